@@ -1,0 +1,95 @@
+// Bundles the command into dist/node: one file for all of src/, and the heavy libraries in files of their own,
+// so that the commands which do not use them do not even parse them.
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build, transform } from 'esbuild';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const draft = join(root, `dist/node.${process.pid}`);
+const HEAVY = /^(@modelcontextprotocol\/sdk|chokidar|commander|zod)(\/|$)/;
+
+const common = {
+  absWorkingDir: root,
+  bundle: true,
+  platform: 'node',
+  target: 'node20.19',
+  metafile: true,
+  logLevel: 'warning',
+};
+
+const vendorEntries = new Map();
+const heavyAsVendor = {
+  name: 'heavy-as-vendor',
+  setup(bundler) {
+    bundler.onResolve({ filter: HEAVY }, ({ path }) => {
+      const name = path.replace(/^@|\.js$/g, '').replaceAll('/', '-');
+      vendorEntries.set(name, path);
+      return { path: `./vendor/${name}.cjs`, external: true };
+    });
+  },
+};
+
+function buildCommand() {
+  return build({
+    ...common,
+    entryPoints: ['src/cli/main.ts'],
+    outfile: join(draft, 'cli.cjs'),
+    // CommonJS starts faster: Node's ES module loader is never loaded.
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    sourcemap: 'linked',
+    sourcesContent: false,
+    plugins: [heavyAsVendor],
+  });
+}
+
+/** Split as ES modules, so that the libraries share one zod, then converted. */
+async function buildVendor() {
+  const stubs = {
+    name: 'stubs',
+    setup(bundler) {
+      bundler.onResolve({ filter: /^stub:/ }, ({ path }) => ({ path: path.slice(5), namespace: 'stub' }));
+      bundler.onLoad({ filter: /./, namespace: 'stub' }, ({ path }) => ({
+        contents: `export * from '${path}';`,
+        resolveDir: root,
+      }));
+    },
+  };
+  const result = await build({
+    ...common,
+    entryPoints: Object.fromEntries([...vendorEntries].map(([name, path]) => [name, `stub:${path}`])),
+    outdir: join(draft, 'vendor'),
+    outExtension: { '.js': '.cjs' },
+    format: 'esm',
+    splitting: true,
+    write: false,
+    plugins: [stubs],
+  });
+  for (const file of result.outputFiles) {
+    const options = { format: 'cjs', platform: 'node', minifyWhitespace: true, minifySyntax: true };
+    mkdirSync(dirname(file.path), { recursive: true });
+    writeFileSync(file.path, (await transform(file.text, options)).code);
+  }
+  return result;
+}
+
+/** The bundled libraries' licences ask for their notices to go along. */
+function writeNotices(results) {
+  const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  const folders = new Set(inputs.flatMap((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []));
+  const notices = [...folders].sort().map((folder) => {
+    const { name, version, license } = JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8'));
+    const file = readdirSync(join(root, folder)).find((entry) => /^licen[cs]e/i.test(entry));
+    return `${name} ${version}\n\n${file ? readFileSync(join(root, folder, file), 'utf8') : license}`;
+  });
+  writeFileSync(join(draft, 'THIRD-PARTY-NOTICES.txt'), notices.join(`\n${'-'.repeat(80)}\n`));
+}
+
+try {
+  writeNotices([await buildCommand(), await buildVendor()]);
+  rmSync(join(root, 'dist/node'), { recursive: true, force: true });
+  renameSync(draft, join(root, 'dist/node'));
+} finally {
+  rmSync(draft, { recursive: true, force: true });
+}

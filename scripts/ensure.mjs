@@ -1,0 +1,92 @@
+// Installs and builds what is missing. It must run in a fresh clone, so it uses Node's own modules only.
+//   --tmux      also make sure that tmux is there
+//   --rebuild   build even if the bundle is up to date
+import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  statSync,
+  unlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const has = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0;
+const read = (path) => (existsSync(path) ? readFileSync(path, 'utf8') : undefined);
+
+/** Progress goes to stderr, which keeps `npm pack --json` parseable. */
+function run(program, args, env = process.env) {
+  if (spawnSync(program, args, { stdio: ['ignore', 2, 2], env }).status === 0) return;
+  console.error(`error: \`${[program, ...args].join(' ')}\` failed`);
+  process.exit(1);
+}
+
+function ensureTmux() {
+  if (has('tmux')) return;
+  if (process.getuid() === 0 && has('apt-get')) {
+    const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
+    run('apt-get', ['update'], env);
+    run('apt-get', ['install', '-y', 'tmux'], env);
+    return;
+  }
+  const commands = {
+    brew: 'brew install tmux',
+    dnf: 'sudo dnf install tmux',
+    pacman: 'sudo pacman -S tmux',
+    apk: 'sudo apk add tmux',
+    zypper: 'sudo zypper install tmux',
+  };
+  const fallback = process.platform === 'darwin' ? commands.brew : 'sudo apt-get install tmux';
+  console.error(
+    `error: tmux is not installed. Install it with:\n  ${commands[Object.keys(commands).find(has)] ?? fallback}`,
+  );
+  process.exit(1);
+}
+
+function ensurePackages() {
+  const { packages } = JSON.parse(read('package-lock.json'));
+  const isInstalled = ([folder, { version, optional }]) =>
+    folder === '' || optional || JSON.parse(read(`${folder}/package.json`) ?? '{}').version === version;
+  if (Object.entries(packages).every(isInstalled)) return;
+  // Under `npm install -g <git URL>` or `npm pack --dry-run`, the outer command's settings would leak into this one.
+  const settings = ['--global=false', '--location=project', `--prefix=${process.cwd()}`, '--dry-run=false'];
+  run('npm', ['ci', ...settings, '--include=dev', '--include=optional', '--ignore-scripts', '--no-audit', '--no-fund']);
+}
+
+function ensureBuild(force) {
+  const sources = readdirSync('src', { recursive: true }).map((file) => `src/${file}`);
+  const hash = createHash('sha256');
+  for (const file of [...sources.sort(), 'scripts/build.mjs', 'package.json', 'package-lock.json']) {
+    if (statSync(file).isFile()) hash.update(file).update(readFileSync(file));
+  }
+  const digest = hash.digest('hex');
+  if (!force && existsSync('dist/node/cli.cjs') && read('dist/sources.sha256') === digest) return;
+  run(process.execPath, ['scripts/build.mjs']);
+  writeFileSync('dist/sources.sha256', digest);
+}
+
+/**
+ * For `npm install -g <git URL>`, npm first runs an inner install in its temporary clone. That inherits `--global`,
+ * so it links the clone into the prefix; npm then unpacks through the link, and deletes the clone.
+ * This runs between the two steps, and puts the folder back.
+ */
+function undoLinkToTemporaryClone() {
+  const isInnerInstall = process.env._PACOTE_NO_PREPARE_ !== undefined;
+  const prefix = process.env.npm_config_global_prefix ?? process.env.npm_config_prefix;
+  if (isInnerInstall || !prefix || !/\/tmp\/git-clone[^/]*$/.test(process.cwd())) return;
+  const installed = `${prefix}/lib/node_modules/${JSON.parse(read('package.json')).name}`;
+  if (!existsSync(installed) || realpathSync(installed) !== process.cwd()) return;
+  unlinkSync(installed);
+  mkdirSync(installed);
+}
+
+undoLinkToTemporaryClone();
+if (process.argv.includes('--tmux')) ensureTmux();
+ensurePackages();
+ensureBuild(process.argv.includes('--rebuild'));
