@@ -1,0 +1,67 @@
+/** Scripts match on these, so a code is never renamed. */
+export type ErrorCode =
+  | 'ambiguous_recipient'
+  | 'internal'
+  | 'invalid_argument'
+  | 'invalid_encoding'
+  | 'invalid_status'
+  | 'io_error'
+  | 'locked'
+  | 'mailman_failed'
+  | 'mailman_running'
+  | 'message_too_large'
+  | 'no_message'
+  | 'not_in_tmux'
+  | 'recipient_not_found'
+  | 'self_send'
+  | 'tmux_unavailable';
+
+/** A failure that a user can cause or mend. */
+export class AgentmailError extends Error {
+  override readonly name = 'AgentmailError';
+  readonly code: ErrorCode;
+  /** What to do next. */
+  readonly hint: string | undefined;
+
+  constructor(code: ErrorCode, message: string, hint?: string) {
+    super(message);
+    this.code = code;
+    this.hint = hint;
+  }
+}
+
+/** The `code` of a Node system error (`ENOENT`) or of an AgentmailError. */
+export function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+const FREE_SPACE = 'Free some space, then try again.';
+const CHECK_ACCESS = 'Check its owner and permissions, or set AGENTMAIL_DIR to a folder you can write to.';
+const SYSTEM_CAUSES: Record<string, [cause: string, hint: string]> = {
+  ENOSPC: ['no space left on the disk', FREE_SPACE],
+  EDQUOT: ['the disk quota is used up', FREE_SPACE],
+  EFBIG: ['the file has reached its size limit', 'Run `agentmail cleanup`, or raise `ulimit -f`.'],
+  EROFS: ['the file system is read-only', CHECK_ACCESS],
+  EACCES: ['permission denied', CHECK_ACCESS],
+  EPERM: ['operation not permitted', CHECK_ACCESS],
+  ENOENT: ['no such file or folder', 'Check the path.'],
+  ENOTDIR: ['a file stands where a folder should be', 'Move that file away.'],
+  EEXIST: ['a file stands where a folder should be', 'Move that file away.'],
+  EISDIR: ['it is a folder', 'Name a file instead.'],
+};
+
+/** Gives any thrown value a code and plain words. `doing` completes "cannot …". */
+export function explain(error: unknown, doing?: string): AgentmailError {
+  if (error instanceof AgentmailError) return error;
+  const message = error instanceof Error ? error.message : String(error);
+  const { path, dest, syscall } = (error ?? {}) as NodeJS.ErrnoException & { dest?: string };
+  if (!syscall) return new AgentmailError('internal', message, 'This is a fault in agentmail; please report it.');
+  const [cause, hint] = SYSTEM_CAUSES[codeOf(error) ?? ''] ?? [message];
+  return new AgentmailError('io_error', `cannot ${doing ?? `use ${dest ?? path ?? 'the store'}`}: ${cause}`, hint);
+}
+
+/** The words that the CLI and MCP both show. */
+export function errorText(error: AgentmailError): string {
+  return error.hint ? `${error.message}\n${error.hint}` : error.message;
+}

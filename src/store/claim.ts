@@ -1,0 +1,66 @@
+import { readlinkSync, symlinkSync } from 'node:fs';
+import { codeOf } from '../errors.js';
+import { bestEffort, ifPresent, listFolder, removeFile } from '../system/files.js';
+import { isTokenAlive, ownToken } from '../system/processes.js';
+import type { Store } from './layout.js';
+
+/**
+ * A claim is held for as long as its process lives: never taken from a paused holder, free at once after a crash.
+ * It is a symlink `<name>.<n>` to the holder's token. A dead holder's link is not replaced, which two processes
+ * could both do; the successor creates link n + 1, which only one can.
+ */
+export interface Claim {
+  release(): void;
+}
+
+const linkPath = (store: Store, name: string, generation: number): string => `${store.claims}/${name}.${generation}`;
+
+function holders(store: Store, name: string): string[] {
+  const tokens: string[] = [];
+  for (;;) {
+    const token = ifPresent(() => readlinkSync(linkPath(store, name, tokens.length)));
+    if (token === undefined) return tokens;
+    tokens.push(token);
+  }
+}
+
+/** The token of the living process that holds the claim. */
+export function holderOf(store: Store, name: string): string | undefined {
+  return holders(store, name).find(isTokenAlive);
+}
+
+/** Undefined when a living process has it. */
+export function tryClaim(store: Store, name: string): Claim | undefined {
+  const token = ownToken();
+  for (;;) {
+    const dead = holders(store, name);
+    if (dead.some(isTokenAlive)) return undefined;
+    const path = linkPath(store, name, dead.length);
+    try {
+      symlinkSync(token, path);
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST') continue;
+      throw error;
+    }
+    const now = dead.length === 0 ? [] : holders(store, name);
+    if (dead.every((holder, generation) => holder === now[generation])) {
+      return { release: () => removeLinks(store, name, dead.length) };
+    }
+    // The older links were cleared in the meantime, so someone else may hold link 0.
+    removeFile(path);
+  }
+}
+
+/** Oldest first, which is what lets the check in tryClaim notice a release. */
+function removeLinks(store: Store, name: string, newest: number): void {
+  for (let generation = 0; generation <= newest; generation++) {
+    bestEffort(() => removeFile(linkPath(store, name, generation)));
+  }
+}
+
+export function clearDeadClaims(store: Store): void {
+  for (const link of listFolder(store.claims).filter((entry) => entry.endsWith('.0'))) {
+    const name = link.slice(0, -2);
+    if (!holderOf(store, name)) tryClaim(store, name)?.release();
+  }
+}

@@ -1,0 +1,74 @@
+import { appendFileSync, existsSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
+import { bestEffort, PRIVATE_FILE, readIfPresent, removeFile } from '../system/files.js';
+import { pidOfToken } from '../system/processes.js';
+import { type JsonObject, parseObject } from '../text/json.js';
+import { holderOf, tryClaim } from './claim.js';
+import { createStore, type Store } from './layout.js';
+
+const CLAIM = 'mailman';
+const LOG_LIMIT_BYTES = 1024 * 1024;
+
+const pidPath = (store: Store): string => `${store.root}/mailman.pid`;
+const stopPath = (store: Store): string => `${store.root}/.stop`;
+const statePath = (store: Store): string => `${store.root}/mailman.json`;
+export const mailmanLogPath = (store: Store): string => `${store.root}/mailman.log`;
+
+/** From its claim. The PID file is for people and scripts, and may name anything after a crash. */
+export function runningMailman(store: Store): number | undefined {
+  const token = holderOf(store, CLAIM);
+  return token === undefined ? undefined : pidOfToken(token);
+}
+
+export interface MailmanPost {
+  hadStalePidFile: boolean;
+  leave(): void;
+}
+
+/** Makes this process the store's mailman; undefined when another is. */
+export function takeMailmanPost(store: Store): MailmanPost | undefined {
+  createStore(store);
+  const claim = tryClaim(store, CLAIM);
+  if (!claim) return undefined;
+  const hadStalePidFile = existsSync(pidPath(store));
+  withdrawStop(store);
+  replaceSmallFile(pidPath(store), `${process.pid}\n`);
+  return {
+    hadStalePidFile,
+    leave() {
+      // If the store was deleted and made again, these files are another mailman's.
+      if (runningMailman(store) !== process.pid) return;
+      bestEffort(() => removeFile(pidPath(store)));
+      bestEffort(() => withdrawStop(store));
+      claim.release();
+    },
+  };
+}
+
+export const requestStop = (store: Store): void => writeFileSync(stopPath(store), '', { mode: PRIVATE_FILE });
+export const withdrawStop = (store: Store): boolean => removeFile(stopPath(store));
+export const isStopRequested = (store: Store): boolean => existsSync(stopPath(store));
+export const isStopFile = (store: Store, file: string): boolean => basename(file) === basename(stopPath(store));
+
+export function readMailmanState(store: Store): JsonObject {
+  return parseObject(bestEffort(() => readIfPresent(statePath(store))) ?? '') ?? {};
+}
+
+export function writeMailmanState(store: Store, json: string): void {
+  bestEffort(() => replaceSmallFile(statePath(store), json));
+}
+
+/** Keeps at most twice the limit: the log and its predecessor. */
+export function appendToLog(path: string, line: string): void {
+  bestEffort(() => {
+    const size = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+    if (size + Buffer.byteLength(line) >= LOG_LIMIT_BYTES) renameSync(path, `${path}.1`);
+  });
+  bestEffort(() => appendFileSync(path, `${line}\n`, { mode: PRIVATE_FILE }));
+}
+
+// Not synced: neither file means anything after a power cut.
+function replaceSmallFile(path: string, text: string): void {
+  writeFileSync(`${path}.new`, text, { mode: PRIVATE_FILE });
+  renameSync(`${path}.new`, path);
+}

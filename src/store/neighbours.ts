@@ -1,0 +1,43 @@
+// What a store knows of other stores and of tmux servers.
+import { existsSync, writeFileSync } from 'node:fs';
+import { bestEffort, listFolder, PRIVATE_FILE, readIfPresent, removeFile } from '../system/files.js';
+import { parseObject } from '../text/json.js';
+import { appendLine } from './append.js';
+import { createStore, type Store, storeAt, storeExists } from './layout.js';
+import { type Mailbox, mailboxIn } from './mailbox.js';
+
+/** The mailboxes of this name in other stores that hold mail for someone who works in this one. */
+export function forwardedMailboxes(store: Store, name: string): Mailbox[] {
+  const path = `${store.forwards}/${name}`;
+  if (!existsSync(path)) return [];
+  return (readIfPresent(path) ?? '').split('\n').flatMap((line) => {
+    const root = parseObject(line)?.store;
+    return typeof root === 'string' ? [mailboxIn(storeAt(root), name)] : [];
+  });
+}
+
+/** Pane tags end with their pane. This note lets its successor find mail that was sent from another repository. */
+export function addForward(store: Store, mailbox: Mailbox): void {
+  if (forwardedMailboxes(store, mailbox.name).some(({ path }) => path === mailbox.path)) return;
+  createStore(store);
+  appendLine(`${store.forwards}/${mailbox.name}`, JSON.stringify({ store: mailbox.store.root }));
+}
+
+export function clearEmptyForwards(store: Store): void {
+  for (const name of listFolder(store.forwards)) {
+    if (!forwardedMailboxes(store, name).some(({ path }) => existsSync(path))) removeFile(`${store.forwards}/${name}`);
+  }
+}
+
+/** Tells whoever watches this store that something changed for one of its panes in another. */
+export function ringBell(store: Store): void {
+  if (storeExists(store)) bestEffort(() => writeFileSync(store.bell, '\n', { mode: PRIVATE_FILE, flag: 'w' }));
+}
+
+export function noteServer(store: Store, pid: number): void {
+  writeFileSync(`${store.servers}/${pid}`, '', { mode: PRIVATE_FILE });
+}
+
+export function hasSeenServer(store: Store, pid: number): boolean {
+  return existsSync(`${store.servers}/${pid}`);
+}

@@ -1,0 +1,50 @@
+import { parseObject } from '../text/json.js';
+import { membersOf } from './members.js';
+
+/** A message as it is stored. Fields that other programs add are kept. */
+export interface Message {
+  id: string;
+  from: string;
+  to: string;
+  message: string;
+  read_flag: boolean;
+  /** RFC 3339. */
+  created_at: string;
+  /** RFC 3339. Absent on unread mail, and on mail that the Go AgentMail wrote. */
+  read_at?: string;
+  /** The identity of the sending pane. */
+  from_pane?: string;
+  /** The identity of the pane that it is for. */
+  to_pane?: string;
+  /** The highest pane id when it was sent: a pane with a higher one was created later. */
+  last_pane?: number;
+}
+
+const TEXT_FIELDS = ['from', 'to', 'created_at', 'from_pane', 'to_pane'] as const;
+
+/** Undefined for a damaged line. */
+export function parseMessage(line: Buffer): Message | undefined {
+  const record = parseObject(line.toString());
+  if (typeof record?.id !== 'string' || typeof record.message !== 'string') return undefined;
+  if (TEXT_FIELDS.some((field) => typeof (record[field] ?? '') !== 'string')) return undefined;
+  record.from ??= '';
+  record.to ??= '';
+  record.created_at ??= '';
+  record.read_flag = record.read_flag === true;
+  return record as unknown as Message;
+}
+
+const readMark = (time: number): string => `true,"read_at":"${new Date(time).toISOString()}"`;
+
+/** Leaves spaces after `false`, so that the read mark later fits without moving a byte. */
+export function formatMessage(message: Message): string {
+  return JSON.stringify(message).replace('"read_flag":false', `"read_flag":${'false'.padEnd(readMark(0).length)}`);
+}
+
+/** The bytes to overwrite in a line to mark it read; undefined when it has no `read_flag` to overwrite. */
+export function readPatch(line: Buffer, time: number): { offset: number; bytes: Buffer } | undefined {
+  const flag = membersOf(line).findLast(({ key }) => key === 'read_flag');
+  const room = flag ? flag.end - flag.valueStart : 0;
+  const mark = [readMark(time), 'true'].find((candidate) => candidate.length <= room);
+  return flag && mark ? { offset: flag.valueStart, bytes: Buffer.from(mark.padEnd(room)) } : undefined;
+}

@@ -1,0 +1,57 @@
+import { parseObject } from '../text/json.js';
+import type { Store } from './layout.js';
+import { withFields } from './members.js';
+import { linesOf, rewriteFile } from './rewrite.js';
+
+/** A line of recipients.jsonl. */
+export interface StatusRecord {
+  recipient: string;
+  status: string;
+  updated_at: string;
+  notified_at?: string;
+  /** Unix milliseconds. */
+  last_read_at?: number;
+  /** The identity of the pane. Without it, the record is for whichever pane has the address. */
+  pane?: string;
+}
+
+/** Fields to set; those given as undefined are removed. */
+export type StatusChange = Partial<StatusRecord>;
+
+/** Undefined for a damaged line. */
+export function parseStatus(line: Buffer): StatusRecord | undefined {
+  const record = parseObject(line.toString());
+  const valid = typeof record?.recipient === 'string' && typeof (record.pane ?? '') === 'string';
+  return valid ? (record as unknown as StatusRecord) : undefined;
+}
+
+export function readStatuses(store: Store): { records: StatusRecord[]; damaged: number } {
+  const parsed = [...linesOf(store.statuses)].map((line) => parseStatus(line.bytes));
+  const records = parsed.filter((record) => record !== undefined);
+  return { records, damaged: parsed.length - records.length };
+}
+
+export interface StatusEdit {
+  /** What to do with a record: a change, removal, or nothing. */
+  change(record: StatusRecord): StatusChange | 'remove' | undefined;
+  /** Added when no record was changed. */
+  otherwiseAdd?: StatusChange;
+  patience?: number;
+}
+
+export async function editStatuses(store: Store, { change, otherwiseAdd, patience }: StatusEdit): Promise<void> {
+  await rewriteFile(store, store.statuses, {
+    patience,
+    *transform(lines) {
+      let changed = false;
+      for (const { bytes } of lines) {
+        const record = parseStatus(bytes);
+        const fields = record && change(record);
+        if (fields === 'remove') continue;
+        changed ||= fields !== undefined;
+        yield fields ? withFields(bytes, fields) : bytes;
+      }
+      if (otherwiseAdd && !changed) yield Buffer.from(JSON.stringify(otherwiseAdd));
+    },
+  });
+}

@@ -1,0 +1,122 @@
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { codeOf } from '../errors.js';
+import { bestEffort, listFolder } from './files.js';
+
+export interface ProcessInfo {
+  pid: number;
+  parent: number;
+  group: number;
+  /** The process group that has this process's terminal. */
+  foregroundGroup: number;
+  stopped: boolean;
+  /** Tells two users of one PID apart: clock ticks since boot on Linux, Unix seconds elsewhere. */
+  started: number;
+  name: string;
+}
+
+/** One way of asking the system about processes. Zombies count as gone. */
+export interface ProcessSource {
+  info(pid: number): ProcessInfo | undefined;
+  children(pid: number): number[];
+  argv(pid: number): string[];
+  variable(pid: number, name: string): string | undefined;
+}
+
+export const readProc = (path: string): string | undefined => bestEffort(() => readFileSync(`/proc/${path}`, 'utf8'));
+const numbersIn = (text: string): number[] => (text.match(/\d+/g) ?? []).map(Number);
+
+export const fromProc: ProcessSource = {
+  info(pid) {
+    const stat = readProc(`${pid}/stat`);
+    if (!stat) return undefined;
+    const nameEnd = stat.lastIndexOf(')');
+    const fields = stat.slice(nameEnd + 2).split(' ');
+    if (fields[0] === 'Z' || fields[0] === 'X') return undefined;
+    return {
+      pid,
+      parent: Number(fields[1]),
+      group: Number(fields[2]),
+      foregroundGroup: Number(fields[5]),
+      stopped: fields[0] === 'T',
+      started: Number(fields[19]),
+      name: stat.slice(stat.indexOf('(') + 1, nameEnd),
+    };
+  },
+  children(pid) {
+    const listed = readProc(`${pid}/task/${pid}/children`);
+    if (listed !== undefined) return numbersIn(listed);
+    // Some kernels are built without that file.
+    return numbersIn(listFolder('/proc').join(' ')).filter((other) => fromProc.info(other)?.parent === pid);
+  },
+  argv: (pid) => (readProc(`${pid}/cmdline`) ?? '').replace(/\0+$/, '').split('\0'),
+  variable: (pid, name) => valueIn((readProc(`${pid}/environ`) ?? '').split('\0'), name),
+};
+
+function ps(...args: string[]): string {
+  const env = { PATH: '/bin:/usr/bin', LC_ALL: 'C', TZ: 'UTC' };
+  return spawnSync('ps', args, { encoding: 'utf8', env }).stdout?.trim() ?? '';
+}
+
+export const fromPs: ProcessSource = {
+  info(pid) {
+    const columns = ['ppid', 'pgid', 'tpgid', 'state', 'lstart', 'comm'].flatMap((column) => ['-o', `${column}=`]);
+    const [parent, group, foregroundGroup, state, ...rest] = ps(...columns, '-p', String(pid)).split(/\s+/);
+    if (!state || state.startsWith('Z')) return undefined;
+    return {
+      pid,
+      parent: Number(parent),
+      group: Number(group),
+      foregroundGroup: Number(foregroundGroup),
+      stopped: state.startsWith('T'),
+      started: Date.parse(`${rest.slice(0, 5).join(' ')} UTC`) / 1000,
+      name: rest.slice(5).join(' ').replace(/^.*\//, ''),
+    };
+  },
+  children: (pid) =>
+    ps('-A', '-o', 'pid=', '-o', 'ppid=')
+      .split('\n')
+      .map(numbersIn)
+      .flatMap(([child, parent]) => (child && parent === pid ? [child] : [])),
+  argv: (pid) => ps('-ww', '-o', 'args=', '-p', String(pid)).split(' '),
+  variable: (pid, name) => valueIn(ps('eww', '-o', 'args=', '-p', String(pid)).split(' '), name),
+};
+
+function valueIn(assignments: string[], name: string): string | undefined {
+  return assignments.find((entry) => entry.startsWith(`${name}=`))?.slice(name.length + 1);
+}
+
+export const HAS_PROC: boolean = process.platform === 'linux';
+export const processes: ProcessSource = HAS_PROC ? fromProc : fromPs;
+
+/** From the parent upwards. */
+export function* ancestors(): Generator<ProcessInfo> {
+  for (let info = processes.info(process.ppid); info && info.pid > 1; info = processes.info(info.parent)) yield info;
+}
+
+/** Cheap enough to poll: it starts no process. */
+export function isRunning(pid: number): boolean {
+  if (HAS_PROC && fromProc.info(pid)) return true;
+  try {
+    process.kill(pid, 0);
+    return !HAS_PROC;
+  } catch (error) {
+    return codeOf(error) === 'EPERM';
+  }
+}
+
+/** Names this process for good: a later process that gets the same PID has another token. */
+export function ownToken(): string {
+  const started = HAS_PROC ? fromProc.info(process.pid)?.started : Math.round(Date.now() / 1000 - process.uptime());
+  return `${process.pid}-${started}`;
+}
+
+export const pidOfToken = (token: string): number => Number.parseInt(token, 10);
+
+export function isTokenAlive(token: string): boolean {
+  const [pid, started] = token.split('-').map(Number);
+  const info = pid ? processes.info(pid) : undefined;
+  if (!info || started === undefined) return false;
+  // Without /proc a process only estimates its own start, and never earlier than the truth.
+  return HAS_PROC ? info.started === started : info.started <= started + 2;
+}

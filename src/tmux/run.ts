@@ -1,0 +1,81 @@
+import { spawnSync } from 'node:child_process';
+import { AgentmailError, codeOf } from '../errors.js';
+
+/** One tmux server, and the environment in which to find the `tmux` program. */
+export interface Tmux {
+  socket: string;
+  env: NodeJS.ProcessEnv;
+}
+
+export type TmuxCommand = string[];
+
+const TIMEOUT_SECONDS = 10;
+const UNREACHABLE = /^(error connecting|no server|lost server|server exited|protocol version|access not allowed)/;
+
+export interface TmuxResult {
+  output: string;
+  /** Set when a command failed. tmux then skips the commands after it. */
+  failure: string | undefined;
+}
+
+/** Runs the commands in one tmux process. Throws only when the server cannot be reached. */
+export function tryTmux(tmux: Tmux, commands: TmuxCommand[]): TmuxResult {
+  // tmux reads a trailing semicolon as the end of a command, even within one argument.
+  const words = commands.flatMap((command) => [...command.map((word) => word.replace(/;$/, '\\;')), ';']).slice(0, -1);
+  // Without -u, a C locale turns tabs and non-ASCII characters into underscores.
+  const result = spawnSync('tmux', ['-u', '-S', tmux.socket, ...words], {
+    env: tmux.env,
+    encoding: 'utf8',
+    stdio: ['ignore', 'pipe', 'pipe'],
+    timeout: TIMEOUT_SECONDS * 1000,
+    killSignal: 'SIGKILL',
+    maxBuffer: 256 * 1024 * 1024,
+  });
+  if (result.error) throw notStarted(result.error);
+  if (result.status === 0) return { output: result.stdout, failure: undefined };
+  const failure = result.stderr.trim() || `tmux ended with ${result.signal ?? result.status}`;
+  if (UNREACHABLE.test(failure)) throw unreachable(tmux, failure);
+  return { output: result.stdout, failure };
+}
+
+export function runTmux(tmux: Tmux, commands: TmuxCommand[]): string {
+  const { output, failure } = tryTmux(tmux, commands);
+  if (failure === undefined) return output;
+  throw new AgentmailError('tmux_unavailable', `tmux failed: ${failure}`, 'agentmail needs tmux 3.2 or later.');
+}
+
+/** Field separators that no name or screen can hold by chance or by design. */
+export function newSeparator(): string {
+  return `~${Math.random().toString(36).slice(2, 10)}~`;
+}
+
+function notStarted(error: Error): AgentmailError {
+  if (codeOf(error) === 'ENOENT') {
+    return new AgentmailError(
+      'tmux_unavailable',
+      'tmux is not installed, or not on PATH',
+      'Install tmux 3.2 or later.',
+    );
+  }
+  const cause = codeOf(error) === 'ETIMEDOUT' ? `no answer within ${TIMEOUT_SECONDS} s` : error.message;
+  return new AgentmailError(
+    'tmux_unavailable',
+    `cannot run tmux: ${cause}`,
+    'Check that `tmux list-panes` works here.',
+  );
+}
+
+function unreachable(tmux: Tmux, failure: string): AgentmailError {
+  if (/not permitted|permission denied|not allowed/i.test(failure)) {
+    return new AgentmailError(
+      'tmux_unavailable',
+      `the tmux socket ${tmux.socket} refused access: ${failure}`,
+      "In a sandbox, use agentmail's MCP tools instead (send, receive): the MCP server runs outside it.",
+    );
+  }
+  return new AgentmailError(
+    'tmux_unavailable',
+    `cannot connect to the tmux socket ${tmux.socket}: ${failure}`,
+    'Run agentmail in a pane of a running tmux server.',
+  );
+}

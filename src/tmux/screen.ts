@@ -1,0 +1,74 @@
+import { newSeparator, type Tmux, type TmuxCommand, tryTmux } from './run.js';
+
+/** What a pane shows, and whether it takes input. */
+export interface Screen {
+  /** The visible rows, with their colour sequences. */
+  text: string;
+  title: string;
+  tty: string;
+  cursorX: number;
+  cursorY: number;
+  /** Copy mode, or another of tmux's modes. */
+  inMode: boolean;
+  inputOff: boolean;
+}
+
+export interface Keystrokes {
+  paneId: string;
+  /** Text to paste; without it, Enter. */
+  paste?: string;
+}
+
+const FIELDS = ['pane_id', 'pane_title', 'pane_tty', 'cursor_x', 'cursor_y', 'pane_in_mode', 'pane_input_off'];
+const BUFFER = 'agentmail-nudge';
+/** tmux refuses a command line of more than 16 KB. */
+const PANES_PER_CALL = 25;
+
+/** By pane id. A pane that has closed is left out. */
+export function captureScreens(tmux: Tmux, paneIds: string[]): Map<string, Screen> {
+  const separator = newSeparator();
+  const header = FIELDS.map((field) => `#{${field}}${separator}`).join('');
+  const outputs = runForEach(tmux, paneIds, (id) => [
+    ['display-message', '-p', '-t', id, header],
+    ['capture-pane', '-p', '-e', '-t', id],
+  ]);
+  const screens = new Map<string, Screen>();
+  for (const output of outputs) {
+    const [id = '', title = '', tty = '', x, y, inMode, inputOff, text = ''] = output.split(separator);
+    screens.set(id, {
+      text: text.slice(1, -1),
+      title,
+      tty,
+      cursorX: Number(x),
+      cursorY: Number(y),
+      inMode: inMode !== '0',
+      inputOff: inputOff === '1',
+    });
+  }
+  return screens;
+}
+
+/**
+ * Text goes as a bracketed paste, which dialogs ignore. Enter goes through a buffer too,
+ * because `send-keys` would reach every pane under `synchronize-panes`.
+ */
+export function typeInto(tmux: Tmux, strokes: Keystrokes[]): void {
+  runForEach(tmux, strokes, ({ paneId, paste }) => [
+    ['set-buffer', '-b', BUFFER, '--', paste ?? '\r'],
+    ['paste-buffer', '-d', ...(paste === undefined ? [] : ['-p']), '-b', BUFFER, '-t', paneId],
+  ]);
+}
+
+/** Runs each item's commands once, in few tmux calls, and goes on past an item that fails. */
+function runForEach<T>(tmux: Tmux, items: T[], commandsFor: (item: T) => TmuxCommand[]): string[] {
+  const done = newSeparator();
+  const outputs: string[] = [];
+  for (let next = 0; next < items.length; ) {
+    const batch = items.slice(next, next + PANES_PER_CALL);
+    const commands = batch.flatMap((item) => [...commandsFor(item), ['display-message', '-p', done]]);
+    const finished = tryTmux(tmux, commands).output.split(`${done}\n`).slice(0, -1);
+    outputs.push(...finished);
+    next += Math.min(finished.length + 1, batch.length);
+  }
+  return outputs;
+}

@@ -1,0 +1,105 @@
+import { bestEffort } from '../system/files.js';
+import { type AddressParts, formatAddress } from './address.js';
+import { newSeparator, runTmux, type Tmux } from './run.js';
+
+/** The pane option that holds a pane's tags: `kind=value` words, percent-encoded. */
+export const TAGS_OPTION = '@agentmail';
+
+/** One listing of a pane. Grouped sessions and linked windows list the same pane several times. */
+export interface Pane extends AddressParts {
+  /** tmux's id, such as `%7`. Reused after a restart. */
+  id: string;
+  /** The identity: the server's run and the id. Never reused. */
+  key: string;
+  address: string;
+  sessionId: string;
+  windowId: string;
+  pid: number;
+  /** Its program has exited, and `remain-on-exit` keeps it. */
+  dead: boolean;
+  tags: string;
+  /** Every listing of this pane, this one included. */
+  listings: Pane[];
+  /** Fetched on first need, being too long to list for every pane. */
+  elders?: string[];
+}
+
+export interface Snapshot {
+  /** This run of the server: `<pid>-<start time>`. */
+  server: string;
+  /** Every listing, in tmux's order. */
+  panes: Pane[];
+  /** The first listing of each pane. */
+  byKey: Map<string, Pane>;
+}
+
+// Nothing here makes tmux read /proc for each pane, as the current command or path would.
+const FIELDS = ['pane_id', 'session_id', 'window_id', 'pane_index', 'pane_pid', 'pane_dead', TAGS_OPTION];
+const NAMES = ['session_name', 'window_name'];
+
+/** All panes in one call. Targets are resolved against this, because tmux's own matching guesses. */
+export function takeSnapshot(tmux: Tmux): Snapshot {
+  const separator = newSeparator();
+  const format = [...FIELDS, ...NAMES].map((field) => `#{${field}}${separator}`).join('');
+  const output = runTmux(tmux, [
+    ['display-message', '-p', `#{pid}-#{start_time}${separator}`],
+    ['list-panes', '-a', '-F', format],
+  ]);
+  const [server = '', ...rows] = output.split(`${separator}\n`).slice(0, -1);
+  return snapshotOf(
+    server,
+    rows.map((row) => row.split(separator)),
+  );
+}
+
+/** Each row has the values of FIELDS, then NAMES. */
+export function snapshotOf(server: string, rows: string[][]): Snapshot {
+  const snapshot: Snapshot = { server, panes: [], byKey: new Map() };
+  for (const row of rows) {
+    const [id = '', sessionId = '', windowId = '', index = '', pid, dead, tags = '', session = '', window = ''] = row;
+    const key = server + id;
+    const listings = snapshot.byKey.get(key)?.listings ?? [];
+    if (listings.some((listing) => listing.sessionId === sessionId)) continue;
+    const address = formatAddress({ session, window, index });
+    const pane: Pane = {
+      id,
+      key,
+      address,
+      session,
+      sessionId,
+      window,
+      windowId,
+      index,
+      pid: Number(pid),
+      dead: dead === '1',
+      tags,
+      listings,
+    };
+    if (listings.push(pane) === 1) snapshot.byKey.set(key, pane);
+    snapshot.panes.push(pane);
+  }
+  return snapshot;
+}
+
+export function splitKey(key: string): { server: string; id: string } {
+  const at = key.indexOf('%');
+  return { server: key.slice(0, at), id: key.slice(at) };
+}
+
+/** Ids only grow within a server's run, so they order panes by creation. */
+export function paneNumber(id: string): number {
+  return Number(id.slice(1));
+}
+
+/** The distinct panes that have this exact address. Several do when windows share a name. */
+export function panesAt(snapshot: Snapshot, address: string): Pane[] {
+  return snapshot.panes.filter((pane) => pane.address === address);
+}
+
+export type TagKind = 'store' | 'mailbox';
+
+export function tagsOf(pane: Pane, kind: TagKind): string[] {
+  const prefix = `${kind}=`;
+  const words = pane.tags.split(' ').filter((word) => word.startsWith(prefix));
+  return [...new Set(words)].flatMap((word) => bestEffort(() => decodeURIComponent(word.slice(prefix.length))) ?? []);
+}

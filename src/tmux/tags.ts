@@ -1,0 +1,41 @@
+import { newSeparator, type Tmux, type TmuxCommand, tryTmux } from './run.js';
+import { type Pane, TAGS_OPTION, type TagKind } from './snapshot.js';
+
+/** Set on a pane at its birth: the ids of the tagged panes that were alive then. */
+const ELDERS_OPTION = '@agentmail_elders';
+/** A high slot of each hook's array, so that the user's own hooks stay. */
+const HOOK_SLOT = 7411;
+
+/**
+ * Afterwards nothing tells a pane that replaced a closed one from a younger sibling that slid into its place.
+ * These hooks record the difference as it happens. They run no process.
+ */
+const RECORD_ELDERS: TmuxCommand[] = ['after-split-window', 'after-new-window', 'after-new-session'].map((hook) => [
+  'set-hook',
+  '-g',
+  `${hook}[${HOOK_SLOT}]`,
+  `set-option -qpF ${ELDERS_OPTION} '#{S:#{W:#{P:#{?${TAGS_OPTION},#{pane_id},}}}}'`,
+]);
+
+/**
+ * Appends tags to a pane, which is atomic in tmux, and updates its listings.
+ * Returns the pane's working folder, or undefined when the pane has closed.
+ */
+export function addTags(tmux: Tmux, pane: Pane, tags: [TagKind, string][]): string | undefined {
+  const separator = newSeparator();
+  const words = tags.map(([kind, value]) => ` ${kind}=${encodeURIComponent(value)}`).join('');
+  const { output } = tryTmux(tmux, [
+    ['set-option', '-pa', '-t', pane.id, TAGS_OPTION, words],
+    ['display-message', '-p', '-t', pane.id, `#{${TAGS_OPTION}}${separator}#{pane_current_path}${separator}`],
+    ...RECORD_ELDERS,
+  ]);
+  const [current = '', folder] = output.split(separator);
+  if (folder !== undefined) for (const listing of pane.listings) listing.tags = current;
+  return folder;
+}
+
+/** Whether the pane with `elderId` was still alive when `pane` was created. */
+export function wasBornBeside(tmux: Tmux, pane: Pane, elderId: string): boolean {
+  pane.elders ??= tryTmux(tmux, [['show-options', '-pqv', '-t', pane.id, ELDERS_OPTION]]).output.match(/%\d+/g) ?? [];
+  return pane.elders.includes(elderId);
+}
