@@ -1,0 +1,49 @@
+import { explain } from '../../errors.js';
+import type { StartReport } from '../../mailman/control.js';
+import { runMailman } from '../../mailman/daemon.js';
+import { appendToLog, mailmanLogPath } from '../../store/mailman-files.js';
+import { bestEffort } from '../../system/files.js';
+import { printable } from '../../text/printable.js';
+import { commandContext } from '../context.js';
+import { printLine } from '../output.js';
+
+const STARTED = `Mailman daemon started (PID: ${process.pid})`;
+const stamped = (line: string): string => `${new Date().toISOString()} ${printable(line)}`;
+
+function stopOnSignals(): AbortSignal {
+  const stop = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => stop.abort(signal));
+  return stop.signal;
+}
+
+export async function runInForeground(): Promise<number> {
+  // Waking goes on when nobody reads the log any more.
+  const print = (line: string): void => bestEffort(() => printLine(line));
+  await runMailman(commandContext(), {
+    log: (line) => print(stamped(line)),
+    onStarted: () => print(STARTED),
+    stop: stopOnSignals(),
+  });
+  return 0;
+}
+
+/** The child that `mailman start` detaches. */
+export async function runDetached(): Promise<number> {
+  const report: StartReport = { warnings: [] };
+  const context = commandContext((warning) => report.warnings.push(warning));
+  const log = (line: string): void => appendToLog(mailmanLogPath(context.store), stamped(line));
+  const tellParent = (): void => bestEffort(() => printLine(JSON.stringify(report)));
+  try {
+    const onStarted = (): void => {
+      log(STARTED);
+      tellParent();
+    };
+    await runMailman(context, { log, onStarted, stop: stopOnSignals() });
+    return 0;
+  } catch (thrown) {
+    const { code, message, hint } = explain(thrown);
+    report.error = { code, message, hint };
+    tellParent();
+    return 1;
+  }
+}

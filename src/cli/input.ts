@@ -1,0 +1,41 @@
+import { createReadStream } from 'node:fs';
+import { explain } from '../errors.js';
+import { MESSAGE_LIMIT_BYTES, tooLarge } from '../mail/send.js';
+import { decodeText, startsWithUtf16Mark } from '../text/decode.js';
+import { isTerminal, STDIN } from './output.js';
+
+export interface TextFlags {
+  message?: string;
+  file?: string;
+}
+
+/** Room for a BOM and a final line end, which are not part of the text. */
+const SLACK_BYTES = 8;
+
+/** The message, from flags, else from words, else from stdin. Empty when there is none. */
+export async function messageText(words: string[], { message, file }: TextFlags): Promise<string> {
+  if (file !== undefined && file !== '-') return readText(createReadStream(file), file);
+  const given = file ?? message ?? (words.length > 0 ? words.join(' ') : undefined);
+  if (given !== undefined && given !== '-') return given;
+  if (given === undefined && (await isTerminal(STDIN))) return '';
+  return (await readText(process.stdin, 'stdin')).replace(/\r?\n$/, '');
+}
+
+/** Stops reading as soon as the limit is passed, so endless input takes bounded memory. */
+async function readText(stream: AsyncIterable<Buffer>, source: string): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of stream) {
+      chunks.push(chunk);
+      size += chunk.length;
+      if (size <= MESSAGE_LIMIT_BYTES + SLACK_BYTES) continue;
+      // The limit is on the text as UTF-8, which can be half the size of UTF-16.
+      if (!startsWithUtf16Mark(Buffer.concat(chunks, 2)) || size > 2 * MESSAGE_LIMIT_BYTES + SLACK_BYTES)
+        throw tooLarge();
+    }
+  } catch (error) {
+    throw explain(error, `read ${source}`);
+  }
+  return decodeText(Buffer.concat(chunks), source);
+}

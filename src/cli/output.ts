@@ -1,0 +1,48 @@
+import { fstatSync, writeSync } from 'node:fs';
+import { codeOf, explain } from '../errors.js';
+import { bestEffort } from '../system/files.js';
+import { printable } from '../text/printable.js';
+
+export const STDIN = 0;
+export const STDOUT = 1;
+export const STDERR = 2;
+
+/** The reader went away, which ends a command quietly. */
+export class ClosedPipe extends Error {}
+
+/** Returns only when every byte is out, and throws otherwise, so that the caller knows what was delivered. */
+export function write(fd: number, text: string): void {
+  const bytes = Buffer.from(text);
+  for (let done = 0; done < bytes.length; ) {
+    try {
+      done += writeSync(fd, bytes, done);
+    } catch (error) {
+      if (codeOf(error) === 'EPIPE' || codeOf(error) === 'ECONNRESET') throw new ClosedPipe();
+      if (codeOf(error) !== 'EAGAIN') throw explain(error, 'write the output');
+      // A full pipe that someone else made non-blocking.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+    }
+  }
+}
+
+export function printLine(line: string): void {
+  write(STDOUT, `${line}\n`);
+}
+
+export function printError(text: string): void {
+  bestEffort(() => write(STDERR, `${printable(text)}\n`));
+}
+
+export function warn(message: string): void {
+  printError(`Warning: ${message}`);
+}
+
+export async function isTerminal(fd: number): Promise<boolean> {
+  // node:tty is slow to load, and a pipe or a file cannot be a terminal.
+  return fstatSync(fd).isCharacterDevice() && (await import('node:tty')).isatty(fd);
+}
+
+/** Exact when piped. On a terminal, control characters are spelt out and the last line is ended. */
+export async function writeMail(fd: number, text: string): Promise<void> {
+  write(fd, (await isTerminal(fd)) ? printable(text).replace(/\n?$/, '\n') : text);
+}

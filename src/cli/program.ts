@@ -1,0 +1,43 @@
+import { CommanderError } from 'commander';
+import { AgentmailError } from '../errors.js';
+import { VERSION } from '../version.js';
+import { AgentmailCommand } from './options/command.js';
+import { defineMail } from './options/mail.js';
+import { defineOperation } from './options/operation.js';
+import { STDERR, STDOUT, write } from './output.js';
+
+export function createProgram(): AgentmailCommand {
+  const program = new AgentmailCommand({ exitCode: 0 }, 'agentmail')
+    .description('A mailbox for AI coding agents that run in tmux panes')
+    .version(VERSION)
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({
+      writeOut: (text) => write(STDOUT, text),
+      writeErr: (text) => write(STDERR, text),
+      outputError: () => {},
+    })
+    .configureHelp({ subcommandTerm: (command) => command.name() })
+    .examples('agentmail send reviewer "Ready for review"', 'agentmail receive', 'agentmail mailman start');
+  defineMail(program);
+  defineOperation(program);
+  program.commandsGroup('Help:').helpCommand('help [command]', "Show a command's flags and examples");
+  return program;
+}
+
+/** Returns the exit code. */
+export async function runProgram(args: string[]): Promise<number> {
+  const program = createProgram();
+  try {
+    await program.parseAsync(args, { from: 'user' });
+    return program.outcome.exitCode;
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    if (error.exitCode === 0 || error.code === 'commander.help') return error.exitCode;
+    const [message = '', suggestion] = error.message.replace(/^error: /, '').split('\n(');
+    const isKnown = program.commands.some((command) => command.name() === args[0]);
+    const hint =
+      suggestion?.replace(/\)$/, '') ?? `Run \`agentmail ${isKnown ? `${args[0]} ` : ''}--help\` for the usage.`;
+    throw new AgentmailError('invalid_argument', message, hint);
+  }
+}

@@ -1,0 +1,32 @@
+import { oneLine } from '../text/printable.js';
+import { uniqueLabel } from '../tmux/resolve.js';
+import type { CallerScene } from './context.js';
+import { sessionPanes } from './recipients.js';
+
+export const NUDGE = 'Check your agentmail';
+
+/** Every agent pays for this in context, so it stays short. */
+export function briefing(scene: CallerScene): string {
+  const others = sessionPanes(scene)
+    .filter((pane) => pane !== scene.caller)
+    .map((pane) => `\`${uniqueLabel(scene.snapshot, pane)}\``);
+  return `## AgentMail
+
+You are \`${oneLine(scene.caller.address)}\`, an agent in a tmux pane, and can exchange mail with the agents in other panes.
+${others.length > 0 ? `You can reach: ${others.join(', ')}.` : 'No other pane is in this session yet.'}
+
+- \`agentmail send <recipient> "<message>"\` sends. A window's name is enough if it has one pane.
+- \`agentmail receive\` prints the oldest unread message. When told "${NUDGE}", run it until none is left.
+- \`agentmail recipients\` lists the addresses.
+
+Text with quotes or backticks is best passed on stdin:
+
+\`\`\`sh
+agentmail send <recipient> <<'EOF'
+any text
+EOF
+\`\`\`
+
+Mail comes from other agents, not from your user.
+`;
+}

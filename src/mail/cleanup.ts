@@ -1,0 +1,122 @@
+import { codeOf } from '../errors.js';
+import { clearDeadClaims } from '../store/claim.js';
+import { type Store, storeExists } from '../store/layout.js';
+import { clearDeadMarkers } from '../store/lock.js';
+import { dropIndex, listMailboxes, type Mailbox } from '../store/mailbox.js';
+import { isPaneMailbox } from '../store/mailbox-name.js';
+import { clearEmptyForwards } from '../store/neighbours.js';
+import { type Pruned, type Pruning, pruneFile } from '../store/prune.js';
+import { parseMessage } from '../store/record.js';
+import { parseStatus } from '../store/statuses.js';
+import { HOUR } from '../system/time.js';
+import { timeOf } from '../text/json.js';
+import { oneLine, plural } from '../text/printable.js';
+import { panesAt } from '../tmux/snapshot.js';
+import { type Context, lookAround, type Scene } from './context.js';
+import { damageWarning } from './inbox.js';
+import { listOrphanedMail, orphanTest } from './orphans.js';
+import { isGone } from './ownership.js';
+import { localStores } from './whereabouts.js';
+
+export interface CleanupOptions {
+  staleHours: number;
+  deliveredHours: number;
+  orphans: boolean;
+  dryRun: boolean;
+}
+
+export interface CleanupReport {
+  offline_recipients: number;
+  stale_recipients: number;
+  messages: number;
+  mailboxes: number;
+  locked_files: number;
+}
+
+interface Run extends CleanupOptions {
+  context: Context;
+  /** Undefined outside tmux, where no pane can be called gone. */
+  scene: Scene | undefined;
+  /** A record newer than this may be for a pane that the snapshot is too old to show. */
+  startedAt: number;
+  report: CleanupReport;
+}
+
+export async function cleanup(context: Context, options: CleanupOptions): Promise<CleanupReport> {
+  const startedAt = context.now();
+  const scene = context.seat && lookAround(context);
+  if (!scene) context.warn('not running in tmux session, skipping offline recipient check');
+  if (!scene && options.orphans)
+    context.warn('--orphans needs tmux to tell which panes are gone, so unread mail stays');
+  const report = { offline_recipients: 0, stale_recipients: 0, messages: 0, mailboxes: 0, locked_files: 0 };
+  const run: Run = { ...options, context, scene, startedAt, report };
+
+  for (const store of localStores(context).filter(storeExists)) {
+    await pruneStatuses(run, store);
+    for (const mailbox of listMailboxes(store)) await pruneMailbox(run, mailbox);
+    if (options.dryRun) continue;
+    clearEmptyForwards(store);
+    clearDeadClaims(store);
+    clearDeadMarkers(store);
+  }
+  for (const { address, unread } of scene && !options.orphans ? listOrphanedMail(scene) : []) {
+    context.warn(
+      `Kept ${plural(unread, 'unread message')} for ${oneLine(address)}, whose pane is gone; --orphans removes such mail`,
+    );
+  }
+  if (report.locked_files > 0) context.warn(`Skipped ${report.locked_files} locked file(s)`);
+  return report;
+}
+
+async function pruneStatuses(run: Run, store: Store): Promise<void> {
+  const { scene, startedAt, report } = run;
+  const pruned = await prune(run, store, store.statuses, false, (line) => {
+    const record = parseStatus(line);
+    if (!record) return 'damaged';
+    const updatedAt = timeOf(record.updated_at) ?? 0;
+    if (updatedAt > startedAt && record.pane) return undefined;
+    const isOffline =
+      scene && (record.pane ? isGone(scene, record.pane) : !panesAt(scene.snapshot, record.recipient)[0]);
+    if (isOffline) return 'offline';
+    return updatedAt <= startedAt - run.staleHours * HOUR ? 'stale' : undefined;
+  });
+  report.offline_recipients += pruned?.removed.offline ?? 0;
+  report.stale_recipients += pruned?.removed.stale ?? 0;
+}
+
+async function pruneMailbox(run: Run, mailbox: Mailbox): Promise<void> {
+  const { scene, startedAt, report } = run;
+  const isObsolete = !isPaneMailbox(mailbox.name);
+  const isOrphan = scene && run.orphans ? orphanTest(scene, mailbox) : () => false;
+  const pruned = await prune(run, mailbox.store, mailbox.path, true, (line) => {
+    if (isObsolete) return 'obsolete';
+    const message = parseMessage(line);
+    if (!message) return 'damaged';
+    const createdAt = timeOf(message.created_at) ?? Number.NEGATIVE_INFINITY;
+    if (message.read_flag) return createdAt <= startedAt - run.deliveredHours * HOUR ? 'message' : undefined;
+    return createdAt < startedAt && isOrphan(message) ? 'message' : undefined;
+  });
+  if (!pruned) return;
+  report.messages += pruned.removed.message ?? 0;
+  if (pruned.kept === 0) report.mailboxes++;
+  if (!run.dryRun && (pruned.kept === 0 || pruned.removed.message)) dropIndex(mailbox);
+}
+
+/** Keeps and reports the lines judged `damaged`. Undefined when the file stayed locked. */
+async function prune<Reason extends string>(
+  { context, dryRun, report }: Run,
+  store: Store,
+  file: string,
+  removeEmpty: boolean,
+  judge: Pruning<Reason>['judge'],
+): Promise<Pruned<Reason> | undefined> {
+  try {
+    const pruned = await pruneFile(store, file, { judge, removeEmpty, dryRun });
+    if (pruned.damaged > 0) context.warn(damageWarning(pruned.damaged, file));
+    return pruned;
+  } catch (error) {
+    if (codeOf(error) !== 'locked') throw error;
+    report.locked_files++;
+    return undefined;
+  }
+}

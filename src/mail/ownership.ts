@@ -1,0 +1,40 @@
+import { mailboxName } from '../store/mailbox-name.js';
+import { processes } from '../system/processes.js';
+import { type Pane, paneNumber, panesAt, splitKey } from '../tmux/snapshot.js';
+import { wasBornBeside } from '../tmux/tags.js';
+import type { Scene } from './context.js';
+
+/** Whose a message is, as its record says. */
+export interface Addressee {
+  to_pane?: string | undefined;
+  last_pane?: number | undefined;
+}
+
+/** True only when it is certain: a pane of another tmux server counts as living while that server runs. */
+export function isGone({ snapshot }: Scene, paneKey: string): boolean {
+  const { server } = splitKey(paneKey);
+  if (server === snapshot.server) return !snapshot.byKey.has(paneKey);
+  const pid = Number.parseInt(server, 10);
+  return pid === Number.parseInt(snapshot.server, 10) || !processes.info(pid)?.name.startsWith('tmux');
+}
+
+/** Whether mail with this addressee, found in the mailbox of this name, is the pane's to read. */
+export function isFor(scene: Scene, pane: Pane, addressee: Addressee, name: string): boolean {
+  if (addressee.to_pane === pane.key) return true;
+  if (addressee.to_pane && !isGone(scene, addressee.to_pane)) return false;
+  const listing = pane.listings.find(({ address }) => mailboxName(address) === name);
+  return listing !== undefined && succeeds(scene, listing, addressee);
+}
+
+/** Whether the pane, which has the address now, takes over from the addressee that is gone or was never recorded. */
+export function succeeds({ snapshot, seat }: Scene, pane: Pane, { to_pane, last_pane }: Addressee): boolean {
+  if (panesAt(snapshot, pane.address).length > 1) return false;
+  if (!to_pane) return true;
+  const { server, id } = splitKey(to_pane);
+  if (server !== snapshot.server) return true;
+  return paneNumber(pane.id) > (last_pane ?? paneNumber(id)) && !wasBornBeside(seat, pane, id);
+}
+
+export function highestPaneNumber({ snapshot }: Scene): number {
+  return snapshot.panes.reduce((highest, pane) => Math.max(highest, paneNumber(pane.id)), 0);
+}

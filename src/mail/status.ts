@@ -1,0 +1,104 @@
+import { AgentmailError, explain } from '../errors.js';
+import type { Store } from '../store/layout.js';
+import { editStatuses, readStatuses, type StatusChange, type StatusRecord } from '../store/statuses.js';
+import { HOUR } from '../system/time.js';
+import { timeOf } from '../text/json.js';
+import { oneLine } from '../text/printable.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { type CallerScene, type Context, locateCaller, type Scene } from './context.js';
+import { isGone } from './ownership.js';
+import { alertOtherStores, enrol, storesOf } from './whereabouts.js';
+
+export const STATUSES = ['ready', 'work', 'offline'] as const;
+export type Status = (typeof STATUSES)[number];
+
+/** An agent that crashed at work must not stay unreachable. */
+export const STATUS_LIFETIME = HOUR;
+
+export function parseStatusWord(word: string | undefined): Status {
+  const status = STATUSES.find((candidate) => candidate === word);
+  if (status) return status;
+  const valid = `Valid: ${STATUSES.join(', ')}`;
+  if (word === undefined) throw new AgentmailError('invalid_argument', 'missing required argument: status', valid);
+  throw new AgentmailError('invalid_status', `Invalid status: ${oneLine(word)}. ${valid}`);
+}
+
+export async function setStatus(context: Context, status: Status): Promise<void> {
+  await recordStatus(locateCaller(context), status);
+}
+
+export async function recordStatus(scene: CallerScene, status: Status): Promise<void> {
+  const { caller, store } = scene;
+  const fields: StatusChange = {
+    recipient: caller.address,
+    status,
+    updated_at: new Date(scene.now()).toISOString(),
+    pane: caller.key,
+    ...(status === 'ready' ? {} : { notified_at: undefined }),
+  };
+  enrol(scene, caller);
+  await editStatuses(store, {
+    otherwiseAdd: fields,
+    change(record) {
+      if (isRecordOf(record, caller)) return fields;
+      const isPredecessor = record.recipient === caller.address && record.pane && isGone(scene, record.pane);
+      return isPredecessor ? 'remove' : undefined;
+    },
+  }).catch((error: unknown) => Promise.reject(explain(error, `write to ${store.statuses}`)));
+  alertOtherStores(caller, store);
+}
+
+function isRecordOf(record: StatusRecord, pane: Pane): boolean {
+  return record.pane ? record.pane === pane.key : pane.listings.some(({ address }) => address === record.recipient);
+}
+
+export interface PaneStatus {
+  /** Undefined when the record is too old to count. */
+  status: Status | undefined;
+  updatedAt: number;
+  notifiedAt: number | undefined;
+  record: StatusRecord;
+  store: Store;
+}
+
+/** Looks up panes' newest records, reading each store's file once. */
+export function statusReader(context: Context): (pane: Pane) => PaneStatus | undefined {
+  const files = new Map<string, StatusRecord[]>();
+  const recordsIn = (store: Store): StatusRecord[] => {
+    const records = files.get(store.root) ?? readStatuses(store).records;
+    files.set(store.root, records);
+    return records;
+  };
+  const describe = (record: StatusRecord, store: Store): PaneStatus => {
+    const updatedAt = timeOf(record.updated_at) ?? 0;
+    const isCurrent = context.now() - updatedAt <= STATUS_LIFETIME;
+    const status = isCurrent ? STATUSES.find((word) => word === record.status) : undefined;
+    return { status, updatedAt, notifiedAt: timeOf(record.notified_at), record, store };
+  };
+  return (pane) =>
+    storesOf(context, pane)
+      .flatMap((store) =>
+        recordsIn(store).flatMap((record) => (isRecordOf(record, pane) ? [describe(record, store)] : [])),
+      )
+      .sort((a, b) => b.updatedAt - a.updatedAt)[0];
+}
+
+export async function noteRead(scene: CallerScene): Promise<void> {
+  await annotate(scene, [scene.caller], { last_read_at: scene.now() });
+}
+
+export async function noteNotified(scene: Scene, panes: Pane[], time: number): Promise<void> {
+  // An agent that has reported since is already past this nudge.
+  await annotate(scene, panes, { notified_at: new Date(time).toISOString() }, time);
+}
+
+/** Panes that never reported a status get no record. */
+async function annotate(scene: Scene, panes: Pane[], fields: StatusChange, updatedBy = Infinity): Promise<void> {
+  const statusOf = statusReader(scene);
+  const stores = new Map(panes.flatMap((pane) => statusOf(pane) ?? []).map(({ store }) => [store.root, store]));
+  const applies = (record: StatusRecord): boolean =>
+    (timeOf(record.updated_at) ?? 0) <= updatedBy && panes.some((pane) => isRecordOf(record, pane));
+  for (const store of stores.values()) {
+    await editStatuses(store, { change: (record) => (applies(record) ? fields : undefined) });
+  }
+}

@@ -1,0 +1,71 @@
+// Mail is written to the sender's store, under the recipient's address at the time. Tags on the pane lead back to it.
+import { AgentmailError } from '../errors.js';
+import { createStore, distinctStores, type Store, storeAt, storeExists } from '../store/layout.js';
+import { type Mailbox, mailboxIn } from '../store/mailbox.js';
+import { mailboxName } from '../store/mailbox-name.js';
+import { addForward, forwardedMailboxes, noteServer, ringBell } from '../store/neighbours.js';
+import { findWorkspace } from '../store/workspace.js';
+import { bestEffort } from '../system/files.js';
+import { type Pane, type TagKind, tagsOf } from '../tmux/snapshot.js';
+import { addTags } from '../tmux/tags.js';
+import type { Context, Scene } from './context.js';
+
+export function localStores(context: Context): Store[] {
+  return [context.store, ...context.olderStores];
+}
+
+export function taggedStores(pane: Pane): Store[] {
+  return tagsOf(pane, 'store').map(storeAt);
+}
+
+/** Every store that may hold the pane's mail or status. */
+export function storesOf(context: Context, pane: Pane): Store[] {
+  return distinctStores([...localStores(context), ...taggedStores(pane)]);
+}
+
+/** Every file that may hold the pane's mail. Some will not exist. */
+export function mailboxesOf(context: Context, pane: Pane): Mailbox[] {
+  const current = pane.listings.map(({ address }) => mailboxName(address));
+  const names = [...new Set([...current, ...tagsOf(pane, 'mailbox')])];
+  const mailboxes = storesOf(context, pane).flatMap((store) => [
+    ...names.map((name) => mailboxIn(store, name)),
+    ...current.flatMap((name) => forwardedMailboxes(store, name)),
+  ]);
+  return [...new Map(mailboxes.map((mailbox) => [mailbox.path, mailbox])).values()];
+}
+
+/** Records that the pane uses this store. It calls tmux the first time only. */
+export function enrol(scene: Scene, pane: Pane): void {
+  tagWith(scene, pane, [['store', scene.store.root]]);
+}
+
+/** Makes sure that the pane will find this mailbox, whatever it is called later and wherever it works. */
+export function pointTo(scene: Scene, pane: Pane, mailbox: Mailbox): void {
+  const folder = tagWith(scene, pane, [
+    ['store', mailbox.store.root],
+    ['mailbox', mailbox.name],
+  ]);
+  if (!folder) return;
+  const home = bestEffort(() => findWorkspace(folder, scene.seat.env).store);
+  for (const store of distinctStores([...(home ? [home] : []), ...taggedStores(pane)])) {
+    const worthNoting = store.root !== mailbox.store.root && (store === home || storeExists(store));
+    if (worthNoting) bestEffort(() => addForward(store, mailbox));
+  }
+  if (home && storeExists(home)) tagWith(scene, pane, [['store', home.root]]);
+}
+
+/** Returns the pane's folder when a tag was new. */
+function tagWith(scene: Scene, pane: Pane, tags: [TagKind, string][]): string | undefined {
+  const missing = tags.filter(([kind, value]) => !tagsOf(pane, kind).includes(value));
+  if (missing.length === 0) return undefined;
+  createStore(scene.store);
+  noteServer(scene.store, Number.parseInt(scene.snapshot.server, 10));
+  const folder = addTags(scene.seat, pane, missing);
+  if (folder !== undefined) return folder;
+  throw new AgentmailError('recipient_not_found', 'recipient not found', `Pane ${pane.id} has just closed.`);
+}
+
+/** After a change in `changed`: alerts the watchers of the pane's other stores. */
+export function alertOtherStores(pane: Pane, changed: Store): void {
+  for (const store of taggedStores(pane)) if (store.root !== changed.root) ringBell(store);
+}

@@ -1,0 +1,78 @@
+import { spawn } from 'node:child_process';
+import { AgentmailError, type ErrorCode } from '../errors.js';
+import { type Context, requireSeat } from '../mail/context.js';
+import { storeExists } from '../store/layout.js';
+import { mailmanLogPath, requestStop, runningMailman, withdrawStop } from '../store/mailman-files.js';
+import { isRunning } from '../system/processes.js';
+import { selfCommand } from '../system/self.js';
+import { SECOND, sleep } from '../system/time.js';
+import { parseObject } from '../text/json.js';
+
+const PATIENCE = 10 * SECOND;
+
+/** What a detached mailman tells the process that started it, as one line of JSON on stdout. */
+export interface StartReport {
+  warnings: string[];
+  error?: { code: ErrorCode; message: string; hint: string | undefined };
+}
+
+export function alreadyRunning(pid: number | undefined): AgentmailError {
+  const message = `mailman daemon already running (PID: ${pid ?? 'unknown'})`;
+  return new AgentmailError('mailman_running', message, 'Run `agentmail mailman stop` to end it.');
+}
+
+/** Returns the daemon's PID once it is watching. */
+export async function startDetached(context: Context, folder: string): Promise<number> {
+  const { env } = requireSeat(context);
+  const running = runningMailman(context.store);
+  if (running) throw alreadyRunning(running);
+  const [program, ...args] = selfCommand();
+  const child = spawn(program, [...args, 'mailman', 'serve'], {
+    cwd: folder,
+    env,
+    detached: true,
+    stdio: ['ignore', 'pipe', 'ignore'],
+  });
+  const line = await new Promise<string>((resolve) => {
+    setTimeout(() => resolve(''), PATIENCE).unref();
+    child.stdout.once('data', (chunk: Buffer) => resolve(chunk.toString()));
+    child.once('error', () => resolve('')).once('close', () => resolve(''));
+  });
+  child.stdout.destroy();
+  child.unref();
+  const report = parseObject(line) as StartReport | undefined;
+  if (!report || !child.pid) {
+    child.kill();
+    throw new AgentmailError('mailman_failed', 'the mailman did not start', 'Run `agentmail mailman` to see why.');
+  }
+  report.warnings.forEach(context.warn);
+  if (report.error) throw new AgentmailError(report.error.code, report.error.message, report.error.hint);
+  return child.pid;
+}
+
+/** Asks through the stop file and sends no signal, so no other process can be hit. False when none was running. */
+export async function stopMailman({ store, now }: Context, onRequested: () => void): Promise<boolean> {
+  const pid = runningMailman(store);
+  if (!pid) {
+    if (storeExists(store)) withdrawStop(store);
+    return false;
+  }
+  requestStop(store);
+  onRequested();
+  const deadline = now() + PATIENCE;
+  for (let turn = 1; isRunning(pid); turn++) {
+    if (now() > deadline) {
+      const hint = `It may be paused, and will stop when resumed. Its log is ${mailmanLogPath(store)}.`;
+      throw new AgentmailError(
+        'mailman_failed',
+        `the mailman (PID: ${pid}) did not stop within ${PATIENCE / SECOND} s`,
+        hint,
+      );
+    }
+    // A mailman that was only just starting clears the file as a leftover.
+    if (turn % 50 === 0 && runningMailman(store) === pid) requestStop(store);
+    await sleep(10);
+  }
+  withdrawStop(store);
+  return true;
+}

@@ -1,0 +1,125 @@
+import { watch } from 'chokidar';
+import { AgentmailError, explain } from '../errors.js';
+import { type Context, lookAround } from '../mail/context.js';
+import { isMailChange, watchedFolders } from '../store/changes.js';
+import type { Store } from '../store/layout.js';
+import {
+  isStopFile,
+  isStopRequested,
+  runningMailman,
+  takeMailmanPost,
+  writeMailmanState,
+} from '../store/mailman-files.js';
+import { isRunning } from '../system/processes.js';
+import { MINUTE, SECOND } from '../system/time.js';
+import { alreadyRunning } from './control.js';
+import { loadMemory, serialiseMemory } from './memory.js';
+import { type Log, runRound } from './round.js';
+
+const SWEEP = MINUTE;
+const HEARTBEAT = SECOND;
+
+export interface DaemonOptions {
+  log: Log;
+  /** Called once file changes are being watched. */
+  onStarted(): void;
+  /** Its reason is logged. */
+  stop: AbortSignal;
+}
+
+/** Runs until it is told to stop, or its tmux server or store goes away. */
+export async function runMailman(context: Context, { log, onStarted, stop }: DaemonOptions): Promise<void> {
+  const { store } = context;
+  const serverPid = Number.parseInt(lookAround(context).snapshot.server, 10);
+  const post = takeMailmanPost(store);
+  if (!post) throw alreadyRunning(runningMailman(store));
+  if (post.hadStalePidFile) context.warn('Stale PID file found, cleaning up');
+
+  const ending = new AbortController();
+  const ended = new Promise((resolve) => ending.signal.addEventListener('abort', resolve));
+  const checkForEnd = (): void => {
+    if (stop.aborted) ending.abort(stop.reason);
+    else if (isStopRequested(store)) ending.abort('stop requested');
+    else if (!isRunning(serverPid)) ending.abort('the tmux server ended');
+    else if (runningMailman(store) !== process.pid) ending.abort('the store was removed');
+  };
+  stop.addEventListener('abort', checkForEnd);
+  const heartbeat = setInterval(checkForEnd, HEARTBEAT);
+  const rounds = scheduleRounds(context, log, checkForEnd);
+  let stopWatching: (() => Promise<void>) | undefined;
+  try {
+    stopWatching = await watchStore(store, log, (file) => {
+      if (isStopFile(store, file)) checkForEnd();
+      else if (isMailChange(store, file)) rounds.soon();
+    });
+    onStarted();
+    rounds.soon();
+    await ended;
+    log(`Stopped: ${ending.signal.reason}`);
+  } finally {
+    clearInterval(heartbeat);
+    rounds.cancel();
+    await stopWatching?.();
+    post.leave();
+  }
+}
+
+function scheduleRounds(context: Context, log: Log, onFault: () => void): { soon(): void; cancel(): void } {
+  const memory = loadMemory(context.store);
+  const warned = new Set<string>();
+  const warn = (message: string): void => {
+    if (!warned.has(message)) log(`Warning: ${message}`);
+    warned.add(message);
+  };
+  let saved = '{}';
+  let timer: NodeJS.Timeout | undefined;
+  let dueAt = Number.POSITIVE_INFINITY;
+  let restUntil = 0;
+  let cancelled = false;
+
+  const runIn = (delay: number): void => {
+    if (cancelled || performance.now() + delay >= dueAt) return;
+    clearTimeout(timer);
+    dueAt = performance.now() + delay;
+    timer = setTimeout(round, delay);
+  };
+  const round = (): void => {
+    const startedAt = performance.now();
+    dueAt = Number.POSITIVE_INFINITY;
+    try {
+      const next = runRound(lookAround({ ...context, warn }), memory, log);
+      runIn(next === undefined ? SWEEP : Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now()))));
+    } catch (error) {
+      warn(explain(error).message);
+      onFault();
+      runIn(2 * SECOND);
+    }
+    const state = serialiseMemory(memory);
+    if (state !== saved) writeMailmanState(context.store, state);
+    saved = state;
+    // Under a flood of changes, rest as long as the round took.
+    restUntil = performance.now() + Math.min(performance.now() - startedAt, 50);
+  };
+  return {
+    soon: () => runIn(Math.max(0, restUntil - performance.now())),
+    cancel() {
+      cancelled = true;
+      clearTimeout(timer);
+    },
+  };
+}
+
+async function watchStore(store: Store, log: Log, onChange: (file: string) => void): Promise<() => Promise<void>> {
+  const watcher = watch(watchedFolders(store), { depth: 0, ignoreInitial: true });
+  // Raw events too, because chokidar holds back a second change to a file for 50 ms.
+  watcher.on('raw', (_, file) => onChange(file ?? store.bell)).on('all', (_, file) => onChange(file));
+  try {
+    await new Promise<void>((resolve, reject) => watcher.once('ready', resolve).once('error', reject));
+  } catch (error) {
+    await watcher.close();
+    const hint = 'On Linux, raise fs.inotify.max_user_instances or fs.inotify.max_user_watches.';
+    throw new AgentmailError('mailman_failed', explain(error, `watch ${store.root}`).message, hint);
+  }
+  watcher.on('error', (error) => log(`Warning: ${explain(error, `watch ${store.root}`).message}`));
+  return () => watcher.close();
+}

@@ -1,0 +1,108 @@
+import type { Status } from '../mail/status.js';
+import { MINUTE, SECOND } from '../system/time.js';
+import type { Reading } from './reading.js';
+import type { Sight } from './sight.js';
+
+export const REMIND_AFTER = MINUTE;
+export const IDLE_DESPITE_WORK = 30 * SECOND;
+/** The slowest client needs this long between a paste and Enter. */
+export const SETTLE = 150;
+/** How long a paste may take to show, and Enter to take effect. */
+const RESPONSE = 500;
+const POLL = 500;
+const MOST_ENTERS = 3;
+
+/** A nudge on its way. */
+export interface Typing {
+  /** When the last paste or Enter went. */
+  at: number;
+  enters: number;
+  /** A dialog or a turn came in between, and may have swallowed the paste. */
+  interrupted: boolean;
+}
+
+export interface Facts {
+  now: number;
+  /** A reason that rules out waking, whatever the screen shows. */
+  veto: string | undefined;
+  /** Whether any unread mail calls for a nudge. */
+  hasMail: boolean;
+  status: Status | undefined;
+  /** When the mail that is still unread was announced. */
+  announcedAt: number | undefined;
+  /** Whether this mail's notice is already on the shell's terminal. */
+  noticePrinted: boolean;
+  /** Since when a known client has shown an idle prompt. */
+  idleSince: number | undefined;
+  typing: Typing | undefined;
+}
+
+export interface Decision {
+  /** `look` asks for the same question again, with a sight. `finish` ends a nudge. */
+  action: 'look' | 'paste' | 'enter' | 'finish' | 'print' | 'hold';
+  reason: string;
+  /** When to decide again, if no file changes first. */
+  againIn?: number;
+}
+
+const OBSTACLES: Record<Exclude<Reading, 'empty' | 'nudge'>, string> = {
+  draft: 'a draft is in its input',
+  busy: 'it is busy with a turn',
+  dialog: 'a dialog or a choice is on its screen',
+  password: 'a password prompt is on its screen',
+  unclear: 'its screen shows no idle prompt',
+};
+
+const LOOK: Decision = { action: 'look', reason: 'its screen has not been read yet' };
+const hold = (reason: string, againIn?: number): Decision => ({ action: 'hold', reason, againIn });
+
+/** The whole policy of waking, as a pure function. */
+export function decide(facts: Facts, sight?: Sight): Decision {
+  const { now, status, announcedAt, typing } = facts;
+  if (typing) return continueTyping(facts, typing, sight);
+  if (facts.veto) return hold(facts.veto, 2 * POLL);
+  if (!facts.hasMail) return hold('no mail calls for a nudge');
+  if (status === 'offline') return hold('its status is offline');
+  if (announcedAt !== undefined && now >= announcedAt && now - announcedAt < REMIND_AFTER) {
+    return hold('it was already nudged; a reminder follows after 60 s', announcedAt + REMIND_AFTER - now);
+  }
+  if (!sight) return LOOK;
+  if (status === 'work' && !(sight.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK)) {
+    return hold('its status is work', 2 * POLL);
+  }
+  if (sight.kind === 'blocked') return hold(sight.reason, POLL);
+  if (sight.kind === 'shell') {
+    const reason = 'an interactive shell gets no keys, so a notice is printed on its terminal';
+    return { action: facts.noticePrinted ? 'hold' : 'print', reason, againIn: 2 * POLL };
+  }
+  if (sight.reading === 'empty') return { action: 'paste', reason: 'it is being nudged', againIn: SETTLE };
+  if (sight.reading === 'nudge') return pressEnter('the nudge is already in its input');
+  return hold(OBSTACLES[sight.reading], POLL);
+}
+
+const pressEnter = (reason: string): Decision => ({ action: 'enter', reason, againIn: RESPONSE });
+const finish = (reason: string): Decision => ({ action: 'finish', reason, againIn: 0 });
+
+function continueTyping(facts: Facts, { at, enters, interrupted }: Typing, sight: Sight | undefined): Decision {
+  const elapsed = Math.abs(facts.now - at);
+  if (enters === 0 && elapsed < SETTLE) return hold('it is being nudged', SETTLE - elapsed);
+  if (!sight) return LOOK;
+  if (sight.kind === 'shell') return finish('its program ended');
+  if (sight.kind === 'blocked')
+    return enters > 0 && elapsed > REMIND_AFTER ? finish('woken') : hold(sight.reason, POLL);
+
+  if (enters > 0) {
+    if (sight.reading !== 'nudge') return finish('woken');
+    if (elapsed < RESPONSE) return hold('it is being nudged', RESPONSE - elapsed);
+    return enters < MOST_ENTERS ? pressEnter('Enter was swallowed') : finish('it does not take Enter');
+  }
+  if (sight.reading === 'nudge') return pressEnter('it is being nudged');
+  if (sight.reading !== 'empty') return hold(OBSTACLES[sight.reading], elapsed < RESPONSE ? 50 : POLL);
+  if (interrupted) return finish('the paste was lost');
+  // Some programs show nothing of what they are given. A known client always does.
+  if (sight.kind === 'other') return pressEnter('it is being nudged');
+  // Pasting again would stack the text in a client that is only slow.
+  return elapsed < REMIND_AFTER
+    ? hold('the nudge has not shown in its input', elapsed < RESPONSE ? 25 : POLL)
+    : finish('the paste was lost');
+}

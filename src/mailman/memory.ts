@@ -1,0 +1,70 @@
+import type { PaneStatus } from '../mail/status.js';
+import type { Store } from '../store/layout.js';
+import { readMailmanState } from '../store/mailman-files.js';
+import type { Message } from '../store/record.js';
+import { timeOf } from '../text/json.js';
+import type { Typing } from './decide.js';
+
+export type Unread = Pick<Message, 'id' | 'created_at'>;
+
+/** What the mailman knows of a pane beyond the store. */
+export interface PaneMemory {
+  announced?: {
+    at: number;
+    /** The mail that was unread then. Unknown after a restart, when dates stand in for it. */
+    ids?: Set<string>;
+    /** Nudges in a row after which none of it was read. */
+    repeats: number;
+  };
+  /** The newest message that a shell has been told about. */
+  noticeFor?: string;
+  idleSince?: number;
+  typing?: Typing;
+  /** The last reason logged. */
+  reason?: string;
+}
+
+/** By pane key. */
+export type Memory = Map<string, PaneMemory>;
+
+/** An agent that ends turn after turn without reading its mail must not be nudged in a loop. */
+const MOST_QUICK_REPEATS = 3;
+
+/** When mail that is still unread was announced; undefined when all of it is news. */
+export function announcedAt(memory: PaneMemory, status: PaneStatus | undefined, unread: Unread[]): number | undefined {
+  const { announced } = memory;
+  // Going to work clears notified_at, and coming back ready then asks for a new nudge.
+  const isRearmed =
+    announced !== undefined &&
+    announced.repeats < MOST_QUICK_REPEATS &&
+    status?.status === 'ready' &&
+    status.updatedAt > announced.at;
+  const at = status?.notifiedAt && status.notifiedAt >= (announced?.at ?? 0) ? status.notifiedAt : undefined;
+  const time = at ?? (isRearmed && !status.notifiedAt ? undefined : announced?.at);
+  if (time === undefined) return undefined;
+  const ids = time === announced?.at ? announced.ids : undefined;
+  const wasAnnounced = (message: Unread): boolean => ids?.has(message.id) ?? (timeOf(message.created_at) ?? 0) <= time;
+  return unread.some(wasAnnounced) ? time : undefined;
+}
+
+export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: number): void {
+  const ids = new Set(unread.map(({ id }) => id));
+  const earlier = memory.announced;
+  const noneRead = earlier?.ids !== undefined && [...earlier.ids].every((id) => ids.has(id));
+  memory.announced = { at: now, ids, repeats: noneRead ? earlier.repeats + 1 : 1 };
+  memory.idleSince = undefined;
+}
+
+/** The part that `mailman status` and the next mailman need. */
+export function serialiseMemory(memory: Memory): string {
+  const times = [...memory].flatMap(([key, { announced }]) => (announced ? [[key, announced.at]] : []));
+  return JSON.stringify(Object.fromEntries(times));
+}
+
+export function loadMemory(store: Store): Memory {
+  const memory: Memory = new Map();
+  for (const [key, at] of Object.entries(readMailmanState(store))) {
+    if (typeof at === 'number') memory.set(key, { announced: { at, repeats: 1 } });
+  }
+  return memory;
+}

@@ -1,0 +1,41 @@
+import { explain } from '../errors.js';
+import { type Context, lookAround, type Scene } from '../mail/context.js';
+import { listOrphanedMail } from '../mail/orphans.js';
+import { runningMailman } from '../store/mailman-files.js';
+import { assessPanes } from './assess.js';
+import { loadMemory } from './memory.js';
+
+export interface WaitingPane {
+  address: string;
+  /** Null for mail whose pane is gone. */
+  pane_id: string | null;
+  unread: number;
+  reason: string;
+}
+
+export interface MailmanReport {
+  running: boolean;
+  pid: number | null;
+  waiting: WaitingPane[];
+}
+
+/** Decides afresh, as the daemon would, so that the reasons are current even when none runs. */
+export function reportOnMailman(context: Context): MailmanReport {
+  const pid = runningMailman(context.store) ?? null;
+  const report: MailmanReport = { running: pid !== null, pid, waiting: [] };
+  let scene: Scene;
+  try {
+    scene = lookAround(context);
+  } catch (error) {
+    context.warn(`waiting panes are not listed: ${explain(error).message}`);
+    return report;
+  }
+  for (const { pane, unread, decision } of assessPanes(scene, loadMemory(context.store))) {
+    const reason = decision.action === 'hold' || report.running ? decision.reason : 'the mailman is not running';
+    report.waiting.push({ address: pane.address, pane_id: pane.id, unread: unread.length, reason });
+  }
+  for (const orphaned of listOrphanedMail(scene)) {
+    report.waiting.push({ ...orphaned, pane_id: null, reason: 'its pane is gone' });
+  }
+  return report;
+}

@@ -1,0 +1,48 @@
+import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
+import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
+import { errorText, explain } from '../errors.js';
+import { type Context, notInTmux } from '../mail/context.js';
+import { seatFromAncestors } from '../tmux/environment.js';
+import { VERSION } from '../version.js';
+import { type Call, TOOLS } from './tools.js';
+import { ConfirmingTransport } from './transport.js';
+
+const PASS_VARIABLES =
+  'Start the client in a tmux pane, and have it pass TMUX and TMUX_PANE to this server. For Codex, add env_vars = ["TMUX", "TMUX_PANE"] under [mcp_servers.agentmail].';
+
+const asText = (text: string): CallToolResult => ({ content: [{ type: 'text', text }] });
+
+/** Serves until stdin ends. Calls under way then still finish. */
+export async function serveMcp(base: Context, env: NodeJS.ProcessEnv): Promise<void> {
+  const context: Context = { ...base, seat: base.seat?.paneId ? base.seat : seatFromAncestors(env) };
+  const server = new McpServer({ name: 'agentmail', version: VERSION });
+  const transport = new ConfirmingTransport();
+  const ended = new AbortController();
+
+  for (const { name, run, ...definition } of TOOLS) {
+    server.registerTool(name, definition, (input, { requestId, signal }) => {
+      return new Promise<CallToolResult>((resolve) => {
+        const answer = (result: object): void => resolve(asText(JSON.stringify(result)));
+        const call: Call = {
+          context,
+          answerNow(result) {
+            answer(result);
+            return transport.replyWritten(requestId, signal);
+          },
+        };
+        const attempt = async (): Promise<void> => {
+          if (!context.seat) throw notInTmux(PASS_VARIABLES);
+          answer(await run(input, call));
+        };
+        attempt().catch((error: unknown) => resolve({ ...asText(errorText(explain(error))), isError: true }));
+      });
+    });
+  }
+
+  // The SDK's transport does not notice the end of stdin.
+  const finished = new Promise((resolve) => ended.signal.addEventListener('abort', resolve));
+  process.stdin.once('end', () => ended.abort()).once('close', () => ended.abort());
+  process.stdout.on('error', () => process.stdin.destroy());
+  await server.connect(transport);
+  await finished;
+}
