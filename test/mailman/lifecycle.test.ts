@@ -1,0 +1,81 @@
+import { existsSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { readerWindow } from '../support/agents.js';
+import { firstLine, isAlive, NUDGE, test, until } from '../support/world.js';
+
+const pidFile = (world) => join(world.store, 'mailman.pid');
+const stopFile = (world) => join(world.store, '.stop');
+const leftovers = (world) => [pidFile(world), stopFile(world)].filter((file) => existsSync(file));
+
+test.for(['mailman start', 'mailman --daemon', 'mailman start --daemon'])(
+  '`%s` detaches until stopped',
+  async (line, { world }) => {
+    const a = world.window('a');
+    const output = await world.ok(a, ...line.split(' '));
+    const pid = Number(/^Mailman daemon started in background \(PID: (\d+)\)\n$/.exec(output)[1]);
+    expect(world.read(pidFile(world))).toBe(`${pid}\n`);
+    expect(await world.ok(a, 'mailman', 'status')).toBe(`Mailman daemon is running (PID: ${pid})\n`);
+    const second = await world.run(a, ['mailman']);
+    expect([firstLine(second.stderr), second.exitCode]).toEqual([
+      `error: mailman daemon already running (PID: ${pid})`,
+      2,
+    ]);
+    expect(await world.ok(world.outside, 'mailman', 'stop')).toBe('Stop signal sent\n');
+    expect([isAlive(pid), leftovers(world)]).toEqual([false, []]);
+    expect((await world.run(a, ['mailman', 'status'])).exitCode).toBe(1);
+  },
+);
+
+const ENDINGS = {
+  SIGINT: (_, daemon) => daemon.kill('SIGINT'),
+  SIGTERM: (_, daemon) => daemon.kill('SIGTERM'),
+  'a .stop file': (world) => world.write(stopFile(world), ''),
+  'the end of tmux': (world) => world.stopServer(),
+  'the loss of its store': (world) => rmSync(world.store, { recursive: true }),
+};
+
+test.for(Object.keys(ENDINGS))('in the foreground it ends cleanly on %s', async (ending, { world }) => {
+  const daemon = world.run(world.window('a'), ending === 'SIGINT' ? ['mailman'] : ['mailman', 'start', '--foreground']);
+  await new Promise((resolve) => daemon.stdout.once('data', resolve));
+  await ENDINGS[ending](world, daemon);
+  const { stdout, exitCode } = await daemon;
+  expect([firstLine(stdout), exitCode]).toEqual([`Mailman daemon started (PID: ${daemon.pid})`, 0]);
+  expect(leftovers(world)).toEqual([]);
+});
+
+test('after a crash it warns, starts, and announces the mail that came meanwhile', async ({ world }) => {
+  const [a, b] = [world.window('a'), readerWindow(world, 'b')];
+  const pid = await world.startMailman(a);
+  process.kill(pid, 'SIGKILL');
+  await until('its end', () => !isAlive(pid));
+  await world.send(a, 'b', 'hi');
+  world.write(stopFile(world), '');
+  expect(await world.run(a, ['mailman', 'start'])).toMatchObject({
+    stderr: 'Warning: Stale PID file found, cleaning up\n',
+    exitCode: 0,
+  });
+  await expect.poll(b.lines).toEqual([NUDGE]);
+});
+
+test('a PID file that names an unrelated process is neither believed nor signalled', async ({ world }) => {
+  const a = world.window('a');
+  world.write(pidFile(world), `${a.pid}\n`);
+  expect(await world.ok(a, 'mailman', 'stop')).toBe('Mailman daemon is not running\n');
+  expect(existsSync(stopFile(world))).toBe(false);
+  expect(await world.startMailman(a)).not.toBe(a.pid);
+  expect(isAlive(a.pid)).toBe(true);
+});
+
+test('starts at the same moment give one daemon', async ({ world }) => {
+  const a = world.window('a');
+  const results = await Promise.all([1, 2, 3, 4].map(() => world.run(a, ['mailman', 'start'])));
+  expect(results.map(({ exitCode }) => exitCode).sort()).toEqual([0, 2, 2, 2]);
+  expect((await world.run(world.outside, ['mailman', 'start'])).exitCode).toBe(2);
+});
+
+test('its log is capped', async ({ world }) => {
+  const log = world.write(join(world.store, 'mailman.log'), 'x'.repeat(1024 * 1024));
+  await world.startMailman(world.window('a'));
+  expect(statSync(log).size).toBeLessThan(1000);
+});
