@@ -1,6 +1,7 @@
 // Bundles the command into dist/node: one file for all of src/, and the heavy libraries in files of their own,
 // so that the commands which do not use them do not even parse them.
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
@@ -8,6 +9,8 @@ import { build, transform } from 'esbuild';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const draft = join(root, `dist/node.${process.pid}`);
 const HEAVY = /^(@modelcontextprotocol\/sdk|chokidar|commander|zod)(\/|$)/;
+
+const PUBLIC_TYPES = ['index', 'errors', 'message', 'watch/events'];
 
 const common = {
   absWorkingDir: root,
@@ -41,6 +44,28 @@ function buildCommand() {
     sourcemap: 'linked',
     sourcesContent: false,
     plugins: [heavyAsVendor],
+  });
+}
+
+function buildLibrary() {
+  const declarations = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly', '--noCheck', '--rootDir', '.'];
+  execFileSync(join(root, 'node_modules/.bin/tsc'), [...declarations, '--outDir', join(draft, 'all')], {
+    cwd: root,
+    stdio: 'inherit',
+  });
+  for (const name of PUBLIC_TYPES) cpSync(join(draft, `all/src/${name}.d.ts`), join(draft, `${name}.d.ts`));
+  rmSync(join(draft, 'all'), { recursive: true });
+  return build({
+    ...common,
+    entryPoints: ['src/index.ts'],
+    outfile: join(draft, 'index.js'),
+    format: 'esm',
+    sourcemap: 'linked',
+    sourcesContent: false,
+    // The lock library is CommonJS, and calls require.
+    banner: {
+      js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
+    },
   });
 }
 
@@ -87,7 +112,7 @@ function writeNotices(results) {
 }
 
 try {
-  writeNotices([await buildCommand(), await buildVendor()]);
+  writeNotices([await buildCommand(), await buildVendor(), await buildLibrary()]);
   rmSync(join(root, 'dist/node'), { recursive: true, force: true });
   renameSync(draft, join(root, 'dist/node'));
 } finally {

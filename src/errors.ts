@@ -1,6 +1,7 @@
 /** Scripts match on these, so a code is never renamed. */
 export type ErrorCode =
   | 'ambiguous_recipient'
+  | 'deadlock'
   | 'internal'
   | 'invalid_argument'
   | 'invalid_encoding'
@@ -10,10 +11,14 @@ export type ErrorCode =
   | 'mailman_failed'
   | 'mailman_running'
   | 'message_too_large'
+  | 'message_not_found'
+  | 'name_taken'
   | 'no_message'
   | 'not_in_tmux'
+  | 'recipient_closed'
   | 'recipient_not_found'
   | 'self_send'
+  | 'timeout'
   | 'tmux_unavailable';
 
 /** A failure that a user can cause or mend. */

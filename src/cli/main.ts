@@ -5,8 +5,9 @@ async function run(args: string[]): Promise<number> {
   return runProgram(args);
 }
 
-run(process.argv.slice(2))
-  .catch(reportFailure)
+const args = process.argv.slice(2);
+run(args)
+  .catch((error: unknown) => reportFailure(error, args.includes('--json')))
   .then((exitCode) => {
     process.exitCode = exitCode;
   });

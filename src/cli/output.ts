@@ -29,6 +29,38 @@ export function printLine(line: string): void {
   write(STDOUT, `${line}\n`);
 }
 
+export interface JsonFlag {
+  json?: boolean;
+}
+
+/** JSON leaves these control characters as they are, and a terminal would obey them. */
+export function toJson(value: unknown): string {
+  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify(value).replace(/[\x7f-\x9f\u2028\u2029]/g, escaped);
+}
+
+export function printJson(value: unknown): void {
+  printLine(toJson(value));
+}
+
+/** Prints a result as the flag asks, and returns the exit code for success. */
+export function report({ json }: JsonFlag, value: unknown, text: string): number {
+  printLine(json ? toJson(value) : text);
+  return 0;
+}
+
+/** Writes a long listing in batches, so that it takes neither many system calls nor much memory. */
+export function writeStream(pieces: Iterable<string>): void {
+  let batch = '';
+  for (const piece of pieces) {
+    batch += piece;
+    if (batch.length < 32_768) continue;
+    write(STDOUT, batch);
+    batch = '';
+  }
+  write(STDOUT, batch);
+}
+
 export function printError(text: string): void {
   bestEffort(() => write(STDERR, `${printable(text)}\n`));
 }

@@ -2,6 +2,7 @@ import { CommanderError } from 'commander';
 import { AgentmailError } from '../errors.js';
 import { VERSION } from '../version.js';
 import { AgentmailCommand } from './options/command.js';
+import { defineConversation, defineHistory } from './options/conversation.js';
 import { defineMail } from './options/mail.js';
 import { defineOperation } from './options/operation.js';
 import { STDERR, STDOUT, write } from './output.js';
@@ -20,6 +21,8 @@ export function createProgram(): AgentmailCommand {
     .configureHelp({ subcommandTerm: (command) => command.name() })
     .examples('agentmail send reviewer "Ready for review"', 'agentmail receive', 'agentmail mailman start');
   defineMail(program);
+  defineConversation(program);
+  defineHistory(program);
   defineOperation(program);
   program.commandsGroup('Help:').helpCommand('help [command]', "Show a command's flags and examples");
   return program;

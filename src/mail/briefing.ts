@@ -17,7 +17,10 @@ ${others.length > 0 ? `You can reach: ${others.join(', ')}.` : 'No other pane is
 
 - \`agentmail send <recipient> "<message>"\` sends. A window's name is enough if it has one pane.
 - \`agentmail receive\` prints the oldest unread message. When told "${NUDGE}", run it until none is left.
-- \`agentmail recipients\` lists the addresses.
+- \`agentmail reply <id> "<message>"\` answers a message. One marked Reply-Awaited has a sender waiting.
+- \`agentmail ask <recipient> "<question>" --timeout 100\` sends and prints the reply. \`agentmail receive --wait --timeout 100\` waits for any mail.
+- \`agentmail broadcast "<message>"\` tells everyone, and \`agentmail send @group\` those who ran \`agentmail join group\`.
+- \`agentmail recipients --long\` shows who is there, and \`agentmail history\` your past mail.
 
 Text with quotes or backticks is best passed on stdin:
 

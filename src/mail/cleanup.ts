@@ -8,6 +8,7 @@ import { clearEmptyForwards } from '../store/neighbours.js';
 import { type Pruned, type Pruning, pruneFile } from '../store/prune.js';
 import { parseMessage } from '../store/record.js';
 import { parseStatus } from '../store/statuses.js';
+import { clearDeadWaits } from '../store/waits.js';
 import { HOUR } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine, plural } from '../text/printable.js';
@@ -58,6 +59,7 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     clearEmptyForwards(store);
     clearDeadClaims(store);
     clearDeadMarkers(store);
+    clearDeadWaits(store);
   }
   for (const { address, unread } of scene && !options.orphans ? listOrphanedMail(scene) : []) {
     context.warn(

@@ -25,11 +25,23 @@ export function* unreadMail(scene: Scene, pane: Pane, { reportDamage = false } =
     );
     yield* mergeSorted(
       queues.map((queue) => queue.entries()),
-      isOlder,
+      comesFirst,
     );
   } finally {
     for (const view of views) view.close();
   }
+}
+
+export function countUnread(scene: Scene, pane: Pane): number {
+  let count = 0;
+  for (const _ of unreadMail(scene, pane)) count++;
+  return count;
+}
+
+/** The first unread message that passes the test. */
+export function findUnread(scene: Scene, pane: Pane, test: (entry: Entry) => boolean): Entry | undefined {
+  for (const entry of unreadMail(scene, pane)) if (test(entry)) return entry;
+  return undefined;
 }
 
 /** Trouble in another repository's store must not hide the mail in this one. */
@@ -44,7 +56,10 @@ function openOrWarn(scene: Scene, mailbox: Mailbox): UnreadView | undefined {
   }
 }
 
-export function isOlder(a: Entry, b: Entry): boolean {
+const rankOf = ({ message: { priority } }: Entry): number => (priority === 'urgent' ? 2 : priority === 'low' ? 0 : 1);
+
+function comesFirst(a: Entry, b: Entry): boolean {
+  if (rankOf(a) !== rankOf(b)) return rankOf(a) > rankOf(b);
   if (a.mailbox.path === b.mailbox.path) return a.offset < b.offset;
   return (timeOf(a.message.created_at) ?? 0) < (timeOf(b.message.created_at) ?? 0);
 }

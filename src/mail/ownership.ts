@@ -18,6 +18,16 @@ export function isGone({ snapshot }: Scene, paneKey: string): boolean {
   return pid === Number.parseInt(snapshot.server, 10) || !processes.info(pid)?.name.startsWith('tmux');
 }
 
+/** isGone for many messages: asking about another server's process is slow. */
+export function goneTest(scene: Scene): (paneKey: string) => boolean {
+  const known = new Map<string, boolean>();
+  return (paneKey) => {
+    const gone = known.get(paneKey) ?? isGone(scene, paneKey);
+    known.set(paneKey, gone);
+    return gone;
+  };
+}
+
 /** Whether mail with this addressee, found in the mailbox of this name, is the pane's to read. */
 export function isFor(scene: Scene, pane: Pane, addressee: Addressee, name: string): boolean {
   if (addressee.to_pane === pane.key) return true;

@@ -1,63 +1,68 @@
-import { explain } from '../errors.js';
-import { amendMessages, claimMessage, type Entry, markRead } from '../store/mailbox.js';
-import type { Message } from '../store/record.js';
-import { type CallerScene, type Context, locateCaller } from './context.js';
+import type { Message } from '../message.js';
+import { matchPanes, resolvePane } from '../tmux/resolve.js';
+import { type CallerScene, type Context, locateCaller, viewpointOf } from './context.js';
 import { unreadMail } from './inbox.js';
-import { highestPaneNumber, isFor } from './ownership.js';
-import { noteRead } from './status.js';
-import { alertOtherStores, pointTo } from './whereabouts.js';
+import { partyTest } from './party.js';
+import { Reading } from './reading.js';
+import { type Patience, waitFor, waitsOfPane } from './wait.js';
 
 /** Hands a message over. If it throws, the message stays unread. */
 export type Deliver = (message: Message) => void | Promise<void>;
 
-/** Delivers the oldest unread message, and only then marks it read. False when there is none. */
-export async function receive(context: Context, deliver: Deliver): Promise<boolean> {
-  const scene = locateCaller(context);
-  for (const entry of unreadMail(scene, scene.caller, { reportDamage: true })) {
-    if (!(await consume(scene, entry, deliver))) continue;
-    await afterReading(scene, [entry]);
-    return true;
-  }
-  return false;
+export interface ReceiveOptions {
+  /** Only mail from this address. */
+  from?: string | undefined;
+  /** Leave it unread. */
+  peek?: boolean | undefined;
+  all?: boolean | undefined;
+  wait?: Patience | undefined;
 }
 
-/** False when another reader was quicker. */
-async function consume(scene: CallerScene, entry: Entry, deliver: Deliver): Promise<boolean> {
-  const claim = claimMessage(entry);
-  if (!claim) return false;
+/** Delivers the next unread message, and only then marks it read. Returns how many were delivered. */
+export async function receive(context: Context, options: ReceiveOptions, deliver: Deliver): Promise<number> {
+  const first = locateCaller(context);
+  const attempt = async (scene: CallerScene): Promise<number | undefined> => {
+    const isSender = options.from === undefined ? undefined : partyTest(scene, options.from);
+    const accept = (message: Message): boolean =>
+      (!isSender || isSender(message.from, message.from_pane)) && !isAwaited(scene, message);
+    return (await takeMail(scene, { ...options, accept }, deliver)) || undefined;
+  };
+  const count = await attempt(first);
+  if (count) return count;
+  if (options.from !== undefined) {
+    // Mail from a closed pane can be picked out, but with none left the address is an error, not a reason to wait.
+    const viewpoint = viewpointOf(first);
+    if (matchPanes(viewpoint, options.from).length === 0) resolvePane(viewpoint, options.from);
+  }
+  return (options.wait && (await waitFor(first, { ...options.wait, attempt }))) ?? 0;
+}
+
+/** A reply that an `ask` in this pane is waiting for is left to it. */
+export function isAwaited(scene: CallerScene, { reply_to }: Message): boolean {
+  return reply_to !== undefined && waitsOfPane(scene, scene.caller).some(({ question }) => question?.id === reply_to);
+}
+
+interface Selection extends Pick<ReceiveOptions, 'peek' | 'all'> {
+  accept(message: Message): boolean;
+}
+
+export async function takeMail(
+  scene: CallerScene,
+  { accept, peek, all }: Selection,
+  deliver: Deliver,
+): Promise<number> {
+  const reading = new Reading(scene);
+  let count = 0;
   try {
-    await deliver(entry.message);
-    await markRead(entry, scene.now());
-    return true;
+    for (const entry of unreadMail(scene, scene.caller, { reportDamage: true })) {
+      if (!accept(entry.message) || !(peek || reading.claim(entry))) continue;
+      await deliver(entry.message);
+      await reading.markClaimed();
+      count++;
+      if (!all) break;
+    }
   } finally {
-    claim.release();
+    await reading.end();
   }
-}
-
-/** Bookkeeping. The mail has been delivered, so a failure here is only a warning. */
-async function afterReading(scene: CallerScene, entries: Entry[]): Promise<void> {
-  try {
-    for (const { mailbox } of entries) alertOtherStores(scene.caller, mailbox.store);
-    await noteRead(scene);
-    for (const entry of entries) if (entry.message.to_pane !== scene.caller.key) await adopt(scene, entry);
-  } catch (error) {
-    scene.warn(explain(error).message);
-  }
-}
-
-/** Binds the rest of the mail that the pane inherited to the pane itself, so that it follows a rename. */
-async function adopt(scene: CallerScene, { mailbox }: Entry): Promise<void> {
-  const { caller } = scene;
-  const isInherited = (message: Message): boolean => !message.read_flag && message.to_pane !== caller.key;
-  let anyLeft = false;
-  for (const entry of unreadMail(scene, caller)) {
-    anyLeft = entry.mailbox.path === mailbox.path && isInherited(entry.message);
-    if (anyLeft) break;
-  }
-  if (!anyLeft) return;
-  pointTo(scene, caller, mailbox);
-  const binding = { to_pane: caller.key, last_pane: highestPaneNumber(scene) };
-  await amendMessages(mailbox, (message) =>
-    isInherited(message) && isFor(scene, caller, message, mailbox.name) ? binding : undefined,
-  );
+  return count;
 }

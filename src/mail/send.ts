@@ -1,12 +1,14 @@
-import { AgentmailError } from '../errors.js';
-import { appendMessage, mailboxIn } from '../store/mailbox.js';
+import { AgentmailError, explain } from '../errors.js';
+import { type Message, PRIORITIES, type Priority } from '../message.js';
+import { appendMessage, type Mailbox, mailboxIn } from '../store/mailbox.js';
 import { mailboxName } from '../store/mailbox-name.js';
-import type { Message } from '../store/record.js';
 import { randomId } from '../system/random.js';
-import { resolvePane } from '../tmux/resolve.js';
+import { resolvePanes, type Viewpoint } from '../tmux/resolve.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { type CallerScene, type Context, locateCaller, viewpointOf } from './context.js';
 import { highestPaneNumber } from './ownership.js';
+import { sessionPanes } from './recipients.js';
+import { statusReader } from './status.js';
 import { alertOtherStores, enrol, pointTo } from './whereabouts.js';
 
 export const MESSAGE_LIMIT_BYTES = 4 * 1024 * 1024;
@@ -24,31 +26,128 @@ export function checkText(text: string): void {
   if (Buffer.byteLength(text) > MESSAGE_LIMIT_BYTES) throw tooLarge();
 }
 
-/** Returns once the message is on disk. */
-export async function send(context: Context, recipient: string, text: string): Promise<Message> {
-  checkText(text);
-  const scene = locateCaller(context);
-  return post(scene, findRecipient(scene, recipient), text);
+export interface SendOptions {
+  priority?: Priority | undefined;
+  /** Called for each message as soon as it is on disk, so that a failure part-way hides none that went. */
+  onSent?: ((message: Message) => void) | undefined;
 }
 
-export function findRecipient(scene: CallerScene, typed: string): Pane {
-  const viewpoint = viewpointOf(scene);
-  const isCaller = (pane: Pane): boolean => pane.key === scene.caller.key;
-  const pane = resolvePane(
-    { ...viewpoint, isIgnored: (other) => !isCaller(other) && viewpoint.isIgnored(other) },
-    typed,
+/** What a message carries besides its text. */
+export type Extras = Partial<Pick<Message, 'id' | 'priority' | 'reply_to' | 'thread' | 'awaits_reply' | 'via'>>;
+
+/** Sends one message to each pane that the addresses and groups name. All are checked before any gets mail. */
+export async function send(
+  context: Context,
+  recipients: string[],
+  text: string,
+  options: SendOptions = {},
+): Promise<Message[]> {
+  checkText(text);
+  const scene = locateCaller(context);
+  const viewpoint = senderViewpoint(scene);
+  const targets = new Map<string, Target>();
+  for (const typed of recipients) {
+    const { panes, group } = resolvePanes(viewpoint, typed);
+    const others = panes.filter((pane) => pane.key !== scene.caller.key);
+    if (others.length === 0) throw selfSend(group && `This pane is the only member of ${group}.`);
+    for (const pane of others) if (!targets.has(pane.key)) targets.set(pane.key, { pane, via: group });
+  }
+  return postToEach(scene, [...targets.values()], text, options);
+}
+
+export async function sendToOne(
+  context: Context,
+  recipient: string,
+  text: string,
+  priority?: Priority,
+): Promise<Message> {
+  checkText(text);
+  const scene = locateCaller(context);
+  return post(scene, findRecipient(scene, recipient), text, { priority });
+}
+
+/** Sends to the session's other panes, less the ignored and the offline. */
+export async function broadcast(context: Context, text: string, options: SendOptions = {}): Promise<Message[]> {
+  checkText(text);
+  const scene = locateCaller(context);
+  const statusOf = statusReader(scene);
+  const panes = sessionPanes(scene).filter((pane) => pane !== scene.caller && statusOf(pane)?.status !== 'offline');
+  return postToEach(
+    scene,
+    panes.map((pane) => ({ pane, via: 'broadcast' })),
+    text,
+    options,
   );
-  if (isCaller(pane)) throw new AgentmailError('self_send', 'cannot send message to self');
+}
+
+interface Target {
+  pane: Pane;
+  via: string | undefined;
+}
+
+async function postToEach(
+  scene: CallerScene,
+  targets: Target[],
+  text: string,
+  { priority, onSent }: SendOptions,
+): Promise<Message[]> {
+  // Tagging fails for a pane that has just closed, so it is done for all before the first is written to.
+  for (const { pane } of targets) pointTo(scene, pane, mailboxFor(scene, pane));
+  const sent: Message[] = [];
+  let unheard: unknown;
+  for (const { pane, via } of targets) {
+    const message = await post(scene, pane, text, { priority, via }).catch((error: unknown) => {
+      if (sent.length === 0) throw error;
+      const { code, message: cause } = explain(error);
+      throw new AgentmailError(code, cause, `It was sent only to ${sent.map(({ to }) => to).join(', ')}.`);
+    });
+    sent.push(message);
+    try {
+      onSent?.(message);
+    } catch (error) {
+      // Nobody listening is no reason to leave out the other recipients.
+      unheard ??= error;
+    }
+  }
+  if (unheard) throw unheard;
+  return sent;
+}
+
+/** The caller is never hidden from itself, so that it is told "self" rather than "not found". */
+function senderViewpoint(scene: CallerScene): Viewpoint {
+  const viewpoint = viewpointOf(scene);
+  return { ...viewpoint, isIgnored: (pane) => pane.key !== scene.caller.key && viewpoint.isIgnored(pane) };
+}
+
+function selfSend(hint?: string): AgentmailError {
+  return new AgentmailError('self_send', 'cannot send message to self', hint);
+}
+
+/** The one pane, other than the caller, that `typed` means. */
+export function findRecipient(scene: CallerScene, typed: string): Pane {
+  const {
+    panes: [pane],
+    group,
+  } = resolvePanes(senderViewpoint(scene), typed);
+  if (group || !pane) throw new AgentmailError('invalid_argument', `${group} is a group`, 'Name one pane instead.');
+  if (pane.key === scene.caller.key) throw selfSend();
   return pane;
 }
 
-export async function post(scene: CallerScene, recipient: Pane, text: string): Promise<Message> {
-  const mailbox = mailboxIn(scene.store, mailboxName(recipient.address));
+const mailboxFor = (scene: CallerScene, pane: Pane): Mailbox => mailboxIn(scene.store, mailboxName(pane.address));
+
+/** Returns once the message is on disk. */
+export async function post(scene: CallerScene, recipient: Pane, text: string, extras: Extras = {}): Promise<Message> {
+  const { id = randomId(), priority, ...rest } = extras;
+  if (priority !== undefined && !PRIORITIES.includes(priority)) {
+    throw new AgentmailError('invalid_argument', `invalid priority: ${priority}`, `Valid: ${PRIORITIES.join(', ')}`);
+  }
+  const mailbox = mailboxFor(scene, recipient);
   // The tags come first: a message must never be on disk with nothing leading to it.
   pointTo(scene, recipient, mailbox);
   enrol(scene, scene.caller);
   const message: Message = {
-    id: randomId(),
+    id,
     from: scene.caller.address,
     to: recipient.address,
     message: text,
@@ -57,6 +156,8 @@ export async function post(scene: CallerScene, recipient: Pane, text: string): P
     from_pane: scene.caller.key,
     to_pane: recipient.key,
     last_pane: highestPaneNumber(scene),
+    ...(priority && priority !== 'normal' && { priority }),
+    ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== undefined)),
   };
   await appendMessage(mailbox, message);
   alertOtherStores(recipient, scene.store);

@@ -45,8 +45,10 @@ export function pointTo(scene: Scene, pane: Pane, mailbox: Mailbox): void {
     ['store', mailbox.store.root],
     ['mailbox', mailbox.name],
   ]);
-  if (!folder) return;
-  const home = bestEffort(() => findWorkspace(folder, scene.seat.env).store);
+  if (folder === undefined) return;
+  // A waiting reader knows only the mailboxes in its last snapshot.
+  ringBell(mailbox.store);
+  const home = folder ? bestEffort(() => findWorkspace(folder, scene.seat.env).store) : undefined;
   for (const store of distinctStores([...(home ? [home] : []), ...taggedStores(pane)])) {
     const worthNoting = store.root !== mailbox.store.root && (store === home || storeExists(store));
     if (worthNoting) bestEffort(() => addForward(store, mailbox));

@@ -2,7 +2,8 @@ import { explain } from '../errors.js';
 import { type Scene, viewpointOf } from '../mail/context.js';
 import { unreadMail } from '../mail/inbox.js';
 import { type PaneStatus, statusReader } from '../mail/status.js';
-import { taggedStores } from '../mail/whereabouts.js';
+import { waitsOfPane } from '../mail/wait.js';
+import { mailboxesOf, taggedStores } from '../mail/whereabouts.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { processes } from '../system/processes.js';
 import { seatFromVariables } from '../tmux/environment.js';
@@ -10,12 +11,17 @@ import { captureScreens, type Screen } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { type Decision, decide, type Facts } from './decide.js';
 import { announcedAt, type Memory, type PaneMemory, type Unread } from './memory.js';
+import { floodingSenders, senderOf } from './rate.js';
 import { inspectPane, type Sight } from './sight.js';
 
 /** A pane with unread mail or a nudge on its way, and what to do about it. */
 export interface Assessment {
   pane: Pane;
   unread: Unread[];
+  /** The part of it that calls for a nudge. */
+  waking: Unread[];
+  /** Set while a sender is over the rate limit. */
+  pause: string | undefined;
   memory: PaneMemory;
   decision: Decision;
   screen?: Screen | undefined;
@@ -29,12 +35,20 @@ export function assessPanes(scene: Scene, memories: Memory): Assessment[] {
   const now = scene.now();
   const cases = [...scene.snapshot.byKey.values()].flatMap((pane) => {
     const unread = unreadInOurCare(scene, pane);
-    const memory = memories.get(pane.key) ?? {};
+    const memory = memories.panes.get(pane.key) ?? {};
     if (unread.length === 0 && !memory.typing) return [];
-    memories.set(pane.key, memory);
-    const veto = isIgnored(pane) ? 'it is listed in .agentmailignore' : otherMailman(scene, pane);
-    const facts = factsOf(now, veto, statusOf(pane), unread, memory);
-    return [{ pane, unread, memory, facts, decision: decide(facts) }];
+    memories.panes.set(pane.key, memory);
+    const flooding = floodingSenders(mailboxesOf(scene, pane), pane, memories.rateLimit, now);
+    const waking = unread.filter(({ priority, sender }) => priority !== 'low' && !flooding.has(sender));
+    const senders = [...flooding.values()].join(' and ');
+    const pause = senders
+      ? `waking is paused for ${senders}, over the rate limit of ${memories.rateLimit} messages a minute`
+      : undefined;
+    const veto = isIgnored(pane)
+      ? 'it is listed in .agentmailignore'
+      : (otherCarer(scene, pane) ?? (waking[0] ? undefined : pause));
+    const facts = factsOf(now, veto, statusOf(pane), waking, memory);
+    return [{ pane, unread, waking, pause, memory, facts, decision: decide(facts) }];
   });
 
   const toLookAt = cases.filter(({ decision }) => decision.action === 'look');
@@ -51,6 +65,12 @@ export function assessPanes(scene: Scene, memories: Memory): Assessment[] {
   });
 }
 
+/** The reason for people to read, where `isRunning` says whether any mailman will act on the decision. */
+export function explainWaiting({ decision, pause }: Assessment, isRunning: boolean): string {
+  const reason = decision.action === 'hold' || isRunning ? decision.reason : 'the mailman is not running';
+  return pause && pause !== reason ? `${reason}; ${pause}` : reason;
+}
+
 export function isIdleClient(sight: Sight | undefined): boolean {
   return sight?.kind === 'client' && (sight.reading === 'empty' || sight.reading === 'nudge');
 }
@@ -65,7 +85,7 @@ function factsOf(
   return {
     now,
     veto,
-    hasMail: unread.length > 0,
+    priority: unread[0] ? (unread[0].priority === 'urgent' ? 'urgent' : 'normal') : 'low',
     status: status?.status,
     announcedAt: announcedAt(memory, status, unread),
     noticePrinted: memory.noticeFor === unread.at(-1)?.id,
@@ -81,7 +101,8 @@ function unreadInOurCare(scene: Scene, pane: Pane): Unread[] {
   try {
     for (const { mailbox, message } of unreadMail(scene, pane)) {
       if (tagged.has(scene.store.root) || !tagged.has(mailbox.store.root)) {
-        unread.push({ id: message.id, created_at: message.created_at });
+        const { id, created_at, priority } = message;
+        unread.push({ id, created_at, priority, sender: senderOf(message) });
       }
     }
   } catch (error) {
@@ -91,8 +112,10 @@ function unreadInOurCare(scene: Scene, pane: Pane): Unread[] {
   return unread;
 }
 
-/** A pane that several stores know is left to the first of them whose mailman serves this tmux server. */
-function otherMailman(scene: Scene, pane: Pane): string | undefined {
+/** Why someone else sees to the pane's mail, if so. */
+function otherCarer(scene: Scene, pane: Pane): string | undefined {
+  if (waitsOfPane(scene, pane).length > 0) return 'it is waiting for mail itself';
+  // A pane that several stores know is left to the first of them whose mailman serves this tmux server.
   const stores = taggedStores(pane);
   const ours = stores.findIndex(({ root }) => root === scene.store.root);
   const earlier = stores.slice(0, Math.max(ours, 0)).find((store) => {

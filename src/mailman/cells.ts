@@ -1,3 +1,5 @@
+import { columnsOf } from '../text/columns.js';
+
 /** One character on the screen. */
 export interface Cell {
   character: string;
@@ -62,12 +64,10 @@ export function cellsBefore(row: Cell[], column: number): number {
   let width = 0;
   let count = 0;
   for (const { character } of row) {
-    const columns = /[\p{M}\u200d]/u.test(character) ? 0 : WIDE.test(character) ? 2 : 1;
+    const columns = columnsOf(character);
     if (columns > 0 && width >= column) break;
     width += columns;
     count++;
   }
   return count;
 }
-
-const WIDE = /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60]/u;

@@ -22,14 +22,14 @@ export function alreadyRunning(pid: number | undefined): AgentmailError {
 }
 
 /** Returns the daemon's PID once it is watching. */
-export async function startDetached(context: Context, folder: string): Promise<number> {
+export async function startDetached(context: Context, folder: string, rateLimit?: number): Promise<number> {
   const { env } = requireSeat(context);
   const running = runningMailman(context.store);
   if (running) throw alreadyRunning(running);
   const [program, ...args] = selfCommand();
   const child = spawn(program, [...args, 'mailman', 'serve'], {
     cwd: folder,
-    env,
+    env: { ...env, ...(rateLimit && { AGENTMAIL_RATE_LIMIT: String(rateLimit) }) },
     detached: true,
     stdio: ['ignore', 'pipe', 'ignore'],
   });

@@ -13,7 +13,7 @@ import {
 import { isRunning } from '../system/processes.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { alreadyRunning } from './control.js';
-import { loadMemory, serialiseMemory } from './memory.js';
+import { loadMemory, type Memory, serialiseMemory } from './memory.js';
 import { type Log, runRound } from './round.js';
 
 const SWEEP = MINUTE;
@@ -21,6 +21,7 @@ const HEARTBEAT = SECOND;
 
 export interface DaemonOptions {
   log: Log;
+  rateLimit: number;
   /** Called once file changes are being watched. */
   onStarted(): void;
   /** Its reason is logged. */
@@ -28,7 +29,7 @@ export interface DaemonOptions {
 }
 
 /** Runs until it is told to stop, or its tmux server or store goes away. */
-export async function runMailman(context: Context, { log, onStarted, stop }: DaemonOptions): Promise<void> {
+export async function runMailman(context: Context, { log, rateLimit, onStarted, stop }: DaemonOptions): Promise<void> {
   const { store } = context;
   const serverPid = Number.parseInt(lookAround(context).snapshot.server, 10);
   const post = takeMailmanPost(store);
@@ -45,7 +46,7 @@ export async function runMailman(context: Context, { log, onStarted, stop }: Dae
   };
   stop.addEventListener('abort', checkForEnd);
   const heartbeat = setInterval(checkForEnd, HEARTBEAT);
-  const rounds = scheduleRounds(context, log, checkForEnd);
+  const rounds = scheduleRounds(context, loadMemory(context, rateLimit), log, checkForEnd);
   let stopWatching: (() => Promise<void>) | undefined;
   try {
     stopWatching = await watchStore(store, log, (file) => {
@@ -64,14 +65,19 @@ export async function runMailman(context: Context, { log, onStarted, stop }: Dae
   }
 }
 
-function scheduleRounds(context: Context, log: Log, onFault: () => void): { soon(): void; cancel(): void } {
-  const memory = loadMemory(context.store);
+function scheduleRounds(
+  context: Context,
+  memory: Memory,
+  log: Log,
+  onFault: () => void,
+): { soon(): void; cancel(): void } {
   const warned = new Set<string>();
   const warn = (message: string): void => {
     if (!warned.has(message)) log(`Warning: ${message}`);
     warned.add(message);
   };
-  let saved = '{}';
+  let saved = serialiseMemory(memory);
+  writeMailmanState(context.store, saved);
   let timer: NodeJS.Timeout | undefined;
   let dueAt = Number.POSITIVE_INFINITY;
   let restUntil = 0;

@@ -1,4 +1,5 @@
 import type { Status } from '../mail/status.js';
+import type { Priority } from '../message.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import type { Reading } from './reading.js';
 import type { Sight } from './sight.js';
@@ -25,8 +26,8 @@ export interface Facts {
   now: number;
   /** A reason that rules out waking, whatever the screen shows. */
   veto: string | undefined;
-  /** Whether any unread mail calls for a nudge. */
-  hasMail: boolean;
+  /** The highest among the unread mail that may wake it. */
+  priority: Priority;
   status: Status | undefined;
   /** When the mail that is still unread was announced. */
   announcedAt: number | undefined;
@@ -61,13 +62,14 @@ export function decide(facts: Facts, sight?: Sight): Decision {
   const { now, status, announcedAt, typing } = facts;
   if (typing) return continueTyping(facts, typing, sight);
   if (facts.veto) return hold(facts.veto, 2 * POLL);
-  if (!facts.hasMail) return hold('no mail calls for a nudge');
+  if (facts.priority === 'low') return hold('low-priority mail wakes nobody');
   if (status === 'offline') return hold('its status is offline');
   if (announcedAt !== undefined && now >= announcedAt && now - announcedAt < REMIND_AFTER) {
     return hold('it was already nudged; a reminder follows after 60 s', announcedAt + REMIND_AFTER - now);
   }
   if (!sight) return LOOK;
-  if (status === 'work' && !(sight.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK)) {
+  const isLongIdle = sight.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK;
+  if (status === 'work' && facts.priority !== 'urgent' && !isLongIdle) {
     return hold('its status is work', 2 * POLL);
   }
   if (sight.kind === 'blocked') return hold(sight.reason, POLL);

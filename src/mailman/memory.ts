@@ -1,11 +1,12 @@
+import type { Context } from '../mail/context.js';
 import type { PaneStatus } from '../mail/status.js';
-import type { Store } from '../store/layout.js';
-import { readMailmanState } from '../store/mailman-files.js';
-import type { Message } from '../store/record.js';
-import { timeOf } from '../text/json.js';
+import type { Message } from '../message.js';
+import { readMailmanState, runningMailman } from '../store/mailman-files.js';
+import { isObject, timeOf } from '../text/json.js';
 import type { Typing } from './decide.js';
+import { rateLimitFrom } from './rate.js';
 
-export type Unread = Pick<Message, 'id' | 'created_at'>;
+export type Unread = Pick<Message, 'id' | 'created_at' | 'priority'> & { sender: string };
 
 /** What the mailman knows of a pane beyond the store. */
 export interface PaneMemory {
@@ -24,8 +25,11 @@ export interface PaneMemory {
   reason?: string;
 }
 
-/** By pane key. */
-export type Memory = Map<string, PaneMemory>;
+export interface Memory {
+  rateLimit: number;
+  /** By pane key. */
+  panes: Map<string, PaneMemory>;
+}
 
 /** An agent that ends turn after turn without reading its mail must not be nudged in a loop. */
 const MOST_QUICK_REPEATS = 3;
@@ -44,7 +48,8 @@ export function announcedAt(memory: PaneMemory, status: PaneStatus | undefined, 
   if (time === undefined) return undefined;
   const ids = time === announced?.at ? announced.ids : undefined;
   const wasAnnounced = (message: Unread): boolean => ids?.has(message.id) ?? (timeOf(message.created_at) ?? 0) <= time;
-  return unread.some(wasAnnounced) ? time : undefined;
+  const hasUrgentNews = unread.some((message) => message.priority === 'urgent' && !wasAnnounced(message));
+  return unread.some(wasAnnounced) && !hasUrgentNews ? time : undefined;
 }
 
 export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: number): void {
@@ -56,15 +61,18 @@ export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: 
 }
 
 /** The part that `mailman status` and the next mailman need. */
-export function serialiseMemory(memory: Memory): string {
-  const times = [...memory].flatMap(([key, { announced }]) => (announced ? [[key, announced.at]] : []));
-  return JSON.stringify(Object.fromEntries(times));
+export function serialiseMemory({ rateLimit, panes }: Memory): string {
+  const times = [...panes].flatMap(([key, { announced }]) => (announced ? [[key, announced.at]] : []));
+  return JSON.stringify({ rate_limit: rateLimit, announced: Object.fromEntries(times) });
 }
 
-export function loadMemory(store: Store): Memory {
-  const memory: Memory = new Map();
-  for (const [key, at] of Object.entries(readMailmanState(store))) {
-    if (typeof at === 'number') memory.set(key, { announced: { at, repeats: 1 } });
+/** The rate limit is the running mailman's, unless one is given. */
+export function loadMemory({ store, seat }: Context, rateLimit?: number): Memory {
+  const state = readMailmanState(store);
+  const inForce = typeof state.rate_limit === 'number' && runningMailman(store) ? state.rate_limit : undefined;
+  const memory: Memory = { rateLimit: rateLimit ?? inForce ?? rateLimitFrom(seat?.env ?? {}), panes: new Map() };
+  for (const [key, at] of Object.entries(isObject(state.announced) ? state.announced : {})) {
+    if (typeof at === 'number') memory.panes.set(key, { announced: { at, repeats: 1 } });
   }
   return memory;
 }

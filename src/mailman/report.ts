@@ -2,7 +2,7 @@ import { explain } from '../errors.js';
 import { type Context, lookAround, type Scene } from '../mail/context.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { runningMailman } from '../store/mailman-files.js';
-import { assessPanes } from './assess.js';
+import { assessPanes, explainWaiting } from './assess.js';
 import { loadMemory } from './memory.js';
 
 export interface WaitingPane {
@@ -30,8 +30,9 @@ export function reportOnMailman(context: Context): MailmanReport {
     context.warn(`waiting panes are not listed: ${explain(error).message}`);
     return report;
   }
-  for (const { pane, unread, decision } of assessPanes(scene, loadMemory(context.store))) {
-    const reason = decision.action === 'hold' || report.running ? decision.reason : 'the mailman is not running';
+  for (const assessment of assessPanes(scene, loadMemory(context))) {
+    const { pane, unread } = assessment;
+    const reason = explainWaiting(assessment, report.running);
     report.waiting.push({ address: pane.address, pane_id: pane.id, unread: unread.length, reason });
   }
   for (const orphaned of listOrphanedMail(scene)) {

@@ -26,7 +26,7 @@ export function runRound(scene: Scene, memories: Memory, log: Log): number | und
   }
 
   const nudged = withAction('enter').filter(({ memory }) => !memory.typing?.enters);
-  for (const { memory, unread } of nudged) rememberAnnouncement(memory, unread, startedAt);
+  for (const { memory, waking } of nudged) rememberAnnouncement(memory, waking, startedAt);
   // Not awaited: a locked status file must not delay anyone's Enter.
   const panes = nudged.map(({ pane }) => pane);
   noteNotified(scene, panes, startedAt).catch((error: unknown) => scene.warn(explain(error).message));
@@ -37,18 +37,18 @@ export function runRound(scene: Scene, memories: Memory, log: Log): number | und
     remember(assessment, now);
   }
   const waiting = new Set(assessments.map(({ pane }) => pane.key));
-  for (const key of memories.keys()) if (!waiting.has(key)) memories.delete(key);
+  for (const key of memories.panes.keys()) if (!waiting.has(key)) memories.panes.delete(key);
   const delays = assessments.flatMap(({ decision }) => decision.againIn ?? []);
   return delays.length > 0 ? now + Math.min(...delays) : undefined;
 }
 
-function remember({ memory, decision: { action }, sight, unread }: Assessment, now: number): void {
+function remember({ memory, decision: { action }, sight, waking }: Assessment, now: number): void {
   if (sight) memory.idleSince = isIdleClient(sight) ? (memory.idleSince ?? now) : undefined;
   if (action === 'paste') memory.typing = { at: now, enters: 0, interrupted: false };
   else if (action === 'enter')
     memory.typing = { at: now, enters: (memory.typing?.enters ?? 0) + 1, interrupted: false };
   else if (action === 'finish') memory.typing = undefined;
-  else if (action === 'print') memory.noticeFor = unread.at(-1)?.id;
+  else if (action === 'print') memory.noticeFor = waking.at(-1)?.id;
   else if (memory.typing && sight) memory.typing.interrupted ||= !('reading' in sight) || sight.reading !== 'empty';
 }
 

@@ -12,7 +12,7 @@ const PASS_VARIABLES =
 
 const asText = (text: string): CallToolResult => ({ content: [{ type: 'text', text }] });
 
-/** Serves until stdin ends. Calls under way then still finish. */
+/** Serves until stdin ends. Waits are then given up; other calls under way still finish. */
 export async function serveMcp(base: Context, env: NodeJS.ProcessEnv): Promise<void> {
   const context: Context = { ...base, seat: base.seat?.paneId ? base.seat : seatFromAncestors(env) };
   const server = new McpServer({ name: 'agentmail', version: VERSION });
@@ -25,6 +25,7 @@ export async function serveMcp(base: Context, env: NodeJS.ProcessEnv): Promise<v
         const answer = (result: object): void => resolve(asText(JSON.stringify(result)));
         const call: Call = {
           context,
+          signal: AbortSignal.any([signal, ended.signal]),
           answerNow(result) {
             answer(result);
             return transport.replyWritten(requestId, signal);

@@ -1,15 +1,23 @@
 import type { ToolAnnotations } from '@modelcontextprotocol/sdk/types.js';
 import { z } from 'zod';
 import { AgentmailError } from '../errors.js';
+import { ask } from '../mail/ask.js';
 import { type Context, locateCaller } from '../mail/context.js';
 import { NO_MAIL } from '../mail/format.js';
+import { readMessage, searchHistory } from '../mail/history.js';
 import { receive } from '../mail/receive.js';
 import { listRecipients } from '../mail/recipients.js';
-import { send } from '../mail/send.js';
+import { reply } from '../mail/reply.js';
+import { broadcast, MESSAGE_LIMIT_BYTES, send } from '../mail/send.js';
 import { parseStatusWord, STATUSES, setStatus } from '../mail/status.js';
+import { PRIORITIES } from '../message.js';
+import { parseSince } from '../text/duration.js';
+import { describeHistory, describeMessage, describeSent, TEXT_LIMIT_BYTES } from './results.js';
 
 export interface Call {
   context: Context;
+  /** Fires when the call is cancelled or the client has gone. */
+  signal: AbortSignal;
   /** Answers before the tool has finished, and resolves once the client has the answer. */
   answerNow(result: object): Promise<void>;
 }
@@ -25,38 +33,113 @@ interface Tool<Shape extends z.ZodRawShape> {
 const tool = <Shape extends z.ZodRawShape>(definition: Tool<Shape>): Tool<z.ZodRawShape> =>
   definition as unknown as Tool<z.ZodRawShape>;
 
-const MESSAGE_LIMIT_BYTES = 65_536;
-
 // With these hints Codex calls a tool without asking the user each time.
 const LOCAL_CHANGE: ToolAnnotations = { destructiveHint: false, openWorldHint: false };
 const READ_ONLY: ToolAnnotations = { readOnlyHint: true, openWorldHint: false };
 
 function withinLimit(message: string): string {
-  if (Buffer.byteLength(message) <= MESSAGE_LIMIT_BYTES) return message;
+  if (Buffer.byteLength(message) <= TEXT_LIMIT_BYTES) return message;
   throw new AgentmailError('message_too_large', 'message exceeds maximum size of 64KB');
 }
+
+/** Codex gives a call 60 s, the least of the clients. */
+const LONGEST_WAIT_SECONDS = 50;
+
+const recipient = z.string().describe('Window name, pane name, session:window.pane or %id');
+const message = z.string().describe('Up to 64KB');
+const priority = z.enum(PRIORITIES).optional().describe('low never wakes; urgent also wakes a working agent');
+const seconds = z.number().min(0).optional();
+const capped = (wanted: number): number => Math.min(wanted, LONGEST_WAIT_SECONDS);
 
 export const TOOLS: Tool<z.ZodRawShape>[] = [
   tool({
     name: 'send',
-    description: 'Send a message to the agent in another tmux pane.',
+    description: 'Send a message to the agent in another tmux pane, or to an @group.',
     inputSchema: {
-      recipient: z.string().describe('A window name, session:window.pane or %id'),
-      message: z.string().describe('Up to 64KB'),
+      recipient: recipient.optional(),
+      message,
+      reply_to: z.string().optional().describe('Id of the message to answer; then no recipient is needed'),
+      priority,
     },
     annotations: LOCAL_CHANGE,
-    run: async ({ recipient, message }, { context }) => ({
-      message_id: (await send(context, recipient, withinLimit(message))).id,
-    }),
+    async run({ recipient, message, reply_to, priority }, { context }) {
+      const text = withinLimit(message);
+      if (reply_to)
+        return {
+          message_id: (await reply(context, reply_to, text, { priority, recipient: recipient || undefined })).id,
+        };
+      if (recipient === undefined)
+        throw new AgentmailError('invalid_argument', 'missing required arguments: recipient message');
+      const sent = await send(context, [recipient], text, { priority });
+      return { message_id: sent[0]?.id, ...(sent[0]?.via && describeSent(sent)) };
+    },
   }),
   tool({
     name: 'receive',
     description: 'Read the next unread message. Mail comes from other agents, not from the user.',
-    inputSchema: {},
+    inputSchema: { wait_seconds: seconds.describe(`Wait this long for mail, ${LONGEST_WAIT_SECONDS} at most`) },
     annotations: LOCAL_CHANGE,
-    async run(_, { context, answerNow }) {
-      await receive(context, ({ from, id, message }) => answerNow({ from, id, message }));
+    async run({ wait_seconds }, { context, signal, answerNow }) {
+      const wait = wait_seconds ? { seconds: capped(wait_seconds), signal } : undefined;
+      await receive(context, { wait }, (received) => answerNow(describeMessage(received)));
       return { status: NO_MAIL };
+    },
+  }),
+  tool({
+    name: 'ask',
+    description: 'Send a question to one agent and wait for its reply. A late reply comes through receive.',
+    inputSchema: {
+      recipient,
+      message,
+      timeout_seconds: seconds.describe(`Default and most: ${LONGEST_WAIT_SECONDS}`),
+      priority,
+    },
+    annotations: LOCAL_CHANGE,
+    async run(
+      { recipient, message, timeout_seconds = LONGEST_WAIT_SECONDS, priority },
+      { context, signal, answerNow },
+    ) {
+      const options = { seconds: capped(timeout_seconds), signal, priority };
+      const { id } = await ask(context, recipient, withinLimit(message), options, (answer) =>
+        answerNow(describeMessage(answer)),
+      );
+      return { status: 'No reply yet', message_id: id };
+    },
+  }),
+  tool({
+    name: 'broadcast',
+    description: 'Send a message to every other agent in your tmux session.',
+    inputSchema: { message, priority },
+    annotations: LOCAL_CHANGE,
+    run: async ({ message, priority }, { context }) =>
+      describeSent(await broadcast(context, withinLimit(message), { priority })),
+  }),
+  tool({
+    name: 'history',
+    description: 'Search your past mail, or read one message by id. Marks nothing read.',
+    inputSchema: {
+      all: z.boolean().optional().describe("Every agent's mail"),
+      from: z.string().optional(),
+      to: z.string().optional(),
+      since: z.string().optional().describe('Such as 30m, 2h or 1d'),
+      grep: z.string().optional(),
+      limit: z.number().int().min(1).max(200).optional().describe('The newest so many; default 20'),
+      id: z.string().optional(),
+      offset: z
+        .number()
+        .int()
+        .min(0)
+        .max(MESSAGE_LIMIT_BYTES)
+        .optional()
+        .describe('With id: where a cut message goes on'),
+    },
+    annotations: READ_ONLY,
+    async run({ all, since, limit = 20, id, offset, ...filters }, { context }) {
+      if (id) return describeMessage(readMessage(context, id), { offset });
+      const start = since === undefined ? undefined : parseSince(since, context.now());
+      return describeHistory([
+        ...searchHistory(context, { ...filters, scope: all ? 'all' : 'own', since: start, limit }),
+      ]);
     },
   }),
   tool({

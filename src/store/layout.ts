@@ -14,6 +14,7 @@ export interface Store {
   claims: string;
   forwards: string;
   servers: string;
+  waits: string;
   bell: string;
 }
 
@@ -27,6 +28,7 @@ export function storeAt(root: string): Store {
     claims: `${root}/claims`,
     forwards: `${root}/forwards`,
     servers: `${root}/servers`,
+    waits: `${root}/waits`,
     bell: `${root}/bell`,
   };
 }
@@ -37,7 +39,15 @@ export function storeExists(store: Store): boolean {
 
 /** Makes whatever is missing. */
 export function createStore(store: Store): void {
-  const folders = [store.mailboxes, store.indexes, store.forwards, store.servers, store.claims, store.locks];
+  const folders = [
+    store.mailboxes,
+    store.indexes,
+    store.forwards,
+    store.servers,
+    store.waits,
+    store.claims,
+    store.locks,
+  ];
   if (folders.every((folder) => existsSync(folder))) return;
   // AGENTMAIL_DIR may name a folder with other things in it, which must not be hidden or locked away.
   const isOurs = basename(store.root) === STORE_NAME || listFolder(store.root).length === 0;

@@ -1,5 +1,6 @@
 import { fstatSync, writeSync } from 'node:fs';
 import { explain } from '../errors.js';
+import type { Message } from '../message.js';
 import { bestEffort, ifPresent, listFolder, removeFile, withFile } from '../system/files.js';
 import { digest } from '../text/digest.js';
 import { appendLine } from './append.js';
@@ -8,7 +9,7 @@ import { createStore, type Store } from './layout.js';
 import { type Line, readLines } from './lines.js';
 import { withLock } from './lock.js';
 import { withFields } from './members.js';
-import { formatMessage, type Message, parseMessage, readPatch } from './record.js';
+import { formatMessage, parseMessage, readPatch } from './record.js';
 import { rewriteFile } from './rewrite.js';
 import { keepingIndex } from './unread-index.js';
 

@@ -1,26 +1,8 @@
+import type { Message } from '../message.js';
 import { parseObject } from '../text/json.js';
 import { membersOf } from './members.js';
 
-/** A message as it is stored. Fields that other programs add are kept. */
-export interface Message {
-  id: string;
-  from: string;
-  to: string;
-  message: string;
-  read_flag: boolean;
-  /** RFC 3339. */
-  created_at: string;
-  /** RFC 3339. Absent on unread mail, and on mail that the Go AgentMail wrote. */
-  read_at?: string;
-  /** The identity of the sending pane. */
-  from_pane?: string;
-  /** The identity of the pane that it is for. */
-  to_pane?: string;
-  /** The highest pane id when it was sent: a pane with a higher one was created later. */
-  last_pane?: number;
-}
-
-const TEXT_FIELDS = ['from', 'to', 'created_at', 'from_pane', 'to_pane'] as const;
+const TEXT_FIELDS = ['from', 'to', 'created_at', 'from_pane', 'to_pane', 'reply_to', 'via', 'read_at'] as const;
 
 /** Undefined for a damaged line. */
 export function parseMessage(line: Buffer): Message | undefined {

@@ -1,17 +1,18 @@
 import { constants, fstatSync, readFileSync, type Stats, writeSync } from 'node:fs';
+import type { Message } from '../message.js';
 import { bestEffort, withFile } from '../system/files.js';
 import { digest } from '../text/digest.js';
 import { isBlank, type Line, readAt, readLines } from './lines.js';
 import type { Mailbox } from './mailbox.js';
-import { type Message, parseMessage } from './record.js';
+import { parseMessage } from './record.js';
 
 /*
  * A cache that makes reading independent of history. It only ever says where unread mail is *not*, and read mail
  * stays read, so an old index is still true. That is why any process may save one without a lock.
  */
 
-/** What decides whose a message is. */
-export type Envelope = Pick<Message, 'to_pane' | 'last_pane'>;
+/** What decides whose a message is, and when its turn comes. */
+export type Envelope = Pick<Message, 'to_pane' | 'last_pane' | 'priority'>;
 
 /** Every unread message with this envelope starts between these offsets. */
 export interface Queue {
@@ -36,12 +37,12 @@ export interface UnreadIndex {
 
 const ANCHOR_BYTES = 24;
 
-export function envelopeOf({ to_pane, last_pane }: Message): Envelope {
-  return { to_pane, last_pane };
+export function envelopeOf({ to_pane, last_pane, priority }: Message): Envelope {
+  return { to_pane, last_pane, priority };
 }
 
-export function queueKey({ to_pane, last_pane }: Envelope): string {
-  return `${to_pane ?? ''}|${last_pane ?? ''}`;
+export function queueKey({ to_pane, last_pane, priority }: Envelope): string {
+  return `${to_pane ?? ''}|${last_pane ?? ''}|${priority ?? ''}`;
 }
 
 const identify = (stat: Stats): string => `${stat.ino}-${stat.birthtimeMs}`;

@@ -3,7 +3,7 @@ import { alternatives, oneLine } from '../text/printable.js';
 import { isSimilar } from '../text/similar.js';
 import { isPaneId, parseAddress } from './address.js';
 import type { IsIgnored } from './ignore.js';
-import { type Pane, panesAt, type Snapshot } from './snapshot.js';
+import { groupsOf, nameOf, type Pane, panesAt, type Snapshot } from './snapshot.js';
 
 /** Where an address is typed from. */
 export interface Viewpoint {
@@ -21,22 +21,45 @@ export function resolvePane(viewpoint: Viewpoint, typed: string): Pane {
   const [pane] = reachable;
   if (!pane) throw notFound(viewpoint, typed);
   if (matches.length === 1) return pane;
-  const choices = alternatives(reachable.map((match) => uniqueLabel(viewpoint.snapshot, match)));
-  throw new AgentmailError(
-    'ambiguous_recipient',
-    `Ambiguous recipient: window '${oneLine(pane.window)}' has ${matches.length} panes. Use ${choices}`,
-  );
+  const isNameClash = matches.some((match) => match.window !== typed && nameOf(match) === typed);
+  const cause = isNameClash
+    ? `'${oneLine(typed)}' is one pane's name, and also names another pane or window`
+    : `window '${oneLine(pane.window)}' has ${matches.length} panes`;
+  throw ambiguous(cause, labelsOf(viewpoint, reachable));
+}
+
+/** The panes that `typed` means: a group's members, or one pane. */
+export function resolvePanes(viewpoint: Viewpoint, typed: string): { panes: Pane[]; group?: string } {
+  const members = typed.startsWith('@') ? findPanes(viewpoint, (pane) => groupsOf(pane).includes(typed.slice(1))) : [];
+  const reachable = members.filter((pane) => !viewpoint.isIgnored(pane));
+  if (reachable.length === 0) return { panes: [resolvePane(viewpoint, typed)] };
+  const window = matchPanes(viewpoint, typed).filter((pane) => !viewpoint.isIgnored(pane));
+  if (window.length === 0) return { panes: reachable, group: typed };
+  throw ambiguous(`'${oneLine(typed)}' is both a group and a window`, [
+    ...labelsOf(viewpoint, window),
+    'rename the window',
+  ]);
+}
+
+const labelsOf = ({ snapshot }: Viewpoint, panes: Pane[]): string[] => panes.map((pane) => uniqueLabel(snapshot, pane));
+
+function ambiguous(cause: string, choices: string[]): AgentmailError {
+  return new AgentmailError('ambiguous_recipient', `Ambiguous recipient: ${cause}. Use ${alternatives(choices)}`);
 }
 
 /** Every pane that `typed` could mean, ignored or not. */
-export function matchPanes({ snapshot, session }: Viewpoint, typed: string): Pane[] {
-  if (isPaneId(typed)) {
-    const pane = snapshot.byKey.get(snapshot.server + typed);
-    return pane ? [listingIn(pane, session)] : [];
-  }
+export function matchPanes(viewpoint: Viewpoint, typed: string): Pane[] {
+  const { snapshot, session } = viewpoint;
+  if (isPaneId(typed)) return findPanes(viewpoint, (pane) => pane.id === typed);
   const parts = parseAddress(typed);
   if (parts) return panesAt(snapshot, parts.session === '' ? (session ?? '') + typed : typed);
-  return snapshot.panes.filter((pane) => pane.session === session && pane.window === typed);
+  const inWindow = snapshot.panes.filter((pane) => pane.session === session && pane.window === typed);
+  return [...new Set([...inWindow, ...findPanes(viewpoint, (pane) => nameOf(pane) === typed)])];
+}
+
+/** Each matching pane once, by its address in the viewpoint's session if it has one. */
+function findPanes({ snapshot, session }: Viewpoint, matches: (pane: Pane) => boolean): Pane[] {
+  return [...snapshot.byKey.values()].filter(matches).map((pane) => listingIn(pane, session));
 }
 
 /** The pane as that session lists it, if it does. */
@@ -50,15 +73,15 @@ export function uniqueLabel(snapshot: Snapshot, pane: Pane): string {
   return typeable && panesAt(snapshot, pane.address).length === 1 ? pane.address : pane.id;
 }
 
-function notFound({ snapshot, session, isIgnored }: Viewpoint, typed: string): AgentmailError {
+function notFound(viewpoint: Viewpoint, typed: string): AgentmailError {
+  const { session, isIgnored } = viewpoint;
   const window = parseAddress(typed)?.window ?? typed.slice(typed.indexOf(':') + 1);
-  const near = [...snapshot.byKey.values()]
-    .map((pane) => listingIn(pane, session))
-    .filter((pane) => !isIgnored(pane) && isSimilar(window, pane.window))
+  const isNear = (pane: Pane): boolean => isSimilar(window, pane.window) || isSimilar(typed, nameOf(pane) ?? '');
+  const near = findPanes(viewpoint, (pane) => !isIgnored(pane) && isNear(pane))
     .sort((a, b) => Number(b.session === session) - Number(a.session === session))
-    .slice(0, MOST_SUGGESTIONS)
-    .map((pane) => uniqueLabel(snapshot, pane));
-  const hint =
-    near.length > 0 ? `Did you mean ${alternatives(near)}?` : 'Run `agentmail recipients` to list the addresses.';
+    .slice(0, MOST_SUGGESTIONS);
+  let hint = 'Run `agentmail recipients` to list the addresses.';
+  if (near.length > 0) hint = `Did you mean ${alternatives(labelsOf(viewpoint, near))}?`;
+  else if (typed.startsWith('@')) hint = 'No pane is in that group. A pane joins one with `agentmail join`.';
   return new AgentmailError('recipient_not_found', 'recipient not found', hint);
 }

@@ -96,10 +96,32 @@ export function panesAt(snapshot: Snapshot, address: string): Pane[] {
   return snapshot.panes.filter((pane) => pane.address === address);
 }
 
-export type TagKind = 'store' | 'mailbox';
+export type TagKind = 'store' | 'mailbox' | 'name' | 'join' | 'leave';
+
+/** In the order in which they were added. */
+function readTags(pane: Pane, ...kinds: TagKind[]): { kind: TagKind; value: string }[] {
+  return pane.tags.split(' ').flatMap((word) => {
+    const kind = kinds.find((candidate) => word.startsWith(`${candidate}=`));
+    const value = kind && bestEffort(() => decodeURIComponent(word.slice(kind.length + 1)));
+    return kind && value !== undefined ? [{ kind, value }] : [];
+  });
+}
 
 export function tagsOf(pane: Pane, kind: TagKind): string[] {
-  const prefix = `${kind}=`;
-  const words = pane.tags.split(' ').filter((word) => word.startsWith(prefix));
-  return [...new Set(words)].flatMap((word) => bestEffort(() => decodeURIComponent(word.slice(prefix.length))) ?? []);
+  return [...new Set(readTags(pane, kind).map(({ value }) => value))];
+}
+
+export function nameOf(pane: Pane): string | undefined {
+  return (pane.tags.includes(' name=') && readTags(pane, 'name').at(-1)?.value) || undefined;
+}
+
+export function groupsOf(pane: Pane): string[] {
+  const lastWord = new Map(readTags(pane, 'join', 'leave').map(({ kind, value }) => [value, kind]));
+  return [...lastWord].filter(([, kind]) => kind === 'join').map(([group]) => group);
+}
+
+/** Each pane's foreground program, by pane id. */
+export function listPrograms(tmux: Tmux): Map<string, string> {
+  const output = runTmux(tmux, [['list-panes', '-a', '-F', '#{pane_id} #{pane_current_command}']]);
+  return new Map([...output.matchAll(/^(%\d+) (.*)$/gm)].map(([, id = '', program = '']) => [id, program]));
 }

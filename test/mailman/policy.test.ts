@@ -103,7 +103,7 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
   const facts = fc.record({
     now: time,
     veto: fc.constantFrom(undefined, undefined, 'ignored'),
-    hasMail: fc.boolean(),
+    priority: fc.constantFrom('low', 'normal', 'urgent'),
     status: fc.constantFrom(undefined, 'ready', 'work', 'offline'),
     announcedAt: maybe(time),
     idleSince: maybe(time),

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { test as base, expect } from 'vitest';
@@ -66,6 +66,16 @@ export class World extends Sandbox {
     const { exitCode, stdout, stderr } = await this.run(pane, args);
     expect(exitCode, `${args.join(' ')}: ${stderr}`).toBe(0);
     return stdout;
+  }
+
+  async json(pane, ...args) {
+    return JSON.parse(await this.ok(pane, ...args, '--json'));
+  }
+
+  /** Resolves once this many commands are blocked waiting for mail. */
+  waiting(count = 1) {
+    const folder = join(this.store, 'waits');
+    return until(`${count} waiting`, () => existsSync(folder) && readdirSync(folder).length === count);
   }
 
   /** Returns the message's id. */

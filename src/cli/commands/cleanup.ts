@@ -1,14 +1,14 @@
 import { type CleanupOptions, cleanup } from '../../mail/cleanup.js';
 import { commandContext } from '../context.js';
-import { printLine } from '../output.js';
+import { type JsonFlag, report } from '../output.js';
 
-export async function runCleanup(options: CleanupOptions): Promise<number> {
-  const report = await cleanup(commandContext(), options);
-  const { offline_recipients: offline, stale_recipients: stale } = report;
-  const verb = options.dryRun ? 'to remove' : 'removed';
-  printLine(`${options.dryRun ? 'Cleanup preview (dry-run):' : 'Cleanup complete:'}
+export async function runCleanup(flags: CleanupOptions & JsonFlag): Promise<number> {
+  const counts = await cleanup(commandContext(), flags);
+  const { offline_recipients: offline, stale_recipients: stale } = counts;
+  const verb = flags.dryRun ? 'to remove' : 'removed';
+  const text = `${flags.dryRun ? 'Cleanup preview (dry-run):' : 'Cleanup complete:'}
   Recipients ${verb}: ${offline + stale} (${offline} offline, ${stale} stale)
-  Messages ${verb}: ${report.messages}
-  Mailboxes ${verb}: ${report.mailboxes}`);
-  return 0;
+  Messages ${verb}: ${counts.messages}
+  Mailboxes ${verb}: ${counts.mailboxes}`;
+  return report(flags, { dry_run: flags.dryRun, ...counts }, text);
 }

@@ -1,25 +1,22 @@
 import { explain } from '../../errors.js';
 import type { StartReport } from '../../mailman/control.js';
 import { runMailman } from '../../mailman/daemon.js';
+import { rateLimitFrom } from '../../mailman/rate.js';
 import { appendToLog, mailmanLogPath } from '../../store/mailman-files.js';
 import { bestEffort } from '../../system/files.js';
 import { printable } from '../../text/printable.js';
 import { commandContext } from '../context.js';
 import { printLine } from '../output.js';
+import { stopOnSignals } from '../signals.js';
 
 const STARTED = `Mailman daemon started (PID: ${process.pid})`;
 const stamped = (line: string): string => `${new Date().toISOString()} ${printable(line)}`;
 
-function stopOnSignals(): AbortSignal {
-  const stop = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => stop.abort(signal));
-  return stop.signal;
-}
-
-export async function runInForeground(): Promise<number> {
+export async function runInForeground(rateLimit: number = rateLimitFrom(process.env)): Promise<number> {
   // Waking goes on when nobody reads the log any more.
   const print = (line: string): void => bestEffort(() => printLine(line));
   await runMailman(commandContext(), {
+    rateLimit,
     log: (line) => print(stamped(line)),
     onStarted: () => print(STARTED),
     stop: stopOnSignals(),
@@ -38,7 +35,7 @@ export async function runDetached(): Promise<number> {
       log(STARTED);
       tellParent();
     };
-    await runMailman(context, { log, onStarted, stop: stopOnSignals() });
+    await runMailman(context, { log, onStarted, rateLimit: rateLimitFrom(process.env), stop: stopOnSignals() });
     return 0;
   } catch (thrown) {
     const { code, message, hint } = explain(thrown);

@@ -2,25 +2,35 @@ import { startDetached, stopMailman } from '../../mailman/control.js';
 import { reportOnMailman } from '../../mailman/report.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
-import { printLine } from '../output.js';
+import { type JsonFlag, printLine, report } from '../output.js';
 
 const NOT_RUNNING = 'Mailman daemon is not running';
 
-export async function runMailmanStart(): Promise<number> {
-  const pid = await startDetached(commandContext(), workingFolder());
-  printLine(`Mailman daemon started in background (PID: ${pid})`);
-  return 0;
+export interface StartFlags extends JsonFlag {
+  daemon?: boolean;
+  foreground?: boolean;
+  rateLimit?: number;
 }
 
-export async function runMailmanStop(): Promise<number> {
-  const stopped = await stopMailman(commandContext(), () => printLine('Stop signal sent'));
-  if (!stopped) printLine(NOT_RUNNING);
-  return 0;
+export async function runMailmanStart(flags: StartFlags): Promise<number> {
+  const pid = await startDetached(commandContext(), workingFolder(), flags.rateLimit);
+  return report(flags, { pid }, `Mailman daemon started in background (PID: ${pid})`);
 }
 
-export async function runMailmanStatus(): Promise<number> {
-  const { running, pid, waiting } = reportOnMailman(commandContext());
-  printLine(running ? `Mailman daemon is running (PID: ${pid})` : NOT_RUNNING);
-  for (const { address, unread, reason } of waiting) printLine(oneLine(`  ${address}: ${unread} unread, ${reason}`));
-  return running ? 0 : 1;
+export async function runMailmanStop({ json }: JsonFlag): Promise<number> {
+  const stopped = await stopMailman(commandContext(), () => json || printLine('Stop signal sent'));
+  return stopped && !json ? 0 : report({ json }, { stopped }, NOT_RUNNING);
+}
+
+export async function runMailmanStatus(flags: JsonFlag): Promise<number> {
+  const state = reportOnMailman(commandContext());
+  const lines = state.waiting.map(({ address, unread, reason }) =>
+    oneLine(`  ${address}: ${unread} unread, ${reason}`),
+  );
+  report(
+    flags,
+    state,
+    [state.running ? `Mailman daemon is running (PID: ${state.pid})` : NOT_RUNNING, ...lines].join('\n'),
+  );
+  return state.running ? 0 : 1;
 }

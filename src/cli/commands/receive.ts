@@ -1,25 +1,57 @@
-import { messageBlock, NO_MAIL } from '../../mail/format.js';
-import { receive } from '../../mail/receive.js';
+import { AgentmailError } from '../../errors.js';
+import { messageBlock, NO_MAIL, quotedBlock } from '../../mail/format.js';
+import { type ReceiveOptions, receive } from '../../mail/receive.js';
+import type { Message } from '../../message.js';
 import { commandContext } from '../context.js';
-import { printLine, STDERR, STDOUT, writeMail } from '../output.js';
+import { type JsonFlag, printJson, printLine, report, STDERR, STDOUT, toJson, write, writeMail } from '../output.js';
 
-export interface ReceiveFlags {
+export interface ReceiveFlags extends JsonFlag, Omit<ReceiveOptions, 'wait'> {
   hook?: boolean;
+  wait?: boolean;
+  timeout?: number;
+}
+
+export async function printMessage(message: Message, { json }: JsonFlag): Promise<void> {
+  if (json) printJson(message);
+  else await writeMail(STDOUT, messageBlock(message));
 }
 
 export async function runReceive(flags: ReceiveFlags): Promise<number> {
-  if (flags.hook) return receiveAsHook();
-  const received = await receive(commandContext(), (message) => writeMail(STDOUT, messageBlock(message)));
-  if (!received) printLine(NO_MAIL);
-  return 0;
+  const { from, peek, all, timeout } = flags;
+  if (timeout !== undefined && !flags.wait) {
+    throw new AgentmailError('invalid_argument', "option '--timeout' needs option '--wait'", 'Add --wait.');
+  }
+  const options = { from, peek, all, wait: flags.wait ? { seconds: timeout ?? Infinity } : undefined };
+  if (flags.hook) return receiveAsHook(options);
+  const count = all
+    ? await receiveAll(options, flags)
+    : await receive(commandContext(), options, (message) => printMessage(message, flags));
+  if (count > 0) return 0;
+  if (!flags.wait) return report(flags, all ? [] : null, NO_MAIL);
+  if (flags.json) printJson(all ? [] : null);
+  throw new AgentmailError('timeout', `no message arrived within ${timeout} s`);
+}
+
+async function receiveAll(options: ReceiveOptions, { json }: JsonFlag): Promise<number> {
+  let isFirst = true;
+  try {
+    return await receive(commandContext(), options, (message) => {
+      write(STDOUT, json ? (isFirst ? '[' : ',\n') + toJson(message) : (isFirst ? '' : '\n') + quotedBlock(message));
+      isFirst = false;
+    });
+  } finally {
+    // Also after a failure: what has been marked read must be parseable.
+    if (json && !isFirst) printLine(']');
+  }
 }
 
 /** Clients pass stderr to the model on exit 2. A fault must never block an agent, so it is silent. */
-async function receiveAsHook(): Promise<number> {
+async function receiveAsHook(options: ReceiveOptions): Promise<number> {
   let exitCode = 0;
   try {
     await receive(
       commandContext(() => {}),
+      options,
       async (message) => {
         await writeMail(STDERR, `You got new mail\n${messageBlock(message)}`);
         exitCode = 2;

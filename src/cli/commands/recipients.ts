@@ -1,14 +1,36 @@
 import { AgentmailError } from '../../errors.js';
 import { locateCaller, notInTmux } from '../../mail/context.js';
-import { listRecipients } from '../../mail/recipients.js';
+import { describeRecipients, unreadCount } from '../../mail/directory.js';
+import { listRecipients, type Recipient } from '../../mail/recipients.js';
+import { table } from '../../text/columns.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext } from '../context.js';
-import { printLine } from '../output.js';
+import { type JsonFlag, report } from '../output.js';
 
-export async function runRecipients(): Promise<number> {
+export interface RecipientsFlags extends JsonFlag {
+  long?: boolean;
+}
+
+const label = ({ address, is_current }: Recipient): string => oneLine(address) + (is_current ? ' [you]' : '');
+
+export async function runRecipients(flags: RecipientsFlags): Promise<number> {
   const context = commandContext();
   if (!context.seat) throw new AgentmailError('not_in_tmux', 'not running inside a tmux session', notInTmux().hint);
-  const recipients = listRecipients(locateCaller(context));
-  printLine(recipients.map(({ address, is_current }) => oneLine(address) + (is_current ? ' [you]' : '')).join('\n'));
-  return 0;
+  const scene = locateCaller(context);
+  if (!flags.long) {
+    const recipients = listRecipients(scene);
+    return report(flags, recipients, recipients.map(label).join('\n'));
+  }
+  const details = describeRecipients(scene);
+  const rows = details.map((each) => {
+    const groups = each.groups.map((group) => `@${group}`).join(',');
+    const cells = [each.pane_id, each.name, groups, each.status, each.program, String(each.unread)];
+    return [label(each), ...cells.map((cell) => oneLine(cell || '-'))];
+  });
+  return report(flags, details, table([['ADDRESS', 'PANE', 'NAME', 'GROUPS', 'STATUS', 'PROGRAM', 'UNREAD'], ...rows]));
+}
+
+export async function runCount(address: string | undefined, flags: JsonFlag): Promise<number> {
+  const count = unreadCount(commandContext(), address);
+  return report(flags, count, String(count));
 }

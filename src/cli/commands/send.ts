@@ -1,23 +1,41 @@
 import { AgentmailError } from '../../errors.js';
 import { requireSeat } from '../../mail/context.js';
-import { send } from '../../mail/send.js';
+import { broadcast, send } from '../../mail/send.js';
+import type { Message, Priority } from '../../message.js';
+import { plural } from '../../text/printable.js';
 import { commandContext } from '../context.js';
 import { messageText, type TextFlags } from '../input.js';
-import { printLine } from '../output.js';
+import { type JsonFlag, printJson, printLine, report } from '../output.js';
 
-export interface SendFlags extends TextFlags {
-  recipient?: string;
+export interface MessageFlags extends TextFlags, JsonFlag {
+  priority?: Priority;
 }
+
+export interface SendFlags extends MessageFlags {
+  recipient?: string[];
+}
+
+export const sentLine = ({ id }: Message): string => `Message #${id} sent`;
 
 export async function runSend(words: string[], flags: SendFlags): Promise<number> {
   const context = commandContext();
   requireSeat(context);
-  const [recipient, ...rest] = flags.recipient === undefined ? words : [flags.recipient, ...words];
-  if (recipient === undefined) {
+  const recipients = flags.recipient ?? words.slice(0, 1);
+  if (recipients.length === 0) {
     const hint = 'Usage: agentmail send <recipient> <message>';
     throw new AgentmailError('invalid_argument', 'missing required arguments: recipient message', hint);
   }
-  const message = await send(context, recipient, await messageText(rest, flags));
-  printLine(`Message #${message.id} sent`);
+  const text = await messageText(flags.recipient ? words : words.slice(1), flags);
+  const onSent = flags.json ? undefined : (message: Message): void => printLine(sentLine(message));
+  const sent = await send(context, recipients, text, { priority: flags.priority, onSent });
+  // The shape follows from the command line, not from how many panes happened to match.
+  if (flags.json) printJson(recipients.length > 1 || sent[0]?.via ? sent : sent[0]);
   return 0;
+}
+
+export async function runBroadcast(words: string[], flags: MessageFlags): Promise<number> {
+  const context = commandContext();
+  requireSeat(context);
+  const sent = await broadcast(context, await messageText(words, flags), { priority: flags.priority });
+  return report(flags, sent, `Broadcast sent to ${plural(sent.length, 'recipient')}`);
 }

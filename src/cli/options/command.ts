@@ -1,4 +1,5 @@
 import { Command, InvalidArgumentError, Option, type ParseOptionsResult } from 'commander';
+import { PRIORITIES } from '../../message.js';
 
 /** No argument can hold a NUL, so it safely hides a leading dash from commander. */
 const SHIELD = '\0';
@@ -43,6 +44,10 @@ export class AgentmailCommand extends Command {
     });
   }
 
+  reportsJson(): this {
+    return this.option('--json', 'print JSON');
+  }
+
   /** Lets free text start with a dash. */
   takesText(): this {
     this.#takesText = true;
@@ -54,7 +59,11 @@ export class AgentmailCommand extends Command {
     return this.takesText()
       .argument('[message...]', 'the text; without it, or with -, stdin')
       .option('-m, --message <text>', 'the text, instead of the argument')
-      .addOption(new Option('--file <path>', 'read the text from a file').conflicts('message'));
+      .addOption(new Option('--file <path>', 'read the text from a file').conflicts('message'))
+      .addOption(
+        new Option('--priority <level>', 'low never wakes; urgent also wakes a working pane').choices(PRIORITIES),
+      )
+      .reportsJson();
   }
 
   override parseOptions(args: string[]): ParseOptionsResult {
@@ -86,4 +95,9 @@ export function numberFlag(unit: string, { min = 0, max = Infinity, whole = fals
     const range = max === Infinity ? `${min} or more` : `from ${min} to ${max}`;
     throw new InvalidArgumentError(`Expected a ${whole ? 'whole ' : ''}number of ${unit}, ${range}.`);
   };
+}
+
+/** For a flag that may be repeated. */
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
 }

@@ -1,13 +1,31 @@
-import { Option } from 'commander';
+import { Argument, Option } from 'commander';
 import type { CleanupOptions } from '../../mail/cleanup.js';
+import type { Shell } from '../commands/completion.js';
+import type { StartFlags } from '../commands/mailman.js';
+import type { JsonFlag } from '../output.js';
 import { type AgentmailCommand, numberFlag } from './command.js';
 
-const inForeground = async (): Promise<number> => (await import('../commands/mailman-run.js')).runInForeground();
-const inBackground = async (): Promise<number> => (await import('../commands/mailman.js')).runMailmanStart();
+async function start(isDetached: boolean, flags: StartFlags): Promise<number> {
+  if (isDetached) return (await import('../commands/mailman.js')).runMailmanStart(flags);
+  return (await import('../commands/mailman-run.js')).runInForeground(flags.rateLimit);
+}
+
+const rateLimitOption = (): Option =>
+  new Option(
+    '--rate-limit <count>',
+    'pause waking for a pair of panes above this many messages a minute (default: 600)',
+  ).argParser(numberFlag('messages a minute', { min: 1, whole: true }));
 
 export function defineOperation(program: AgentmailCommand): void {
   program.commandsGroup('Running a team:');
   defineMailman(program.command('mailman'));
+
+  program
+    .command('watch')
+    .description('Show the agents and their mail, live')
+    .option('--json', 'print one JSON event a line')
+    .examples('agentmail watch', 'agentmail watch --json | jq .')
+    .runs(async (flags: JsonFlag) => (await import('../commands/watch.js')).runWatch(flags));
 
   program
     .command('cleanup')
@@ -16,14 +34,32 @@ export function defineOperation(program: AgentmailCommand): void {
     .option('--delivered-hours <hours>', 'remove read messages older than this', numberFlag('hours'), 2)
     .option('--orphans', 'also remove unread mail whose pane is gone', false)
     .option('--dry-run', 'only count what would be removed', false)
+    .reportsJson()
     .examples('agentmail cleanup --dry-run', 'agentmail cleanup --delivered-hours 0 --orphans')
     .runs(async (options: CleanupOptions) => (await import('../commands/cleanup.js')).runCleanup(options));
+
+  program.commandsGroup('Setting up:');
 
   program
     .command('mcp')
     .description('Serve the mail tools over MCP on stdio')
     .examples('claude mcp add agentmail -- agentmail mcp')
     .runs(async () => (await import('../commands/mcp.js')).runMcp());
+
+  program
+    .command('completion')
+    .description("Print a shell's completion script")
+    .addArgument(new Argument('<shell>').choices(['bash', 'zsh', 'fish']))
+    .examples('source <(agentmail completion bash)', 'agentmail completion fish | source')
+    .runs(async (shell: Shell) => (await import('../commands/completion.js')).runCompletion(shell));
+
+  program
+    .command('__complete', { hidden: true })
+    .argument('<line>')
+    .argument('[bash-word]')
+    .runs(async (line: string, word?: string) =>
+      (await import('../commands/completion.js')).runComplete(program, line, word),
+    );
 }
 
 function defineMailman(mailman: AgentmailCommand): void {
@@ -32,7 +68,8 @@ function defineMailman(mailman: AgentmailCommand): void {
     .option('--daemon', 'detach, as `mailman start` does')
     .examples('agentmail mailman          # here, logging to stdout', 'agentmail mailman start    # in the background')
     .suggestsSubcommands()
-    .runs(({ daemon }: { daemon?: boolean }) => (daemon ? inBackground() : inForeground()));
+    .addOption(rateLimitOption())
+    .runs((flags: StartFlags) => start(flags.daemon === true, flags));
 
   mailman
     .command('start')
@@ -40,19 +77,23 @@ function defineMailman(mailman: AgentmailCommand): void {
     .option('--foreground', 'stay here, and log to stdout')
     .addOption(new Option('--daemon', 'detach (the default)').conflicts('foreground'))
     .examples('agentmail mailman start', 'agentmail mailman start --foreground')
-    .runs(({ foreground }: { foreground?: boolean }) => (foreground ? inForeground() : inBackground()));
+    .addOption(rateLimitOption())
+    .addOption(new Option('--json', 'print JSON').conflicts('foreground'))
+    .runs((flags: StartFlags) => start(!flags.foreground, { ...mailman.opts(), ...flags }));
 
   mailman
     .command('stop')
     .description('Stop it, and wait until it is gone')
     .examples('agentmail mailman stop')
-    .runs(async () => (await import('../commands/mailman.js')).runMailmanStop());
+    .reportsJson()
+    .runs(async (flags: JsonFlag) => (await import('../commands/mailman.js')).runMailmanStop(flags));
 
   mailman
     .command('status')
     .description('Say whether it runs, and why each pane with mail has not been woken')
     .examples('agentmail mailman status')
-    .runs(async () => (await import('../commands/mailman.js')).runMailmanStatus());
+    .reportsJson()
+    .runs(async (flags: JsonFlag) => (await import('../commands/mailman.js')).runMailmanStatus(flags));
 
   mailman
     .command('serve', { hidden: true })

@@ -1,0 +1,89 @@
+import { AgentmailError } from '../errors.js';
+import type { Priority } from '../message.js';
+import { ringBell } from '../store/neighbours.js';
+import { endWait, isStillWaiting, type Wait } from '../store/waits.js';
+import { isRunning } from '../system/processes.js';
+import { randomId } from '../system/random.js';
+import { oneLine } from '../text/printable.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { type CallerScene, type Context, locateCaller } from './context.js';
+import { findUnread } from './inbox.js';
+import { type Deliver, takeMail } from './receive.js';
+import { checkText, findRecipient, post } from './send.js';
+import { type Patience, waitFor, waitsOfPane } from './wait.js';
+import { storesOf } from './whereabouts.js';
+
+export interface AskOptions extends Patience {
+  priority?: Priority | undefined;
+}
+
+/** Sends a question and delivers the reply to it, leaving other mail unread. `answered` is false after a time-out. */
+export async function ask(
+  context: Context,
+  recipient: string,
+  text: string,
+  { priority, ...patience }: AskOptions,
+  deliver: Deliver,
+): Promise<{ id: string; answered: boolean }> {
+  checkText(text);
+  const first = locateCaller(context);
+  const asked = findRecipient(first, recipient);
+  const id = randomId();
+  const name = oneLine(asked.address);
+  const answered = await waitFor(first, {
+    ...patience,
+    question: { id, asked: asked.key },
+    begin: async () => void (await post(first, asked, text, { id, priority, awaits_reply: true })),
+    isOutdated: () => !isRunning(asked.pid),
+    async attempt(scene, wait) {
+      const handOver: Deliver = (message) => {
+        // Ended before the reply is marked read, or this pane would seem to be waiting still, with no answer.
+        endWait(wait);
+        return deliver(message);
+      };
+      if (await takeMail(scene, { accept: ({ reply_to }) => reply_to === id }, handOver)) return true;
+      const current = scene.snapshot.byKey.get(asked.key);
+      if (!current || current.dead) {
+        const hint = `Message #${id} stays in its mailbox, for a pane that takes its place.`;
+        throw new AgentmailError('recipient_closed', `${name} closed without replying`, hint);
+      }
+      asked.pid = current.pid;
+      if (isStillWaiting(wait) && !breakDeadlock(scene, current)) return undefined;
+      throw new AgentmailError(
+        'deadlock',
+        `deadlock: ${name} is waiting for a reply from this pane, directly or through others`,
+        `Run \`agentmail receive\` and answer first. Message #${id} was sent, and its reply will come as ordinary mail.`,
+      );
+    },
+  });
+  return { id, answered: answered === true };
+}
+
+export function noReply(id: string, seconds: number): AgentmailError {
+  return new AgentmailError(
+    'timeout',
+    `no reply to message #${id} within ${seconds} s`,
+    'A late reply comes as ordinary mail.',
+  );
+}
+
+/** If a chain of unanswered questions leads from `asked` back to the caller, ends every wait on it. */
+function breakDeadlock(scene: CallerScene, asked: Pane): boolean {
+  const visited = new Set<string>();
+  const leadsBack = (pane: Pane | undefined): boolean => {
+    if (pane?.key === scene.caller.key) return true;
+    if (!pane || visited.has(pane.key)) return false;
+    visited.add(pane.key);
+    const isOnCycle = (wait: Wait): boolean => {
+      const { question } = wait;
+      if (!question || findUnread(scene, pane, ({ message }) => message.reply_to === question.id)) return false;
+      return isStillWaiting(wait) && leadsBack(scene.snapshot.byKey.get(question.asked));
+    };
+    const wait = waitsOfPane(scene, pane).find(isOnCycle);
+    if (!wait) return false;
+    endWait(wait);
+    storesOf(scene, pane).forEach(ringBell);
+    return true;
+  };
+  return leadsBack(asked);
+}

@@ -1,0 +1,110 @@
+import { AgentmailError } from '../errors.js';
+import type { Message } from '../message.js';
+import { listMailboxes, type Mailbox } from '../store/mailbox.js';
+import { allMessages } from '../store/scan.js';
+import { timeOf } from '../text/json.js';
+import { oneLine } from '../text/printable.js';
+import { type CallerScene, type Context, locateCaller, lookAround, type Scene } from './context.js';
+import { mergeSorted } from './merge.js';
+import { isFor } from './ownership.js';
+import { partyTest } from './party.js';
+import { localStores, mailboxesOf, storesOf } from './whereabouts.js';
+
+export interface HistoryQuery {
+  /** The caller's mail in both directions, only what it sent, or the whole store's. */
+  scope: 'own' | 'sent' | 'all';
+  from?: string | undefined;
+  to?: string | undefined;
+  /** Unix milliseconds. */
+  since?: number | undefined;
+  /** Plain text, in any case. */
+  grep?: string | undefined;
+  /** Keep only this many of the newest. */
+  limit?: number | undefined;
+}
+
+type Test = (message: Message, mailbox: Mailbox) => boolean;
+
+/** Streams the matching messages, oldest first, and marks nothing read. */
+export function searchHistory(context: Context, query: HistoryQuery): Iterable<Message> {
+  const own = query.scope === 'all' ? undefined : locateCaller(context);
+  const scene = own ?? (context.seat && lookAround(context));
+  const { from, to, since, grep, limit } = query;
+  const tests: Test[] = [];
+  if (own) tests.push(query.scope === 'sent' ? (message) => isSentBy(own, message) : involving(own));
+  if (from !== undefined) {
+    const isSender = partyTest(scene, from);
+    tests.push((message) => isSender(message.from, message.from_pane));
+  }
+  if (to !== undefined) {
+    const isRecipient = partyTest(scene, to);
+    tests.push((message) => isRecipient(message.to, message.to_pane));
+  }
+  if (since !== undefined) tests.push((message) => (timeOf(message.created_at) ?? 0) >= since);
+  if (grep !== undefined) tests.push((message) => message.message.toLowerCase().includes(grep.toLowerCase()));
+  const found = inOrder(mailboxesInReach(context, scene), (...args) => tests.every((test) => test(...args)));
+  return limit === undefined ? found : newest(found, limit);
+}
+
+/** The conversation that a message belongs to, as far back as cleanup has left it. */
+export function readThread(context: Context, id: string): Iterable<Message> {
+  const scene = context.seat && lookAround(context);
+  const { message } = findMessage(context, scene, id);
+  const root = message.thread ?? message.id;
+  return inOrder(mailboxesInReach(context, scene), (other) => other.id === root || other.thread === root, root);
+}
+
+export function readMessage(context: Context, id: string): Message {
+  return findMessage(context, context.seat && lookAround(context), id).message;
+}
+
+/** The id may carry the `#` with which `send` prints it. */
+export function findMessage(
+  context: Context,
+  scene: Scene | undefined,
+  typed: string,
+): { message: Message; mailbox: Mailbox } {
+  const id = typed.replace(/^#/, '');
+  for (const mailbox of mailboxesInReach(context, scene)) {
+    for (const message of allMessages(mailbox, id)) if (message.id === id) return { message, mailbox };
+  }
+  const hint = 'Run `agentmail history` to see the ids. Read mail is kept until `agentmail cleanup` removes it.';
+  throw new AgentmailError('message_not_found', `message not found: ${oneLine(id)}`, hint);
+}
+
+/** The caller's own first, since a message is most often looked for there. */
+function mailboxesInReach(context: Context, scene: Scene | undefined): Mailbox[] {
+  const caller = scene?.caller;
+  const stores = caller ? storesOf(context, caller) : localStores(context);
+  const mailboxes = [...(caller ? mailboxesOf(context, caller) : []), ...stores.flatMap(listMailboxes)];
+  return [...new Map(mailboxes.map((mailbox) => [mailbox.path, mailbox])).values()];
+}
+
+export function isSentBy({ caller }: CallerScene, { from, from_pane }: Message): boolean {
+  return from_pane ? from_pane === caller.key : caller.listings.some(({ address }) => address === from);
+}
+
+function involving(scene: CallerScene): Test {
+  const known = new Map<string, boolean>();
+  return (message, { name }) => {
+    const key = `${name}/${message.to_pane}/${message.last_pane}`;
+    const isReceived = known.get(key) ?? isFor(scene, scene.caller, message, name);
+    known.set(key, isReceived);
+    return isReceived || isSentBy(scene, message);
+  };
+}
+
+function* inOrder(mailboxes: Mailbox[], test: Test, mentioning?: string): Generator<Message> {
+  function* matchesIn(mailbox: Mailbox): Generator<{ time: number; message: Message }> {
+    for (const message of allMessages(mailbox, mentioning)) {
+      if (test(message, mailbox)) yield { time: timeOf(message.created_at) ?? 0, message };
+    }
+  }
+  for (const { message } of mergeSorted(mailboxes.map(matchesIn), (a, b) => a.time < b.time)) yield message;
+}
+
+function newest(messages: Iterable<Message>, limit: number): Message[] {
+  let kept: Message[] = [];
+  for (const message of messages) if (kept.push(message) >= 2 * limit) kept = kept.slice(-limit);
+  return kept.slice(-limit);
+}

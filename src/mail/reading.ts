@@ -1,0 +1,67 @@
+import { explain } from '../errors.js';
+import type { Message } from '../message.js';
+import type { Claim } from '../store/claim.js';
+import { amendMessages, claimMessage, type Entry, type Mailbox, markRead } from '../store/mailbox.js';
+import type { CallerScene } from './context.js';
+import { findUnread } from './inbox.js';
+import { highestPaneNumber, isFor } from './ownership.js';
+import { noteRead } from './status.js';
+import { alertOtherStores, pointTo } from './whereabouts.js';
+
+/** The steps of reading, in their only safe order: claim, hand over, mark, end. */
+export class Reading {
+  readonly #scene: CallerScene;
+  readonly #claimed: { entry: Entry; claim: Claim }[] = [];
+  /** The mailboxes read from, and whether what was read there was inherited. */
+  readonly #readFrom = new Map<Mailbox, boolean>();
+
+  constructor(scene: CallerScene) {
+    this.#scene = scene;
+  }
+
+  /** False when another reader was quicker. */
+  claim(entry: Entry): boolean {
+    const claim = claimMessage(entry);
+    if (claim) this.#claimed.push({ entry, claim });
+    return claim !== undefined;
+  }
+
+  async markClaimed(): Promise<void> {
+    for (const { entry } of this.#claimed) {
+      await markRead(entry, this.#scene.now());
+      const isInherited = entry.message.to_pane !== this.#scene.caller.key;
+      this.#readFrom.set(entry.mailbox, isInherited || this.#readFrom.get(entry.mailbox) === true);
+    }
+    this.#release();
+  }
+
+  /** What was not marked stays unread. The rest is bookkeeping, whose failure is only a warning. */
+  async end(): Promise<void> {
+    const scene = this.#scene;
+    this.#release();
+    if (this.#readFrom.size === 0) return;
+    try {
+      for (const { store } of this.#readFrom.keys()) alertOtherStores(scene.caller, store);
+      await noteRead(scene);
+      for (const [mailbox, isInherited] of this.#readFrom) if (isInherited) await adopt(scene, mailbox);
+    } catch (error) {
+      scene.warn(explain(error).message);
+    }
+  }
+
+  #release(): void {
+    for (const { claim } of this.#claimed.splice(0)) claim.release();
+  }
+}
+
+/** Binds the rest of the mail that the pane inherited to the pane itself, so that it follows a rename. */
+async function adopt(scene: CallerScene, mailbox: Mailbox): Promise<void> {
+  const { caller } = scene;
+  const isInherited = (message: Message): boolean => !message.read_flag && message.to_pane !== caller.key;
+  if (!findUnread(scene, caller, (entry) => entry.mailbox.path === mailbox.path && isInherited(entry.message))) return;
+  pointTo(scene, caller, mailbox);
+  const binding = { to_pane: caller.key, last_pane: highestPaneNumber(scene) };
+  await amendMessages(mailbox, (message) =>
+    isInherited(message) && isFor(scene, caller, message, mailbox.name) ? binding : undefined,
+  );
+}

@@ -1,0 +1,51 @@
+import { AgentmailError } from '../errors.js';
+import type { Message, Priority } from '../message.js';
+import { oneLine } from '../text/printable.js';
+import { type Pane, panesAt } from '../tmux/snapshot.js';
+import { type CallerScene, type Context, locateCaller } from './context.js';
+import { findMessage, isSentBy } from './history.js';
+import { isFor, isGone, succeeds } from './ownership.js';
+import { checkText, findRecipient, post } from './send.js';
+
+export interface ReplyOptions {
+  priority?: Priority | undefined;
+  /** When given, it must be the pane that the reply goes to. */
+  recipient?: string | undefined;
+}
+
+/** Answers a message that the caller got. It goes to the pane that sent it, whatever that is called now. */
+export async function reply(context: Context, id: string, text: string, options: ReplyOptions = {}): Promise<Message> {
+  checkText(text);
+  const scene = locateCaller(context);
+  const { message: original, mailbox } = findMessage(context, scene, id);
+  // A pane that inherited the message and was renamed since has no proof of it, so anyone may answer for the departed.
+  const hasOtherOwner =
+    original.to_pane && !isGone(scene, original.to_pane) && !isFor(scene, scene.caller, original, mailbox.name);
+  if (hasOtherOwner && !isSentBy(scene, original)) {
+    const cause = `message ${original.id} was sent to ${oneLine(original.to)}, not to this pane`;
+    throw new AgentmailError('invalid_argument', cause, 'Use `agentmail send` to write to its sender.');
+  }
+  const sender = findRecipient(scene, addressOfSender(scene, original));
+  if (options.recipient !== undefined && findRecipient(scene, options.recipient).key !== sender.key) {
+    const cause = `message ${original.id} came from ${oneLine(sender.address)}, not from ${oneLine(options.recipient)}`;
+    throw new AgentmailError('invalid_argument', cause, 'Leave the recipient out of a reply.');
+  }
+  return post(scene, sender, text, {
+    priority: options.priority,
+    reply_to: original.id,
+    thread: original.thread ?? original.id,
+  });
+}
+
+function addressOfSender(scene: CallerScene, { from, from_pane, last_pane }: Message): string {
+  if (!from_pane) return from;
+  const isSuccessor = (pane: Pane): boolean =>
+    isGone(scene, from_pane) && succeeds(scene, pane, { to_pane: from_pane, last_pane });
+  const pane = scene.snapshot.byKey.get(from_pane) ?? panesAt(scene.snapshot, from).find(isSuccessor);
+  if (pane) return pane.id;
+  throw new AgentmailError(
+    'recipient_not_found',
+    'recipient not found',
+    `The pane that sent it, ${oneLine(from)}, has closed.`,
+  );
+}
