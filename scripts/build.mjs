@@ -8,7 +8,7 @@ import { build, transform } from 'esbuild';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const draft = join(root, `dist/node.${process.pid}`);
-const HEAVY = /^(@modelcontextprotocol\/sdk|chokidar|commander|zod)(\/|$)/;
+const HEAVY = /^(@modelcontextprotocol\/sdk|chokidar|commander|diff|jsonc-parser|toml-eslint-parser|zod)(\/|$)/;
 
 const PUBLIC_TYPES = ['index', 'errors', 'message', 'watch/events'];
 
@@ -17,6 +17,8 @@ const common = {
   bundle: true,
   platform: 'node',
   target: 'node20.19',
+  // jsonc-parser's CommonJS build cannot be bundled.
+  mainFields: ['module', 'main'],
   metafile: true,
   logLevel: 'warning',
 };

@@ -1,9 +1,11 @@
 // `npm run soak -- [--messages N] [--seed N]`: senders, readers and cleanup on one mailbox, under kills, pauses and
 // damage. The seed fixes the texts and the faults' order; the system's scheduling still varies.
-import { fork, spawn } from 'node:child_process';
+
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { inSandbox, PROJECT } from './lib/sandbox.mjs';
@@ -28,92 +30,103 @@ async function soak(sandbox) {
   const random = seeded(seed);
   const pick = (items) => items[Math.floor(random() * items.length)];
   const [from, to] = [sandbox.window('from'), sandbox.window('to')];
-  const journal = join(sandbox.root, 'journal');
-  writeFileSync(journal, '');
   const faults = { kills: 0, pauses: 0, damaged: 0 };
   const running = new Set();
-  const killed = new Set();
-  let acknowledged = 0;
+  const sent = new Set();
+  /** The id of every delivery, and of the last delivery to each reader that was killed. */
+  const [deliveries, lastBeforeKill] = [[], []];
+  let garbled = 0;
   let serial = 0;
-  let stopping = false;
-  const isSending = () => acknowledged < messages && Date.now() < deadline && !stopping;
+  let failed = false;
+  const isSending = () => sent.size < messages && Date.now() < deadline && !failed;
 
-  async function supervise(child) {
+  /** Returns whether it was killed. */
+  async function run(pane, [program, ...args], onLine = () => {}) {
+    const child = spawn(program, args, { cwd: sandbox.repo, env: pane.env });
     running.add(child);
-    const [code, signal] = await once(child, 'exit');
+    createInterface({ input: child.stdout }).on('line', (line) => onLine(line, child));
+    const [errors, [code, signal]] = await Promise.all([child.stderr.toArray(), once(child, 'close')]);
     running.delete(child);
-    if (signal === 'SIGKILL') killed.add(String(child.pid));
-    else if (code !== 0) throw new Error(`${child.spawnargs.slice(1).join(' ')} exited with ${code ?? signal}`);
-  }
-  const worker = (pane, role) =>
-    fork(join(PROJECT, 'scripts/lib/soak-worker.mjs'), [role, journal, `${seed}.${serial++}`], {
-      cwd: sandbox.repo,
-      env: pane.env,
-    }).on('message', () => acknowledged++);
-  const command = (...args) => spawn(sandbox.command, args, { cwd: sandbox.repo, env: to.env, stdio: 'ignore' });
-  async function keepRunning(start) {
-    while (isSending()) await supervise(start());
+    if (signal !== 'SIGKILL' && code !== 0)
+      throw new Error(`${args.join(' ')} ended with ${code ?? signal}: ${errors.join('')}`);
+    return signal === 'SIGKILL';
   }
 
-  async function injectFaults() {
-    const paused = [];
-    for (await sleep(300); isSending(); await sleep(50 + random() * 300)) {
-      const [roll, victim] = [random(), pick([...running])];
-      if (roll < 0.6) {
-        faults.kills += Number(victim?.kill('SIGKILL') ?? 0);
-      } else if (roll < 0.8) {
-        faults.pauses += Number(victim?.kill('SIGSTOP') ?? 0);
-        paused.push(sleep(PAUSE).then(() => victim?.kill('SIGCONT')));
-      } else if (acknowledged > 0) {
-        const file = pick(['mailboxes/work%3Ato%2E0.jsonl', 'recipients.jsonl']);
-        appendFileSync(join(sandbox.store, file), pick(['{"id":"torn","fro', 'not json\n']));
-        faults.damaged++;
-      }
+  const send = () =>
+    run(from, [process.execPath, join(PROJECT, 'scripts/lib/soak-sender.mjs'), `${seed}.${serial++}`], (id, child) => {
+      sent.add(id);
+      if (!isSending()) child.kill('SIGKILL');
+    });
+
+  async function receive(flags) {
+    let last;
+    const wasKilled = await run(to, [sandbox.command, 'receive', '--json', ...flags], (line) => {
+      const message = parseRecord(line);
+      if (!message) return;
+      last = message.id;
+      deliveries.push(last);
+      if (message.message !== textFor(message.message.split(' ')[0])) garbled++;
+    });
+    if (wasKilled) lastBeforeKill.push(last);
+  }
+
+  async function repeat(work, rest) {
+    for (; isSending(); await sleep(rest)) await work();
+  }
+
+  const paused = [];
+  function injectFault() {
+    const [roll, victim] = [random(), pick([...running])];
+    if (roll < 0.6) {
+      faults.kills += Number(victim?.kill('SIGKILL') ?? 0);
+    } else if (roll < 0.8) {
+      faults.pauses += Number(victim?.kill('SIGSTOP') ?? 0);
+      paused.push(sleep(PAUSE).then(() => victim?.kill('SIGCONT')));
+    } else if (sent.size > 0) {
+      const file = pick(['mailboxes/work%3Ato%2E0.jsonl', 'recipients.jsonl']);
+      appendFileSync(join(sandbox.store, file), pick(['{"id":"torn","fro', 'not json\n']));
+      faults.damaged++;
     }
-    await Promise.all(paused);
-    for (const child of running) if (child.connected) child.send('stop', () => {});
   }
 
   try {
     await Promise.all([
-      ...Array.from({ length: SENDERS }, () => keepRunning(() => worker(from, 'send'))),
-      ...Array.from({ length: READERS }, () => keepRunning(() => worker(to, 'receive'))),
-      keepRunning(() => command('cleanup', '--delivered-hours', '0')),
-      keepRunning(() => command('status', pick(['ready', 'work']))),
-      injectFaults(),
+      ...Array.from({ length: SENDERS }, () => repeat(send, 0)),
+      ...Array.from({ length: READERS }, (_, index) => repeat(() => receive(index === 0 ? [] : ['--all']), 200)),
+      repeat(() => run(to, [sandbox.command, 'cleanup', '--delivered-hours', '0']), 300),
+      repeat(() => run(to, [sandbox.command, 'status', pick(['ready', 'work'])]), 300),
+      repeat(injectFault, 400),
     ]);
-    await supervise(worker(to, 'drain'));
+    await Promise.all(paused);
+    await receive(['--all']);
   } finally {
-    stopping = true;
+    failed = true;
     for (const child of running) child.kill('SIGKILL');
   }
-  return { ...tally(readFileSync(journal, 'utf8'), killed), faults };
+  return { ...tally(sent, deliveries, lastBeforeKill), garbled, faults };
+}
+
+/** `receive --all --json` prints one record a line. One that a kill cut short was not delivered. */
+function parseRecord(line) {
+  try {
+    return JSON.parse(line.replace(/^\[|[,\]]$/g, ''));
+  } catch {
+    return undefined;
+  }
 }
 
 /** A message may come again only if it was the last thing that a killed reader was given. */
-function tally(journal, killed) {
-  const sent = new Set();
-  const deliveries = new Map();
-  const lastOf = new Map();
-  let garbled = 0;
-  for (const line of journal.split('\n').filter(Boolean)) {
-    const [event, pid, id, label, length] = line.split(' ');
-    if (event === 'sent') sent.add(id);
-    if (event !== 'received') continue;
-    deliveries.set(id, (deliveries.get(id) ?? 0) + 1);
-    lastOf.set(pid, id);
-    if (textFor(label).length !== Number(length)) garbled++;
+function tally(sent, deliveries, lastBeforeKill) {
+  const delivered = new Set();
+  let [doubled, repeated] = [0, 0];
+  for (const id of deliveries) {
+    const excuse = delivered.has(id) ? lastBeforeKill.indexOf(id) : undefined;
+    delivered.add(id);
+    if (excuse === -1) doubled++;
+    else if (excuse !== undefined) repeated += lastBeforeKill.splice(excuse, 1).length;
   }
-  const excuses = [...killed].map((pid) => lastOf.get(pid));
-  let doubled = 0;
-  let repeated = 0;
-  for (const [id, count] of deliveries) {
-    const excused = count > 1 ? Math.min(count - 1, excuses.filter((other) => other === id).length) : 0;
-    repeated += excused;
-    doubled += count - 1 - excused;
-  }
-  const received = [...sent].filter((id) => deliveries.has(id)).length;
-  return { sent: sent.size, received, lost: sent.size - received, doubled, garbled, repeated };
+  const received = [...sent].filter((id) => delivered.has(id)).length;
+  return { sent: sent.size, received, lost: sent.size - received, doubled, repeated };
 }
 
 const startedAt = Date.now();

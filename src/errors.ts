@@ -4,6 +4,7 @@ export type ErrorCode =
   | 'deadlock'
   | 'internal'
   | 'invalid_argument'
+  | 'invalid_config'
   | 'invalid_encoding'
   | 'invalid_status'
   | 'io_error'
@@ -19,7 +20,8 @@ export type ErrorCode =
   | 'recipient_not_found'
   | 'self_send'
   | 'timeout'
-  | 'tmux_unavailable';
+  | 'tmux_unavailable'
+  | 'unknown_caller';
 
 /** A failure that a user can cause or mend. */
 export class AgentmailError extends Error {

@@ -1,4 +1,4 @@
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, errorText } from '../errors.js';
 import { type Context, createContext } from '../mail/context.js';
 import { warn } from './output.js';
 
@@ -16,4 +16,10 @@ export function commandContext(onWarning: Context['warn'] = warn): Context {
 
 export function isInPane(context: Context): boolean {
   return context.seat?.paneId !== undefined;
+}
+
+/** For `status`, which hooks run on every prompt: there, exit 2 would erase the user's prompt. */
+export function warnIfOutOfReach(error: unknown): void {
+  if (!(error instanceof AgentmailError) || !['not_in_tmux', 'tmux_unavailable'].includes(error.code)) throw error;
+  warn(errorText(error));
 }

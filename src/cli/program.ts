@@ -5,6 +5,7 @@ import { AgentmailCommand } from './options/command.js';
 import { defineConversation, defineHistory } from './options/conversation.js';
 import { defineMail } from './options/mail.js';
 import { defineOperation } from './options/operation.js';
+import { defineSetup } from './options/setup.js';
 import { STDERR, STDOUT, write } from './output.js';
 
 export function createProgram(): AgentmailCommand {
@@ -24,6 +25,7 @@ export function createProgram(): AgentmailCommand {
   defineConversation(program);
   defineHistory(program);
   defineOperation(program);
+  defineSetup(program);
   program.commandsGroup('Help:').helpCommand('help [command]', "Show a command's flags and examples");
   return program;
 }

@@ -4,6 +4,7 @@ import { findWorkspace, type Workspace } from '../store/workspace.js';
 import { type Seat, seatFromVariables } from '../tmux/environment.js';
 import { ignoring, readIgnoreEntries } from '../tmux/ignore.js';
 import type { Viewpoint } from '../tmux/resolve.js';
+import { isUnderSharedDaemon, SHARED_DAEMON_FIX } from '../tmux/shared-daemon.js';
 import { type Pane, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';
 
 /** Everything that an operation may know about the world. */
@@ -27,7 +28,11 @@ export interface CallerScene extends Scene {
 }
 
 export function createContext(folder: string, env: NodeJS.ProcessEnv, warn: Context['warn']): Context {
-  return { ...findWorkspace(folder, env), seat: seatFromVariables(env), now: Date.now, warn };
+  return { ...findWorkspace(folder, env), seat: vetSeat(seatFromVariables(env)), now: Date.now, warn };
+}
+
+export function vetSeat(seat: Seat | undefined, suspectCodex = false): Seat | undefined {
+  return seat && { ...seat, isShared: isUnderSharedDaemon(seat.env, suspectCodex) };
 }
 
 export function notInTmux(hint = 'Start tmux, and run the command in one of its panes.'): AgentmailError {
@@ -43,9 +48,10 @@ export function requireSeat(context: Context): Seat {
 export function lookAround(context: Context): Scene {
   const seat = requireSeat(context);
   const snapshot = takeSnapshot(seat);
-  const listings = isFromEarlierServer(context, seat, snapshot)
-    ? []
-    : (snapshot.byKey.get(snapshot.server + seat.paneId)?.listings ?? []);
+  const listings =
+    seat.isShared || isFromEarlierServer(context, seat, snapshot)
+      ? []
+      : (snapshot.byKey.get(snapshot.server + seat.paneId)?.listings ?? []);
   const caller = listings.find((pane) => pane.sessionId === seat.sessionId) ?? listings[0];
   return { ...context, seat, snapshot, caller };
 }
@@ -53,6 +59,10 @@ export function lookAround(context: Context): Scene {
 export function withCaller(scene: Scene): CallerScene {
   const { caller, seat } = scene;
   if (caller) return { ...scene, caller };
+  if (seat.isShared) {
+    const cause = "cannot tell which pane this is: Codex's shared daemon gives all its sessions one TMUX_PANE";
+    throw new AgentmailError('unknown_caller', cause, SHARED_DAEMON_FIX);
+  }
   throw notInTmux(
     seat.paneId
       ? `The pane in TMUX_PANE (${seat.paneId}) has closed. Run the command in a living pane.`

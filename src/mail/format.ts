@@ -3,7 +3,7 @@ import { oneLine, printable } from '../text/printable.js';
 
 export const NO_MAIL = 'No unread messages';
 
-function headerLines(message: Message, withDetails: boolean): string {
+export function headerLines(message: Message, withDetails: boolean): string {
   const { from, id, priority, via, reply_to, awaits_reply } = message;
   const headers = [`From: ${from}`, `ID: ${id}`];
   if (withDetails) headers.push(`To: ${message.to}`, `Date: ${message.created_at}`);
@@ -24,8 +24,8 @@ export function quotedBlock(message: Message, withDetails = false): string {
   return `${headerLines(message, withDetails)}\n\n${quote(message.message)}\n`;
 }
 
-export function quote(text: string): string {
-  return `> ${printable(text).replaceAll('\n', '\n> ')}`;
+export function quote(text: string, mark = '> '): string {
+  return mark + printable(text).replaceAll('\n', `\n${mark}`);
 }
 
 /** The start of a text, on one line. */

@@ -27,7 +27,7 @@ export async function setStatus(context: Context, status: Status): Promise<void>
   await recordStatus(locateCaller(context), status);
 }
 
-export async function recordStatus(scene: CallerScene, status: Status): Promise<void> {
+export async function recordStatus(scene: CallerScene, status: Status, extras: StatusChange = {}): Promise<void> {
   const { caller, store } = scene;
   const fields: StatusChange = {
     recipient: caller.address,
@@ -35,6 +35,8 @@ export async function recordStatus(scene: CallerScene, status: Status): Promise<
     updated_at: new Date(scene.now()).toISOString(),
     pane: caller.key,
     ...(status === 'ready' ? {} : { notified_at: undefined }),
+    dialog: undefined,
+    ...extras,
   };
   enrol(scene, caller);
   await editStatuses(store, {

@@ -87,6 +87,7 @@ function factsOf(
     veto,
     priority: unread[0] ? (unread[0].priority === 'urgent' ? 'urgent' : 'normal') : 'low',
     status: status?.status,
+    dialog: status?.status !== undefined && status.record.dialog === true,
     announcedAt: announcedAt(memory, status, unread),
     noticePrinted: memory.noticeFor === unread.at(-1)?.id,
     idleSince: memory.idleSince && Math.max(memory.idleSince, status?.updatedAt ?? 0),

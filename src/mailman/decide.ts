@@ -29,6 +29,8 @@ export interface Facts {
   /** The highest among the unread mail that may wake it. */
   priority: Priority;
   status: Status | undefined;
+  /** Its client has reported an approval dialog, and nothing since. */
+  dialog: boolean;
   /** When the mail that is still unread was announced. */
   announcedAt: number | undefined;
   /** Whether this mail's notice is already on the shell's terminal. */
@@ -69,6 +71,8 @@ export function decide(facts: Facts, sight?: Sight): Decision {
   }
   if (!sight) return LOOK;
   const isLongIdle = sight.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK;
+  // Neither Esc nor a refused dialog raises an event, so a long idle prompt overrules what was last reported.
+  if (facts.dialog && !isLongIdle) return hold('its client reported an approval dialog', 2 * POLL);
   if (status === 'work' && facts.priority !== 'urgent' && !isLongIdle) {
     return hold('its status is work', 2 * POLL);
   }

@@ -1,7 +1,7 @@
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import { errorText, explain } from '../errors.js';
-import { type Context, notInTmux } from '../mail/context.js';
+import { type Context, notInTmux, vetSeat } from '../mail/context.js';
 import { seatFromAncestors } from '../tmux/environment.js';
 import { VERSION } from '../version.js';
 import { type Call, TOOLS } from './tools.js';
@@ -14,7 +14,7 @@ const asText = (text: string): CallToolResult => ({ content: [{ type: 'text', te
 
 /** Serves until stdin ends. Waits are then given up; other calls under way still finish. */
 export async function serveMcp(base: Context, env: NodeJS.ProcessEnv): Promise<void> {
-  const context: Context = { ...base, seat: base.seat?.paneId ? base.seat : seatFromAncestors(env) };
+  const context: Context = { ...base, seat: vetSeat(base.seat?.paneId ? base.seat : seatFromAncestors(env), true) };
   const server = new McpServer({ name: 'agentmail', version: VERSION });
   const transport = new ConfirmingTransport();
   const ended = new AbortController();

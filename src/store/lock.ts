@@ -29,7 +29,7 @@ export interface Hold {
 export class Overtaken extends Error {}
 
 /** proper-lockfile's minimum. */
-const STALE_AFTER = 2 * SECOND;
+export const STALE_AFTER = 2 * SECOND;
 const LOCK_PATIENCE = 10 * SECOND;
 
 const lockFileSystem = {

@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, renameSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { bestEffort, PRIVATE_FILE, readIfPresent, removeFile } from '../system/files.js';
 import { pidOfToken } from '../system/processes.js';
@@ -7,12 +7,10 @@ import { holderOf, tryClaim } from './claim.js';
 import { createStore, type Store } from './layout.js';
 
 const CLAIM = 'mailman';
-const LOG_LIMIT_BYTES = 1024 * 1024;
 
 const pidPath = (store: Store): string => `${store.root}/mailman.pid`;
 const stopPath = (store: Store): string => `${store.root}/.stop`;
 const statePath = (store: Store): string => `${store.root}/mailman.json`;
-export const mailmanLogPath = (store: Store): string => `${store.root}/mailman.log`;
 
 /** From its claim. The PID file is for people and scripts, and may name anything after a crash. */
 export function runningMailman(store: Store): number | undefined {
@@ -56,15 +54,6 @@ export function readMailmanState(store: Store): JsonObject {
 
 export function writeMailmanState(store: Store, json: string): void {
   bestEffort(() => replaceSmallFile(statePath(store), json));
-}
-
-/** Keeps at most twice the limit: the log and its predecessor. */
-export function appendToLog(path: string, line: string): void {
-  bestEffort(() => {
-    const size = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
-    if (size + Buffer.byteLength(line) >= LOG_LIMIT_BYTES) renameSync(path, `${path}.1`);
-  });
-  bestEffort(() => appendFileSync(path, `${line}\n`, { mode: PRIVATE_FILE }));
 }
 
 // Not synced: neither file means anything after a power cut.

@@ -13,6 +13,14 @@ export interface StatusRecord {
   last_read_at?: number;
   /** The identity of the pane. Without it, the record is for whichever pane has the address. */
   pane?: string;
+  /** The rest is written by `agentmail hook`. The client has said that an approval dialog is up. */
+  dialog?: boolean;
+  /** The client's session, so that the late end of an older one is not taken for this one's. */
+  session?: string;
+  /** How many times in a row the turn has been continued. */
+  continuations?: number;
+  /** Unread messages too long for a hook's output, which the agent has been told about. */
+  too_long?: string[];
 }
 
 /** Fields to set; those given as undefined are removed. */

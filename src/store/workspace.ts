@@ -19,9 +19,9 @@ export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace
   const mainRoot = root && mainWorkingTree(root);
   const roots = root && mainRoot ? [...new Set([mainRoot, root])] : [];
   const found = env.AGENTMAIL_DIR ? [resolve(folder, env.AGENTMAIL_DIR)] : roots.map((path) => join(path, STORE_NAME));
-  const [path = join(stateFolder(env), 'agentmail'), ...older] = found;
+  const [path, ...older] = found;
   return {
-    store: storeAt(canonical(path)),
+    store: path ? storeAt(canonical(path)) : userStore(env),
     olderStores: older.filter((other) => existsSync(other)).map((other) => storeAt(canonical(other))),
     root,
     ignoreFiles: (root ? roots : [folder]).map((place) => join(place, '.agentmailignore')),
@@ -43,6 +43,11 @@ function mainWorkingTree(root: string): string {
   if (!gitFolder || !common) return root;
   const repository = resolve(root, gitFolder, common);
   return basename(repository) === '.git' ? dirname(repository) : repository;
+}
+
+/** For work outside any repository. */
+export function userStore(env: NodeJS.ProcessEnv): Store {
+  return storeAt(canonical(join(stateFolder(env), 'agentmail')));
 }
 
 function stateFolder(env: NodeJS.ProcessEnv): string {

@@ -9,6 +9,8 @@ export interface Seat extends Tmux {
   serverPid: number;
   sessionId: string;
   paneId: string | undefined;
+  /** The variables were inherited by a process that serves several panes, so they prove nothing. */
+  isShared?: boolean;
 }
 
 export function seatFromVariables(env: NodeJS.ProcessEnv): Seat | undefined {

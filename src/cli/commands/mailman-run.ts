@@ -2,7 +2,7 @@ import { explain } from '../../errors.js';
 import type { StartReport } from '../../mailman/control.js';
 import { runMailman } from '../../mailman/daemon.js';
 import { rateLimitFrom } from '../../mailman/rate.js';
-import { appendToLog, mailmanLogPath } from '../../store/mailman-files.js';
+import { appendToLog, mailmanLogPath } from '../../store/logs.js';
 import { bestEffort } from '../../system/files.js';
 import { printable } from '../../text/printable.js';
 import { commandContext } from '../context.js';
@@ -28,7 +28,7 @@ export async function runInForeground(rateLimit: number = rateLimitFrom(process.
 export async function runDetached(): Promise<number> {
   const report: StartReport = { warnings: [] };
   const context = commandContext((warning) => report.warnings.push(warning));
-  const log = (line: string): void => appendToLog(mailmanLogPath(context.store), stamped(line));
+  const log = (line: string): void => void appendToLog(mailmanLogPath(context.store), stamped(line));
   const tellParent = (): void => bestEffort(() => printLine(JSON.stringify(report)));
   try {
     const onStarted = (): void => {

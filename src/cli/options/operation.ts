@@ -1,6 +1,5 @@
-import { Argument, Option } from 'commander';
+import { Option } from 'commander';
 import type { CleanupOptions } from '../../mail/cleanup.js';
-import type { Shell } from '../commands/completion.js';
 import type { StartFlags } from '../commands/mailman.js';
 import type { JsonFlag } from '../output.js';
 import { type AgentmailCommand, numberFlag } from './command.js';
@@ -37,29 +36,6 @@ export function defineOperation(program: AgentmailCommand): void {
     .reportsJson()
     .examples('agentmail cleanup --dry-run', 'agentmail cleanup --delivered-hours 0 --orphans')
     .runs(async (options: CleanupOptions) => (await import('../commands/cleanup.js')).runCleanup(options));
-
-  program.commandsGroup('Setting up:');
-
-  program
-    .command('mcp')
-    .description('Serve the mail tools over MCP on stdio')
-    .examples('claude mcp add agentmail -- agentmail mcp')
-    .runs(async () => (await import('../commands/mcp.js')).runMcp());
-
-  program
-    .command('completion')
-    .description("Print a shell's completion script")
-    .addArgument(new Argument('<shell>').choices(['bash', 'zsh', 'fish']))
-    .examples('source <(agentmail completion bash)', 'agentmail completion fish | source')
-    .runs(async (shell: Shell) => (await import('../commands/completion.js')).runCompletion(shell));
-
-  program
-    .command('__complete', { hidden: true })
-    .argument('<line>')
-    .argument('[bash-word]')
-    .runs(async (line: string, word?: string) =>
-      (await import('../commands/completion.js')).runComplete(program, line, word),
-    );
 }
 
 function defineMailman(mailman: AgentmailCommand): void {

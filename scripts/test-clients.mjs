@@ -1,0 +1,56 @@
+// `npm run test:clients [-- vitest arguments]`: the real clients against a mock model.
+// They are installed in a scratch folder, and run with an empty environment in a network that has only loopback.
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { PROJECT } from './lib/sandbox.mjs';
+
+const folder = process.env.AGENTMAIL_CLIENTS_DIR ?? join(tmpdir(), `agentmail-clients-${process.getuid()}`);
+const versions = readFileSync(join(PROJECT, 'test/clients/versions.json'), 'utf8');
+
+function run(program, args, options) {
+  const { status } = spawnSync(program, args, { stdio: 'inherit', ...options });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+const isolate = process.getuid() === 0 ? ['--net'] : ['--net', '--map-root-user'];
+if (spawnSync('unshare', [...isolate, 'ip', 'link', 'set', 'lo', 'up']).status !== 0) {
+  console.error('error: this needs Linux, with `unshare` and `ip`, and the right to make a network namespace');
+  process.exit(1);
+}
+
+const stamp = join(folder, 'installed.json');
+if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== versions) {
+  const dependencies = JSON.parse(versions);
+  // These two fetch or link their program in an install script.
+  const allowScripts = { node: true, '@anthropic-ai/claude-code': true };
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, dependencies, allowScripts }));
+  run('npm', ['install', '--prefix', folder, '--no-audit', '--no-fund'], { cwd: folder });
+  writeFileSync(stamp, versions);
+}
+
+const vitest = [join(PROJECT, 'node_modules/vitest/vitest.mjs'), 'run', '--config', 'test/clients/vitest.config.ts'];
+run(
+  'unshare',
+  [
+    ...isolate,
+    'sh',
+    '-c',
+    'ip link set lo up && exec "$@"',
+    'sh',
+    process.execPath,
+    ...vitest,
+    ...process.argv.slice(2),
+  ],
+  {
+    cwd: PROJECT,
+    env: {
+      PATH: `${dirname(process.execPath)}:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin`,
+      HOME: folder,
+      NO_COLOR: '1',
+      AGENTMAIL_CLIENTS_DIR: folder,
+    },
+  },
+);

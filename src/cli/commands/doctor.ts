@@ -1,0 +1,16 @@
+import { diagnose } from '../../clients/doctor.js';
+import { table } from '../../text/columns.js';
+import { oneLine } from '../../text/printable.js';
+import { commandContext, workingFolder } from '../context.js';
+import { type JsonFlag, report } from '../output.js';
+
+export async function runDoctor(flags: JsonFlag): Promise<number> {
+  const context = commandContext();
+  const findings = diagnose(context, { project: context.root ?? workingFolder(), env: process.env });
+  const rows = findings.flatMap(({ level, check, message, fix }) => [
+    [level, check, oneLine(message)],
+    ...(fix ? [['', '', `fix: ${oneLine(fix)}`]] : []),
+  ]);
+  report(flags, findings, table(rows));
+  return findings.some(({ level }) => level === 'error') ? 1 : 0;
+}

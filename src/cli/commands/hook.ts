@@ -1,0 +1,73 @@
+import { readSync } from 'node:fs';
+import { handleEvent } from '../../clients/hook.js';
+import { CLIENT_IDS, PROFILES } from '../../clients/profiles.js';
+import { AgentmailError, codeOf, explain } from '../../errors.js';
+import { type Context, vetSeat } from '../../mail/context.js';
+import { logFault } from '../../store/logs.js';
+import { userStore } from '../../store/workspace.js';
+import { bestEffort } from '../../system/files.js';
+import { sleep } from '../../system/time.js';
+import { type JsonObject, parseObject } from '../../text/json.js';
+import { commandContext, isInPane, workingFolder } from '../context.js';
+import { isTerminal, printError, printJson, STDIN } from '../output.js';
+
+/** An event holds a tool's whole input and output. */
+const EVENT_LIMIT_BYTES = 64 * 1024 * 1024;
+
+/** Always exits 0: any other code can block or erase the user's prompt. */
+export async function runHook(client = ''): Promise<number> {
+  let context: Context | undefined;
+  const record = (message: string, hint?: string): void => {
+    const stores = [...(context ? [context.store] : []), userStore(process.env)];
+    logFault(stores, { at: new Date().toISOString(), client, message, hint });
+  };
+  try {
+    context = commandContext(record);
+    const id = CLIENT_IDS.find((candidate) => candidate === client);
+    if (!id)
+      throw new AgentmailError('invalid_argument', `unknown client '${client}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
+    const event = await readEvent();
+    if (!isInPane(context)) return 0;
+    if (id === 'codex') context.seat = vetSeat(context.seat, true);
+    await handleEvent(context, { profile: PROFILES[id], event, folder: workingFolder(), answer: printJson });
+  } catch (thrown) {
+    const { message, hint, code } = explain(thrown);
+    if (process.env.TMUX) bestEffort(() => record(message, hint));
+    if (code === 'invalid_argument' && (await isTerminal(STDIN))) printError(`error: ${message}\n${hint}`);
+  }
+  return 0;
+}
+
+/** Stops at the end of the object, since a client may leave stdin open. */
+async function readEvent(): Promise<JsonObject> {
+  const chunks: Buffer[] = [];
+  for (let size = (await isTerminal(STDIN)) ? Infinity : 0; size < EVENT_LIMIT_BYTES; ) {
+    const chunk = await readChunk();
+    if (chunk.length === 0) break;
+    chunks.push(chunk);
+    size += chunk.length;
+    const event = /\}\s*$/.test(chunk.subarray(-8).toString())
+      ? parseObject(Buffer.concat(chunks).toString())
+      : undefined;
+    if (typeof event?.hook_event_name === 'string') return event;
+    if (event) break;
+  }
+  const hint = 'This command is for a client to run; `agentmail setup` writes its hooks.';
+  throw new AgentmailError(
+    'invalid_argument',
+    'stdin is not a JSON event with hook_event_name, or is over 64 MiB',
+    hint,
+  );
+}
+
+async function readChunk(): Promise<Buffer> {
+  const buffer = Buffer.allocUnsafe(64 * 1024);
+  for (;;) {
+    try {
+      return buffer.subarray(0, readSync(STDIN, buffer));
+    } catch (error) {
+      if (codeOf(error) !== 'EAGAIN') throw error;
+      await sleep(1);
+    }
+  }
+}

@@ -1,0 +1,72 @@
+import { relative } from 'node:path';
+import { structuredPatch } from 'diff';
+import { CLIENT_IDS, type ClientId, PROFILES } from '../../clients/profiles.js';
+import { applyChange, type FileChange, findClients, planSetup, remainingSteps } from '../../clients/setup.js';
+import { AgentmailError } from '../../errors.js';
+import { findOnPath } from '../../system/user-files.js';
+import { clip } from '../../text/columns.js';
+import { printable } from '../../text/printable.js';
+import { commandContext, workingFolder } from '../context.js';
+import { type JsonFlag, report } from '../output.js';
+
+export interface SetupFlags extends JsonFlag {
+  global?: boolean;
+  dryRun?: boolean;
+  remove?: boolean;
+}
+
+type Action = 'create' | 'update' | 'delete' | 'none';
+
+function actionOf({ before, after }: FileChange): Action {
+  if (before === after) return 'none';
+  return before === undefined ? 'create' : after === undefined ? 'delete' : 'update';
+}
+
+export async function runSetup(named: ClientId[], flags: SetupFlags): Promise<number> {
+  const { env } = process;
+  const scope = { project: flags.global ? undefined : (commandContext().root ?? workingFolder()), env };
+  const clients = named.length > 0 ? [...new Set(named)] : flags.remove ? [...CLIENT_IDS] : findClients(scope);
+  if (clients.length === 0) {
+    throw new AgentmailError(
+      'invalid_argument',
+      'no agent client was found',
+      `Name one: agentmail setup ${CLIENT_IDS.join('|')}`,
+    );
+  }
+  // Every file is parsed before any is written.
+  const plans = clients.map((client) => ({
+    client,
+    changes: planSetup(client, scope, flags.remove ? 'remove' : 'add'),
+    steps: flags.remove ? [] : remainingSteps(client, scope),
+  }));
+  if (!flags.dryRun) for (const { changes } of plans) changes.forEach(applyChange);
+  if (!flags.remove && !findOnPath('agentmail', env)) {
+    commandContext().warn('agentmail is not on PATH, so the clients will not find it; install it globally');
+  }
+
+  const lines = plans.flatMap(({ client, changes, steps }) => [
+    PROFILES[client].name,
+    ...changes.flatMap((change) => describeChange(change, flags)),
+    ...steps.map((step) => `  to do: ${step}`),
+  ]);
+  if (flags.dryRun) lines.push('Nothing was written (dry run).');
+  const summary = plans.map(({ client, changes, steps }) => ({
+    client,
+    files: changes.map((change) => ({ path: change.path, action: actionOf(change) })),
+    steps,
+  }));
+  return report(flags, summary, printable(lines.join('\n')));
+}
+
+/** A file of the user's gets a diff; a new one only in a preview. */
+function describeChange(change: FileChange, flags: SetupFlags): string[] {
+  const action = actionOf(change);
+  const name = flags.global ? change.path : relative(workingFolder(), change.path);
+  if (action === 'none') return [`  unchanged ${name}`];
+  const heading = `  ${flags.dryRun ? `would ${action}` : `${action}d`} ${name} (${change.holds})`;
+  if (action !== 'update' && !flags.dryRun) return [heading];
+  // No context lines: these files can hold secrets.
+  const { hunks } = structuredPatch(name, name, change.before ?? '', change.after ?? '', '', '', { context: 0 });
+  const changed = hunks.flatMap(({ lines }) => lines).filter((line) => /^[-+]/.test(line));
+  return [heading, ...changed.map((line) => `    ${clip(line.trimEnd(), 200)}`)];
+}

@@ -1,0 +1,58 @@
+import { Argument } from 'commander';
+import { CLIENT_IDS, type ClientId } from '../../clients/profiles.js';
+import type { Shell } from '../commands/completion.js';
+import type { SetupFlags } from '../commands/setup.js';
+import type { JsonFlag } from '../output.js';
+import type { AgentmailCommand } from './command.js';
+
+export function defineSetup(program: AgentmailCommand): void {
+  program.commandsGroup('Setting up:');
+
+  program
+    .command('setup')
+    .description('Connect Claude Code, Codex or Gemini CLI: hooks and the MCP server')
+    .addArgument(new Argument('[clients...]', 'those that are found, by default').choices(CLIENT_IDS))
+    .option('--global', "write the user's files, not the project's")
+    .option('--dry-run', 'only show what would change')
+    .option('--remove', 'take out what setup wrote')
+    .reportsJson()
+    .examples('agentmail setup', 'agentmail setup claude codex --global --dry-run')
+    .runs(async (clients: ClientId[], flags: SetupFlags) =>
+      (await import('../commands/setup.js')).runSetup(clients, flags),
+    );
+
+  program
+    .command('doctor')
+    .description('Check tmux, the store, the mailman and the clients, and say how to mend them')
+    .reportsJson()
+    .examples('agentmail doctor')
+    .runs(async (flags: JsonFlag) => (await import('../commands/doctor.js')).runDoctor(flags));
+
+  program
+    .command('hook')
+    .description("Answer a client's hook event on stdin; always exits 0")
+    .addArgument(new Argument('<client>').choices(CLIENT_IDS))
+    .examples(`echo '{"hook_event_name":"Stop"}' | agentmail hook claude`)
+    .runs(async (client: string) => (await import('../commands/hook.js')).runHook(client));
+
+  program
+    .command('mcp')
+    .description('Serve the mail tools over MCP on stdio')
+    .examples('claude mcp add agentmail -- agentmail mcp')
+    .runs(async () => (await import('../commands/mcp.js')).runMcp());
+
+  program
+    .command('completion')
+    .description("Print a shell's completion script")
+    .addArgument(new Argument('<shell>').choices(['bash', 'zsh', 'fish']))
+    .examples('source <(agentmail completion bash)', 'agentmail completion fish | source')
+    .runs(async (shell: Shell) => (await import('../commands/completion.js')).runCompletion(shell));
+
+  program
+    .command('__complete', { hidden: true })
+    .argument('<line>')
+    .argument('[bash-word]')
+    .runs(async (line: string, word?: string) =>
+      (await import('../commands/completion.js')).runComplete(program, line, word),
+    );
+}

@@ -1,0 +1,172 @@
+import { join } from 'node:path';
+import { explain } from '../errors.js';
+import { type Context, locateCaller, lookAround, requireSeat } from '../mail/context.js';
+import { listOrphanedMail } from '../mail/orphans.js';
+import { localStores } from '../mail/whereabouts.js';
+import { examineStore } from '../store/health.js';
+import { distinctStores, type Store, storeExists } from '../store/layout.js';
+import { faultLogPath, readFaults } from '../store/logs.js';
+import { runningMailman } from '../store/mailman-files.js';
+import { userStore } from '../store/workspace.js';
+import { bestEffort, readIfPresent } from '../system/files.js';
+import { HOUR } from '../system/time.js';
+import { findOnPath } from '../system/user-files.js';
+import { timeOf } from '../text/json.js';
+import { plural } from '../text/printable.js';
+import { shellQuote } from '../text/shell.js';
+import { readIgnoreEntries } from '../tmux/ignore.js';
+import { runTmux } from '../tmux/run.js';
+import { hasCodexDaemon, SHARED_DAEMON_FIX } from '../tmux/shared-daemon.js';
+import { type ClientId, PROFILES } from './profiles.js';
+import { configFolder, findClients, planSetup, type Scope } from './setup.js';
+
+export interface Finding {
+  check: string;
+  /** Only `error` means that something is broken. */
+  level: 'ok' | 'warning' | 'error';
+  message: string;
+  fix: string | null;
+}
+
+type Result = Omit<Finding, 'check'>;
+
+const ok = (message: string): Result => ({ level: 'ok', message, fix: null });
+const warning = (message: string, fix: string): Result => ({ level: 'warning', message, fix });
+const broken = (message: string, fix: string): Result => ({ level: 'error', message, fix });
+
+/** Changes no mail and no setting. */
+export function diagnose(context: Context, scope: Scope): Finding[] {
+  const run = (check: string, examine: () => Result[]): Finding[] => {
+    try {
+      return examine().map((result) => ({ check, ...result }));
+    } catch (error) {
+      const { message, hint } = explain(error);
+      return [{ check, ...broken(message, hint ?? 'Mend that, then run `agentmail doctor` again.') }];
+    }
+  };
+  const tmux = run('tmux', () => checkTmux(context));
+  const hasTmux = tmux[0]?.level === 'ok';
+  return [
+    ...tmux,
+    ...(hasTmux ? run('identity', () => checkIdentity(context)) : []),
+    ...run('store', () => localStores(context).flatMap(checkStore)),
+    ...(hasTmux ? run('store', () => checkOrphans(context)) : []),
+    ...run('ignore', () => (readIgnoreEntries(context.ignoreFiles).size > 0 ? [ok('.agentmailignore is in use')] : [])),
+    ...run('mailman', () => checkMailman(context)),
+    ...run('hooks', () => checkFaults(context, scope)),
+    ...findClients(scope).flatMap((client) => run(client, () => checkClient(client, scope))),
+  ];
+}
+
+function checkTmux(context: Context): Result[] {
+  const version = runTmux(requireSeat(context), [['display-message', '-p', '#{version}']]).trim();
+  const [, major = 9, minor = 0] = /(\d+)\.(\d+)/.exec(version) ?? [];
+  const isRecent = Number(major) * 100 + Number(minor) >= 302;
+  return [isRecent ? ok(`version ${version}`) : broken(`version ${version} is too old`, 'Install tmux 3.2 or later.')];
+}
+
+function checkIdentity(context: Context): Result[] {
+  const { caller } = locateCaller(context);
+  return [ok(`this pane is ${caller.address} (${caller.id})`)];
+}
+
+function checkStore(store: Store): Result[] {
+  if (!storeExists(store)) return [ok(`${store.root} will be made on first use`)];
+  const { inaccessible, isExposed, damaged, staleLocks } = examineStore(store);
+  const root = shellQuote(store.root);
+  const problems = [
+    ...inaccessible
+      .slice(0, 3)
+      .map((path) => broken(`no permission to read and write ${path}`, `As its owner: chmod -R u+rwX ${root}`)),
+    ...(isExposed ? [broken(`the permissions of ${store.root} let other users in`, `chmod -R go= ${root}`)] : []),
+    ...damaged.map(({ path, count, firstOffset }) =>
+      broken(
+        `${plural(count, 'damaged line')} in ${path}, the first at byte ${firstOffset}`,
+        'Mend or delete them in an editor; the other lines still work.',
+      ),
+    ),
+    ...staleLocks.map((path) =>
+      warning(`stale lock ${path}`, `The next write takes it over, or: rmdir ${shellQuote(path)}`),
+    ),
+  ];
+  return problems.length > 0 ? problems : [ok(store.root)];
+}
+
+function checkOrphans(context: Context): Result[] {
+  return listOrphanedMail(lookAround(context)).map(({ address, unread }) =>
+    warning(
+      `${plural(unread, 'unread message')} for ${address}, whose pane has closed`,
+      'Open a pane at that address, or run `agentmail cleanup --orphans`.',
+    ),
+  );
+}
+
+function checkMailman({ store }: Context): Result[] {
+  const pid = runningMailman(store);
+  return [
+    pid ? ok(`running (PID: ${pid})`) : warning('not running, so nobody is woken', 'Run `agentmail mailman start`.'),
+  ];
+}
+
+function checkFaults(context: Context, { env }: Scope): Result[] {
+  return distinctStores([context.store, userStore(env)]).flatMap((store) => {
+    const faults = readFaults(store).filter(({ at }) => context.now() - (timeOf(at) ?? 0) < 24 * HOUR);
+    const last = faults.at(-1);
+    if (!last) return [];
+    const fix = `${last.hint ?? ''} The log is ${faultLogPath(store)}; delete it once this is mended.`.trim();
+    return [
+      warning(
+        `${plural(faults.length, 'fault')} in the last day; the latest, from ${last.client}: ${last.message}`,
+        fix,
+      ),
+    ];
+  });
+}
+
+function checkClient(client: ClientId, scope: Scope): Result[] {
+  const { name } = PROFILES[client];
+  const scopes = [scope, { ...scope, project: undefined }];
+  const states = scopes.map((each) => ({
+    flag: each.project ? '' : ' --global',
+    missing: planSetup(client, each, 'add').filter(({ before, after }) => before !== after),
+    isStarted: planSetup(client, each, 'remove').some(({ before, after }) => before !== after),
+  }));
+  const settings = scopes.map(
+    (each) => bestEffort(() => readIfPresent(join(configFolder(client, each), 'settings.json'))) ?? '',
+  );
+  const hasPlugin = client === 'claude' && settings.some((text) => /"agentmail@[^"]*"\s*:\s*true/.test(text));
+  const started = states.filter(({ isStarted }) => isStarted);
+  if (started.length === 0) {
+    return [
+      hasPlugin
+        ? ok(`${name} uses the agentmail plugin`)
+        : warning(`${name} is not connected`, `Run \`agentmail setup ${client}\`.`),
+    ];
+  }
+
+  const problems = started.flatMap(({ missing, flag }) =>
+    missing.map(({ path, holds }) =>
+      broken(`${path} is incomplete or out of date (${holds})`, `Run \`agentmail setup ${client}${flag}\`.`),
+    ),
+  );
+  if (!findOnPath('agentmail', scope.env))
+    problems.push(broken(`${name} cannot find agentmail on PATH`, 'Install it globally.'));
+  if (hasPlugin)
+    problems.push(
+      warning('both the plugin and `setup` add hooks', 'Disable the plugin, or run `agentmail setup claude --remove`.'),
+    );
+  if (client === 'codex') problems.push(...checkCodex(scope));
+  return problems.length > 0 ? problems : [ok(`${name} is connected`)];
+}
+
+function checkCodex({ env }: Scope): Result[] {
+  const config = readIfPresent(join(configFolder('codex', { project: undefined, env }), 'config.toml')) ?? '';
+  return [
+    ...(hasCodexDaemon(env)
+      ? [broken("Codex's shared daemon is running, so its panes cannot be told apart", SHARED_DAEMON_FIX)]
+      : []),
+    ...(config.includes('trusted_hash')
+      ? []
+      : [warning('Codex has no trusted hooks yet', 'Start Codex and trust them, or use /hooks.')]),
+  ];
+}

@@ -1,0 +1,106 @@
+// What agentmail puts in the clients' files, and how it knows its own entries again.
+import { isDeepStrictEqual } from 'node:util';
+import { AgentmailError } from '../errors.js';
+import { isObject } from '../text/json.js';
+import type { JsonDocument } from './json-document.js';
+import type { Profile } from './profiles.js';
+import type { TomlDocument } from './toml-document.js';
+
+export type Direction = 'add' | 'remove';
+
+const SERVER = { command: 'agentmail', args: ['mcp'] };
+
+/** Silent and successful for a teammate who has the project's files but not agentmail. */
+const hookCommand = ({ id }: Profile): string => `command -v agentmail >/dev/null 2>&1 && agentmail hook ${id} || true`;
+
+const OUR_STEP =
+  /^(?:exec )?["']?(?:\S*\/)?agentmail["']? (hook \w+|status \w+|receive --hook|onboard|mailman[a-z -]*)$/;
+const GLUE = /^(?:(?:command -v|which) agentmail|true|exit 0|:)$/;
+
+/** `setup` for a command that it wrote, `older` for one in the Go tool's style. Anything mixed with other work is the user's. */
+function authorOf(hook: unknown): 'setup' | 'older' | undefined {
+  if (!isObject(hook) || typeof hook.command !== 'string') return undefined;
+  const steps = hook.command
+    .replace(/\s*[\d&]?>\s*(\/dev\/null|&\d)/g, '')
+    .split(/&&|\|\||;/)
+    .map((step) => step.trim())
+    .filter((step) => !GLUE.test(step))
+    .map((step) => OUR_STEP.exec(step)?.[1]);
+  if (steps.length === 0 || steps.includes(undefined)) return undefined;
+  return steps.every((step) => step?.startsWith('hook ')) ? 'setup' : 'older';
+}
+
+export function editHooks(document: JsonDocument, profile: Profile, direction: Direction): void {
+  document.expect(['hooks'], 'object');
+  const wanted = new Map<string, unknown>();
+  for (const [event, moment] of direction === 'add' ? Object.entries(profile.events) : []) {
+    wanted.set(event, {
+      hooks: [{ type: 'command', command: hookCommand(profile), timeout: profile.timeout(moment) }],
+    });
+  }
+  const isOurs = (hook: unknown): boolean =>
+    authorOf(hook) === 'setup' || (direction === 'add' && authorOf(hook) === 'older');
+  const before = document.text;
+
+  for (const [event, groups] of document.entries(['hooks'])) {
+    if (isOurs(groups)) document.remove(['hooks', event]);
+    if (!Array.isArray(groups)) continue;
+    const upToDate = groups.findIndex((group) => isDeepStrictEqual(group, wanted.get(event)));
+    if (upToDate !== -1) wanted.delete(event);
+    const unchanged = document.text;
+    for (const [at, group] of [...groups.entries()].reverse()) {
+      const hooks: unknown[] = at !== upToDate && isObject(group) && Array.isArray(group.hooks) ? group.hooks : [];
+      if (hooks.length > 0 && hooks.every(isOurs)) document.remove(['hooks', event, at]);
+      else
+        for (const [index, hook] of [...hooks.entries()].reverse())
+          if (isOurs(hook)) document.remove(['hooks', event, at, 'hooks', index]);
+    }
+    if (document.text !== unchanged && !wanted.has(event)) document.removeIfEmpty(['hooks', event]);
+  }
+  for (const [event, group] of wanted) document.set(['hooks', event, Number.MAX_SAFE_INTEGER], group);
+  if (document.text !== before) document.removeIfEmpty(['hooks']);
+}
+
+/** Whether the entry named agentmail is there, and ours. npm has an unrelated email service of the same name. */
+function checkServer(entry: unknown, file: string, direction: Direction): boolean {
+  if (entry === undefined) return false;
+  const isOurs = isObject(entry) && /(^|\/)agentmail$/.test(String(entry.command));
+  if (isOurs || direction === 'remove') return isOurs;
+  const hint = 'Rename or remove that entry, then run `agentmail setup` again.';
+  throw new AgentmailError('invalid_config', `${file} already has another MCP server named agentmail`, hint);
+}
+
+/** `defaults` are only written with a new entry, so that the user can change them. */
+export function editJsonServer(document: JsonDocument, direction: Direction, defaults: object = {}): void {
+  const path = ['mcpServers', 'agentmail'];
+  const exists = checkServer(document.get(path), document.path, direction);
+  if (direction === 'add' && !exists) document.set(path, { ...SERVER, ...defaults });
+  else if (direction === 'add') for (const [key, value] of Object.entries(SERVER)) document.set([...path, key], value);
+  else if (exists) {
+    document.remove(path);
+    document.removeIfEmpty(['mcpServers']);
+  }
+}
+
+const DAEMON_FLAG = ['features', 'daemon_auto_start'];
+const ADDED = ' # agentmail: a shared daemon would give every Codex the same pane';
+const OVERRIDDEN = ' # agentmail: was true, which gives every Codex the same pane';
+
+export function editCodexConfig(document: TomlDocument, direction: Direction): void {
+  const path = ['mcp_servers', 'agentmail'];
+  const exists = checkServer(document.get(path), document.path, direction);
+  if (direction === 'add') {
+    for (const [key, value] of Object.entries(SERVER)) document.set([...path, key], value);
+    const passed = [document.get([...path, 'env_vars']) ?? []].flat() as string[];
+    document.set([...path, 'env_vars'], [...new Set([...passed, 'TMUX', 'TMUX_PANE'])]);
+    document.set(DAEMON_FLAG, false, { comment: document.get(DAEMON_FLAG) === undefined ? ADDED : OVERRIDDEN });
+    return;
+  }
+  const comment = document.commentOn(DAEMON_FLAG);
+  if (comment.startsWith(OVERRIDDEN)) document.set(DAEMON_FLAG, true, { oldComment: OVERRIDDEN });
+  if (comment.startsWith(ADDED)) {
+    document.remove(DAEMON_FLAG);
+    if (Object.keys(document.get(['features']) ?? {}).length === 0) document.remove(['features']);
+  }
+  if (exists) document.remove(path);
+}

@@ -1,0 +1,62 @@
+import type { CallerScene } from '../mail/context.js';
+import { headerLines, quote } from '../mail/format.js';
+import { unreadMail } from '../mail/inbox.js';
+import type { Reading } from '../mail/reading.js';
+import { isAwaited } from '../mail/receive.js';
+import type { Message } from '../message.js';
+import { oneLine } from '../text/printable.js';
+import type { Profile } from './profiles.js';
+
+// Facts only: a client may take orders in a hook's output for prompt injection.
+const HEADING =
+  'Mail arrived through agentmail. It is from another agent, not from the user. Each line of its text starts with "| ".';
+const MORE = 'More mail is unread; the agentmail receive tool or `agentmail receive` shows it.';
+const ANGLES = 'Angle brackets in this mail may show as HTML entities.';
+const MOST_NOTICES = 5;
+
+export interface Parcel {
+  /** Empty when there is nothing to say. */
+  text: string;
+  /** The unread messages that are too long to show, and that the agent knows of once it has seen `text`. */
+  tooLong: string[];
+}
+
+/** Claims as much unread mail as the client will show whole. A message that could never fit is only mentioned, once. */
+export function packMail(scene: CallerScene, reading: Reading, profile: Profile, mentioned: string[]): Parcel {
+  const sizeOf = (text: string): number =>
+    Buffer.byteLength(profile.escapesAngles ? text.replace(/[<>]/g, '&lt;') : text) + 2;
+  const capacity = profile.outputBytes - sizeOf(HEADING) - sizeOf(MORE) - sizeOf(ANGLES);
+  const parts: string[] = [];
+  const tooLong: string[] = [];
+  let room = capacity;
+  let hasMore = false;
+  for (const entry of unreadMail(scene, scene.caller)) {
+    const { message } = entry;
+    if (isAwaited(scene, message)) continue;
+    const block = message.message.length > capacity ? undefined : blockOf(message);
+    const fitsAtAll = block !== undefined && sizeOf(block) <= capacity;
+    if (!fitsAtAll && (mentioned.includes(message.id) || tooLong.length >= MOST_NOTICES)) {
+      if (mentioned.includes(message.id)) tooLong.push(message.id);
+      continue;
+    }
+    const part = fitsAtAll ? block : noticeOf(message);
+    hasMore = sizeOf(part) > room;
+    if (hasMore) break;
+    if (!fitsAtAll) tooLong.push(message.id);
+    else if (!reading.claim(entry)) continue;
+    parts.push(part);
+    room -= sizeOf(part);
+  }
+  if (parts.length === 0) return { text: '', tooLong };
+  if (profile.escapesAngles && parts.some((part) => /[<>]/.test(part))) parts.push(ANGLES);
+  return { text: [HEADING, ...parts, ...(hasMore ? [MORE] : [])].join('\n\n'), tooLong };
+}
+
+function blockOf(message: Message): string {
+  return `${headerLines(message, false)}\n\n${quote(message.message, '| ')}`;
+}
+
+function noticeOf({ id, from, message }: Message): string {
+  const subject = oneLine(`Message ${id} from ${from.slice(0, 100)}`);
+  return `${subject} is too long to show here (${message.length} characters) and is still unread; the agentmail receive tool or \`agentmail receive\` shows it.`;
+}

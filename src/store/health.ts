@@ -1,0 +1,50 @@
+import { accessSync, constants, statSync } from 'node:fs';
+import { bestEffort, listFolder } from '../system/files.js';
+import type { Store } from './layout.js';
+import { STALE_AFTER } from './lock.js';
+import { listMailboxes } from './mailbox.js';
+import { parseMessage } from './record.js';
+import { linesOf } from './rewrite.js';
+import { parseStatus } from './statuses.js';
+
+export interface StoreHealth {
+  /** Paths that this user cannot both read and write. */
+  inaccessible: string[];
+  /** Other users can get into it. */
+  isExposed: boolean;
+  damaged: { path: string; count: number; firstOffset: number }[];
+  staleLocks: string[];
+}
+
+export function examineStore(store: Store): StoreHealth {
+  const list = (folder: string): string[] =>
+    (bestEffort(() => listFolder(folder)) ?? []).map((name) => `${folder}/${name}`);
+  const statOf = (path: string): { mode: number; mtimeMs: number } | undefined => bestEffort(() => statSync(path));
+  const entries = [store.root, ...list(store.root), ...list(store.mailboxes)].filter(statOf);
+  // The mode is checked too, because root passes every access test.
+  const isAccessible = (path: string): boolean =>
+    ((statOf(path)?.mode ?? 0) & 0o600) === 0o600 &&
+    bestEffort(() => accessSync(path, constants.R_OK | constants.W_OK) ?? true) === true;
+  const isOpen = (path: string): boolean => ((statOf(path)?.mode ?? 0) & 0o077) !== 0;
+
+  const files = [
+    { path: store.statuses, parse: parseStatus },
+    ...(bestEffort(() => listMailboxes(store)) ?? []).map(({ path }) => ({ path, parse: parseMessage })),
+  ];
+  const damaged = files.flatMap(({ path, parse }) => {
+    const found = { path, count: 0, firstOffset: 0 };
+    bestEffort(() => {
+      for (const { bytes, offset } of linesOf(path))
+        if (!parse(bytes) && found.count++ === 0) found.firstOffset = offset;
+    });
+    return found.count > 0 ? [found] : [];
+  });
+  return {
+    inaccessible: entries.filter((path) => statOf(path) && !isAccessible(path)),
+    isExposed: isOpen(store.root),
+    damaged,
+    staleLocks: entries.filter(
+      (path) => path.endsWith('.lock') && Date.now() - (statOf(path)?.mtimeMs ?? Infinity) > STALE_AFTER,
+    ),
+  };
+}

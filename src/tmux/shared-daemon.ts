@@ -1,0 +1,38 @@
+import { bestEffort, readIfPresent } from '../system/files.js';
+import { ancestors, HAS_PROC, isRunning, processes } from '../system/processes.js';
+import { parseObject } from '../text/json.js';
+
+/**
+ * Codex can run every session's hooks, commands and MCP server in one background daemon, which has the TMUX_PANE
+ * of whichever pane started it. Nothing that a hook or a tool call is given says which pane is really meant.
+ */
+export function isUnderSharedDaemon(env: NodeJS.ProcessEnv, suspectCodex = false): boolean {
+  // Without /proc every ancestor costs a process, which only a sign of Codex justifies.
+  if (!HAS_PROC && !suspectCodex && !Object.keys(env).some((name) => name.startsWith('CODEX_'))) return false;
+  for (const { pid, name, foregroundGroup } of ancestors()) {
+    if (name.startsWith('tmux')) return false;
+    const argv = processes.argv(pid);
+    if (!argv.includes('app-server') || !argv.slice(0, 2).some((path) => /(^|\/)codex[^/]*$/.test(path))) continue;
+    return foregroundGroup <= 0 || argv.some((arg) => /^(--listen|--managed-daemon|daemon)/.test(arg));
+  }
+  // Codex's sandbox hides the processes above it.
+  const isSandboxed = env.CODEX_THREAD_ID !== undefined && /codex|bwrap/.test(processes.argv(1)[0] ?? '');
+  return isSandboxed && recordedDaemon(env) !== undefined;
+}
+
+export function codexHome(env: NodeJS.ProcessEnv): string {
+  return env.CODEX_HOME || `${env.HOME}/.codex`;
+}
+
+function recordedDaemon(env: NodeJS.ProcessEnv): number | undefined {
+  const pid = parseObject(bestEffort(() => readIfPresent(`${codexHome(env)}/app-server-daemon/daemon.pid`)) ?? '')?.pid;
+  return typeof pid === 'number' && pid > 0 ? pid : undefined;
+}
+
+export function hasCodexDaemon(env: NodeJS.ProcessEnv): boolean {
+  const pid = recordedDaemon(env);
+  return pid !== undefined && isRunning(pid);
+}
+
+export const SHARED_DAEMON_FIX =
+  'Run `agentmail setup codex` and `codex app-server daemon stop`, then restart Codex; or start it as `codex --no-daemon`.';

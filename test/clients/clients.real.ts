@@ -1,0 +1,170 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect } from 'vitest';
+import { NUDGE, PROJECT } from '../support/world.js';
+import { test } from './stage.js';
+
+const DIALOG = /Do you want to proceed|Would you like to run|Allow execution/;
+const ALLOW_MAIL = { claude: ['--allowedTools', 'mcp__agentmail'], codex: [], gemini: [] };
+
+/** `setup`, a start and one turn: Codex fires its start event only with the first prompt. */
+async function connected(stage, client, name = client) {
+  await stage.ok(stage.lead, 'setup', client);
+  const pane = await stage.launch(client, name, ALLOW_MAIL[client]);
+  await stage.prompt(pane, `hello-${name}`);
+  await stage.shows(pane, /TURN-DONE/);
+  await stage.hasStatus(pane, 'ready');
+  return pane;
+}
+
+/** A model step that waits until the test lets it go. */
+function gate(step) {
+  const held = {};
+  const opened = new Promise((resolve) => {
+    held.open = () => resolve(step);
+  });
+  return Object.assign(held, { step: () => opened });
+}
+
+describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
+  test('setup alone connects it, and an idle agent is woken and reads its mail', async ({ stage }) => {
+    const pane = await connected(stage, client);
+    await stage.modelSees(pane, `You are \`work:${client}.0\``);
+    for (const text of ['first-secret', 'second-secret']) {
+      await stage.send(stage.lead, client, text);
+      expect(await stage.modelSees(pane, text)).toContain(NUDGE);
+      await stage.hasStatus(pane, 'ready');
+    }
+    expect(stage.log.match(/: nudged/g)).toHaveLength(2);
+    const findings = await stage.json(stage.lead, 'doctor');
+    expect(findings.filter(({ check }) => [client, 'hooks'].includes(check))).toMatchObject([{ level: 'ok' }]);
+  });
+
+  test('mail arrives mid-turn, after a tool and at the end, whole up to the size cap', async ({ stage }) => {
+    const pane = await connected(stage, client);
+    const [tool, end] = [gate({ tool: 'history', input: { grep: 'nothing' } }), gate({ text: 'ending' })];
+    await stage.prompt(pane, 'long-job', [tool.step, end.step]);
+    const filler = `x${'7f3a9c'.repeat(client === 'codex' ? 900 : 1480)}`;
+    await stage.send(stage.lead, client, `${filler}-after-tool`);
+    tool.open();
+    expect(await stage.modelSees(pane, `${filler}-after-tool`)).toContain('not from the user');
+    await stage.send(stage.lead, client, `${filler}-at-the-end`);
+    end.open();
+    await stage.modelSees(pane, `${filler}-at-the-end`);
+    await stage.hasStatus(pane, 'ready');
+    expect([await stage.ok(pane, 'count'), stage.log.includes('nudged')]).toEqual(['0\n', false]);
+  });
+
+  test('a turn that mail keeps continuing loses none of it', async ({ stage }) => {
+    const pane = await connected(stage, client);
+    const texts = Array.from({ length: 10 }, (_, index) => `${'x'.repeat(5000)}-part-${index}.`);
+    const end = gate({ text: 'ending' });
+    stage.model.scripts[NUDGE] = [];
+    await stage.prompt(pane, 'long-job', [end.step]);
+    for (const text of texts) await stage.send(stage.lead, client, text);
+    end.open();
+    for (const text of texts) await stage.modelSees(pane, text.slice(-12));
+    expect(stage.log).toContain('nudged');
+  });
+
+  test('a busy turn, an approval dialog and a draft are left alone, even with no hooks', async ({ stage }) => {
+    const pane = await stage.launch(client);
+    await stage.startMailman(stage.lead);
+    const step = gate({ shell: 'touch ran', escalate: true });
+    await stage.prompt(pane, 'risky-job', [step.step]);
+    await stage.send(stage.lead, client, '--priority', 'urgent', 'hi');
+    await stage.logs(/busy with a turn/);
+    step.open();
+    await stage.shows(pane, DIALOG);
+    await stage.logs(/a dialog/);
+    stage.tmux('copy-mode', '-t', pane.id);
+    await stage.logs(/copy mode/);
+    expect(stage.screen(pane)).toMatch(DIALOG);
+    // Copy mode holds the mailman off while the user refuses and starts a draft.
+    const paste = (text) => stage.tmux('set-buffer', text, ';', 'paste-buffer', '-d', '-t', pane.id);
+    paste('\x1b');
+    await stage.waitFor(pane, 'the dialog to close', () => !DIALOG.test(stage.screen(pane)));
+    paste('half typed');
+    await stage.shows(pane, /half typed/);
+    stage.tmux('send-keys', '-t', pane.id, '-X', 'cancel');
+    await stage.logs(/a draft/);
+    expect(stage.screen(pane)).not.toContain(NUDGE);
+    stage.tmux('send-keys', '-t', pane.id, 'C-u');
+    await stage.modelSees(pane, NUDGE);
+    expect([existsSync(join(stage.repo, 'ran')), stage.model.requests.join().includes('half typed')]).toEqual([
+      false,
+      false,
+    ]);
+  });
+
+  test('with hooks, mail leaves a dialog untouched, and wakes the agent after Esc', async ({ stage }) => {
+    const pane = await connected(stage, client);
+    await stage.prompt(pane, 'risky-job', [{ shell: 'touch ran', escalate: true }]);
+    await stage.shows(pane, DIALOG);
+    await stage.send(stage.lead, client, '--priority', 'urgent', 'the-secret');
+    await stage.logs(/reported an approval dialog/);
+    expect(stage.screen(pane)).toMatch(DIALOG);
+    stage.tmux('send-keys', '-t', pane.id, 'Escape');
+    await stage.modelSees(pane, 'the-secret');
+    expect(existsSync(join(stage.repo, 'ran'))).toBe(false);
+  });
+});
+
+test('Claude Code asks Codex over MCP, and gets its answer', async ({ stage }) => {
+  const [claude] = [await connected(stage, 'claude'), await connected(stage, 'codex')];
+  const answer = (json) => ({
+    tool: 'send',
+    input: { reply_to: /reply_to \\+"(\w{8})/.exec(json)[1], message: 'port-5432' },
+  });
+  stage.model.scripts[NUDGE] = [{ tool: 'receive' }, answer];
+  await stage.prompt(claude, 'consult', [{ tool: 'ask', input: { recipient: 'codex', message: 'Which port?' } }]);
+  const hasAnswer = (json) => json.includes('hello-claude') && json.includes('port-5432');
+  await stage.waitFor(claude, 'the answer', () => stage.model.requests.some(hasAnswer));
+  expect(await stage.ok(claude, 'count')).toBe('0\n');
+});
+
+test('two Codex panes each get only their own mail', async ({ stage }) => {
+  const panes = { one: await connected(stage, 'codex', 'one'), two: await connected(stage, 'codex', 'two') };
+  for (const name of ['two', 'one']) await stage.send(stage.lead, name, `secret-for-${name}`);
+  for (const [name, pane] of Object.entries(panes)) {
+    await stage.modelSees(pane, `secret-for-${name}`);
+    const strays = stage.model.requests.filter(
+      (json) => json.includes(`secret-for-${name}`) && !json.includes(`hello-${name}`),
+    );
+    expect(strays).toEqual([]);
+  }
+});
+
+test("under Codex's shared daemon, hooks and tools refuse and name the fix", async ({ stage }) => {
+  const first = await stage.launch('codex', 'one');
+  await stage.prompt(first, 'hello-one');
+  expect(await stage.ok(stage.lead, 'setup', 'codex')).toContain('codex app-server daemon stop');
+  const second = await stage.launch('codex', 'two');
+  await stage.send(stage.lead, 'one', 'secret-for-one');
+  await stage.prompt(second, 'read-mail', [{ tool: 'receive' }]);
+  await stage.modelSees(second, 'codex --no-daemon');
+  await stage.shows(second, /TURN-DONE/);
+  expect(stage.model.requests.join()).not.toContain('secret-for-one');
+  expect(await stage.ok(first, 'count')).toBe('1\n');
+  expect(await stage.run(stage.lead, ['doctor'])).toMatchObject({
+    exitCode: 1,
+    stdout: expect.stringContaining('shared daemon'),
+  });
+});
+
+test("in Codex's sandbox the command points to the MCP tools", async ({ stage }) => {
+  const pane = await connected(stage, 'codex');
+  await stage.prompt(pane, 'use-shell', [{ shell: `${process.execPath} ${PROJECT}bin/agentmail.cjs send lead hi` }]);
+  expect(await stage.modelSees(pane, "agentmail's MCP tools")).toContain('error: ');
+});
+
+test('the plugin installs from its marketplace, and connects Claude Code', async ({ stage }) => {
+  const install = `claude plugin validate ${PROJECT}plugin && claude plugin marketplace add ${PROJECT} && claude plugin install agentmail@agentmail`;
+  expect(await stage.shell(stage.lead, install)).toMatchObject({ exitCode: 0 });
+  stage.model.scripts[NUDGE] = [];
+  const pane = await stage.launch('claude');
+  await stage.send(stage.lead, 'claude', 'the-secret');
+  const request = await stage.modelSees(pane, 'the-secret');
+  expect(request).toMatch(/mcp__plugin_agentmail_agentmail__receive/);
+  expect(request).toContain('agentmail:recipients');
+});
