@@ -1,15 +1,19 @@
 // Bundles the command into dist/node: one file for all of src/, and the heavy libraries in files of their own,
 // so that the commands which do not use them do not even parse them.
+
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
+import { leanLock } from './lib/lean-lock.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const draft = join(root, `dist/node.${process.pid}`);
 const HEAVY = /^(@modelcontextprotocol\/sdk|chokidar|commander|diff|jsonc-parser|toml-eslint-parser|zod)(\/|$)/;
 
+const DIGEST_SLOT = '-'.repeat(16);
 const PUBLIC_TYPES = ['index', 'errors', 'message', 'watch/events'];
 
 const common = {
@@ -35,18 +39,32 @@ const heavyAsVendor = {
   },
 };
 
-function buildCommand() {
-  return build({
+async function buildCommand() {
+  const outfile = join(draft, 'cli.cjs');
+  const result = await build({
     ...common,
     entryPoints: ['src/cli/main.ts'],
-    outfile: join(draft, 'cli.cjs'),
+    outfile,
+    banner: { js: `// ${DIGEST_SLOT}` },
     // CommonJS starts faster: Node's ES module loader is never loaded.
     format: 'cjs',
     supported: { 'dynamic-import': false },
     sourcemap: 'linked',
     sourcesContent: false,
-    plugins: [heavyAsVendor],
+    plugins: [heavyAsVendor, leanLock],
+    minifyWhitespace: true,
+    minifySyntax: true,
   });
+  // bin/agentmail.cjs reads the file as Latin-1, which is fastest, and names its code cache after this digest.
+  const code = readFileSync(outfile, 'utf8').replace(
+    /[^\0-\x7f]/g,
+    (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+  writeFileSync(
+    outfile,
+    code.replace(DIGEST_SLOT, createHash('sha256').update(code).digest('hex').slice(0, DIGEST_SLOT.length)),
+  );
+  return result;
 }
 
 function buildLibrary() {
@@ -64,6 +82,7 @@ function buildLibrary() {
     format: 'esm',
     sourcemap: 'linked',
     sourcesContent: false,
+    plugins: [leanLock],
     // The lock library is CommonJS, and calls require.
     banner: {
       js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",

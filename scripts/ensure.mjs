@@ -62,7 +62,13 @@ function ensurePackages() {
 function ensureBuild(force) {
   const sources = readdirSync('src', { recursive: true }).map((file) => `src/${file}`);
   const hash = createHash('sha256');
-  for (const file of [...sources.sort(), 'scripts/build.mjs', 'package.json', 'package-lock.json']) {
+  for (const file of [
+    ...sources.sort(),
+    'scripts/build.mjs',
+    'scripts/lib/lean-lock.mjs',
+    'package.json',
+    'package-lock.json',
+  ]) {
     if (statSync(file).isFile()) hash.update(file).update(readFileSync(file));
   }
   const digest = hash.digest('hex');

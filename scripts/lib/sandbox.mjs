@@ -7,6 +7,7 @@ import { fileURLToPath } from 'node:url';
 
 export const PROJECT = fileURLToPath(new URL('../..', import.meta.url));
 export const NODE_COMMAND = join(PROJECT, 'bin/agentmail.cjs');
+export const BINARY = join(PROJECT, 'dist/agentmail');
 
 /** Polls until `check` gives something truthy, and returns that. */
 export async function until(description, check, timeout = 20_000) {

@@ -1,5 +1,6 @@
 import { AgentmailError, errorText } from '../errors.js';
 import { type Context, createContext } from '../mail/context.js';
+import type { Snapshot } from '../tmux/snapshot.js';
 import { warn } from './output.js';
 
 export function workingFolder(): string {
@@ -12,6 +13,13 @@ export function workingFolder(): string {
 
 export function commandContext(onWarning: Context['warn'] = warn): Context {
   return createContext(workingFolder(), process.env, onWarning);
+}
+
+/** A snapshot that tmux is working on while the command loads. */
+export type HeadStart = Promise<Snapshot | undefined> | undefined;
+
+export async function withHeadStart(context: Context, headStart: HeadStart): Promise<Context> {
+  return { ...context, earlySnapshot: await headStart };
 }
 
 export function isInPane(context: Context): boolean {

@@ -1,30 +1,43 @@
-import { reportFailure } from './failure.js';
+import { seatFromVariables } from '../tmux/environment.js';
+import { prefetchSnapshot } from '../tmux/snapshot.js';
+import type { HeadStart } from './context.js';
+
+type PlainForm = (headStart: HeadStart) => Promise<number>;
 
 /**
- * Hooks run these thousands of times a day, so their plain forms go straight to the command without loading the parser.
+ * Hooks run these thousands of times a day, so their plain forms skip loading the parser.
  * Anything with a flag, or that may be a mistake, is left to it.
  */
-async function runPlainForm([command, ...rest]: string[]): Promise<number | undefined> {
+function plainForm([command, ...rest]: string[]): PlainForm | undefined {
   const flags = rest.filter((arg) => arg.startsWith('-'));
   if (command === 'hook' && !flags.includes('--help') && !flags.includes('-h')) {
-    return (await import('./commands/hook.js')).runHook(rest[0]);
+    return async (headStart) => (await import('./commands/hook.js')).runHook(rest[0], headStart);
   }
   if (command === 'receive' && (rest.length === 0 || rest.join() === '--hook')) {
-    return (await import('./commands/receive.js')).runReceive({ hook: rest.length > 0 });
+    return async (headStart) =>
+      (await import('./commands/receive.js')).runReceive({ hook: rest.length > 0 }, headStart);
   }
-  if (flags.length > 0) return undefined;
-  if (command === 'send') return (await import('./commands/send.js')).runSend(rest, {});
-  if (command === 'status' && rest.length === 1) return (await import('./commands/status.js')).runStatus(rest[0]);
+  // Not when the text is on stdin, which may take so long that the snapshot would be out of date.
+  if (command === 'send' && rest.length > 1 && flags.length === 0) {
+    return async (headStart) => (await import('./commands/send.js')).runSend(rest, {}, headStart);
+  }
+  if (command === 'status' && rest.length === 1 && flags.length === 0) {
+    return async (headStart) => (await import('./commands/status.js')).runStatus(rest[0], headStart);
+  }
   return undefined;
 }
 
 async function run(args: string[]): Promise<number> {
-  return (await runPlainForm(args)) ?? (await import('./program.js')).runProgram(args);
+  try {
+    const plain = plainForm(args);
+    if (!plain) return await (await import('./program.js')).runProgram(args);
+    const seat = seatFromVariables(process.env);
+    return await plain(seat && prefetchSnapshot(seat));
+  } catch (error) {
+    return (await import('./failure.js')).reportFailure(error, args.includes('--json'));
+  }
 }
 
-const args = process.argv.slice(2);
-run(args)
-  .catch((error: unknown) => reportFailure(error, args.includes('--json')))
-  .then((exitCode) => {
-    process.exitCode = exitCode;
-  });
+run(process.argv.slice(2)).then((exitCode) => {
+  process.exitCode = exitCode;
+});

@@ -1,4 +1,4 @@
-import { fstatSync, writeSync } from 'node:fs';
+import { fstatSync, statSync, writeSync } from 'node:fs';
 import { codeOf, explain } from '../errors.js';
 import { bestEffort } from '../system/files.js';
 import { printable } from '../text/printable.js';
@@ -70,8 +70,10 @@ export function warn(message: string): void {
 }
 
 export async function isTerminal(fd: number): Promise<boolean> {
-  // node:tty is slow to load, and a pipe or a file cannot be a terminal.
-  return fstatSync(fd).isCharacterDevice() && (await import('node:tty')).isatty(fd);
+  // node:tty is slow to load, and a pipe, a file or /dev/null cannot be a terminal.
+  const stat = fstatSync(fd);
+  if (!stat.isCharacterDevice() || stat.rdev === statSync('/dev/null').rdev) return false;
+  return (await import('node:tty')).isatty(fd);
 }
 
 /** Exact when piped. On a terminal, control characters are spelt out and the last line is ended. */

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { existsSync, readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { homeFolder } from '../store/workspace.js';
 import { ifPresent, removeFile } from '../system/files.js';
 import { findOnPath, isLink, replaceUserFile } from '../system/user-files.js';
 import { codexHome, hasCodexDaemon } from '../tmux/shared-daemon.js';
@@ -27,7 +27,7 @@ export interface FileChange {
 }
 
 export function configFolder(client: ClientId, { project, env }: Scope): string {
-  const home = env.HOME || homedir();
+  const home = homeFolder(env);
   if (project) return join(project, `.${client}`);
   if (client === 'codex') return codexHome({ ...env, HOME: home });
   return client === 'claude'

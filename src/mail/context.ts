@@ -11,6 +11,8 @@ import { type Pane, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';
 export interface Context extends Workspace {
   /** Undefined outside tmux. */
   seat: Seat | undefined;
+  /** Just taken, in a quicker way. It serves the one look that an operation takes from this context. */
+  earlySnapshot?: Snapshot | undefined;
   now(): number;
   warn(message: string): void;
 }
@@ -47,13 +49,13 @@ export function requireSeat(context: Context): Seat {
 /** Asks tmux once. */
 export function lookAround(context: Context): Scene {
   const seat = requireSeat(context);
-  const snapshot = takeSnapshot(seat);
+  const snapshot = context.earlySnapshot ?? takeSnapshot(seat);
   const listings =
     seat.isShared || isFromEarlierServer(context, seat, snapshot)
       ? []
       : (snapshot.byKey.get(snapshot.server + seat.paneId)?.listings ?? []);
   const caller = listings.find((pane) => pane.sessionId === seat.sessionId) ?? listings[0];
-  return { ...context, seat, snapshot, caller };
+  return { ...context, earlySnapshot: undefined, seat, snapshot, caller };
 }
 
 export function withCaller(scene: Scene): CallerScene {

@@ -1,5 +1,6 @@
 import { resolvePane } from '../tmux/resolve.js';
-import { groupsOf, listPrograms, nameOf } from '../tmux/snapshot.js';
+import { listPrograms } from '../tmux/snapshot.js';
+import { groupsOf, nameOf } from '../tmux/tags.js';
 import { type CallerScene, type Context, lookAround, viewpointOf, withCaller } from './context.js';
 import { countUnread } from './inbox.js';
 import { type Recipient, sessionPanes } from './recipients.js';

@@ -1,7 +1,7 @@
 import { AgentmailError } from '../errors.js';
 import { oneLine } from '../text/printable.js';
-import { groupsOf, nameOf, type Pane, type TagKind } from '../tmux/snapshot.js';
-import { addTags } from '../tmux/tags.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { addTags, groupsOf, nameOf, type TagKind } from '../tmux/tags.js';
 import { type CallerScene, type Context, locateCaller, lookAround, type Scene } from './context.js';
 
 /** No colon, `%` or `@`, so that a label can never be read as another kind of address. */

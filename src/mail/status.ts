@@ -1,6 +1,6 @@
 import { AgentmailError, explain } from '../errors.js';
-import type { Store } from '../store/layout.js';
-import { editStatuses, readStatuses, type StatusChange, type StatusRecord } from '../store/statuses.js';
+import { distinctStores, type Store } from '../store/layout.js';
+import { editStatuses, readStatuses, type StatusChange, type StatusRecord, stampLastRead } from '../store/statuses.js';
 import { HOUR } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
@@ -85,22 +85,19 @@ export function statusReader(context: Context): (pane: Pane) => PaneStatus | und
       .sort((a, b) => b.updatedAt - a.updatedAt)[0];
 }
 
+/** A pane that never reported a status gets no record, here or in noteNotified. */
 export async function noteRead(scene: CallerScene): Promise<void> {
-  await annotate(scene, [scene.caller], { last_read_at: scene.now() });
+  const store = statusReader(scene)(scene.caller)?.store;
+  if (store) await stampLastRead(store, (record) => isRecordOf(record, scene.caller), scene.now());
 }
 
 export async function noteNotified(scene: Scene, panes: Pane[], time: number): Promise<void> {
-  // An agent that has reported since is already past this nudge.
-  await annotate(scene, panes, { notified_at: new Date(time).toISOString() }, time);
-}
-
-/** Panes that never reported a status get no record. */
-async function annotate(scene: Scene, panes: Pane[], fields: StatusChange, updatedBy = Infinity): Promise<void> {
   const statusOf = statusReader(scene);
-  const stores = new Map(panes.flatMap((pane) => statusOf(pane) ?? []).map(({ store }) => [store.root, store]));
+  const stores = distinctStores(panes.flatMap((pane) => statusOf(pane)?.store ?? []));
+  // An agent that has reported since is already past this nudge.
   const applies = (record: StatusRecord): boolean =>
-    (timeOf(record.updated_at) ?? 0) <= updatedBy && panes.some((pane) => isRecordOf(record, pane));
-  for (const store of stores.values()) {
-    await editStatuses(store, { change: (record) => (applies(record) ? fields : undefined) });
-  }
+    (timeOf(record.updated_at) ?? 0) <= time && panes.some((pane) => isRecordOf(record, pane));
+  const notified_at = new Date(time).toISOString();
+  for (const store of stores)
+    await editStatuses(store, { change: (record) => (applies(record) ? { notified_at } : undefined) });
 }

@@ -6,8 +6,8 @@ import { mailboxName } from '../store/mailbox-name.js';
 import { addForward, forwardedMailboxes, noteServer, ringBell } from '../store/neighbours.js';
 import { findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
-import { type Pane, type TagKind, tagsOf } from '../tmux/snapshot.js';
-import { addTags } from '../tmux/tags.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { addTags, type TagKind, tagsOf } from '../tmux/tags.js';
 import type { Context, Scene } from './context.js';
 
 export function localStores(context: Context): Store[] {

@@ -2,7 +2,8 @@ import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import { errorText, explain } from '../errors.js';
 import { type Context, notInTmux, vetSeat } from '../mail/context.js';
-import { seatFromAncestors } from '../tmux/environment.js';
+import { seatFromAncestors } from '../tmux/discovery.js';
+import { startSnapshotHelper } from '../tmux/snapshot-helper.js';
 import { VERSION } from '../version.js';
 import { type Call, TOOLS } from './tools.js';
 import { ConfirmingTransport } from './transport.js';
@@ -18,13 +19,13 @@ export async function serveMcp(base: Context, env: NodeJS.ProcessEnv): Promise<v
   const server = new McpServer({ name: 'agentmail', version: VERSION });
   const transport = new ConfirmingTransport();
   const ended = new AbortController();
+  const snapshots = context.seat && startSnapshotHelper(context.seat);
 
   for (const { name, run, ...definition } of TOOLS) {
     server.registerTool(name, definition, (input, { requestId, signal }) => {
       return new Promise<CallToolResult>((resolve) => {
         const answer = (result: object): void => resolve(asText(JSON.stringify(result)));
-        const call: Call = {
-          context,
+        const call: Omit<Call, 'context'> = {
           signal: AbortSignal.any([signal, ended.signal]),
           answerNow(result) {
             answer(result);
@@ -33,7 +34,8 @@ export async function serveMcp(base: Context, env: NodeJS.ProcessEnv): Promise<v
         };
         const attempt = async (): Promise<void> => {
           if (!context.seat) throw notInTmux(PASS_VARIABLES);
-          answer(await run(input, call));
+          const earlySnapshot = await snapshots?.take();
+          answer(await run(input, { ...call, context: { ...context, earlySnapshot } }));
         };
         attempt().catch((error: unknown) => resolve({ ...asText(errorText(explain(error))), isError: true }));
       });
@@ -46,4 +48,5 @@ export async function serveMcp(base: Context, env: NodeJS.ProcessEnv): Promise<v
   process.stdout.on('error', () => process.stdin.destroy());
   await server.connect(transport);
   await finished;
+  snapshots?.close();
 }

@@ -1,5 +1,3 @@
-import { createRequire } from 'node:module';
-
 /** A file name has 255 bytes, and `.jsonl` takes six. */
 const LONGEST_NAME = 249;
 const KEPT_CHARACTERS = 40;
@@ -14,7 +12,7 @@ export function mailboxName(address: string): string {
   const name = address.replace(/[%:/]|[^ -~\xa0-\uffff]/g, percent).replace(/\.(?=[^.]*$)/, percent);
   if (Buffer.byteLength(name) <= LONGEST_NAME) return name;
   // Loaded here, because only this rare case needs it and it is slow to load.
-  const { createHash } = createRequire('/')('node:crypto') as typeof import('node:crypto');
+  const { createHash } = process.getBuiltinModule('node:crypto');
   const hash = createHash('sha256').update(address).digest('hex').slice(0, 32);
   return [...name].slice(0, KEPT_CHARACTERS).join('') + SHORTENED + hash;
 }

@@ -101,10 +101,8 @@ function findUnread(fd: number, { offset, message: { id } }: Entry): Line | unde
 export async function amendMessages(
   mailbox: Mailbox,
   amend: (message: Message) => Partial<Message> | undefined,
-  patience?: number,
 ): Promise<void> {
   await rewriteFile(mailbox.store, mailbox.path, {
-    patience,
     removeEmpty: true,
     *transform(lines) {
       for (const { bytes } of lines) {

@@ -24,7 +24,8 @@ export function rewriteFile(store: Store, file: string, rewrite: Rewrite): Promi
       if (count > 0 || !rewrite.removeEmpty) renameSync(draft, file);
       // Moved rather than unlinked, so that this too fails once the marker folder is gone.
       else if (existsSync(file)) renameSync(file, draft);
-      syncFolder(dirname(file));
+      // Mail appended to the new file must not vanish with the rename in a power cut. A status ends with tmux anyway.
+      if (file !== store.statuses) syncFolder(dirname(file));
       return count;
     } catch (error) {
       throw existsSync(hold.folder) ? error : new Overtaken();

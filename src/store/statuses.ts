@@ -1,6 +1,9 @@
+import { fstatSync, writeSync } from 'node:fs';
+import { ifPresent, withFile } from '../system/files.js';
 import { parseObject } from '../text/json.js';
 import type { Store } from './layout.js';
-import { withFields } from './members.js';
+import { readLines } from './lines.js';
+import { membersOf, withFields } from './members.js';
 import { linesOf, rewriteFile } from './rewrite.js';
 
 /** A line of recipients.jsonl. */
@@ -44,12 +47,10 @@ export interface StatusEdit {
   change(record: StatusRecord): StatusChange | 'remove' | undefined;
   /** Added when no record was changed. */
   otherwiseAdd?: StatusChange;
-  patience?: number;
 }
 
-export async function editStatuses(store: Store, { change, otherwiseAdd, patience }: StatusEdit): Promise<void> {
+export async function editStatuses(store: Store, { change, otherwiseAdd }: StatusEdit): Promise<void> {
   await rewriteFile(store, store.statuses, {
-    patience,
     *transform(lines) {
       let changed = false;
       for (const { bytes } of lines) {
@@ -62,4 +63,30 @@ export async function editStatuses(store: Store, { change, otherwiseAdd, patienc
       if (otherwiseAdd && !changed) yield Buffer.from(JSON.stringify(otherwiseAdd));
     },
   });
+}
+
+/**
+ * Runs on every receive, so after the first time it only overwrites the digits. That needs no lock: if the file is
+ * being replaced just then, all that is lost is this time stamp.
+ */
+export async function stampLastRead(
+  store: Store,
+  applies: (record: StatusRecord) => boolean,
+  time: number,
+): Promise<void> {
+  const digits = String(time);
+  const overwrite = (fd: number): boolean => {
+    for (const { bytes, offset } of readLines(fd, 0, fstatSync(fd).size)) {
+      const record = parseStatus(bytes);
+      if (!record || !applies(record)) continue;
+      const field = membersOf(bytes).findLast(({ key }) => key === 'last_read_at');
+      if (!field || !/^\d+$/.test(String(record.last_read_at)) || field.end - field.valueStart !== digits.length)
+        return false;
+      writeSync(fd, digits, offset + field.valueStart);
+    }
+    return true;
+  };
+  const isDone = ifPresent(() => withFile(store.statuses, 'r+', overwrite));
+  if (isDone === false)
+    await editStatuses(store, { change: (record) => (applies(record) ? { last_read_at: time } : undefined) });
 }

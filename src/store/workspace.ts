@@ -1,5 +1,4 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { bestEffort, readIfPresent } from '../system/files.js';
 import { STORE_NAME, type Store, storeAt } from './layout.js';
@@ -50,9 +49,13 @@ export function userStore(env: NodeJS.ProcessEnv): Store {
   return storeAt(canonical(join(stateFolder(env), 'agentmail')));
 }
 
+export function homeFolder(env: NodeJS.ProcessEnv): string {
+  return env.HOME || process.getBuiltinModule('node:os').homedir();
+}
+
 function stateFolder(env: NodeJS.ProcessEnv): string {
   if (env.XDG_STATE_HOME && isAbsolute(env.XDG_STATE_HOME)) return env.XDG_STATE_HOME;
-  return join(env.HOME || homedir(), '.local', 'state');
+  return join(homeFolder(env), '.local', 'state');
 }
 
 /** One store must have one path, however it was reached and whether or not it exists yet. */

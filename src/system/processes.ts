@@ -1,7 +1,7 @@
-import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { codeOf } from '../errors.js';
 import { bestEffort, listFolder } from './files.js';
+import { runProgram } from './run-program.js';
 
 export interface ProcessInfo {
   pid: number;
@@ -55,7 +55,7 @@ export const fromProc: ProcessSource = {
 
 function ps(...args: string[]): string {
   const env = { PATH: '/bin:/usr/bin', LC_ALL: 'C', TZ: 'UTC' };
-  return spawnSync('ps', args, { encoding: 'utf8', env }).stdout?.trim() ?? '';
+  return runProgram('ps', args, env, 10_000).stdout.trim();
 }
 
 export const fromPs: ProcessSource = {
@@ -105,8 +105,15 @@ export function isRunning(pid: number): boolean {
   }
 }
 
+let cachedToken: string | undefined;
+
 /** Names this process for good: a later process that gets the same PID has another token. */
 export function ownToken(): string {
+  cachedToken ??= makeToken();
+  return cachedToken;
+}
+
+function makeToken(): string {
   const started = HAS_PROC ? fromProc.info(process.pid)?.started : Math.round(Date.now() / 1000 - process.uptime());
   return `${process.pid}-${started}`;
 }

@@ -1,4 +1,5 @@
-/** The command line that starts this program again. */
+/** The command line that starts this program again. The single binary has no script to name. */
 export function selfCommand(): [string, ...string[]] {
-  return [process.execPath, ...process.argv.slice(1, 2)];
+  const [, script = ''] = process.argv;
+  return script.startsWith('/$bunfs/') ? [process.execPath] : [process.execPath, script];
 }

@@ -1,7 +1,7 @@
-import { spawnSync } from 'node:child_process';
 import { constants, readlinkSync, writeSync } from 'node:fs';
 import { bestEffort, listFolder, withFile } from './files.js';
 import { HAS_PROC, type ProcessInfo, processes, readProc } from './processes.js';
+import { runProgram } from './run-program.js';
 
 export interface Program extends ProcessInfo {
   argv: string[];
@@ -48,8 +48,8 @@ export interface LineSettings {
 }
 
 export function lineSettings(tty: string): LineSettings | undefined {
-  const output = spawnSync('stty', [HAS_PROC ? '-F' : '-f', tty, '-a'], { encoding: 'utf8' }).stdout;
-  const flags = output?.split(/\s+/) ?? [];
+  const { stdout } = runProgram('stty', [HAS_PROC ? '-F' : '-f', tty, '-a'], process.env, 2000);
+  const flags = stdout.split(/\s+/);
   return flags.length > 1 ? { canonical: flags.includes('icanon'), echo: flags.includes('echo') } : undefined;
 }
 

@@ -3,7 +3,8 @@ import { alternatives, oneLine } from '../text/printable.js';
 import { isSimilar } from '../text/similar.js';
 import { isPaneId, parseAddress } from './address.js';
 import type { IsIgnored } from './ignore.js';
-import { groupsOf, nameOf, type Pane, panesAt, type Snapshot } from './snapshot.js';
+import { type Pane, panesAt, type Snapshot } from './snapshot.js';
+import { groupsOf, nameOf } from './tags.js';
 
 /** Where an address is typed from. */
 export interface Viewpoint {

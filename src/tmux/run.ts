@@ -1,5 +1,5 @@
-import { spawnSync } from 'node:child_process';
-import { AgentmailError, codeOf } from '../errors.js';
+import { AgentmailError } from '../errors.js';
+import { runProgram } from '../system/run-program.js';
 
 /** One tmux server, and the environment in which to find the `tmux` program. */
 export interface Tmux {
@@ -18,22 +18,19 @@ export interface TmuxResult {
   failure: string | undefined;
 }
 
+export function argumentsFor({ socket }: Tmux, commands: TmuxCommand[]): string[] {
+  // tmux reads a trailing semicolon as the end of a command, even within one argument.
+  const asText = (word: string): string => (word.endsWith(';') ? `${word.slice(0, -1)}\\;` : word);
+  // Without -u, a C locale turns tabs and non-ASCII characters into underscores.
+  return ['-u', '-S', socket, ...commands.flatMap((command) => [...command.map(asText), ';']).slice(0, -1)];
+}
+
 /** Runs the commands in one tmux process. Throws only when the server cannot be reached. */
 export function tryTmux(tmux: Tmux, commands: TmuxCommand[]): TmuxResult {
-  // tmux reads a trailing semicolon as the end of a command, even within one argument.
-  const words = commands.flatMap((command) => [...command.map((word) => word.replace(/;$/, '\\;')), ';']).slice(0, -1);
-  // Without -u, a C locale turns tabs and non-ASCII characters into underscores.
-  const result = spawnSync('tmux', ['-u', '-S', tmux.socket, ...words], {
-    env: tmux.env,
-    encoding: 'utf8',
-    stdio: ['ignore', 'pipe', 'pipe'],
-    timeout: TIMEOUT_SECONDS * 1000,
-    killSignal: 'SIGKILL',
-    maxBuffer: 256 * 1024 * 1024,
-  });
+  const result = runProgram('tmux', argumentsFor(tmux, commands), tmux.env, TIMEOUT_SECONDS * 1000);
   if (result.error) throw notStarted(result.error);
   if (result.status === 0) return { output: result.stdout, failure: undefined };
-  const failure = result.stderr.trim() || `tmux ended with ${result.signal ?? result.status}`;
+  const failure = result.stderr.trim() || `tmux ended with ${result.status ?? 'a signal'}`;
   if (UNREACHABLE.test(failure)) throw unreachable(tmux, failure);
   return { output: result.stdout, failure };
 }
@@ -49,15 +46,15 @@ export function newSeparator(): string {
   return `~${Math.random().toString(36).slice(2, 10)}~`;
 }
 
-function notStarted(error: Error): AgentmailError {
-  if (codeOf(error) === 'ENOENT') {
+function notStarted(code: string): AgentmailError {
+  if (code === 'ENOENT') {
     return new AgentmailError(
       'tmux_unavailable',
       'tmux is not installed, or not on PATH',
       'Install tmux 3.2 or later.',
     );
   }
-  const cause = codeOf(error) === 'ETIMEDOUT' ? `no answer within ${TIMEOUT_SECONDS} s` : error.message;
+  const cause = code === 'ETIMEDOUT' ? `no answer within ${TIMEOUT_SECONDS} s` : code;
   return new AgentmailError(
     'tmux_unavailable',
     `cannot run tmux: ${cause}`,

@@ -2,6 +2,9 @@ import { bestEffort, readIfPresent } from '../system/files.js';
 import { ancestors, HAS_PROC, isRunning, processes } from '../system/processes.js';
 import { parseObject } from '../text/json.js';
 
+/** Its own program, or a launcher's. */
+const CAN_BE_CODEX = /codex|^(node|MainThread|bun|bash|dash|sh)$/;
+
 /**
  * Codex can run every session's hooks, commands and MCP server in one background daemon, which has the TMUX_PANE
  * of whichever pane started it. Nothing that a hook or a tool call is given says which pane is really meant.
@@ -11,6 +14,7 @@ export function isUnderSharedDaemon(env: NodeJS.ProcessEnv, suspectCodex = false
   if (!HAS_PROC && !suspectCodex && !Object.keys(env).some((name) => name.startsWith('CODEX_'))) return false;
   for (const { pid, name, foregroundGroup } of ancestors()) {
     if (name.startsWith('tmux')) return false;
+    if (!CAN_BE_CODEX.test(name)) continue;
     const argv = processes.argv(pid);
     if (!argv.includes('app-server') || !argv.slice(0, 2).some((path) => /(^|\/)codex[^/]*$/.test(path))) continue;
     return foregroundGroup <= 0 || argv.some((arg) => /^(--listen|--managed-daemon|daemon)/.test(arg));

@@ -1,6 +1,6 @@
-import { bestEffort } from '../system/files.js';
+import { runAhead } from '../system/run-program.js';
 import { type AddressParts, formatAddress } from './address.js';
-import { newSeparator, runTmux, type Tmux } from './run.js';
+import { argumentsFor, newSeparator, runTmux, type Tmux, type TmuxCommand } from './run.js';
 
 /** The pane option that holds a pane's tags: `kind=value` words, percent-encoded. */
 export const TAGS_OPTION = '@agentmail';
@@ -40,11 +40,24 @@ const NAMES = ['session_name', 'window_name'];
 /** All panes in one call. Targets are resolved against this, because tmux's own matching guesses. */
 export function takeSnapshot(tmux: Tmux): Snapshot {
   const separator = newSeparator();
-  const format = [...FIELDS, ...NAMES].map((field) => `#{${field}}${separator}`).join('');
-  const output = runTmux(tmux, [
+  return parseSnapshot(runTmux(tmux, snapshotCommands(separator)), separator);
+}
+
+/** The same, started now for use a moment later. Undefined means that takeSnapshot must do it, and explain a failure. */
+export async function prefetchSnapshot(tmux: Tmux): Promise<Snapshot | undefined> {
+  const separator = newSeparator();
+  const output = await runAhead('tmux', argumentsFor(tmux, snapshotCommands(separator)), tmux.env, 2000);
+  return output === undefined ? undefined : parseSnapshot(output, separator);
+}
+
+export function snapshotCommands(separator: string): TmuxCommand[] {
+  return [
     ['display-message', '-p', `#{pid}-#{start_time}${separator}`],
-    ['list-panes', '-a', '-F', format],
-  ]);
+    ['list-panes', '-a', '-F', [...FIELDS, ...NAMES].map((field) => `#{${field}}${separator}`).join('')],
+  ];
+}
+
+export function parseSnapshot(output: string, separator: string): Snapshot {
   const [server = '', ...rows] = output.split(`${separator}\n`).slice(0, -1);
   return snapshotOf(
     server,
@@ -94,30 +107,6 @@ export function paneNumber(id: string): number {
 /** The distinct panes that have this exact address. Several do when windows share a name. */
 export function panesAt(snapshot: Snapshot, address: string): Pane[] {
   return snapshot.panes.filter((pane) => pane.address === address);
-}
-
-export type TagKind = 'store' | 'mailbox' | 'name' | 'join' | 'leave';
-
-/** In the order in which they were added. */
-function readTags(pane: Pane, ...kinds: TagKind[]): { kind: TagKind; value: string }[] {
-  return pane.tags.split(' ').flatMap((word) => {
-    const kind = kinds.find((candidate) => word.startsWith(`${candidate}=`));
-    const value = kind && bestEffort(() => decodeURIComponent(word.slice(kind.length + 1)));
-    return kind && value !== undefined ? [{ kind, value }] : [];
-  });
-}
-
-export function tagsOf(pane: Pane, kind: TagKind): string[] {
-  return [...new Set(readTags(pane, kind).map(({ value }) => value))];
-}
-
-export function nameOf(pane: Pane): string | undefined {
-  return (pane.tags.includes(' name=') && readTags(pane, 'name').at(-1)?.value) || undefined;
-}
-
-export function groupsOf(pane: Pane): string[] {
-  const lastWord = new Map(readTags(pane, 'join', 'leave').map(({ kind, value }) => [value, kind]));
-  return [...lastWord].filter(([, kind]) => kind === 'join').map(([group]) => group);
 }
 
 /** Each pane's foreground program, by pane id. */

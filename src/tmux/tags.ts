@@ -1,5 +1,30 @@
+import { bestEffort } from '../system/files.js';
 import { newSeparator, type Tmux, type TmuxCommand, tryTmux } from './run.js';
-import { type Pane, TAGS_OPTION, type TagKind } from './snapshot.js';
+import { type Pane, TAGS_OPTION } from './snapshot.js';
+
+export type TagKind = 'store' | 'mailbox' | 'name' | 'join' | 'leave';
+
+/** In the order in which they were added. */
+function readTags(pane: Pane, ...kinds: TagKind[]): { kind: TagKind; value: string }[] {
+  return pane.tags.split(' ').flatMap((word) => {
+    const kind = kinds.find((candidate) => word.startsWith(`${candidate}=`));
+    const value = kind && bestEffort(() => decodeURIComponent(word.slice(kind.length + 1)));
+    return kind && value !== undefined ? [{ kind, value }] : [];
+  });
+}
+
+export function tagsOf(pane: Pane, kind: TagKind): string[] {
+  return [...new Set(readTags(pane, kind).map(({ value }) => value))];
+}
+
+export function nameOf(pane: Pane): string | undefined {
+  return (pane.tags.includes(' name=') && readTags(pane, 'name').at(-1)?.value) || undefined;
+}
+
+export function groupsOf(pane: Pane): string[] {
+  const lastWord = new Map(readTags(pane, 'join', 'leave').map(({ kind, value }) => [value, kind]));
+  return [...lastWord].filter(([, kind]) => kind === 'join').map(([group]) => group);
+}
 
 /** Set on a pane at its birth: the ids of the tagged panes that were alive then. */
 const ELDERS_OPTION = '@agentmail_elders';

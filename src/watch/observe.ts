@@ -10,7 +10,8 @@ import { runningMailman } from '../store/mailman-files.js';
 import { recentMessages } from '../store/scan.js';
 import { SECOND, sleep } from '../system/time.js';
 import { listingIn } from '../tmux/resolve.js';
-import { nameOf, type Pane } from '../tmux/snapshot.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { nameOf } from '../tmux/tags.js';
 import type { AgentState, WatchEvent } from './events.js';
 
 export interface Observation {

@@ -4,7 +4,7 @@ import { STATUSES } from '../../mail/status.js';
 import { bestEffort } from '../../system/files.js';
 import { oneLine } from '../../text/printable.js';
 import { uniqueLabel } from '../../tmux/resolve.js';
-import { groupsOf, nameOf } from '../../tmux/snapshot.js';
+import { groupsOf, nameOf } from '../../tmux/tags.js';
 import { commandContext } from '../context.js';
 import { STDOUT, write } from '../output.js';
 

@@ -6,16 +6,17 @@ import { type Context, vetSeat } from '../../mail/context.js';
 import { logFault } from '../../store/logs.js';
 import { userStore } from '../../store/workspace.js';
 import { bestEffort } from '../../system/files.js';
+import { HAS_PROC } from '../../system/processes.js';
 import { sleep } from '../../system/time.js';
 import { type JsonObject, parseObject } from '../../text/json.js';
-import { commandContext, isInPane, workingFolder } from '../context.js';
+import { commandContext, type HeadStart, isInPane, withHeadStart, workingFolder } from '../context.js';
 import { isTerminal, printError, printJson, STDIN } from '../output.js';
 
 /** An event holds a tool's whole input and output. */
 const EVENT_LIMIT_BYTES = 64 * 1024 * 1024;
 
 /** Always exits 0: any other code can block or erase the user's prompt. */
-export async function runHook(client = ''): Promise<number> {
+export async function runHook(client = '', headStart?: HeadStart): Promise<number> {
   let context: Context | undefined;
   const record = (message: string, hint?: string): void => {
     const stores = [...(context ? [context.store] : []), userStore(process.env)];
@@ -28,8 +29,14 @@ export async function runHook(client = ''): Promise<number> {
       throw new AgentmailError('invalid_argument', `unknown client '${client}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
     const event = await readEvent();
     if (!isInPane(context)) return 0;
-    if (id === 'codex') context.seat = vetSeat(context.seat, true);
-    await handleEvent(context, { profile: PROFILES[id], event, folder: workingFolder(), answer: printJson });
+    // Where /proc exists, every command has already made this check.
+    if (id === 'codex' && !HAS_PROC) context.seat = vetSeat(context.seat, true);
+    await handleEvent(await withHeadStart(context, headStart), {
+      profile: PROFILES[id],
+      event,
+      folder: workingFolder(),
+      answer: printJson,
+    });
   } catch (thrown) {
     const { message, hint, code } = explain(thrown);
     if (process.env.TMUX) bestEffort(() => record(message, hint));

@@ -2,7 +2,8 @@ import { AgentmailError } from '../../errors.js';
 import { locateCaller } from '../../mail/context.js';
 import { clearName, joinGroup, leaveGroup, nameCaller } from '../../mail/labels.js';
 import { oneLine } from '../../text/printable.js';
-import { groupsOf, nameOf, type Pane } from '../../tmux/snapshot.js';
+import type { Pane } from '../../tmux/snapshot.js';
+import { groupsOf, nameOf } from '../../tmux/tags.js';
 import { commandContext } from '../context.js';
 import { type JsonFlag, report } from '../output.js';
 

@@ -1,8 +1,9 @@
 import { AgentmailError } from '../../errors.js';
+import type { Context } from '../../mail/context.js';
 import { messageBlock, NO_MAIL, quotedBlock } from '../../mail/format.js';
 import { type ReceiveOptions, receive } from '../../mail/receive.js';
 import type { Message } from '../../message.js';
-import { commandContext } from '../context.js';
+import { commandContext, type HeadStart, withHeadStart } from '../context.js';
 import { type JsonFlag, printJson, printLine, report, STDERR, STDOUT, toJson, write, writeMail } from '../output.js';
 
 export interface ReceiveFlags extends JsonFlag, Omit<ReceiveOptions, 'wait'> {
@@ -16,26 +17,27 @@ export async function printMessage(message: Message, { json }: JsonFlag): Promis
   else await writeMail(STDOUT, messageBlock(message));
 }
 
-export async function runReceive(flags: ReceiveFlags): Promise<number> {
+export async function runReceive(flags: ReceiveFlags, headStart?: HeadStart): Promise<number> {
   const { from, peek, all, timeout } = flags;
   if (timeout !== undefined && !flags.wait) {
     throw new AgentmailError('invalid_argument', "option '--timeout' needs option '--wait'", 'Add --wait.');
   }
   const options = { from, peek, all, wait: flags.wait ? { seconds: timeout ?? Infinity } : undefined };
-  if (flags.hook) return receiveAsHook(options);
+  if (flags.hook) return receiveAsHook(options, headStart);
+  const context = await withHeadStart(commandContext(), headStart);
   const count = all
-    ? await receiveAll(options, flags)
-    : await receive(commandContext(), options, (message) => printMessage(message, flags));
+    ? await receiveAll(context, options, flags)
+    : await receive(context, options, (message) => printMessage(message, flags));
   if (count > 0) return 0;
   if (!flags.wait) return report(flags, all ? [] : null, NO_MAIL);
   if (flags.json) printJson(all ? [] : null);
   throw new AgentmailError('timeout', `no message arrived within ${timeout} s`);
 }
 
-async function receiveAll(options: ReceiveOptions, { json }: JsonFlag): Promise<number> {
+async function receiveAll(context: Context, options: ReceiveOptions, { json }: JsonFlag): Promise<number> {
   let isFirst = true;
   try {
-    return await receive(commandContext(), options, (message) => {
+    return await receive(context, options, (message) => {
       write(STDOUT, json ? (isFirst ? '[' : ',\n') + toJson(message) : (isFirst ? '' : '\n') + quotedBlock(message));
       isFirst = false;
     });
@@ -46,11 +48,14 @@ async function receiveAll(options: ReceiveOptions, { json }: JsonFlag): Promise<
 }
 
 /** Clients pass stderr to the model on exit 2. A fault must never block an agent, so it is silent. */
-async function receiveAsHook(options: ReceiveOptions): Promise<number> {
+async function receiveAsHook(options: ReceiveOptions, headStart: HeadStart): Promise<number> {
   let exitCode = 0;
   try {
     await receive(
-      commandContext(() => {}),
+      await withHeadStart(
+        commandContext(() => {}),
+        headStart,
+      ),
       options,
       async (message) => {
         await writeMail(STDERR, `You got new mail\n${messageBlock(message)}`);

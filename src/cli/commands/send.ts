@@ -3,7 +3,7 @@ import { requireSeat } from '../../mail/context.js';
 import { broadcast, send } from '../../mail/send.js';
 import type { Message, Priority } from '../../message.js';
 import { plural } from '../../text/printable.js';
-import { commandContext } from '../context.js';
+import { commandContext, type HeadStart, withHeadStart } from '../context.js';
 import { messageText, type TextFlags } from '../input.js';
 import { type JsonFlag, printJson, printLine, report } from '../output.js';
 
@@ -17,8 +17,8 @@ export interface SendFlags extends MessageFlags {
 
 export const sentLine = ({ id }: Message): string => `Message #${id} sent`;
 
-export async function runSend(words: string[], flags: SendFlags): Promise<number> {
-  const context = commandContext();
+export async function runSend(words: string[], flags: SendFlags, headStart?: HeadStart): Promise<number> {
+  const context = await withHeadStart(commandContext(), headStart);
   requireSeat(context);
   const recipients = flags.recipient ?? words.slice(0, 1);
   if (recipients.length === 0) {

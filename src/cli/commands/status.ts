@@ -1,9 +1,9 @@
 import { parseStatusWord, setStatus } from '../../mail/status.js';
-import { commandContext, isInPane, warnIfOutOfReach } from '../context.js';
+import { commandContext, type HeadStart, isInPane, warnIfOutOfReach, withHeadStart } from '../context.js';
 
-export async function runStatus(word: string | undefined): Promise<number> {
+export async function runStatus(word: string | undefined, headStart?: HeadStart): Promise<number> {
   const status = parseStatusWord(word);
-  const context = commandContext();
+  const context = await withHeadStart(commandContext(), headStart);
   if (isInPane(context)) await setStatus(context, status).catch(warnIfOutOfReach);
   return 0;
 }

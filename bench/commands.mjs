@@ -1,0 +1,161 @@
+// What one command or one MCP call costs. Each scenario returns rows: { name, time, value, unit, limit, aim }.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { BUILDS, converse, FLOOR, fillMailbox, interleave, peakMemory, stopwatch } from './tools.mjs';
+
+const ROUNDS = 100;
+const { binary, Node } = BUILDS;
+
+const ratioRow = (name, time, base, unit, limit, aim) => ({ name, time, value: time.median / base, unit, limit, aim });
+
+export async function startUp(sandbox) {
+  const [a, b] = ['a', 'b', 'c'].map((name) => sandbox.window(name));
+  const event = join(sandbox.root, 'event.json');
+  writeFileSync(event, '{"hook_event_name":"PostToolUse","session_id":"s"}');
+  const { time, close } = stopwatch(a);
+  const times = await interleave(
+    {
+      floor: () => time(a, FLOOR),
+      status: () => time(b, [...binary, 'status', 'work']),
+      send: () => time(a, [...binary, 'send', 'b', 'hi']),
+      receive: () => time(b, [...binary, 'receive']),
+      'receive --hook': () => time(b, [...binary, 'receive', '--hook']),
+      'hook claude': () => time(b, [...binary, 'hook', 'claude'], event),
+      node: () => time(a, [process.execPath, '-e', '0']),
+      nodeSend: () => time(a, [...Node, 'send', 'c', 'hi']),
+    },
+    ROUNDS,
+  );
+  close();
+  const floor = times.floor.median;
+  return [
+    { name: 'floor: tmux list-panes -a', time: times.floor },
+    ...['send', 'receive', 'status'].map((name) => ratioRow(`binary: ${name}`, times[name], floor, ' floors', 5, 3)),
+    ...['receive --hook', 'hook claude'].map((name) =>
+      ratioRow(`binary: ${name}, no mail`, times[name], floor, ' floors', 4, 2),
+    ),
+    { name: 'node -e 0', time: times.node },
+    ratioRow('Node: send, over node -e 0 plus a floor', times.nodeSend, times.node.median + floor, '×', 1.8, 1.4),
+  ];
+}
+
+export async function backlog(sandbox) {
+  const a = sandbox.window('a');
+  const sizes = { none: {}, old: { read: 100_000 }, few: { unread: 9 }, many: { unread: 9999 } };
+  const panes = {};
+  const cases = {};
+  const { time, close } = stopwatch(a);
+  for (const [name, size] of Object.entries(sizes)) {
+    panes[name] = sandbox.window(name);
+    fillMailbox(sandbox, a, name, size);
+    cases[`send ${name}`] = () => time(a, [...binary, 'send', name, 'hi']);
+    cases[`receive ${name}`] = () => time(panes[name], [...binary, 'receive']);
+  }
+  const times = await interleave(cases, ROUNDS);
+  close();
+  const memory = async (name) => [
+    await peakMemory([...binary, 'send', name, 'hi'], a),
+    await peakMemory([...binary, 'receive'], panes[name]),
+  ];
+  const [none, old] = [await memory('none'), await memory('old')];
+  return [
+    ...['send', 'receive'].flatMap((verb, at) => [
+      ratioRow(
+        `binary: ${verb} behind 100,000 read, over none`,
+        times[`${verb} old`],
+        times[`${verb} none`].median,
+        '×',
+        1.15,
+        1,
+      ),
+      {
+        name: `  its memory (${old[at].toFixed(0)} MB), over none`,
+        value: old[at] / none[at],
+        unit: '×',
+        limit: 1.1,
+        aim: 1,
+      },
+    ]),
+    ratioRow(
+      'binary: receive with 10,000 unread, over 10',
+      times['receive many'],
+      times['receive few'].median,
+      '×',
+      1.5,
+      1.1,
+    ),
+  ];
+}
+
+export async function crowd(sandbox) {
+  const [a] = Array.from({ length: 200 }, (_, index) => sandbox.window(`w${index}`));
+  const { time, close } = stopwatch(a);
+  const times = await interleave(
+    { floor: () => time(a, FLOOR), send: () => time(a, [...binary, 'send', 'w150', 'hi']) },
+    ROUNDS,
+  );
+  close();
+  return [ratioRow('binary: send among 200 panes, over the floor there', times.send, times.floor.median, '×', 5, 3)];
+}
+
+export async function mcp(sandbox) {
+  const [a, b] = [sandbox.window('a'), sandbox.window('b')];
+  const { time, close } = stopwatch(a);
+  await time(b, [...binary, 'status', 'work']);
+  const servers = [];
+  const caller = (command, pane, name, input) => {
+    const { child, nextLine } = converse([...command, 'mcp'], pane);
+    servers.push(child);
+    return async () => {
+      const start = performance.now();
+      child.stdin.write(
+        `${JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/call', params: { name, arguments: input } })}\n`,
+      );
+      const reply = await nextLine();
+      const took = performance.now() - start;
+      if (!/message_id|from/.test(reply)) throw new Error(`unexpected reply: ${reply}`);
+      // receive marks its message read after replying, which must not run into the next case.
+      child.stdin.write('{"jsonrpc":"2.0","id":2,"method":"ping"}\n');
+      await nextLine();
+      return took;
+    };
+  };
+  const cases = { floor: () => time(a, FLOOR) };
+  for (const [build, command] of Object.entries(BUILDS)) {
+    cases[`${build}: MCP send`] = caller(command, a, 'send', { recipient: 'b', message: 'hi' });
+    cases[`${build}: MCP receive`] = caller(command, b, 'receive', {});
+  }
+  const { floor, ...times } = await interleave(cases, ROUNDS, 10);
+  close();
+  for (const server of servers) server.stdin.end();
+  return Object.entries(times).map(([name, each]) => ratioRow(name, each, floor.median, ' floors', 2, 1.2));
+}
+
+export async function scaling(sandbox) {
+  const a = sandbox.window('a');
+  sandbox.window('b');
+  const { time, close } = stopwatch(a);
+  const rows = [];
+  for (const [build, command] of Object.entries(BUILDS)) {
+    for (const args of [
+      ['history', '--all'],
+      ['cleanup', '--delivered-hours', '0'],
+    ]) {
+      const filled = (count, measure) => () => {
+        fillMailbox(sandbox, a, 'b', { read: count / 2, unread: count / 2 });
+        return measure([...command, ...args]);
+      };
+      const run = (line) => time(a, line);
+      const { small, large } = await interleave({ small: filled(10_000, run), large: filled(100_000, run) }, 5, 1);
+      const memory = (count) => filled(count, (line) => peakMemory(line, a))();
+      rows.push(ratioRow(`${build}: ${args[0]} of 100,000, over 10,000`, large, small.median, '×', 12), {
+        name: `  its memory (${(await memory(10_000)).toFixed(0)} MB at 10,000)`,
+        value: await memory(100_000),
+        unit: ' MB',
+        limit: 150,
+      });
+    }
+  }
+  close();
+  return rows;
+}
