@@ -11,7 +11,7 @@ import { leanLock } from './lib/lean-lock.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const draft = join(root, `dist/node.${process.pid}`);
-const HEAVY = /^(@modelcontextprotocol\/sdk|chokidar|commander|diff|jsonc-parser|toml-eslint-parser|zod)(\/|$)/;
+const HEAVY = /^(@modelcontextprotocol\/sdk|chokidar|commander|diff|jsonc-parser|toml-eslint-parser|yaml|zod)(\/|$)/;
 
 const DIGEST_SLOT = '-'.repeat(16);
 const PUBLIC_TYPES = ['index', 'errors', 'message', 'watch/events'];
@@ -96,10 +96,11 @@ async function buildVendor() {
     name: 'stubs',
     setup(bundler) {
       bundler.onResolve({ filter: /^stub:/ }, ({ path }) => ({ path: path.slice(5), namespace: 'stub' }));
-      bundler.onLoad({ filter: /./, namespace: 'stub' }, ({ path }) => ({
-        contents: `export * from '${path}';`,
-        resolveDir: root,
-      }));
+      bundler.onLoad({ filter: /./, namespace: 'stub' }, async ({ path }) => {
+        // By name, because `export *` finds nothing in a CommonJS package.
+        const names = Object.keys(await import(path)).filter((name) => /^(?!default$|__)[\w$]+$/.test(name));
+        return { contents: `export { ${names.join(', ')} } from '${path}';`, resolveDir: root };
+      });
     },
   };
   const result = await build({

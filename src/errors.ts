@@ -2,11 +2,14 @@
 export type ErrorCode =
   | 'ambiguous_recipient'
   | 'deadlock'
+  | 'git_failed'
   | 'internal'
   | 'invalid_argument'
   | 'invalid_config'
   | 'invalid_encoding'
+  | 'invalid_report'
   | 'invalid_status'
+  | 'invalid_workflow'
   | 'io_error'
   | 'locked'
   | 'mailman_failed'
@@ -15,13 +18,18 @@ export type ErrorCode =
   | 'message_not_found'
   | 'name_taken'
   | 'no_message'
+  | 'not_allowed'
   | 'not_in_tmux'
   | 'recipient_closed'
   | 'recipient_not_found'
+  | 'run_not_found'
   | 'self_send'
+  | 'spawn_failed'
+  | 'task_not_found'
   | 'timeout'
   | 'tmux_unavailable'
-  | 'unknown_caller';
+  | 'unknown_caller'
+  | 'wrong_state';
 
 /** A failure that a user can cause or mend. */
 export class AgentmailError extends Error {

@@ -6,6 +6,7 @@ import { defineConversation, defineHistory } from './options/conversation.js';
 import { defineMail } from './options/mail.js';
 import { defineOperation } from './options/operation.js';
 import { defineSetup } from './options/setup.js';
+import { defineTasks } from './options/tasks.js';
 import { STDERR, STDOUT, write } from './output.js';
 
 export function createProgram(): AgentmailCommand {
@@ -25,6 +26,7 @@ export function createProgram(): AgentmailCommand {
   defineConversation(program);
   defineHistory(program);
   defineOperation(program);
+  defineTasks(program);
   defineSetup(program);
   program.commandsGroup('Help:').helpCommand('help [command]', "Show a command's flags and examples");
   return program;

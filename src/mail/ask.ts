@@ -8,8 +8,9 @@ import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { type CallerScene, type Context, locateCaller } from './context.js';
 import { findUnread } from './inbox.js';
+import { post } from './post.js';
 import { type Deliver, takeMail } from './receive.js';
-import { checkText, findRecipient, post } from './send.js';
+import { checkText, findRecipient } from './send.js';
 import { type Patience, waitFor, waitsOfPane } from './wait.js';
 import { storesOf } from './whereabouts.js';
 

@@ -21,6 +21,7 @@ ${others.length > 0 ? `You can reach: ${others.join(', ')}.` : 'No other pane is
 - \`agentmail ask <recipient> "<question>" --timeout 100\` sends and prints the reply. \`agentmail receive --wait --timeout 100\` waits for any mail.
 - \`agentmail broadcast "<message>"\` tells everyone, and \`agentmail send @group\` those who ran \`agentmail join group\`.
 - \`agentmail recipients --long\` shows who is there, and \`agentmail history\` your past mail.
+- \`agentmail task assign <recipient> "<work>" --check "<command>"\` delegates work. A task's mail says what to run next.
 
 Text with quotes or backticks is best passed on stdin:
 

@@ -37,12 +37,25 @@ export function isFor(scene: Scene, pane: Pane, addressee: Addressee, name: stri
 }
 
 /** Whether the pane, which has the address now, takes over from the addressee that is gone or was never recorded. */
-export function succeeds({ snapshot, seat }: Scene, pane: Pane, { to_pane, last_pane }: Addressee): boolean {
+function succeeds({ snapshot, seat }: Scene, pane: Pane, { to_pane, last_pane }: Addressee): boolean {
   if (panesAt(snapshot, pane.address).length > 1) return false;
   if (!to_pane) return true;
   const { server, id } = splitKey(to_pane);
   if (server !== snapshot.server) return true;
   return paneNumber(pane.id) > (last_pane ?? paneNumber(id)) && !wasBornBeside(seat, pane, id);
+}
+
+/** A pane as a record remembers it. */
+export interface PaneRef {
+  address: string;
+  key: string;
+  last_pane?: number | undefined;
+}
+
+/** The pane itself, or once it is gone, the one that was created in its place. */
+export function paneOrSuccessor(scene: Scene, { address, key, last_pane }: PaneRef): Pane | undefined {
+  const isSuccessor = (pane: Pane): boolean => isGone(scene, key) && succeeds(scene, pane, { to_pane: key, last_pane });
+  return scene.snapshot.byKey.get(key) ?? panesAt(scene.snapshot, address).find(isSuccessor);
 }
 
 export function highestPaneNumber({ snapshot }: Scene): number {

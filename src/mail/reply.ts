@@ -1,11 +1,11 @@
 import { AgentmailError } from '../errors.js';
 import type { Message, Priority } from '../message.js';
 import { oneLine } from '../text/printable.js';
-import { type Pane, panesAt } from '../tmux/snapshot.js';
 import { type CallerScene, type Context, locateCaller } from './context.js';
 import { findMessage, isSentBy } from './history.js';
-import { isFor, isGone, succeeds } from './ownership.js';
-import { checkText, findRecipient, post } from './send.js';
+import { isFor, isGone, paneOrSuccessor } from './ownership.js';
+import { post } from './post.js';
+import { checkText, findRecipient } from './send.js';
 
 export interface ReplyOptions {
   priority?: Priority | undefined;
@@ -39,9 +39,7 @@ export async function reply(context: Context, id: string, text: string, options:
 
 function addressOfSender(scene: CallerScene, { from, from_pane, last_pane }: Message): string {
   if (!from_pane) return from;
-  const isSuccessor = (pane: Pane): boolean =>
-    isGone(scene, from_pane) && succeeds(scene, pane, { to_pane: from_pane, last_pane });
-  const pane = scene.snapshot.byKey.get(from_pane) ?? panesAt(scene.snapshot, from).find(isSuccessor);
+  const pane = paneOrSuccessor(scene, { address: from, key: from_pane, last_pane });
   if (pane) return pane.id;
   throw new AgentmailError(
     'recipient_not_found',

@@ -1,15 +1,12 @@
 import { AgentmailError, explain } from '../errors.js';
-import { type Message, PRIORITIES, type Priority } from '../message.js';
-import { appendMessage, type Mailbox, mailboxIn } from '../store/mailbox.js';
-import { mailboxName } from '../store/mailbox-name.js';
-import { randomId } from '../system/random.js';
+import type { Message, Priority } from '../message.js';
 import { resolvePanes, type Viewpoint } from '../tmux/resolve.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { type CallerScene, type Context, locateCaller, viewpointOf } from './context.js';
-import { highestPaneNumber } from './ownership.js';
+import { mailboxFor, post } from './post.js';
 import { sessionPanes } from './recipients.js';
 import { statusReader } from './status.js';
-import { alertOtherStores, enrol, pointTo } from './whereabouts.js';
+import { pointTo } from './whereabouts.js';
 
 export const MESSAGE_LIMIT_BYTES = 4 * 1024 * 1024;
 
@@ -31,9 +28,6 @@ export interface SendOptions {
   /** Called for each message as soon as it is on disk, so that a failure part-way hides none that went. */
   onSent?: ((message: Message) => void) | undefined;
 }
-
-/** What a message carries besides its text. */
-export type Extras = Partial<Pick<Message, 'id' | 'priority' | 'reply_to' | 'thread' | 'awaits_reply' | 'via'>>;
 
 /** Sends one message to each pane that the addresses and groups name. All are checked before any gets mail. */
 export async function send(
@@ -124,42 +118,12 @@ function selfSend(hint?: string): AgentmailError {
 }
 
 /** The one pane, other than the caller, that `typed` means. */
-export function findRecipient(scene: CallerScene, typed: string): Pane {
+export function findRecipient(scene: CallerScene, typed: string, { allowSelf = false } = {}): Pane {
   const {
     panes: [pane],
     group,
   } = resolvePanes(senderViewpoint(scene), typed);
   if (group || !pane) throw new AgentmailError('invalid_argument', `${group} is a group`, 'Name one pane instead.');
-  if (pane.key === scene.caller.key) throw selfSend();
+  if (pane.key === scene.caller.key && !allowSelf) throw selfSend();
   return pane;
-}
-
-const mailboxFor = (scene: CallerScene, pane: Pane): Mailbox => mailboxIn(scene.store, mailboxName(pane.address));
-
-/** Returns once the message is on disk. */
-export async function post(scene: CallerScene, recipient: Pane, text: string, extras: Extras = {}): Promise<Message> {
-  const { id = randomId(), priority, ...rest } = extras;
-  if (priority !== undefined && !PRIORITIES.includes(priority)) {
-    throw new AgentmailError('invalid_argument', `invalid priority: ${priority}`, `Valid: ${PRIORITIES.join(', ')}`);
-  }
-  const mailbox = mailboxFor(scene, recipient);
-  // The tags come first: a message must never be on disk with nothing leading to it.
-  pointTo(scene, recipient, mailbox);
-  enrol(scene, scene.caller);
-  const message: Message = {
-    id,
-    from: scene.caller.address,
-    to: recipient.address,
-    message: text,
-    read_flag: false,
-    created_at: new Date(scene.now()).toISOString(),
-    from_pane: scene.caller.key,
-    to_pane: recipient.key,
-    last_pane: highestPaneNumber(scene),
-    ...(priority && priority !== 'normal' && { priority }),
-    ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== undefined)),
-  };
-  await appendMessage(mailbox, message);
-  alertOtherStores(recipient, scene.store);
-  return message;
 }

@@ -12,6 +12,7 @@ import {
 } from '../store/mailman-files.js';
 import { isRunning } from '../system/processes.js';
 import { MINUTE, SECOND } from '../system/time.js';
+import { guardTasks } from '../tasks/sentry.js';
 import { alreadyRunning } from './control.js';
 import { loadMemory, type Memory, serialiseMemory } from './memory.js';
 import { type Log, runRound } from './round.js';
@@ -45,8 +46,9 @@ export async function runMailman(context: Context, { log, rateLimit, onStarted, 
     else if (runningMailman(store) !== process.pid) ending.abort('the store was removed');
   };
   stop.addEventListener('abort', checkForEnd);
+  const warn = warnOnce(log);
   const heartbeat = setInterval(checkForEnd, HEARTBEAT);
-  const rounds = scheduleRounds(context, loadMemory(context, rateLimit), log, checkForEnd);
+  const rounds = scheduleRounds({ ...context, warn }, loadMemory(context, rateLimit), log, checkForEnd);
   let stopWatching: (() => Promise<void>) | undefined;
   try {
     stopWatching = await watchStore(store, log, (file) => {
@@ -54,15 +56,25 @@ export async function runMailman(context: Context, { log, rateLimit, onStarted, 
       else if (isMailChange(store, file)) rounds.soon();
     });
     onStarted();
+    guardTasks({ ...context, warn }, ending.signal);
     rounds.soon();
     await ended;
     log(`Stopped: ${ending.signal.reason}`);
   } finally {
+    ending.abort();
     clearInterval(heartbeat);
     rounds.cancel();
     await stopWatching?.();
     post.leave();
   }
+}
+
+function warnOnce(log: Log): Context['warn'] {
+  const warned = new Set<string>();
+  return (message) => {
+    if (!warned.has(message)) log(`Warning: ${message}`);
+    warned.add(message);
+  };
 }
 
 function scheduleRounds(
@@ -71,11 +83,6 @@ function scheduleRounds(
   log: Log,
   onFault: () => void,
 ): { soon(): void; cancel(): void } {
-  const warned = new Set<string>();
-  const warn = (message: string): void => {
-    if (!warned.has(message)) log(`Warning: ${message}`);
-    warned.add(message);
-  };
   let saved = serialiseMemory(memory);
   writeMailmanState(context.store, saved);
   let timer: NodeJS.Timeout | undefined;
@@ -93,10 +100,10 @@ function scheduleRounds(
     const startedAt = performance.now();
     dueAt = Number.POSITIVE_INFINITY;
     try {
-      const next = runRound(lookAround({ ...context, warn }), memory, log);
+      const next = runRound(lookAround(context), memory, log);
       runIn(next === undefined ? SWEEP : Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now()))));
     } catch (error) {
-      warn(explain(error).message);
+      context.warn(explain(error).message);
       onFault();
       runIn(2 * SECOND);
     }

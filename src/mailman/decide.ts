@@ -104,9 +104,9 @@ function continueTyping(facts: Facts, { at, enters, interrupted }: Typing, sight
   }
   if (sight.reading === 'nudge') return pressEnter('it is being nudged');
   if (sight.reading !== 'empty') return hold(OBSTACLES[sight.reading], elapsed < RESPONSE ? 50 : POLL);
-  if (interrupted) return finish('the paste was lost');
   // Some programs show nothing of what they are given. A known client always does.
   if (sight.kind === 'other') return pressEnter('it is being nudged');
+  if (interrupted) return finish('the paste was lost');
   // Pasting again would stack the text in a client that is only slow.
   return elapsed < REMIND_AFTER
     ? hold('the nudge has not shown in its input', elapsed < RESPONSE ? 25 : POLL)

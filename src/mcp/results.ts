@@ -4,7 +4,7 @@ import type { Message } from '../message.js';
 /** The most text that a tool takes, or gives in one piece. */
 export const TEXT_LIMIT_BYTES = 65_536;
 /** Longer texts go in pieces of this size, well inside Claude Code's 25,000 tokens a result. */
-const PIECE_BYTES = 32_768;
+export const PIECE_BYTES = 32_768;
 
 /** A plain message gives `from`, `id` and `message` alone. */
 export function describeMessage(record: Message, { offset = 0, bytes = TEXT_LIMIT_BYTES } = {}): object {

@@ -1,11 +1,14 @@
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
+import type { z } from 'zod';
 import { errorText, explain } from '../errors.js';
 import { type Context, notInTmux, vetSeat } from '../mail/context.js';
 import { seatFromAncestors } from '../tmux/discovery.js';
 import { startSnapshotHelper } from '../tmux/snapshot-helper.js';
 import { VERSION } from '../version.js';
-import { type Call, TOOLS } from './tools.js';
+import { MAIL_TOOLS } from './mail-tools.js';
+import { TASK_TOOL } from './task-tool.js';
+import type { Call } from './tool.js';
 import { ConfirmingTransport } from './transport.js';
 
 const PASS_VARIABLES =
@@ -14,18 +17,20 @@ const PASS_VARIABLES =
 const asText = (text: string): CallToolResult => ({ content: [{ type: 'text', text }] });
 
 /** Serves until stdin ends. Waits are then given up; other calls under way still finish. */
-export async function serveMcp(base: Context, env: NodeJS.ProcessEnv): Promise<void> {
+export async function serveMcp(base: Context, folder: string, env: NodeJS.ProcessEnv): Promise<void> {
   const context: Context = { ...base, seat: vetSeat(base.seat?.paneId ? base.seat : seatFromAncestors(env), true) };
   const server = new McpServer({ name: 'agentmail', version: VERSION });
   const transport = new ConfirmingTransport();
   const ended = new AbortController();
   const snapshots = context.seat && startSnapshotHelper(context.seat);
 
-  for (const { name, run, ...definition } of TOOLS) {
-    server.registerTool(name, definition, (input, { requestId, signal }) => {
+  for (const { name, run, ...definition } of [...MAIL_TOOLS, TASK_TOOL]) {
+    const inputSchema = definition.inputSchema as z.ZodRawShape;
+    server.registerTool(name, { ...definition, inputSchema }, (input, { requestId, signal }) => {
       return new Promise<CallToolResult>((resolve) => {
         const answer = (result: object): void => resolve(asText(JSON.stringify(result)));
         const call: Omit<Call, 'context'> = {
+          folder,
           signal: AbortSignal.any([signal, ended.signal]),
           answerNow(result) {
             answer(result);

@@ -2,7 +2,7 @@ import { bestEffort } from '../system/files.js';
 import { newSeparator, type Tmux, type TmuxCommand, tryTmux } from './run.js';
 import { type Pane, TAGS_OPTION } from './snapshot.js';
 
-export type TagKind = 'store' | 'mailbox' | 'name' | 'join' | 'leave';
+export type TagKind = 'store' | 'mailbox' | 'name' | 'join' | 'leave' | 'spawned' | 'worktree';
 
 /** In the order in which they were added. */
 function readTags(pane: Pane, ...kinds: TagKind[]): { kind: TagKind; value: string }[] {

@@ -1,7 +1,7 @@
 import { serveMcp } from '../../mcp/server.js';
-import { commandContext } from '../context.js';
+import { commandContext, workingFolder } from '../context.js';
 
 export async function runMcp(): Promise<number> {
-  await serveMcp(commandContext(), process.env);
+  await serveMcp(commandContext(), workingFolder(), process.env);
   return 0;
 }

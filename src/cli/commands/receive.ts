@@ -5,6 +5,7 @@ import { type ReceiveOptions, receive } from '../../mail/receive.js';
 import type { Message } from '../../message.js';
 import { commandContext, type HeadStart, withHeadStart } from '../context.js';
 import { type JsonFlag, printJson, printLine, report, STDERR, STDOUT, toJson, write, writeMail } from '../output.js';
+import { waitSecondsOf } from '../wait-flags.js';
 
 export interface ReceiveFlags extends JsonFlag, Omit<ReceiveOptions, 'wait'> {
   hook?: boolean;
@@ -19,10 +20,8 @@ export async function printMessage(message: Message, { json }: JsonFlag): Promis
 
 export async function runReceive(flags: ReceiveFlags, headStart?: HeadStart): Promise<number> {
   const { from, peek, all, timeout } = flags;
-  if (timeout !== undefined && !flags.wait) {
-    throw new AgentmailError('invalid_argument', "option '--timeout' needs option '--wait'", 'Add --wait.');
-  }
-  const options = { from, peek, all, wait: flags.wait ? { seconds: timeout ?? Infinity } : undefined };
+  const seconds = waitSecondsOf(flags);
+  const options = { from, peek, all, wait: seconds === undefined ? undefined : { seconds } };
   if (flags.hook) return receiveAsHook(options, headStart);
   const context = await withHeadStart(commandContext(), headStart);
   const count = all

@@ -101,3 +101,10 @@ export function numberFlag(unit: string, { min = 0, max = Infinity, whole = fals
 export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
+
+/** For a repeatable KEY=VALUE flag. */
+export function collectPairs(pair: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, key, value = ''] = /^([\w.-]+)=(.*)$/s.exec(pair) ?? [];
+  if (key === undefined) throw new InvalidArgumentError('Expected KEY=VALUE.');
+  return { ...earlier, [key]: value };
+}

@@ -1,8 +1,7 @@
-import type { ToolAnnotations } from '@modelcontextprotocol/sdk/types.js';
 import { z } from 'zod';
 import { AgentmailError } from '../errors.js';
 import { ask } from '../mail/ask.js';
-import { type Context, locateCaller } from '../mail/context.js';
+import { locateCaller } from '../mail/context.js';
 import { NO_MAIL } from '../mail/format.js';
 import { readMessage, searchHistory } from '../mail/history.js';
 import { receive } from '../mail/receive.js';
@@ -13,29 +12,7 @@ import { parseStatusWord, STATUSES, setStatus } from '../mail/status.js';
 import { PRIORITIES } from '../message.js';
 import { parseSince } from '../text/duration.js';
 import { describeHistory, describeMessage, describeSent, TEXT_LIMIT_BYTES } from './results.js';
-
-export interface Call {
-  context: Context;
-  /** Fires when the call is cancelled or the client has gone. */
-  signal: AbortSignal;
-  /** Answers before the tool has finished, and resolves once the client has the answer. */
-  answerNow(result: object): Promise<void>;
-}
-
-interface Tool<Shape extends z.ZodRawShape> {
-  name: string;
-  description: string;
-  inputSchema: Shape;
-  annotations: ToolAnnotations;
-  run(input: z.infer<z.ZodObject<Shape>>, call: Call): Promise<object>;
-}
-
-const tool = <Shape extends z.ZodRawShape>(definition: Tool<Shape>): Tool<z.ZodRawShape> =>
-  definition as unknown as Tool<z.ZodRawShape>;
-
-// With these hints Codex calls a tool without asking the user each time.
-const LOCAL_CHANGE: ToolAnnotations = { destructiveHint: false, openWorldHint: false };
-const READ_ONLY: ToolAnnotations = { readOnlyHint: true, openWorldHint: false };
+import { LOCAL_CHANGE, READ_ONLY, type Tool, tool } from './tool.js';
 
 function withinLimit(message: string): string {
   if (Buffer.byteLength(message) <= TEXT_LIMIT_BYTES) return message;
@@ -51,7 +28,7 @@ const priority = z.enum(PRIORITIES).optional().describe('low never wakes; urgent
 const seconds = z.number().min(0).optional();
 const capped = (wanted: number): number => Math.min(wanted, LONGEST_WAIT_SECONDS);
 
-export const TOOLS: Tool<z.ZodRawShape>[] = [
+export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
   tool({
     name: 'send',
     description: 'Send a message to the agent in another tmux pane, or to an @group.',

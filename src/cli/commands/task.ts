@@ -1,0 +1,130 @@
+import { AgentmailError } from '../../errors.js';
+import { preview } from '../../mail/format.js';
+import { dismissAgent, spawnAgent } from '../../tasks/agents.js';
+import { assignTask, cancelTask, reportTask, reviewTask, tooLong } from '../../tasks/operations.js';
+import { listTasks, publicTask, showTask } from '../../tasks/overview.js';
+import { isOpen, type Report, type Task, TEXT_LIMIT_BYTES } from '../../tasks/task.js';
+import { verifyTask } from '../../tasks/verify.js';
+import { checkText, stateLine, taskText } from '../../tasks/wording.js';
+import { table } from '../../text/columns.js';
+import { oneLine } from '../../text/printable.js';
+import { commandContext, workingFolder } from '../context.js';
+import { readTextFile } from '../input.js';
+import { type JsonFlag, report } from '../output.js';
+import { interruptibly } from '../signals.js';
+import { waitSecondsOf } from '../wait-flags.js';
+
+export interface TaskFlags extends JsonFlag {
+  check?: string[];
+  checkTimeout?: number;
+  reviewer?: string[];
+  minScore?: number;
+  maxRounds?: number;
+  summary?: string;
+  file?: string;
+  type?: Report['type'];
+  evidence?: Record<string, string>;
+  failed?: boolean;
+  wait?: boolean;
+  timeout?: number;
+  approve?: boolean;
+  reject?: boolean;
+  score?: number;
+  round?: number;
+  open?: boolean;
+  worktree?: boolean;
+}
+
+const reportState = (flags: JsonFlag, task: Task, text: string = stateLine(task)): number =>
+  report(flags, publicTask(task), text);
+const readUpToLimit = (path: string, what: string): Promise<string> =>
+  readTextFile(path, { bytes: TEXT_LIMIT_BYTES, refusal: () => tooLong(what) });
+const textOf = async (words: string[], what: string): Promise<string> =>
+  words.join(' ') === '-' ? (await readUpToLimit('-', what)).trimEnd() : words.join(' ');
+
+export async function runAssign(recipient: string, words: string[], flags: TaskFlags): Promise<number> {
+  const task = await assignTask(commandContext(), recipient, {
+    description: await textOf(words, 'the description'),
+    checks: flags.check?.map((command) => ({ command })),
+    check_seconds: flags.checkTimeout,
+    reviewers: flags.reviewer,
+    min_score: flags.minScore,
+    max_rounds: flags.maxRounds,
+  });
+  return reportState(flags, task, `Task #${task.id} assigned to ${oneLine(task.assignee.address)}`);
+}
+
+export async function runReport(id: string, flags: TaskFlags): Promise<number> {
+  const { summary = '', file, type, evidence, failed } = flags;
+  const body = file === undefined ? null : await readUpToLimit(file, 'the report');
+  return reportState(
+    flags,
+    await reportTask(commandContext(), id, { summary, body, type, evidence, failed, folder: workingFolder() }),
+  );
+}
+
+export function runVerify(id: string, flags: TaskFlags): Promise<number> {
+  return interruptibly(async (signal) => {
+    const task = await verifyTask(commandContext(), id, {
+      waitSeconds: waitSecondsOf(flags),
+      checkSeconds: flags.checkTimeout,
+      signal,
+    });
+    reportState(flags, task, [...(task.rounds.at(-1)?.checks ?? []).map(checkText), stateLine(task)].join('\n'));
+    return task.state === 'needs_work' || task.state === 'failed' ? 1 : 0;
+  });
+}
+
+export async function runReview(id: string, words: string[], flags: TaskFlags): Promise<number> {
+  const { approve = false, reject, score, round } = flags;
+  if (!approve && !reject)
+    throw new AgentmailError('invalid_argument', 'missing verdict', 'Add --approve or --reject.');
+  const feedback = await textOf(words, 'the feedback');
+  return reportState(flags, await reviewTask(commandContext(), id, { approved: approve, score, round, feedback }));
+}
+
+export async function runCancel(id: string, flags: TaskFlags): Promise<number> {
+  return reportState(flags, await cancelTask(commandContext(), id));
+}
+
+export async function runShow(id: string, flags: TaskFlags): Promise<number> {
+  const task = await showTask(commandContext(), id);
+  return reportState(flags, task, taskText(task));
+}
+
+export async function runList(flags: TaskFlags): Promise<number> {
+  const tasks = (await listTasks(commandContext())).filter((task) => !flags.open || isOpen(task));
+  const rows = tasks.map(({ id, state, assignee, rounds, max_rounds, description }) => [
+    id,
+    state,
+    oneLine(assignee.address),
+    `${rounds.length}/${max_rounds}`,
+    preview(description, 60),
+  ]);
+  return report(
+    flags,
+    tasks.map(publicTask),
+    rows.length > 0 ? table([['ID', 'STATE', 'ASSIGNEE', 'ROUNDS', 'DESCRIPTION'], ...rows]) : 'No tasks',
+  );
+}
+
+export async function runSpawn(name: string, command: string[], flags: TaskFlags): Promise<number> {
+  const agent = await spawnAgent(commandContext(), {
+    name,
+    command,
+    folder: workingFolder(),
+    worktree: flags.worktree,
+  });
+  return report(
+    flags,
+    agent,
+    oneLine(`Spawned ${name} as ${agent.address}${agent.worktree ? `, in ${agent.worktree}` : ''}`),
+  );
+}
+
+export async function runDismiss(name: string, flags: TaskFlags): Promise<number> {
+  const agent = await dismissAgent(commandContext(), name);
+  const { worktree, kept_because } = agent;
+  const fate = kept_because ? `. Kept ${worktree}, because ${kept_because}` : `. Removed ${worktree}; its branch stays`;
+  return report(flags, agent, oneLine(`Dismissed ${name}${worktree ? fate : ''}`));
+}

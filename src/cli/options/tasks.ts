@@ -1,0 +1,154 @@
+import { Option } from 'commander';
+import { DEFAULT_CHECK_SECONDS, DEFAULT_MAX_ROUNDS, LONGEST_CHECK_SECONDS, REPORT_TYPES } from '../../tasks/task.js';
+import type { TaskFlags } from '../commands/task.js';
+import type { WorkflowFlags } from '../commands/workflow.js';
+import { type AgentmailCommand, collect, collectPairs, numberFlag } from './command.js';
+
+const tasks = (): Promise<typeof import('../commands/task.js')> => import('../commands/task.js');
+const workflows = (): Promise<typeof import('../commands/workflow.js')> => import('../commands/workflow.js');
+
+const score = numberFlag('points', { max: 100 });
+const rounds = numberFlag('rounds', { min: 1, whole: true });
+const checkSeconds = numberFlag('seconds', { min: 0.1, max: LONGEST_CHECK_SECONDS });
+
+export function defineTasks(program: AgentmailCommand): void {
+  program.commandsGroup('Delegating work:');
+  defineTask(program.command('task'));
+  defineWorkflow(program.command('workflow'));
+
+  program
+    .command('spawn')
+    .description('Open a window with an agent in it')
+    .usage('<name> [--worktree] -- <command...>')
+    .argument('<name>', 'its window name, and its address')
+    .argument('<command...>', 'the program and its arguments')
+    .option('--worktree', 'give it a git worktree and branch of its own')
+    .reportsJson()
+    .examples('agentmail spawn impl --worktree -- claude')
+    .runs(async (name: string, command: string[], flags: TaskFlags) => (await tasks()).runSpawn(name, command, flags));
+
+  program
+    .command('dismiss')
+    .description('Close a pane that spawn opened, keeping uncommitted work')
+    .argument('<name>')
+    .reportsJson()
+    .examples('agentmail dismiss impl')
+    .runs(async (name: string, flags: TaskFlags) => (await tasks()).runDismiss(name, flags));
+}
+
+function defineTask(task: AgentmailCommand): void {
+  task
+    .description('Hand out work, and check what comes back')
+    .examples('agentmail task assign impl "Fix the login bug" --check "npm test"', 'agentmail task list');
+  const withId = (name: string, description: string): AgentmailCommand =>
+    task.command(name).description(description).argument('<id>', "the task's id").reportsJson();
+
+  task
+    .command('assign')
+    .description('Give a pane a task')
+    .takesText()
+    .argument('<recipient>')
+    .argument('<description...>', 'what to do; - reads stdin')
+    .option('--check <command>', 'a command that must succeed; may be repeated', collect)
+    .option('--check-timeout <seconds>', `each check's time limit (default: ${DEFAULT_CHECK_SECONDS})`, checkSeconds)
+    .option('--reviewer <address>', 'a pane that must approve; may be repeated', collect)
+    .option('--min-score <score>', 'the least score that counts as approval', score)
+    .option('--max-rounds <count>', `reports allowed before it fails (default: ${DEFAULT_MAX_ROUNDS})`, rounds)
+    .reportsJson()
+    .examples('agentmail task assign impl "Fix the login bug" --check "npm test" --reviewer qa --min-score 80')
+    .runs(async (recipient: string, words: string[], flags: TaskFlags) =>
+      (await tasks()).runAssign(recipient, words, flags),
+    );
+
+  withId('report', 'Report on a task that is assigned to this pane')
+    .requiredOption('--summary <text>', 'what was done')
+    .option('--file <path>', 'a longer report to copy in, of at most 100 KB')
+    .addOption(new Option('--type <type>', 'the kind of work').choices(REPORT_TYPES))
+    .option('--evidence <key=value>', 'a fact to record; may be repeated', collectPairs)
+    .option('--failed', 'give up')
+    .examples('agentmail task report xK7mN2pQ --summary "Fixed" --type fix --evidence tests=42')
+    .runs(async (id: string, flags: TaskFlags) => (await tasks()).runReport(id, flags));
+
+  withId('verify', "Run the checks of a task that this pane assigned, in the assignee's folder")
+    .option('--wait', 'wait for the report first')
+    .option('--timeout <seconds>', 'with --wait: give up after this long, with exit 124', numberFlag('seconds'))
+    .option('--check-timeout <seconds>', "each check's time limit, instead of the task's", checkSeconds)
+    .examples('agentmail task verify xK7mN2pQ --wait')
+    .runs(async (id: string, flags: TaskFlags) => (await tasks()).runVerify(id, flags));
+
+  withId('review', 'Approve or reject a report, as one of its reviewers')
+    .takesText()
+    .argument('[feedback...]', '- reads stdin')
+    .addOption(new Option('--approve', 'accept it').conflicts('reject'))
+    .option('--reject', 'send it back')
+    .option('--score <score>', 'from 0 to 100', score)
+    .option('--round <number>', 'refuse if the report is no longer this round', rounds)
+    .examples(
+      'agentmail task review xK7mN2pQ --approve --score 90',
+      'agentmail task review xK7mN2pQ --reject "No test for the empty case"',
+    )
+    .runs(async (id: string, words: string[], flags: TaskFlags) => (await tasks()).runReview(id, words, flags));
+
+  task
+    .command('list')
+    .description('List the tasks')
+    .option('--open', 'leave out those that are done or failed')
+    .reportsJson()
+    .examples('agentmail task list --open')
+    .runs(async (flags: TaskFlags) => (await tasks()).runList(flags));
+
+  withId('show', 'Show every round, report and verdict')
+    .examples('agentmail task show xK7mN2pQ')
+    .runs(async (id: string, flags: TaskFlags) => (await tasks()).runShow(id, flags));
+
+  withId('cancel', 'End a task that this pane assigned')
+    .examples('agentmail task cancel xK7mN2pQ')
+    .runs(async (id: string, flags: TaskFlags) => (await tasks()).runCancel(id, flags));
+}
+
+function defineWorkflow(workflow: AgentmailCommand): void {
+  workflow
+    .description('Drive tasks through the phases of a YAML file')
+    .examples('agentmail workflow run fix.yaml --set bug="Login fails"');
+  const withFile = (name: string, description: string): AgentmailCommand =>
+    workflow
+      .command(name)
+      .description(description)
+      .argument('<file>')
+      .option('--set <key=value>', "a parameter's value; may be repeated", collectPairs)
+      .reportsJson()
+      .examples(`agentmail workflow ${name} fix.yaml --set bug="Login fails"`);
+  const withRun = (name: string, description: string): AgentmailCommand =>
+    workflow
+      .command(name)
+      .description(description)
+      .argument('[id]', 'the run; the latest by default')
+      .reportsJson()
+      .examples(`agentmail workflow ${name}`);
+
+  withFile('run', 'Run a workflow here, showing its progress').runs(async (file: string, flags: WorkflowFlags) =>
+    (await workflows()).runWorkflow(file, flags),
+  );
+  withFile('check', 'Validate a workflow, and preview its first task').runs(
+    async (file: string, flags: WorkflowFlags) => (await workflows()).runCheck(file, flags),
+  );
+  withRun('resume', 'Go on with a run that was interrupted')
+    .option('--retry', 'after a failure or a rejection, do that phase again')
+    .runs(async (id: string | undefined, flags: WorkflowFlags) => (await workflows()).runResume(id, flags));
+  withRun('status', "Show a run's phases and tasks").runs(async (id: string | undefined, flags: WorkflowFlags) =>
+    (await workflows()).runStatus(id, flags),
+  );
+  withRun('log', "Show a run's journal").runs(async (id: string | undefined, flags: WorkflowFlags) =>
+    (await workflows()).runLog(id, flags),
+  );
+
+  const decisions = { approve: 'Let a paused run go on', reject: 'End a paused run as failed' };
+  for (const [name, description] of Object.entries(decisions)) {
+    withRun(name, description)
+      .takesText()
+      .argument('[note...]', 'passed on to the agents')
+      .runs(async (id: string | undefined, words: string[], flags: WorkflowFlags) =>
+        (await workflows()).runDecision(name === 'approve', id === undefined ? [] : [id, ...words], flags),
+      );
+  }
+}

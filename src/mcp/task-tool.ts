@@ -1,0 +1,80 @@
+import { z } from 'zod';
+import { AgentmailError } from '../errors.js';
+import { startOf } from '../mail/format.js';
+import { assignTask, reportTask, reviewTask } from '../tasks/operations.js';
+import { showTask } from '../tasks/overview.js';
+import { REPORT_TYPES, type Task } from '../tasks/task.js';
+import { taskText } from '../tasks/wording.js';
+import { PIECE_BYTES } from './results.js';
+import { LOCAL_CHANGE, type Tool, tool } from './tool.js';
+
+const brief = ({ id, state, reason }: Task): object => ({ id, state, reason: reason ?? undefined });
+
+/** One tool rather than four, since each costs every agent context. It is strict, so a check is refused, not dropped. */
+export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
+  name: 'task',
+  description:
+    'Delegated work. assign: recipient, text, reviewers?, min_score?, max_rounds?. report: id, text (summary), body?, type?, evidence?, failed?. review: id, approve, text (feedback)?, score?, round?. show: id, offset?.',
+  inputSchema: z.strictObject({
+    action: z.enum(['assign', 'report', 'review', 'show']),
+    id: z.string().optional(),
+    recipient: z.string().optional(),
+    text: z.string().optional(),
+    reviewers: z.array(z.string()).optional(),
+    min_score: z.number().min(0).max(100).optional(),
+    max_rounds: z.number().int().min(1).max(100).optional(),
+    body: z.string().optional(),
+    type: z.enum(REPORT_TYPES).optional(),
+    evidence: z.looseObject({}).optional(),
+    failed: z.boolean().optional(),
+    approve: z.boolean().optional(),
+    score: z.number().min(0).max(100).optional(),
+    round: z.number().optional(),
+    offset: z.number().min(0).optional(),
+  }),
+  annotations: LOCAL_CHANGE,
+  async run(input, { context, folder }) {
+    const need = <Key extends keyof typeof input>(key: Key): NonNullable<(typeof input)[Key]> => {
+      const value = input[key];
+      if (value !== undefined) return value;
+      throw new AgentmailError('invalid_argument', `missing required argument for ${input.action}: ${key}`);
+    };
+    const { reviewers, min_score, max_rounds, body, type, failed, score, round, text, offset = 0 } = input;
+    switch (input.action) {
+      case 'assign':
+        return brief(
+          await assignTask(context, need('recipient'), { description: need('text'), reviewers, min_score, max_rounds }),
+        );
+      case 'report': {
+        const texts = Object.entries(input.evidence ?? {}).map(([name, value]) => [
+          name,
+          typeof value === 'string' ? value : JSON.stringify(value),
+        ]);
+        return brief(
+          await reportTask(context, need('id'), {
+            summary: need('text'),
+            body,
+            type,
+            failed,
+            evidence: Object.fromEntries(texts),
+            folder,
+          }),
+        );
+      }
+      case 'review':
+        return brief(
+          await reviewTask(context, need('id'), { approved: need('approve'), score, round, feedback: text }),
+        );
+      case 'show': {
+        const task = await showTask(context, need('id'));
+        const rest = taskText(task).slice(offset);
+        const record = startOf(rest, PIECE_BYTES);
+        return {
+          ...brief(task),
+          record,
+          note: record === rest ? undefined : `Cut. For more, show again with offset ${offset + record.length}.`,
+        };
+      }
+    }
+  },
+});

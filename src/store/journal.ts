@@ -1,0 +1,82 @@
+import { mkdirSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { AgentmailError, explain } from '../errors.js';
+import { listFolder, PRIVATE_FOLDER, syncFolder } from '../system/files.js';
+import { SECOND, sleep } from '../system/time.js';
+import { type JsonObject, parseObject } from '../text/json.js';
+import { appendLine } from './append.js';
+import { type Claim, holderOf, tryClaim } from './claim.js';
+import { createStore, type Store } from './layout.js';
+import { ringBell } from './neighbours.js';
+import { linesOf } from './rewrite.js';
+
+export type JournalKind = 'tasks' | 'runs';
+
+/** The append-only record of one task or one workflow run. Its state is whatever its events add up to. */
+export interface Journal {
+  store: Store;
+  kind: JournalKind;
+  id: string;
+}
+
+const EXTENSION = '.jsonl';
+const PATIENCE = 10 * SECOND;
+
+const pathOf = ({ store, kind, id }: Journal): string => `${store.root}/${kind}/${id}${EXTENSION}`;
+
+export function listJournals(store: Store, kind: JournalKind): Journal[] {
+  return listFolder(`${store.root}/${kind}`)
+    .filter((name) => name.endsWith(EXTENSION))
+    .map((name) => ({ store, kind, id: name.slice(0, -EXTENSION.length) }));
+}
+
+/** The id is user input, and may carry the `#` with which it was printed. */
+export function findJournal(stores: Store[], kind: JournalKind, typed: string): Journal | undefined {
+  const id = typed.replace(/^#/, '');
+  if (!/^[A-Za-z0-9]{1,32}$/.test(id)) return undefined;
+  return stores.map((store) => ({ store, kind, id })).find((journal) => journalSize(journal) > 0);
+}
+
+export function journalSize(journal: Journal): number {
+  return statSync(pathOf(journal), { throwIfNoEntry: false })?.size ?? 0;
+}
+
+/** A line that a crash cut short was never acknowledged, and is passed over. */
+export function readJournal(journal: Journal): JsonObject[] {
+  return [...linesOf(pathOf(journal))]
+    .map(({ bytes }) => parseObject(bytes.toString()))
+    .filter((event) => event !== undefined);
+}
+
+/** Returns once the event is on disk. */
+export function appendEvent(journal: Journal, event: object): void {
+  const path = pathOf(journal);
+  try {
+    if (mkdirSync(dirname(path), { recursive: true, mode: PRIVATE_FOLDER })) syncFolder(journal.store.root);
+    appendLine(path, JSON.stringify(event));
+  } catch (error) {
+    throw explain(error, `write to ${path}`);
+  }
+  ringBell(journal.store);
+}
+
+/** Runs `work` while no other process can do the same under this name. A crash frees it at once. */
+export async function exclusively<T>(store: Store, name: string, work: () => Promise<T>): Promise<T> {
+  createStore(store);
+  for (const deadline = Date.now() + PATIENCE; Date.now() < deadline; await sleep(5 + Math.random() * 10)) {
+    const claim = tryClaim(store, name);
+    if (claim) return Promise.resolve().then(work).finally(claim.release);
+  }
+  const hint = 'Nothing was changed. Resume or end the agentmail process that is paused, then try again.';
+  throw new AgentmailError('locked', `${name} stayed locked for ${PATIENCE / SECOND} s`, hint);
+}
+
+/** For the one process that drives a run, for as long as it does. */
+export function claimDriver({ store, id }: Journal): Claim | undefined {
+  createStore(store);
+  return tryClaim(store, `driver-${id}`);
+}
+
+export function hasDriver({ store, id }: Journal): boolean {
+  return holderOf(store, `driver-${id}`) !== undefined;
+}

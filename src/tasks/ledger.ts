@@ -1,0 +1,159 @@
+// Tasks on disk. An event and the mail that it calls for are written in one line, and the mail is sent after it,
+// so that whoever touches the task after a crash can send what is left, and nothing twice.
+import { AgentmailError } from '../errors.js';
+import type { Scene } from '../mail/context.js';
+import { type Context, lookAround } from '../mail/context.js';
+import { highestPaneNumber, isGone, paneOrSuccessor } from '../mail/ownership.js';
+import { postAs } from '../mail/post.js';
+import { localStores, storesOf } from '../mail/whereabouts.js';
+import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/journal.js';
+import type { Store } from '../store/layout.js';
+import { listMailboxes } from '../store/mailbox.js';
+import { allMessages } from '../store/scan.js';
+import { randomId } from '../system/random.js';
+import { oneLine } from '../text/printable.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { type Notice, noticesFor } from './notices.js';
+import { advance, awaitsReport, isOpen, type Party, pendingReviewers, type Task, type TaskEvent } from './task.js';
+
+interface Letter extends Notice {
+  id: string;
+  from: Party;
+}
+
+type Line = (TaskEvent & { at: string; mail: Letter[] }) | { type: 'mailed'; id: string };
+
+export interface TaskRecord {
+  task: Task | undefined;
+  unsent: Letter[];
+}
+
+export function partyOf(scene: Scene, { address, key, pid }: Pane): Party {
+  return { address, key, pid, last_pane: highestPaneNumber(scene) };
+}
+
+export function storesInReach(context: Context, caller: Pane | undefined): Store[] {
+  return caller ? storesOf(context, caller) : localStores(context);
+}
+
+export function loadTask(journal: Journal): TaskRecord {
+  let task: Task | undefined;
+  const unsent = new Map<string, Letter>();
+  for (const line of readJournal(journal) as Line[]) {
+    if (line.type === 'mailed') {
+      unsent.delete(line.id);
+      continue;
+    }
+    task = advance(journal.id, task, line, line.at);
+    for (const letter of line.mail ?? []) unsent.set(letter.id, letter);
+  }
+  return { task, unsent: [...unsent.values()] };
+}
+
+export function findTask(context: Context, caller: Pane | undefined, id: string): { journal: Journal; task: Task } {
+  const journal = findJournal(storesInReach(context, caller), 'tasks', id);
+  const task = journal && loadTask(journal).task;
+  if (journal && task) return { journal, task };
+  throw new AgentmailError(
+    'task_not_found',
+    `task not found: ${oneLine(id)}`,
+    'Run `agentmail task list` to see the ids.',
+  );
+}
+
+/** Gives the next event, or throws if the task's state allows none. */
+export type Step = (task: Task) => TaskEvent | undefined;
+
+/** Creates the task, unless its journal already has it. */
+export function openTask(scene: Scene, journal: Journal, event: TaskEvent & { type: 'assigned' }): Promise<Task> {
+  return withTask(scene, journal, async (ledger) => ledger.task ?? ledger.record(event, event.brief.assigner));
+}
+
+/** Brings the task up to date with its panes, then takes the caller's step. */
+export function changeTask(scene: Scene, journal: Journal, step?: Step): Promise<Task> {
+  return withTask(scene, journal, async (ledger) => {
+    const task = await ledger.followPanes();
+    const event = step?.(task);
+    if (!event || !scene.caller) return task;
+    await ledger.record(event, partyOf(scene, scene.caller));
+    // The step may have passed it to a pane that has closed.
+    return ledger.followPanes();
+  });
+}
+
+function withTask(scene: Scene, journal: Journal, work: (ledger: Ledger) => Promise<Task>): Promise<Task> {
+  return exclusively(journal.store, `task-${journal.id}`, async () => {
+    // Looked at again, because a pane that is newer than the snapshot would seem to have closed.
+    const ledger = new Ledger(lookAround({ ...scene, store: journal.store }), journal);
+    await ledger.sendLeftovers();
+    return work(ledger);
+  });
+}
+
+/** One task, while this process alone may change it. Its mail goes through the task's own store. */
+class Ledger {
+  task: Task | undefined;
+  readonly #unsent: Letter[];
+  readonly #scene: Scene;
+  readonly #journal: Journal;
+
+  constructor(scene: Scene, journal: Journal) {
+    ({ task: this.task, unsent: this.#unsent } = loadTask(journal));
+    this.#scene = scene;
+    this.#journal = journal;
+  }
+
+  async record(event: TaskEvent, actor: Party): Promise<Task> {
+    const at = new Date(this.#scene.now()).toISOString();
+    const task = advance(this.#journal.id, this.task, event, at) as Task;
+    // Nobody needs to be told of an ending that it caused, or that it did not live to see.
+    const isNeeded = ({ to }: Notice): boolean =>
+      isOpen(task) || (to.key !== actor.key && (to === task.assigner || !this.#hasClosed(to)));
+    const mail = noticesFor(this.task, task)
+      .filter(isNeeded)
+      .map((notice) => ({ ...notice, id: randomId(), from: actor }));
+    appendEvent(this.#journal, { ...event, at, mail });
+    this.task = task;
+    for (const letter of mail) await this.#send(letter);
+    return task;
+  }
+
+  async sendLeftovers(): Promise<void> {
+    for (const letter of this.#unsent) {
+      const isThere = listMailboxes(this.#journal.store).some((mailbox) =>
+        [...allMessages(mailbox, letter.id)].some(({ id }) => id === letter.id),
+      );
+      if (isThere) appendEvent(this.#journal, { type: 'mailed', id: letter.id });
+      else await this.#send(letter);
+    }
+  }
+
+  /** A pane created in a closed one's place takes over its part. If there is none and it was its turn, the task fails. */
+  async followPanes(): Promise<Task> {
+    let task = this.task as Task;
+    for (const party of isOpen(task) ? [task.assigner, task.assignee, ...task.reviewers] : []) {
+      const pane = paneOrSuccessor(this.#scene, party);
+      if (!pane || (pane.key === party.key && pane.pid === party.pid)) continue;
+      task = await this.record({ type: 'replaced', key: party.key, by: partyOf(this.#scene, pane) }, party);
+    }
+    const closed = partiesToAct(task).find((party) => this.#hasClosed(party));
+    if (!closed) return task;
+    const role = closed.key === task.assignee.key ? 'assignee' : 'reviewer';
+    return this.record({ type: 'ended', reason: `the pane of its ${role}, ${closed.address}, closed` }, closed);
+  }
+
+  #hasClosed({ key }: Party): boolean {
+    return isGone(this.#scene, key) || this.#scene.snapshot.byKey.get(key)?.dead === true;
+  }
+
+  async #send({ id, from, to, text }: Letter): Promise<void> {
+    await postAs(this.#scene, from, paneOrSuccessor(this.#scene, to) ?? to, text, { id });
+    appendEvent(this.#journal, { type: 'mailed', id });
+  }
+}
+
+/** The assignee or reviewers that the task is waiting for. */
+export function partiesToAct(task: Task): Party[] {
+  if (awaitsReport(task)) return [task.assignee];
+  return task.state === 'under_review' ? pendingReviewers(task) : [];
+}

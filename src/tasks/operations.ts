@@ -1,0 +1,185 @@
+import { AgentmailError } from '../errors.js';
+import { type CallerScene, type Context, locateCaller } from '../mail/context.js';
+import { isGone } from '../mail/ownership.js';
+import { findRecipient } from '../mail/send.js';
+import { enrol } from '../mail/whereabouts.js';
+import { findWorkspace } from '../store/workspace.js';
+import { randomId } from '../system/random.js';
+import { oneLine } from '../text/printable.js';
+import { folderOfPane } from '../tmux/windows.js';
+import { parseValues } from './fields.js';
+import { gitState } from './git.js';
+import { changeTask, findTask, openTask, partyOf } from './ledger.js';
+import {
+  awaitsReport,
+  DEFAULT_CHECK_SECONDS,
+  DEFAULT_MAX_ROUNDS,
+  isOpen,
+  type Party,
+  type Report,
+  type Task,
+  TEXT_LIMIT_BYTES,
+  type Terms,
+} from './task.js';
+import { reportCommand } from './wording.js';
+
+export type Assignment = Pick<Terms, 'description'> & Partial<Terms> & { reviewers?: string[] | undefined };
+
+export function withDefaults({ description, ...terms }: Assignment): Terms {
+  return {
+    description,
+    criteria: terms.criteria ?? [],
+    evidence: terms.evidence ?? {},
+    checks: terms.checks ?? [],
+    variables: terms.variables ?? {},
+    check_seconds: terms.check_seconds ?? DEFAULT_CHECK_SECONDS,
+    min_score: terms.min_score ?? null,
+    max_rounds: terms.max_rounds ?? DEFAULT_MAX_ROUNDS,
+    run: terms.run ?? null,
+  };
+}
+
+export function tooLong(what: string): AgentmailError {
+  return new AgentmailError(
+    'message_too_large',
+    `${what} exceeds maximum size of 100 KB (${TEXT_LIMIT_BYTES} bytes)`,
+    'Leave the detail in a file in the repository, and name it.',
+  );
+}
+
+function checkSize(what: string, text: string): void {
+  if (Buffer.byteLength(text) > TEXT_LIMIT_BYTES) throw tooLong(what);
+}
+
+function invalid(message: string, hint?: string): AgentmailError {
+  return new AgentmailError('invalid_argument', message, hint);
+}
+
+/** With an `id` that already exists it changes nothing, which is what lets a workflow resume. */
+export async function assignTask(
+  context: Context,
+  recipient: string,
+  assignment: Assignment,
+  id: string = randomId(),
+): Promise<Task> {
+  const terms = withDefaults(assignment);
+  if (terms.description.trim() === '') throw invalid('no description provided');
+  // A workflow adds the last phase's reports to a description that it has checked itself.
+  if (!terms.run) checkSize('the description', terms.description);
+  if (terms.checks.some((check) => 'command' in check && check.command.trim() === ''))
+    throw invalid('a check is empty, and could never fail');
+  const scene = locateCaller(context);
+  const assignee = partyOf(scene, findRecipient(scene, recipient));
+  const named = (assignment.reviewers ?? []).map((typed) =>
+    partyOf(scene, findRecipient(scene, typed, { allowSelf: true })),
+  );
+  const reviewers = [...new Map(named.map((party) => [party.key, party])).values()];
+  if (reviewers.some(({ key }) => key === assignee.key))
+    throw invalid('the assignee cannot review its own task', 'Name another pane as the reviewer.');
+  if (terms.min_score !== null && reviewers.length === 0)
+    throw invalid('a least score needs a reviewer to give one', 'Add a reviewer.');
+  enrol(scene, scene.caller);
+  const brief = { ...terms, assigner: partyOf(scene, scene.caller), assignee, reviewers };
+  return openTask(scene, { store: scene.store, kind: 'tasks', id }, { type: 'assigned', brief });
+}
+
+export function requireRole({ caller }: CallerScene, task: Task, role: string, parties: Party[]): void {
+  if (parties.some(({ key }) => key === caller.key)) return;
+  const who = parties.map(({ address }) => oneLine(address)).join(', ') || 'it has none';
+  throw new AgentmailError('not_allowed', `only ${role} of task ${task.id} can do this (${who})`);
+}
+
+export function wrongState({ id, state }: Task, needed: string): AgentmailError {
+  return new AgentmailError(
+    'wrong_state',
+    `task ${id} is ${state}, so ${needed}`,
+    `Run \`agentmail task show ${id}\` for its record.`,
+  );
+}
+
+export interface Submission extends Partial<Pick<Report, 'body' | 'type' | 'failed'>> {
+  summary: string;
+  evidence?: Record<string, string> | undefined;
+  /** Where the reporting process works. */
+  folder: string;
+}
+
+export async function reportTask(context: Context, id: string, submission: Submission): Promise<Task> {
+  const { summary, body = null, type = null, failed = false, evidence: given = {} } = submission;
+  if (summary.trim() === '') throw invalid('no summary provided');
+  checkSize('the summary', summary);
+  checkSize('the report', body ?? '');
+  checkSize('the evidence', JSON.stringify(given));
+  const scene = locateCaller(context);
+  const { journal } = findTask(scene, scene.caller, id);
+  const folder = workFolder(scene, submission.folder);
+  const git = gitState(folder, scene.seat.env);
+  return changeTask(scene, journal, (task) => {
+    requireRole(scene, task, 'the assignee', [task.assignee]);
+    if (!awaitsReport(task)) throw wrongState(task, 'it takes no report');
+    const { values: evidence, problems } = parseValues(failed ? {} : task.evidence, given);
+    if (problems.length > 0) {
+      throw new AgentmailError(
+        'invalid_report',
+        `the report lacks evidence: ${problems.join('; ')}`,
+        `Run: ${reportCommand(task.id, task)}`,
+      );
+    }
+    return { type: 'reported', report: { summary, body, type, evidence, failed, folder, ...git } };
+  });
+}
+
+/** An agent's tool shell wanders through its project, while the agent itself stays where it was started. */
+function workFolder({ seat, caller, root }: CallerScene, processFolder: string): string {
+  const paneFolder = folderOfPane(seat, caller.id);
+  return paneFolder && root && findWorkspace(paneFolder, seat.env).root === root ? paneFolder : processFolder;
+}
+
+export interface Verdict {
+  approved: boolean;
+  score?: number | undefined;
+  feedback?: string | undefined;
+  /** The round that was read, so that a slow review is not applied to a newer report. */
+  round?: number | undefined;
+}
+
+export async function reviewTask(
+  context: Context,
+  id: string,
+  { approved, score, feedback = '', round }: Verdict,
+): Promise<Task> {
+  checkSize('the feedback', feedback);
+  const scene = locateCaller(context);
+  return changeTask(scene, findTask(scene, scene.caller, id).journal, (task) => {
+    requireRole(
+      scene,
+      task,
+      'a reviewer',
+      task.reviewers.filter(({ key }) => key !== task.assignee.key),
+    );
+    if (task.state !== 'under_review' && task.state !== 'reported')
+      throw wrongState(task, 'there is no report to review');
+    if (round !== undefined && round !== task.rounds.length)
+      throw wrongState(task, `the report to review is round ${task.rounds.length}'s`);
+    const seat = task.reviewers.findIndex(({ key }) => key === scene.caller.key);
+    if (task.rounds.at(-1)?.reviews.some((review) => review.seat === seat))
+      throw wrongState(task, 'your review of this round stands');
+    if (approved && score === undefined && task.min_score !== null) {
+      throw invalid(`task ${task.id} needs a score of at least ${task.min_score}`, 'Add a score from 0 to 100.');
+    }
+    return {
+      type: 'reviewed',
+      review: { seat, reviewer: scene.caller.address, approved, score: score ?? null, feedback },
+    };
+  });
+}
+
+export async function cancelTask(context: Context, id: string): Promise<Task> {
+  const scene = locateCaller(context);
+  return changeTask(scene, findTask(scene, scene.caller, id).journal, (task) => {
+    // Otherwise a task could outlive its assigner with nobody able to end it.
+    if (!isGone(scene, task.assigner.key)) requireRole(scene, task, 'the assigner', [task.assigner]);
+    if (!isOpen(task)) throw wrongState(task, 'there is nothing to cancel');
+    return { type: 'ended', reason: `cancelled by ${scene.caller.address}` };
+  });
+}

@@ -1,0 +1,168 @@
+// What a task is, and how its events add up to its state. Nothing here touches the world.
+import type { PaneRef } from '../mail/ownership.js';
+import type { Fields, FieldValue } from './fields.js';
+
+export const REPORT_TYPES = ['implementation', 'analysis', 'fix', 'design', 'test', 'documentation'] as const;
+export const DEFAULT_MAX_ROUNDS = 3;
+export const DEFAULT_CHECK_SECONDS = 600;
+export const LONGEST_CHECK_SECONDS = 86_400;
+export const TEXT_LIMIT_BYTES = 100 * 1024;
+
+export type TaskState = 'assigned' | 'reported' | 'under_review' | 'needs_work' | 'done' | 'failed';
+
+export type Check =
+  | { command: string; min?: number | undefined; max?: number | undefined; timeout?: number | undefined }
+  | { file: string; contains?: string | undefined };
+
+export interface Party extends PaneRef {
+  pid: number;
+}
+
+/** What is asked for. */
+export interface Terms {
+  description: string;
+  criteria: string[];
+  evidence: Fields;
+  checks: Check[];
+  /** For the checks' commands. */
+  variables: Record<string, string>;
+  check_seconds: number;
+  min_score: number | null;
+  max_rounds: number;
+  /** The workflow run that drives it. */
+  run: string | null;
+}
+
+export interface Brief extends Terms {
+  assigner: Party;
+  assignee: Party;
+  reviewers: Party[];
+}
+
+export interface Report {
+  summary: string;
+  body: string | null;
+  type: (typeof REPORT_TYPES)[number] | null;
+  evidence: Record<string, FieldValue>;
+  /** The assignee gave up. */
+  failed: boolean;
+  folder: string;
+  /** Both null outside a git repository. */
+  commit: string | null;
+  dirty: boolean | null;
+}
+
+export interface CheckResult {
+  check: string;
+  passed: boolean;
+  problem?: string | undefined;
+  /** The end of it. */
+  output: string;
+}
+
+export interface Review {
+  /** Its place among the task's reviewers. */
+  seat: number;
+  reviewer: string;
+  approved: boolean;
+  score: number | null;
+  feedback: string;
+}
+
+export type TaskEvent =
+  | { type: 'assigned'; brief: Brief }
+  | { type: 'reported'; report: Report }
+  | { type: 'checked'; results: CheckResult[] }
+  | { type: 'reviewed'; review: Review }
+  | { type: 'replaced'; key: string; by: Party }
+  | { type: 'ended'; reason: string };
+
+export interface Round {
+  round: number;
+  report: Report & { at: string; status: 'unverified' | 'verified' | 'disputed' };
+  /** Null until they have been run. */
+  checks: CheckResult[] | null;
+  reviews: Review[];
+}
+
+export interface Task extends Brief {
+  id: string;
+  state: TaskState;
+  /** Why it failed. */
+  reason: string | null;
+  created_at: string;
+  updated_at: string;
+  rounds: Round[];
+}
+
+export const isOpen = ({ state }: Task): boolean => state !== 'done' && state !== 'failed';
+export const awaitsReport = ({ state }: Task): boolean => state === 'assigned' || state === 'needs_work';
+
+export function isAccepted({ min_score }: Terms, { approved, score }: Review): boolean {
+  return approved && (min_score === null || (score ?? 0) >= min_score);
+}
+
+export function pendingReviewers({ reviewers, rounds }: Task): Party[] {
+  return reviewers.filter((_, seat) => !rounds.at(-1)?.reviews.some((review) => review.seat === seat));
+}
+
+export function describeCheck(check: Check): string {
+  if ('file' in check)
+    return check.contains === undefined ? `${check.file} exists` : `${check.file} contains /${check.contains}/`;
+  const bounds = [
+    check.min !== undefined && `at least ${check.min}`,
+    check.max !== undefined && `at most ${check.max}`,
+  ].filter(Boolean);
+  return bounds.length > 0 ? `${check.command} (prints ${bounds.join(' and ')})` : check.command;
+}
+
+/** The task after one more event. */
+export function advance(id: string, task: Task | undefined, event: TaskEvent, at: string): Task | undefined {
+  if (event.type === 'assigned') {
+    return task ?? { id, state: 'assigned', reason: null, created_at: at, updated_at: at, ...event.brief, rounds: [] };
+  }
+  if (!task || !isOpen(task)) return task;
+  const next = { ...task, updated_at: at };
+  const [earlier, last] = [task.rounds.slice(0, -1), task.rounds.at(-1)];
+  switch (event.type) {
+    case 'reported': {
+      const report = { ...event.report, at, status: 'unverified' as const };
+      return judge(next, task.rounds, { round: task.rounds.length + 1, report, checks: null, reviews: [] });
+    }
+    case 'checked':
+      return last ? judge(next, earlier, { ...last, checks: event.results }) : task;
+    case 'reviewed':
+      return last ? judge(next, earlier, { ...last, reviews: [...last.reviews, event.review] }) : task;
+    case 'replaced': {
+      const swap = (party: Party): Party => (party.key === event.key ? event.by : party);
+      return {
+        ...next,
+        assigner: swap(task.assigner),
+        assignee: swap(task.assignee),
+        reviewers: task.reviewers.map(swap),
+      };
+    }
+    case 'ended':
+      return { ...next, state: 'failed', reason: event.reason };
+    default:
+      return task;
+  }
+}
+
+function judge(task: Task, earlier: Round[], round: Round): Task {
+  const settle = (state: TaskState, status: Round['report']['status'], reason: string | null = null): Task => ({
+    ...task,
+    state,
+    reason,
+    rounds: [...earlier, { ...round, report: { ...round.report, status } }],
+  });
+  if (round.report.failed) return settle('failed', 'unverified', 'the assignee gave up');
+  if (round.checks?.some(({ passed }) => !passed) || round.reviews.some((review) => !isAccepted(task, review))) {
+    if (round.round < task.max_rounds) return settle('needs_work', 'disputed');
+    return settle('failed', 'disputed', `not accepted in round ${round.round}, the last allowed`);
+  }
+  if (task.checks.length > 0 && !round.checks) return settle('reported', 'unverified');
+  if (round.reviews.length < task.reviewers.length)
+    return settle('under_review', round.checks ? 'verified' : 'unverified');
+  return settle('done', round.checks || round.reviews.length > 0 ? 'verified' : 'unverified');
+}

@@ -1,0 +1,89 @@
+import { AgentmailError } from '../errors.js';
+import { type Context, locateCaller, lookAround } from '../mail/context.js';
+import type { Patience } from '../mail/wait.js';
+import { awaitChanges } from '../store/changes.js';
+import type { Journal } from '../store/journal.js';
+import { SECOND } from '../system/time.js';
+import { runChecks } from './checks.js';
+import { changeTask, findTask } from './ledger.js';
+import { requireRole, wrongState } from './operations.js';
+import { currentTask } from './overview.js';
+import { awaitsReport, type Task } from './task.js';
+
+export interface VerifyOptions {
+  /** Wait this long for a report. */
+  waitSeconds?: number | undefined;
+  /** Overrides the limit given at assignment. */
+  checkSeconds?: number | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+export async function verifyTask(
+  context: Context,
+  id: string,
+  { waitSeconds, ...options }: VerifyOptions,
+): Promise<Task> {
+  const scene = locateCaller(context);
+  const { journal } = findTask(scene, scene.caller, id);
+  let task = await changeTask(scene, journal);
+  requireRole(scene, task, 'the assigner', [task.assigner]);
+  if (awaitsReport(task)) {
+    if (waitSeconds === undefined) throw wrongState(task, 'there is no report to verify yet; --wait waits for one');
+    task = await followTask(context, journal, (latest) => !awaitsReport(latest), {
+      seconds: waitSeconds,
+      signal: options.signal,
+    });
+  }
+  return task.state === 'reported' ? checkReport(context, journal, task, options) : task;
+}
+
+/** Runs the checks in this process, without holding the task, and records the results. */
+export async function checkReport(
+  context: Context,
+  journal: Journal,
+  task: Task,
+  { checkSeconds, signal }: VerifyOptions,
+): Promise<Task> {
+  // The checks run the assignee's code, which must not be able to pass for this pane by accident.
+  const { TMUX: _, TMUX_PANE: __, ...env } = context.seat?.env ?? {};
+  const folder = task.rounds.at(-1)?.report.folder ?? '';
+  signal?.throwIfAborted();
+  const results = await runChecks(task.checks, {
+    folder,
+    env: { ...env, ...task.variables },
+    seconds: checkSeconds ?? task.check_seconds,
+    signal,
+  });
+  signal?.throwIfAborted();
+  // It may have been cancelled, rejected or checked by another process meanwhile.
+  return changeTask(locateCaller(context), journal, (latest) =>
+    latest.state === 'reported' && latest.rounds.length === task.rounds.length
+      ? { type: 'checked', results }
+      : undefined,
+  );
+}
+
+/** Waits on file events until the task passes the test. */
+export async function followTask(
+  context: Context,
+  journal: Journal,
+  test: (task: Task) => boolean,
+  { seconds, signal }: Patience,
+): Promise<Task> {
+  const changes = awaitChanges(journal.store);
+  try {
+    for (const deadline = performance.now() + seconds * SECOND; ; ) {
+      signal?.throwIfAborted();
+      const task = await currentTask(lookAround(context), journal);
+      if (!task) throw new AgentmailError('task_not_found', `task ${journal.id} has been removed`);
+      if (test(task)) return task;
+      if (performance.now() >= deadline)
+        throw new AgentmailError('timeout', `task ${task.id} was not reported within ${seconds} s`);
+      // A journal's change rings the bell; other agents' mail is of no interest. A closed pane raises no event.
+      const due = Math.min(deadline, performance.now() + SECOND);
+      while (performance.now() < due && (await changes.next(due - performance.now(), signal)) === 'file');
+    }
+  } finally {
+    changes.close();
+  }
+}

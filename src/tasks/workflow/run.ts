@@ -1,0 +1,164 @@
+// A workflow run on disk, and what its events add up to.
+import { AgentmailError } from '../../errors.js';
+import { type Context, lookAround } from '../../mail/context.js';
+import {
+  appendEvent,
+  exclusively,
+  findJournal,
+  hasDriver,
+  type Journal,
+  listJournals,
+  readJournal,
+} from '../../store/journal.js';
+import { oneLine } from '../../text/printable.js';
+import { loadTask, storesInReach } from '../ledger.js';
+import type { Task, TaskState } from '../task.js';
+import type { Values } from './parameters.js';
+import type { Workflow } from './schema.js';
+
+export type RunEvent =
+  /** It holds the whole workflow, so that editing the file cannot change a run. */
+  | { type: 'started'; workflow: Workflow; values: Values; folder: string }
+  /** Written before the task exists, so that a resumed run creates this task and no other. */
+  | { type: 'planned'; phase: number; to: string; task: string }
+  | { type: 'task'; phase: number; to: string; task: string; state: TaskState; round: number; reason: string | null }
+  | { type: 'paused'; phase: number }
+  | { type: 'decided'; phase: number; approved: boolean; by: string; note: string }
+  | { type: 'phase_done'; phase: number }
+  | { type: 'resumed'; retry: boolean }
+  | { type: 'ended'; state: 'done' | 'failed'; reason: string | null };
+
+export type LoggedEvent = RunEvent & { at: string };
+
+export interface Run {
+  journal: Journal;
+  workflow: Workflow;
+  values: Values;
+  folder: string;
+  state: 'running' | 'awaiting_approval' | 'done' | 'failed';
+  reason: string | null;
+  /** The index of the phase under way. */
+  phase: number;
+  /** For each phase, the latest task of each agent. */
+  tasks: Map<string, string>[];
+  decision: Extract<RunEvent, { type: 'decided' }> | undefined;
+  /** After a retry: the tasks to be replaced, and what the approver objected to. */
+  redo: Set<string>;
+  objection: string | undefined;
+  events: LoggedEvent[];
+}
+
+export function taskOf({ journal }: Run, id: string): Task | undefined {
+  return loadTask({ store: journal.store, kind: 'tasks', id }).task;
+}
+
+export function tasksOfPhase(run: Run, phase: number): Task[] {
+  return [...(run.tasks[phase]?.values() ?? [])].flatMap((id) => taskOf(run, id) ?? []);
+}
+
+function loadRun(journal: Journal): Run | undefined {
+  const events = readJournal(journal) as LoggedEvent[];
+  const start = events.find((event) => event.type === 'started');
+  if (!start) return undefined;
+  const { workflow, values, folder } = start;
+  const tasks = workflow.phases.map(() => new Map<string, string>());
+  const run: Run = {
+    journal,
+    workflow,
+    values,
+    folder,
+    state: 'running',
+    reason: null,
+    phase: 0,
+    tasks,
+    decision: undefined,
+    redo: new Set(),
+    objection: undefined,
+    events,
+  };
+  const failedTasks = new Set<string>();
+  for (const event of events) {
+    if (event.type === 'planned') tasks[event.phase]?.set(event.to, event.task);
+    else if (event.type === 'task' && event.state === 'failed') failedTasks.add(event.task);
+    else if (event.type === 'paused') run.state = 'awaiting_approval';
+    else if (event.type === 'decided') Object.assign(run, { state: 'running', decision: event });
+    else if (event.type === 'phase_done')
+      Object.assign(run, { phase: event.phase + 1, decision: undefined, objection: undefined });
+    else if (event.type === 'ended') Object.assign(run, { state: event.state, reason: event.reason });
+    else if (event.type === 'resumed' && event.retry) {
+      const ids = [...(tasks[run.phase]?.values() ?? [])];
+      run.redo = new Set(run.decision ? ids : ids.filter((id) => failedTasks.has(id)));
+      Object.assign(run, {
+        state: 'running',
+        reason: null,
+        objection: run.decision?.note ?? run.objection,
+        decision: undefined,
+      });
+    }
+  }
+  return run;
+}
+
+export function requireRun(journal: Journal): Run {
+  const run = loadRun(journal);
+  if (run) return run;
+  throw new AgentmailError('run_not_found', `run ${journal.id} has been removed`);
+}
+
+export function recordEvent(context: Context, journal: Journal, event: RunEvent): void {
+  appendEvent(journal, { ...event, at: new Date(context.now()).toISOString() });
+}
+
+/** With no id: the latest, or the latest that is `preferred`. */
+export function findRun(context: Context, id: string | undefined, preferred: (run: Run) => boolean = () => true): Run {
+  const stores = storesInReach(context, context.seat && lookAround(context).caller);
+  const journals =
+    id === undefined
+      ? stores.flatMap((store) => listJournals(store, 'runs'))
+      : [findJournal(stores, 'runs', id) ?? []].flat();
+  const startOf = (run: Run): number => Date.parse(run.events[0]?.at ?? '');
+  const runs = journals.flatMap((journal) => loadRun(journal) ?? []).sort((a, b) => startOf(b) - startOf(a));
+  const run = runs.find(preferred) ?? runs[0];
+  if (run) return run;
+  throw new AgentmailError(
+    'run_not_found',
+    id === undefined ? 'no workflow has been run here' : `run not found: ${oneLine(id)}`,
+    'Start one with `agentmail workflow run FILE.yaml`.',
+  );
+}
+
+/** An agent must not approve its own work, nor run the checks on it. Returns the caller's address. */
+export function refuseWorkers(context: Context, run: Run, action: string): string {
+  const caller = context.seat && lookAround(context).caller;
+  const tasks = run.tasks.flatMap((_, phase) => tasksOfPhase(run, phase));
+  if (!caller || !tasks.some(({ assignee }) => assignee.key === caller.key))
+    return caller?.address ?? 'someone outside tmux';
+  throw new AgentmailError(
+    'not_allowed',
+    `a pane that works on run ${run.journal.id} cannot ${action} it`,
+    'Use another pane.',
+  );
+}
+
+export function decideRun(context: Context, id: string | undefined, approved: boolean, note: string): Promise<Run> {
+  const found = findRun(context, id, ({ state }) => state === 'awaiting_approval');
+  const { journal } = found;
+  const by = refuseWorkers(context, found, approved ? 'approve' : 'reject');
+  return exclusively(journal.store, `run-${journal.id}`, async () => {
+    const run = requireRun(journal);
+    if (run.state !== 'awaiting_approval') {
+      throw new AgentmailError(
+        'wrong_state',
+        `run ${journal.id} is ${stateOf(run)}, not awaiting approval`,
+        'See `agentmail workflow status`.',
+      );
+    }
+    recordEvent(context, journal, { type: 'decided', phase: run.phase, approved, by, note });
+    return requireRun(journal);
+  });
+}
+
+/** A run that should be running, but whose process is gone, is `interrupted`. */
+export function stateOf(run: Run): Run['state'] | 'interrupted' {
+  return run.state === 'running' && !hasDriver(run.journal) ? 'interrupted' : run.state;
+}
