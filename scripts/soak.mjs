@@ -89,19 +89,24 @@ async function soak(sandbox) {
     }
   }
 
+  const endChildren = () => {
+    failed = true;
+    for (const child of running) child.kill('SIGKILL');
+  };
+  // First, so that nothing writes to the sandbox while it is being removed.
+  for (const signal of ['SIGINT', 'SIGTERM']) process.prependListener(signal, endChildren);
   try {
     await Promise.all([
       ...Array.from({ length: SENDERS }, () => repeat(send, 0)),
-      ...Array.from({ length: READERS }, (_, index) => repeat(() => receive(index === 0 ? [] : ['--all']), 200)),
-      repeat(() => run(to, [sandbox.command, 'cleanup', '--delivered-hours', '0']), 300),
-      repeat(() => run(to, [sandbox.command, 'status', pick(['ready', 'work'])]), 300),
-      repeat(injectFault, 400),
+      ...Array.from({ length: READERS }, (_, index) => repeat(() => receive(index === 0 ? [] : ['--all']), 800)),
+      repeat(() => run(to, [sandbox.command, 'cleanup', '--delivered-hours', '0']), 1000),
+      repeat(() => run(to, [sandbox.command, 'status', pick(['ready', 'work'])]), 1000),
+      repeat(injectFault, 600),
     ]);
     await Promise.all(paused);
     await receive(['--all']);
   } finally {
-    failed = true;
-    for (const child of running) child.kill('SIGKILL');
+    endChildren();
   }
   return { ...tally(sent, deliveries, lastBeforeKill), garbled, faults };
 }

@@ -1,6 +1,6 @@
 import type { CallerScene } from '../mail/context.js';
 import { headerLines, quote } from '../mail/format.js';
-import { unreadMail } from '../mail/inbox.js';
+import { mailToRead } from '../mail/inbox.js';
 import type { Reading } from '../mail/reading.js';
 import { isAwaited } from '../mail/receive.js';
 import type { Message } from '../message.js';
@@ -30,7 +30,7 @@ export function packMail(scene: CallerScene, reading: Reading, profile: Profile,
   const tooLong: string[] = [];
   let room = capacity;
   let hasMore = false;
-  for (const entry of unreadMail(scene, scene.caller)) {
+  for (const entry of mailToRead(scene, scene.caller)) {
     const { message } = entry;
     if (isAwaited(scene, message)) continue;
     const block = message.message.length > capacity ? undefined : blockOf(message);

@@ -4,7 +4,7 @@ import { type Store, storeExists } from '../store/layout.js';
 import { clearDeadMarkers } from '../store/lock.js';
 import { dropIndex, listMailboxes, type Mailbox } from '../store/mailbox.js';
 import { isPaneMailbox } from '../store/mailbox-name.js';
-import { clearEmptyForwards } from '../store/neighbours.js';
+import { clearDeadForwards } from '../store/neighbours.js';
 import { type Pruned, type Pruning, pruneFile } from '../store/prune.js';
 import { parseMessage } from '../store/record.js';
 import { parseStatus } from '../store/statuses.js';
@@ -56,7 +56,7 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     await pruneStatuses(run, store);
     for (const mailbox of listMailboxes(store)) await pruneMailbox(run, mailbox);
     if (options.dryRun) continue;
-    clearEmptyForwards(store);
+    clearDeadForwards(store);
     clearDeadClaims(store);
     clearDeadMarkers(store);
     clearDeadWaits(store);

@@ -9,27 +9,57 @@ import { mergeSorted } from './merge.js';
 import { isFor } from './ownership.js';
 import { mailboxesOf } from './whereabouts.js';
 
-/** The pane's unread mail in the order of delivery, read lazily. Each damaged line is reported once, if asked. */
-export function* unreadMail(scene: Scene, pane: Pane, { reportDamage = false } = {}): Generator<Entry> {
+/** The pane's unread mail in the order of delivery, read lazily. */
+export function* unreadMail(scene: Scene, pane: Pane): Generator<Entry> {
   const views: UnreadView[] = [];
   try {
-    for (const mailbox of mailboxesOf(scene, pane)) {
-      const view = openOrWarn(scene, mailbox);
-      if (!view) continue;
-      views.push(view);
-      const damaged = reportDamage ? view.takeDamage() : 0;
-      if (damaged > 0) scene.warn(damageWarning(damaged, mailbox.path));
-    }
-    const queues = views.flatMap(({ queues, mailbox }) =>
-      queues.filter(({ envelope }) => isFor(scene, pane, envelope, mailbox.name)),
-    );
-    yield* mergeSorted(
-      queues.map((queue) => queue.entries()),
-      comesFirst,
-    );
+    yield* openEntries(scene, pane, views);
   } finally {
     for (const view of views) view.close();
   }
+}
+
+/**
+ * The same, for a reader that claims each entry. It reports damaged lines, and starts again if a mailbox is rewritten
+ * under it, since every claim would otherwise have to search the new file.
+ */
+export function* mailToRead(scene: Scene, pane: Pane): Generator<Entry> {
+  const offered = new Set<string>();
+  for (let isDone = false; !isDone; ) {
+    const views: UnreadView[] = [];
+    const offeredEarlier = new Set(offered);
+    try {
+      const entries = openEntries(scene, pane, views);
+      for (const view of views) {
+        const damaged = view.takeDamage();
+        if (damaged > 0) scene.warn(damageWarning(damaged, view.mailbox.path));
+      }
+      isDone = true;
+      for (const entry of entries) {
+        isDone = !views.some((view) => view.isReplaced());
+        if (!isDone) break;
+        offered.add(entry.message.id);
+        if (!offeredEarlier.has(entry.message.id)) yield entry;
+      }
+    } finally {
+      for (const view of views) view.close();
+    }
+  }
+}
+
+/** Adds the views that it opens to `views`, for the caller to close. */
+function openEntries(scene: Scene, pane: Pane, views: UnreadView[]): Iterable<Entry> {
+  for (const mailbox of mailboxesOf(scene, pane)) {
+    const view = openOrWarn(scene, mailbox);
+    if (view) views.push(view);
+  }
+  const queues = views.flatMap(({ queues, mailbox }) =>
+    queues.filter(({ envelope }) => isFor(scene, pane, envelope, mailbox.name)),
+  );
+  return mergeSorted(
+    queues.map((queue) => queue.entries()),
+    comesFirst,
+  );
 }
 
 export function countUnread(scene: Scene, pane: Pane): number {

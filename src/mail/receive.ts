@@ -1,7 +1,7 @@
 import type { Message } from '../message.js';
 import { matchPanes, resolvePane } from '../tmux/resolve.js';
 import { type CallerScene, type Context, locateCaller, viewpointOf } from './context.js';
-import { unreadMail } from './inbox.js';
+import { mailToRead } from './inbox.js';
 import { partyTest } from './party.js';
 import { Reading } from './reading.js';
 import { type Patience, waitFor, waitsOfPane } from './wait.js';
@@ -54,7 +54,7 @@ export async function takeMail(
   const reading = new Reading(scene);
   let count = 0;
   try {
-    for (const entry of unreadMail(scene, scene.caller, { reportDamage: true })) {
+    for (const entry of mailToRead(scene, scene.caller)) {
       if (!accept(entry.message) || !(peek || reading.claim(entry))) continue;
       await deliver(entry.message);
       await reading.markClaimed();

@@ -60,7 +60,8 @@ export function assessPanes(scene: Scene, memories: Memory): Assessment[] {
     if (assessment.decision.action !== 'look') return assessment;
     const screen = screens.get(assessment.pane.id);
     const sight = inspectPane(assessment.pane, screen);
-    const idleSince = isIdleClient(sight) ? facts.idleSince : undefined;
+    const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
+    const idleSince = isIdleClient(sight) ? Math.max(seenIdleAt, statusOf(assessment.pane)?.updatedAt ?? 0) : undefined;
     return { ...assessment, screen, sight, decision: decide({ ...facts, idleSince }, sight) };
   });
 }
@@ -90,7 +91,7 @@ function factsOf(
     dialog: status?.status !== undefined && status.record.dialog === true,
     announcedAt: announcedAt(memory, status, unread),
     noticePrinted: memory.noticeFor === unread.at(-1)?.id,
-    idleSince: memory.idleSince && Math.max(memory.idleSince, status?.updatedAt ?? 0),
+    idleSince: undefined,
     typing: memory.typing,
   };
 }

@@ -35,7 +35,7 @@ export interface Facts {
   announcedAt: number | undefined;
   /** Whether this mail's notice is already on the shell's terminal. */
   noticePrinted: boolean;
-  /** Since when a known client has shown an idle prompt. */
+  /** Since when a known client has shown an idle prompt, and reported nothing. Known only with a sight. */
   idleSince: number | undefined;
   typing: Typing | undefined;
 }

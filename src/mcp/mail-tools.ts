@@ -100,7 +100,7 @@ export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
       to: z.string().optional(),
       since: z.string().optional().describe('Such as 30m, 2h or 1d'),
       grep: z.string().optional(),
-      limit: z.number().int().min(1).max(200).optional().describe('The newest so many; default 20'),
+      limit: z.number().int().min(1).max(100).optional().describe('The newest so many; default 20'),
       id: z.string().optional(),
       offset: z
         .number()

@@ -23,9 +23,11 @@ export function addForward(store: Store, mailbox: Mailbox): void {
   appendLine(`${store.forwards}/${mailbox.name}`, JSON.stringify({ store: mailbox.store.root }));
 }
 
-export function clearEmptyForwards(store: Store): void {
+/** A note stays while its store does, even with no mail there: senders write it only once for each pane. */
+export function clearDeadForwards(store: Store): void {
   for (const name of listFolder(store.forwards)) {
-    if (!forwardedMailboxes(store, name).some(({ path }) => existsSync(path))) removeFile(`${store.forwards}/${name}`);
+    if (!forwardedMailboxes(store, name).some((mailbox) => storeExists(mailbox.store)))
+      removeFile(`${store.forwards}/${name}`);
   }
 }
 

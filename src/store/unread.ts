@@ -13,6 +13,8 @@ export interface UnreadView {
   queues: { envelope: Envelope; entries: () => Generator<Entry> }[];
   /** How many damaged lines are new since this was last called, in any process. */
   takeDamage(): number;
+  /** True once the file has been rewritten, after which these entries' offsets mean nothing. */
+  isReplaced(): boolean;
   close(): void;
 }
 
@@ -63,6 +65,7 @@ function viewOf(mailbox: Mailbox, fd: number): UnreadView {
   return {
     mailbox,
     queues: Object.entries(index.queues).map(([key, { envelope }]) => ({ envelope, entries: () => entriesOf(key) })),
+    isReplaced: () => fstatSync(fd).nlink === 0,
     takeDamage() {
       // A line that is being appended right now looks torn too.
       const torn = tornLine && !existsSync(lockPath(mailbox.store, mailbox.path)) && fstatSync(fd).size === stat.size;

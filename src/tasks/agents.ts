@@ -7,6 +7,7 @@ import { exclusively } from '../store/journal.js';
 import { isRunning } from '../system/processes.js';
 import { SECOND, sleep } from '../system/time.js';
 import { findOnPath } from '../system/user-files.js';
+import { digest } from '../text/digest.js';
 import { oneLine } from '../text/printable.js';
 import { addTags, type TagKind, tagsOf } from '../tmux/tags.js';
 import { closePane, openWindow } from '../tmux/windows.js';
@@ -40,7 +41,7 @@ export function spawnAgent(context: Context, request: SpawnRequest): Promise<Spa
       "For a shell's syntax, use: -- sh -c '…'",
     );
   }
-  return exclusively(context.store, 'spawn', async () => {
+  return exclusively(context.store, `spawn-${digest(name)}`, async () => {
     const scene = locateCaller(context);
     checkNameIsFree(scene, name);
     const worktree = request.worktree ? ensureWorktree(request.folder, name, seat.env) : null;

@@ -11,6 +11,8 @@ export interface Screen {
   /** Copy mode, or another of tmux's modes. */
   inMode: boolean;
   inputOff: boolean;
+  /** Nothing in its window has been drawn since then, in Unix milliseconds. */
+  stillSince: number;
 }
 
 export interface Keystrokes {
@@ -19,7 +21,16 @@ export interface Keystrokes {
   paste?: string;
 }
 
-const FIELDS = ['pane_id', 'pane_title', 'pane_tty', 'cursor_x', 'cursor_y', 'pane_in_mode', 'pane_input_off'];
+const FIELDS = [
+  'pane_id',
+  'pane_title',
+  'pane_tty',
+  'cursor_x',
+  'cursor_y',
+  'pane_in_mode',
+  'pane_input_off',
+  'window_activity',
+];
 const BUFFER = 'agentmail-nudge';
 /** tmux refuses a command line of more than 16 KB. */
 const PANES_PER_CALL = 25;
@@ -34,7 +45,7 @@ export function captureScreens(tmux: Tmux, paneIds: string[]): Map<string, Scree
   ]);
   const screens = new Map<string, Screen>();
   for (const output of outputs) {
-    const [id = '', title = '', tty = '', x, y, inMode, inputOff, text = ''] = output.split(separator);
+    const [id = '', title = '', tty = '', x, y, inMode, inputOff, activity, text = ''] = output.split(separator);
     screens.set(id, {
       text: text.slice(1, -1),
       title,
@@ -43,6 +54,8 @@ export function captureScreens(tmux: Tmux, paneIds: string[]): Map<string, Scree
       cursorY: Number(y),
       inMode: inMode !== '0',
       inputOff: inputOff === '1',
+      // tmux rounds it down to a second.
+      stillSince: (Number(activity) + 1) * 1000,
     });
   }
   return screens;

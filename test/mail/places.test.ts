@@ -38,7 +38,10 @@ test.for(Object.keys(PLACES))('mail goes both ways when one side works in %s', a
 test('mail from another repository waits for the successor, even across a tmux restart', async ({ world }) => {
   const cwd = world.repository('second');
   const a = world.window('a');
-  world.window('b', { cwd });
+  const first = world.window('b', { cwd });
+  await world.send(a, 'b', 'read and cleaned up');
+  await world.drain(first);
+  for (const pane of [a, first]) await world.ok(pane, 'cleanup', '--delivered-hours', '0');
   await world.send(a, 'b', 'across');
   await world.stopServer();
   const b = world.window('b', { cwd });

@@ -63,12 +63,17 @@ test('ten agents are all woken', async ({ world }) => {
   await expect.poll(() => agents.map((agent) => agent.lines())).toEqual(agents.map(() => [NUDGE]));
 });
 
-test('a known client that says work is woken after 30 s at an idle prompt', async ({ world }) => {
-  const [a, b] = [world.window('a'), await fakeClient(world, 'b')];
+test('a known client that says work is woken after 30 s at an idle prompt, whenever its mail comes', async ({
+  world,
+}) => {
+  const [a, late, early] = [world.window('a'), await fakeClient(world, 'late'), await fakeClient(world, 'early')];
   await world.startMailman(a);
+  await world.ok(late, 'status', 'work');
   const since = Date.now();
-  await world.ok(b, 'status', 'work');
-  await world.send(a, 'b', 'hi');
-  await expect.poll(b.submitted, { timeout: 50_000, interval: 200 }).toEqual([NUDGE]);
+  await world.ok(early, 'status', 'work');
+  await world.send(a, 'early', 'hi');
+  await expect.poll(early.submitted, { timeout: 50_000, interval: 200 }).toEqual([NUDGE]);
   expect(Date.now() - since).toBeGreaterThanOrEqual(30_000);
+  await world.send(a, 'late', 'hi');
+  await expect.poll(late.submitted).toEqual([NUDGE]);
 });

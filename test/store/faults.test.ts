@@ -77,6 +77,21 @@ test('a stuck reader blocks nobody, and when it is killed its message comes agai
   expect(await world.drain(b)).toEqual([LARGE]);
 });
 
+test('a reader goes on, in order and with nothing twice, when its mailbox is rewritten under it', async ({ world }) => {
+  const b = world.window('b');
+  const unread = Array.from({ length: 300 }, (_, index) => plainRecord(`m${index}`, { message: 'x'.repeat(4000) }));
+  world.write(world.mailbox(), [plainRecord('old', { read_flag: true }), ...unread]);
+  const reader = world.shell(
+    b,
+    'agentmail receive --all --json | (dd bs=1 count=1; touch begun; until [ -f go ]; do sleep 0.05; done; cat)',
+  );
+  await until('the first output', () => existsSync(join(world.repo, 'begun')));
+  await world.ok(b, 'cleanup', '--delivered-hours', '0');
+  world.write(join(world.repo, 'go'), '');
+  expect(JSON.parse((await reader).stdout).map(({ id }) => id)).toEqual(unread.map(({ id }) => id));
+  expect(await world.text(b)).toBeNull();
+});
+
 test("several senders get past a dead holder's lock", async ({ world }) => {
   const [a, b] = world.windows('a', 'b');
   await world.send(a, 'b', '0');
