@@ -8,7 +8,7 @@ permissions:
   contents: read
 
 jobs:
-  # Each binary is built on its own platform, because the build runs it once to lay out its bytecode.
+  # Each binary is built on its own platform, so that it can be run there before it is published.
   build:
     strategy:
       matrix:

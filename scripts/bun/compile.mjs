@@ -1,23 +1,21 @@
-// Run by Bun, from scripts/build-binary.mjs. The arguments are profiles by which to lay the bytecode out.
+// Run by Bun, from scripts/build-binary.mjs.
 import { leanLock } from '../lib/lean-lock.mjs';
 
-const profiles = process.argv.slice(2);
+// Machine code starts a fifth faster than bytecode, but Bun still calls it experimental. So it is used only on the
+// platform where CI runs the whole suite against the binary, and --bytecode turns it off.
+const asMachineCode = process.platform === 'linux' && process.arch === 'x64' && !process.argv.includes('--bytecode');
 
 await Bun.build({
   entrypoints: ['src/cli/main.ts'],
-  bytecode: true,
-  // Each command then loads only its own chunks, which measured 3 ms faster than one CommonJS bundle.
-  format: 'esm',
-  splitting: true,
+  // With splitting each command loads only its own chunks, which measured 3 ms faster than one CommonJS bundle.
+  ...(!asMachineCode && { bytecode: true, format: 'esm', splitting: true }),
   minify: true,
   plugins: [leanLock],
   compile: {
     outfile: 'dist/agentmail',
+    aot: asMachineCode,
     // Agents run it inside other people's projects, whose files must not configure it or run code in it.
     autoloadDotenv: false,
     autoloadBunfig: false,
-    // Most runs end before compiling to machine code could pay for itself.
-    jitPolicy: 20,
-    ...(profiles.length > 0 && { bytecodeOrder: profiles }),
   },
 });

@@ -1,5 +1,6 @@
+import { existsSync } from 'node:fs';
 import { bestEffort, readIfPresent } from '../system/files.js';
-import { ancestors, HAS_PROC, isRunning, processes } from '../system/processes.js';
+import { ancestors, isRunning, processes } from '../system/processes.js';
 import { parseObject } from '../text/json.js';
 
 /** Its own program, or a launcher's. */
@@ -10,8 +11,10 @@ const CAN_BE_CODEX = /codex|^(node|MainThread|bun|bash|dash|sh)$/;
  * of whichever pane started it. Nothing that a hook or a tool call is given says which pane is really meant.
  */
 export function isUnderSharedDaemon(env: NodeJS.ProcessEnv, suspectCodex = false): boolean {
-  // Without /proc every ancestor costs a process, which only a sign of Codex justifies.
-  if (!HAS_PROC && !suspectCodex && !Object.keys(env).some((name) => name.startsWith('CODEX_'))) return false;
+  // Walking the ancestors is too slow to do for every command of every other client.
+  const hasSignOfCodex =
+    suspectCodex || Object.keys(env).some((name) => name.startsWith('CODEX_')) || existsSync(daemonPidFile(env));
+  if (!hasSignOfCodex) return false;
   for (const { pid, name, foregroundGroup } of ancestors()) {
     if (name.startsWith('tmux')) return false;
     if (!CAN_BE_CODEX.test(name)) continue;
@@ -28,8 +31,10 @@ export function codexHome(env: NodeJS.ProcessEnv): string {
   return env.CODEX_HOME || `${env.HOME}/.codex`;
 }
 
+const daemonPidFile = (env: NodeJS.ProcessEnv): string => `${codexHome(env)}/app-server-daemon/daemon.pid`;
+
 function recordedDaemon(env: NodeJS.ProcessEnv): number | undefined {
-  const pid = parseObject(bestEffort(() => readIfPresent(`${codexHome(env)}/app-server-daemon/daemon.pid`)) ?? '')?.pid;
+  const pid = parseObject(bestEffort(() => readIfPresent(daemonPidFile(env))) ?? '')?.pid;
   return typeof pid === 'number' && pid > 0 ? pid : undefined;
 }
 

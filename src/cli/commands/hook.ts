@@ -6,7 +6,6 @@ import { type Context, vetSeat } from '../../mail/context.js';
 import { logFault } from '../../store/logs.js';
 import { userStore } from '../../store/workspace.js';
 import { bestEffort } from '../../system/files.js';
-import { HAS_PROC } from '../../system/processes.js';
 import { sleep } from '../../system/time.js';
 import { type JsonObject, parseObject } from '../../text/json.js';
 import { commandContext, type HeadStart, isInPane, withHeadStart, workingFolder } from '../context.js';
@@ -29,8 +28,7 @@ export async function runHook(client = '', headStart?: HeadStart): Promise<numbe
       throw new AgentmailError('invalid_argument', `unknown client '${client}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
     const event = await readEvent();
     if (!isInPane(context)) return 0;
-    // Where /proc exists, every command has already made this check.
-    if (id === 'codex' && !HAS_PROC) context.seat = vetSeat(context.seat, true);
+    if (id === 'codex') context.seat = vetSeat(context.seat, true);
     await handleEvent(await withHeadStart(context, headStart), {
       profile: PROFILES[id],
       event,
