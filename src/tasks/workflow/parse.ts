@@ -28,7 +28,7 @@ export function parseWorkflow(source: string, file: string): Workflow {
       });
     return new AgentmailError('invalid_workflow', lines.join('\n'));
   };
-  const document = parseDocument(source.replaceAll('\r\n', '\n'), {
+  const document = parseDocument(source.replace(/\r\n?/g, '\n'), {
     lineCounter,
     prettyErrors: false,
     merge: true,
