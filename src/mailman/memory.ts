@@ -52,6 +52,13 @@ export function announcedAt(memory: PaneMemory, status: PaneStatus | undefined, 
   return unread.some(wasAnnounced) && !hasUrgentNews ? time : undefined;
 }
 
+/** Mail that joins announced mail is covered by the same nudge, or an agent would be nudged in the middle of reading. */
+export function extendAnnouncement({ announced }: PaneMemory, unread: Unread[]): void {
+  const ids = announced?.ids;
+  if (!ids || !unread.some(({ id }) => ids.has(id))) return;
+  for (const { id, priority } of unread) if (priority !== 'urgent') ids.add(id);
+}
+
 export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: number): void {
   const ids = new Set(unread.map(({ id }) => id));
   const earlier = memory.announced;

@@ -7,7 +7,7 @@ import { printOnTerminal } from '../system/terminal.js';
 import { oneLine, plural } from '../text/printable.js';
 import { typeInto } from '../tmux/screen.js';
 import { type Assessment, assessPanes, isIdleClient } from './assess.js';
-import { type Memory, rememberAnnouncement } from './memory.js';
+import { extendAnnouncement, type Memory, rememberAnnouncement } from './memory.js';
 
 export type Log = (line: string) => void;
 
@@ -43,6 +43,7 @@ export function runRound(scene: Scene, memories: Memory, log: Log): number | und
 }
 
 function remember({ memory, decision: { action }, sight, waking }: Assessment, now: number): void {
+  extendAnnouncement(memory, waking);
   if (sight) memory.idleSince = isIdleClient(sight) ? (memory.idleSince ?? now) : undefined;
   if (action === 'paste') memory.typing = { at: now, enters: 0, interrupted: false };
   else if (action === 'enter')

@@ -8,8 +8,17 @@ test('unread mail is announced once, and new mail after reading at once', async 
   await world.send(a, 'b', 'rm -rf never typed');
   await expect.poll(b.lines).toEqual([NUDGE]);
   await world.send(a, 'b', 'second');
-  await world.logs(/already nudged/);
+  // Another pane's nudge shows that the mailman has looked at everything since.
+  const witness = readerWindow(world, 'witness');
+  const looked = async (count) => {
+    await world.send(a, 'witness', 'hi');
+    await expect.poll(witness.lines).toHaveLength(count);
+    await world.drain(witness);
+  };
+  await looked(1);
   expect((await world.run(a, ['mailman', 'status'])).stdout).toContain('work:b.0: 2 unread, it was already nudged');
+  await world.text(b);
+  await looked(2);
   expect(b.lines()).toEqual([NUDGE]);
   await world.drain(b);
   await world.send(a, 'b', 'third');
