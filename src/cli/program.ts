@@ -9,7 +9,7 @@ import { defineSetup } from './options/setup.js';
 import { defineTasks } from './options/tasks.js';
 import { STDERR, STDOUT, write } from './output.js';
 
-export function createProgram(): AgentmailCommand {
+function createProgram(): AgentmailCommand {
   const program = new AgentmailCommand({ exitCode: 0 }, 'agentmail')
     .description('A mailbox for AI coding agents that run in tmux panes')
     .version(VERSION)

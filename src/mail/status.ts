@@ -13,7 +13,7 @@ export const STATUSES = ['ready', 'work', 'offline'] as const;
 export type Status = (typeof STATUSES)[number];
 
 /** An agent that crashed at work must not stay unreachable. */
-export const STATUS_LIFETIME = HOUR;
+const STATUS_LIFETIME = HOUR;
 
 export function parseStatusWord(word: string | undefined): Status {
   const status = STATUSES.find((candidate) => candidate === word);

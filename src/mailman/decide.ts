@@ -4,10 +4,10 @@ import { MINUTE, SECOND } from '../system/time.js';
 import type { Reading } from './reading.js';
 import type { Sight } from './sight.js';
 
-export const REMIND_AFTER = MINUTE;
-export const IDLE_DESPITE_WORK = 30 * SECOND;
+const REMIND_AFTER = MINUTE;
+const IDLE_DESPITE_WORK = 30 * SECOND;
 /** The slowest client needs this long between a paste and Enter. */
-export const SETTLE = 150;
+const SETTLE = 150;
 /** How long a paste may take to show, and Enter to take effect. */
 const RESPONSE = 500;
 const POLL = 500;

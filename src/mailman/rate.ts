@@ -5,7 +5,7 @@ import { recentMessages } from '../store/scan.js';
 import { MINUTE } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';
 
-export const DEFAULT_RATE_LIMIT = 600;
+const DEFAULT_RATE_LIMIT = 600;
 
 /** Messages a minute from one pane to another, above which waking for that pair pauses. */
 export function rateLimitFrom(env: NodeJS.ProcessEnv): number {

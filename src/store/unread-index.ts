@@ -37,7 +37,7 @@ export interface UnreadIndex {
 
 const ANCHOR_BYTES = 24;
 
-export function envelopeOf({ to_pane, last_pane, priority }: Message): Envelope {
+function envelopeOf({ to_pane, last_pane, priority }: Message): Envelope {
   return { to_pane, last_pane, priority };
 }
 

@@ -26,7 +26,7 @@ export interface ProcessSource {
 export const readProc = (path: string): string | undefined => bestEffort(() => readFileSync(`/proc/${path}`, 'utf8'));
 const numbersIn = (text: string): number[] => (text.match(/\d+/g) ?? []).map(Number);
 
-export const fromProc: ProcessSource = {
+const fromProc: ProcessSource = {
   info(pid) {
     const stat = readProc(`${pid}/stat`);
     if (!stat) return undefined;

@@ -74,7 +74,7 @@ export function checkText({ check, passed, problem, output }: CheckResult): stri
   );
 }
 
-export function reviewText(terms: Terms, review: Review): string {
+function reviewText(terms: Terms, review: Review): string {
   const { reviewer, approved, score, feedback } = review;
   const shortfall = approved && !isAccepted(terms, review) ? `, below the ${terms.min_score} needed` : '';
   const verdict = `${oneLine(reviewer)} ${approved ? 'approved' : 'rejected'}${score === null ? '' : `, score ${score}`}${shortfall}`;
