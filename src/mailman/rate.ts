@@ -2,6 +2,7 @@ import { AgentmailError } from '../errors.js';
 import type { Message } from '../message.js';
 import type { Mailbox } from '../store/mailbox.js';
 import { recentMessages } from '../store/scan.js';
+import { bestEffort } from '../system/files.js';
 import { MINUTE } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';
 
@@ -24,7 +25,9 @@ export const senderOf = ({ from, from_pane }: Message): string => from_pane ?? f
 export function floodingSenders(mailboxes: Mailbox[], pane: Pane, limit: number, now: number): Map<string, string> {
   const counts = new Map<string, number>();
   const flooding = new Map<string, string>();
-  for (const message of mailboxes.flatMap((mailbox) => recentMessages(mailbox, now - MINUTE))) {
+  // An unreadable mailbox has been reported already, and must not end the round for every pane.
+  const recent = mailboxes.flatMap((mailbox) => bestEffort(() => recentMessages(mailbox, now - MINUTE)) ?? []);
+  for (const message of recent) {
     if ((message.to_pane ?? pane.key) !== pane.key) continue;
     const count = (counts.get(senderOf(message)) ?? 0) + 1;
     counts.set(senderOf(message), count);

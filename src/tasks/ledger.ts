@@ -1,8 +1,7 @@
 // Tasks on disk. An event and the mail that it calls for are written in one line, and the mail is sent after it,
 // so that whoever touches the task after a crash can send what is left, and nothing twice.
 import { AgentmailError } from '../errors.js';
-import type { Scene } from '../mail/context.js';
-import { type Context, lookAround } from '../mail/context.js';
+import { type Context, lookAround, type Scene } from '../mail/context.js';
 import { highestPaneNumber, isGone, paneOrSuccessor } from '../mail/ownership.js';
 import { postAs } from '../mail/post.js';
 import { localStores, storesOf } from '../mail/whereabouts.js';

@@ -1,4 +1,4 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
@@ -92,4 +92,22 @@ test('of two mailmen that know a pane, only one nudges it', async ({ world }) =>
   await world.logs(/already nudged/);
   expect(a.lines()).toEqual([NUDGE]);
   await world.ok(b, 'mailman', 'stop');
+});
+
+test("an unreadable mailbox in another repository hides neither the pane's other mail nor its nudge", async ({
+  world,
+}) => {
+  const [a, b] = [world.window('a'), readerWindow(world, 'b')];
+  const cwd = world.repository('second');
+  await world.send({ ...a, cwd }, 'b', 'afar');
+  const foreign = join(cwd, '.agentmail/mailboxes/work%3Ab%2E0.jsonl');
+  rmSync(foreign);
+  mkdirSync(foreign);
+  await world.send(a, 'b', 'near');
+  await world.startMailman(a);
+  await expect.poll(b.lines).toEqual([NUDGE]);
+  expect(await world.run(b, ['receive'])).toMatchObject({
+    stdout: expect.stringMatching(/near$/),
+    stderr: expect.stringContaining(`cannot read ${foreign}`),
+  });
 });
