@@ -5,7 +5,7 @@ import { type Seat, seatFromVariables } from '../tmux/environment.js';
 import { ignoring, readIgnoreEntries } from '../tmux/ignore.js';
 import type { Viewpoint } from '../tmux/resolve.js';
 import { isUnderSharedDaemon, SHARED_DAEMON_FIX } from '../tmux/shared-daemon.js';
-import { type Pane, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';
+import { type Pane, pidOfServer, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';
 
 /** Everything that an operation may know about the world. */
 export interface Context extends Workspace {
@@ -78,7 +78,7 @@ export function locateCaller(context: Context): CallerScene {
 
 /** A process that outlived its server still has a pane id, which the next server gives to someone else. */
 function isFromEarlierServer(context: Context, seat: Seat, snapshot: Snapshot): boolean {
-  return seat.serverPid !== Number.parseInt(snapshot.server, 10) && hasSeenServer(context.store, seat.serverPid);
+  return seat.serverPid !== pidOfServer(snapshot.server) && hasSeenServer(context.store, seat.serverPid);
 }
 
 export function viewpointOf({ snapshot, caller, seat, ignoreFiles }: Scene): Viewpoint {

@@ -1,14 +1,14 @@
 import { AgentmailError } from '../errors.js';
 import type { Message } from '../message.js';
-import { listMailboxes, type Mailbox } from '../store/mailbox.js';
+import { distinctMailboxes, listMailboxes, type Mailbox } from '../store/mailbox.js';
 import { allMessages } from '../store/scan.js';
 import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
 import { type CallerScene, type Context, locateCaller, lookAround, type Scene } from './context.js';
 import { mergeSorted } from './merge.js';
-import { isFor } from './ownership.js';
+import { isFor, isRecordedAs } from './ownership.js';
 import { partyTest } from './party.js';
-import { localStores, mailboxesOf, storesOf } from './whereabouts.js';
+import { mailboxesOf, storesOf } from './whereabouts.js';
 
 export interface HistoryQuery {
   /** The caller's mail in both directions, only what it sent, or the whole store's. */
@@ -75,13 +75,13 @@ export function findMessage(
 /** The caller's own first, since a message is most often looked for there. */
 function mailboxesInReach(context: Context, scene: Scene | undefined): Mailbox[] {
   const caller = scene?.caller;
-  const stores = caller ? storesOf(context, caller) : localStores(context);
+  const stores = storesOf(context, caller);
   const mailboxes = [...(caller ? mailboxesOf(context, caller) : []), ...stores.flatMap(listMailboxes)];
-  return [...new Map(mailboxes.map((mailbox) => [mailbox.path, mailbox])).values()];
+  return distinctMailboxes(mailboxes);
 }
 
 export function isSentBy({ caller }: CallerScene, { from, from_pane }: Message): boolean {
-  return from_pane ? from_pane === caller.key : caller.listings.some(({ address }) => address === from);
+  return isRecordedAs(caller, from, from_pane);
 }
 
 function involving(scene: CallerScene): Test {

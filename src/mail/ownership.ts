@@ -1,6 +1,6 @@
 import { mailboxName } from '../store/mailbox-name.js';
 import { processes } from '../system/processes.js';
-import { type Pane, paneNumber, panesAt, splitKey } from '../tmux/snapshot.js';
+import { type Pane, paneNumber, panesAt, pidOfServer, splitKey } from '../tmux/snapshot.js';
 import { wasBornBeside } from '../tmux/tags.js';
 import type { Scene } from './context.js';
 
@@ -10,12 +10,17 @@ export interface Addressee {
   last_pane?: number | undefined;
 }
 
+/** Whether a record names this pane: by its key, or by its address if the record has no key. */
+export function isRecordedAs(pane: Pane, address: string, key: string | undefined): boolean {
+  return key ? key === pane.key : pane.listings.some((listing) => listing.address === address);
+}
+
 /** True only when it is certain: a pane of another tmux server counts as living while that server runs. */
 export function isGone({ snapshot }: Scene, paneKey: string): boolean {
   const { server } = splitKey(paneKey);
   if (server === snapshot.server) return !snapshot.byKey.has(paneKey);
-  const pid = Number.parseInt(server, 10);
-  return pid === Number.parseInt(snapshot.server, 10) || !processes.info(pid)?.name.startsWith('tmux');
+  const pid = pidOfServer(server);
+  return pid === pidOfServer(snapshot.server) || !processes.info(pid)?.name.startsWith('tmux');
 }
 
 /** isGone for many messages: asking about another server's process is slow. */

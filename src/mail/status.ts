@@ -6,7 +6,7 @@ import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { type CallerScene, type Context, locateCaller, type Scene } from './context.js';
-import { isGone } from './ownership.js';
+import { isGone, isRecordedAs } from './ownership.js';
 import { alertOtherStores, enrol, storesOf } from './whereabouts.js';
 
 export const STATUSES = ['ready', 'work', 'offline'] as const;
@@ -51,7 +51,7 @@ export async function recordStatus(scene: CallerScene, status: Status, extras: S
 }
 
 function isRecordOf(record: StatusRecord, pane: Pane): boolean {
-  return record.pane ? record.pane === pane.key : pane.listings.some(({ address }) => address === record.recipient);
+  return isRecordedAs(pane, record.recipient, record.pane);
 }
 
 export interface PaneStatus {
@@ -67,7 +67,7 @@ export interface PaneStatus {
 export function statusReader(context: Context): (pane: Pane) => PaneStatus | undefined {
   const files = new Map<string, StatusRecord[]>();
   const recordsIn = (store: Store): StatusRecord[] => {
-    const records = files.get(store.root) ?? readStatuses(store).records;
+    const records = files.get(store.root) ?? readStatuses(store);
     files.set(store.root, records);
     return records;
   };

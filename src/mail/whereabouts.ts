@@ -1,12 +1,12 @@
 // Mail is written to the sender's store, under the recipient's address at the time. Tags on the pane lead back to it.
 import { AgentmailError } from '../errors.js';
 import { createStore, distinctStores, type Store, storeAt, storeExists } from '../store/layout.js';
-import { type Mailbox, mailboxIn } from '../store/mailbox.js';
+import { distinctMailboxes, type Mailbox, mailboxIn } from '../store/mailbox.js';
 import { mailboxName } from '../store/mailbox-name.js';
 import { addForward, forwardedMailboxes, noteServer, ringBell } from '../store/neighbours.js';
 import { findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
-import type { Pane } from '../tmux/snapshot.js';
+import { type Pane, pidOfServer } from '../tmux/snapshot.js';
 import { addTags, type TagKind, tagsOf } from '../tmux/tags.js';
 import type { Context, Scene } from './context.js';
 
@@ -18,9 +18,9 @@ export function taggedStores(pane: Pane): Store[] {
   return tagsOf(pane, 'store').map(storeAt);
 }
 
-/** Every store that may hold the pane's mail or status. */
-export function storesOf(context: Context, pane: Pane): Store[] {
-  return distinctStores([...localStores(context), ...taggedStores(pane)]);
+/** Every store that may hold the pane's mail or status. With no pane, the local ones. */
+export function storesOf(context: Context, pane: Pane | undefined): Store[] {
+  return distinctStores([...localStores(context), ...(pane ? taggedStores(pane) : [])]);
 }
 
 /** Every file that may hold the pane's mail. Some will not exist. */
@@ -31,7 +31,7 @@ export function mailboxesOf(context: Context, pane: Pane): Mailbox[] {
     ...names.map((name) => mailboxIn(store, name)),
     ...current.flatMap((name) => forwardedMailboxes(store, name)),
   ]);
-  return [...new Map(mailboxes.map((mailbox) => [mailbox.path, mailbox])).values()];
+  return distinctMailboxes(mailboxes);
 }
 
 /** Records that the pane uses this store. It calls tmux the first time only. */
@@ -61,7 +61,7 @@ function tagWith(scene: Scene, pane: Pane, tags: [TagKind, string][]): string | 
   const missing = tags.filter(([kind, value]) => !tagsOf(pane, kind).includes(value));
   if (missing.length === 0) return undefined;
   createStore(scene.store);
-  noteServer(scene.store, Number.parseInt(scene.snapshot.server, 10));
+  noteServer(scene.store, pidOfServer(scene.snapshot.server));
   const folder = addTags(scene.seat, pane, missing);
   if (folder !== undefined) return folder;
   throw new AgentmailError('recipient_not_found', 'recipient not found', `Pane ${pane.id} has just closed.`);

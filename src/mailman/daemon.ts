@@ -13,6 +13,7 @@ import {
 import { isRunning } from '../system/processes.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { guardTasks } from '../tasks/sentry.js';
+import { pidOfServer } from '../tmux/snapshot.js';
 import { alreadyRunning } from './control.js';
 import { loadMemory, type Memory, serialiseMemory } from './memory.js';
 import { type Log, runRound } from './round.js';
@@ -32,7 +33,7 @@ export interface DaemonOptions {
 /** Runs until it is told to stop, or its tmux server or store goes away. */
 export async function runMailman(context: Context, { log, rateLimit, onStarted, stop }: DaemonOptions): Promise<void> {
   const { store } = context;
-  const serverPid = Number.parseInt(lookAround(context).snapshot.server, 10);
+  const serverPid = pidOfServer(lookAround(context).snapshot.server);
   const post = takeMailmanPost(store);
   if (!post) throw alreadyRunning(runningMailman(store));
   if (post.hadStalePidFile) context.warn('Stale PID file found, cleaning up');

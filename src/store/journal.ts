@@ -1,12 +1,13 @@
 import { mkdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { AgentmailError, explain } from '../errors.js';
+import { explain } from '../errors.js';
 import { listFolder, PRIVATE_FOLDER, syncFolder } from '../system/files.js';
 import { SECOND, sleep } from '../system/time.js';
 import { type JsonObject, parseObject } from '../text/json.js';
 import { appendLine } from './append.js';
 import { type Claim, holderOf, tryClaim } from './claim.js';
 import { createStore, type Store } from './layout.js';
+import { stillLocked } from './lock.js';
 import { ringBell } from './neighbours.js';
 import { linesOf } from './rewrite.js';
 
@@ -67,8 +68,7 @@ export async function exclusively<T>(store: Store, name: string, work: () => Pro
     const claim = tryClaim(store, name);
     if (claim) return Promise.resolve().then(work).finally(claim.release);
   }
-  const hint = 'Nothing was changed. Resume or end the agentmail process that is paused, then try again.';
-  throw new AgentmailError('locked', `${name} stayed locked for ${PATIENCE / SECOND} s`, hint);
+  throw stillLocked(name, PATIENCE);
 }
 
 /** For the one process that drives a run, for as long as it does. */

@@ -130,10 +130,10 @@ function removeFolder(path: string): void {
   rmdirSync(path);
 }
 
-function stillLocked(file: string, patience: number): AgentmailError {
+export function stillLocked(what: string, patience: number): AgentmailError {
   return new AgentmailError(
     'locked',
-    `${file} stayed locked for ${patience / SECOND} s`,
+    `${what} stayed locked for ${patience / SECOND} s`,
     'Nothing was changed. Resume or end the agentmail process that is paused, then try again.',
   );
 }

@@ -34,6 +34,10 @@ export function mailboxIn(store: Store, name: string): Mailbox {
   return { store, name, path: `${store.mailboxes}/${name}${MAILBOX_EXTENSION}`, indexPath: `${store.indexes}/${name}` };
 }
 
+export function distinctMailboxes(mailboxes: Mailbox[]): Mailbox[] {
+  return [...new Map(mailboxes.map((mailbox) => [mailbox.path, mailbox])).values()];
+}
+
 export function listMailboxes(store: Store): Mailbox[] {
   return listFolder(store.mailboxes)
     .filter((file) => file.endsWith(MAILBOX_EXTENSION))

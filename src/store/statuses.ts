@@ -36,10 +36,8 @@ export function parseStatus(line: Buffer): StatusRecord | undefined {
   return valid ? (record as unknown as StatusRecord) : undefined;
 }
 
-export function readStatuses(store: Store): { records: StatusRecord[]; damaged: number } {
-  const parsed = [...linesOf(store.statuses)].map((line) => parseStatus(line.bytes));
-  const records = parsed.filter((record) => record !== undefined);
-  return { records, damaged: parsed.length - records.length };
+export function readStatuses(store: Store): StatusRecord[] {
+  return [...linesOf(store.statuses)].map((line) => parseStatus(line.bytes)).filter((record) => record !== undefined);
 }
 
 export interface StatusEdit {

@@ -4,9 +4,8 @@ import { AgentmailError } from '../errors.js';
 import { type Context, lookAround, type Scene } from '../mail/context.js';
 import { highestPaneNumber, isGone, paneOrSuccessor } from '../mail/ownership.js';
 import { postAs } from '../mail/post.js';
-import { localStores, storesOf } from '../mail/whereabouts.js';
+import { storesOf } from '../mail/whereabouts.js';
 import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/journal.js';
-import type { Store } from '../store/layout.js';
 import { listMailboxes } from '../store/mailbox.js';
 import { allMessages } from '../store/scan.js';
 import { randomId } from '../system/random.js';
@@ -31,10 +30,6 @@ export function partyOf(scene: Scene, { address, key, pid }: Pane): Party {
   return { address, key, pid, last_pane: highestPaneNumber(scene) };
 }
 
-export function storesInReach(context: Context, caller: Pane | undefined): Store[] {
-  return caller ? storesOf(context, caller) : localStores(context);
-}
-
 export function loadTask(journal: Journal): TaskRecord {
   let task: Task | undefined;
   const unsent = new Map<string, Letter>();
@@ -50,7 +45,7 @@ export function loadTask(journal: Journal): TaskRecord {
 }
 
 export function findTask(context: Context, caller: Pane | undefined, id: string): { journal: Journal; task: Task } {
-  const journal = findJournal(storesInReach(context, caller), 'tasks', id);
+  const journal = findJournal(storesOf(context, caller), 'tasks', id);
   const task = journal && loadTask(journal).task;
   if (journal && task) return { journal, task };
   throw new AgentmailError(

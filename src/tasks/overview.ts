@@ -1,6 +1,7 @@
 import { type Context, lookAround, type Scene } from '../mail/context.js';
+import { storesOf } from '../mail/whereabouts.js';
 import { type Journal, listJournals } from '../store/journal.js';
-import { changeTask, findTask, loadTask, partiesToAct, storesInReach } from './ledger.js';
+import { changeTask, findTask, loadTask, partiesToAct } from './ledger.js';
 import type { Party, Task } from './task.js';
 
 /** The task as it stands, having first noticed a closed pane or mail left unsent. Outside tmux it is only read. */
@@ -24,7 +25,7 @@ export async function showTask(context: Context, id: string): Promise<Task> {
 export async function listTasks(context: Context): Promise<Task[]> {
   const scene = context.seat && lookAround(context);
   const tasks: Task[] = [];
-  for (const journal of storesInReach(context, scene?.caller).flatMap((store) => listJournals(store, 'tasks'))) {
+  for (const journal of storesOf(context, scene?.caller).flatMap((store) => listJournals(store, 'tasks'))) {
     const task = await currentTask(scene, journal);
     if (task) tasks.push(task);
   }

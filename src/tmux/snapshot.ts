@@ -94,6 +94,10 @@ export function snapshotOf(server: string, rows: string[][]): Snapshot {
   return snapshot;
 }
 
+export function pidOfServer(server: string): number {
+  return Number.parseInt(server, 10);
+}
+
 export function splitKey(key: string): { server: string; id: string } {
   const at = key.indexOf('%');
   return { server: key.slice(0, at), id: key.slice(at) };

@@ -5,7 +5,7 @@ import { assessPanes, explainWaiting } from '../mailman/assess.js';
 import { loadMemory } from '../mailman/memory.js';
 import type { Message } from '../message.js';
 import { awaitChanges } from '../store/changes.js';
-import { listMailboxes } from '../store/mailbox.js';
+import { distinctMailboxes, listMailboxes } from '../store/mailbox.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { recentMessages } from '../store/scan.js';
 import { SECOND, sleep } from '../system/time.js';
@@ -86,7 +86,7 @@ function recentMail(scene: Scene, panes: Pane[], since: number): Message[] {
     ...localStores(scene).flatMap(listMailboxes),
     ...panes.flatMap((pane) => mailboxesOf(scene, pane)),
   ];
-  return [...new Map(mailboxes.map((mailbox) => [mailbox.path, mailbox])).values()]
+  return distinctMailboxes(mailboxes)
     .flatMap((mailbox) => recentMessages(mailbox, since))
     .sort((a, b) => Date.parse(a.created_at) - Date.parse(b.created_at));
 }

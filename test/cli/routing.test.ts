@@ -1,9 +1,7 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
-import { NUDGE, test } from '../support/world.js';
-
-const errorOf = async (world, pane, ...args) => JSON.parse((await world.run(pane, [...args, '--json'])).stderr).error;
+import { errorOf, NUDGE, test } from '../support/world.js';
 
 test('a reply goes to the pane that sent the message, never to one that took its name', async ({ world }) => {
   const [a, b, c] = world.windows('a', 'b', 'c');

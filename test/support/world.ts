@@ -10,6 +10,8 @@ export const NUDGE = 'Check your agentmail';
 export const NO_MAIL = 'No unread messages\n';
 
 export const ago = (hours) => new Date(Date.now() - hours * 3_600_000).toISOString();
+export const errorOf = async (world, pane, ...args) =>
+  JSON.parse((await world.run(pane, [...args, '--json'])).stderr).error;
 export const firstLine = (text) => text.split('\n')[0];
 
 /** A message as the Go AgentMail stores it. */

@@ -2,9 +2,8 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { connect } from '../support/mcp.js';
-import { isAlive, test } from '../support/world.js';
+import { errorOf, isAlive, test } from '../support/world.js';
 
-const errorOf = async (world, pane, ...args) => JSON.parse((await world.run(pane, [...args, '--json'])).stderr).error;
 const assign = async (world, pane, ...flags) =>
   (await world.json(pane, 'task', 'assign', 'impl', 'Do it', ...flags)).id;
 const step = async (world, pane, ...args) => (await world.json(pane, 'task', ...args)).state;

@@ -1,6 +1,8 @@
 // A workflow run on disk, and what its events add up to.
+
 import { AgentmailError } from '../../errors.js';
 import { type Context, lookAround } from '../../mail/context.js';
+import { storesOf } from '../../mail/whereabouts.js';
 import {
   appendEvent,
   exclusively,
@@ -11,7 +13,7 @@ import {
   readJournal,
 } from '../../store/journal.js';
 import { oneLine } from '../../text/printable.js';
-import { loadTask, storesInReach } from '../ledger.js';
+import { loadTask } from '../ledger.js';
 import type { Task, TaskState } from '../task.js';
 import type { Values } from './parameters.js';
 import type { Workflow } from './schema.js';
@@ -111,7 +113,7 @@ export function recordEvent(context: Context, journal: Journal, event: RunEvent)
 
 /** With no id: the latest, or the latest that is `preferred`. */
 export function findRun(context: Context, id: string | undefined, preferred: (run: Run) => boolean = () => true): Run {
-  const stores = storesInReach(context, context.seat && lookAround(context).caller);
+  const stores = storesOf(context, context.seat && lookAround(context).caller);
   const journals =
     id === undefined
       ? stores.flatMap((store) => listJournals(store, 'runs'))
