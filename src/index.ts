@@ -1,8 +1,8 @@
 // The public library. Everything exported here is kept working in every later release.
 import { resolve } from 'node:path';
+import { createContext } from './agents/context.js';
 import { AgentmailError, explain } from './errors.js';
 import { ask, noReply } from './mail/ask.js';
-import { createContext } from './mail/context.js';
 import { receive } from './mail/receive.js';
 import { reply } from './mail/reply.js';
 import { send, sendToOne } from './mail/send.js';

@@ -1,5 +1,5 @@
+import { type Context, createContext } from '../agents/context.js';
 import { AgentmailError, errorText } from '../errors.js';
-import { type Context, createContext } from '../mail/context.js';
 import type { Snapshot } from '../tmux/snapshot.js';
 import { warn } from './output.js';
 
@@ -23,7 +23,7 @@ export async function withHeadStart(context: Context, headStart: HeadStart): Pro
 }
 
 export function isInPane(context: Context): boolean {
-  return context.seat?.paneId !== undefined;
+  return context.tmux?.paneId !== undefined;
 }
 
 /** For `status`, which hooks run on every prompt: there, exit 2 would erase the user's prompt. */

@@ -1,4 +1,4 @@
-import { seatFromVariables } from '../tmux/environment.js';
+import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import { prefetchSnapshot } from '../tmux/snapshot.js';
 import type { HeadStart } from './context.js';
 
@@ -31,8 +31,8 @@ async function run(args: string[]): Promise<number> {
   try {
     const plain = plainForm(args);
     if (!plain) return await (await import('./program.js')).runProgram(args);
-    const seat = seatFromVariables(process.env);
-    return await plain(seat && prefetchSnapshot(seat));
+    const tmux = tmuxEnvFromVariables(process.env);
+    return await plain(tmux && prefetchSnapshot(tmux));
   } catch (error) {
     return (await import('./failure.js')).reportFailure(error, args.includes('--json'));
   }

@@ -1,5 +1,5 @@
 /** What an event means to agentmail. */
-export type Moment = 'start' | 'prompt' | 'tool' | 'approval' | 'turn-end' | 'interrupt' | 'exit';
+export type HookEvent = 'start' | 'prompt' | 'tool' | 'approval' | 'turn-end' | 'interrupt' | 'exit';
 
 export const CLIENT_IDS = ['claude', 'codex', 'gemini'] as const;
 export type ClientId = (typeof CLIENT_IDS)[number];
@@ -8,16 +8,16 @@ export type ClientId = (typeof CLIENT_IDS)[number];
 export interface Profile {
   id: ClientId;
   name: string;
-  events: Record<string, Moment>;
+  events: Record<string, HookEvent>;
   /** The `timeout` of a hook, in the client's own unit. */
-  timeout(moment: Moment): number;
+  timeout(kind: HookEvent): number;
   /** Bytes of hook output that it is sure to show whole. */
   outputBytes: number;
   /** It shows `<` and `>` in added context as entities. */
   escapesAngles: boolean;
 }
 
-const SHARED_EVENTS: Record<string, Moment> = {
+const SHARED_EVENTS: Record<string, HookEvent> = {
   SessionStart: 'start',
   UserPromptSubmit: 'prompt',
   PostToolUse: 'tool',
@@ -41,7 +41,7 @@ export const PROFILES: Record<ClientId, Profile> = {
     name: 'Codex',
     events: { ...SHARED_EVENTS, Interrupt: 'interrupt' },
     // It allows these two no more than 3 s.
-    timeout: (moment) => (moment === 'exit' || moment === 'interrupt' ? 3 : 30),
+    timeout: (kind) => (kind === 'exit' || kind === 'interrupt' ? 3 : 30),
     // Its cap is about 2,500 tokens.
     outputBytes: 6000,
     escapesAngles: false,

@@ -1,3 +1,5 @@
+import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
+import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import type { Priority } from '../message.js';
 import { ringBell } from '../store/neighbours.js';
@@ -6,50 +8,48 @@ import { isRunning } from '../system/processes.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
-import { type CallerScene, type Context, locateCaller } from './context.js';
 import { findUnread } from './inbox.js';
 import { post } from './post.js';
 import { type Deliver, takeMail } from './receive.js';
 import { checkText, findRecipient } from './send.js';
-import { type Patience, waitFor, waitsOfPane } from './wait.js';
-import { storesOf } from './whereabouts.js';
+import { type WaitOptions, waitFor, waitsOfPane } from './wait.js';
 
-export interface AskOptions extends Patience {
+export interface AskOptions extends WaitOptions {
   priority?: Priority | undefined;
 }
 
 /** Sends a question and delivers the reply to it, leaving other mail unread. `answered` is false after a time-out. */
 export async function ask(
-  context: Context,
+  base: Context,
   recipient: string,
   text: string,
-  { priority, ...patience }: AskOptions,
+  { priority, ...waitOptions }: AskOptions,
   deliver: Deliver,
 ): Promise<{ id: string; answered: boolean }> {
   checkText(text);
-  const first = locateCaller(context);
+  const first = locateCaller(base);
   const asked = findRecipient(first, recipient);
   const id = randomId();
   const name = oneLine(asked.address);
   const answered = await waitFor(first, {
-    ...patience,
+    ...waitOptions,
     question: { id, asked: asked.key },
     begin: async () => void (await post(first, asked, text, { id, priority, awaits_reply: true })),
     isOutdated: () => !isRunning(asked.pid),
-    async attempt(scene, wait) {
+    async attempt(context, wait) {
       const handOver: Deliver = (message) => {
         // Ended before the reply is marked read, or this pane would seem to be waiting still, with no answer.
         endWait(wait);
         return deliver(message);
       };
-      if (await takeMail(scene, { accept: ({ reply_to }) => reply_to === id }, handOver)) return true;
-      const current = scene.snapshot.byKey.get(asked.key);
+      if (await takeMail(context, { accept: ({ reply_to }) => reply_to === id }, handOver)) return true;
+      const current = context.snapshot.byKey.get(asked.key);
       if (!current || current.dead) {
         const hint = `Message #${id} stays in its mailbox, for a pane that takes its place.`;
         throw new AgentmailError('recipient_closed', `${name} closed without replying`, hint);
       }
       asked.pid = current.pid;
-      if (isStillWaiting(wait) && !breakDeadlock(scene, current)) return undefined;
+      if (isStillWaiting(wait) && !breakDeadlock(context, current)) return undefined;
       throw new AgentmailError(
         'deadlock',
         `deadlock: ${name} is waiting for a reply from this pane, directly or through others`,
@@ -69,21 +69,21 @@ export function noReply(id: string, seconds: number): AgentmailError {
 }
 
 /** If a chain of unanswered questions leads from `asked` back to the caller, ends every wait on it. */
-function breakDeadlock(scene: CallerScene, asked: Pane): boolean {
+function breakDeadlock(context: CallerContext, asked: Pane): boolean {
   const visited = new Set<string>();
   const leadsBack = (pane: Pane | undefined): boolean => {
-    if (pane?.key === scene.caller.key) return true;
+    if (pane?.key === context.caller.key) return true;
     if (!pane || visited.has(pane.key)) return false;
     visited.add(pane.key);
     const isOnCycle = (wait: Wait): boolean => {
       const { question } = wait;
-      if (!question || findUnread(scene, pane, ({ message }) => message.reply_to === question.id)) return false;
-      return isStillWaiting(wait) && leadsBack(scene.snapshot.byKey.get(question.asked));
+      if (!question || findUnread(context, pane, ({ message }) => message.reply_to === question.id)) return false;
+      return isStillWaiting(wait) && leadsBack(context.snapshot.byKey.get(question.asked));
     };
-    const wait = waitsOfPane(scene, pane).find(isOnCycle);
+    const wait = waitsOfPane(context, pane).find(isOnCycle);
     if (!wait) return false;
     endWait(wait);
-    storesOf(scene, pane).forEach(ringBell);
+    storesOf(context, pane).forEach(ringBell);
     return true;
   };
   return leadsBack(asked);

@@ -1,18 +1,18 @@
+import type { CallerContext } from '../agents/context.js';
+import { sessionPanes } from '../agents/recipients.js';
+import { uniqueLabel } from '../agents/resolve.js';
 import { oneLine } from '../text/printable.js';
-import { uniqueLabel } from '../tmux/resolve.js';
-import type { CallerScene } from './context.js';
-import { sessionPanes } from './recipients.js';
 
 export const NUDGE = 'Check your agentmail';
 
 /** Every agent pays for this in context, so it stays short. */
-export function briefing(scene: CallerScene): string {
-  const others = sessionPanes(scene)
-    .filter((pane) => pane !== scene.caller)
-    .map((pane) => `\`${uniqueLabel(scene.snapshot, pane)}\``);
+export function briefing(context: CallerContext): string {
+  const others = sessionPanes(context)
+    .filter((pane) => pane !== context.caller)
+    .map((pane) => `\`${uniqueLabel(context.snapshot, pane)}\``);
   return `## AgentMail
 
-You are \`${oneLine(scene.caller.address)}\`, an agent in a tmux pane, and can exchange mail with the agents in other panes.
+You are \`${oneLine(context.caller.address)}\`, an agent in a tmux pane, and can exchange mail with the agents in other panes.
 ${others.length > 0 ? `You can reach: ${others.join(', ')}.` : 'No other pane is in this session yet.'}
 
 - \`agentmail send <recipient> "<message>"\` sends. A window's name is enough if it has one pane.

@@ -1,3 +1,6 @@
+import { type Context, type LiveContext, withSnapshot } from '../agents/context.js';
+import { isGone } from '../agents/ownership.js';
+import { localStores } from '../agents/stores.js';
 import { codeOf } from '../errors.js';
 import { clearDeadClaims } from '../store/claim.js';
 import { type Store, storeExists } from '../store/layout.js';
@@ -13,11 +16,8 @@ import { HOUR } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine, plural } from '../text/printable.js';
 import { panesAt } from '../tmux/snapshot.js';
-import { type Context, lookAround, type Scene } from './context.js';
 import { damageWarning } from './inbox.js';
 import { listOrphanedMail, orphanTest } from './orphans.js';
-import { isGone } from './ownership.js';
-import { localStores } from './whereabouts.js';
 
 export interface CleanupOptions {
   staleHours: number;
@@ -37,7 +37,7 @@ export interface CleanupReport {
 interface Run extends CleanupOptions {
   context: Context;
   /** Undefined outside tmux, where no pane can be called gone. */
-  scene: Scene | undefined;
+  live: LiveContext | undefined;
   /** A record newer than this may be for a pane that the snapshot is too old to show. */
   startedAt: number;
   report: CleanupReport;
@@ -45,12 +45,11 @@ interface Run extends CleanupOptions {
 
 export async function cleanup(context: Context, options: CleanupOptions): Promise<CleanupReport> {
   const startedAt = context.now();
-  const scene = context.seat && lookAround(context);
-  if (!scene) context.warn('not running in tmux session, skipping offline recipient check');
-  if (!scene && options.orphans)
-    context.warn('--orphans needs tmux to tell which panes are gone, so unread mail stays');
+  const live = context.tmux && withSnapshot(context);
+  if (!live) context.warn('not running in tmux session, skipping offline recipient check');
+  if (!live && options.orphans) context.warn('--orphans needs tmux to tell which panes are gone, so unread mail stays');
   const report = { offline_recipients: 0, stale_recipients: 0, messages: 0, mailboxes: 0, locked_files: 0 };
-  const run: Run = { ...options, context, scene, startedAt, report };
+  const run: Run = { ...options, context, live, startedAt, report };
 
   for (const store of localStores(context).filter(storeExists)) {
     await pruneStatuses(run, store);
@@ -61,7 +60,7 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     clearDeadMarkers(store);
     clearDeadWaits(store);
   }
-  for (const { address, unread } of scene && !options.orphans ? listOrphanedMail(scene) : []) {
+  for (const { address, unread } of live && !options.orphans ? listOrphanedMail(live) : []) {
     context.warn(
       `Kept ${plural(unread, 'unread message')} for ${oneLine(address)}, whose pane is gone; --orphans removes such mail`,
     );
@@ -71,14 +70,13 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
 }
 
 async function pruneStatuses(run: Run, store: Store): Promise<void> {
-  const { scene, startedAt, report } = run;
+  const { live, startedAt, report } = run;
   const pruned = await prune(run, store, store.statuses, false, (line) => {
     const record = parseStatus(line);
     if (!record) return 'damaged';
     const updatedAt = timeOf(record.updated_at) ?? 0;
     if (updatedAt > startedAt && record.pane) return undefined;
-    const isOffline =
-      scene && (record.pane ? isGone(scene, record.pane) : !panesAt(scene.snapshot, record.recipient)[0]);
+    const isOffline = live && (record.pane ? isGone(live, record.pane) : !panesAt(live.snapshot, record.recipient)[0]);
     if (isOffline) return 'offline';
     return updatedAt <= startedAt - run.staleHours * HOUR ? 'stale' : undefined;
   });
@@ -87,9 +85,9 @@ async function pruneStatuses(run: Run, store: Store): Promise<void> {
 }
 
 async function pruneMailbox(run: Run, mailbox: Mailbox): Promise<void> {
-  const { scene, startedAt, report } = run;
+  const { live, startedAt, report } = run;
   const isObsolete = !isPaneMailbox(mailbox.name);
-  const isOrphan = scene && run.orphans ? orphanTest(scene, mailbox) : () => false;
+  const isOrphan = live && run.orphans ? orphanTest(live, mailbox) : () => false;
   const pruned = await prune(run, mailbox.store, mailbox.path, true, (line) => {
     if (isObsolete) return 'obsolete';
     const message = parseMessage(line);

@@ -1,10 +1,10 @@
-import { resolvePane } from '../tmux/resolve.js';
+import { addressScopeOf, type CallerContext, type Context, withCaller, withSnapshot } from '../agents/context.js';
+import { type Recipient, sessionPanes } from '../agents/recipients.js';
+import { resolvePane } from '../agents/resolve.js';
+import { type Status, statusReader } from '../agents/status.js';
 import { listPrograms } from '../tmux/snapshot.js';
 import { groupsOf, nameOf } from '../tmux/tags.js';
-import { type CallerScene, type Context, lookAround, viewpointOf, withCaller } from './context.js';
 import { countUnread } from './inbox.js';
-import { type Recipient, sessionPanes } from './recipients.js';
-import { type Status, statusReader } from './status.js';
 
 export interface RecipientDetails extends Recipient {
   pane_id: string;
@@ -15,24 +15,24 @@ export interface RecipientDetails extends Recipient {
   unread: number;
 }
 
-export function describeRecipients(scene: CallerScene): RecipientDetails[] {
-  const statusOf = statusReader(scene);
-  const programs = listPrograms(scene.seat);
-  return sessionPanes(scene).map((pane) => ({
+export function describeRecipients(context: CallerContext): RecipientDetails[] {
+  const statusOf = statusReader(context);
+  const programs = listPrograms(context.tmux);
+  return sessionPanes(context).map((pane) => ({
     address: pane.address,
-    is_current: pane === scene.caller,
+    is_current: pane === context.caller,
     pane_id: pane.id,
     name: nameOf(pane) ?? null,
     groups: groupsOf(pane),
     status: statusOf(pane)?.status ?? null,
     program: programs.get(pane.id) ?? '',
-    unread: countUnread(scene, pane),
+    unread: countUnread(context, pane),
   }));
 }
 
 /** With an address it needs no caller, as in a status line. */
-export function unreadCount(context: Context, address: string | undefined): number {
-  const scene = lookAround(context);
-  if (address === undefined) return countUnread(scene, withCaller(scene).caller);
-  return countUnread(scene, resolvePane({ ...viewpointOf(scene), isIgnored: () => false }, address));
+export function unreadCount(base: Context, address: string | undefined): number {
+  const context = withSnapshot(base);
+  if (address === undefined) return countUnread(context, withCaller(context).caller);
+  return countUnread(context, resolvePane({ ...addressScopeOf(context), isIgnored: () => false }, address));
 }

@@ -1,14 +1,14 @@
+import { addressFilter } from '../agents/address-filter.js';
+import { type CallerContext, type Context, type LiveContext, locateCaller, withSnapshot } from '../agents/context.js';
+import { isFor, isRecordedAs } from '../agents/ownership.js';
+import { mailboxesOf, storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import type { Message } from '../message.js';
 import { distinctMailboxes, listMailboxes, type Mailbox } from '../store/mailbox.js';
 import { allMessages } from '../store/scan.js';
 import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
-import { type CallerScene, type Context, locateCaller, lookAround, type Scene } from './context.js';
 import { mergeSorted } from './merge.js';
-import { isFor, isRecordedAs } from './ownership.js';
-import { partyTest } from './party.js';
-import { mailboxesOf, storesOf } from './whereabouts.js';
 
 export interface HistoryQuery {
   /** The caller's mail in both directions, only what it sent, or the whole store's. */
@@ -28,44 +28,44 @@ type Test = (message: Message, mailbox: Mailbox) => boolean;
 /** Streams the matching messages, oldest first, and marks nothing read. */
 export function searchHistory(context: Context, query: HistoryQuery): Iterable<Message> {
   const own = query.scope === 'all' ? undefined : locateCaller(context);
-  const scene = own ?? (context.seat && lookAround(context));
+  const live = own ?? (context.tmux && withSnapshot(context));
   const { from, to, since, grep, limit } = query;
   const tests: Test[] = [];
   if (own) tests.push(query.scope === 'sent' ? (message) => isSentBy(own, message) : involving(own));
   if (from !== undefined) {
-    const isSender = partyTest(scene, from);
+    const isSender = addressFilter(live, from);
     tests.push((message) => isSender(message.from, message.from_pane));
   }
   if (to !== undefined) {
-    const isRecipient = partyTest(scene, to);
+    const isRecipient = addressFilter(live, to);
     tests.push((message) => isRecipient(message.to, message.to_pane));
   }
   if (since !== undefined) tests.push((message) => (timeOf(message.created_at) ?? 0) >= since);
   if (grep !== undefined) tests.push((message) => message.message.toLowerCase().includes(grep.toLowerCase()));
-  const found = inOrder(mailboxesInReach(context, scene), (...args) => tests.every((test) => test(...args)));
+  const found = inOrder(mailboxesInReach(context, live), (...args) => tests.every((test) => test(...args)));
   return limit === undefined ? found : newest(found, limit);
 }
 
 /** The conversation that a message belongs to, as far back as cleanup has left it. */
 export function readThread(context: Context, id: string): Iterable<Message> {
-  const scene = context.seat && lookAround(context);
-  const { message } = findMessage(context, scene, id);
+  const live = context.tmux && withSnapshot(context);
+  const { message } = findMessage(context, live, id);
   const root = message.thread ?? message.id;
-  return inOrder(mailboxesInReach(context, scene), (other) => other.id === root || other.thread === root, root);
+  return inOrder(mailboxesInReach(context, live), (other) => other.id === root || other.thread === root, root);
 }
 
 export function readMessage(context: Context, id: string): Message {
-  return findMessage(context, context.seat && lookAround(context), id).message;
+  return findMessage(context, context.tmux && withSnapshot(context), id).message;
 }
 
 /** The id may carry the `#` with which `send` prints it. */
 export function findMessage(
   context: Context,
-  scene: Scene | undefined,
+  live: LiveContext | undefined,
   typed: string,
 ): { message: Message; mailbox: Mailbox } {
   const id = typed.replace(/^#/, '');
-  for (const mailbox of mailboxesInReach(context, scene)) {
+  for (const mailbox of mailboxesInReach(context, live)) {
     for (const message of allMessages(mailbox, id)) if (message.id === id) return { message, mailbox };
   }
   const hint = 'Run `agentmail history` to see the ids. Read mail is kept until `agentmail cleanup` removes it.';
@@ -73,24 +73,24 @@ export function findMessage(
 }
 
 /** The caller's own first, since a message is most often looked for there. */
-function mailboxesInReach(context: Context, scene: Scene | undefined): Mailbox[] {
-  const caller = scene?.caller;
+function mailboxesInReach(context: Context, live: LiveContext | undefined): Mailbox[] {
+  const caller = live?.caller;
   const stores = storesOf(context, caller);
   const mailboxes = [...(caller ? mailboxesOf(context, caller) : []), ...stores.flatMap(listMailboxes)];
   return distinctMailboxes(mailboxes);
 }
 
-export function isSentBy({ caller }: CallerScene, { from, from_pane }: Message): boolean {
+export function isSentBy({ caller }: CallerContext, { from, from_pane }: Message): boolean {
   return isRecordedAs(caller, from, from_pane);
 }
 
-function involving(scene: CallerScene): Test {
+function involving(context: CallerContext): Test {
   const known = new Map<string, boolean>();
   return (message, { name }) => {
     const key = `${name}/${message.to_pane}/${message.last_pane}`;
-    const isReceived = known.get(key) ?? isFor(scene, scene.caller, message, name);
+    const isReceived = known.get(key) ?? isFor(context, context.caller, message, name);
     known.set(key, isReceived);
-    return isReceived || isSentBy(scene, message);
+    return isReceived || isSentBy(context, message);
   };
 }
 

@@ -1,19 +1,19 @@
+import type { LiveContext } from '../agents/context.js';
+import { isFor } from '../agents/ownership.js';
+import { mailboxesOf } from '../agents/stores.js';
 import { explain } from '../errors.js';
 import type { Entry, Mailbox } from '../store/mailbox.js';
 import { openUnread, type UnreadView } from '../store/unread.js';
 import { timeOf } from '../text/json.js';
 import { plural } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
-import type { Scene } from './context.js';
 import { mergeSorted } from './merge.js';
-import { isFor } from './ownership.js';
-import { mailboxesOf } from './whereabouts.js';
 
 /** The pane's unread mail in the order of delivery, read lazily. */
-export function* unreadMail(scene: Scene, pane: Pane): Generator<Entry> {
+export function* unreadMail(context: LiveContext, pane: Pane): Generator<Entry> {
   const views: UnreadView[] = [];
   try {
-    yield* openEntries(scene, pane, views);
+    yield* openEntries(context, pane, views);
   } finally {
     for (const view of views) view.close();
   }
@@ -23,16 +23,16 @@ export function* unreadMail(scene: Scene, pane: Pane): Generator<Entry> {
  * The same, for a reader that claims each entry. It reports damaged lines, and starts again if a mailbox is rewritten
  * under it, since every claim would otherwise have to search the new file.
  */
-export function* mailToRead(scene: Scene, pane: Pane): Generator<Entry> {
+export function* mailToRead(context: LiveContext, pane: Pane): Generator<Entry> {
   const offered = new Set<string>();
   for (let isDone = false; !isDone; ) {
     const views: UnreadView[] = [];
     const offeredEarlier = new Set(offered);
     try {
-      const entries = openEntries(scene, pane, views);
+      const entries = openEntries(context, pane, views);
       for (const view of views) {
         const damaged = view.takeDamage();
-        if (damaged > 0) scene.warn(damageWarning(damaged, view.mailbox.path));
+        if (damaged > 0) context.warn(damageWarning(damaged, view.mailbox.path));
       }
       isDone = true;
       for (const entry of entries) {
@@ -48,13 +48,13 @@ export function* mailToRead(scene: Scene, pane: Pane): Generator<Entry> {
 }
 
 /** Adds the views that it opens to `views`, for the caller to close. */
-function openEntries(scene: Scene, pane: Pane, views: UnreadView[]): Iterable<Entry> {
-  for (const mailbox of mailboxesOf(scene, pane)) {
-    const view = openOrWarn(scene, mailbox);
+function openEntries(context: LiveContext, pane: Pane, views: UnreadView[]): Iterable<Entry> {
+  for (const mailbox of mailboxesOf(context, pane)) {
+    const view = openOrWarn(context, mailbox);
     if (view) views.push(view);
   }
   const queues = views.flatMap(({ queues, mailbox }) =>
-    queues.filter(({ envelope }) => isFor(scene, pane, envelope, mailbox.name)),
+    queues.filter(({ envelope }) => isFor(context, pane, envelope, mailbox.name)),
   );
   return mergeSorted(
     queues.map((queue) => queue.entries()),
@@ -62,26 +62,26 @@ function openEntries(scene: Scene, pane: Pane, views: UnreadView[]): Iterable<En
   );
 }
 
-export function countUnread(scene: Scene, pane: Pane): number {
+export function countUnread(context: LiveContext, pane: Pane): number {
   let count = 0;
-  for (const _ of unreadMail(scene, pane)) count++;
+  for (const _ of unreadMail(context, pane)) count++;
   return count;
 }
 
 /** The first unread message that passes the test. */
-export function findUnread(scene: Scene, pane: Pane, test: (entry: Entry) => boolean): Entry | undefined {
-  for (const entry of unreadMail(scene, pane)) if (test(entry)) return entry;
+export function findUnread(context: LiveContext, pane: Pane, test: (entry: Entry) => boolean): Entry | undefined {
+  for (const entry of unreadMail(context, pane)) if (test(entry)) return entry;
   return undefined;
 }
 
 /** Trouble in another repository's store must not hide the mail in this one. */
-function openOrWarn(scene: Scene, mailbox: Mailbox): UnreadView | undefined {
+function openOrWarn(context: LiveContext, mailbox: Mailbox): UnreadView | undefined {
   try {
     return openUnread(mailbox);
   } catch (error) {
     const failure = explain(error, `read ${mailbox.path}`);
-    if (mailbox.store.root === scene.store.root) throw failure;
-    scene.warn(failure.message);
+    if (mailbox.store.root === context.store.root) throw failure;
+    context.warn(failure.message);
     return undefined;
   }
 }

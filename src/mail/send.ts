@@ -1,12 +1,12 @@
+import { addressScopeOf, type CallerContext, type Context, locateCaller } from '../agents/context.js';
+import { sessionPanes } from '../agents/recipients.js';
+import { type AddressScope, resolvePanes } from '../agents/resolve.js';
+import { statusReader } from '../agents/status.js';
+import { pointTo } from '../agents/stores.js';
 import { AgentmailError, explain } from '../errors.js';
 import type { Message, Priority } from '../message.js';
-import { resolvePanes, type Viewpoint } from '../tmux/resolve.js';
 import type { Pane } from '../tmux/snapshot.js';
-import { type CallerScene, type Context, locateCaller, viewpointOf } from './context.js';
 import { mailboxFor, post } from './post.js';
-import { sessionPanes } from './recipients.js';
-import { statusReader } from './status.js';
-import { pointTo } from './whereabouts.js';
 
 export const MESSAGE_LIMIT_BYTES = 4 * 1024 * 1024;
 
@@ -31,43 +31,38 @@ export interface SendOptions {
 
 /** Sends one message to each pane that the addresses and groups name. All are checked before any gets mail. */
 export async function send(
-  context: Context,
+  base: Context,
   recipients: string[],
   text: string,
   options: SendOptions = {},
 ): Promise<Message[]> {
   checkText(text);
-  const scene = locateCaller(context);
-  const viewpoint = senderViewpoint(scene);
+  const context = locateCaller(base);
+  const scope = senderScope(context);
   const targets = new Map<string, Target>();
   for (const typed of recipients) {
-    const { panes, group } = resolvePanes(viewpoint, typed);
-    const others = panes.filter((pane) => pane.key !== scene.caller.key);
+    const { panes, group } = resolvePanes(scope, typed);
+    const others = panes.filter((pane) => pane.key !== context.caller.key);
     if (others.length === 0) throw selfSend(group && `This pane is the only member of ${group}.`);
     for (const pane of others) if (!targets.has(pane.key)) targets.set(pane.key, { pane, via: group });
   }
-  return postToEach(scene, [...targets.values()], text, options);
+  return postToEach(context, [...targets.values()], text, options);
 }
 
-export async function sendToOne(
-  context: Context,
-  recipient: string,
-  text: string,
-  priority?: Priority,
-): Promise<Message> {
+export async function sendToOne(base: Context, recipient: string, text: string, priority?: Priority): Promise<Message> {
   checkText(text);
-  const scene = locateCaller(context);
-  return post(scene, findRecipient(scene, recipient), text, { priority });
+  const context = locateCaller(base);
+  return post(context, findRecipient(context, recipient), text, { priority });
 }
 
 /** Sends to the session's other panes, less the ignored and the offline. */
-export async function broadcast(context: Context, text: string, options: SendOptions = {}): Promise<Message[]> {
+export async function broadcast(base: Context, text: string, options: SendOptions = {}): Promise<Message[]> {
   checkText(text);
-  const scene = locateCaller(context);
-  const statusOf = statusReader(scene);
-  const panes = sessionPanes(scene).filter((pane) => pane !== scene.caller && statusOf(pane)?.status !== 'offline');
+  const context = locateCaller(base);
+  const statusOf = statusReader(context);
+  const panes = sessionPanes(context).filter((pane) => pane !== context.caller && statusOf(pane)?.status !== 'offline');
   return postToEach(
-    scene,
+    context,
     panes.map((pane) => ({ pane, via: 'broadcast' })),
     text,
     options,
@@ -80,17 +75,17 @@ interface Target {
 }
 
 async function postToEach(
-  scene: CallerScene,
+  context: CallerContext,
   targets: Target[],
   text: string,
   { priority, onSent }: SendOptions,
 ): Promise<Message[]> {
   // Tagging fails for a pane that has just closed, so it is done for all before the first is written to.
-  for (const { pane } of targets) pointTo(scene, pane, mailboxFor(scene, pane));
+  for (const { pane } of targets) pointTo(context, pane, mailboxFor(context, pane));
   const sent: Message[] = [];
   let unheard: unknown;
   for (const { pane, via } of targets) {
-    const message = await post(scene, pane, text, { priority, via }).catch((error: unknown) => {
+    const message = await post(context, pane, text, { priority, via }).catch((error: unknown) => {
       if (sent.length === 0) throw error;
       const { code, message: cause } = explain(error);
       throw new AgentmailError(code, cause, `It was sent only to ${sent.map(({ to }) => to).join(', ')}.`);
@@ -108,9 +103,9 @@ async function postToEach(
 }
 
 /** The caller is never hidden from itself, so that it is told "self" rather than "not found". */
-function senderViewpoint(scene: CallerScene): Viewpoint {
-  const viewpoint = viewpointOf(scene);
-  return { ...viewpoint, isIgnored: (pane) => pane.key !== scene.caller.key && viewpoint.isIgnored(pane) };
+function senderScope(context: CallerContext): AddressScope {
+  const scope = addressScopeOf(context);
+  return { ...scope, isIgnored: (pane) => pane.key !== context.caller.key && scope.isIgnored(pane) };
 }
 
 function selfSend(hint?: string): AgentmailError {
@@ -118,12 +113,12 @@ function selfSend(hint?: string): AgentmailError {
 }
 
 /** The one pane, other than the caller, that `typed` means. */
-export function findRecipient(scene: CallerScene, typed: string, { allowSelf = false } = {}): Pane {
+export function findRecipient(context: CallerContext, typed: string, { allowSelf = false } = {}): Pane {
   const {
     panes: [pane],
     group,
-  } = resolvePanes(senderViewpoint(scene), typed);
+  } = resolvePanes(senderScope(context), typed);
   if (group || !pane) throw new AgentmailError('invalid_argument', `${group} is a group`, 'Name one pane instead.');
-  if (pane.key === scene.caller.key && !allowSelf) throw selfSend();
+  if (pane.key === context.caller.key && !allowSelf) throw selfSend();
   return pane;
 }

@@ -1,18 +1,18 @@
+import { addressScopeOf, type LiveContext } from '../agents/context.js';
+import { inspectPane, type PaneView } from '../agents/screen/inspect.js';
+import { type PaneStatus, statusReader } from '../agents/status.js';
+import { mailboxesOf, taggedStores } from '../agents/stores.js';
 import { explain } from '../errors.js';
-import { type Scene, viewpointOf } from '../mail/context.js';
 import { unreadMail } from '../mail/inbox.js';
-import { type PaneStatus, statusReader } from '../mail/status.js';
 import { waitsOfPane } from '../mail/wait.js';
-import { mailboxesOf, taggedStores } from '../mail/whereabouts.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { processes } from '../system/processes.js';
-import { seatFromVariables } from '../tmux/environment.js';
+import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import { captureScreens, type Screen } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { type Decision, decide, type Facts } from './decide.js';
 import { announcedAt, type Memory, type PaneMemory, type Unread } from './memory.js';
 import { floodingSenders, senderOf } from './rate.js';
-import { inspectPane, type Sight } from './sight.js';
 
 /** A pane with unread mail or a nudge on its way, and what to do about it. */
 export interface Assessment {
@@ -25,20 +25,20 @@ export interface Assessment {
   memory: PaneMemory;
   decision: Decision;
   screen?: Screen | undefined;
-  sight?: Sight;
+  view?: PaneView;
 }
 
 /** Reads the store and the screens, and types nothing: the daemon acts on this, and `mailman status` prints it. */
-export function assessPanes(scene: Scene, memories: Memory): Assessment[] {
-  const statusOf = statusReader(scene);
-  const { isIgnored } = viewpointOf(scene);
-  const now = scene.now();
-  const cases = [...scene.snapshot.byKey.values()].flatMap((pane) => {
-    const unread = unreadInOurCare(scene, pane);
+export function assessPanes(context: LiveContext, memories: Memory): Assessment[] {
+  const statusOf = statusReader(context);
+  const { isIgnored } = addressScopeOf(context);
+  const now = context.now();
+  const cases = [...context.snapshot.byKey.values()].flatMap((pane) => {
+    const unread = unreadForThisStore(context, pane);
     const memory = memories.panes.get(pane.key) ?? {};
     if (unread.length === 0 && !memory.typing) return [];
     memories.panes.set(pane.key, memory);
-    const flooding = floodingSenders(mailboxesOf(scene, pane), pane, memories.rateLimit, now);
+    const flooding = floodingSenders(mailboxesOf(context, pane), pane, memories.rateLimit, now);
     const waking = unread.filter(({ priority, sender }) => priority !== 'low' && !flooding.has(sender));
     const senders = [...flooding.values()].join(' and ');
     const pause = senders
@@ -46,23 +46,23 @@ export function assessPanes(scene: Scene, memories: Memory): Assessment[] {
       : undefined;
     const veto = isIgnored(pane)
       ? 'it is listed in .agentmailignore'
-      : (otherCarer(scene, pane) ?? (waking[0] ? undefined : pause));
+      : (otherWaker(context, pane) ?? (waking[0] ? undefined : pause));
     const facts = factsOf(now, veto, statusOf(pane), waking, memory);
     return [{ pane, unread, waking, pause, memory, facts, decision: decide(facts) }];
   });
 
   const toLookAt = cases.filter(({ decision }) => decision.action === 'look');
   const screens = captureScreens(
-    scene.seat,
+    context.tmux,
     toLookAt.map(({ pane }) => pane.id),
   );
   return cases.map(({ facts, ...assessment }) => {
     if (assessment.decision.action !== 'look') return assessment;
     const screen = screens.get(assessment.pane.id);
-    const sight = inspectPane(assessment.pane, screen);
+    const view = inspectPane(assessment.pane, screen);
     const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
-    const idleSince = isIdleClient(sight) ? Math.max(seenIdleAt, statusOf(assessment.pane)?.updatedAt ?? 0) : undefined;
-    return { ...assessment, screen, sight, decision: decide({ ...facts, idleSince }, sight) };
+    const idleSince = isIdleClient(view) ? Math.max(seenIdleAt, statusOf(assessment.pane)?.updatedAt ?? 0) : undefined;
+    return { ...assessment, screen, view, decision: decide({ ...facts, idleSince }, view) };
   });
 }
 
@@ -72,8 +72,8 @@ export function explainWaiting({ decision, pause }: Assessment, isRunning: boole
   return pause && pause !== reason ? `${reason}; ${pause}` : reason;
 }
 
-export function isIdleClient(sight: Sight | undefined): boolean {
-  return sight?.kind === 'client' && (sight.reading === 'empty' || sight.reading === 'nudge');
+export function isIdleClient(view: PaneView | undefined): boolean {
+  return view?.kind === 'client' && (view.state === 'empty' || view.state === 'nudge');
 }
 
 function factsOf(
@@ -97,32 +97,32 @@ function factsOf(
 }
 
 /** All the mail of a pane that uses this store. Of any other pane, only what its own stores cannot know about. */
-function unreadInOurCare(scene: Scene, pane: Pane): Unread[] {
+function unreadForThisStore(context: LiveContext, pane: Pane): Unread[] {
   const tagged = new Set(taggedStores(pane).map(({ root }) => root));
   const unread: Unread[] = [];
   try {
-    for (const { mailbox, message } of unreadMail(scene, pane)) {
-      if (tagged.has(scene.store.root) || !tagged.has(mailbox.store.root)) {
+    for (const { mailbox, message } of unreadMail(context, pane)) {
+      if (tagged.has(context.store.root) || !tagged.has(mailbox.store.root)) {
         const { id, created_at, priority } = message;
         unread.push({ id, created_at, priority, sender: senderOf(message) });
       }
     }
   } catch (error) {
     // One unreadable mailbox must not stop the other panes from being woken.
-    scene.warn(explain(error).message);
+    context.warn(explain(error).message);
   }
   return unread;
 }
 
 /** Why someone else sees to the pane's mail, if so. */
-function otherCarer(scene: Scene, pane: Pane): string | undefined {
-  if (waitsOfPane(scene, pane).length > 0) return 'it is waiting for mail itself';
+function otherWaker(context: LiveContext, pane: Pane): string | undefined {
+  if (waitsOfPane(context, pane).length > 0) return 'it is waiting for mail itself';
   // A pane that several stores know is left to the first of them whose mailman serves this tmux server.
   const stores = taggedStores(pane);
-  const ours = stores.findIndex(({ root }) => root === scene.store.root);
+  const ours = stores.findIndex(({ root }) => root === context.store.root);
   const earlier = stores.slice(0, Math.max(ours, 0)).find((store) => {
     const pid = runningMailman(store);
-    return pid && seatFromVariables({ TMUX: processes.variable(pid, 'TMUX') })?.socket === scene.seat.socket;
+    return pid && tmuxEnvFromVariables({ TMUX: processes.variable(pid, 'TMUX') })?.socket === context.tmux.socket;
   });
   return earlier && `the mailman of ${earlier.root} wakes it`;
 }

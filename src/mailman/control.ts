@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
+import { type Context, requireTmux } from '../agents/context.js';
 import { AgentmailError, type ErrorCode } from '../errors.js';
-import { type Context, requireSeat } from '../mail/context.js';
 import { storeExists } from '../store/layout.js';
 import { mailmanLogPath } from '../store/logs.js';
 import { requestStop, runningMailman, withdrawStop } from '../store/mailman-files.js';
@@ -9,7 +9,7 @@ import { selfCommand } from '../system/self.js';
 import { SECOND, sleep } from '../system/time.js';
 import { parseObject } from '../text/json.js';
 
-const PATIENCE = 10 * SECOND;
+const TIME_LIMIT = 10 * SECOND;
 
 /** What a detached mailman tells the process that started it, as one line of JSON on stdout. */
 export interface StartReport {
@@ -24,7 +24,7 @@ export function alreadyRunning(pid: number | undefined): AgentmailError {
 
 /** Returns the daemon's PID once it is watching. */
 export async function startDetached(context: Context, folder: string, rateLimit?: number): Promise<number> {
-  const { env } = requireSeat(context);
+  const { env } = requireTmux(context);
   const running = runningMailman(context.store);
   if (running) throw alreadyRunning(running);
   const [program, ...args] = selfCommand();
@@ -35,7 +35,7 @@ export async function startDetached(context: Context, folder: string, rateLimit?
     stdio: ['ignore', 'pipe', 'ignore'],
   });
   const line = await new Promise<string>((resolve) => {
-    setTimeout(() => resolve(''), PATIENCE).unref();
+    setTimeout(() => resolve(''), TIME_LIMIT).unref();
     child.stdout.once('data', (chunk: Buffer) => resolve(chunk.toString()));
     child.once('error', () => resolve('')).once('close', () => resolve(''));
   });
@@ -60,13 +60,13 @@ export async function stopMailman({ store, now }: Context, onRequested: () => vo
   }
   requestStop(store);
   onRequested();
-  const deadline = now() + PATIENCE;
+  const deadline = now() + TIME_LIMIT;
   for (let turn = 1; isRunning(pid); turn++) {
     if (now() > deadline) {
       const hint = `It may be paused, and will stop when resumed. Its log is ${mailmanLogPath(store)}.`;
       throw new AgentmailError(
         'mailman_failed',
-        `the mailman (PID: ${pid}) did not stop within ${PATIENCE / SECOND} s`,
+        `the mailman (PID: ${pid}) did not stop within ${TIME_LIMIT / SECOND} s`,
         hint,
       );
     }

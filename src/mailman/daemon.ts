@@ -1,6 +1,6 @@
 import { watch } from 'chokidar';
+import { type Context, withSnapshot } from '../agents/context.js';
 import { AgentmailError, explain } from '../errors.js';
-import { type Context, lookAround } from '../mail/context.js';
 import { isMailChange, watchedFolders } from '../store/changes.js';
 import type { Store } from '../store/layout.js';
 import {
@@ -12,7 +12,7 @@ import {
 } from '../store/mailman-files.js';
 import { isRunning } from '../system/processes.js';
 import { MINUTE, SECOND } from '../system/time.js';
-import { guardTasks } from '../tasks/sentry.js';
+import { monitorTasks } from '../tasks/monitor.js';
 import { pidOfServer } from '../tmux/snapshot.js';
 import { alreadyRunning } from './control.js';
 import { loadMemory, type Memory, serialiseMemory } from './memory.js';
@@ -33,7 +33,7 @@ export interface DaemonOptions {
 /** Runs until it is told to stop, or its tmux server or store goes away. */
 export async function runMailman(context: Context, { log, rateLimit, onStarted, stop }: DaemonOptions): Promise<void> {
   const { store } = context;
-  const serverPid = pidOfServer(lookAround(context).snapshot.server);
+  const serverPid = pidOfServer(withSnapshot(context).snapshot.server);
   const post = takeMailmanPost(store);
   if (!post) throw alreadyRunning(runningMailman(store));
   if (post.hadStalePidFile) context.warn('Stale PID file found, cleaning up');
@@ -57,7 +57,7 @@ export async function runMailman(context: Context, { log, rateLimit, onStarted, 
       else if (isMailChange(store, file)) rounds.soon();
     });
     onStarted();
-    guardTasks({ ...context, warn }, ending.signal);
+    monitorTasks({ ...context, warn }, ending.signal);
     rounds.soon();
     await ended;
     log(`Stopped: ${ending.signal.reason}`);
@@ -101,7 +101,7 @@ function scheduleRounds(
     const startedAt = performance.now();
     dueAt = Number.POSITIVE_INFINITY;
     try {
-      const next = runRound(lookAround(context), memory, log);
+      const next = runRound(withSnapshot(context), memory, log);
       runIn(next === undefined ? SWEEP : Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now()))));
     } catch (error) {
       context.warn(explain(error).message);

@@ -1,8 +1,8 @@
-import type { Status } from '../mail/status.js';
+import type { PaneView } from '../agents/screen/inspect.js';
+import type { ScreenState } from '../agents/screen/screen-state.js';
+import type { Status } from '../agents/status.js';
 import type { Priority } from '../message.js';
 import { MINUTE, SECOND } from '../system/time.js';
-import type { Reading } from './reading.js';
-import type { Sight } from './sight.js';
 
 const REMIND_AFTER = MINUTE;
 const IDLE_DESPITE_WORK = 30 * SECOND;
@@ -35,20 +35,20 @@ export interface Facts {
   announcedAt: number | undefined;
   /** Whether this mail's notice is already on the shell's terminal. */
   noticePrinted: boolean;
-  /** Since when a known client has shown an idle prompt, and reported nothing. Known only with a sight. */
+  /** Since when a known client has shown an idle prompt, and reported nothing. Known only with a view. */
   idleSince: number | undefined;
   typing: Typing | undefined;
 }
 
 export interface Decision {
-  /** `look` asks for the same question again, with a sight. `finish` ends a nudge. */
+  /** `look` asks for the same question again, with a view. `finish` ends a nudge. */
   action: 'look' | 'paste' | 'enter' | 'finish' | 'print' | 'hold';
   reason: string;
   /** When to decide again, if no file changes first. */
   againIn?: number;
 }
 
-const OBSTACLES: Record<Exclude<Reading, 'empty' | 'nudge'>, string> = {
+const OBSTACLES: Record<Exclude<ScreenState, 'empty' | 'nudge'>, string> = {
   draft: 'a draft is in its input',
   busy: 'it is busy with a turn',
   dialog: 'a dialog or a choice is on its screen',
@@ -60,52 +60,51 @@ const LOOK: Decision = { action: 'look', reason: 'its screen has not been read y
 const hold = (reason: string, againIn?: number): Decision => ({ action: 'hold', reason, againIn });
 
 /** The whole policy of waking, as a pure function. */
-export function decide(facts: Facts, sight?: Sight): Decision {
+export function decide(facts: Facts, view?: PaneView): Decision {
   const { now, status, announcedAt, typing } = facts;
-  if (typing) return continueTyping(facts, typing, sight);
+  if (typing) return continueTyping(facts, typing, view);
   if (facts.veto) return hold(facts.veto, 2 * POLL);
   if (facts.priority === 'low') return hold('low-priority mail wakes nobody');
   if (status === 'offline') return hold('its status is offline');
   if (announcedAt !== undefined && now >= announcedAt && now - announcedAt < REMIND_AFTER) {
     return hold('it was already nudged; a reminder follows after 60 s', announcedAt + REMIND_AFTER - now);
   }
-  if (!sight) return LOOK;
-  const isLongIdle = sight.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK;
+  if (!view) return LOOK;
+  const isLongIdle = view.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK;
   // Neither Esc nor a refused dialog raises an event, so a long idle prompt overrules what was last reported.
   if (facts.dialog && !isLongIdle) return hold('its client reported an approval dialog', 2 * POLL);
   if (status === 'work' && facts.priority !== 'urgent' && !isLongIdle) {
     return hold('its status is work', 2 * POLL);
   }
-  if (sight.kind === 'blocked') return hold(sight.reason, POLL);
-  if (sight.kind === 'shell') {
+  if (view.kind === 'blocked') return hold(view.reason, POLL);
+  if (view.kind === 'shell') {
     const reason = 'an interactive shell gets no keys, so a notice is printed on its terminal';
     return { action: facts.noticePrinted ? 'hold' : 'print', reason, againIn: 2 * POLL };
   }
-  if (sight.reading === 'empty') return { action: 'paste', reason: 'it is being nudged', againIn: SETTLE };
-  if (sight.reading === 'nudge') return pressEnter('the nudge is already in its input');
-  return hold(OBSTACLES[sight.reading], POLL);
+  if (view.state === 'empty') return { action: 'paste', reason: 'it is being nudged', againIn: SETTLE };
+  if (view.state === 'nudge') return pressEnter('the nudge is already in its input');
+  return hold(OBSTACLES[view.state], POLL);
 }
 
 const pressEnter = (reason: string): Decision => ({ action: 'enter', reason, againIn: RESPONSE });
 const finish = (reason: string): Decision => ({ action: 'finish', reason, againIn: 0 });
 
-function continueTyping(facts: Facts, { at, enters, interrupted }: Typing, sight: Sight | undefined): Decision {
+function continueTyping(facts: Facts, { at, enters, interrupted }: Typing, view: PaneView | undefined): Decision {
   const elapsed = Math.abs(facts.now - at);
   if (enters === 0 && elapsed < SETTLE) return hold('it is being nudged', SETTLE - elapsed);
-  if (!sight) return LOOK;
-  if (sight.kind === 'shell') return finish('its program ended');
-  if (sight.kind === 'blocked')
-    return enters > 0 && elapsed > REMIND_AFTER ? finish('woken') : hold(sight.reason, POLL);
+  if (!view) return LOOK;
+  if (view.kind === 'shell') return finish('its program ended');
+  if (view.kind === 'blocked') return enters > 0 && elapsed > REMIND_AFTER ? finish('woken') : hold(view.reason, POLL);
 
   if (enters > 0) {
-    if (sight.reading !== 'nudge') return finish('woken');
+    if (view.state !== 'nudge') return finish('woken');
     if (elapsed < RESPONSE) return hold('it is being nudged', RESPONSE - elapsed);
     return enters < MOST_ENTERS ? pressEnter('Enter was swallowed') : finish('it does not take Enter');
   }
-  if (sight.reading === 'nudge') return pressEnter('it is being nudged');
-  if (sight.reading !== 'empty') return hold(OBSTACLES[sight.reading], elapsed < RESPONSE ? 50 : POLL);
+  if (view.state === 'nudge') return pressEnter('it is being nudged');
+  if (view.state !== 'empty') return hold(OBSTACLES[view.state], elapsed < RESPONSE ? 50 : POLL);
   // Some programs show nothing of what they are given. A known client always does.
-  if (sight.kind === 'other') return pressEnter('it is being nudged');
+  if (view.kind === 'other') return pressEnter('it is being nudged');
   if (interrupted) return finish('the paste was lost');
   // Pasting again would stack the text in a client that is only slow.
   return elapsed < REMIND_AFTER

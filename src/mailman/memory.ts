@@ -1,5 +1,5 @@
-import type { Context } from '../mail/context.js';
-import type { PaneStatus } from '../mail/status.js';
+import type { Context } from '../agents/context.js';
+import type { PaneStatus } from '../agents/status.js';
 import type { Message } from '../message.js';
 import { readMailmanState, runningMailman } from '../store/mailman-files.js';
 import { isObject, timeOf } from '../text/json.js';
@@ -74,10 +74,10 @@ export function serialiseMemory({ rateLimit, panes }: Memory): string {
 }
 
 /** The rate limit is the running mailman's, unless one is given. */
-export function loadMemory({ store, seat }: Context, rateLimit?: number): Memory {
+export function loadMemory({ store, tmux }: Context, rateLimit?: number): Memory {
   const state = readMailmanState(store);
   const inForce = typeof state.rate_limit === 'number' && runningMailman(store) ? state.rate_limit : undefined;
-  const memory: Memory = { rateLimit: rateLimit ?? inForce ?? rateLimitFrom(seat?.env ?? {}), panes: new Map() };
+  const memory: Memory = { rateLimit: rateLimit ?? inForce ?? rateLimitFrom(tmux?.env ?? {}), panes: new Map() };
   for (const [key, at] of Object.entries(isObject(state.announced) ? state.announced : {})) {
     if (typeof at === 'number') memory.panes.set(key, { announced: { at, repeats: 1 } });
   }

@@ -1,5 +1,5 @@
+import { type Context, type LiveContext, withSnapshot } from '../agents/context.js';
 import { explain } from '../errors.js';
-import { type Context, lookAround, type Scene } from '../mail/context.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { assessPanes, explainWaiting } from './assess.js';
@@ -20,22 +20,22 @@ export interface MailmanReport {
 }
 
 /** Decides afresh, as the daemon would, so that the reasons are current even when none runs. */
-export function reportOnMailman(context: Context): MailmanReport {
-  const pid = runningMailman(context.store) ?? null;
+export function reportOnMailman(base: Context): MailmanReport {
+  const pid = runningMailman(base.store) ?? null;
   const report: MailmanReport = { running: pid !== null, pid, waiting: [] };
-  let scene: Scene;
+  let context: LiveContext;
   try {
-    scene = lookAround(context);
+    context = withSnapshot(base);
   } catch (error) {
-    context.warn(`waiting panes are not listed: ${explain(error).message}`);
+    base.warn(`waiting panes are not listed: ${explain(error).message}`);
     return report;
   }
-  for (const assessment of assessPanes(scene, loadMemory(context))) {
+  for (const assessment of assessPanes(context, loadMemory(base))) {
     const { pane, unread } = assessment;
     const reason = explainWaiting(assessment, report.running);
     report.waiting.push({ address: pane.address, pane_id: pane.id, unread: unread.length, reason });
   }
-  for (const orphaned of listOrphanedMail(scene)) {
+  for (const orphaned of listOrphanedMail(context)) {
     report.waiting.push({ ...orphaned, pane_id: null, reason: 'its pane is gone' });
   }
   return report;

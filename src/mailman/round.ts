@@ -1,7 +1,7 @@
+import type { LiveContext } from '../agents/context.js';
+import { noteNotified } from '../agents/status.js';
 import { explain } from '../errors.js';
 import { NUDGE } from '../mail/briefing.js';
-import type { Scene } from '../mail/context.js';
-import { noteNotified } from '../mail/status.js';
 import { bestEffort } from '../system/files.js';
 import { printOnTerminal } from '../system/terminal.js';
 import { oneLine, plural } from '../text/printable.js';
@@ -12,11 +12,11 @@ import { extendAnnouncement, type Memory, rememberAnnouncement } from './memory.
 export type Log = (line: string) => void;
 
 /** One step for every pane at once. Returns when the next step is due, if one is. */
-export function runRound(scene: Scene, memories: Memory, log: Log): number | undefined {
-  const assessments = assessPanes(scene, memories);
+export function runRound(context: LiveContext, memories: Memory, log: Log): number | undefined {
+  const assessments = assessPanes(context, memories);
   const withAction = (action: string): Assessment[] => assessments.filter(({ decision }) => decision.action === action);
-  const startedAt = scene.now();
-  typeInto(scene.seat, [
+  const startedAt = context.now();
+  typeInto(context.tmux, [
     ...withAction('enter').map(({ pane }) => ({ paneId: pane.id })),
     ...withAction('paste').map(({ pane }) => ({ paneId: pane.id, paste: NUDGE })),
   ]);
@@ -29,9 +29,9 @@ export function runRound(scene: Scene, memories: Memory, log: Log): number | und
   for (const { memory, waking } of nudged) rememberAnnouncement(memory, waking, startedAt);
   // Not awaited: a locked status file must not delay anyone's Enter.
   const panes = nudged.map(({ pane }) => pane);
-  noteNotified(scene, panes, startedAt).catch((error: unknown) => scene.warn(explain(error).message));
+  noteNotified(context, panes, startedAt).catch((error: unknown) => context.warn(explain(error).message));
 
-  const now = scene.now();
+  const now = context.now();
   for (const assessment of assessments) {
     report(assessment, log);
     remember(assessment, now);
@@ -42,15 +42,15 @@ export function runRound(scene: Scene, memories: Memory, log: Log): number | und
   return delays.length > 0 ? now + Math.min(...delays) : undefined;
 }
 
-function remember({ memory, decision: { action }, sight, waking }: Assessment, now: number): void {
+function remember({ memory, decision: { action }, view, waking }: Assessment, now: number): void {
   extendAnnouncement(memory, waking);
-  if (sight) memory.idleSince = isIdleClient(sight) ? (memory.idleSince ?? now) : undefined;
+  if (view) memory.idleSince = isIdleClient(view) ? (memory.idleSince ?? now) : undefined;
   if (action === 'paste') memory.typing = { at: now, enters: 0, interrupted: false };
   else if (action === 'enter')
     memory.typing = { at: now, enters: (memory.typing?.enters ?? 0) + 1, interrupted: false };
   else if (action === 'finish') memory.typing = undefined;
   else if (action === 'print') memory.noticeFor = waking.at(-1)?.id;
-  else if (memory.typing && sight) memory.typing.interrupted ||= !('reading' in sight) || sight.reading !== 'empty';
+  else if (memory.typing && view) memory.typing.interrupted ||= !('state' in view) || view.state !== 'empty';
 }
 
 /** Logs each Enter, and each reason for waiting once. */

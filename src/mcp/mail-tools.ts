@@ -1,14 +1,14 @@
 import { z } from 'zod';
+import { locateCaller } from '../agents/context.js';
+import { listRecipients } from '../agents/recipients.js';
+import { parseStatusWord, STATUSES, setStatus } from '../agents/status.js';
 import { AgentmailError } from '../errors.js';
 import { ask } from '../mail/ask.js';
-import { locateCaller } from '../mail/context.js';
 import { NO_MAIL } from '../mail/format.js';
 import { readMessage, searchHistory } from '../mail/history.js';
 import { receive } from '../mail/receive.js';
-import { listRecipients } from '../mail/recipients.js';
 import { reply } from '../mail/reply.js';
 import { broadcast, MESSAGE_LIMIT_BYTES, send } from '../mail/send.js';
-import { parseStatusWord, STATUSES, setStatus } from '../mail/status.js';
 import { PRIORITIES } from '../message.js';
 import { parseSince } from '../text/duration.js';
 import { describeHistory, describeMessage, describeSent, TEXT_LIMIT_BYTES } from './results.js';

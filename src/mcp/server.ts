@@ -1,9 +1,9 @@
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import type { z } from 'zod';
+import { type Context, notInTmux, vetTmuxEnv } from '../agents/context.js';
+import { tmuxEnvFromAncestors } from '../agents/discovery.js';
 import { errorText, explain } from '../errors.js';
-import { type Context, notInTmux, vetSeat } from '../mail/context.js';
-import { seatFromAncestors } from '../tmux/discovery.js';
 import { startSnapshotHelper } from '../tmux/snapshot-helper.js';
 import { VERSION } from '../version.js';
 import { MAIL_TOOLS } from './mail-tools.js';
@@ -18,11 +18,14 @@ const asText = (text: string): CallToolResult => ({ content: [{ type: 'text', te
 
 /** Serves until stdin ends. Waits are then given up; other calls under way still finish. */
 export async function serveMcp(base: Context, folder: string, env: NodeJS.ProcessEnv): Promise<void> {
-  const context: Context = { ...base, seat: vetSeat(base.seat?.paneId ? base.seat : seatFromAncestors(env), true) };
+  const context: Context = {
+    ...base,
+    tmux: vetTmuxEnv(base.tmux?.paneId ? base.tmux : tmuxEnvFromAncestors(env), true),
+  };
   const server = new McpServer({ name: 'agentmail', version: VERSION });
   const transport = new ConfirmingTransport();
   const ended = new AbortController();
-  const snapshots = context.seat && startSnapshotHelper(context.seat);
+  const snapshots = context.tmux && startSnapshotHelper(context.tmux);
 
   for (const { name, run, ...definition } of [...MAIL_TOOLS, TASK_TOOL]) {
     const inputSchema = definition.inputSchema as z.ZodRawShape;
@@ -38,7 +41,7 @@ export async function serveMcp(base: Context, folder: string, env: NodeJS.Proces
           },
         };
         const attempt = async (): Promise<void> => {
-          if (!context.seat) throw notInTmux(PASS_VARIABLES);
+          if (!context.tmux) throw notInTmux(PASS_VARIABLES);
           const earlySnapshot = await snapshots?.take();
           answer(await run(input, { ...call, context: { ...context, earlySnapshot } }));
         };

@@ -1,6 +1,6 @@
 import type { ToolAnnotations } from '@modelcontextprotocol/sdk/types.js';
 import type { z } from 'zod';
-import type { Context } from '../mail/context.js';
+import type { Context } from '../agents/context.js';
 
 export interface Call {
   context: Context;

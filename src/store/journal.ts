@@ -21,7 +21,7 @@ export interface Journal {
 }
 
 const EXTENSION = '.jsonl';
-const PATIENCE = 10 * SECOND;
+const TIME_LIMIT = 10 * SECOND;
 
 const pathOf = ({ store, kind, id }: Journal): string => `${store.root}/${kind}/${id}${EXTENSION}`;
 
@@ -64,11 +64,11 @@ export function appendEvent(journal: Journal, event: object): void {
 /** Runs `work` while no other process can do the same under this name. A crash frees it at once. */
 export async function exclusively<T>(store: Store, name: string, work: () => Promise<T>): Promise<T> {
   createStore(store);
-  for (const deadline = Date.now() + PATIENCE; Date.now() < deadline; await sleep(5 + Math.random() * 10)) {
+  for (const deadline = Date.now() + TIME_LIMIT; Date.now() < deadline; await sleep(5 + Math.random() * 10)) {
     const claim = tryClaim(store, name);
     if (claim) return Promise.resolve().then(work).finally(claim.release);
   }
-  throw stillLocked(name, PATIENCE);
+  throw stillLocked(name, TIME_LIMIT);
 }
 
 /** For the one process that drives a run, for as long as it does. */

@@ -30,7 +30,7 @@ export class Overtaken extends Error {}
 
 /** proper-lockfile's minimum. */
 export const STALE_AFTER = 2 * SECOND;
-const LOCK_PATIENCE = 10 * SECOND;
+const LOCK_TIME_LIMIT = 10 * SECOND;
 
 const lockFileSystem = {
   mkdirSync: (path: string): void => mkdirSync(path, PRIVATE_FOLDER),
@@ -55,12 +55,12 @@ export async function withLock<T>(
   file: string,
   intent: Intent,
   action: (hold: Hold) => T,
-  patience: number = LOCK_PATIENCE,
+  timeLimit: number = LOCK_TIME_LIMIT,
 ): Promise<T> {
   const { lockSync } = (await import('proper-lockfile')).default;
   const lockfilePath = lockPath(store, file);
   const prefix = `${digest(basename(file))}.`;
-  const deadline = Date.now() + patience;
+  const deadline = Date.now() + timeLimit;
   createStore(store);
   for (let attempt = 1; ; attempt++) {
     let release: (() => void) | undefined;
@@ -75,7 +75,7 @@ export async function withLock<T>(
       bestEffort(() => release?.());
     }
     if (!release && clearDeadMarkers(store, prefix)) bestEffort(() => rmdirSync(lockfilePath));
-    else if (Date.now() > deadline) throw stillLocked(file, patience);
+    else if (Date.now() > deadline) throw stillLocked(file, timeLimit);
     else await sleep(Math.random() * Math.min(attempt, 20));
   }
 }
@@ -130,10 +130,10 @@ function removeFolder(path: string): void {
   rmdirSync(path);
 }
 
-export function stillLocked(what: string, patience: number): AgentmailError {
+export function stillLocked(what: string, timeLimit: number): AgentmailError {
   return new AgentmailError(
     'locked',
-    `${what} stayed locked for ${patience / SECOND} s`,
+    `${what} stayed locked for ${timeLimit / SECOND} s`,
     'Nothing was changed. Resume or end the agentmail process that is paused, then try again.',
   );
 }

@@ -18,7 +18,7 @@ export interface Pruned<Reason extends string> {
 }
 
 /** Long enough to outlast a dead holder's lock. */
-const PATIENCE = 3000;
+const TIME_LIMIT = 3000;
 
 /** Removes lines from a file. A preview runs the same filter, and a file with nothing to remove is not touched. */
 export async function pruneFile<Reason extends string>(
@@ -43,10 +43,10 @@ export async function pruneFile<Reason extends string>(
   const anyRemoved = (): boolean => Object.keys(result.removed).length > 0;
 
   // A file that stays locked is skipped by a preview too, so that its counts are the real run's.
-  if (existsSync(lockPath(store, file))) await withLock(store, file, 'edit', () => {}, PATIENCE);
+  if (existsSync(lockPath(store, file))) await withLock(store, file, 'edit', () => {}, TIME_LIMIT);
   for (const _ of transform(linesOf(file))) if (!dryRun && anyRemoved()) break;
   if (!dryRun && (anyRemoved() || (removeEmpty && result.kept === 0))) {
-    await rewriteFile(store, file, { transform, removeEmpty, patience: PATIENCE });
+    await rewriteFile(store, file, { transform, removeEmpty, timeLimit: TIME_LIMIT });
   }
   return result;
 }

@@ -10,7 +10,7 @@ export interface Rewrite {
   transform(lines: Iterable<Line>): Iterable<Buffer>;
   /** Delete the file when no line is left. */
   removeEmpty?: boolean;
-  patience?: number;
+  timeLimit?: number;
 }
 
 const BATCH_BYTES = 256 * 1024;
@@ -31,7 +31,7 @@ export function rewriteFile(store: Store, file: string, rewrite: Rewrite): Promi
       throw existsSync(hold.folder) ? error : new Overtaken();
     }
   };
-  return withLock(store, file, 'replace', replace, rewrite.patience);
+  return withLock(store, file, 'replace', replace, rewrite.timeLimit);
 }
 
 /** The lines that are not blank; none when the file is missing. */

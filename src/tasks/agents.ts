@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { type Context, locateCaller, withSnapshot } from '../agents/context.js';
+import { checkLabel, checkNameIsFree } from '../agents/labels.js';
 import { AgentmailError } from '../errors.js';
-import { type Context, locateCaller, lookAround } from '../mail/context.js';
-import { checkLabel, checkNameIsFree } from '../mail/labels.js';
 import { exclusively } from '../store/journal.js';
 import { isRunning } from '../system/processes.js';
 import { SECOND, sleep } from '../system/time.js';
@@ -29,43 +29,43 @@ export interface Spawned {
   worktree: string | null;
 }
 
-export function spawnAgent(context: Context, request: SpawnRequest): Promise<Spawned> {
+export function spawnAgent(base: Context, request: SpawnRequest): Promise<Spawned> {
   const { name, command } = request;
   checkLabel('name', name);
-  const { seat } = locateCaller(context);
+  const { tmux } = locateCaller(base);
   const [program = ''] = command;
-  if (!(program.includes('/') ? existsSync(resolve(request.folder, program)) : findOnPath(program, seat.env))) {
+  if (!(program.includes('/') ? existsSync(resolve(request.folder, program)) : findOnPath(program, tmux.env))) {
     throw new AgentmailError(
       'spawn_failed',
       `command not found: ${oneLine(program)}`,
       "For a shell's syntax, use: -- sh -c '…'",
     );
   }
-  return exclusively(context.store, `spawn-${digest(name)}`, async () => {
-    const scene = locateCaller(context);
-    checkNameIsFree(scene, name);
-    const worktree = request.worktree ? ensureWorktree(request.folder, name, seat.env) : null;
+  return exclusively(base.store, `spawn-${digest(name)}`, async () => {
+    const context = locateCaller(base);
+    checkNameIsFree(context, name);
+    const worktree = request.worktree ? ensureWorktree(request.folder, name, tmux.env) : null;
     const variables = {
       ...request.variables,
       AGENTMAIL_NAME: name,
-      ...(seat.env.AGENTMAIL_DIR && { AGENTMAIL_DIR: scene.store.root }),
+      ...(tmux.env.AGENTMAIL_DIR && { AGENTMAIL_DIR: context.store.root }),
     };
-    const id = openWindow(seat, {
-      sessionId: scene.caller.sessionId,
+    const id = openWindow(tmux, {
+      sessionId: context.caller.sessionId,
       name,
       folder: worktree ?? request.folder,
       variables,
       command,
     });
-    const pane = lookAround(scene).snapshot.panes.find(
-      (each) => each.id === id && each.sessionId === scene.caller.sessionId,
+    const pane = withSnapshot(context).snapshot.panes.find(
+      (each) => each.id === id && each.sessionId === context.caller.sessionId,
     );
     const tags: [TagKind, string][] = [
       ['name', name],
       ['spawned', name],
     ];
     if (worktree) tags.push(['worktree', worktree]);
-    if (pane && addTags(seat, pane, tags) !== undefined) return { name, address: pane.address, pane_id: id, worktree };
+    if (pane && addTags(tmux, pane, tags) !== undefined) return { name, address: pane.address, pane_id: id, worktree };
     throw new AgentmailError('spawn_failed', `the command for ${name} ended at once`, 'Run it in a shell to see why.');
   });
 }
@@ -77,9 +77,9 @@ export interface Dismissed extends Spawned {
 
 const TIME_TO_EXIT = 5 * SECOND;
 
-export async function dismissAgent(context: Context, name: string): Promise<Dismissed> {
-  const scene = locateCaller(context);
-  const [pane, twin] = [...scene.snapshot.byKey.values()].filter(
+export async function dismissAgent(base: Context, name: string): Promise<Dismissed> {
+  const context = locateCaller(base);
+  const [pane, twin] = [...context.snapshot.byKey.values()].filter(
     (each) => tagsOf(each, 'spawned').length > 0 && (each.id === name || tagsOf(each, 'spawned').includes(name)),
   );
   if (!pane) {
@@ -94,18 +94,19 @@ export async function dismissAgent(context: Context, name: string): Promise<Dism
       'ambiguous_recipient',
       `Ambiguous recipient: two panes were spawned as '${name}'. Use ${pane.id} or ${twin.id}`,
     );
-  if (pane.key === scene.caller.key)
+  if (pane.key === context.caller.key)
     throw new AgentmailError('not_allowed', 'a pane cannot dismiss itself', 'Exit its program instead.');
-  closePane(scene.seat, pane.id);
+  closePane(context.tmux, pane.id);
 
   const [worktree = null] = tagsOf(pane, 'worktree');
   let keptBecause: string | undefined;
   if (worktree) {
     // It may save its work as it goes down.
-    for (const deadline = scene.now() + TIME_TO_EXIT; isRunning(pane.pid) && scene.now() < deadline; ) await sleep(20);
-    keptBecause = isRunning(pane.pid) ? 'its program is still running' : removeWorktree(worktree, scene.seat.env);
+    for (const deadline = context.now() + TIME_TO_EXIT; isRunning(pane.pid) && context.now() < deadline; )
+      await sleep(20);
+    keptBecause = isRunning(pane.pid) ? 'its program is still running' : removeWorktree(worktree, context.tmux.env);
   }
   // Looking at the tasks is what tells their assigners.
-  await listTasks(context);
+  await listTasks(base);
   return { name, address: pane.address, pane_id: pane.id, worktree, kept_because: keptBecause ?? null };
 }

@@ -9,7 +9,7 @@ import { decodeText } from '../text/decode.js';
 import { parseNumber } from './fields.js';
 import { type Check, type CheckResult, describeCheck } from './task.js';
 
-export interface Bench {
+export interface CheckEnv {
   folder: string;
   env: NodeJS.ProcessEnv;
   /** For a check that has no limit of its own. */
@@ -30,10 +30,10 @@ const judged = (problem: string | undefined, output = ''): Outcome => ({
 });
 
 /** All at once. Only the command line's `task verify` and `workflow run` may import this. */
-export function runChecks(checks: Check[], bench: Bench): Promise<CheckResult[]> {
+export function runChecks(checks: Check[], checkEnv: CheckEnv): Promise<CheckResult[]> {
   const run = async (check: Check): Promise<Outcome> => {
-    if (!existsSync(bench.folder)) return judged(`the folder ${bench.folder} is gone`);
-    return 'command' in check ? checkCommand(check, bench) : checkFile(check, bench);
+    if (!existsSync(checkEnv.folder)) return judged(`the folder ${checkEnv.folder} is gone`);
+    return 'command' in check ? checkCommand(check, checkEnv) : checkFile(check, checkEnv);
   };
   return Promise.all(
     checks.map(async (check) => ({
@@ -43,7 +43,7 @@ export function runChecks(checks: Check[], bench: Bench): Promise<CheckResult[]>
   );
 }
 
-function checkFile({ file, contains }: Extract<Check, { file: string }>, { folder }: Bench): Outcome {
+function checkFile({ file, contains }: Extract<Check, { file: string }>, { folder }: CheckEnv): Outcome {
   const path = resolve(folder, file);
   if (!existsSync(path)) return judged('no such file');
   if (contains === undefined) return judged(undefined);
@@ -57,10 +57,10 @@ function checkFile({ file, contains }: Extract<Check, { file: string }>, { folde
 
 async function checkCommand(
   { command, min, max, timeout }: Extract<Check, { command: string }>,
-  bench: Bench,
+  checkEnv: CheckEnv,
 ): Promise<Outcome> {
-  const seconds = timeout ?? bench.seconds;
-  const { ending, output, stdout } = await execute(command, { ...bench, seconds });
+  const seconds = timeout ?? checkEnv.seconds;
+  const { ending, output, stdout } = await execute(command, { ...checkEnv, seconds });
   if (ending !== undefined || (min === undefined && max === undefined)) return judged(ending, output);
   const lastLine = stdout.trim().split('\n').at(-1) ?? '';
   const value = parseNumber(lastLine.replace(/%\s*$/, ''));
@@ -71,7 +71,7 @@ async function checkCommand(
 /** `ending` says how it failed. It runs in a process group of its own, so that its children end with it. */
 function execute(
   command: string,
-  { folder, env, seconds, signal }: Bench,
+  { folder, env, seconds, signal }: CheckEnv,
 ): Promise<{ ending?: string; output: string; stdout: string }> {
   return new Promise((settle, fail) => {
     const child = spawn('/bin/sh', ['-c', command], {

@@ -1,10 +1,11 @@
 // Tasks on disk. An event and the mail that it calls for are written in one line, and the mail is sent after it,
 // so that whoever touches the task after a crash can send what is left, and nothing twice.
+
+import { type Context, type LiveContext, withSnapshot } from '../agents/context.js';
+import { highestPaneNumber, isGone, paneOrSuccessor } from '../agents/ownership.js';
+import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
-import { type Context, lookAround, type Scene } from '../mail/context.js';
-import { highestPaneNumber, isGone, paneOrSuccessor } from '../mail/ownership.js';
 import { postAs } from '../mail/post.js';
-import { storesOf } from '../mail/whereabouts.js';
 import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/journal.js';
 import { listMailboxes } from '../store/mailbox.js';
 import { allMessages } from '../store/scan.js';
@@ -26,8 +27,8 @@ export interface TaskRecord {
   unsent: Letter[];
 }
 
-export function partyOf(scene: Scene, { address, key, pid }: Pane): Party {
-  return { address, key, pid, last_pane: highestPaneNumber(scene) };
+export function partyOf(context: LiveContext, { address, key, pid }: Pane): Party {
+  return { address, key, pid, last_pane: highestPaneNumber(context) };
 }
 
 export function loadTask(journal: Journal): TaskRecord {
@@ -59,26 +60,30 @@ export function findTask(context: Context, caller: Pane | undefined, id: string)
 export type Step = (task: Task) => TaskEvent | undefined;
 
 /** Creates the task, unless its journal already has it. */
-export function openTask(scene: Scene, journal: Journal, event: TaskEvent & { type: 'assigned' }): Promise<Task> {
-  return withTask(scene, journal, async (ledger) => ledger.task ?? ledger.record(event, event.brief.assigner));
+export function openTask(
+  context: LiveContext,
+  journal: Journal,
+  event: TaskEvent & { type: 'assigned' },
+): Promise<Task> {
+  return withTask(context, journal, async (ledger) => ledger.task ?? ledger.record(event, event.brief.assigner));
 }
 
 /** Brings the task up to date with its panes, then takes the caller's step. */
-export function changeTask(scene: Scene, journal: Journal, step?: Step): Promise<Task> {
-  return withTask(scene, journal, async (ledger) => {
+export function changeTask(context: LiveContext, journal: Journal, step?: Step): Promise<Task> {
+  return withTask(context, journal, async (ledger) => {
     const task = await ledger.followPanes();
     const event = step?.(task);
-    if (!event || !scene.caller) return task;
-    await ledger.record(event, partyOf(scene, scene.caller));
+    if (!event || !context.caller) return task;
+    await ledger.record(event, partyOf(context, context.caller));
     // The step may have passed it to a pane that has closed.
     return ledger.followPanes();
   });
 }
 
-function withTask(scene: Scene, journal: Journal, work: (ledger: Ledger) => Promise<Task>): Promise<Task> {
+function withTask(context: LiveContext, journal: Journal, work: (ledger: Ledger) => Promise<Task>): Promise<Task> {
   return exclusively(journal.store, `task-${journal.id}`, async () => {
     // Looked at again, because a pane that is newer than the snapshot would seem to have closed.
-    const ledger = new Ledger(lookAround({ ...scene, store: journal.store }), journal);
+    const ledger = new Ledger(withSnapshot({ ...context, store: journal.store }), journal);
     await ledger.sendLeftovers();
     return work(ledger);
   });
@@ -88,17 +93,17 @@ function withTask(scene: Scene, journal: Journal, work: (ledger: Ledger) => Prom
 class Ledger {
   task: Task | undefined;
   readonly #unsent: Letter[];
-  readonly #scene: Scene;
+  readonly #context: LiveContext;
   readonly #journal: Journal;
 
-  constructor(scene: Scene, journal: Journal) {
+  constructor(context: LiveContext, journal: Journal) {
     ({ task: this.task, unsent: this.#unsent } = loadTask(journal));
-    this.#scene = scene;
+    this.#context = context;
     this.#journal = journal;
   }
 
   async record(event: TaskEvent, actor: Party): Promise<Task> {
-    const at = new Date(this.#scene.now()).toISOString();
+    const at = new Date(this.#context.now()).toISOString();
     const task = advance(this.#journal.id, this.task, event, at) as Task;
     // Nobody needs to be told of an ending that it caused, or that it did not live to see.
     const isNeeded = ({ to }: Notice): boolean =>
@@ -126,9 +131,9 @@ class Ledger {
   async followPanes(): Promise<Task> {
     let task = this.task as Task;
     for (const party of isOpen(task) ? [task.assigner, task.assignee, ...task.reviewers] : []) {
-      const pane = paneOrSuccessor(this.#scene, party);
+      const pane = paneOrSuccessor(this.#context, party);
       if (!pane || (pane.key === party.key && pane.pid === party.pid)) continue;
-      task = await this.record({ type: 'replaced', key: party.key, by: partyOf(this.#scene, pane) }, party);
+      task = await this.record({ type: 'replaced', key: party.key, by: partyOf(this.#context, pane) }, party);
     }
     const closed = partiesToAct(task).find((party) => this.#hasClosed(party));
     if (!closed) return task;
@@ -137,11 +142,11 @@ class Ledger {
   }
 
   #hasClosed({ key }: Party): boolean {
-    return isGone(this.#scene, key) || this.#scene.snapshot.byKey.get(key)?.dead === true;
+    return isGone(this.#context, key) || this.#context.snapshot.byKey.get(key)?.dead === true;
   }
 
   async #send({ id, from, to, text }: Letter): Promise<void> {
-    await postAs(this.#scene, from, paneOrSuccessor(this.#scene, to) ?? to, text, { id });
+    await postAs(this.#context, from, paneOrSuccessor(this.#context, to) ?? to, text, { id });
     appendEvent(this.#journal, { type: 'mailed', id });
   }
 }

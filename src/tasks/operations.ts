@@ -1,8 +1,8 @@
+import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
+import { isGone } from '../agents/ownership.js';
+import { enrol } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
-import { type CallerScene, type Context, locateCaller } from '../mail/context.js';
-import { isGone } from '../mail/ownership.js';
 import { findRecipient } from '../mail/send.js';
-import { enrol } from '../mail/whereabouts.js';
 import { findWorkspace } from '../store/workspace.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
@@ -57,7 +57,7 @@ function invalid(message: string, hint?: string): AgentmailError {
 
 /** With an `id` that already exists it changes nothing, which is what lets a workflow resume. */
 export async function assignTask(
-  context: Context,
+  base: Context,
   recipient: string,
   assignment: Assignment,
   id: string = randomId(),
@@ -68,22 +68,22 @@ export async function assignTask(
   if (!terms.run) checkSize('the description', terms.description);
   if (terms.checks.some((check) => 'command' in check && check.command.trim() === ''))
     throw invalid('a check is empty, and could never fail');
-  const scene = locateCaller(context);
-  const assignee = partyOf(scene, findRecipient(scene, recipient));
+  const context = locateCaller(base);
+  const assignee = partyOf(context, findRecipient(context, recipient));
   const named = (assignment.reviewers ?? []).map((typed) =>
-    partyOf(scene, findRecipient(scene, typed, { allowSelf: true })),
+    partyOf(context, findRecipient(context, typed, { allowSelf: true })),
   );
   const reviewers = [...new Map(named.map((party) => [party.key, party])).values()];
   if (reviewers.some(({ key }) => key === assignee.key))
     throw invalid('the assignee cannot review its own task', 'Name another pane as the reviewer.');
   if (terms.min_score !== null && reviewers.length === 0)
     throw invalid('a least score needs a reviewer to give one', 'Add a reviewer.');
-  enrol(scene, scene.caller);
-  const brief = { ...terms, assigner: partyOf(scene, scene.caller), assignee, reviewers };
-  return openTask(scene, { store: scene.store, kind: 'tasks', id }, { type: 'assigned', brief });
+  enrol(context, context.caller);
+  const brief = { ...terms, assigner: partyOf(context, context.caller), assignee, reviewers };
+  return openTask(context, { store: context.store, kind: 'tasks', id }, { type: 'assigned', brief });
 }
 
-export function requireRole({ caller }: CallerScene, task: Task, role: string, parties: Party[]): void {
+export function requireRole({ caller }: CallerContext, task: Task, role: string, parties: Party[]): void {
   if (parties.some(({ key }) => key === caller.key)) return;
   const who = parties.map(({ address }) => oneLine(address)).join(', ') || 'it has none';
   throw new AgentmailError('not_allowed', `only ${role} of task ${task.id} can do this (${who})`);
@@ -104,18 +104,18 @@ export interface Submission extends Partial<Pick<Report, 'body' | 'type' | 'fail
   folder: string;
 }
 
-export async function reportTask(context: Context, id: string, submission: Submission): Promise<Task> {
+export async function reportTask(base: Context, id: string, submission: Submission): Promise<Task> {
   const { summary, body = null, type = null, failed = false, evidence: given = {} } = submission;
   if (summary.trim() === '') throw invalid('no summary provided');
   checkSize('the summary', summary);
   checkSize('the report', body ?? '');
   checkSize('the evidence', JSON.stringify(given));
-  const scene = locateCaller(context);
-  const { journal } = findTask(scene, scene.caller, id);
-  const folder = workFolder(scene, submission.folder);
-  const git = gitState(folder, scene.seat.env);
-  return changeTask(scene, journal, (task) => {
-    requireRole(scene, task, 'the assignee', [task.assignee]);
+  const context = locateCaller(base);
+  const { journal } = findTask(context, context.caller, id);
+  const folder = workFolder(context, submission.folder);
+  const git = gitState(folder, context.tmux.env);
+  return changeTask(context, journal, (task) => {
+    requireRole(context, task, 'the assignee', [task.assignee]);
     if (!awaitsReport(task)) throw wrongState(task, 'it takes no report');
     const { values: evidence, problems } = parseValues(failed ? {} : task.evidence, given);
     if (problems.length > 0) {
@@ -130,9 +130,9 @@ export async function reportTask(context: Context, id: string, submission: Submi
 }
 
 /** An agent's tool shell wanders through its project, while the agent itself stays where it was started. */
-function workFolder({ seat, caller, root }: CallerScene, processFolder: string): string {
-  const paneFolder = folderOfPane(seat, caller.id);
-  return paneFolder && root && findWorkspace(paneFolder, seat.env).root === root ? paneFolder : processFolder;
+function workFolder({ tmux, caller, root }: CallerContext, processFolder: string): string {
+  const paneFolder = folderOfPane(tmux, caller.id);
+  return paneFolder && root && findWorkspace(paneFolder, tmux.env).root === root ? paneFolder : processFolder;
 }
 
 export interface Verdict {
@@ -144,15 +144,15 @@ export interface Verdict {
 }
 
 export async function reviewTask(
-  context: Context,
+  base: Context,
   id: string,
   { approved, score, feedback = '', round }: Verdict,
 ): Promise<Task> {
   checkSize('the feedback', feedback);
-  const scene = locateCaller(context);
-  return changeTask(scene, findTask(scene, scene.caller, id).journal, (task) => {
+  const context = locateCaller(base);
+  return changeTask(context, findTask(context, context.caller, id).journal, (task) => {
     requireRole(
-      scene,
+      context,
       task,
       'a reviewer',
       task.reviewers.filter(({ key }) => key !== task.assignee.key),
@@ -161,7 +161,7 @@ export async function reviewTask(
       throw wrongState(task, 'there is no report to review');
     if (round !== undefined && round !== task.rounds.length)
       throw wrongState(task, `the report to review is round ${task.rounds.length}'s`);
-    const seat = task.reviewers.findIndex(({ key }) => key === scene.caller.key);
+    const seat = task.reviewers.findIndex(({ key }) => key === context.caller.key);
     if (task.rounds.at(-1)?.reviews.some((review) => review.seat === seat))
       throw wrongState(task, 'your review of this round stands');
     if (approved && score === undefined && task.min_score !== null) {
@@ -169,17 +169,17 @@ export async function reviewTask(
     }
     return {
       type: 'reviewed',
-      review: { seat, reviewer: scene.caller.address, approved, score: score ?? null, feedback },
+      review: { seat, reviewer: context.caller.address, approved, score: score ?? null, feedback },
     };
   });
 }
 
-export async function cancelTask(context: Context, id: string): Promise<Task> {
-  const scene = locateCaller(context);
-  return changeTask(scene, findTask(scene, scene.caller, id).journal, (task) => {
+export async function cancelTask(base: Context, id: string): Promise<Task> {
+  const context = locateCaller(base);
+  return changeTask(context, findTask(context, context.caller, id).journal, (task) => {
     // Otherwise a task could outlive its assigner with nobody able to end it.
-    if (!isGone(scene, task.assigner.key)) requireRole(scene, task, 'the assigner', [task.assigner]);
+    if (!isGone(context, task.assigner.key)) requireRole(context, task, 'the assigner', [task.assigner]);
     if (!isOpen(task)) throw wrongState(task, 'there is nothing to cancel');
-    return { type: 'ended', reason: `cancelled by ${scene.caller.address}` };
+    return { type: 'ended', reason: `cancelled by ${context.caller.address}` };
   });
 }

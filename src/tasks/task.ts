@@ -1,5 +1,5 @@
 // What a task is, and how its events add up to its state. Nothing here touches the world.
-import type { PaneRef } from '../mail/ownership.js';
+import type { PaneRef } from '../agents/ownership.js';
 import type { Fields, FieldValue } from './fields.js';
 
 export const REPORT_TYPES = ['implementation', 'analysis', 'fix', 'design', 'test', 'documentation'] as const;

@@ -1,6 +1,6 @@
+import { type Context, locateCaller, withSnapshot } from '../agents/context.js';
 import { AgentmailError } from '../errors.js';
-import { type Context, locateCaller, lookAround } from '../mail/context.js';
-import type { Patience } from '../mail/wait.js';
+import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
 import type { Journal } from '../store/journal.js';
 import { SECOND } from '../system/time.js';
@@ -18,23 +18,19 @@ export interface VerifyOptions {
   signal?: AbortSignal | undefined;
 }
 
-export async function verifyTask(
-  context: Context,
-  id: string,
-  { waitSeconds, ...options }: VerifyOptions,
-): Promise<Task> {
-  const scene = locateCaller(context);
-  const { journal } = findTask(scene, scene.caller, id);
-  let task = await changeTask(scene, journal);
-  requireRole(scene, task, 'the assigner', [task.assigner]);
+export async function verifyTask(base: Context, id: string, { waitSeconds, ...options }: VerifyOptions): Promise<Task> {
+  const context = locateCaller(base);
+  const { journal } = findTask(context, context.caller, id);
+  let task = await changeTask(context, journal);
+  requireRole(context, task, 'the assigner', [task.assigner]);
   if (awaitsReport(task)) {
     if (waitSeconds === undefined) throw wrongState(task, 'there is no report to verify yet; --wait waits for one');
-    task = await followTask(context, journal, (latest) => !awaitsReport(latest), {
+    task = await followTask(base, journal, (latest) => !awaitsReport(latest), {
       seconds: waitSeconds,
       signal: options.signal,
     });
   }
-  return task.state === 'reported' ? checkReport(context, journal, task, options) : task;
+  return task.state === 'reported' ? checkReport(base, journal, task, options) : task;
 }
 
 /** Runs the checks in this process, without holding the task, and records the results. */
@@ -45,7 +41,7 @@ export async function checkReport(
   { checkSeconds, signal }: VerifyOptions,
 ): Promise<Task> {
   // The checks run the assignee's code, which must not be able to pass for this pane by accident.
-  const { TMUX: _, TMUX_PANE: __, ...env } = context.seat?.env ?? {};
+  const { TMUX: _, TMUX_PANE: __, ...env } = context.tmux?.env ?? {};
   const folder = task.rounds.at(-1)?.report.folder ?? '';
   signal?.throwIfAborted();
   const results = await runChecks(task.checks, {
@@ -68,13 +64,13 @@ export async function followTask(
   context: Context,
   journal: Journal,
   test: (task: Task) => boolean,
-  { seconds, signal }: Patience,
+  { seconds, signal }: WaitOptions,
 ): Promise<Task> {
   const changes = awaitChanges(journal.store);
   try {
     for (const deadline = performance.now() + seconds * SECOND; ; ) {
       signal?.throwIfAborted();
-      const task = await currentTask(lookAround(context), journal);
+      const task = await currentTask(withSnapshot(context), journal);
       if (!task) throw new AgentmailError('task_not_found', `task ${journal.id} has been removed`);
       if (test(task)) return task;
       if (performance.now() >= deadline)

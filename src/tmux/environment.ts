@@ -1,7 +1,7 @@
 import type { Tmux } from './run.js';
 
 /** What tmux's variables say about where this process runs. */
-export interface Seat extends Tmux {
+export interface TmuxEnv extends Tmux {
   serverPid: number;
   sessionId: string;
   paneId: string | undefined;
@@ -9,7 +9,7 @@ export interface Seat extends Tmux {
   isShared?: boolean;
 }
 
-export function seatFromVariables(env: NodeJS.ProcessEnv): Seat | undefined {
+export function tmuxEnvFromVariables(env: NodeJS.ProcessEnv): TmuxEnv | undefined {
   if (!env.TMUX) return undefined;
   // The socket's path may itself hold commas.
   const [, socket = env.TMUX, serverPid, session] = /^(.*),(\d+),\$?(-?\d+)$/s.exec(env.TMUX) ?? [];

@@ -9,7 +9,7 @@ export interface SnapshotHelper {
   close(): void;
 }
 
-const PATIENCE = 2000;
+const TIME_LIMIT = 2000;
 
 /** For a long-lived process: forking a large Node process costs as much as the tmux call, so a small shell does it. */
 export function startSnapshotHelper(tmux: Tmux): SnapshotHelper {
@@ -37,7 +37,7 @@ export function startSnapshotHelper(tmux: Tmux): SnapshotHelper {
     close,
     async take() {
       if (shell.stdin.destroyed) return undefined;
-      const timer = setTimeout(close, PATIENCE);
+      const timer = setTimeout(close, TIME_LIMIT);
       shell.stdin.write('\n');
       return new Promise<Snapshot | undefined>((resolve) => waiting.push(resolve)).finally(() => clearTimeout(timer));
     },

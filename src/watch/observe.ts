@@ -1,6 +1,7 @@
-import { type Context, lookAround, type Scene, viewpointOf } from '../mail/context.js';
-import { statusReader } from '../mail/status.js';
-import { localStores, mailboxesOf, taggedStores } from '../mail/whereabouts.js';
+import { addressScopeOf, type Context, type LiveContext, withSnapshot } from '../agents/context.js';
+import { listingIn } from '../agents/resolve.js';
+import { statusReader } from '../agents/status.js';
+import { localStores, mailboxesOf, taggedStores } from '../agents/stores.js';
 import { assessPanes, explainWaiting } from '../mailman/assess.js';
 import { loadMemory } from '../mailman/memory.js';
 import type { Message } from '../message.js';
@@ -9,7 +10,6 @@ import { distinctMailboxes, listMailboxes } from '../store/mailbox.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { recentMessages } from '../store/scan.js';
 import { SECOND, sleep } from '../system/time.js';
-import { listingIn } from '../tmux/resolve.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { nameOf } from '../tmux/tags.js';
 import type { AgentState, WatchEvent } from './events.js';
@@ -26,18 +26,18 @@ const LATE_ARRIVAL = 15 * SECOND;
 const SHORTEST_GAP = 50;
 
 /** Observes after every change and once a second, until the signal fires. Mail sent since `since` is news. */
-export async function* observe(context: Context, since: number, signal?: AbortSignal): AsyncGenerator<Observation> {
-  let scene = lookAround(context);
-  const changes = awaitChanges(context.store);
+export async function* observe(base: Context, since: number, signal?: AbortSignal): AsyncGenerator<Observation> {
+  let context = withSnapshot(base);
+  const changes = awaitChanges(base.store);
   let previous: Observation | undefined;
   let seen = new Set<string>();
   try {
-    for (let horizon = since; !signal?.aborted; scene = lookAround(context)) {
-      const lookedAt = context.now();
-      const isMailmanRunning = runningMailman(context.store) !== undefined;
-      const panes = panesOfInterest(scene);
-      const recent = recentMail(scene, panes, horizon);
-      const agents = describeAgents(scene, panes, isMailmanRunning);
+    for (let horizon = since; !signal?.aborted; context = withSnapshot(base)) {
+      const lookedAt = base.now();
+      const isMailmanRunning = runningMailman(base.store) !== undefined;
+      const panes = panesOfInterest(context);
+      const recent = recentMail(context, panes, horizon);
+      const agents = describeAgents(context, panes, isMailmanRunning);
       const events = recent
         .filter(({ id }) => !seen.has(id))
         .map((message): WatchEvent => ({ type: 'message', message }));
@@ -57,17 +57,17 @@ export async function* observe(context: Context, since: number, signal?: AbortSi
 }
 
 /** The viewer's session, and the panes elsewhere that use this store. */
-function panesOfInterest(scene: Scene): Pane[] {
-  const { session, isIgnored } = viewpointOf(scene);
-  const usesStore = (pane: Pane): boolean => taggedStores(pane).some(({ root }) => root === scene.store.root);
-  return [...scene.snapshot.byKey.values()]
+function panesOfInterest(context: LiveContext): Pane[] {
+  const { session, isIgnored } = addressScopeOf(context);
+  const usesStore = (pane: Pane): boolean => taggedStores(pane).some(({ root }) => root === context.store.root);
+  return [...context.snapshot.byKey.values()]
     .map((pane) => listingIn(pane, session))
     .filter((pane) => !isIgnored(pane) && (pane.session === session || usesStore(pane)));
 }
 
-function describeAgents(scene: Scene, panes: Pane[], isMailmanRunning: boolean): AgentState[] {
-  const statusOf = statusReader(scene);
-  const assessments = new Map(assessPanes(scene, loadMemory(scene)).map((each) => [each.pane.key, each]));
+function describeAgents(context: LiveContext, panes: Pane[], isMailmanRunning: boolean): AgentState[] {
+  const statusOf = statusReader(context);
+  const assessments = new Map(assessPanes(context, loadMemory(context)).map((each) => [each.pane.key, each]));
   return panes.map((pane) => {
     const assessment = assessments.get(pane.key);
     return {
@@ -81,10 +81,10 @@ function describeAgents(scene: Scene, panes: Pane[], isMailmanRunning: boolean):
   });
 }
 
-function recentMail(scene: Scene, panes: Pane[], since: number): Message[] {
+function recentMail(context: LiveContext, panes: Pane[], since: number): Message[] {
   const mailboxes = [
-    ...localStores(scene).flatMap(listMailboxes),
-    ...panes.flatMap((pane) => mailboxesOf(scene, pane)),
+    ...localStores(context).flatMap(listMailboxes),
+    ...panes.flatMap((pane) => mailboxesOf(context, pane)),
   ];
   return distinctMailboxes(mailboxes)
     .flatMap((mailbox) => recentMessages(mailbox, since))

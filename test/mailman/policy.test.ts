@@ -1,10 +1,10 @@
 import { stripVTControlCharacters } from 'node:util';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { classifyPrograms } from '../../src/agents/programs.js';
+import { readClientScreen, recogniseClient } from '../../src/agents/screen/read-client.js';
+import { readOtherScreen } from '../../src/agents/screen/read-other.js';
 import { decide } from '../../src/mailman/decide.js';
-import { classifyPrograms } from '../../src/mailman/programs.js';
-import { readClientScreen, recogniseClient } from '../../src/mailman/read-client.js';
-import { readOtherScreen } from '../../src/mailman/read-other.js';
 
 /** `▮` marks the cursor. */
 function screenOf(picture, title = '') {
@@ -33,9 +33,9 @@ test.each([
   [boxed('▮❯ 1. Yes\n  2. No'), 'dialog'],
   [boxed('! ▮'), 'unclear'],
   [`${boxed('❯ ')}\nstarting▮`, 'unclear'],
-])("a client's screen %j reads as %s", (picture, reading) => {
+])("a client's screen %j reads as %s", (picture, state) => {
   const screen = screenOf(picture, '✳ A topic');
-  expect(readClientScreen(recogniseClient(screen), screen)).toBe(reading);
+  expect(readClientScreen(recogniseClient(screen), screen)).toBe(state);
 });
 
 test.each([
@@ -68,8 +68,8 @@ test.each([
   ['[sudo] password for dev: ▮', 'password'],
   ["Enter passphrase for key 'id':\n▮", 'password'],
   ['Thinking (esc to interrupt)\n> ▮', 'busy'],
-])("another program's screen %j reads as %s", (picture, reading) => {
-  expect(readOtherScreen(screenOf(picture), () => ({ canonical: true, echo: true }))).toBe(reading);
+])("another program's screen %j reads as %s", (picture, state) => {
+  expect(readOtherScreen(screenOf(picture), () => ({ canonical: true, echo: true }))).toBe(state);
 });
 
 test('a prompt in any language is a password prompt when the terminal hides the line', () => {
@@ -109,22 +109,19 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
     idleSince: maybe(time),
     typing: fc.oneof(fc.constant(undefined), fc.record({ at: time, enters: fc.nat(3), interrupted: fc.boolean() })),
   });
-  const sights = fc.record({
+  const views = fc.record({
     kind: fc.constantFrom('client', 'other', 'shell', 'blocked'),
-    reading: fc.constantFrom('empty', 'nudge', 'draft', 'busy', 'dialog', 'password', 'unclear'),
+    state: fc.constantFrom('empty', 'nudge', 'draft', 'busy', 'dialog', 'password', 'unclear'),
   });
   const seen = new Set();
   fc.assert(
-    fc.property(facts, sights, (fact, sight) => {
-      const { action } = decide(fact, sight);
+    fc.property(facts, views, (fact, view) => {
+      const { action } = decide(fact, view);
       seen.add(action);
       if (action !== 'paste' && action !== 'enter') return true;
-      if (sight.kind === 'shell' || sight.kind === 'blocked') return false;
-      if (action === 'paste')
-        return sight.reading === 'empty' && !fact.typing && !fact.veto && fact.status !== 'offline';
-      return (
-        sight.reading === 'nudge' || (sight.kind === 'other' && sight.reading === 'empty' && fact.typing?.enters === 0)
-      );
+      if (view.kind === 'shell' || view.kind === 'blocked') return false;
+      if (action === 'paste') return view.state === 'empty' && !fact.typing && !fact.veto && fact.status !== 'offline';
+      return view.state === 'nudge' || (view.kind === 'other' && view.state === 'empty' && fact.typing?.enters === 0);
     }),
     { numRuns: 5000 },
   );

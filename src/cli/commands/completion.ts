@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { lookAround, viewpointOf } from '../../mail/context.js';
-import { STATUSES } from '../../mail/status.js';
+import { addressScopeOf, withSnapshot } from '../../agents/context.js';
+import { uniqueLabel } from '../../agents/resolve.js';
+import { STATUSES } from '../../agents/status.js';
 import { bestEffort } from '../../system/files.js';
 import { oneLine } from '../../text/printable.js';
-import { uniqueLabel } from '../../tmux/resolve.js';
 import { groupsOf, nameOf } from '../../tmux/tags.js';
 import { commandContext } from '../context.js';
 import { STDOUT, write } from '../output.js';
@@ -88,14 +88,14 @@ function candidatesAfter(command: Command, words: string[], current: string): re
 function liveValues(kind: string | undefined): readonly string[] {
   if (kind === 'status') return STATUSES;
   if (kind !== 'recipient' && kind !== 'address' && kind !== 'group') return [];
-  const viewpoint = bestEffort(() => viewpointOf(lookAround(commandContext())));
-  if (!viewpoint) return [];
-  const panes = viewpoint.snapshot.panes.filter((pane) => !viewpoint.isIgnored(pane));
+  const scope = bestEffort(() => addressScopeOf(withSnapshot(commandContext())));
+  if (!scope) return [];
+  const panes = scope.snapshot.panes.filter((pane) => !scope.isIgnored(pane));
   if (kind === 'group') return panes.flatMap(groupsOf);
   return panes
     .flatMap((pane) => [
-      ...(pane.session === viewpoint.session ? [pane.window, `:${pane.window}.${pane.index}`] : []),
-      uniqueLabel(viewpoint.snapshot, pane),
+      ...(pane.session === scope.session ? [pane.window, `:${pane.window}.${pane.index}`] : []),
+      uniqueLabel(scope.snapshot, pane),
       nameOf(pane) ?? '',
       ...groupsOf(pane).map((group) => `@${group}`),
     ])

@@ -1,4 +1,4 @@
-import { diagnose } from '../../clients/doctor.js';
+import { diagnose } from '../../setup/doctor.js';
 import { table } from '../../text/columns.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';

@@ -1,8 +1,8 @@
 import { readSync } from 'node:fs';
-import { handleEvent } from '../../clients/hook.js';
+import { type Context, vetTmuxEnv } from '../../agents/context.js';
 import { CLIENT_IDS, PROFILES } from '../../clients/profiles.js';
 import { AgentmailError, codeOf, explain } from '../../errors.js';
-import { type Context, vetSeat } from '../../mail/context.js';
+import { handleEvent } from '../../hooks/handle-event.js';
 import { logFault } from '../../store/logs.js';
 import { userStore } from '../../store/workspace.js';
 import { bestEffort } from '../../system/files.js';
@@ -28,7 +28,7 @@ export async function runHook(client = '', headStart?: HeadStart): Promise<numbe
       throw new AgentmailError('invalid_argument', `unknown client '${client}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
     const event = await readEvent();
     if (!isInPane(context)) return 0;
-    if (id === 'codex') context.seat = vetSeat(context.seat, true);
+    if (id === 'codex') context.tmux = vetTmuxEnv(context.tmux, true);
     await handleEvent(await withHeadStart(context, headStart), {
       profile: PROFILES[id],
       event,

@@ -1,6 +1,6 @@
+import { locateCaller } from '../../agents/context.js';
+import { clearName, joinGroup, leaveGroup, nameCaller } from '../../agents/labels.js';
 import { AgentmailError } from '../../errors.js';
-import { locateCaller } from '../../mail/context.js';
-import { clearName, joinGroup, leaveGroup, nameCaller } from '../../mail/labels.js';
 import { oneLine } from '../../text/printable.js';
 import type { Pane } from '../../tmux/snapshot.js';
 import { groupsOf, nameOf } from '../../tmux/tags.js';

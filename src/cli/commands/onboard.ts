@@ -1,15 +1,15 @@
+import { locateCaller } from '../../agents/context.js';
 import { briefing } from '../../mail/briefing.js';
-import { locateCaller } from '../../mail/context.js';
 import { commandContext, isInPane } from '../context.js';
 import { type JsonFlag, printJson, report } from '../output.js';
 
 export async function runOnboard(flags: JsonFlag): Promise<number> {
-  const context = commandContext();
-  if (!isInPane(context)) {
+  const base = commandContext();
+  if (!isInPane(base)) {
     if (flags.json) printJson(null);
     return 0;
   }
-  const scene = locateCaller(context);
-  const text = briefing(scene);
-  return report(flags, { address: scene.caller.address, briefing: text }, text.trimEnd());
+  const context = locateCaller(base);
+  const text = briefing(context);
+  return report(flags, { address: context.caller.address, briefing: text }, text.trimEnd());
 }

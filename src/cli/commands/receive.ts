@@ -1,5 +1,5 @@
+import type { Context } from '../../agents/context.js';
 import { AgentmailError } from '../../errors.js';
-import type { Context } from '../../mail/context.js';
 import { messageBlock, NO_MAIL, quotedBlock } from '../../mail/format.js';
 import { type ReceiveOptions, receive } from '../../mail/receive.js';
 import type { Message } from '../../message.js';

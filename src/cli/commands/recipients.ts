@@ -1,7 +1,7 @@
+import { locateCaller, notInTmux } from '../../agents/context.js';
+import { listRecipients, type Recipient } from '../../agents/recipients.js';
 import { AgentmailError } from '../../errors.js';
-import { locateCaller, notInTmux } from '../../mail/context.js';
 import { describeRecipients, unreadCount } from '../../mail/directory.js';
-import { listRecipients, type Recipient } from '../../mail/recipients.js';
 import { table } from '../../text/columns.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext } from '../context.js';
@@ -14,14 +14,14 @@ export interface RecipientsFlags extends JsonFlag {
 const label = ({ address, is_current }: Recipient): string => oneLine(address) + (is_current ? ' [you]' : '');
 
 export async function runRecipients(flags: RecipientsFlags): Promise<number> {
-  const context = commandContext();
-  if (!context.seat) throw new AgentmailError('not_in_tmux', 'not running inside a tmux session', notInTmux().hint);
-  const scene = locateCaller(context);
+  const base = commandContext();
+  if (!base.tmux) throw new AgentmailError('not_in_tmux', 'not running inside a tmux session', notInTmux().hint);
+  const context = locateCaller(base);
   if (!flags.long) {
-    const recipients = listRecipients(scene);
+    const recipients = listRecipients(context);
     return report(flags, recipients, recipients.map(label).join('\n'));
   }
-  const details = describeRecipients(scene);
+  const details = describeRecipients(context);
   const rows = details.map((each) => {
     const groups = each.groups.map((group) => `@${group}`).join(',');
     const cells = [each.pane_id, each.name, groups, each.status, each.program, String(each.unread)];

@@ -1,8 +1,8 @@
 import { relative } from 'node:path';
 import { structuredPatch } from 'diff';
 import { CLIENT_IDS, type ClientId, PROFILES } from '../../clients/profiles.js';
-import { applyChange, type FileChange, findClients, planSetup, remainingSteps } from '../../clients/setup.js';
 import { AgentmailError } from '../../errors.js';
+import { applyChange, type FileChange, findClients, planSetup, remainingSteps } from '../../setup/plan.js';
 import { findOnPath } from '../../system/user-files.js';
 import { clip } from '../../text/columns.js';
 import { printable } from '../../text/printable.js';

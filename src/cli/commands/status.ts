@@ -1,4 +1,4 @@
-import { parseStatusWord, setStatus } from '../../mail/status.js';
+import { parseStatusWord, setStatus } from '../../agents/status.js';
 import { commandContext, type HeadStart, isInPane, warnIfOutOfReach, withHeadStart } from '../context.js';
 
 export async function runStatus(word: string | undefined, headStart?: HeadStart): Promise<number> {

@@ -1,14 +1,14 @@
+import { addressScopeOf, type Context, locateCaller } from '../../agents/context.js';
+import { matchPanes } from '../../agents/resolve.js';
+import { enrol } from '../../agents/stores.js';
 import { AgentmailError, explain } from '../../errors.js';
-import { type Context, locateCaller, viewpointOf } from '../../mail/context.js';
 import { quote } from '../../mail/format.js';
 import { findRecipient } from '../../mail/send.js';
-import { enrol } from '../../mail/whereabouts.js';
 import { awaitChanges } from '../../store/changes.js';
 import { claimDriver, type Journal } from '../../store/journal.js';
 import { randomId } from '../../system/random.js';
 import { SECOND } from '../../system/time.js';
 import { oneLine } from '../../text/printable.js';
-import { matchPanes } from '../../tmux/resolve.js';
 import { spawnAgent } from '../agents.js';
 import { assignTask } from '../operations.js';
 import { isOpen, type Task } from '../task.js';
@@ -61,9 +61,9 @@ export async function resumeRun(
 }
 
 /** A mistyped address should stop the run before its first phase, not in its last. */
-function checkAgents(context: Context, { phases }: Workflow, values: Values): void {
-  const scene = locateCaller(context);
-  enrol(scene, scene.caller);
+function checkAgents(base: Context, { phases }: Workflow, values: Values): void {
+  const context = locateCaller(base);
+  enrol(context, context.caller);
   const spawned = new Set<string>();
   for (const phase of phases) {
     const workers = phase.to.map((to) => fill(to, values));
@@ -72,7 +72,7 @@ function checkAgents(context: Context, { phases }: Workflow, values: Values): vo
       (each) => !spawned.has(each),
     )) {
       try {
-        findRecipient(scene, name, { allowSelf: !workers.includes(name) });
+        findRecipient(context, name, { allowSelf: !workers.includes(name) });
       } catch (error) {
         throw inPhase(phase, name, error);
       }
@@ -150,7 +150,7 @@ class Driver {
     }
     const existing = taskOf(run, id);
     if (existing) return existing;
-    if (phase.spawn && matchPanes(viewpointOf(locateCaller(this.#context)), to).length === 0) {
+    if (phase.spawn && matchPanes(addressScopeOf(locateCaller(this.#context)), to).length === 0) {
       const command = ['/bin/sh', '-c', phase.spawn];
       await spawnAgent(this.#context, {
         name: to,

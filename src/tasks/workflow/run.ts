@@ -1,8 +1,8 @@
 // A workflow run on disk, and what its events add up to.
 
+import { type Context, withSnapshot } from '../../agents/context.js';
+import { storesOf } from '../../agents/stores.js';
 import { AgentmailError } from '../../errors.js';
-import { type Context, lookAround } from '../../mail/context.js';
-import { storesOf } from '../../mail/whereabouts.js';
 import {
   appendEvent,
   exclusively,
@@ -113,7 +113,7 @@ export function recordEvent(context: Context, journal: Journal, event: RunEvent)
 
 /** With no id: the latest, or the latest that is `preferred`. */
 export function findRun(context: Context, id: string | undefined, preferred: (run: Run) => boolean = () => true): Run {
-  const stores = storesOf(context, context.seat && lookAround(context).caller);
+  const stores = storesOf(context, context.tmux && withSnapshot(context).caller);
   const journals =
     id === undefined
       ? stores.flatMap((store) => listJournals(store, 'runs'))
@@ -131,7 +131,7 @@ export function findRun(context: Context, id: string | undefined, preferred: (ru
 
 /** An agent must not approve its own work, nor run the checks on it. Returns the caller's address. */
 export function refuseWorkers(context: Context, run: Run, action: string): string {
-  const caller = context.seat && lookAround(context).caller;
+  const caller = context.tmux && withSnapshot(context).caller;
   const tasks = run.tasks.flatMap((_, phase) => tasksOfPhase(run, phase));
   if (!caller || !tasks.some(({ assignee }) => assignee.key === caller.key))
     return caller?.address ?? 'someone outside tmux';

@@ -1,8 +1,10 @@
 import { join } from 'node:path';
+import { type Context, locateCaller, requireTmux, withSnapshot } from '../agents/context.js';
+import { localStores } from '../agents/stores.js';
+import { hasCodexDaemon, SHARED_DAEMON_FIX } from '../clients/codex/daemon.js';
+import { type ClientId, PROFILES } from '../clients/profiles.js';
 import { explain } from '../errors.js';
-import { type Context, locateCaller, lookAround, requireSeat } from '../mail/context.js';
 import { listOrphanedMail } from '../mail/orphans.js';
-import { localStores } from '../mail/whereabouts.js';
 import { examineStore } from '../store/health.js';
 import { distinctStores, type Store, storeExists } from '../store/layout.js';
 import { faultLogPath, readFaults } from '../store/logs.js';
@@ -16,9 +18,7 @@ import { plural } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { readIgnoreEntries } from '../tmux/ignore.js';
 import { runTmux } from '../tmux/run.js';
-import { hasCodexDaemon, SHARED_DAEMON_FIX } from '../tmux/shared-daemon.js';
-import { type ClientId, PROFILES } from './profiles.js';
-import { configFolder, findClients, planSetup, type Scope } from './setup.js';
+import { configFolder, findClients, planSetup, type Scope } from './plan.js';
 
 export interface Finding {
   check: string;
@@ -59,7 +59,7 @@ export function diagnose(context: Context, scope: Scope): Finding[] {
 }
 
 function checkTmux(context: Context): Result[] {
-  const version = runTmux(requireSeat(context), [['display-message', '-p', '#{version}']]).trim();
+  const version = runTmux(requireTmux(context), [['display-message', '-p', '#{version}']]).trim();
   const [, major = 9, minor = 0] = /(\d+)\.(\d+)/.exec(version) ?? [];
   const isRecent = Number(major) * 100 + Number(minor) >= 302;
   return [isRecent ? ok(`version ${version}`) : broken(`version ${version} is too old`, 'Install tmux 3.2 or later.')];
@@ -93,7 +93,7 @@ function checkStore(store: Store): Result[] {
 }
 
 function checkOrphans(context: Context): Result[] {
-  return listOrphanedMail(lookAround(context)).map(({ address, unread }) =>
+  return listOrphanedMail(withSnapshot(context)).map(({ address, unread }) =>
     warning(
       `${plural(unread, 'unread message')} for ${address}, whose pane has closed`,
       'Open a pane at that address, or run `agentmail cleanup --orphans`.',

@@ -1,14 +1,14 @@
 import { isUtf8 } from 'node:buffer';
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { codexHome, hasCodexDaemon } from '../clients/codex/daemon.js';
+import { CLIENT_IDS, type ClientId, PROFILES } from '../clients/profiles.js';
 import { homeFolder } from '../store/workspace.js';
 import { ifPresent, removeFile } from '../system/files.js';
 import { findOnPath, isLink, replaceUserFile } from '../system/user-files.js';
-import { codexHome, hasCodexDaemon } from '../tmux/shared-daemon.js';
 import { badConfig } from './config-error.js';
 import { type Direction, editCodexConfig, editHooks, editJsonServer } from './entries.js';
 import { JsonDocument } from './json-document.js';
-import { CLIENT_IDS, type ClientId, PROFILES } from './profiles.js';
 import { TomlDocument } from './toml-document.js';
 
 /** Whose files: the project's in this folder, or with none the user's. */

@@ -1,9 +1,9 @@
-import { NUDGE } from '../mail/briefing.js';
-import type { LineSettings } from '../system/terminal.js';
-import type { Screen } from '../tmux/screen.js';
-import { cellsBefore, parseCells, textOf } from './cells.js';
-import { BUSY_HINT } from './clients.js';
-import { DIALOG_HINT, isBlankRow, type Reading, SELECTED_OPTION } from './reading.js';
+import { NUDGE } from '../../mail/briefing.js';
+import { BUSY_HINT } from '../../mailman/clients.js';
+import type { LineSettings } from '../../system/terminal.js';
+import { cellsBefore, parseCells, textOf } from '../../tmux/cells.js';
+import type { Screen } from '../../tmux/screen.js';
+import { DIALOG_HINT, isBlankRow, type ScreenState, SELECTED_OPTION } from './screen-state.js';
 
 const PROMPT_MARK = /[>❯›»➜λ$#%:]/;
 const ENDS_IN_MARK = new RegExp(`${PROMPT_MARK.source}$`);
@@ -22,7 +22,7 @@ const NEARBY_ROWS = 8;
 export function readOtherScreen(
   screen: Pick<Screen, 'text' | 'cursorX' | 'cursorY'>,
   settings: () => LineSettings | undefined,
-): Reading {
+): ScreenState {
   const cells = parseCells(screen.text);
   const rows = cells.map((row) => textOf(row).trimEnd());
   const cursorRow = cells[screen.cursorY] ?? [];

@@ -1,16 +1,16 @@
 import { readlinkSync } from 'node:fs';
 import { bestEffort, listFolder } from '../system/files.js';
 import { ancestors, processes, readProc } from '../system/processes.js';
-import { type Seat, seatFromVariables } from './environment.js';
-import { takeSnapshot } from './snapshot.js';
+import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
+import { takeSnapshot } from '../tmux/snapshot.js';
 
 /** For a process started without the variables: the pane whose own process is one of its ancestors. */
-export function seatFromAncestors(env: NodeJS.ProcessEnv): Seat | undefined {
+export function tmuxEnvFromAncestors(env: NodeJS.ProcessEnv): TmuxEnv | undefined {
   const lineage = [...ancestors()];
   const server = lineage.find(({ name }) => name.startsWith('tmux'));
   if (!server) return undefined;
   const pids = [process.pid, ...lineage.slice(0, lineage.indexOf(server)).map(({ pid }) => pid)];
-  const inherited = pids.map((pid) => seatFromVariables({ TMUX: processes.variable(pid, 'TMUX') })?.socket);
+  const inherited = pids.map((pid) => tmuxEnvFromVariables({ TMUX: processes.variable(pid, 'TMUX') })?.socket);
   for (const socket of new Set([...inherited, listeningSocket(server.pid)])) {
     if (!socket) continue;
     const pane = bestEffort(() => takeSnapshot({ socket, env }))?.panes.find(({ pid }) => pids.includes(pid));

@@ -1,13 +1,13 @@
 import { AgentmailError } from '../errors.js';
 import { alternatives, oneLine } from '../text/printable.js';
 import { isSimilar } from '../text/similar.js';
-import { isPaneId, parseAddress } from './address.js';
-import type { IsIgnored } from './ignore.js';
-import { type Pane, panesAt, type Snapshot } from './snapshot.js';
-import { groupsOf, nameOf } from './tags.js';
+import { isPaneId, parseAddress } from '../tmux/address.js';
+import type { IsIgnored } from '../tmux/ignore.js';
+import { type Pane, panesAt, type Snapshot } from '../tmux/snapshot.js';
+import { groupsOf, nameOf } from '../tmux/tags.js';
 
 /** Where an address is typed from. */
-export interface Viewpoint {
+export interface AddressScope {
   snapshot: Snapshot;
   session: string | undefined;
   isIgnored: IsIgnored;
@@ -16,50 +16,51 @@ export interface Viewpoint {
 const MOST_SUGGESTIONS = 5;
 
 /** The one pane that `typed` means. */
-export function resolvePane(viewpoint: Viewpoint, typed: string): Pane {
-  const matches = matchPanes(viewpoint, typed);
-  const reachable = matches.filter((pane) => !viewpoint.isIgnored(pane));
+export function resolvePane(scope: AddressScope, typed: string): Pane {
+  const matches = matchPanes(scope, typed);
+  const reachable = matches.filter((pane) => !scope.isIgnored(pane));
   const [pane] = reachable;
-  if (!pane) throw notFound(viewpoint, typed);
+  if (!pane) throw notFound(scope, typed);
   if (matches.length === 1) return pane;
   const isNameClash = matches.some((match) => match.window !== typed && nameOf(match) === typed);
   const cause = isNameClash
     ? `'${oneLine(typed)}' is one pane's name, and also names another pane or window`
     : `window '${oneLine(pane.window)}' has ${matches.length} panes`;
-  throw ambiguous(cause, labelsOf(viewpoint, reachable));
+  throw ambiguous(cause, labelsOf(scope, reachable));
 }
 
 /** The panes that `typed` means: a group's members, or one pane. */
-export function resolvePanes(viewpoint: Viewpoint, typed: string): { panes: Pane[]; group?: string } {
-  const members = typed.startsWith('@') ? findPanes(viewpoint, (pane) => groupsOf(pane).includes(typed.slice(1))) : [];
-  const reachable = members.filter((pane) => !viewpoint.isIgnored(pane));
-  if (reachable.length === 0) return { panes: [resolvePane(viewpoint, typed)] };
-  const window = matchPanes(viewpoint, typed).filter((pane) => !viewpoint.isIgnored(pane));
+export function resolvePanes(scope: AddressScope, typed: string): { panes: Pane[]; group?: string } {
+  const members = typed.startsWith('@') ? findPanes(scope, (pane) => groupsOf(pane).includes(typed.slice(1))) : [];
+  const reachable = members.filter((pane) => !scope.isIgnored(pane));
+  if (reachable.length === 0) return { panes: [resolvePane(scope, typed)] };
+  const window = matchPanes(scope, typed).filter((pane) => !scope.isIgnored(pane));
   if (window.length === 0) return { panes: reachable, group: typed };
   throw ambiguous(`'${oneLine(typed)}' is both a group and a window`, [
-    ...labelsOf(viewpoint, window),
+    ...labelsOf(scope, window),
     'rename the window',
   ]);
 }
 
-const labelsOf = ({ snapshot }: Viewpoint, panes: Pane[]): string[] => panes.map((pane) => uniqueLabel(snapshot, pane));
+const labelsOf = ({ snapshot }: AddressScope, panes: Pane[]): string[] =>
+  panes.map((pane) => uniqueLabel(snapshot, pane));
 
 function ambiguous(cause: string, choices: string[]): AgentmailError {
   return new AgentmailError('ambiguous_recipient', `Ambiguous recipient: ${cause}. Use ${alternatives(choices)}`);
 }
 
 /** Every pane that `typed` could mean, ignored or not. */
-export function matchPanes(viewpoint: Viewpoint, typed: string): Pane[] {
-  const { snapshot, session } = viewpoint;
-  if (isPaneId(typed)) return findPanes(viewpoint, (pane) => pane.id === typed);
+export function matchPanes(scope: AddressScope, typed: string): Pane[] {
+  const { snapshot, session } = scope;
+  if (isPaneId(typed)) return findPanes(scope, (pane) => pane.id === typed);
   const parts = parseAddress(typed);
   if (parts) return panesAt(snapshot, parts.session === '' ? (session ?? '') + typed : typed);
   const inWindow = snapshot.panes.filter((pane) => pane.session === session && pane.window === typed);
-  return [...new Set([...inWindow, ...findPanes(viewpoint, (pane) => nameOf(pane) === typed)])];
+  return [...new Set([...inWindow, ...findPanes(scope, (pane) => nameOf(pane) === typed)])];
 }
 
-/** Each matching pane once, by its address in the viewpoint's session if it has one. */
-function findPanes({ snapshot, session }: Viewpoint, matches: (pane: Pane) => boolean): Pane[] {
+/** Each matching pane once, by its address in the scope's session if it has one. */
+function findPanes({ snapshot, session }: AddressScope, matches: (pane: Pane) => boolean): Pane[] {
   return [...snapshot.byKey.values()].filter(matches).map((pane) => listingIn(pane, session));
 }
 
@@ -74,15 +75,15 @@ export function uniqueLabel(snapshot: Snapshot, pane: Pane): string {
   return typeable && panesAt(snapshot, pane.address).length === 1 ? pane.address : pane.id;
 }
 
-function notFound(viewpoint: Viewpoint, typed: string): AgentmailError {
-  const { session, isIgnored } = viewpoint;
+function notFound(scope: AddressScope, typed: string): AgentmailError {
+  const { session, isIgnored } = scope;
   const window = parseAddress(typed)?.window ?? typed.slice(typed.indexOf(':') + 1);
   const isNear = (pane: Pane): boolean => isSimilar(window, pane.window) || isSimilar(typed, nameOf(pane) ?? '');
-  const near = findPanes(viewpoint, (pane) => !isIgnored(pane) && isNear(pane))
+  const near = findPanes(scope, (pane) => !isIgnored(pane) && isNear(pane))
     .sort((a, b) => Number(b.session === session) - Number(a.session === session))
     .slice(0, MOST_SUGGESTIONS);
   let hint = 'Run `agentmail recipients` to list the addresses.';
-  if (near.length > 0) hint = `Did you mean ${alternatives(labelsOf(viewpoint, near))}?`;
+  if (near.length > 0) hint = `Did you mean ${alternatives(labelsOf(scope, near))}?`;
   else if (typed.startsWith('@')) hint = 'No pane is in that group. A pane joins one with `agentmail join`.';
   return new AgentmailError('recipient_not_found', 'recipient not found', hint);
 }

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { editCodexConfig, editHooks, editJsonServer } from '../../src/clients/entries.js';
-import { JsonDocument } from '../../src/clients/json-document.js';
 import { PROFILES } from '../../src/clients/profiles.js';
-import { TomlDocument } from '../../src/clients/toml-document.js';
+import { editCodexConfig, editHooks, editJsonServer } from '../../src/setup/entries.js';
+import { JsonDocument } from '../../src/setup/json-document.js';
+import { TomlDocument } from '../../src/setup/toml-document.js';
 
 test('adding and removing leaves any JSON file as it was', () => {
   const settings = fc.dictionary(fc.stringMatching(/^[a-g]+$/), fc.jsonValue({ maxDepth: 2 }), { minKeys: 1 });

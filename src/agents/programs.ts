@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { CLIENTS, type Client } from './clients.js';
+import { CLIENTS, type Client } from '../mailman/clients.js';
 
 const words = (list: string): Set<string> => new Set(list.split(' '));
 

@@ -1,5 +1,5 @@
-import { classifyPrograms } from '../mailman/programs.js';
 import { ancestors, processes } from '../system/processes.js';
+import { classifyPrograms } from './programs.js';
 
 /**
  * An agent can run another client as a tool (`claude -p`). That one fires the same hooks with the same TMUX_PANE,

@@ -1,11 +1,11 @@
-import type { CallerScene } from '../mail/context.js';
+import type { CallerContext } from '../agents/context.js';
+import type { Profile } from '../clients/profiles.js';
 import { headerLines, quote } from '../mail/format.js';
 import { mailToRead } from '../mail/inbox.js';
-import type { Reading } from '../mail/reading.js';
+import type { MailReader } from '../mail/reader.js';
 import { isAwaited } from '../mail/receive.js';
 import type { Message } from '../message.js';
 import { oneLine } from '../text/printable.js';
-import type { Profile } from './profiles.js';
 
 // Facts only: a client may take orders in a hook's output for prompt injection.
 const HEADING =
@@ -14,7 +14,7 @@ const MORE = 'More mail is unread; the agentmail receive tool or `agentmail rece
 const ANGLES = 'Angle brackets in this mail may show as HTML entities.';
 const MOST_NOTICES = 5;
 
-export interface Parcel {
+export interface PackedMail {
   /** Empty when there is nothing to say. */
   text: string;
   /** The unread messages that are too long to show, and that the agent knows of once it has seen `text`. */
@@ -22,7 +22,12 @@ export interface Parcel {
 }
 
 /** Claims as much unread mail as the client will show whole. A message that could never fit is only mentioned, once. */
-export function packMail(scene: CallerScene, reading: Reading, profile: Profile, mentioned: string[]): Parcel {
+export function packMail(
+  context: CallerContext,
+  reader: MailReader,
+  profile: Profile,
+  mentioned: string[],
+): PackedMail {
   const sizeOf = (text: string): number =>
     Buffer.byteLength(profile.escapesAngles ? text.replace(/[<>]/g, '&lt;') : text) + 2;
   const capacity = profile.outputBytes - sizeOf(HEADING) - sizeOf(MORE) - sizeOf(ANGLES);
@@ -30,9 +35,9 @@ export function packMail(scene: CallerScene, reading: Reading, profile: Profile,
   const tooLong: string[] = [];
   let room = capacity;
   let hasMore = false;
-  for (const entry of mailToRead(scene, scene.caller)) {
+  for (const entry of mailToRead(context, context.caller)) {
     const { message } = entry;
-    if (isAwaited(scene, message)) continue;
+    if (isAwaited(context, message)) continue;
     const block = message.message.length > capacity ? undefined : blockOf(message);
     const fitsAtAll = block !== undefined && sizeOf(block) <= capacity;
     if (!fitsAtAll && (mentioned.includes(message.id) || tooLong.length >= MOST_NOTICES)) {
@@ -43,7 +48,7 @@ export function packMail(scene: CallerScene, reading: Reading, profile: Profile,
     hasMore = sizeOf(part) > room;
     if (hasMore) break;
     if (!fitsAtAll) tooLong.push(message.id);
-    else if (!reading.claim(entry)) continue;
+    else if (!reader.claim(entry)) continue;
     parts.push(part);
     room -= sizeOf(part);
   }

@@ -8,7 +8,7 @@ import { findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import { type Pane, pidOfServer } from '../tmux/snapshot.js';
 import { addTags, type TagKind, tagsOf } from '../tmux/tags.js';
-import type { Context, Scene } from './context.js';
+import type { Context, LiveContext } from './context.js';
 
 export function localStores(context: Context): Store[] {
   return [context.store, ...context.olderStores];
@@ -35,34 +35,34 @@ export function mailboxesOf(context: Context, pane: Pane): Mailbox[] {
 }
 
 /** Records that the pane uses this store. It calls tmux the first time only. */
-export function enrol(scene: Scene, pane: Pane): void {
-  tagWith(scene, pane, [['store', scene.store.root]]);
+export function enrol(context: LiveContext, pane: Pane): void {
+  tagWith(context, pane, [['store', context.store.root]]);
 }
 
 /** Makes sure that the pane will find this mailbox, whatever it is called later and wherever it works. */
-export function pointTo(scene: Scene, pane: Pane, mailbox: Mailbox): void {
-  const folder = tagWith(scene, pane, [
+export function pointTo(context: LiveContext, pane: Pane, mailbox: Mailbox): void {
+  const folder = tagWith(context, pane, [
     ['store', mailbox.store.root],
     ['mailbox', mailbox.name],
   ]);
   if (folder === undefined) return;
   // A waiting reader knows only the mailboxes in its last snapshot.
   ringBell(mailbox.store);
-  const home = folder ? bestEffort(() => findWorkspace(folder, scene.seat.env).store) : undefined;
+  const home = folder ? bestEffort(() => findWorkspace(folder, context.tmux.env).store) : undefined;
   for (const store of distinctStores([...(home ? [home] : []), ...taggedStores(pane)])) {
     const worthNoting = store.root !== mailbox.store.root && (store === home || storeExists(store));
     if (worthNoting) bestEffort(() => addForward(store, mailbox));
   }
-  if (home && storeExists(home)) tagWith(scene, pane, [['store', home.root]]);
+  if (home && storeExists(home)) tagWith(context, pane, [['store', home.root]]);
 }
 
 /** Returns the pane's folder when a tag was new. */
-function tagWith(scene: Scene, pane: Pane, tags: [TagKind, string][]): string | undefined {
+function tagWith(context: LiveContext, pane: Pane, tags: [TagKind, string][]): string | undefined {
   const missing = tags.filter(([kind, value]) => !tagsOf(pane, kind).includes(value));
   if (missing.length === 0) return undefined;
-  createStore(scene.store);
-  noteServer(scene.store, pidOfServer(scene.snapshot.server));
-  const folder = addTags(scene.seat, pane, missing);
+  createStore(context.store);
+  noteServer(context.store, pidOfServer(context.snapshot.server));
+  const folder = addTags(context.tmux, pane, missing);
   if (folder !== undefined) return folder;
   throw new AgentmailError('recipient_not_found', 'recipient not found', `Pane ${pane.id} has just closed.`);
 }

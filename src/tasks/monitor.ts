@@ -1,6 +1,6 @@
+import { type Context, withSnapshot } from '../agents/context.js';
+import { localStores } from '../agents/stores.js';
 import { explain } from '../errors.js';
-import { type Context, lookAround } from '../mail/context.js';
-import { localStores } from '../mail/whereabouts.js';
 import { type Journal, journalSize, listJournals } from '../store/journal.js';
 import { isRunning } from '../system/processes.js';
 import { MINUTE, SECOND } from '../system/time.js';
@@ -19,7 +19,7 @@ interface Watched {
  * For the mailman: notices within a second that a pane which a task waits for has closed, so that its assigner is told.
  * It asks tmux only when that pane's program has ended, and once a minute in case the program outlived its pane.
  */
-export function guardTasks(context: Context, stop: AbortSignal): void {
+export function monitorTasks(context: Context, stop: AbortSignal): void {
   const watched = new Map<string, Watched>();
   const check = async (journal: Journal): Promise<void> => {
     const size = journalSize(journal);
@@ -37,7 +37,7 @@ export function guardTasks(context: Context, stop: AbortSignal): void {
     const isOverdue = seen.pids.length > 0 && context.now() - seen.lookedAt > MINUTE;
     if (!seen.hasUnsent && !isOverdue && seen.pids.every(isRunning)) return;
     seen.lookedAt = context.now();
-    await currentTask(lookAround(context), journal);
+    await currentTask(withSnapshot(context), journal);
   };
   const warn = (error: unknown): void => context.warn(explain(error).message);
   const checkAll = async (): Promise<void> => {

@@ -5,9 +5,9 @@ import { HOUR } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
-import { type CallerScene, type Context, locateCaller, type Scene } from './context.js';
+import { type CallerContext, type Context, type LiveContext, locateCaller } from './context.js';
 import { isGone, isRecordedAs } from './ownership.js';
-import { alertOtherStores, enrol, storesOf } from './whereabouts.js';
+import { alertOtherStores, enrol, storesOf } from './stores.js';
 
 export const STATUSES = ['ready', 'work', 'offline'] as const;
 export type Status = (typeof STATUSES)[number];
@@ -27,23 +27,23 @@ export async function setStatus(context: Context, status: Status): Promise<void>
   await recordStatus(locateCaller(context), status);
 }
 
-export async function recordStatus(scene: CallerScene, status: Status, extras: StatusChange = {}): Promise<void> {
-  const { caller, store } = scene;
+export async function recordStatus(context: CallerContext, status: Status, extras: StatusChange = {}): Promise<void> {
+  const { caller, store } = context;
   const fields: StatusChange = {
     recipient: caller.address,
     status,
-    updated_at: new Date(scene.now()).toISOString(),
+    updated_at: new Date(context.now()).toISOString(),
     pane: caller.key,
     ...(status === 'ready' ? {} : { notified_at: undefined }),
     dialog: undefined,
     ...extras,
   };
-  enrol(scene, caller);
+  enrol(context, caller);
   await editStatuses(store, {
     otherwiseAdd: fields,
     change(record) {
       if (isRecordOf(record, caller)) return fields;
-      const isPredecessor = record.recipient === caller.address && record.pane && isGone(scene, record.pane);
+      const isPredecessor = record.recipient === caller.address && record.pane && isGone(context, record.pane);
       return isPredecessor ? 'remove' : undefined;
     },
   }).catch((error: unknown) => Promise.reject(explain(error, `write to ${store.statuses}`)));
@@ -86,13 +86,13 @@ export function statusReader(context: Context): (pane: Pane) => PaneStatus | und
 }
 
 /** A pane that never reported a status gets no record, here or in noteNotified. */
-export async function noteRead(scene: CallerScene): Promise<void> {
-  const store = statusReader(scene)(scene.caller)?.store;
-  if (store) await stampLastRead(store, (record) => isRecordOf(record, scene.caller), scene.now());
+export async function noteRead(context: CallerContext): Promise<void> {
+  const store = statusReader(context)(context.caller)?.store;
+  if (store) await stampLastRead(store, (record) => isRecordOf(record, context.caller), context.now());
 }
 
-export async function noteNotified(scene: Scene, panes: Pane[], time: number): Promise<void> {
-  const statusOf = statusReader(scene);
+export async function noteNotified(context: LiveContext, panes: Pane[], time: number): Promise<void> {
+  const statusOf = statusReader(context);
   const stores = distinctStores(panes.flatMap((pane) => statusOf(pane)?.store ?? []));
   // An agent that has reported since is already past this nudge.
   const applies = (record: StatusRecord): boolean =>

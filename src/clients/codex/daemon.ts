@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { bestEffort, readIfPresent } from '../system/files.js';
-import { ancestors, isRunning, processes } from '../system/processes.js';
-import { parseObject } from '../text/json.js';
+import { bestEffort, readIfPresent } from '../../system/files.js';
+import { ancestors, isRunning, processes } from '../../system/processes.js';
+import { parseObject } from '../../text/json.js';
 
 /** Its own program, or a launcher's. */
 const CAN_BE_CODEX = /codex|^(node|MainThread|bun|bash|dash|sh)$/;

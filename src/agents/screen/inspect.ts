@@ -1,21 +1,21 @@
-import { foregroundOf, isWaitingForInput, type LineSettings, lineSettings } from '../system/terminal.js';
-import type { Screen } from '../tmux/screen.js';
-import type { Pane } from '../tmux/snapshot.js';
-import { classifyPrograms, isInteractiveShell, isShell } from './programs.js';
+import { foregroundOf, isWaitingForInput, type LineSettings, lineSettings } from '../../system/terminal.js';
+import type { Screen } from '../../tmux/screen.js';
+import type { Pane } from '../../tmux/snapshot.js';
+import { classifyPrograms, isInteractiveShell, isShell } from '../programs.js';
 import { readClientScreen, recogniseClient } from './read-client.js';
 import { readOtherScreen } from './read-other.js';
-import type { Reading } from './reading.js';
+import type { ScreenState } from './screen-state.js';
 
 /** What the mailman makes of a pane. */
-export type Sight =
+export type PaneView =
   | { kind: 'blocked'; reason: string }
   | { kind: 'shell' }
-  | { kind: 'client'; name: string; reading: Reading }
-  | { kind: 'other'; reading: Reading };
+  | { kind: 'client'; name: string; state: ScreenState }
+  | { kind: 'other'; state: ScreenState };
 
-const blocked = (reason: string): Sight => ({ kind: 'blocked', reason });
+const blocked = (reason: string): PaneView => ({ kind: 'blocked', reason });
 
-export function inspectPane(pane: Pane, screen: Screen | undefined): Sight {
+export function inspectPane(pane: Pane, screen: Screen | undefined): PaneView {
   if (!screen || pane.dead) return blocked('its program has exited');
   if (screen.inMode) return blocked('the pane is in copy mode');
   if (screen.inputOff) return blocked("the pane's input is turned off");
@@ -39,6 +39,6 @@ export function inspectPane(pane: Pane, screen: Screen | undefined): Sight {
   if (keysWouldReachShell) return blocked(`the shell is running ${active[0].name}, which is not reading input`);
 
   const client = program.kind === 'client' ? program.client : recogniseClient(screen);
-  if (client) return { kind: 'client', name: client.name, reading: readClientScreen(client, screen) };
-  return { kind: 'other', reading: readOtherScreen(screen, askSettings) };
+  if (client) return { kind: 'client', name: client.name, state: readClientScreen(client, screen) };
+  return { kind: 'other', state: readOtherScreen(screen, askSettings) };
 }

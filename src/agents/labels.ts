@@ -2,7 +2,7 @@ import { AgentmailError } from '../errors.js';
 import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { addTags, groupsOf, nameOf, type TagKind } from '../tmux/tags.js';
-import { type CallerScene, type Context, locateCaller, lookAround, type Scene } from './context.js';
+import { type CallerContext, type Context, type LiveContext, locateCaller, withSnapshot } from './context.js';
 
 /** No colon, `%` or `@`, so that a label can never be read as another kind of address. */
 export function checkLabel(kind: 'name' | 'group', label: string): void {
@@ -12,25 +12,25 @@ export function checkLabel(kind: 'name' | 'group', label: string): void {
 }
 
 /** Refuses a name that another pane, or a window with other panes in it, answers to. */
-export function checkNameIsFree({ snapshot }: Scene, name: string, ownKey?: string): void {
+export function checkNameIsFree({ snapshot }: LiveContext, name: string, ownKey?: string): void {
   const rival = snapshot.panes.find((pane) => pane.key !== ownKey && (nameOf(pane) === name || pane.window === name));
   if (!rival) return;
   const holder = rival.window === name ? `a window in session ${rival.session}` : rival.address;
   throw new AgentmailError('name_taken', `the name '${name}' is taken by ${oneLine(holder)}`, 'Choose another name.');
 }
 
-export function nameCaller(context: Context, name: string): Pane {
+export function nameCaller(base: Context, name: string): Pane {
   checkLabel('name', name);
-  const scene = locateCaller(context);
-  const { caller } = scene;
+  const context = locateCaller(base);
+  const { caller } = context;
   const previous = nameOf(caller) ?? '';
-  checkNameIsFree(scene, name, caller.key);
-  tagCaller(scene, 'name', name);
+  checkNameIsFree(context, name, caller.key);
+  tagCaller(context, 'name', name);
   try {
     // Another pane may have taken it at the same moment.
-    checkNameIsFree(lookAround(context), name, caller.key);
+    checkNameIsFree(withSnapshot(base), name, caller.key);
   } catch (error) {
-    tagCaller(scene, 'name', previous);
+    tagCaller(context, 'name', previous);
     throw error;
   }
   return caller;
@@ -40,23 +40,23 @@ export function clearName(context: Context): Pane {
   return tagCaller(locateCaller(context), 'name', '');
 }
 
-export function joinGroup(context: Context, typed: string): Pane {
+export function joinGroup(base: Context, typed: string): Pane {
   const group = typed.replace(/^@/, '');
   checkLabel('group', group);
-  const scene = locateCaller(context);
-  return groupsOf(scene.caller).includes(group) ? scene.caller : tagCaller(scene, 'join', group);
+  const context = locateCaller(base);
+  return groupsOf(context.caller).includes(group) ? context.caller : tagCaller(context, 'join', group);
 }
 
-export function leaveGroup(context: Context, typed: string): Pane {
+export function leaveGroup(base: Context, typed: string): Pane {
   const group = typed.replace(/^@/, '');
   checkLabel('group', group);
-  const scene = locateCaller(context);
-  if (groupsOf(scene.caller).includes(group)) return tagCaller(scene, 'leave', group);
-  scene.warn(`this pane was not in @${group}`);
-  return scene.caller;
+  const context = locateCaller(base);
+  if (groupsOf(context.caller).includes(group)) return tagCaller(context, 'leave', group);
+  context.warn(`this pane was not in @${group}`);
+  return context.caller;
 }
 
-function tagCaller({ seat, caller }: CallerScene, kind: TagKind, value: string): Pane {
-  if (addTags(seat, caller, [[kind, value]]) !== undefined) return caller;
+function tagCaller({ tmux, caller }: CallerContext, kind: TagKind, value: string): Pane {
+  if (addTags(tmux, caller, [[kind, value]]) !== undefined) return caller;
   throw new AgentmailError('not_in_tmux', 'this pane has just closed');
 }

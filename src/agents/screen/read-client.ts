@@ -1,8 +1,8 @@
-import { NUDGE } from '../mail/briefing.js';
-import type { Screen } from '../tmux/screen.js';
-import { type Cell, parseCells, textOf } from './cells.js';
-import { BUSY_HINT, CLIENTS, type Client, DIALOG_TITLE } from './clients.js';
-import { DIALOG_HINT, isBlankRow, type Reading, SELECTED_OPTION } from './reading.js';
+import { NUDGE } from '../../mail/briefing.js';
+import { BUSY_HINT, CLIENTS, type Client, DIALOG_TITLE } from '../../mailman/clients.js';
+import { type Cell, parseCells, textOf } from '../../tmux/cells.js';
+import type { Screen } from '../../tmux/screen.js';
+import { DIALOG_HINT, isBlankRow, type ScreenState, SELECTED_OPTION } from './screen-state.js';
 
 type View = Pick<Screen, 'text' | 'title' | 'cursorX' | 'cursorY'>;
 
@@ -17,7 +17,7 @@ export function recogniseClient({ text, title }: View): Client | undefined {
 }
 
 /** Anything short of an input box with the cursor in it, on a screen with no sign of a turn or a dialog, is a no. */
-export function readClientScreen(client: Client, screen: View): Reading {
+export function readClientScreen(client: Client, screen: View): ScreenState {
   const cells = parseCells(screen.text);
   const rows = cells.map(textOf);
   if (DIALOG_TITLE.test(screen.title)) return 'dialog';

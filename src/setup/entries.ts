@@ -1,9 +1,9 @@
 // What agentmail puts in the clients' files, and how it knows its own entries again.
 import { isDeepStrictEqual } from 'node:util';
+import type { Profile } from '../clients/profiles.js';
 import { AgentmailError } from '../errors.js';
 import { isObject } from '../text/json.js';
 import type { JsonDocument } from './json-document.js';
-import type { Profile } from './profiles.js';
 import type { TomlDocument } from './toml-document.js';
 
 export type Direction = 'add' | 'remove';
@@ -33,9 +33,9 @@ function authorOf(hook: unknown): 'setup' | 'older' | undefined {
 export function editHooks(document: JsonDocument, profile: Profile, direction: Direction): void {
   document.expect(['hooks'], 'object');
   const wanted = new Map<string, unknown>();
-  for (const [event, moment] of direction === 'add' ? Object.entries(profile.events) : []) {
+  for (const [event, kind] of direction === 'add' ? Object.entries(profile.events) : []) {
     wanted.set(event, {
-      hooks: [{ type: 'command', command: hookCommand(profile), timeout: profile.timeout(moment) }],
+      hooks: [{ type: 'command', command: hookCommand(profile), timeout: profile.timeout(kind) }],
     });
   }
   const isOurs = (hook: unknown): boolean =>

@@ -1,22 +1,22 @@
+import type { CallerContext } from '../agents/context.js';
+import { highestPaneNumber, isFor } from '../agents/ownership.js';
+import { noteRead } from '../agents/status.js';
+import { alertOtherStores, pointTo } from '../agents/stores.js';
 import { explain } from '../errors.js';
 import type { Message } from '../message.js';
 import type { Claim } from '../store/claim.js';
 import { amendMessages, claimMessage, type Entry, type Mailbox, markRead } from '../store/mailbox.js';
-import type { CallerScene } from './context.js';
 import { findUnread } from './inbox.js';
-import { highestPaneNumber, isFor } from './ownership.js';
-import { noteRead } from './status.js';
-import { alertOtherStores, pointTo } from './whereabouts.js';
 
 /** The steps of reading, in their only safe order: claim, hand over, mark, end. */
-export class Reading {
-  readonly #scene: CallerScene;
+export class MailReader {
+  readonly #context: CallerContext;
   readonly #claimed: { entry: Entry; claim: Claim }[] = [];
   /** The mailboxes read from, and whether what was read there was inherited. */
   readonly #readFrom = new Map<Mailbox, boolean>();
 
-  constructor(scene: CallerScene) {
-    this.#scene = scene;
+  constructor(context: CallerContext) {
+    this.#context = context;
   }
 
   /** False when another reader was quicker. */
@@ -28,8 +28,8 @@ export class Reading {
 
   async markClaimed(): Promise<void> {
     for (const { entry } of this.#claimed) {
-      await markRead(entry, this.#scene.now());
-      const isInherited = entry.message.to_pane !== this.#scene.caller.key;
+      await markRead(entry, this.#context.now());
+      const isInherited = entry.message.to_pane !== this.#context.caller.key;
       this.#readFrom.set(entry.mailbox, isInherited || this.#readFrom.get(entry.mailbox) === true);
     }
     this.#release();
@@ -37,15 +37,15 @@ export class Reading {
 
   /** What was not marked stays unread. The rest is bookkeeping, whose failure is only a warning. */
   async end(): Promise<void> {
-    const scene = this.#scene;
+    const context = this.#context;
     this.#release();
     if (this.#readFrom.size === 0) return;
     try {
-      for (const { store } of this.#readFrom.keys()) alertOtherStores(scene.caller, store);
-      await noteRead(scene);
-      for (const [mailbox, isInherited] of this.#readFrom) if (isInherited) await adopt(scene, mailbox);
+      for (const { store } of this.#readFrom.keys()) alertOtherStores(context.caller, store);
+      await noteRead(context);
+      for (const [mailbox, isInherited] of this.#readFrom) if (isInherited) await adopt(context, mailbox);
     } catch (error) {
-      scene.warn(explain(error).message);
+      context.warn(explain(error).message);
     }
   }
 
@@ -55,13 +55,14 @@ export class Reading {
 }
 
 /** Binds the rest of the mail that the pane inherited to the pane itself, so that it follows a rename. */
-async function adopt(scene: CallerScene, mailbox: Mailbox): Promise<void> {
-  const { caller } = scene;
+async function adopt(context: CallerContext, mailbox: Mailbox): Promise<void> {
+  const { caller } = context;
   const isInherited = (message: Message): boolean => !message.read_flag && message.to_pane !== caller.key;
-  if (!findUnread(scene, caller, (entry) => entry.mailbox.path === mailbox.path && isInherited(entry.message))) return;
-  pointTo(scene, caller, mailbox);
-  const binding = { to_pane: caller.key, last_pane: highestPaneNumber(scene) };
+  if (!findUnread(context, caller, (entry) => entry.mailbox.path === mailbox.path && isInherited(entry.message)))
+    return;
+  pointTo(context, caller, mailbox);
+  const binding = { to_pane: caller.key, last_pane: highestPaneNumber(context) };
   await amendMessages(mailbox, (message) =>
-    isInherited(message) && isFor(scene, caller, message, mailbox.name) ? binding : undefined,
+    isInherited(message) && isFor(context, caller, message, mailbox.name) ? binding : undefined,
   );
 }

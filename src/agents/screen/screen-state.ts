@@ -1,5 +1,5 @@
 /** What a screen shows. Only `empty` may be pasted into, and only `nudge` may get Enter. */
-export type Reading = 'empty' | 'nudge' | 'draft' | 'busy' | 'dialog' | 'password' | 'unclear';
+export type ScreenState = 'empty' | 'nudge' | 'draft' | 'busy' | 'dialog' | 'password' | 'unclear';
 
 /** A marked entry of a numbered menu. */
 export const SELECTED_OPTION = /^[\s│]*[❯›>●▶→*]\s*\d+[.)]\s/;

@@ -2,7 +2,7 @@ import { mailboxName } from '../store/mailbox-name.js';
 import { processes } from '../system/processes.js';
 import { type Pane, paneNumber, panesAt, pidOfServer, splitKey } from '../tmux/snapshot.js';
 import { wasBornBeside } from '../tmux/tags.js';
-import type { Scene } from './context.js';
+import type { LiveContext } from './context.js';
 
 /** Whose a message is, as its record says. */
 export interface Addressee {
@@ -16,7 +16,7 @@ export function isRecordedAs(pane: Pane, address: string, key: string | undefine
 }
 
 /** True only when it is certain: a pane of another tmux server counts as living while that server runs. */
-export function isGone({ snapshot }: Scene, paneKey: string): boolean {
+export function isGone({ snapshot }: LiveContext, paneKey: string): boolean {
   const { server } = splitKey(paneKey);
   if (server === snapshot.server) return !snapshot.byKey.has(paneKey);
   const pid = pidOfServer(server);
@@ -24,30 +24,30 @@ export function isGone({ snapshot }: Scene, paneKey: string): boolean {
 }
 
 /** isGone for many messages: asking about another server's process is slow. */
-export function goneTest(scene: Scene): (paneKey: string) => boolean {
+export function goneTest(context: LiveContext): (paneKey: string) => boolean {
   const known = new Map<string, boolean>();
   return (paneKey) => {
-    const gone = known.get(paneKey) ?? isGone(scene, paneKey);
+    const gone = known.get(paneKey) ?? isGone(context, paneKey);
     known.set(paneKey, gone);
     return gone;
   };
 }
 
 /** Whether mail with this addressee, found in the mailbox of this name, is the pane's to read. */
-export function isFor(scene: Scene, pane: Pane, addressee: Addressee, name: string): boolean {
+export function isFor(context: LiveContext, pane: Pane, addressee: Addressee, name: string): boolean {
   if (addressee.to_pane === pane.key) return true;
-  if (addressee.to_pane && !isGone(scene, addressee.to_pane)) return false;
+  if (addressee.to_pane && !isGone(context, addressee.to_pane)) return false;
   const listing = pane.listings.find(({ address }) => mailboxName(address) === name);
-  return listing !== undefined && succeeds(scene, listing, addressee);
+  return listing !== undefined && succeeds(context, listing, addressee);
 }
 
 /** Whether the pane, which has the address now, takes over from the addressee that is gone or was never recorded. */
-function succeeds({ snapshot, seat }: Scene, pane: Pane, { to_pane, last_pane }: Addressee): boolean {
+function succeeds({ snapshot, tmux }: LiveContext, pane: Pane, { to_pane, last_pane }: Addressee): boolean {
   if (panesAt(snapshot, pane.address).length > 1) return false;
   if (!to_pane) return true;
   const { server, id } = splitKey(to_pane);
   if (server !== snapshot.server) return true;
-  return paneNumber(pane.id) > (last_pane ?? paneNumber(id)) && !wasBornBeside(seat, pane, id);
+  return paneNumber(pane.id) > (last_pane ?? paneNumber(id)) && !wasBornBeside(tmux, pane, id);
 }
 
 /** A pane as a record remembers it. */
@@ -58,11 +58,12 @@ export interface PaneRef {
 }
 
 /** The pane itself, or once it is gone, the one that was created in its place. */
-export function paneOrSuccessor(scene: Scene, { address, key, last_pane }: PaneRef): Pane | undefined {
-  const isSuccessor = (pane: Pane): boolean => isGone(scene, key) && succeeds(scene, pane, { to_pane: key, last_pane });
-  return scene.snapshot.byKey.get(key) ?? panesAt(scene.snapshot, address).find(isSuccessor);
+export function paneOrSuccessor(context: LiveContext, { address, key, last_pane }: PaneRef): Pane | undefined {
+  const isSuccessor = (pane: Pane): boolean =>
+    isGone(context, key) && succeeds(context, pane, { to_pane: key, last_pane });
+  return context.snapshot.byKey.get(key) ?? panesAt(context.snapshot, address).find(isSuccessor);
 }
 
-export function highestPaneNumber({ snapshot }: Scene): number {
+export function highestPaneNumber({ snapshot }: LiveContext): number {
   return snapshot.panes.reduce((highest, pane) => Math.max(highest, paneNumber(pane.id)), 0);
 }

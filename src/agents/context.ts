@@ -1,0 +1,87 @@
+import { isUnderSharedDaemon, SHARED_DAEMON_FIX } from '../clients/codex/daemon.js';
+import { AgentmailError } from '../errors.js';
+import { hasSeenServer } from '../store/neighbours.js';
+import { findWorkspace, type Workspace } from '../store/workspace.js';
+import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
+import { ignoring, readIgnoreEntries } from '../tmux/ignore.js';
+import { type Pane, pidOfServer, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';
+import type { AddressScope } from './resolve.js';
+
+/** Everything that an operation may know about the world. */
+export interface Context extends Workspace {
+  /** Undefined outside tmux. */
+  tmux: TmuxEnv | undefined;
+  /** Just taken, in a quicker way. It serves the one look that an operation takes from this context. */
+  earlySnapshot?: Snapshot | undefined;
+  now(): number;
+  warn(message: string): void;
+}
+
+/** A context and tmux's panes at one moment. */
+export interface LiveContext extends Context {
+  tmux: TmuxEnv;
+  snapshot: Snapshot;
+  /** Undefined where tmux runs a command outside any pane, as for a status line. */
+  caller: Pane | undefined;
+}
+
+export interface CallerContext extends LiveContext {
+  caller: Pane;
+}
+
+export function createContext(folder: string, env: NodeJS.ProcessEnv, warn: Context['warn']): Context {
+  return { ...findWorkspace(folder, env), tmux: vetTmuxEnv(tmuxEnvFromVariables(env)), now: Date.now, warn };
+}
+
+export function vetTmuxEnv(tmux: TmuxEnv | undefined, suspectCodex = false): TmuxEnv | undefined {
+  return tmux && { ...tmux, isShared: isUnderSharedDaemon(tmux.env, suspectCodex) };
+}
+
+export function notInTmux(hint = 'Start tmux, and run the command in one of its panes.'): AgentmailError {
+  return new AgentmailError('not_in_tmux', 'agentmail must run inside a tmux session', hint);
+}
+
+export function requireTmux(context: Context): TmuxEnv {
+  if (!context.tmux) throw notInTmux();
+  return context.tmux;
+}
+
+/** Asks tmux once. */
+export function withSnapshot(context: Context): LiveContext {
+  const tmux = requireTmux(context);
+  const snapshot = context.earlySnapshot ?? takeSnapshot(tmux);
+  const listings =
+    tmux.isShared || isFromEarlierServer(context, tmux, snapshot)
+      ? []
+      : (snapshot.byKey.get(snapshot.server + tmux.paneId)?.listings ?? []);
+  const caller = listings.find((pane) => pane.sessionId === tmux.sessionId) ?? listings[0];
+  return { ...context, earlySnapshot: undefined, tmux, snapshot, caller };
+}
+
+export function withCaller(context: LiveContext): CallerContext {
+  const { caller, tmux } = context;
+  if (caller) return { ...context, caller };
+  if (tmux.isShared) {
+    const cause = "cannot tell which pane this is: Codex's shared daemon gives all its sessions one TMUX_PANE";
+    throw new AgentmailError('unknown_caller', cause, SHARED_DAEMON_FIX);
+  }
+  throw notInTmux(
+    tmux.paneId
+      ? `The pane in TMUX_PANE (${tmux.paneId}) has closed. Run the command in a living pane.`
+      : 'TMUX_PANE is not set. Run the command in a tmux pane, and pass TMUX and TMUX_PANE on to it.',
+  );
+}
+
+export function locateCaller(context: Context): CallerContext {
+  return withCaller(withSnapshot(context));
+}
+
+/** A process that outlived its server still has a pane id, which the next server gives to someone else. */
+function isFromEarlierServer(context: Context, tmux: TmuxEnv, snapshot: Snapshot): boolean {
+  return tmux.serverPid !== pidOfServer(snapshot.server) && hasSeenServer(context.store, tmux.serverPid);
+}
+
+export function addressScopeOf({ snapshot, caller, tmux, ignoreFiles }: LiveContext): AddressScope {
+  const session = (caller ?? snapshot.panes.find((pane) => pane.sessionId === tmux.sessionId))?.session;
+  return { snapshot, session, isIgnored: ignoring(readIgnoreEntries(ignoreFiles), session) };
+}
