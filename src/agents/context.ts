@@ -1,4 +1,5 @@
-import { isUnderSharedDaemon, SHARED_DAEMON_FIX } from '../clients/codex/daemon.js';
+import type { Client, SharedDaemon } from '../clients/client.js';
+import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
 import { hasSeenServer } from '../store/neighbours.js';
 import { findWorkspace, type Workspace } from '../store/workspace.js';
@@ -11,6 +12,8 @@ import type { AddressScope } from './resolve.js';
 export interface Context extends Workspace {
   /** Undefined outside tmux. */
   tmux: TmuxEnv | undefined;
+  /** Set when tmux's variables were inherited from a process that serves several panes. */
+  sharedDaemon: SharedDaemon | undefined;
   /** Just taken, in a quicker way. It serves the one look that an operation takes from this context. */
   earlySnapshot?: Snapshot | undefined;
   now(): number;
@@ -30,11 +33,12 @@ export interface CallerContext extends LiveContext {
 }
 
 export function createContext(folder: string, env: NodeJS.ProcessEnv, warn: Context['warn']): Context {
-  return { ...findWorkspace(folder, env), tmux: vetTmuxEnv(tmuxEnvFromVariables(env)), now: Date.now, warn };
+  const tmux = tmuxEnvFromVariables(env);
+  return { ...findWorkspace(folder, env), tmux, sharedDaemon: tmux && sharedDaemonAbove(env), now: Date.now, warn };
 }
 
-export function vetTmuxEnv(tmux: TmuxEnv | undefined, suspectCodex = false): TmuxEnv | undefined {
-  return tmux && { ...tmux, isShared: isUnderSharedDaemon(tmux.env, suspectCodex) };
+export function sharedDaemonAbove(env: NodeJS.ProcessEnv, suspects: Client[] = []): SharedDaemon | undefined {
+  return CLIENTS.find((client) => client.sharedDaemon?.isAbove(env, suspects.includes(client)))?.sharedDaemon;
 }
 
 export function notInTmux(hint = 'Start tmux, and run the command in one of its panes.'): AgentmailError {
@@ -51,7 +55,7 @@ export function withSnapshot(context: Context): LiveContext {
   const tmux = requireTmux(context);
   const snapshot = context.earlySnapshot ?? takeSnapshot(tmux);
   const listings =
-    tmux.isShared || isFromEarlierServer(context, tmux, snapshot)
+    context.sharedDaemon || isFromEarlierServer(context, tmux, snapshot)
       ? []
       : (snapshot.byKey.get(snapshot.server + tmux.paneId)?.listings ?? []);
   const caller = listings.find((pane) => pane.sessionId === tmux.sessionId) ?? listings[0];
@@ -59,11 +63,14 @@ export function withSnapshot(context: Context): LiveContext {
 }
 
 export function withCaller(context: LiveContext): CallerContext {
-  const { caller, tmux } = context;
+  const { caller, tmux, sharedDaemon } = context;
   if (caller) return { ...context, caller };
-  if (tmux.isShared) {
-    const cause = "cannot tell which pane this is: Codex's shared daemon gives all its sessions one TMUX_PANE";
-    throw new AgentmailError('unknown_caller', cause, SHARED_DAEMON_FIX);
+  if (sharedDaemon) {
+    throw new AgentmailError(
+      'unknown_caller',
+      `cannot tell which pane this is: ${sharedDaemon.cause}`,
+      sharedDaemon.fix,
+    );
   }
   throw notInTmux(
     tmux.paneId

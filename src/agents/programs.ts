@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
-import { CLIENTS, type Client } from '../mailman/clients.js';
+import type { Client } from '../clients/client.js';
+import { CLIENTS } from '../clients/index.js';
 
 const words = (list: string): Set<string> => new Set(list.split(' '));
 

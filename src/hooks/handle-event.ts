@@ -1,6 +1,6 @@
 import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
 import { type PaneStatus, recordStatus, statusReader } from '../agents/status.js';
-import { type HookEvent, MOST_CONTINUATIONS, type Profile } from '../clients/profiles.js';
+import type { ClientHooks, HookEvent } from '../clients/client.js';
 import { codeOf, explain } from '../errors.js';
 import { briefing } from '../mail/briefing.js';
 import { startOf } from '../mail/format.js';
@@ -14,8 +14,11 @@ import { packMail } from './pack-mail.js';
 /** Often enough that a long turn's `work` never expires. */
 const RENEW_WORK_AFTER = 10 * MINUTE;
 
+/** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */
+const MOST_CONTINUATIONS = 7;
+
 export interface HookCall {
-  profile: Profile;
+  profile: ClientHooks;
   event: JsonObject;
   folder: string;
   /** Writes the one answer. If it throws, no mail is marked read. */

@@ -1,5 +1,5 @@
 import type { CallerContext } from '../agents/context.js';
-import type { Profile } from '../clients/profiles.js';
+import type { ClientHooks } from '../clients/client.js';
 import { headerLines, quote } from '../mail/format.js';
 import { mailToRead } from '../mail/inbox.js';
 import type { MailReader } from '../mail/reader.js';
@@ -25,7 +25,7 @@ export interface PackedMail {
 export function packMail(
   context: CallerContext,
   reader: MailReader,
-  profile: Profile,
+  profile: ClientHooks,
   mentioned: string[],
 ): PackedMail {
   const sizeOf = (text: string): number =>

@@ -1,9 +1,8 @@
 import type { CallerContext } from '../agents/context.js';
 import { sessionPanes } from '../agents/recipients.js';
 import { uniqueLabel } from '../agents/resolve.js';
+import { NUDGE } from '../agents/screen/screen-state.js';
 import { oneLine } from '../text/printable.js';
-
-export const NUDGE = 'Check your agentmail';
 
 /** Every agent pays for this in context, so it stays short. */
 export function briefing(context: CallerContext): string {

@@ -1,7 +1,7 @@
 import type { LiveContext } from '../agents/context.js';
+import { NUDGE } from '../agents/screen/screen-state.js';
 import { noteNotified } from '../agents/status.js';
 import { explain } from '../errors.js';
-import { NUDGE } from '../mail/briefing.js';
 import { bestEffort } from '../system/files.js';
 import { printOnTerminal } from '../system/terminal.js';
 import { oneLine, plural } from '../text/printable.js';

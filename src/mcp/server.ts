@@ -1,8 +1,9 @@
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import type { z } from 'zod';
-import { type Context, notInTmux, vetTmuxEnv } from '../agents/context.js';
+import { type Context, notInTmux, sharedDaemonAbove } from '../agents/context.js';
 import { tmuxEnvFromAncestors } from '../agents/discovery.js';
+import { CLIENTS } from '../clients/index.js';
 import { errorText, explain } from '../errors.js';
 import { startSnapshotHelper } from '../tmux/snapshot-helper.js';
 import { VERSION } from '../version.js';
@@ -18,10 +19,8 @@ const asText = (text: string): CallToolResult => ({ content: [{ type: 'text', te
 
 /** Serves until stdin ends. Waits are then given up; other calls under way still finish. */
 export async function serveMcp(base: Context, folder: string, env: NodeJS.ProcessEnv): Promise<void> {
-  const context: Context = {
-    ...base,
-    tmux: vetTmuxEnv(base.tmux?.paneId ? base.tmux : tmuxEnvFromAncestors(env), true),
-  };
+  const tmux = base.tmux?.paneId ? base.tmux : tmuxEnvFromAncestors(env);
+  const context: Context = { ...base, tmux, sharedDaemon: sharedDaemonAbove(env, CLIENTS) };
   const server = new McpServer({ name: 'agentmail', version: VERSION });
   const transport = new ConfirmingTransport();
   const ended = new AbortController();

@@ -1,8 +1,6 @@
-import { join } from 'node:path';
 import { type Context, locateCaller, requireTmux, withSnapshot } from '../agents/context.js';
 import { localStores } from '../agents/stores.js';
-import { hasCodexDaemon, SHARED_DAEMON_FIX } from '../clients/codex/daemon.js';
-import { type ClientId, PROFILES } from '../clients/profiles.js';
+import type { Client, SetupScope } from '../clients/client.js';
 import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { examineStore } from '../store/health.js';
@@ -10,7 +8,6 @@ import { distinctStores, type Store, storeExists } from '../store/layout.js';
 import { faultLogPath, readFaults } from '../store/logs.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { userStore } from '../store/workspace.js';
-import { bestEffort, readIfPresent } from '../system/files.js';
 import { HOUR } from '../system/time.js';
 import { findOnPath } from '../system/user-files.js';
 import { timeOf } from '../text/json.js';
@@ -18,7 +15,7 @@ import { plural } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { readIgnoreEntries } from '../tmux/ignore.js';
 import { runTmux } from '../tmux/run.js';
-import { configFolder, findClients, planSetup, type Scope } from './plan.js';
+import { findClients, planSetup } from './plan.js';
 
 export interface Finding {
   check: string;
@@ -35,7 +32,7 @@ const warning = (message: string, fix: string): Result => ({ level: 'warning', m
 const broken = (message: string, fix: string): Result => ({ level: 'error', message, fix });
 
 /** Changes no mail and no setting. */
-export function diagnose(context: Context, scope: Scope): Finding[] {
+export function diagnose(context: Context, scope: SetupScope): Finding[] {
   const run = (check: string, examine: () => Result[]): Finding[] => {
     try {
       return examine().map((result) => ({ check, ...result }));
@@ -54,7 +51,7 @@ export function diagnose(context: Context, scope: Scope): Finding[] {
     ...run('ignore', () => (readIgnoreEntries(context.ignoreFiles).size > 0 ? [ok('.agentmailignore is in use')] : [])),
     ...run('mailman', () => checkMailman(context)),
     ...run('hooks', () => checkFaults(context, scope)),
-    ...findClients(scope).flatMap((client) => run(client, () => checkClient(client, scope))),
+    ...findClients(scope).flatMap((client) => run(client.id, () => checkClient(client, scope))),
   ];
 }
 
@@ -108,7 +105,7 @@ function checkMailman({ store }: Context): Result[] {
   ];
 }
 
-function checkFaults(context: Context, { env }: Scope): Result[] {
+function checkFaults(context: Context, { env }: SetupScope): Result[] {
   return distinctStores([context.store, userStore(env)]).flatMap((store) => {
     const faults = readFaults(store).filter(({ at }) => context.now() - (timeOf(at) ?? 0) < 24 * HOUR);
     const last = faults.at(-1);
@@ -123,50 +120,38 @@ function checkFaults(context: Context, { env }: Scope): Result[] {
   });
 }
 
-function checkClient(client: ClientId, scope: Scope): Result[] {
-  const { name } = PROFILES[client];
+function checkClient(client: Client, scope: SetupScope): Result[] {
+  const { id, name, settings } = client;
   const scopes = [scope, { ...scope, project: undefined }];
   const states = scopes.map((each) => ({
     flag: each.project ? '' : ' --global',
     missing: planSetup(client, each, 'add').filter(({ before, after }) => before !== after),
     isStarted: planSetup(client, each, 'remove').some(({ before, after }) => before !== after),
   }));
-  const settings = scopes.map(
-    (each) => bestEffort(() => readIfPresent(join(configFolder(client, each), 'settings.json'))) ?? '',
-  );
-  const hasPlugin = client === 'claude' && settings.some((text) => /"agentmail@[^"]*"\s*:\s*true/.test(text));
+  const hasPlugin = scopes.some((each) => settings.hasPlugin?.(each));
   const started = states.filter(({ isStarted }) => isStarted);
   if (started.length === 0) {
     return [
       hasPlugin
         ? ok(`${name} uses the agentmail plugin`)
-        : warning(`${name} is not connected`, `Run \`agentmail setup ${client}\`.`),
+        : warning(`${name} is not connected`, `Run \`agentmail setup ${id}\`.`),
     ];
   }
 
   const problems = started.flatMap(({ missing, flag }) =>
     missing.map(({ path, holds }) =>
-      broken(`${path} is incomplete or out of date (${holds})`, `Run \`agentmail setup ${client}${flag}\`.`),
+      broken(`${path} is incomplete or out of date (${holds})`, `Run \`agentmail setup ${id}${flag}\`.`),
     ),
   );
   if (!findOnPath('agentmail', scope.env))
     problems.push(broken(`${name} cannot find agentmail on PATH`, 'Install it globally.'));
   if (hasPlugin)
     problems.push(
-      warning('both the plugin and `setup` add hooks', 'Disable the plugin, or run `agentmail setup claude --remove`.'),
+      warning(
+        'both the plugin and `setup` add hooks',
+        `Disable the plugin, or run \`agentmail setup ${id} --remove\`.`,
+      ),
     );
-  if (client === 'codex') problems.push(...checkCodex(scope));
+  problems.push(...(settings.problems?.(scope) ?? []));
   return problems.length > 0 ? problems : [ok(`${name} is connected`)];
-}
-
-function checkCodex({ env }: Scope): Result[] {
-  const config = readIfPresent(join(configFolder('codex', { project: undefined, env }), 'config.toml')) ?? '';
-  return [
-    ...(hasCodexDaemon(env)
-      ? [broken("Codex's shared daemon is running, so its panes cannot be told apart", SHARED_DAEMON_FIX)]
-      : []),
-    ...(config.includes('trusted_hash')
-      ? []
-      : [warning('Codex has no trusted hooks yet', 'Start Codex and trust them, or use /hooks.')]),
-  ];
 }

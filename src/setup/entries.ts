@@ -1,17 +1,15 @@
 // What agentmail puts in the clients' files, and how it knows its own entries again.
 import { isDeepStrictEqual } from 'node:util';
-import type { Profile } from '../clients/profiles.js';
+import type { Client, Direction } from '../clients/client.js';
 import { AgentmailError } from '../errors.js';
 import { isObject } from '../text/json.js';
 import type { JsonDocument } from './json-document.js';
 import type { TomlDocument } from './toml-document.js';
 
-export type Direction = 'add' | 'remove';
-
 const SERVER = { command: 'agentmail', args: ['mcp'] };
 
 /** Silent and successful for a teammate who has the project's files but not agentmail. */
-const hookCommand = ({ id }: Profile): string => `command -v agentmail >/dev/null 2>&1 && agentmail hook ${id} || true`;
+const hookCommand = ({ id }: Client): string => `command -v agentmail >/dev/null 2>&1 && agentmail hook ${id} || true`;
 
 const OUR_STEP =
   /^(?:exec )?["']?(?:\S*\/)?agentmail["']? (hook \w+|status \w+|receive --hook|onboard|mailman[a-z -]*)$/;
@@ -30,12 +28,12 @@ function authorOf(hook: unknown): 'setup' | 'older' | undefined {
   return steps.every((step) => step?.startsWith('hook ')) ? 'setup' : 'older';
 }
 
-export function editHooks(document: JsonDocument, profile: Profile, direction: Direction): void {
+export function editHooks(document: JsonDocument, client: Client, direction: Direction): void {
   document.expect(['hooks'], 'object');
   const wanted = new Map<string, unknown>();
-  for (const [event, kind] of direction === 'add' ? Object.entries(profile.events) : []) {
+  for (const [event, kind] of direction === 'add' ? Object.entries(client.hooks.events) : []) {
     wanted.set(event, {
-      hooks: [{ type: 'command', command: hookCommand(profile), timeout: profile.timeout(kind) }],
+      hooks: [{ type: 'command', command: hookCommand(client), timeout: client.hooks.timeout(kind) }],
     });
   }
   const isOurs = (hook: unknown): boolean =>
@@ -70,7 +68,6 @@ function checkServer(entry: unknown, file: string, direction: Direction): boolea
   throw new AgentmailError('invalid_config', `${file} already has another MCP server named agentmail`, hint);
 }
 
-/** `defaults` are only written with a new entry, so that the user can change them. */
 export function editJsonServer(document: JsonDocument, direction: Direction, defaults: object = {}): void {
   const path = ['mcpServers', 'agentmail'];
   const exists = checkServer(document.get(path), document.path, direction);
@@ -82,25 +79,8 @@ export function editJsonServer(document: JsonDocument, direction: Direction, def
   }
 }
 
-const DAEMON_FLAG = ['features', 'daemon_auto_start'];
-const ADDED = ' # agentmail: a shared daemon would give every Codex the same pane';
-const OVERRIDDEN = ' # agentmail: was true, which gives every Codex the same pane';
-
-export function editCodexConfig(document: TomlDocument, direction: Direction): void {
-  const path = ['mcp_servers', 'agentmail'];
+export function editTomlServer(document: TomlDocument, path: string[], direction: Direction): void {
   const exists = checkServer(document.get(path), document.path, direction);
-  if (direction === 'add') {
-    for (const [key, value] of Object.entries(SERVER)) document.set([...path, key], value);
-    const passed = [document.get([...path, 'env_vars']) ?? []].flat() as string[];
-    document.set([...path, 'env_vars'], [...new Set([...passed, 'TMUX', 'TMUX_PANE'])]);
-    document.set(DAEMON_FLAG, false, { comment: document.get(DAEMON_FLAG) === undefined ? ADDED : OVERRIDDEN });
-    return;
-  }
-  const comment = document.commentOn(DAEMON_FLAG);
-  if (comment.startsWith(OVERRIDDEN)) document.set(DAEMON_FLAG, true, { oldComment: OVERRIDDEN });
-  if (comment.startsWith(ADDED)) {
-    document.remove(DAEMON_FLAG);
-    if (Object.keys(document.get(['features']) ?? {}).length === 0) document.remove(['features']);
-  }
-  if (exists) document.remove(path);
+  if (direction === 'add') for (const [key, value] of Object.entries(SERVER)) document.set([...path, key], value);
+  else if (exists) document.remove(path);
 }

@@ -78,7 +78,9 @@ export async function markRead(entry: Entry, time: number): Promise<void> {
     const line = findUnread(fd, entry);
     const patch = line && readPatch(line.bytes, time);
     if (!patch) return !line;
-    keepingIndex(mailbox, fd, () => writeSync(fd, patch.bytes, 0, patch.bytes.length, line.offset + patch.offset));
+    keepingIndex(mailbox.indexPath, fd, () =>
+      writeSync(fd, patch.bytes, 0, patch.bytes.length, line.offset + patch.offset),
+    );
     return true;
   };
   const done = await withLock(mailbox.store, mailbox.path, 'edit', () =>

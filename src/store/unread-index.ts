@@ -3,7 +3,6 @@ import type { Message } from '../message.js';
 import { bestEffort, withFile } from '../system/files.js';
 import { digest } from '../text/digest.js';
 import { isBlank, type Line, readAt, readLines } from './lines.js';
-import type { Mailbox } from './mailbox.js';
 import { parseMessage } from './record.js';
 
 /*
@@ -54,8 +53,8 @@ function anchorDigest(fd: number, offset: number, scanned: number): string {
 }
 
 /** The saved index, if it is whole and fits the file. */
-export function loadIndex(mailbox: Mailbox, fd: number, stat: Stats): UnreadIndex | undefined {
-  const [checksum, json] = bestEffort(() => readFileSync(mailbox.indexPath, 'utf8'))?.split('\n') ?? [];
+export function loadIndex(indexPath: string, fd: number, stat: Stats): UnreadIndex | undefined {
+  const [checksum, json] = bestEffort(() => readFileSync(indexPath, 'utf8'))?.split('\n') ?? [];
   if (json === undefined || digest(json) !== checksum) return undefined;
   const index: UnreadIndex = JSON.parse(json);
   const onlyGrew = stat.size > index.size || (stat.size === index.size && stat.mtimeMs === index.modified);
@@ -96,15 +95,15 @@ export function catchUp(index: UnreadIndex, fd: number, stat: Stats): Line | und
 }
 
 /** Overwritten in place, which is far cheaper than a rename; the checksum catches a mix of two writers. */
-export function saveIndex(mailbox: Mailbox, index: UnreadIndex): void {
+export function saveIndex(indexPath: string, index: UnreadIndex): void {
   const json = JSON.stringify(index);
   const flags = constants.O_WRONLY | constants.O_CREAT;
-  bestEffort(() => withFile(mailbox.indexPath, flags, (fd) => writeSync(fd, `${digest(json)}\n${json}\n`, 0)));
+  bestEffort(() => withFile(indexPath, flags, (fd) => writeSync(fd, `${digest(json)}\n${json}\n`, 0)));
 }
 
 /** Runs an in-place edit of ours, which would otherwise look like someone else's and void the index. */
-export function keepingIndex(mailbox: Mailbox, fd: number, edit: () => void): void {
-  const index = loadIndex(mailbox, fd, fstatSync(fd));
+export function keepingIndex(indexPath: string, fd: number, edit: () => void): void {
+  const index = loadIndex(indexPath, fd, fstatSync(fd));
   edit();
-  if (index) saveIndex(mailbox, { ...index, modified: fstatSync(fd).mtimeMs });
+  if (index) saveIndex(indexPath, { ...index, modified: fstatSync(fd).mtimeMs });
 }

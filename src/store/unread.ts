@@ -32,14 +32,14 @@ export function openUnread(mailbox: Mailbox): UnreadView | undefined {
 
 function viewOf(mailbox: Mailbox, fd: number): UnreadView {
   const stat = fstatSync(fd);
-  const index = loadIndex(mailbox, fd, stat) ?? emptyIndex(stat);
+  const index = loadIndex(mailbox.indexPath, fd, stat) ?? emptyIndex(stat);
   let saved = JSON.stringify(index);
   const tornLine = catchUp(index, fd, stat);
 
   function save(): void {
     const current = JSON.stringify(index);
     // If the file changed meanwhile, its writer may have saved a newer index.
-    if (current !== saved && fstatSync(fd).mtimeMs === stat.mtimeMs) saveIndex(mailbox, index);
+    if (current !== saved && fstatSync(fd).mtimeMs === stat.mtimeMs) saveIndex(mailbox.indexPath, index);
     saved = current;
   }
 

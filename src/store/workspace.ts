@@ -1,6 +1,6 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import { bestEffort, readIfPresent } from '../system/files.js';
+import { bestEffort, homeFolder, readIfPresent } from '../system/files.js';
 import { STORE_NAME, type Store, storeAt } from './layout.js';
 
 /** Where a process keeps mail, going by its folder and environment. */
@@ -47,10 +47,6 @@ function mainWorkingTree(root: string): string {
 /** For work outside any repository. */
 export function userStore(env: NodeJS.ProcessEnv): Store {
   return storeAt(canonical(join(stateFolder(env), 'agentmail')));
-}
-
-export function homeFolder(env: NodeJS.ProcessEnv): string {
-  return env.HOME || process.getBuiltinModule('node:os').homedir();
 }
 
 function stateFolder(env: NodeJS.ProcessEnv): string {

@@ -53,3 +53,7 @@ export function writeAll(fd: number, bytes: Uint8Array): void {
 export function syncFolder(path: string): void {
   withFile(path, 'r', fsyncSync);
 }
+
+export function homeFolder(env: NodeJS.ProcessEnv): string {
+  return env.HOME || process.getBuiltinModule('node:os').homedir();
+}

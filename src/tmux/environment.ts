@@ -5,8 +5,6 @@ export interface TmuxEnv extends Tmux {
   serverPid: number;
   sessionId: string;
   paneId: string | undefined;
-  /** The variables were inherited by a process that serves several panes, so they prove nothing. */
-  isShared?: boolean;
 }
 
 export function tmuxEnvFromVariables(env: NodeJS.ProcessEnv): TmuxEnv | undefined {

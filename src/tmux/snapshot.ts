@@ -21,7 +21,7 @@ export interface Pane extends AddressParts {
   /** Every listing of this pane, this one included. */
   listings: Pane[];
   /** Fetched on first need, being too long to list for every pane. */
-  elders?: string[];
+  olderPanes?: string[];
 }
 
 export interface Snapshot {

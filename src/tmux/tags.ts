@@ -27,7 +27,7 @@ export function groupsOf(pane: Pane): string[] {
 }
 
 /** Set on a pane at its birth: the ids of the tagged panes that were alive then. */
-const ELDERS_OPTION = '@agentmail_elders';
+const OLDER_PANES_OPTION = '@agentmail_elders';
 /** A high slot of each hook's array, so that the user's own hooks stay. */
 const HOOK_SLOT = 7411;
 
@@ -35,12 +35,14 @@ const HOOK_SLOT = 7411;
  * Afterwards nothing tells a pane that replaced a closed one from a younger sibling that slid into its place.
  * These hooks record the difference as it happens. They run no process.
  */
-const RECORD_ELDERS: TmuxCommand[] = ['after-split-window', 'after-new-window', 'after-new-session'].map((hook) => [
-  'set-hook',
-  '-g',
-  `${hook}[${HOOK_SLOT}]`,
-  `set-option -qpF ${ELDERS_OPTION} '#{S:#{W:#{P:#{?${TAGS_OPTION},#{pane_id},}}}}'`,
-]);
+const RECORD_OLDER_PANES: TmuxCommand[] = ['after-split-window', 'after-new-window', 'after-new-session'].map(
+  (hook) => [
+    'set-hook',
+    '-g',
+    `${hook}[${HOOK_SLOT}]`,
+    `set-option -qpF ${OLDER_PANES_OPTION} '#{S:#{W:#{P:#{?${TAGS_OPTION},#{pane_id},}}}}'`,
+  ],
+);
 
 /**
  * Appends tags to a pane, which is atomic in tmux, and updates its listings.
@@ -52,15 +54,16 @@ export function addTags(tmux: Tmux, pane: Pane, tags: [TagKind, string][]): stri
   const { output } = tryTmux(tmux, [
     ['set-option', '-pa', '-t', pane.id, TAGS_OPTION, words],
     ['display-message', '-p', '-t', pane.id, `#{${TAGS_OPTION}}${separator}#{pane_current_path}${separator}`],
-    ...RECORD_ELDERS,
+    ...RECORD_OLDER_PANES,
   ]);
   const [current = '', folder] = output.split(separator);
   if (folder !== undefined) for (const listing of pane.listings) listing.tags = current;
   return folder;
 }
 
-/** Whether the pane with `elderId` was still alive when `pane` was created. */
-export function wasBornBeside(tmux: Tmux, pane: Pane, elderId: string): boolean {
-  pane.elders ??= tryTmux(tmux, [['show-options', '-pqv', '-t', pane.id, ELDERS_OPTION]]).output.match(/%\d+/g) ?? [];
-  return pane.elders.includes(elderId);
+/** Whether the pane with `olderId` was still alive when `pane` was created. */
+export function wasBornBeside(tmux: Tmux, pane: Pane, olderId: string): boolean {
+  pane.olderPanes ??=
+    tryTmux(tmux, [['show-options', '-pqv', '-t', pane.id, OLDER_PANES_OPTION]]).output.match(/%\d+/g) ?? [];
+  return pane.olderPanes.includes(olderId);
 }

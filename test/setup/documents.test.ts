@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PROFILES } from '../../src/clients/profiles.js';
-import { editCodexConfig, editHooks, editJsonServer } from '../../src/setup/entries.js';
+import { codex } from '../../src/clients/codex/index.js';
+import { gemini } from '../../src/clients/gemini.js';
+import { editHooks, editJsonServer, editTomlServer } from '../../src/setup/entries.js';
 import { JsonDocument } from '../../src/setup/json-document.js';
 import { TomlDocument } from '../../src/setup/toml-document.js';
 
@@ -16,7 +17,7 @@ test('adding and removing leaves any JSON file as it was', () => {
         const text = JSON.stringify(object, null, indent).replaceAll('\n', newline);
         const document = new JsonDocument('file', text);
         for (const direction of ['add', 'remove']) {
-          editHooks(document, PROFILES.gemini, direction);
+          editHooks(document, gemini, direction);
           editJsonServer(document, direction);
           expect(document.entries(['hooks'])).toHaveLength(direction === 'add' ? 6 : 0);
         }
@@ -26,6 +27,12 @@ test('adding and removing leaves any JSON file as it was', () => {
     { numRuns: 100 },
   );
 });
+
+function editCodexConfig(document, direction) {
+  const { serverPath, editRest } = codex.settings.files({ project: '.', env: {} })[1];
+  editTomlServer(document, serverPath, direction);
+  editRest(document, direction);
+}
 
 test.each([
   'model = "m"\r\n',

@@ -1,8 +1,16 @@
-import { NUDGE } from '../../mail/briefing.js';
-import { BUSY_HINT, CLIENTS, type Client, DIALOG_TITLE } from '../../mailman/clients.js';
+import type { Client, ClientScreen } from '../../clients/client.js';
+import { CLIENTS } from '../../clients/index.js';
 import { type Cell, parseCells, textOf } from '../../tmux/cells.js';
 import type { Screen } from '../../tmux/screen.js';
-import { DIALOG_HINT, isBlankRow, type ScreenState, SELECTED_OPTION } from './screen-state.js';
+import {
+  BUSY_HINT,
+  DIALOG_HINT,
+  DIALOG_TITLE,
+  isBlankRow,
+  NUDGE,
+  type ScreenState,
+  SELECTED_OPTION,
+} from './screen-state.js';
 
 type View = Pick<Screen, 'text' | 'title' | 'cursorX' | 'cursorY'>;
 
@@ -13,11 +21,14 @@ const ROWS_ABOVE = 12;
 /** For a client whose process is only called `node`, or by its version number. */
 export function recogniseClient({ text, title }: View): Client | undefined {
   const plain = parseCells(text).map(textOf).join('\n');
-  return CLIENTS.find((client) => client.title.test(title)) ?? CLIENTS.find((client) => client.signature.test(plain));
+  return (
+    CLIENTS.find((client) => client.screen.title.test(title)) ??
+    CLIENTS.find((client) => client.screen.signature.test(plain))
+  );
 }
 
 /** Anything short of an input box with the cursor in it, on a screen with no sign of a turn or a dialog, is a no. */
-export function readClientScreen(client: Client, screen: View): ScreenState {
+export function readClientScreen({ screen: client }: Client, screen: View): ScreenState {
   const cells = parseCells(screen.text);
   const rows = cells.map(textOf);
   if (DIALOG_TITLE.test(screen.title)) return 'dialog';
@@ -58,7 +69,7 @@ interface InputBox {
 }
 
 /** The box must hold the cursor: earlier prompts in the transcript look just like it. */
-function findInputBox(client: Client, rows: string[], cursorY: number): InputBox | undefined {
+function findInputBox(client: ClientScreen, rows: string[], cursorY: number): InputBox | undefined {
   const start = new RegExp(`^[ │]{0,2}${client.mark.source}(?= |$)`);
   const top = rows.findLastIndex((row, index) => index <= cursorY && (start.test(row) || BORDER.test(row)));
   const mark = start.exec(rows[top] ?? '');

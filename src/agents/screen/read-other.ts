@@ -1,9 +1,7 @@
-import { NUDGE } from '../../mail/briefing.js';
-import { BUSY_HINT } from '../../mailman/clients.js';
 import type { LineSettings } from '../../system/terminal.js';
 import { cellsBefore, parseCells, textOf } from '../../tmux/cells.js';
 import type { Screen } from '../../tmux/screen.js';
-import { DIALOG_HINT, isBlankRow, type ScreenState, SELECTED_OPTION } from './screen-state.js';
+import { BUSY_HINT, DIALOG_HINT, isBlankRow, NUDGE, type ScreenState, SELECTED_OPTION } from './screen-state.js';
 
 const PROMPT_MARK = /[>❯›»➜λ$#%:]/;
 const ENDS_IN_MARK = new RegExp(`${PROMPT_MARK.source}$`);

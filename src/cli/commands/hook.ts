@@ -1,6 +1,6 @@
 import { readSync } from 'node:fs';
-import { type Context, vetTmuxEnv } from '../../agents/context.js';
-import { CLIENT_IDS, PROFILES } from '../../clients/profiles.js';
+import { type Context, sharedDaemonAbove } from '../../agents/context.js';
+import { CLIENT_IDS, findClient } from '../../clients/index.js';
 import { AgentmailError, codeOf, explain } from '../../errors.js';
 import { handleEvent } from '../../hooks/handle-event.js';
 import { logFault } from '../../store/logs.js';
@@ -15,22 +15,22 @@ import { isTerminal, printError, printJson, STDIN } from '../output.js';
 const EVENT_LIMIT_BYTES = 64 * 1024 * 1024;
 
 /** Always exits 0: any other code can block or erase the user's prompt. */
-export async function runHook(client = '', headStart?: HeadStart): Promise<number> {
+export async function runHook(id = '', headStart?: HeadStart): Promise<number> {
   let context: Context | undefined;
   const record = (message: string, hint?: string): void => {
     const stores = [...(context ? [context.store] : []), userStore(process.env)];
-    logFault(stores, { at: new Date().toISOString(), client, message, hint });
+    logFault(stores, { at: new Date().toISOString(), client: id, message, hint });
   };
   try {
     context = commandContext(record);
-    const id = CLIENT_IDS.find((candidate) => candidate === client);
-    if (!id)
-      throw new AgentmailError('invalid_argument', `unknown client '${client}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
+    const client = findClient(id);
+    if (!client)
+      throw new AgentmailError('invalid_argument', `unknown client '${id}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
     const event = await readEvent();
     if (!isInPane(context)) return 0;
-    if (id === 'codex') context.tmux = vetTmuxEnv(context.tmux, true);
+    context.sharedDaemon ??= sharedDaemonAbove(process.env, [client]);
     await handleEvent(await withHeadStart(context, headStart), {
-      profile: PROFILES[id],
+      profile: client.hooks,
       event,
       folder: workingFolder(),
       answer: printJson,

@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
 import { structuredPatch } from 'diff';
-import { CLIENT_IDS, type ClientId, PROFILES } from '../../clients/profiles.js';
+import { CLIENT_IDS, CLIENTS, findClient } from '../../clients/index.js';
 import { AgentmailError } from '../../errors.js';
 import { applyChange, type FileChange, findClients, planSetup, remainingSteps } from '../../setup/plan.js';
 import { findOnPath } from '../../system/user-files.js';
@@ -22,10 +22,15 @@ function actionOf({ before, after }: FileChange): Action {
   return before === undefined ? 'create' : after === undefined ? 'delete' : 'update';
 }
 
-export async function runSetup(named: ClientId[], flags: SetupFlags): Promise<number> {
+export async function runSetup(named: string[], flags: SetupFlags): Promise<number> {
   const { env } = process;
   const scope = { project: flags.global ? undefined : (commandContext().root ?? workingFolder()), env };
-  const clients = named.length > 0 ? [...new Set(named)] : flags.remove ? [...CLIENT_IDS] : findClients(scope);
+  const clients =
+    named.length > 0
+      ? [...new Set(named)].flatMap((id) => findClient(id) ?? [])
+      : flags.remove
+        ? CLIENTS
+        : findClients(scope);
   if (clients.length === 0) {
     throw new AgentmailError(
       'invalid_argument',
@@ -45,13 +50,13 @@ export async function runSetup(named: ClientId[], flags: SetupFlags): Promise<nu
   }
 
   const lines = plans.flatMap(({ client, changes, steps }) => [
-    PROFILES[client].name,
+    client.name,
     ...changes.flatMap((change) => describeChange(change, flags)),
     ...steps.map((step) => `  to do: ${step}`),
   ]);
   if (flags.dryRun) lines.push('Nothing was written (dry run).');
   const summary = plans.map(({ client, changes, steps }) => ({
-    client,
+    client: client.id,
     files: changes.map((change) => ({ path: change.path, action: actionOf(change) })),
     steps,
   }));

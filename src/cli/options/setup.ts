@@ -1,5 +1,5 @@
 import { Argument } from 'commander';
-import { CLIENT_IDS, type ClientId } from '../../clients/profiles.js';
+import { CLIENT_IDS } from '../../clients/index.js';
 import type { Shell } from '../commands/completion.js';
 import type { SetupFlags } from '../commands/setup.js';
 import type { JsonFlag } from '../output.js';
@@ -17,7 +17,7 @@ export function defineSetup(program: AgentmailCommand): void {
     .option('--remove', 'take out what setup wrote')
     .reportsJson()
     .examples('agentmail setup', 'agentmail setup claude codex --global --dry-run')
-    .runs(async (clients: ClientId[], flags: SetupFlags) =>
+    .runs(async (clients: string[], flags: SetupFlags) =>
       (await import('../commands/setup.js')).runSetup(clients, flags),
     );
 

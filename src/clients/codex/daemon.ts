@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
-import { bestEffort, readIfPresent } from '../../system/files.js';
+import { bestEffort, homeFolder, readIfPresent } from '../../system/files.js';
 import { ancestors, isRunning, processes } from '../../system/processes.js';
 import { parseObject } from '../../text/json.js';
+import type { SharedDaemon } from '../client.js';
 
 /** Its own program, or a launcher's. */
 const CAN_BE_CODEX = /codex|^(node|MainThread|bun|bash|dash|sh)$/;
@@ -10,10 +11,10 @@ const CAN_BE_CODEX = /codex|^(node|MainThread|bun|bash|dash|sh)$/;
  * Codex can run every session's hooks, commands and MCP server in one background daemon, which has the TMUX_PANE
  * of whichever pane started it. Nothing that a hook or a tool call is given says which pane is really meant.
  */
-export function isUnderSharedDaemon(env: NodeJS.ProcessEnv, suspectCodex = false): boolean {
+function isAbove(env: NodeJS.ProcessEnv, isSuspected: boolean): boolean {
   // Walking the ancestors is too slow to do for every command of every other client.
   const hasSignOfCodex =
-    suspectCodex || Object.keys(env).some((name) => name.startsWith('CODEX_')) || existsSync(daemonPidFile(env));
+    isSuspected || Object.keys(env).some((name) => name.startsWith('CODEX_')) || existsSync(daemonPidFile(env));
   if (!hasSignOfCodex) return false;
   for (const { pid, name, foregroundGroup } of ancestors()) {
     if (name.startsWith('tmux')) return false;
@@ -28,7 +29,7 @@ export function isUnderSharedDaemon(env: NodeJS.ProcessEnv, suspectCodex = false
 }
 
 export function codexHome(env: NodeJS.ProcessEnv): string {
-  return env.CODEX_HOME || `${env.HOME}/.codex`;
+  return env.CODEX_HOME || `${homeFolder(env)}/.codex`;
 }
 
 const daemonPidFile = (env: NodeJS.ProcessEnv): string => `${codexHome(env)}/app-server-daemon/daemon.pid`;
@@ -43,5 +44,8 @@ export function hasCodexDaemon(env: NodeJS.ProcessEnv): boolean {
   return pid !== undefined && isRunning(pid);
 }
 
-export const SHARED_DAEMON_FIX =
-  'Run `agentmail setup codex` and `codex app-server daemon stop`, then restart Codex; or start it as `codex --no-daemon`.';
+export const sharedDaemon: SharedDaemon = {
+  isAbove,
+  cause: "Codex's shared daemon gives all its sessions one TMUX_PANE",
+  fix: 'Run `agentmail setup codex` and `codex app-server daemon stop`, then restart Codex; or start it as `codex --no-daemon`.',
+};
