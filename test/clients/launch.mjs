@@ -10,6 +10,7 @@ function put(path, content) {
 export const LAUNCH = {
   claude: {
     args: ['--permission-mode', 'default'],
+    idle: /^❯/m,
     prepare({ home, repo }, url) {
       put(join(home, '.claude.json'), {
         hasCompletedOnboarding: true,
@@ -20,6 +21,7 @@ export const LAUNCH = {
   },
   codex: {
     args: [],
+    idle: /^› Ask Codex/m,
     prepare({ home, repo }, url) {
       put(join(home, '.codex/app-server-daemon/settings.json'), { updater: { autoUpdateEnabled: false } });
       put(
@@ -44,6 +46,7 @@ trust_level = "trusted"
   },
   gemini: {
     args: ['--model', 'mock-model'],
+    idle: /Type your message/,
     prepare({ home, repo }, url) {
       put(join(home, '.gemini/settings.json'), {
         security: { auth: { selectedType: 'gemini-api-key' } },
@@ -52,6 +55,64 @@ trust_level = "trusted"
       });
       put(join(home, '.gemini/trustedFolders.json'), { [repo]: 'TRUST_FOLDER' });
       return { GEMINI_API_KEY: 'dummy', GOOGLE_GEMINI_BASE_URL: url };
+    },
+  },
+  opencode: {
+    args: [],
+    idle: /ctrl\+p commands/,
+    prepare({ home }, url) {
+      const options = { baseURL: `${url}/v1`, apiKey: 'dummy' };
+      put(join(home, '.config/opencode/opencode.json'), {
+        autoupdate: false,
+        model: 'mock/mock-model',
+        permission: { bash: 'ask' },
+        provider: { mock: { npm: '@ai-sdk/openai-compatible', name: 'Mock', options, models: { 'mock-model': {} } } },
+      });
+      const switches = ['MODELS_FETCH', 'DEFAULT_PLUGINS', 'LSP_DOWNLOAD'];
+      return Object.fromEntries(switches.map((name) => [`OPENCODE_DISABLE_${name}`, '1']));
+    },
+  },
+  copilot: {
+    args: [],
+    idle: /\? help/,
+    prepare({ home, repo }, url) {
+      put(join(home, '.copilot/config.json'), { trustedFolders: [repo] });
+      return {
+        COPILOT_OFFLINE: 'true',
+        COPILOT_AUTO_UPDATE: 'false',
+        COPILOT_PROVIDER_BASE_URL: `${url}/v1`,
+        COPILOT_PROVIDER_API_KEY: 'dummy',
+        COPILOT_MODEL: 'mock-model',
+      };
+    },
+  },
+  pi: {
+    args: ['--provider', 'mock', '--model', 'mock-model'],
+    idle: /mock-model$/m,
+    prepare({ home }, url) {
+      const mock = { baseUrl: `${url}/v1`, api: 'openai-completions', apiKey: 'dummy', models: [{ id: 'mock-model' }] };
+      put(join(home, '.pi/agent/models.json'), { providers: { mock } });
+      // pi has no approval dialog of its own.
+      put(
+        join(home, '.pi/agent/extensions/gate.ts'),
+        `export default (pi) => pi.on('tool_call', async ({ input }, { ui }) => {
+          if (!/^touch/.test(input.command)) return;
+          if ((await ui.select('Allow this command?', ['Yes', 'No'])) !== 'Yes') return { block: true, reason: 'Refused' };
+        });`,
+      );
+      return { PI_OFFLINE: '1' };
+    },
+  },
+  qwen: {
+    args: ['--approval-mode', 'default'],
+    idle: /Type your message/,
+    prepare({ home }, url) {
+      put(join(home, '.qwen/settings.json'), {
+        security: { auth: { selectedType: 'openai' } },
+        general: { enableAutoUpdate: false },
+        privacy: { usageStatisticsEnabled: false },
+      });
+      return { OPENAI_BASE_URL: `${url}/v1`, OPENAI_API_KEY: 'dummy', OPENAI_MODEL: 'mock-model' };
     },
   },
 };

@@ -1,5 +1,5 @@
-// A scripted model that speaks the three clients' APIs. A prompt that equals a script's name plays that script:
-// one step for each tool call, then a closing text.
+// A scripted model that speaks the clients' APIs. A prompt that equals a script's name plays that script:
+// one step for each answer that calls tools, then a closing text.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 
@@ -7,100 +7,173 @@ let serial = 0;
 const list = (value) => (Array.isArray(value) ? value : [{ text: value ?? '' }]);
 const usage = { input_tokens: 1, output_tokens: 1, total_tokens: 2 };
 
-/** `turns` lists the user's texts, with a null for each tool call. `events` is the streamed answer. */
+/**
+ * `turns` lists the user's texts, with a null for each tool call. `call` turns { shell } or { tool, input } into the
+ * client's own { name, input }. `events` is the streamed answer: those calls, or else the text.
+ */
 const APIS = {
-  claude: {
+  messages: {
     path: /\/v1\/messages(\?|$)/,
     turns: (body) =>
       body.messages.flatMap(({ role, content }) =>
         list(content).flatMap((part) => (part.type === 'tool_use' ? [null] : role === 'user' ? (part.text ?? []) : [])),
       ),
-    events({ shell, tool, input, text }) {
-      const call = shell ? ['Bash', { command: shell }] : tool && [`mcp__agentmail__${tool}`, input ?? {}];
-      const block = call
-        ? { type: 'tool_use', id: `toolu_${++serial}`, name: call[0], input: {} }
-        : { type: 'text', text: '' };
-      const delta = call
-        ? { type: 'input_json_delta', partial_json: JSON.stringify(call[1]) }
-        : { type: 'text_delta', text };
+    call: ({ shell, tool, input }) =>
+      shell ? { name: 'Bash', input: { command: shell, ...input } } : { name: `mcp__agentmail__${tool}`, input },
+    events(calls, text) {
+      const blocks = calls.map(({ name, input }) => [
+        { type: 'tool_use', id: `toolu_${++serial}_`, name, input: {} },
+        { type: 'input_json_delta', partial_json: JSON.stringify(input) },
+      ]);
+      if (blocks.length === 0) blocks.push([{ type: 'text', text: '' }, { type: 'text_delta', text }]);
       return [
         {
           type: 'message_start',
-          message: { id: `msg_${++serial}`, type: 'message', role: 'assistant', model: 'mock', content: [], usage },
+          message: { id: `msg_${++serial}_`, type: 'message', role: 'assistant', model: 'mock', content: [], usage },
         },
-        { type: 'content_block_start', index: 0, content_block: block },
-        { type: 'content_block_delta', index: 0, delta },
-        { type: 'content_block_stop', index: 0 },
-        { type: 'message_delta', delta: { stop_reason: call ? 'tool_use' : 'end_turn' }, usage },
+        ...blocks.flatMap(([content_block, delta], index) => [
+          { type: 'content_block_start', index, content_block },
+          { type: 'content_block_delta', index, delta },
+          { type: 'content_block_stop', index },
+        ]),
+        { type: 'message_delta', delta: { stop_reason: calls[0] ? 'tool_use' : 'end_turn' }, usage },
         { type: 'message_stop' },
       ];
     },
   },
-  codex: {
+  responses: {
     path: /\/v1\/responses$/,
     turns: (body) =>
       body.input.flatMap((item) =>
         item.type === 'function_call' ? [null] : item.role === 'user' ? list(item.content).map(({ text }) => text) : [],
       ),
-    events({ shell, escalate, tool, input, text }) {
+    call({ shell, escalate, tool, input }) {
       const approval = escalate && { sandbox_permissions: 'require_escalated', justification: 'The script asks' };
-      const call = shell
-        ? { name: 'exec_command', arguments: JSON.stringify({ cmd: shell, ...approval }) }
-        : tool && { namespace: 'mcp__agentmail', name: tool.replace('-', '_'), arguments: JSON.stringify(input ?? {}) };
-      const item = call
-        ? { type: 'function_call', call_id: `call_${++serial}`, ...call }
-        : { type: 'message', role: 'assistant', id: `msg_${++serial}`, content: [{ type: 'output_text', text }] };
+      if (shell) return { name: 'exec_command', input: { cmd: shell, ...approval } };
+      return { namespace: 'mcp__agentmail', name: tool.replace('-', '_'), input };
+    },
+    events(calls, text) {
+      const items = calls.map(({ input, ...call }) => ({
+        type: 'function_call',
+        call_id: `call_${++serial}_`,
+        arguments: JSON.stringify(input),
+        ...call,
+      }));
+      if (items.length === 0)
+        items.push({ type: 'message', role: 'assistant', id: `msg_${++serial}`, content: [{ type: 'output_text', text }] });
       const response = { id: `resp_${++serial}`, usage };
       return [
         { type: 'response.created', response },
-        { type: 'response.output_item.done', item },
+        ...items.map((item) => ({ type: 'response.output_item.done', item })),
         { type: 'response.completed', response },
       ];
     },
   },
-  gemini: {
+  generateContent: {
     path: /:(streamG|g)enerateContent/,
     turns: (body) =>
       body.contents.flatMap(({ role, parts }) =>
         parts.flatMap((part) => (part.functionCall ? [null] : role === 'user' ? (part.text ?? []) : [])),
       ),
-    events({ shell, tool, input, text }) {
-      const call = shell
-        ? { name: 'run_shell_command', args: { command: shell } }
-        : tool && { name: `mcp_agentmail_${tool}`, args: input ?? {} };
-      const content = { role: 'model', parts: [call ? { functionCall: call } : { text }] };
+    call: ({ shell, tool, input }) =>
+      shell ? { name: 'run_shell_command', input: { command: shell } } : { name: `mcp_agentmail_${tool}`, input },
+    events(calls, text) {
+      const parts = calls[0] ? calls.map(({ name, input }) => ({ functionCall: { name, args: input } })) : [{ text }];
+      const content = { role: 'model', parts };
       return [{ candidates: [{ content, finishReason: 'STOP' }], usageMetadata: { totalTokenCount: 2 } }];
+    },
+  },
+  chat: {
+    path: /\/chat\/completions$/,
+    ending: 'data: [DONE]\n\n',
+    turns: (body) =>
+      body.messages.flatMap(({ role, content, tool_calls }) =>
+        role === 'user' ? list(content).map(({ text }) => text ?? '') : (tool_calls ?? []).map(() => null),
+      ),
+    // Four clients speak this one, each with its own names for the tools.
+    call({ shell, tool, input }, body) {
+      const names = body.tools.map((each) => each.function.name);
+      const wanted = shell ? /^(bash|run_shell_command)$/ : new RegExp(`agentmail[-_]+${tool.replace('-', '.')}$`);
+      const name = names.find((each) => wanted.test(each)) ?? `mcp__agentmail__${tool}`;
+      return { name, input: shell ? { command: shell, description: 'Run it' } : input };
+    },
+    events(calls, text) {
+      const tool_calls = calls.map(({ name, input }, index) => ({
+        index,
+        id: `call_${++serial}_`,
+        type: 'function',
+        function: { name, arguments: JSON.stringify(input) },
+      }));
+      const chunk = { id: `chat_${++serial}`, object: 'chat.completion.chunk', created: 1, model: 'mock-model' };
+      const delta = { role: 'assistant', ...(calls[0] ? { tool_calls } : { content: text }) };
+      return [
+        { ...chunk, choices: [{ index: 0, delta, finish_reason: null }] },
+        {
+          ...chunk,
+          choices: [{ index: 0, delta: {}, finish_reason: calls[0] ? 'tool_calls' : 'stop' }],
+          usage: { prompt_tokens: 1, completion_tokens: 1, total_tokens: 2 },
+        },
+      ];
     },
   },
 };
 
+const ERROR_TYPES = { 400: 'invalid_request_error', 429: 'rate_limit_error', 529: 'overloaded_error' };
+
 export async function startMockModel() {
   const model = {
-    /** A step is { shell }, { tool, input } or { text }, or a function of the request's JSON that gives one. */
+    /**
+     * A step is { shell }, { tool, input }, { name, input } for any of the client's own tools, a list of those,
+     * { text } or { status } for an error; or a function of the request's JSON that gives one.
+     */
     scripts: { 'Check your agentmail': [{ tool: 'receive' }] },
-    /** The turns' requests, as JSON. Side requests, such as for a title, offer no tools and are left out. */
+    /** While it is set, every request is refused with this status. */
+    outage: undefined,
+    /** The turns' requests that were not refused, as JSON. Side requests, such as for a title, offer no tools. */
     requests: [],
+    /** The refused ones, as { at, json }. */
+    refused: [],
   };
 
   async function nextStep(api, body, json) {
     if (!(body.tools?.length > 0)) return { text: '{"title":"Mock"}' };
+    if (model.outage) {
+      model.refused.push({ at: Date.now(), json });
+      return { status: model.outage };
+    }
     model.requests.push(json);
-    const turns = api.turns(body).map((turn) => turn?.trim() ?? null);
-    const start = turns.findLastIndex((turn) => Object.hasOwn(model.scripts, turn));
-    const step = model.scripts[turns[start]]?.[turns.slice(start).filter((turn) => turn === null).length];
-    return (typeof step === 'function' ? await step(json) : step) ?? { text: `TURN-DONE-${++serial}` };
+    // Some clients wrap a prompt in lines of their own.
+    const scriptIn = (turn) => turn?.split('\n').find((line) => Object.hasOwn(model.scripts, line.trim()));
+    const turns = api.turns(body);
+    const start = turns.findLastIndex(scriptIn);
+    let made = turns.slice(start).filter((turn) => turn === null).length;
+    for (const step of model.scripts[scriptIn(turns[start])?.trim()] ?? []) {
+      if (made <= 0) return typeof step === 'function' ? step(json) : step;
+      made -= Array.isArray(step) ? step.length : 1;
+    }
+    return {};
   }
 
   const server = createServer(async (request, response) => {
     const json = Buffer.concat(await request.toArray()).toString();
     const api = Object.values(APIS).find(({ path }) => path.test(request.url));
     if (!api) return response.writeHead(404).end('{}');
-    const events = api.events(await nextStep(api, JSON.parse(json), json));
+    const body = JSON.parse(json);
+    const step = (await nextStep(api, body, json)) ?? {};
+    if (step.status) {
+      const error = { type: ERROR_TYPES[step.status], code: step.status, message: 'The mock refuses this request' };
+      const headers = { 'content-type': 'application/json', 'x-should-retry': 'false' };
+      return response.writeHead(step.status, headers).end(JSON.stringify({ type: 'error', error }));
+    }
+    const calls = [step]
+      .flat()
+      .filter(({ shell, tool, name }) => shell || tool || name)
+      .map((each) => (each.name ? each : api.call({ input: {}, ...each }, body)));
+    const events = api.events(calls, step.text ?? `TURN-DONE-${++serial}`);
     if (request.url.includes(':generateContent')) return response.end(JSON.stringify(events[0]));
     response.writeHead(200, { 'content-type': 'text/event-stream' });
-    return response.end(
-      events.map((event) => `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`).join(''),
-    );
+    const lines = events.map((event) => `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`);
+    return response.end(lines.join('') + (api.ending ?? ''));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return Object.assign(model, {

@@ -1,28 +1,28 @@
-import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test as base } from 'vitest';
-import { isAlive, until, World } from '../support/world.js';
+import { until, World } from '../support/world.js';
 import { LAUNCH } from './launch.mjs';
 import { startMockModel } from './mock-model.mjs';
 
 const PROGRAMS = join(process.env.AGENTMAIL_CLIENTS_DIR, 'node_modules/.bin');
-const IDLE = { claude: /^❯/m, codex: /^› Ask Codex/m, gemini: /Type your message/ };
 
 /** The questions that `setup` tells the user to expect, and the keys that accept them. */
 const FIRST_RUN = [
   [/New MCP server found/, /❯ Use this MCP server/, 'Up'],
   [/Hooks need review/, /› 2\. Trust all/, 'Down'],
+  [/Untrusted MCP server/, /› 1\. Approve this server/, 'Up'],
 ];
 
 /** A world with a mock model, in which the real clients can be started. */
 export class Stage extends World {
-  pids = [];
-
   async prepare() {
     this.model = await startMockModel();
     this.env.PATH = this.env.PATH.replace(':', `:${PROGRAMS}:`);
-    this.env.SHELL = '/bin/bash';
+    // The clients would otherwise share sockets and scratch files with any others on this machine.
+    const scratch = this.folder('tmp');
+    Object.assign(this.env, { SHELL: '/bin/bash', TMPDIR: scratch, CLAUDE_CODE_TMPDIR: scratch, XDG_RUNTIME_DIR: scratch });
     for (const { prepare } of Object.values(LAUNCH)) Object.assign(this.env, prepare(this, this.model.url));
     this.lead = this.window('lead');
   }
@@ -30,7 +30,6 @@ export class Stage extends World {
   /** Starts a client, and answers its first-run questions as a user would. */
   async launch(client, name = client, extraArgs = []) {
     const pane = this.window(name, { command: ['env', join(PROGRAMS, client), ...LAUNCH[client].args, ...extraArgs] });
-    this.pids.push(pane.pid);
     let idleLooks = 0;
     const isReady = async () => {
       await sleep(400);
@@ -38,7 +37,7 @@ export class Stage extends World {
       const question = FIRST_RUN.find(([pattern]) => pattern.test(screen));
       if (question) this.tmux('send-keys', '-t', pane.id, question[1].test(screen) ? 'Enter' : question[2]);
       // A question can follow the first sight of the prompt.
-      idleLooks = !question && IDLE[client].test(screen) ? idleLooks + 1 : 0;
+      idleLooks = !question && LAUNCH[client].idle.test(screen) ? idleLooks + 1 : 0;
       return idleLooks >= 5;
     };
     await until(() => `${client} to start:\n${this.screen(pane)}`, isReady, 90_000);
@@ -77,24 +76,34 @@ export class Stage extends World {
     return this.waitFor(pane, `the status ${status}`, () => record()?.status === status);
   }
 
-  /** Codex's daemon outlives its pane. It runs from this stage's own HOME. */
-  daemons() {
-    const lines = execFileSync('ps', ['-eww', '-o', 'pid=,args='], { encoding: 'utf8' }).split('\n');
-    return lines
-      .filter((line) => line.trim().split(' ')[1]?.startsWith(`${this.home}/.codex/`))
-      .map((line) => Number.parseInt(line, 10));
+  /** The clients and the daemons that they leave behind: whatever runs with this stage's own HOME. */
+  processes() {
+    const isOurs = (pid) => {
+      try {
+        return readFileSync(`/proc/${pid}/environ`, 'utf8').split('\0').includes(`HOME=${this.home}`);
+      } catch {
+        return false;
+      }
+    };
+    return readdirSync('/proc').map(Number).filter((pid) => pid > 0 && isOurs(pid));
   }
 
   async dispose() {
-    const pids = [...this.pids, ...this.daemons()];
     await this.stopServer();
-    for (const pid of this.daemons()) process.kill(pid, 'SIGKILL');
-    await until('the clients to end', () => !pids.some(isAlive)).catch(() => {
-      for (const pid of pids.filter(isAlive)) process.kill(-pid, 'SIGKILL');
+    await until('the clients to end', () => {
+      const pids = this.processes();
+      for (const pid of pids) killIfAlive(pid);
+      return pids.length === 0;
     });
     this.model.close();
     await super.dispose();
   }
+}
+
+function killIfAlive(pid) {
+  try {
+    process.kill(pid, 'SIGKILL');
+  } catch {}
 }
 
 export const test = base.extend({
