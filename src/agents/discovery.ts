@@ -1,6 +1,5 @@
-import { readlinkSync } from 'node:fs';
 import { bestEffort, listFolder } from '../system/files.js';
-import { ancestors, processes, readProc } from '../system/processes.js';
+import { ancestors, descriptorTarget, processes, readProc } from '../system/processes.js';
 import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
 import { takeSnapshot } from '../tmux/snapshot.js';
 
@@ -22,7 +21,7 @@ export function tmuxEnvFromAncestors(env: NodeJS.ProcessEnv): TmuxEnv | undefine
 /** Linux only: the path of a Unix socket that the process holds open. */
 function listeningSocket(pid: number): string | undefined {
   const descriptors = bestEffort(() => listFolder(`/proc/${pid}/fd`)) ?? [];
-  const held = new Set(descriptors.map((fd) => bestEffort(() => readlinkSync(`/proc/${pid}/fd/${fd}`))));
+  const held = new Set(descriptors.map((fd) => descriptorTarget(pid, fd)));
   for (const [, inode, path] of (readProc('net/unix') ?? '').matchAll(/ (\d+) (\/.*)$/gm)) {
     if (held.has(`socket:[${inode}]`)) return path;
   }

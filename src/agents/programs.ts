@@ -5,7 +5,7 @@ import { CLIENTS } from '../clients/index.js';
 const words = (list: string): Set<string> => new Set(list.split(' '));
 
 const SHELLS = words('sh bash rbash zsh fish dash ash ksh mksh oksh yash csh tcsh nu pwsh elvish xonsh osh ysh');
-const INTERPRETERS = /^(node|nodejs|bun|deno|python[\d.]*|ruby|perl)$/;
+const INTERPRETERS = /^(node|nodejs|bun|deno|python[\d.]*|ruby|perl|php|lua[\d.]*)$/i;
 
 /** Programs in which every key is a command, or goes somewhere that cannot be seen from here. */
 const UNSAFE_PROGRAMS: [kind: string, names: Set<string>][] = [
@@ -15,7 +15,9 @@ const UNSAFE_PROGRAMS: [kind: string, names: Set<string>][] = [
   ],
   ['a pager', words('less more most man info pager pg bat delta moar ov')],
   ['a remote shell', words('ssh autossh mosh mosh-client et telnet rlogin rsh nc ncat socat minicom picocom')],
-  ['a nested terminal', words('tmux screen zellij script su sudo doas login docker podman kubectl')],
+  ['a nested terminal', words('tmux screen zellij dtach abduco docker podman kubectl')],
+  ['a database shell', words('sqlite3 psql mysql mariadb mongosh redis-cli duckdb')],
+  ['a console', words('gdb lldb irb pry ipython ipython3 ghci iex erl R bc ftp sftp lftp fdisk parted')],
   ['a full-screen tool', words('top htop btop watch tig lazygit gitui fzf ranger mc nnn yazi k9s mutt neomutt')],
 ];
 
@@ -30,12 +32,37 @@ const programName = (path = ''): string =>
 
 export const isShell = (argv: string[]): boolean => SHELLS.has(programName(argv[0]));
 
+const isInterpreter = (argv: string[]): boolean => INTERPRETERS.test(basename(argv[0] ?? ''));
+
 /** The program itself, and the script if the program only runs one. */
 function pathsOf(argv: string[]): string[] {
   const [program = '', ...args] = argv;
-  const runsScript = INTERPRETERS.test(basename(program)) || (isShell(argv) && !hasCommand(args));
-  const script = runsScript ? args.find((arg) => !arg.startsWith('-')) : undefined;
-  return script ? [program, script] : [program];
+  const at = args.findIndex((arg) => !arg.startsWith('-'));
+  const isInline = /^(-[a-zA-Z]*c[a-zA-Z]*|--command|-Command|--eval)$/.test(args[at - 1] ?? '');
+  const runsScript = !isInline && (isShell(argv) || (isInterpreter(argv) && args[at - 1] !== '-e'));
+  return runsScript && args[at] ? [program, args[at]] : [program];
+}
+
+export function clientOf(argv: string[]): Client | undefined {
+  const paths = pathsOf(argv);
+  return CLIENTS.find(({ program }) => paths.some((path) => program.test(path)));
+}
+
+/** An interpreter that takes code from the terminal. */
+function isRepl(argv: string[]): boolean {
+  const args = argv.slice(1);
+  return isInterpreter(argv) && (args[0] === '-i' || args.every((arg) => arg.startsWith('-') || arg === 'repl'));
+}
+
+/**
+ * Somebody's script, as opposed to a tool that takes all of its input as data, as `cat` and `sort` do.
+ * Interpreters run such tools too: `perl -pe`, `python -m json.tool`, and agentmail itself.
+ */
+export function isScript(argv: string[]): boolean {
+  const [, script = ''] = pathsOf(argv);
+  const isFilter = /^(perl|ruby)/.test(programName(argv[0])) && argv.some((arg) => /^-[a-z]*[pn][a-z]*$/.test(arg));
+  const isTool = isFilter || /^(agentmail(\.cjs)?|json\.tool|base64)$/.test(basename(script));
+  return isShell(argv) ? !isInteractiveShell(argv) : isInterpreter(argv) && !isRepl(argv) && !isTool;
 }
 
 function hasCommand(args: string[]): boolean {
@@ -44,7 +71,7 @@ function hasCommand(args: string[]): boolean {
 
 /** A shell that takes its commands from the terminal: it has no `-c` and no script. */
 export function isInteractiveShell(argv: string[]): boolean {
-  const isHosted = programName(argv[0]) === 'busybox' || INTERPRETERS.test(basename(argv[0] ?? ''));
+  const isHosted = programName(argv[0]) === 'busybox' || isInterpreter(argv);
   const [program = '', ...args] = isHosted ? argv.slice(1) : argv;
   if (!SHELLS.has(programName(program)) || (isHosted && program.includes('.'))) return false;
   for (let index = 0; index < args.length; index++) {
@@ -60,10 +87,10 @@ export function isInteractiveShell(argv: string[]): boolean {
 /** Judges a terminal's foreground processes, parents first. A client's own children do not count against it. */
 export function classifyPrograms(commandLines: string[][]): ProgramKind {
   for (const argv of commandLines) {
-    const paths = pathsOf(argv);
-    const client = CLIENTS.find(({ program }) => paths.some((path) => program.test(path)));
+    const client = clientOf(argv);
     if (client) return { kind: 'client', client };
-    for (const name of paths.map(programName)) {
+    if (isRepl(argv)) return { kind: 'unsafe', description: `an interpreter's prompt (${programName(argv[0])})` };
+    for (const name of pathsOf(argv).map(programName)) {
       const unsafe = UNSAFE_PROGRAMS.find(([, names]) => names.has(name));
       if (unsafe) return { kind: 'unsafe', description: `${unsafe[0]} (${name})` };
     }

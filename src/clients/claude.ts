@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { bestEffort, homeFolder, readIfPresent } from '../system/files.js';
-import type { Client, SetupScope } from './client.js';
+import type { Client, InputBox, ParsedScreen, SetupScope } from './client.js';
 import { COMMON_EVENTS } from './common.js';
+import { findMarkedBox, hintLike } from './input-box.js';
 
 function folder({ project, env }: SetupScope): string {
   return project ? join(project, '.claude') : env.CLAUDE_CONFIG_DIR || join(homeFolder(env), '.claude');
@@ -13,18 +14,29 @@ function serversPath({ project, env }: SetupScope): string {
   return project ? join(project, '.mcp.json') : join(env.CLAUDE_CONFIG_DIR || homeFolder(env), '.claude.json');
 }
 
+/** The list of agents has the same box, and so has the view of a subagent, but what is written there goes elsewhere. */
+function findInput(screen: ParsedScreen): InputBox | undefined {
+  const box = findMarkedBox(screen, /[❯>]/);
+  if (!box) return undefined;
+  const inactive =
+    screen.cells[box.top]?.[box.left - 2]?.faint ||
+    /\bclaude agents$/.test(screen.title) ||
+    box.footer.some((row) => /^\s*enter to \w+ · /.test(row)) ||
+    /^. (describe a task for a new session|Message @)/.test(screen.rows[box.top] ?? '');
+  return { ...box, inactive };
+}
+
 export const claude: Client = {
   id: 'claude',
   name: 'Claude Code',
-  program: /(^|\/)claude(\.exe)?$|\/claude-code\/|\/claude\/versions\//,
+  program: /(^|\/)claude(\.exe)?$|^claude |@anthropic-ai\/claude-code\/(cli|bin)|\/claude\/versions\//,
   screen: {
     title: /^✳ |^\S Claude Code$/,
     signature: /^─{20,}.*\n❯(?:\s|$)/m,
-    mark: /[❯>]/,
-    placeholder: /^Try ".*"$/,
-    borderless: false,
-    busyTitle: /^[\u2800-\u28ff◐◑◒◓] /,
-    busyLine: /^[·✢✳✶✻✽*] \S.*…|^\S.*\(.*esc to interrupt/,
+    findInput,
+    // It also suggests a next prompt there, in any words.
+    isHint: hintLike(/^Try ".*"$/),
+    busy: { title: /^[\u2800-\u28ff◐◑◒◓] /, progressLine: /^[·✢✳✶✻✽*] \S.*…/ },
   },
   hooks: {
     events: { ...COMMON_EVENTS, PostToolUseFailure: 'tool' },

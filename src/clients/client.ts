@@ -1,3 +1,5 @@
+import type { Cell } from '../tmux/cells.js';
+
 /** Everything that is known about one agent client. It holds knowledge; the operations are elsewhere. */
 export interface Client {
   id: string;
@@ -5,25 +7,49 @@ export interface Client {
   /** Matches the program's path, or that of the script which an interpreter runs. */
   program: RegExp;
   screen: ClientScreen;
-  hooks: ClientHooks;
-  settings: ClientSettings;
+  hooks?: ClientHooks;
+  /** For a client that `setup` can connect. */
+  settings?: ClientSettings;
   /** For a client that can serve several panes from one process, whose TMUX_PANE then proves nothing. */
   sharedDaemon?: SharedDaemon;
 }
 
+export type ConnectableClient = Client & Required<Pick<Client, 'hooks' | 'settings'>>;
+
 export interface ClientScreen {
   /** Either of these identifies it when the program's name does not. */
   title: RegExp;
-  signature: RegExp;
-  /** The character that starts its input box. */
-  mark: RegExp;
-  /** Hints that it shows in an empty input, whatever their colour. */
-  placeholder: RegExp;
-  /** Its input may be a shaded block with no rules around it. */
-  borderless: boolean;
-  busyTitle: RegExp;
-  /** A progress line just above the input. */
-  busyLine: RegExp;
+  signature?: RegExp;
+  /** The box in which a prompt for the model is written, if the cursor is in it. A shell mode's box is not that. */
+  findInput(screen: ParsedScreen): InputBox | undefined;
+  /** Whether what the input shows is only a hint. It is asked when the cursor is at the start. */
+  isHint(input: Cell[]): boolean;
+  /** Each is a sign that a turn is running. */
+  busy: { title?: RegExp; footer?: RegExp; progressLine?: RegExp };
+  dialogTitle?: RegExp;
+}
+
+export interface ParsedScreen {
+  cells: Cell[][];
+  rows: string[];
+  title: string;
+  cursorX: number;
+  cursorY: number;
+  cursorVisible: boolean;
+}
+
+export interface InputBox {
+  /** The text is in rows `top` to `bottom - 1`, from column `left` up to `right` or the end. */
+  top: number;
+  bottom: number;
+  left: number;
+  right?: number | undefined;
+  /** It shows where it ends, so that a blank one is known to be empty. */
+  bordered: boolean;
+  /** It is drawn as taking no prompt just now. */
+  inactive?: boolean;
+  /** The rows under it that the client itself writes. */
+  footer: string[];
 }
 
 /** What an event means to agentmail. */

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
 import type { Client, SetupScope } from './client.js';
+import { findMarkedBox, hintLike } from './input-box.js';
 
 const folder = ({ project, env }: SetupScope): string =>
   join(project || env.GEMINI_CLI_HOME || homeFolder(env), '.gemini');
@@ -8,15 +9,14 @@ const folder = ({ project, env }: SetupScope): string =>
 export const gemini: Client = {
   id: 'gemini',
   name: 'Gemini CLI',
-  program: /(^|\/)gemini(\.js)?$|\/gemini-cli\//,
+  program: /(^|\/)gemini(\.js)?$|@google\/gemini-cli\//,
   screen: {
     title: /^[◇✦✋⏲] {2}/,
     signature: /^ ?▄{20,}\n [>*!] /m,
-    mark: /[>*]/,
-    placeholder: /^Type your message or @path\/to\/file$/,
-    borderless: false,
-    busyTitle: /^[✦⏲] /,
-    busyLine: /\(esc to cancel|^\s*[\u2800-\u28ff] /,
+    findInput: (screen) => findMarkedBox(screen, /[>*]/),
+    isHint: hintLike(/^Type your message or @path\/to\/file$/),
+    busy: { title: /^[✦⏲] /, progressLine: /^ ?[\u2800-\u28ff] |^ [^ >].*\(esc to cancel, \d/ },
+    dialogTitle: /Action Required/,
   },
   hooks: {
     events: {

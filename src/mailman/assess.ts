@@ -1,5 +1,5 @@
 import { addressScopeOf, type LiveContext } from '../agents/context.js';
-import { inspectPane, type PaneView } from '../agents/screen/inspect.js';
+import { inspectPanes, type PaneView } from '../agents/screen/inspect.js';
 import { type PaneStatus, statusReader } from '../agents/status.js';
 import { mailboxesOf, taggedStores } from '../agents/stores.js';
 import { explain } from '../errors.js';
@@ -8,7 +8,7 @@ import { waitsOfPane } from '../mail/wait.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { processes } from '../system/processes.js';
 import { tmuxEnvFromVariables } from '../tmux/environment.js';
-import { captureScreens, type Screen } from '../tmux/screen.js';
+import type { Screen } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { type Decision, decide, type Facts } from './decide.js';
 import { announcedAt, type Memory, type PaneMemory, type Unread } from './memory.js';
@@ -51,15 +51,17 @@ export function assessPanes(context: LiveContext, memories: Memory): Assessment[
     return [{ pane, unread, waking, pause, memory, facts, decision: decide(facts) }];
   });
 
-  const toLookAt = cases.filter(({ decision }) => decision.action === 'look');
-  const screens = captureScreens(
-    context.tmux,
-    toLookAt.map(({ pane }) => pane.id),
-  );
+  const toLookAt = cases.filter(({ decision }) => decision.action === 'look').map(({ pane }) => pane);
+  const inspections = inspectPanes(context.tmux, toLookAt, (pane) => {
+    const current = statusOf(pane);
+    if (current?.status !== 'ready') return undefined;
+    // Our own paste is drawn after it, and is no sign of a turn.
+    const at = memories.panes.get(pane.key)?.typing ? Infinity : current.updatedAt;
+    return { at, byHook: current.record.session !== undefined };
+  });
   return cases.map(({ facts, ...assessment }) => {
-    if (assessment.decision.action !== 'look') return assessment;
-    const screen = screens.get(assessment.pane.id);
-    const view = inspectPane(assessment.pane, screen);
+    const { screen, view } = inspections.get(assessment.pane.key) ?? {};
+    if (!view) return assessment;
     const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
     const idleSince = isIdleClient(view) ? Math.max(seenIdleAt, statusOf(assessment.pane)?.updatedAt ?? 0) : undefined;
     return { ...assessment, screen, view, decision: decide({ ...facts, idleSince }, view) };

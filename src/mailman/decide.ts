@@ -1,4 +1,4 @@
-import type { PaneView } from '../agents/screen/inspect.js';
+import { type PaneView, READ_BY_HAND } from '../agents/screen/inspect.js';
 import type { ScreenState } from '../agents/screen/screen-state.js';
 import type { Status } from '../agents/status.js';
 import type { Priority } from '../message.js';
@@ -44,20 +44,32 @@ export interface Decision {
   /** `look` asks for the same question again, with a view. `finish` ends a nudge. */
   action: 'look' | 'paste' | 'enter' | 'finish' | 'print' | 'hold';
   reason: string;
+  /** What a person can do about it. */
+  advice?: string;
   /** When to decide again, if no file changes first. */
   againIn?: number;
 }
 
-const OBSTACLES: Record<Exclude<ScreenState, 'empty' | 'nudge'>, string> = {
-  draft: 'a draft is in its input',
-  busy: 'it is busy with a turn',
-  dialog: 'a dialog or a choice is on its screen',
-  password: 'a password prompt is on its screen',
-  unclear: 'its screen shows no idle prompt',
+const OBSTACLES: Record<Exclude<ScreenState, 'empty' | 'nudge'>, [reason: string, advice: string]> = {
+  draft: ['a draft is in its input', 'send or clear it'],
+  busy: ['it is busy with a turn', 'it is woken when that ends'],
+  dialog: ['a dialog or a choice is on its screen', 'answer it'],
+  question: [
+    'a question or a label is waiting for an answer',
+    'answer it; an agent should wait at a prompt such as "> "',
+  ],
+  password: ['a password prompt is on its screen, or its terminal hides what is typed', 'answer it, or turn echo on'],
+  unclear: ['its screen shows no idle prompt', `bring it back to its prompt, or ${READ_BY_HAND}`],
 };
 
 const LOOK: Decision = { action: 'look', reason: 'its screen has not been read yet' };
 const hold = (reason: string, againIn?: number): Decision => ({ action: 'hold', reason, againIn });
+
+function obstructed(view: Exclude<PaneView, { kind: 'shell' }>, againIn: number = POLL): Decision {
+  const [reason, advice] =
+    view.kind === 'blocked' ? [view.reason, view.advice] : OBSTACLES[view.state as keyof typeof OBSTACLES];
+  return { ...hold(reason, againIn), advice };
+}
 
 /** The whole policy of waking, as a pure function. */
 export function decide(facts: Facts, view?: PaneView): Decision {
@@ -65,7 +77,7 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   if (typing) return continueTyping(facts, typing, view);
   if (facts.veto) return hold(facts.veto, 2 * POLL);
   if (facts.priority === 'low') return hold('low-priority mail wakes nobody');
-  if (status === 'offline') return hold('its status is offline');
+  if (status === 'offline') return { ...hold('its status is offline'), advice: 'run `agentmail status ready` there' };
   if (announcedAt !== undefined && now >= announcedAt && now - announcedAt < REMIND_AFTER) {
     return hold('it was already nudged; a reminder follows after 60 s', announcedAt + REMIND_AFTER - now);
   }
@@ -76,14 +88,14 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   if (status === 'work' && facts.priority !== 'urgent' && !isLongIdle) {
     return hold('its status is work', 2 * POLL);
   }
-  if (view.kind === 'blocked') return hold(view.reason, POLL);
+  if (view.kind === 'blocked') return obstructed(view);
   if (view.kind === 'shell') {
     const reason = 'an interactive shell gets no keys, so a notice is printed on its terminal';
-    return { action: facts.noticePrinted ? 'hold' : 'print', reason, againIn: 2 * POLL };
+    return { action: facts.noticePrinted ? 'hold' : 'print', reason, advice: READ_BY_HAND, againIn: 2 * POLL };
   }
   if (view.state === 'empty') return { action: 'paste', reason: 'it is being nudged', againIn: SETTLE };
   if (view.state === 'nudge') return pressEnter('the nudge is already in its input');
-  return hold(OBSTACLES[view.state], POLL);
+  return obstructed(view);
 }
 
 const pressEnter = (reason: string): Decision => ({ action: 'enter', reason, againIn: RESPONSE });
@@ -94,7 +106,7 @@ function continueTyping(facts: Facts, { at, enters, interrupted }: Typing, view:
   if (enters === 0 && elapsed < SETTLE) return hold('it is being nudged', SETTLE - elapsed);
   if (!view) return LOOK;
   if (view.kind === 'shell') return finish('its program ended');
-  if (view.kind === 'blocked') return enters > 0 && elapsed > REMIND_AFTER ? finish('woken') : hold(view.reason, POLL);
+  if (view.kind === 'blocked') return enters > 0 && elapsed > REMIND_AFTER ? finish('woken') : obstructed(view);
 
   if (enters > 0) {
     if (view.state !== 'nudge') return finish('woken');
@@ -102,9 +114,7 @@ function continueTyping(facts: Facts, { at, enters, interrupted }: Typing, view:
     return enters < MOST_ENTERS ? pressEnter('Enter was swallowed') : finish('it does not take Enter');
   }
   if (view.state === 'nudge') return pressEnter('it is being nudged');
-  if (view.state !== 'empty') return hold(OBSTACLES[view.state], elapsed < RESPONSE ? 50 : POLL);
-  // Some programs show nothing of what they are given. A known client always does.
-  if (view.kind === 'other') return pressEnter('it is being nudged');
+  if (view.state !== 'empty') return obstructed(view, elapsed < RESPONSE ? 50 : POLL);
   if (interrupted) return finish('the paste was lost');
   // Pasting again would stack the text in a client that is only slow.
   return elapsed < REMIND_AFTER

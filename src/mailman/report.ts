@@ -11,6 +11,8 @@ export interface WaitingPane {
   pane_id: string | null;
   unread: number;
   reason: string;
+  /** What a person can do about it. */
+  advice: string | null;
 }
 
 export interface MailmanReport {
@@ -33,10 +35,13 @@ export function reportOnMailman(base: Context): MailmanReport {
   for (const assessment of assessPanes(context, loadMemory(base))) {
     const { pane, unread } = assessment;
     const reason = explainWaiting(assessment, report.running);
-    report.waiting.push({ address: pane.address, pane_id: pane.id, unread: unread.length, reason });
+    const { action, advice: remedy = null } = assessment.decision;
+    const advice = action === 'hold' || report.running ? remedy : 'run `agentmail mailman start`';
+    report.waiting.push({ address: pane.address, pane_id: pane.id, unread: unread.length, reason, advice });
   }
   for (const orphaned of listOrphanedMail(context)) {
-    report.waiting.push({ ...orphaned, pane_id: null, reason: 'its pane is gone' });
+    const advice = 'open a pane at that address, or run `agentmail cleanup --orphans`';
+    report.waiting.push({ ...orphaned, pane_id: null, reason: 'its pane is gone', advice });
   }
   return report;
 }

@@ -1,6 +1,6 @@
 import { type Context, locateCaller, requireTmux, withSnapshot } from '../agents/context.js';
 import { localStores } from '../agents/stores.js';
-import type { Client, SetupScope } from '../clients/client.js';
+import type { ConnectableClient, SetupScope } from '../clients/client.js';
 import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { examineStore } from '../store/health.js';
@@ -120,7 +120,7 @@ function checkFaults(context: Context, { env }: SetupScope): Result[] {
   });
 }
 
-function checkClient(client: Client, scope: SetupScope): Result[] {
+function checkClient(client: ConnectableClient, scope: SetupScope): Result[] {
   const { id, name, settings } = client;
   const scopes = [scope, { ...scope, project: undefined }];
   const states = scopes.map((each) => ({

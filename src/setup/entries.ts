@@ -1,6 +1,6 @@
 // What agentmail puts in the clients' files, and how it knows its own entries again.
 import { isDeepStrictEqual } from 'node:util';
-import type { Client, Direction } from '../clients/client.js';
+import type { ConnectableClient, Direction } from '../clients/client.js';
 import { AgentmailError } from '../errors.js';
 import { isObject } from '../text/json.js';
 import type { JsonDocument } from './json-document.js';
@@ -9,7 +9,8 @@ import type { TomlDocument } from './toml-document.js';
 const SERVER = { command: 'agentmail', args: ['mcp'] };
 
 /** Silent and successful for a teammate who has the project's files but not agentmail. */
-const hookCommand = ({ id }: Client): string => `command -v agentmail >/dev/null 2>&1 && agentmail hook ${id} || true`;
+const hookCommand = ({ id }: ConnectableClient): string =>
+  `command -v agentmail >/dev/null 2>&1 && agentmail hook ${id} || true`;
 
 const OUR_STEP =
   /^(?:exec )?["']?(?:\S*\/)?agentmail["']? (hook \w+|status \w+|receive --hook|onboard|mailman[a-z -]*)$/;
@@ -28,7 +29,7 @@ function authorOf(hook: unknown): 'setup' | 'older' | undefined {
   return steps.every((step) => step?.startsWith('hook ')) ? 'setup' : 'older';
 }
 
-export function editHooks(document: JsonDocument, client: Client, direction: Direction): void {
+export function editHooks(document: JsonDocument, client: ConnectableClient, direction: Direction): void {
   document.expect(['hooks'], 'object');
   const wanted = new Map<string, unknown>();
   for (const [event, kind] of direction === 'add' ? Object.entries(client.hooks.events) : []) {

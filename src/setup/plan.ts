@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { existsSync, readFileSync } from 'node:fs';
-import type { Client, Direction, SettingsFile, SetupScope } from '../clients/client.js';
-import { CLIENTS } from '../clients/index.js';
+import type { ConnectableClient, Direction, SettingsFile, SetupScope } from '../clients/client.js';
+import { CONNECTABLE } from '../clients/index.js';
 import { ifPresent, removeFile } from '../system/files.js';
 import { findOnPath, isLink, replaceUserFile } from '../system/user-files.js';
 import { badConfig } from './config-error.js';
@@ -19,14 +19,14 @@ export interface FileChange {
 }
 
 /** Those that are installed, or that have settings in the project or for the user. */
-export function findClients({ project, env }: SetupScope): Client[] {
-  const hasSettings = ({ settings }: Client): boolean =>
+export function findClients({ project, env }: SetupScope): ConnectableClient[] {
+  const hasSettings = ({ settings }: ConnectableClient): boolean =>
     [project, undefined].some((place) => existsSync(settings.folder({ project: place, env })));
-  return CLIENTS.filter((client) => findOnPath(client.id, env) || hasSettings(client));
+  return CONNECTABLE.filter((client) => findOnPath(client.id, env) || hasSettings(client));
 }
 
 /** Works out every file's new text, and writes nothing. */
-export function planSetup(client: Client, scope: SetupScope, direction: Direction): FileChange[] {
+export function planSetup(client: ConnectableClient, scope: SetupScope, direction: Direction): FileChange[] {
   return client.settings.files(scope).map((file) =>
     file.format === 'toml'
       ? planFile(file, TomlDocument, (document) => {
@@ -65,6 +65,6 @@ export function applyChange({ path, before, after }: FileChange): void {
 }
 
 /** What only the user can do. */
-export function remainingSteps({ name, settings }: Client, scope: SetupScope): string[] {
+export function remainingSteps({ name, settings }: ConnectableClient, scope: SetupScope): string[] {
   return [`Restart ${name} in a tmux pane.`, ...settings.remainingSteps(scope)];
 }

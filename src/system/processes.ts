@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, readlinkSync } from 'node:fs';
 import { codeOf } from '../errors.js';
 import { bestEffort, listFolder } from './files.js';
 import { runProgram } from './run-program.js';
@@ -9,6 +9,8 @@ export interface ProcessInfo {
   group: number;
   /** The process group that has this process's terminal. */
   foregroundGroup: number;
+  /** The path of that terminal, if it is a pseudo-terminal. */
+  terminal: string | undefined;
   stopped: boolean;
   /** Tells two users of one PID apart: clock ticks since boot on Linux, Unix seconds elsewhere. */
   started: number;
@@ -26,6 +28,12 @@ export interface ProcessSource {
 export const readProc = (path: string): string | undefined => bestEffort(() => readFileSync(`/proc/${path}`, 'utf8'));
 const numbersIn = (text: string): number[] => (text.match(/\d+/g) ?? []).map(Number);
 
+/** Linux packs a device's major and minor numbers into one. */
+function pseudoTerminal(device: number): string | undefined {
+  const isPseudo = ((device >> 8) & 0xfff) === 136;
+  return isPseudo ? `/dev/pts/${(device & 0xff) | ((device >> 12) & 0xfff00)}` : undefined;
+}
+
 const fromProc: ProcessSource = {
   info(pid) {
     const stat = readProc(`${pid}/stat`);
@@ -38,14 +46,17 @@ const fromProc: ProcessSource = {
       parent: Number(fields[1]),
       group: Number(fields[2]),
       foregroundGroup: Number(fields[5]),
+      terminal: pseudoTerminal(Number(fields[4])),
       stopped: fields[0] === 'T',
       started: Number(fields[19]),
       name: stat.slice(stat.indexOf('(') + 1, nameEnd),
     };
   },
   children(pid) {
-    const listed = readProc(`${pid}/task/${pid}/children`);
-    if (listed !== undefined) return numbersIn(listed);
+    // Each thread lists only the children that it started.
+    const threads = bestEffort(() => listFolder(`/proc/${pid}/task`)) ?? [];
+    const listed = threads.flatMap((thread) => readProc(`${pid}/task/${thread}/children`) ?? []);
+    if (listed.length > 0 || threads.length === 0) return numbersIn(listed.join(' '));
     // Some kernels are built without that file.
     return numbersIn(listFolder('/proc').join(' ')).filter((other) => fromProc.info(other)?.parent === pid);
   },
@@ -60,14 +71,18 @@ function ps(...args: string[]): string {
 
 export const fromPs: ProcessSource = {
   info(pid) {
-    const columns = ['ppid', 'pgid', 'tpgid', 'state', 'lstart', 'comm'].flatMap((column) => ['-o', `${column}=`]);
-    const [parent, group, foregroundGroup, state, ...rest] = ps(...columns, '-p', String(pid)).split(/\s+/);
+    const columns = ['ppid', 'pgid', 'tpgid', 'tty', 'state', 'lstart', 'comm'].flatMap((column) => [
+      '-o',
+      `${column}=`,
+    ]);
+    const [parent, group, foregroundGroup, tty = '', state, ...rest] = ps(...columns, '-p', String(pid)).split(/\s+/);
     if (!state || state.startsWith('Z')) return undefined;
     return {
       pid,
       parent: Number(parent),
       group: Number(group),
       foregroundGroup: Number(foregroundGroup),
+      terminal: /^(pts\/|ttys)\d/.test(tty) ? `/dev/${tty}` : undefined,
       stopped: state.startsWith('T'),
       started: Date.parse(`${rest.slice(0, 5).join(' ')} UTC`) / 1000,
       name: rest.slice(5).join(' ').replace(/^.*\//, ''),
@@ -88,6 +103,11 @@ function valueIn(assignments: string[], name: string): string | undefined {
 
 export const HAS_PROC: boolean = process.platform === 'linux';
 export const processes: ProcessSource = HAS_PROC ? fromProc : fromPs;
+
+/** What one of a process's descriptors is open on. Only Linux shows that. */
+export function descriptorTarget(pid: number, fd: number | string): string | undefined {
+  return bestEffort(() => readlinkSync(`/proc/${pid}/fd/${fd}`));
+}
 
 /** From the parent upwards. */
 export function* ancestors(): Generator<ProcessInfo> {
@@ -118,6 +138,7 @@ function makeToken(): string {
   return `${process.pid}-${started}`;
 }
 
+export const tokenOf = ({ pid, started }: ProcessInfo): string => `${pid}-${started}`;
 export const pidOfToken = (token: string): number => Number.parseInt(token, 10);
 
 export function isTokenAlive(token: string): boolean {

@@ -1,6 +1,6 @@
-import { constants, readlinkSync, writeSync } from 'node:fs';
+import { constants, writeSync } from 'node:fs';
 import { bestEffort, listFolder, withFile } from './files.js';
-import { HAS_PROC, type ProcessInfo, processes, readProc } from './processes.js';
+import { descriptorTarget, HAS_PROC, type ProcessInfo, processes, readProc } from './processes.js';
 import { runProgram } from './run-program.js';
 
 export interface Program extends ProcessInfo {
@@ -13,15 +13,19 @@ export interface Foreground {
   active: Program[];
   /** That group's ancestors on the terminal, which get whatever it leaves unread. */
   behind: Program[];
+  /** That group's children that have terminals of their own, as a wrapper gives the program that it runs. */
+  wrapped: ProcessInfo[];
 }
 
 const MOST_PROCESSES = 64;
 
-export function foregroundOf(rootPid: number): Foreground {
-  const foreground: Foreground = { active: [], behind: [] };
+export const withArgv = (info: ProcessInfo): Program => ({ ...info, argv: processes.argv(info.pid) });
+
+/** `isLeaf` spares the search below a program whose children do not matter. */
+export function foregroundOf(rootPid: number, isLeaf: (program: Program) => boolean): Foreground {
+  const foreground: Foreground = { active: [], behind: [], wrapped: [] };
   const root = processes.info(rootPid);
   if (!root) return foreground;
-  const withArgv = (info: ProcessInfo): Program => ({ ...info, argv: processes.argv(info.pid) });
   const pending = [root];
   const leader = root.group === root.foregroundGroup ? root : processes.info(root.foregroundGroup);
   if (leader && leader !== root) pending.push(leader);
@@ -29,8 +33,13 @@ export function foregroundOf(rootPid: number): Foreground {
   for (const info of pending) {
     if (seen.has(info.pid) || seen.size >= MOST_PROCESSES) continue;
     seen.add(info.pid);
-    if (info.group === root.foregroundGroup) foreground.active.push(withArgv(info));
-    pending.push(...processes.children(info.pid).flatMap((pid) => processes.info(pid) ?? []));
+    const program = info.group === root.foregroundGroup ? withArgv(info) : undefined;
+    if (program) foreground.active.push(program);
+    if (program && isLeaf(program)) continue;
+    for (const child of processes.children(info.pid).flatMap((pid) => processes.info(pid) ?? [])) {
+      if (child.terminal === root.terminal) pending.push(child);
+      else if (program && child.terminal) foreground.wrapped.push(child);
+    }
   }
   const first = foreground.active[0];
   for (let info = first; info && info.pid !== rootPid && foreground.behind.length < MOST_PROCESSES; ) {
@@ -47,10 +56,17 @@ export interface LineSettings {
   echo: boolean;
 }
 
-export function lineSettings(tty: string): LineSettings | undefined {
-  const { stdout } = runProgram('stty', [HAS_PROC ? '-F' : '-f', tty, '-a'], process.env, 2000);
-  const flags = stdout.split(/\s+/);
-  return flags.length > 1 ? { canonical: flags.includes('icanon'), echo: flags.includes('echo') } : undefined;
+/** By terminal. One shell asks for all of them, since it starts programs far faster than this process does. */
+export function lineSettings(terminals: string[]): Map<string, LineSettings> {
+  const settings = new Map<string, LineSettings>();
+  if (terminals.length === 0) return settings;
+  const script = `for tty; do stty ${HAS_PROC ? '-F' : '-f'} "$tty" -a; printf '\\0'; done`;
+  const outputs = runProgram('/bin/sh', ['-c', script, 'sh', ...terminals], process.env, 5000).stdout.split('\0');
+  for (const [at, terminal] of terminals.entries()) {
+    const flags = outputs[at]?.split(/\s+/) ?? [];
+    if (flags.length > 1) settings.set(terminal, { canonical: flags.includes('icanon'), echo: flags.includes('echo') });
+  }
+  return settings;
 }
 
 /**
@@ -59,7 +75,7 @@ export function lineSettings(tty: string): LineSettings | undefined {
  */
 export function isWaitingForInput(pid: number, tty: string, trustPolling: boolean): boolean {
   const entries = (folder: string): string[] => bestEffort(() => listFolder(`/proc/${pid}/${folder}`)) ?? [];
-  const target = (fd: string | number): string => bestEffort(() => readlinkSync(`/proc/${pid}/fd/${fd}`)) ?? '';
+  const target = (fd: string | number): string => descriptorTarget(pid, fd) ?? '';
   const isTerminal = (fd: string | number): boolean => [tty, '/dev/tty'].includes(target(fd));
   const isBlockedOnTerminal = (thread: string): boolean => {
     const wait = readProc(`${pid}/task/${thread}/wchan`) ?? '';

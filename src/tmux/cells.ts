@@ -5,6 +5,8 @@ export interface Cell {
   character: string;
   /** Dim or grey, as hints are. */
   faint: boolean;
+  /** In any colour but the terminal's own. */
+  coloured: boolean;
   /** Clients that hide the real cursor draw their own this way. */
   reverse: boolean;
 }
@@ -12,6 +14,7 @@ export interface Cell {
 interface Style {
   dim: boolean;
   grey: boolean;
+  coloured: boolean;
   reverse: boolean;
 }
 
@@ -22,7 +25,7 @@ const TOKEN = /\x1b\[([\d;:]*)m|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|[\x0e\x0f]|([\
 export function parseCells(text: string): Cell[][] {
   let row: Cell[] = [];
   const rows = [row];
-  const style: Style = { dim: false, grey: false, reverse: false };
+  const style: Style = { dim: false, grey: false, coloured: false, reverse: false };
   for (const [, codes, character] of text.matchAll(TOKEN)) {
     if (codes !== undefined) applyCodes(style, codes.split(';').map(Number));
     if (character === '\n') {
@@ -30,7 +33,12 @@ export function parseCells(text: string): Cell[][] {
       rows.push(row);
     } else if (character !== undefined) {
       const faint = style.dim || style.grey;
-      row.push({ character: character === '\xa0' ? ' ' : character, faint, reverse: style.reverse });
+      row.push({
+        character: character === '\xa0' ? ' ' : character,
+        faint,
+        coloured: style.coloured,
+        reverse: style.reverse,
+      });
     }
   }
   return rows;
@@ -42,13 +50,15 @@ export function textOf(cells: Cell[]): string {
 
 function applyCodes(style: Style, codes: number[]): void {
   for (let code = codes.shift(); code !== undefined; code = codes.shift()) {
-    if (code === 0) Object.assign(style, { dim: false, grey: false, reverse: false });
+    if (code === 0) Object.assign(style, { dim: false, grey: false, coloured: false, reverse: false });
     else if (code === 2 || code === 22) style.dim = code === 2;
     else if (code === 7 || code === 27) style.reverse = code === 7;
     else if (code === 38 || code === 48 || code === 58) {
       const colour = codes.splice(0, codes.shift() === 5 ? 1 : 3);
-      if (code === 38) style.grey = isGrey(colour);
-    } else if ((code >= 30 && code <= 39) || (code >= 90 && code <= 97)) style.grey = code === 90;
+      if (code === 38) Object.assign(style, { grey: isGrey(colour), coloured: true });
+    } else if ((code >= 30 && code <= 39) || (code >= 90 && code <= 97)) {
+      Object.assign(style, { grey: code === 90, coloured: code !== 39 });
+    }
   }
 }
 
@@ -71,3 +81,5 @@ export function cellsBefore(row: Cell[], column: number): number {
   }
   return count;
 }
+
+export const isBlankRow = (row: string): boolean => row.trim() === '';

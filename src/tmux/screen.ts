@@ -8,6 +8,9 @@ export interface Screen {
   tty: string;
   cursorX: number;
   cursorY: number;
+  cursorVisible: boolean;
+  /** A full-screen program has switched to the alternate screen. */
+  fullScreen: boolean;
   /** Copy mode, or another of tmux's modes. */
   inMode: boolean;
   inputOff: boolean;
@@ -27,6 +30,8 @@ const FIELDS = [
   'pane_tty',
   'cursor_x',
   'cursor_y',
+  'cursor_flag',
+  'alternate_on',
   'pane_in_mode',
   'pane_input_off',
   'window_activity',
@@ -45,13 +50,16 @@ export function captureScreens(tmux: Tmux, paneIds: string[]): Map<string, Scree
   ]);
   const screens = new Map<string, Screen>();
   for (const output of outputs) {
-    const [id = '', title = '', tty = '', x, y, inMode, inputOff, activity, text = ''] = output.split(separator);
+    const [id = '', title = '', tty = '', x, y, cursor, alternate, inMode, inputOff, activity, text = ''] =
+      output.split(separator);
     screens.set(id, {
       text: text.slice(1, -1),
       title,
       tty,
       cursorX: Number(x),
       cursorY: Number(y),
+      cursorVisible: cursor === '1',
+      fullScreen: alternate === '1',
       inMode: inMode !== '0',
       inputOff: inputOff === '1',
       // tmux rounds it down to a second.

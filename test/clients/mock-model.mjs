@@ -25,7 +25,11 @@ const APIS = {
         { type: 'tool_use', id: `toolu_${++serial}_`, name, input: {} },
         { type: 'input_json_delta', partial_json: JSON.stringify(input) },
       ]);
-      if (blocks.length === 0) blocks.push([{ type: 'text', text: '' }, { type: 'text_delta', text }]);
+      if (blocks.length === 0)
+        blocks.push([
+          { type: 'text', text: '' },
+          { type: 'text_delta', text },
+        ]);
       return [
         {
           type: 'message_start',
@@ -60,7 +64,12 @@ const APIS = {
         ...call,
       }));
       if (items.length === 0)
-        items.push({ type: 'message', role: 'assistant', id: `msg_${++serial}`, content: [{ type: 'output_text', text }] });
+        items.push({
+          type: 'message',
+          role: 'assistant',
+          id: `msg_${++serial}`,
+          content: [{ type: 'output_text', text }],
+        });
       const response = { id: `resp_${++serial}`, usage };
       return [
         { type: 'response.created', response },
@@ -172,7 +181,9 @@ export async function startMockModel() {
     const events = api.events(calls, step.text ?? `TURN-DONE-${++serial}`);
     if (request.url.includes(':generateContent')) return response.end(JSON.stringify(events[0]));
     response.writeHead(200, { 'content-type': 'text/event-stream' });
-    const lines = events.map((event) => `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`);
+    const lines = events.map(
+      (event) => `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`,
+    );
     return response.end(lines.join('') + (api.ending ?? ''));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');

@@ -22,7 +22,12 @@ export class Stage extends World {
     this.env.PATH = this.env.PATH.replace(':', `:${PROGRAMS}:`);
     // The clients would otherwise share sockets and scratch files with any others on this machine.
     const scratch = this.folder('tmp');
-    Object.assign(this.env, { SHELL: '/bin/bash', TMPDIR: scratch, CLAUDE_CODE_TMPDIR: scratch, XDG_RUNTIME_DIR: scratch });
+    Object.assign(this.env, {
+      SHELL: '/bin/bash',
+      TMPDIR: scratch,
+      CLAUDE_CODE_TMPDIR: scratch,
+      XDG_RUNTIME_DIR: scratch,
+    });
     for (const { prepare } of Object.values(LAUNCH)) Object.assign(this.env, prepare(this, this.model.url));
     this.lead = this.window('lead');
   }
@@ -85,7 +90,9 @@ export class Stage extends World {
         return false;
       }
     };
-    return readdirSync('/proc').map(Number).filter((pid) => pid > 0 && isOurs(pid));
+    return readdirSync('/proc')
+      .map(Number)
+      .filter((pid) => pid > 0 && isOurs(pid));
   }
 
   async dispose() {

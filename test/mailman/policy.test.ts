@@ -5,11 +5,18 @@ import { classifyPrograms } from '../../src/agents/programs.js';
 import { readClientScreen, recogniseClient } from '../../src/agents/screen/read-client.js';
 import { readOtherScreen } from '../../src/agents/screen/read-other.js';
 import { decide } from '../../src/mailman/decide.js';
+import { widthOf } from '../../src/text/columns.js';
 
 /** `▮` marks the cursor. */
 function screenOf(picture, title = '') {
   const before = stripVTControlCharacters(picture.slice(0, picture.indexOf('▮'))).split('\n');
-  return { text: picture.replace('▮', ''), title, cursorX: before.at(-1).length, cursorY: before.length - 1 };
+  return {
+    text: picture.replace('▮', ''),
+    title,
+    cursorVisible: true,
+    cursorX: widthOf(before.at(-1)),
+    cursorY: before.length - 1,
+  };
 }
 
 const RULE = '─'.repeat(40);
@@ -19,6 +26,11 @@ test.each([
   [boxed('❯\xa0▮'), 'empty'],
   [boxed('❯ ▮\x1b[2mrun the tests\x1b[0m'), 'empty'],
   [boxed('❯ ▮', '● I would press esc to interrupt it'), 'empty'],
+  [boxed('❯ ▮', '● It reads Working (3s, esc to interrupt)'), 'empty'],
+  [boxed('❯ ▮\x1b[2mdescribe a task for a new session\x1b[0m'), 'unclear'],
+  [boxed('❯ Check your agentmail▮', '', '  enter to create · esc twice to clear'), 'unclear'],
+  [boxed('\x1b[38;5;248m❯\x1b[0m ▮'), 'unclear'],
+  [boxed('❯ ▮\x1b[2mCheck your agentmail\x1b[0m'), 'empty'],
   [boxed('❯ ▮cursor at the start'), 'draft'],
   [boxed('❯ ▮\x1b[7mx\x1b[0m'), 'draft'],
   [boxed('❯    ▮'), 'draft'],
@@ -38,8 +50,77 @@ test.each([
   expect(readClientScreen(recogniseClient(screen), screen)).toBe(state);
 });
 
+const bar = (input, mode = 'Build · a model', footer = '') =>
+  `  ┃\n  ┃  earlier prompt\n  ┃\n\n  ┃\n  ┃  ${input}\n  ┃\n  ┃  ${mode}\n  ╹${'▀'.repeat(40)}\n${footer}`;
+const CURSOR = '▮\x1b[7m \x1b[0m';
+const TITLES = {
+  codex: 'codex',
+  gemini: '◇  Ready',
+  opencode: 'OC | A topic',
+  copilot: 'A topic - GitHub Copilot',
+  pi: 'π - repo',
+  qwen: 'Qwen - repo',
+};
+
+test.each([
+  ['codex', boxed('› ▮', '• It says (3s • esc to interrupt) while it works'), 'empty'],
+  ['codex', boxed('› ▮', '• Working (1m 3s • esc to interrupt)'), 'busy'],
+  ['gemini', boxed(' > ▮', '✦ It says (esc to cancel, 3s)\n  and (esc to cancel, 4s)'), 'empty'],
+  ['gemini', boxed(' ! ▮'), 'unclear'],
+  ['opencode', bar('▮'), 'empty'],
+  ['opencode', bar(`▮${' '.repeat(50)}a sidebar`), 'empty'],
+  ['opencode', bar('▮Ask anything… "Fix a test"'), 'empty'],
+  ['opencode', bar('Check your agentmail▮'), 'nudge'],
+  ['opencode', bar('first\n  ┃  ▮'), 'draft'],
+  ['opencode', bar('first\n  ┃  Check your agentmail▮'), 'draft'],
+  ['opencode', bar('▮', 'Shell'), 'unclear'],
+  ['opencode', bar('▮', undefined, '   ⬝⬝■■  esc interrupt'), 'busy'],
+  ['opencode', `     ▮Search\n${bar('')}`, 'unclear'],
+  ['opencode', '  ┃  $ touch ran\n  ┃  ▮\n  ┃   Allow once   Reject    enter confirm\n  ┃', 'dialog'],
+  ['copilot', boxed('❯ ▮', '❯ an earlier prompt', ' ? help'), 'empty'],
+  ['copilot', boxed('❯ ▮', '', ' ◉ Working esc esc edit prompt'), 'busy'],
+  ['copilot', boxed('! ▮'), 'unclear'],
+  ['pi', boxed(CURSOR, ' an answer', '/repo'), 'empty'],
+  ['pi', boxed(`Check your agentmail${CURSOR}`), 'nudge'],
+  ['pi', boxed(`first\n${CURSOR}`), 'draft'],
+  ['pi', boxed(CURSOR, ' ⠇ Working...'), 'busy'],
+  ['pi', boxed(CURSOR, '', ` enter submit\n${RULE}`), 'unclear'],
+  ['pi', boxed('▮'), 'unclear'],
+  ['qwen', boxed('> ▮  \x1b[38;5;103mrun the tests\x1b[0m'), 'empty'],
+  ['qwen', boxed('> ▮  indented'), 'draft'],
+  ['qwen', boxed('> Check your agentmail▮ \u200b'), 'nudge'],
+  ['qwen', boxed('> ▮', '', '  Enter to steer · Ctrl+Q to queue'), 'busy'],
+  ['qwen', boxed('! ▮'), 'unclear'],
+])("%s's screen %j reads as %s", (id, picture, state) => {
+  const screen = screenOf(picture, TITLES[id]);
+  const client = recogniseClient(screen);
+  expect([client.id, readClientScreen(client, screen)]).toEqual([id, state]);
+});
+
+test('an answer that is a progress line to the letter does not outweigh the end of the turn', () => {
+  const screen = screenOf(boxed('› ▮', '• Working (3s • esc to interrupt)'), 'codex');
+  expect(readClientScreen(recogniseClient(screen), screen, true)).toBe('empty');
+  expect(readClientScreen(recogniseClient(screen), { ...screen, title: '⠧ codex' }, true)).toBe('busy');
+});
+
 test.each([
   ['▮', 'empty'],
+  ['agent ❯ ▮', 'empty'],
+  ['> Check your ag\nentmail▮', 'nudge'],
+  ['>    ▮', 'draft'],
+  ['  ▮', 'draft'],
+  ['$ ▮', 'draft'],
+  ['Commit message> ▮', 'draft'],
+  ['Commit message: ▮', 'question'],
+  ['Commit message: Check your agentmail▮', 'question'],
+  ['Branch [main]: ▮', 'question'],
+  ['名前：▮', 'question'],
+  ['Commit message:\n▮', 'question'],
+  ['Commit message:\n> ▮', 'question'],
+  ['What is your name?\n▮', 'question'],
+  ['Enter a title\n▮', 'question'],
+  ['Delete all of them?\n> ▮', 'question'],
+  ['▮\nq quits', 'unclear'],
   ['done\n> ▮', 'empty'],
   ['>>> ▮', 'empty'],
   ['You: ▮', 'empty'],
@@ -69,11 +150,7 @@ test.each([
   ["Enter passphrase for key 'id':\n▮", 'password'],
   ['Thinking (esc to interrupt)\n> ▮', 'busy'],
 ])("another program's screen %j reads as %s", (picture, state) => {
-  expect(readOtherScreen(screenOf(picture), () => ({ canonical: true, echo: true }))).toBe(state);
-});
-
-test('a prompt in any language is a password prompt when the terminal hides the line', () => {
-  expect(readOtherScreen(screenOf('Kennwort: ▮'), () => ({ canonical: true, echo: false }))).toBe('password');
+  expect(readOtherScreen(screenOf(picture), { needsNoPrompt: true, hasEndedTurn: false })).toBe(state);
 });
 
 test.each([
@@ -89,6 +166,12 @@ test.each([
   ['node sh.js', 'other'],
   ['/usr/bin/vim.basic file', 'unsafe'],
   ['git log|less', 'unsafe'],
+  ['python3', 'unsafe'],
+  ['sqlite3 data.db', 'unsafe'],
+  ['node agent.js -i', 'other'],
+  ['python3 -c spawn("/bin/claude', 'other'],
+  ['node /home/claude-code/tool.js', 'other'],
+  ['sudo claude|claude', 'client'],
   ['sh -c claude|claude', 'client'],
   ['claude|ssh host', 'client'],
   ['node /lib/node_modules/@google/gemini-cli/index.js', 'client'],
@@ -111,7 +194,7 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
   });
   const views = fc.record({
     kind: fc.constantFrom('client', 'other', 'shell', 'blocked'),
-    state: fc.constantFrom('empty', 'nudge', 'draft', 'busy', 'dialog', 'password', 'unclear'),
+    state: fc.constantFrom('empty', 'nudge', 'draft', 'busy', 'dialog', 'question', 'password', 'unclear'),
   });
   const seen = new Set();
   fc.assert(
@@ -121,7 +204,7 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
       if (action !== 'paste' && action !== 'enter') return true;
       if (view.kind === 'shell' || view.kind === 'blocked') return false;
       if (action === 'paste') return view.state === 'empty' && !fact.typing && !fact.veto && fact.status !== 'offline';
-      return view.state === 'nudge' || (view.kind === 'other' && view.state === 'empty' && fact.typing?.enters === 0);
+      return view.state === 'nudge';
     }),
     { numRuns: 5000 },
   );

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { fakeClient, lineReader, readerWindow } from '../support/agents.js';
-import { NUDGE, test } from '../support/world.js';
+import { ago, NUDGE, test } from '../support/world.js';
 
 const PASTE = `\x1b[200~${NUDGE}\x1b[201~`;
 
@@ -115,12 +115,77 @@ test.for([
   expect(world.screen(b)).toBe('open');
 });
 
-test('a program that echoes nothing is woken', async ({ world }) => {
-  const reader = lineReader(world, 'b', 'quiet\\n');
-  const b = world.window('b', { command: ['sh', '-c', 'stty -echo; exec "$@"', 'sh', ...reader.command] });
-  await world.shows(b, /quiet/);
+const PTY = 'import pty, sys; pty.spawn(sys.argv[1:])';
+const LOOP = 'while read -p "> " line; do echo "got $line"; done';
+
+test('nothing that only looks as if it would take a line gets a key', async ({ world, skip }) => {
+  skip(process.platform !== 'linux', 'only Linux shows what a process waits for');
+  const cases = [
+    ['read -p "Commit message: " answer', 'a question or a label'],
+    [`sh -c 'echo Title:; read answer'`, 'a question or a label'],
+    [`python3 -c 'input("Name? ")'`, 'a dialog'],
+    ['cat > notes.txt', 'cat is taking what is typed as data'],
+    ['tee notes.txt', 'tee is taking'],
+    ['perl -pe s/a/b/', 'perl is taking'],
+    [`python3 -c 'import sys; print(sys.stdin.read())' > notes.txt`, 'python3 is taking'],
+    ['agentmail send a -', 'is taking'],
+    [`python3 -c 'import curses; curses.wrapper(lambda s: (s.addstr("> "), s.getch()))'`, 'unknown full-screen'],
+    ['read -n 1 -p "> " key', 'reading single keys'],
+    ['stty -echo; read line', 'hides what is typed'],
+    [`node -e 'process.stdin.setRawMode(true).resume()'`, 'no idle prompt'],
+    ['sleep 600; read answer', 'not reading input'],
+    ['python3 -q', "an interpreter's prompt"],
+    [`PS1='> ' python3 -c '${PTY}' bash --norc`, 'an interactive shell'],
+    [`PS1='> ' script -qc 'bash --norc' /dev/null`, 'an interactive shell'],
+    [`python3 -c '${PTY}' python3 -c '${PTY}' sh`, 'an interactive shell'],
+  ];
+  const a = world.window('a');
+  const panes = cases.map(([script], at) => world.window(`w${at}`, { command: ['bash', '-c', `${script}; true`] }));
+  // Saying that it is ready buys a program nothing.
+  world.write(
+    world.statuses,
+    panes.map((_, at) => ({ recipient: `work:w${at}.0`, status: 'ready', updated_at: ago(0) })),
+  );
+  await world.ok(a, 'broadcast', 'hi');
+  const waiting = async () => JSON.parse((await world.run(a, ['mailman', 'status', '--json'])).stdout).waiting;
+  const held = cases.map(([, reason]) => ({ reason: expect.stringContaining(reason), advice: expect.any(String) }));
+  await world.startMailman(a);
+  await expect.poll(waiting).toMatchObject(held);
+  await world.logs(`w${cases.length - 1}.0.*waiting`);
+  expect(panes.map((pane) => world.screen(pane).replace(/\[agentmail\].*/, '')).join()).not.toContain(NUDGE);
+  expect(world.read(join(world.repo, 'notes.txt'))).toBe('');
+});
+
+test('line readers, REPLs and agents behind wrappers are woken', async ({ world, skip }) => {
+  skip(process.platform !== 'linux', 'only Linux shows what a process waits for');
+  const readline = `const lines = require('readline').createInterface({ input: process.stdin, output: process.stdout, prompt: 'agent> ' });
+    lines.prompt(); lines.on('line', (line) => console.log('got', line))`;
+  const commands = [
+    ['python3', '-c', 'while True: print("got", input())'],
+    ['python3', '-c', 'import readline\nwhile True: print("got", input("You: "))'],
+    ['node', '-e', readline],
+    ['python3', '-c', PTY, 'bash', '-c', LOOP],
+    ['python3', '-c', PTY, 'node', '-e', readline],
+    ['script', '-qc', `bash -c '${LOOP}'`, '/dev/null'],
+    ['bash', '-c', `echo 'It says (esc to interrupt)'; agentmail status ready; ${LOOP}`],
+  ];
+  const a = world.window('a');
+  const panes = commands.map((command, at) => world.window(`w${at}`, { command }));
+  const client = await fakeClient(world, 'client', 'claude', {}, ['python3', '-c', PTY]);
+  await world.startMailman(a);
+  await world.ok(a, 'broadcast', 'hi');
+  for (const pane of panes) await world.shows(pane, `got ${NUDGE}`);
+  await expect.poll(client.submitted).toEqual([NUDGE]);
+});
+
+test('a prompt that does not show the paste gets no Enter', async ({ world }) => {
+  const keys = join(world.root, 'keys');
+  const script = `process.stdout.write('> '); process.stdin.setRawMode(true).on('data', (data) => fs.appendFileSync('${keys}', data))`;
+  const b = world.window('b', { command: ['node', '-e', script] });
+  await world.shows(b, />/);
   await mailTo(world);
-  await expect.poll(reader.lines).toEqual([NUDGE]);
+  await world.logs(/the nudge has not shown/);
+  expect(world.read(keys)).toBe(NUDGE);
 });
 
 test('copy mode defers the nudge', async ({ world }) => {

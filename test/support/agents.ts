@@ -2,13 +2,13 @@ import { join } from 'node:path';
 import { PROJECT } from './world.js';
 
 /** Opens a window with a stand-in for a known client. `state` may hold busy, dialog, draft, swallow, dialogAfterPaste. */
-export async function fakeClient(world, name, style = 'claude', state = {}) {
+export async function fakeClient(world, name, style = 'claude', state = {}, wrapper = []) {
   const [stateFile, logFile] = [join(world.root, `${name}.state`), join(world.root, `${name}.log`)];
   const set = (next) => world.write(stateFile, JSON.stringify(next));
   set(state);
   const script = join(PROJECT, 'test/support/fake-client.mjs');
   const pane = world.window(name, {
-    command: ['env', '-u', 'NODE_V8_COVERAGE', process.execPath, script, style, stateFile, logFile],
+    command: [...wrapper, 'env', '-u', 'NODE_V8_COVERAGE', process.execPath, script, style, stateFile, logFile],
   });
   await world.shows(pane, /footer|Run this command/);
   return {

@@ -1,44 +1,103 @@
-import { foregroundOf, isWaitingForInput, type LineSettings, lineSettings } from '../../system/terminal.js';
-import type { Screen } from '../../tmux/screen.js';
+import { descriptorTarget, HAS_PROC } from '../../system/processes.js';
+import { isWaitingForInput, type LineSettings, lineSettings, type Program } from '../../system/terminal.js';
+import { SECOND } from '../../system/time.js';
+import type { Tmux } from '../../tmux/run.js';
+import { captureScreens, type Screen } from '../../tmux/screen.js';
 import type { Pane } from '../../tmux/snapshot.js';
-import { classifyPrograms, isInteractiveShell, isShell } from '../programs.js';
+import { type PaneProgram, programIn } from '../foreground.js';
+import { isInteractiveShell, isScript, isShell } from '../programs.js';
 import { readClientScreen, recogniseClient } from './read-client.js';
 import { readOtherScreen } from './read-other.js';
 import type { ScreenState } from './screen-state.js';
 
-/** What the mailman makes of a pane. */
+/** What a pane's processes and screen add up to. */
 export type PaneView =
-  | { kind: 'blocked'; reason: string }
+  | { kind: 'blocked'; reason: string; advice: string }
   | { kind: 'shell' }
-  | { kind: 'client'; name: string; state: ScreenState }
+  | { kind: 'client'; state: ScreenState }
   | { kind: 'other'; state: ScreenState };
 
-const blocked = (reason: string): PaneView => ({ kind: 'blocked', reason });
+export interface Inspection {
+  screen: Screen | undefined;
+  view: PaneView;
+}
 
-export function inspectPane(pane: Pane, screen: Screen | undefined): PaneView {
-  if (!screen || pane.dead) return blocked('its program has exited');
-  if (screen.inMode) return blocked('the pane is in copy mode');
-  if (screen.inputOff) return blocked("the pane's input is turned off");
-  const { active, behind } = foregroundOf(pane.pid);
-  if (!active[0] || active[0].stopped) return blocked('its program is stopped or cannot be identified');
+const blocked = (reason: string, advice: string): PaneView => ({ kind: 'blocked', reason, advice });
 
-  const program = classifyPrograms(active.map(({ argv }) => argv));
-  if (program.kind === 'shell') return program;
-  if (program.kind === 'unsafe') return blocked(`${program.description} is open`);
+export const READ_BY_HAND = 'run `agentmail receive` there';
+const IF_AN_AGENT = 'an agent should wait at a prompt such as "> ", or in `agentmail receive --wait`';
+const EXITED = blocked('its program has exited', 'restart it with `tmux respawn-pane`');
 
-  let settings: LineSettings | undefined;
-  const askSettings = (): LineSettings | undefined => {
-    settings ??= lineSettings(screen.tty);
-    return settings;
-  };
-  // Keys that a command such as `sleep` never reads would go to the shell behind it when it ends.
-  const keysWouldReachShell =
-    behind.some(({ argv }) => isInteractiveShell(argv)) &&
-    !active.some(({ pid, argv }) => isWaitingForInput(pid, screen.tty, isShell(argv))) &&
-    askSettings()?.canonical !== false;
-  if (keysWouldReachShell) return blocked(`the shell is running ${active[0].name}, which is not reading input`);
+/** When the pane's agent said that its turn was over, if that is the last that it said. */
+export type TurnEnd = { at: number; byHook: boolean } | undefined;
 
-  const client = program.kind === 'client' ? program.client : recogniseClient(screen);
-  if (client) return { kind: 'client', name: client.name, state: readClientScreen(client, screen) };
-  return { kind: 'other', state: readOtherScreen(screen, askSettings) };
+/** An agent draws its prompt about when it says that it is ready, and tmux dates that to the second. */
+const REDRAW = 3 * SECOND;
+
+/** By pane key. */
+export function inspectPanes(tmux: Tmux, panes: Pane[], turnEndOf: (pane: Pane) => TurnEnd): Map<string, Inspection> {
+  const screens = captureScreens(
+    tmux,
+    panes.map(({ id }) => id),
+  );
+  const found = panes.map((pane) => ({ pane, screen: screens.get(pane.id), program: programIn(pane.pid) }));
+  const settings = lineSettings(
+    found.flatMap(({ program }) => (program.kind === 'other' ? (program.active[0]?.terminal ?? []) : [])),
+  );
+  return new Map(
+    found.map(({ pane, screen, program }) => {
+      const line = settings.get(program.active[0]?.terminal ?? '');
+      const view = screen && !pane.dead ? viewOf(screen, program, line, turnEndOf(pane)) : EXITED;
+      return [pane.key, { screen, view }];
+    }),
+  );
+}
+
+function viewOf(screen: Screen, program: PaneProgram, line: LineSettings | undefined, turnEnd: TurnEnd): PaneView {
+  if (screen.inMode) return blocked('the pane is in copy mode', 'leave it with q');
+  if (screen.inputOff) return blocked("the pane's input is turned off", 'turn it on with `tmux select-pane -e`');
+  if (program.kind === 'shell') return { kind: 'shell' };
+  if (program.kind === 'unsafe') return blocked(`${program.description} is open`, `close it, or ${READ_BY_HAND}`);
+  const [first] = program.active;
+  if (!first || first.stopped || (program.kind === 'other' && !line))
+    return blocked('its program is stopped or cannot be identified', `resume it, or ${READ_BY_HAND}`);
+
+  // A client reads key by key. Otherwise its title and its box are only what it left behind.
+  const client = program.kind === 'client' ? program.client : !line?.canonical && recogniseClient(screen);
+  if (client) return { kind: 'client', state: readClientScreen(client, screen, turnEnd?.byHook) };
+  if (screen.fullScreen) return blocked(`an unknown full-screen program (${first.name}) is open`, IF_AN_AGENT);
+  // Nothing says that it reports its next turn too, so its word only covers what it had drawn by then.
+  const hasEndedTurn = turnEnd !== undefined && turnEnd.at + REDRAW >= screen.stillSince;
+  if (line?.canonical) return viewOfLineReader(screen, program, line, hasEndedTurn);
+  // A line editor does its own echoing.
+  if (line?.echo) return blocked(`${first.name} is reading single keys`, IF_AN_AGENT);
+  return { kind: 'other', state: readOtherScreen(screen, { needsNoPrompt: false, hasEndedTurn }) };
+}
+
+function viewOfLineReader(screen: Screen, program: PaneProgram, line: LineSettings, hasEndedTurn: boolean): PaneView {
+  const readers = readersIn(program);
+  // Keys that nobody is waiting for would answer whatever asks next, or go to the shell behind.
+  if (readers.length === 0)
+    return blocked(`it is running ${program.active[0]?.name}, which is not reading input`, IF_AN_AGENT);
+  // Enter could never be pressed, since the nudge would not show.
+  if (!line.echo) return { kind: 'other', state: 'password' };
+  const state = readOtherScreen(screen, { needsNoPrompt: true, hasEndedTurn });
+  if (state !== 'empty' && state !== 'nudge') return { kind: 'other', state };
+  const hasPrompt = readOtherScreen(screen, { needsNoPrompt: false, hasEndedTurn }) === state;
+  const sink = readers.find((reader) => !takesLines(reader, hasPrompt));
+  return sink ? blocked(`${sink.name} is taking what is typed as data`, IF_AN_AGENT) : { kind: 'other', state };
+}
+
+function readersIn({ active, behind }: PaneProgram): Program[] {
+  const isBehindShell = behind.some(({ argv }) => isInteractiveShell(argv));
+  if (!HAS_PROC) return isBehindShell ? [] : active.slice(-1);
+  return active.filter(({ pid, argv, terminal = '' }) =>
+    isWaitingForInput(pid, terminal, isShell(argv) || !isBehindShell),
+  );
+}
+
+/** A shell's `read` takes one line. Anything else must show two of three signs that it is no filter. */
+function takesLines({ pid, argv, terminal }: Program, hasPrompt: boolean): boolean {
+  const writesToTerminal = (descriptorTarget(pid, 1) ?? terminal) === terminal;
+  return isShell(argv) || [hasPrompt, isScript(argv), writesToTerminal].filter(Boolean).length >= 2;
 }

@@ -2,15 +2,10 @@
 export const NUDGE = 'Check your agentmail';
 
 /** What a screen shows. Only `empty` may be pasted into, and only `nudge` may get Enter. */
-export type ScreenState = 'empty' | 'nudge' | 'draft' | 'busy' | 'dialog' | 'password' | 'unclear';
+export type ScreenState = 'empty' | 'nudge' | 'draft' | 'busy' | 'dialog' | 'question' | 'password' | 'unclear';
 
-/** A marked entry of a numbered menu. */
-export const SELECTED_OPTION = /^[\s│]*[❯›>●▶→*]\s*\d+[.)]\s/;
 export const DIALOG_HINT =
-  /\b(?:enter|return)\b.{0,12}\bto (?:confirm|select|continue|choose|submit)\b|\buse (?:the )?arrow|\bpress (?:any key|enter|return)\b/i;
+  /\b(?:enter|return)\b.{0,12}\bto (?:confirm|select|continue|choose|submit)\b|\benter (?:confirm|select)\b|\buse (?:the )?arrow|\bpress (?:any key|enter|return)\b/i;
 
-export const isBlankRow = (row: string): boolean => row.trim() === '';
-
-export const DIALOG_TITLE = /Action Required/;
 /** Hints that the clients, and many other agents, show during a turn. */
 export const BUSY_HINT = /\besc(?:ape)? (?:again )?to (?:interrupt|cancel)\b|\bctrl\+c to (?:interrupt|cancel)\b/i;

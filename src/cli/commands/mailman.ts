@@ -24,8 +24,8 @@ export async function runMailmanStop({ json }: JsonFlag): Promise<number> {
 
 export async function runMailmanStatus(flags: JsonFlag): Promise<number> {
   const state = reportOnMailman(commandContext());
-  const lines = state.waiting.map(({ address, unread, reason }) =>
-    oneLine(`  ${address}: ${unread} unread, ${reason}`),
+  const lines = state.waiting.map(({ address, unread, reason, advice }) =>
+    oneLine(`  ${address}: ${unread} unread, ${reason}${advice ? ` (${advice})` : ''}`),
   );
   report(
     flags,

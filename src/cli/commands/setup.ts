@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
 import { structuredPatch } from 'diff';
-import { CLIENT_IDS, CLIENTS, findClient } from '../../clients/index.js';
+import { CLIENT_IDS, CONNECTABLE, findClient } from '../../clients/index.js';
 import { AgentmailError } from '../../errors.js';
 import { applyChange, type FileChange, findClients, planSetup, remainingSteps } from '../../setup/plan.js';
 import { findOnPath } from '../../system/user-files.js';
@@ -29,7 +29,7 @@ export async function runSetup(named: string[], flags: SetupFlags): Promise<numb
     named.length > 0
       ? [...new Set(named)].flatMap((id) => findClient(id) ?? [])
       : flags.remove
-        ? CLIENTS
+        ? CONNECTABLE
         : findClients(scope);
   if (clients.length === 0) {
     throw new AgentmailError(

@@ -1,5 +1,6 @@
 import type { Client } from '../client.js';
 import { COMMON_EVENTS } from '../common.js';
+import { findMarkedBox, hintLike } from '../input-box.js';
 import { sharedDaemon } from './daemon.js';
 import { settings } from './settings.js';
 
@@ -10,11 +11,10 @@ export const codex: Client = {
   screen: {
     title: /(^|\| )codex$/,
     signature: />_ OpenAI Codex|^─{20,}\n›(?:\s|$)/m,
-    mark: /›/,
-    placeholder: /^Ask Codex to do anything$/,
-    borderless: true,
-    busyTitle: /^[\u2800-\u28ff] /,
-    busyLine: /\(.*esc to interrupt/,
+    findInput: (screen) => findMarkedBox(screen, /›/, { mayBeBorderless: true }),
+    isHint: hintLike(/^Ask Codex to do anything$/),
+    busy: { title: /^[\u2800-\u28ff] /, progressLine: /^[•◦] [^(]*\((\d+[hms] )+• esc to interrupt\)( ·|$)/ },
+    dialogTitle: /Action Required/,
   },
   hooks: {
     events: { ...COMMON_EVENTS, Interrupt: 'interrupt' },

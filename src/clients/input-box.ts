@@ -1,0 +1,39 @@
+// What the clients' input boxes have in common.
+import { type Cell, isBlankRow, textOf } from '../tmux/cells.js';
+import type { InputBox, ParsedScreen } from './client.js';
+
+export const BORDER = /^\s*[╭╰]?[─▄▀]{4,}/;
+/** A marked entry of a numbered menu. */
+export const SELECTED_OPTION = /^[\s│]*[❯›>●▶→*]\s*\d+[.)]\s/;
+
+/** A box whose first row starts with a mark. It must hold the cursor: earlier prompts in the transcript look alike. */
+export function findMarkedBox(
+  { rows, cursorY }: ParsedScreen,
+  mark: RegExp,
+  { mayBeBorderless = false } = {},
+): InputBox | undefined {
+  const start = new RegExp(`^[ │]{0,2}${mark.source}(?= |$)`);
+  const top = rows.findLastIndex((row, index) => index <= cursorY && (start.test(row) || BORDER.test(row)));
+  const marked = start.exec(rows[top] ?? '');
+  if (!marked || SELECTED_OPTION.test(rows[top] ?? '')) return undefined;
+  const edge = rows[top - 1] ?? '';
+  const bordered = BORDER.test(edge);
+  if (!bordered && !(mayBeBorderless && isBlankRow(edge))) return undefined;
+  const bottom = rows.findIndex((row, index) => index > cursorY && (bordered ? BORDER.test(row) : isBlankRow(row)));
+  return bottom === -1 ? undefined : { top, bottom, left: marked[0].length + 1, bordered, footer: rows.slice(bottom) };
+}
+
+export const lettersOf = (cells: Cell[]): Cell[] => cells.filter(({ character }) => character.trim() !== '');
+
+/** The input's text, as if on one line. */
+export const wordsOf = (cells: Cell[]): string => textOf(cells).trim().replace(/\s+/g, ' ');
+
+/** A hint has these words in any colour, or any words in a faint one. */
+export function hintLike(words: RegExp): (input: Cell[]) => boolean {
+  return (input) => {
+    const letters = lettersOf(input);
+    // The drawn cursor covers the first letter.
+    const rest = letters[0]?.reverse ? letters.slice(1) : letters;
+    return words.test(wordsOf(input)) || (rest.length > 0 && rest.every(({ faint }) => faint));
+  };
+}

@@ -1,0 +1,29 @@
+import type { Client, InputBox, ParsedScreen } from './client.js';
+import { hintLike } from './input-box.js';
+
+/** A bar runs down its left side: a blank row, the text, a blank row, then the agent and the model, or `Shell`. */
+function findInput({ rows, cursorY, cursorVisible }: ParsedScreen): InputBox | undefined {
+  const bar = /^ *(?=┃)/.exec(rows[cursorY] ?? '')?.[0].length;
+  if (bar === undefined || !cursorVisible) return undefined;
+  const above = rows.findLastIndex((row, index) => index < cursorY && row[bar] !== '┃');
+  const end = rows.findIndex((row, index) => index > cursorY && row[bar] !== '┃');
+  const edge = /^ *╹(▀*)/.exec(rows[end] ?? '');
+  const [top, bottom] = [above + 2, end - 2];
+  if (!edge || cursorY < top || cursorY >= bottom || !/┃ {2}\S.* · /.test(rows[end - 1] ?? '')) return undefined;
+  // A wide pane has a sidebar beyond the box.
+  const right = edge[1] ? edge[0].length : undefined;
+  return { top, bottom, left: bar + 3, right, bordered: true, footer: rows.slice(end + 1, end + 3) };
+}
+
+export const opencode: Client = {
+  id: 'opencode',
+  name: 'OpenCode',
+  program: /(^|\/)\.?opencode(\.exe)?$/,
+  screen: {
+    title: /^OpenCode$|^OC \| /,
+    signature: /^ *╹▀{20,}/m,
+    findInput,
+    isHint: hintLike(/^Ask anything(…|\.{3})( ".*")?$/),
+    busy: { footer: /\besc (again to )?interrupt\b|[■⬝]{4}/ },
+  },
+};
