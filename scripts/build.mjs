@@ -8,13 +8,14 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
 import { leanLock } from './lib/lean-lock.mjs';
+import { buildStamp } from './lib/sources.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const draft = join(root, `dist/node.${process.pid}`);
 const HEAVY = /^(@modelcontextprotocol\/sdk|chokidar|commander|diff|jsonc-parser|toml-eslint-parser|yaml|zod)(\/|$)/;
 
 const DIGEST_SLOT = '-'.repeat(16);
-const PUBLIC_TYPES = ['index', 'errors', 'message', 'watch/events'];
+const PUBLIC_TYPES = ['index', 'agent-state', 'errors', 'message', 'watch/events'];
 
 const common = {
   absWorkingDir: root,
@@ -23,6 +24,7 @@ const common = {
   target: 'node20.19',
   // jsonc-parser's CommonJS build cannot be bundled.
   mainFields: ['module', 'main'],
+  define: buildStamp(),
   metafile: true,
   logLevel: 'warning',
 };

@@ -2,18 +2,9 @@
 //   --tmux      also make sure that tmux is there
 //   --rebuild   build even if the bundle is up to date
 import { spawnSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import {
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  statSync,
-  unlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, realpathSync, unlinkSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { sourceDigest } from './lib/sources.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -60,18 +51,7 @@ function ensurePackages() {
 }
 
 function ensureBuild(force) {
-  const sources = readdirSync('src', { recursive: true }).map((file) => `src/${file}`);
-  const hash = createHash('sha256');
-  for (const file of [
-    ...sources.sort(),
-    'scripts/build.mjs',
-    'scripts/lib/lean-lock.mjs',
-    'package.json',
-    'package-lock.json',
-  ]) {
-    if (statSync(file).isFile()) hash.update(file).update(readFileSync(file));
-  }
-  const digest = hash.digest('hex');
+  const digest = sourceDigest();
   if (!force && existsSync('dist/node/cli.cjs') && read('dist/sources.sha256') === digest) return;
   run(process.execPath, ['scripts/build.mjs']);
   writeFileSync('dist/sources.sha256', digest);

@@ -1,12 +1,15 @@
 // The public library. Everything exported here is kept working in every later release.
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { createContext } from './agents/context.js';
+import { fileURLToPath } from 'node:url';
+import { type Context, createContext } from './agents/context.js';
 import { AgentmailError, explain } from './errors.js';
 import { ask, noReply } from './mail/ask.js';
 import { receive } from './mail/receive.js';
 import { reply } from './mail/reply.js';
 import { send, sendToOne } from './mail/send.js';
 import type { Message, Priority } from './message.js';
+import { bestEffort } from './system/files.js';
 import type { WatchEvent } from './watch/events.js';
 import { observe } from './watch/observe.js';
 
@@ -62,7 +65,7 @@ export interface Mailbox {
 
 /** The mailbox of the pane that this process runs in. */
 export function openMailbox({ cwd = '.', env = process.env, onWarning = () => {} }: OpenOptions = {}): Mailbox {
-  const context = createContext(resolve(cwd), env, onWarning);
+  const context = createContext(resolve(cwd), env, onWarning, packagedCommand());
   const sendTo = (to: string | string[], text: string, { priority }: SendOptions = {}): Promise<Message | Message[]> =>
     typed<Message | Message[]>(
       typeof to === 'string' ? sendToOne(context, to, text, priority) : send(context, to, text, { priority }),
@@ -98,6 +101,12 @@ export function openMailbox({ cwd = '.', env = process.env, onWarning = () => {}
       })();
     },
   };
+}
+
+/** This file is built into dist/node. */
+function packagedCommand(): Context['command'] {
+  const script = bestEffort(() => fileURLToPath(new URL('../../bin/agentmail.cjs', import.meta.url)));
+  return script && existsSync(script) ? [process.execPath, script] : undefined;
 }
 
 function checkSeconds(seconds: number): number {

@@ -28,4 +28,6 @@ export interface Message {
   awaits_reply?: boolean;
   /** `broadcast`, or the `@group` that it was sent to. */
   via?: string;
+  /** Never stored. It was handed to an agent before, which died or dropped it without going on. */
+  repeat?: boolean;
 }

@@ -3,9 +3,12 @@ import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
 import { hasSeenServer } from '../store/neighbours.js';
 import { findWorkspace, type Workspace } from '../store/workspace.js';
+import { isTokenAlive, processes } from '../system/processes.js';
+import type { JsonObject } from '../text/json.js';
 import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
 import { ignoring, readIgnoreEntries } from '../tmux/ignore.js';
 import { type Pane, pidOfServer, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';
+import { tmuxEnvOfMovedSession } from './discovery.js';
 import type { AddressScope } from './resolve.js';
 
 /** Everything that an operation may know about the world. */
@@ -14,6 +17,10 @@ export interface Context extends Workspace {
   tmux: TmuxEnv | undefined;
   /** Set when tmux's variables were inherited from a process that serves several panes. */
   sharedDaemon: SharedDaemon | undefined;
+  /** The command line that starts agentmail; undefined where a library has been parted from it. */
+  command: [string, ...string[]] | undefined;
+  /** The `_meta` of the MCP call that is being served. */
+  callMeta?: JsonObject | undefined;
   /** Just taken, in a quicker way. It serves the one look that an operation takes from this context. */
   earlySnapshot?: Snapshot | undefined;
   now(): number;
@@ -32,9 +39,21 @@ export interface CallerContext extends LiveContext {
   caller: Pane;
 }
 
-export function createContext(folder: string, env: NodeJS.ProcessEnv, warn: Context['warn']): Context {
-  const tmux = tmuxEnvFromVariables(env);
-  return { ...findWorkspace(folder, env), tmux, sharedDaemon: tmux && sharedDaemonAbove(env), now: Date.now, warn };
+export function createContext(
+  folder: string,
+  env: NodeJS.ProcessEnv,
+  warn: Context['warn'],
+  command: Context['command'],
+): Context {
+  const tmux = tmuxEnvFromVariables(env) ?? tmuxEnvOfMovedSession(env);
+  return {
+    ...findWorkspace(folder, env),
+    tmux,
+    sharedDaemon: tmux && sharedDaemonAbove(env),
+    command,
+    now: Date.now,
+    warn,
+  };
 }
 
 export function sharedDaemonAbove(env: NodeJS.ProcessEnv, suspects: Client[] = []): SharedDaemon | undefined {
@@ -86,6 +105,16 @@ export function locateCaller(context: Context): CallerContext {
 /** A process that outlived its server still has a pane id, which the next server gives to someone else. */
 function isFromEarlierServer(context: Context, tmux: TmuxEnv, snapshot: Snapshot): boolean {
   return tmux.serverPid !== pidOfServer(snapshot.server) && hasSeenServer(context.store, tmux.serverPid);
+}
+
+/** False in a sandbox with process ids of its own, where every other process seems to have ended. */
+export function seesPanes({ snapshot }: LiveContext): boolean {
+  return processes.info(pidOfServer(snapshot.server))?.name.startsWith('tmux') === true;
+}
+
+/** True only when it is certain. */
+export function isProcessGone(context: LiveContext, token: string): boolean {
+  return !isTokenAlive(token) && seesPanes(context);
 }
 
 export function addressScopeOf({ snapshot, caller, tmux, ignoreFiles }: LiveContext): AddressScope {

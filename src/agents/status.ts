@@ -5,7 +5,8 @@ import { HOUR } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
-import { type CallerContext, type Context, type LiveContext, locateCaller } from './context.js';
+import { requireOwnAgent } from './caller.js';
+import { type CallerContext, type Context, isProcessGone, type LiveContext, locateCaller } from './context.js';
 import { isGone, isRecordedAs } from './ownership.js';
 import { alertOtherStores, enrol, storesOf } from './stores.js';
 
@@ -23,11 +24,29 @@ export function parseStatusWord(word: string | undefined): Status {
   throw new AgentmailError('invalid_status', `Invalid status: ${oneLine(word)}. ${valid}`);
 }
 
-export async function setStatus(context: Context, status: Status): Promise<void> {
-  await recordStatus(locateCaller(context), status);
+export async function setStatus(base: Context, status: Status): Promise<void> {
+  const context = locateCaller(base);
+  const agent = requireOwnAgent(context, statusReader(context)(context.caller)?.record);
+  // Any other program may be a helper that sets the status and ends.
+  await recordStatus(context, status, agent?.client && { agent: { client: agent.client.id, process: agent.process } });
 }
 
+/** What holds for one agent only, and must not pass to the next in its pane. */
+const FORGET_AGENT: StatusChange = {
+  agent: undefined,
+  session: undefined,
+  transcript: undefined,
+  turn_at: undefined,
+  earlier_failures: undefined,
+  needs_briefing: undefined,
+  continuations: undefined,
+  too_long: undefined,
+};
+
 export async function recordStatus(context: CallerContext, status: Status, extras: StatusChange = {}): Promise<void> {
+  const hasAgentChanged = ({ agent }: StatusRecord): boolean =>
+    agent !== undefined &&
+    (extras.agent ? extras.agent.process !== agent.process : isProcessGone(context, agent.process));
   const { caller, store } = context;
   const fields: StatusChange = {
     recipient: caller.address,
@@ -36,13 +55,15 @@ export async function recordStatus(context: CallerContext, status: Status, extra
     pane: caller.key,
     ...(status === 'ready' ? {} : { notified_at: undefined }),
     dialog: undefined,
+    failed: undefined,
+    ended: undefined,
     ...extras,
   };
   enrol(context, caller);
   await editStatuses(store, {
     otherwiseAdd: fields,
     change(record) {
-      if (isRecordOf(record, caller)) return fields;
+      if (isRecordOf(record, caller)) return hasAgentChanged(record) ? { ...FORGET_AGENT, ...fields } : fields;
       const isPredecessor = record.recipient === caller.address && record.pane && isGone(context, record.pane);
       return isPredecessor ? 'remove' : undefined;
     },

@@ -1,5 +1,6 @@
 import { type Context, createContext } from '../agents/context.js';
 import { AgentmailError, errorText } from '../errors.js';
+import { selfCommand } from '../system/self.js';
 import type { Snapshot } from '../tmux/snapshot.js';
 import { warn } from './output.js';
 
@@ -12,7 +13,7 @@ export function workingFolder(): string {
 }
 
 export function commandContext(onWarning: Context['warn'] = warn): Context {
-  return createContext(workingFolder(), process.env, onWarning);
+  return createContext(workingFolder(), process.env, onWarning, selfCommand());
 }
 
 /** A snapshot that tmux is working on while the command loads. */
@@ -27,7 +28,8 @@ export function isInPane(context: Context): boolean {
 }
 
 /** For `status`, which hooks run on every prompt: there, exit 2 would erase the user's prompt. */
-export function warnIfOutOfReach(error: unknown): void {
-  if (!(error instanceof AgentmailError) || !['not_in_tmux', 'tmux_unavailable'].includes(error.code)) throw error;
+export function warnIfUnrecordable(error: unknown): void {
+  if (!(error instanceof AgentmailError) || !['not_in_tmux', 'tmux_unavailable', 'not_allowed'].includes(error.code))
+    throw error;
   warn(errorText(error));
 }

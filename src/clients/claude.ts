@@ -1,7 +1,8 @@
 import { join } from 'node:path';
-import { bestEffort, homeFolder, readIfPresent } from '../system/files.js';
-import type { Client, InputBox, ParsedScreen, SetupScope } from './client.js';
-import { COMMON_EVENTS } from './common.js';
+import { bestEffort, homeFolder, listFolder, readIfPresent } from '../system/files.js';
+import { isObject, type JsonObject, parseObject } from '../text/json.js';
+import type { Client, InputBox, ParsedScreen, SetupScope, TranscriptStep } from './client.js';
+import { addContext, COMMON_EVENTS } from './common.js';
 import { findMarkedBox, hintLike } from './input-box.js';
 
 function folder({ project, env }: SetupScope): string {
@@ -26,10 +27,32 @@ function findInput(screen: ParsedScreen): InputBox | undefined {
   return { ...box, inactive };
 }
 
+function transcriptStep({ type, isSidechain, isApiErrorMessage, message }: JsonObject): TranscriptStep | undefined {
+  if (type === 'api-request') return 'request';
+  if (type !== 'assistant' || isSidechain === true) return undefined;
+  if (isApiErrorMessage === true) return 'failure';
+  return isObject(message) && message.model !== '<synthetic>' ? 'answer' : undefined;
+}
+
+/**
+ * Opening the list of agents moves the session under a daemon, without tmux's variables, and the user goes on with it
+ * in the same pane. Each process has a file, and the one that stayed behind names the job that it handed over.
+ */
+function terminalProcess(pid: number, env: NodeJS.ProcessEnv): number | undefined {
+  const sessions = join(folder({ project: undefined, env }), 'sessions');
+  const read = (name: string): JsonObject =>
+    parseObject(bestEffort(() => readIfPresent(join(sessions, name))) ?? '') ?? {};
+  const { jobId } = read(`${pid}.json`);
+  if (typeof jobId !== 'string') return undefined;
+  const parent = listFolder(sessions).find((name) => /^\d+\.json$/.test(name) && read(name).parkedJobId === jobId);
+  return parent === undefined ? undefined : Number.parseInt(parent, 10);
+}
+
 export const claude: Client = {
   id: 'claude',
   name: 'Claude Code',
   program: /(^|\/)claude(\.exe)?$|^claude |@anthropic-ai\/claude-code\/(cli|bin)|\/claude\/versions\//,
+  marker: 'CLAUDECODE',
   screen: {
     title: /^✳ |^\S Claude Code$/,
     signature: /^─{20,}.*\n❯(?:\s|$)/m,
@@ -38,12 +61,23 @@ export const claude: Client = {
     isHint: hintLike(/^Try ".*"$/),
     busy: { title: /^[\u2800-\u28ff◐◑◒◓] /, progressLine: /^[·✢✳✶✻✽*] \S.*…/ },
   },
+  // It counts 25,000 tokens, and a token is at least a byte.
+  mcp: { name: /^claude-code/, resultBytes: 24_000 },
+  transcriptStep,
+  terminalProcess,
   hooks: {
-    events: { ...COMMON_EVENTS, PostToolUseFailure: 'tool' },
+    events: { ...COMMON_EVENTS, PostToolUseFailure: 'tool', StopFailure: 'failure', PreToolUse: 'before-tool' },
+    // Only this event tells a subagent's call from the agent's own.
+    filters: {
+      PreToolUse: [{ matcher: '.*agentmail(__|-)(receive|status)' }, { matcher: 'Bash', if: 'Bash(agentmail *)' }],
+    },
     timeout: () => 30,
+    refine: (raw) => (raw.is_interrupt === true ? { showsAnswer: false } : {}),
+    addContext,
     // Its cap is 10,000 characters.
     outputBytes: 9500,
     escapesAngles: false,
+    keepsUnsent: true,
   },
   settings: {
     folder,

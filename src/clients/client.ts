@@ -1,3 +1,4 @@
+import type { JsonObject } from '../text/json.js';
 import type { Cell } from '../tmux/cells.js';
 
 /** Everything that is known about one agent client. It holds knowledge; the operations are elsewhere. */
@@ -6,12 +7,37 @@ export interface Client {
   name: string;
   /** Matches the program's path, or that of the script which an interpreter runs. */
   program: RegExp;
+  /** A variable that it sets for the commands that it runs, and that outlives it there. */
+  marker: string;
   screen: ClientScreen;
+  mcp?: {
+    /** Matches the name that it gives when it connects. */
+    name: RegExp;
+    /** Bytes of a tool's result that it is sure to show whole. */
+    resultBytes: number;
+  };
+  /** What a line of its JSONL transcript says of the exchange with the model, if anything. */
+  transcriptStep?(line: JsonObject): TranscriptStep | undefined;
+  /** Whether a command or an MCP call comes from a subagent, which shares its parent's process and variables. */
+  isSubagent?(call: CallOrigin): boolean;
+  /** For a session that it has moved to another process: the process that still shows it in a terminal. */
+  terminalProcess?(pid: number, env: NodeJS.ProcessEnv): number | undefined;
   hooks?: ClientHooks;
   /** For a client that `setup` can connect. */
   settings?: ClientSettings;
   /** For a client that can serve several panes from one process, whose TMUX_PANE then proves nothing. */
   sharedDaemon?: SharedDaemon;
+}
+
+export type TranscriptStep = 'request' | 'answer' | 'failure';
+
+export interface CallOrigin {
+  env: NodeJS.ProcessEnv;
+  /** An MCP call's `_meta`. */
+  meta: JsonObject | undefined;
+  /** The pane's own session and its transcript's last lines, newest first, as far as hooks have named them. */
+  session: string | undefined;
+  transcript: Iterable<JsonObject>;
 }
 
 export type ConnectableClient = Client & Required<Pick<Client, 'hooks' | 'settings'>>;
@@ -53,17 +79,48 @@ export interface InputBox {
 }
 
 /** What an event means to agentmail. */
-export type HookEvent = 'start' | 'prompt' | 'tool' | 'approval' | 'turn-end' | 'interrupt' | 'exit';
+export type HookEvent =
+  'start' | 'prompt' | 'before-tool' | 'tool' | 'approval' | 'turn-end' | 'failure' | 'interrupt' | 'exit';
+
+/** An event, in the same terms for every client. */
+export interface HookPayload {
+  /** The client's own name for it. */
+  name: string;
+  /** Undefined for one that means nothing to agentmail. */
+  event: HookEvent | undefined;
+  session: string | undefined;
+  transcript: string | undefined;
+  isSubagent: boolean;
+  /** The model will be shown what the hook answers. */
+  showsAnswer: boolean;
+  /** A turn is under way: this start or prompt does not begin one, or this end follows one that a hook refused. */
+  isMidTurn: boolean;
+  /** At an exit: the client goes on, with a new session. */
+  staysOpen: boolean;
+  prompt: string;
+  /** Before a tool: its name, and the command if it is a shell. */
+  tool: string;
+}
 
 export interface ClientHooks {
   /** By the client's own names. `setup` and the plugin ask for these. */
   events: Record<string, HookEvent>;
+  /** For events that are only wanted for some tools: each entry's `matcher`, and its `if`. */
+  filters?: Record<string, { matcher: string; if?: string }[]>;
   /** The `timeout` of a hook, in the client's own unit. */
   timeout(event: HookEvent): number;
+  /** The id of a client whose hooks it runs as well. */
+  alsoRuns?: string;
+  /** Corrects what the common fields of an event suggest. */
+  refine?(raw: JsonObject, payload: HookPayload, transcript: Iterable<JsonObject>): Partial<HookPayload>;
+  /** The answer that adds text to the model's context. */
+  addContext(text: string, eventName: string): object;
   /** Bytes of hook output that it is sure to show whole. */
   outputBytes: number;
   /** It shows `<` and `>` in added context as entities. */
   escapesAngles: boolean;
+  /** What it was sending when a request failed or was interrupted goes with the next request. */
+  keepsUnsent: boolean;
 }
 
 /** Whose files: the project's in this folder, or with none the user's. */

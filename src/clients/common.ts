@@ -9,3 +9,7 @@ export const COMMON_EVENTS: Record<string, HookEvent> = {
   Stop: 'turn-end',
   SessionEnd: 'exit',
 };
+
+export function addContext(additionalContext: string, hookEventName: string): object {
+  return { hookSpecificOutput: { hookEventName, additionalContext } };
+}

@@ -1,15 +1,64 @@
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
-import type { Client, SetupScope } from './client.js';
+import { isObject, type JsonObject } from '../text/json.js';
+import type { Client, HookPayload, SetupScope, TranscriptStep } from './client.js';
+import { addContext } from './common.js';
 import { findMarkedBox, hintLike } from './input-box.js';
 
 const folder = ({ project, env }: SetupScope): string =>
   join(project || env.GEMINI_CLI_HOME || homeFolder(env), '.gemini');
 
+const SUBAGENT_TOOL = 'invoke_agent';
+
+/** An answer is written again each time that one of its tool calls changes, and only then has `toolCalls`. */
+function transcriptStep({ type, content, toolCalls }: JsonObject): TranscriptStep | undefined {
+  if (type === 'user') return 'request';
+  if (type === 'error') return String(content).startsWith('[API Error') ? 'failure' : undefined;
+  return type === 'gemini' && typeof content === 'string' && !toolCalls ? 'answer' : undefined;
+}
+
+/** A subagent's events look like the agent's own, but the agent's transcript shows the call that is still open. */
+function isDelegating(transcript: Iterable<JsonObject>): boolean {
+  const isOpen = (call: unknown): boolean =>
+    isObject(call) && call.name === SUBAGENT_TOOL && !['success', 'error', 'cancelled'].includes(String(call.status));
+  for (const { type, toolCalls } of transcript) {
+    if (type === 'user' || type === 'gemini') return Array.isArray(toolCalls) && toolCalls.some(isOpen);
+  }
+  return false;
+}
+
+/** It ends a turn in the same way whether or not the model answered. */
+function hasFailed(raw: JsonObject, transcript: Iterable<JsonObject>): boolean {
+  for (const line of transcript) {
+    const step = transcriptStep(line);
+    if (step) return step !== 'answer';
+  }
+  return raw.prompt_response === '[no response text]';
+}
+
+function refine(raw: JsonObject, { event }: HookPayload, transcript: Iterable<JsonObject>): Partial<HookPayload> {
+  switch (event) {
+    case 'start':
+      return { showsAnswer: raw.source !== 'clear' };
+    case 'tool':
+      return {
+        showsAnswer: !(isObject(raw.tool_response) && raw.tool_response.error),
+        ...(raw.tool_name !== SUBAGENT_TOOL && isDelegating(transcript) && { isSubagent: true }),
+      };
+    case 'approval':
+      return raw.notification_type === 'ToolPermission' ? {} : { event: undefined };
+    case 'turn-end':
+      return hasFailed(raw, transcript) ? { event: 'failure' } : {};
+    default:
+      return {};
+  }
+}
+
 export const gemini: Client = {
   id: 'gemini',
   name: 'Gemini CLI',
   program: /(^|\/)gemini(\.js)?$|@google\/gemini-cli\//,
+  marker: 'GEMINI_CLI',
   screen: {
     title: /^[◇✦✋⏲] {2}/,
     signature: /^ ?▄{20,}\n [>*!] /m,
@@ -18,6 +67,10 @@ export const gemini: Client = {
     busy: { title: /^[✦⏲] /, progressLine: /^ ?[\u2800-\u28ff] |^ [^ >].*\(esc to cancel, \d/ },
     dialogTitle: /Action Required/,
   },
+  // It cuts a result at 40,000 characters.
+  mcp: { name: /^gemini-cli/, resultBytes: 30_000 },
+  transcriptStep,
+  isSubagent: ({ transcript }) => isDelegating(transcript),
   hooks: {
     events: {
       SessionStart: 'start',
@@ -28,8 +81,11 @@ export const gemini: Client = {
       SessionEnd: 'exit',
     },
     timeout: () => 30_000,
+    refine,
+    addContext,
     outputBytes: 9500,
     escapesAngles: true,
+    keepsUnsent: false,
   },
   settings: {
     folder,

@@ -19,6 +19,8 @@ export const opencode: Client = {
   id: 'opencode',
   name: 'OpenCode',
   program: /(^|\/)\.?opencode(\.exe)?$/,
+  marker: 'OPENCODE',
+  mcp: { name: /^opencode/, resultBytes: 30_000 },
   screen: {
     title: /^OpenCode$|^OC \| /,
     signature: /^ *╹▀{20,}/m,

@@ -15,6 +15,7 @@ export const pi: Client = {
   id: 'pi',
   name: 'pi',
   program: /(^|\/)pi$|\/pi-coding-agent\/dist\/cli\.js$/,
+  marker: 'PI_CODING_AGENT',
   screen: {
     title: /^π - /,
     findInput,

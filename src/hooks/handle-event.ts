@@ -1,119 +1,205 @@
+import { type Agent, identifyProcess, notTheAgent } from '../agents/caller.js';
 import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
-import { type PaneStatus, recordStatus, statusReader } from '../agents/status.js';
-import type { ClientHooks, HookEvent } from '../clients/client.js';
-import { codeOf, explain } from '../errors.js';
+import { type AgentReport, stateOf } from '../agents/state.js';
+import { type PaneStatus, recordStatus, type Status, statusReader } from '../agents/status.js';
+import type { Client, ClientHooks, ConnectableClient, HookEvent, HookPayload } from '../clients/client.js';
+import { CLIENTS } from '../clients/index.js';
+import { codeOf, errorText, explain } from '../errors.js';
 import { briefing } from '../mail/briefing.js';
 import { startOf } from '../mail/format.js';
+import { heldMail, holderFor } from '../mail/handover.js';
 import { findUnread } from '../mail/inbox.js';
+import { keepMailmanUp } from '../mail/keep-mailman.js';
 import { MailReader } from '../mail/reader.js';
-import { runningMailman } from '../store/mailman-files.js';
+import { hasMailmanDied, runningMailman } from '../store/mailman-files.js';
+import type { StatusChange, StatusRecord } from '../store/statuses.js';
+import { processes, tokenOf } from '../system/processes.js';
 import { MINUTE } from '../system/time.js';
 import type { JsonObject } from '../text/json.js';
 import { packMail } from './pack-mail.js';
+import { readPayload } from './payload.js';
+import { settleHeldMail, settleSubagentReplies } from './settle.js';
 
 /** Often enough that a long turn's `work` never expires. */
 const RENEW_WORK_AFTER = 10 * MINUTE;
-
 /** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */
 const MOST_CONTINUATIONS = 7;
+const FOR_THE_AGENT_ALONE = /agentmail(__|-| +)(receive|status)\b/;
 
 export interface HookCall {
-  profile: ClientHooks;
-  event: JsonObject;
+  /** The one that the hook's command names. */
+  client: ConnectableClient;
+  raw: JsonObject;
   folder: string;
-  /** Writes the one answer. If it throws, no mail is marked read. */
+  /** Writes the one answer. If it throws, no mail is handed over. */
   answer(output: object): void;
 }
 
-interface HookRun extends HookCall {
+interface HookRun extends Pick<HookCall, 'folder' | 'answer'> {
   context: CallerContext;
-  current: PaneStatus | undefined;
+  hooks: ClientHooks;
+  payload: HookPayload;
+  /** What this same agent last reported. */
+  earlier: Partial<StatusRecord>;
+  failure: AgentReport['failure'];
+  /** Who is reporting. */
+  identity: Pick<StatusRecord, 'agent' | 'session' | 'transcript'>;
+  report(status: Status, extras?: StatusChange): Promise<void>;
 }
 
 export async function handleEvent(base: Context, call: HookCall): Promise<void> {
-  const { profile, event } = call;
-  const name = String(event.hook_event_name);
-  const kind = Object.hasOwn(profile.events, name) ? profile.events[name] : undefined;
-  if (!kind || (name === 'Notification' && event.notification_type !== 'ToolPermission')) return;
+  const named = readPayload(call.client.hooks, call.raw);
+  if (!named.event) return;
   const context = locateCaller(base);
-  const run: HookRun = { ...call, context, current: statusReader(context)(context.caller) };
-  if (kind === 'tool' && isAtWork(run) && !findUnread(context, context.caller, () => true)) return;
-  if ((await import('../agents/nesting.js')).isNestedClient(context.caller.pid)) return;
-  await (event.agent_id ? onSubagentEvent(kind, run) : HANDLERS[kind](run));
+  await keepMailmanUp(context, [context.store]);
+  const current = statusReader(context)(context.caller);
+  const held = heldMail(context, context.caller);
+  const isRoutine = named.event === 'tool' && isAtWork(context, current) && held.length === 0;
+  if (isRoutine && !findUnread(context, context.caller, () => true)) return;
+
+  const { role, agent } = identifyProcess(context, current?.record);
+  if (role === 'stranger' || agent?.isInferred) return;
+  const client = runningClient(call.client, agent, context.tmux.env);
+  const hooks = client.hooks ?? call.client.hooks;
+  // With no knowledge of a client's hooks, nothing says that it shows their answers.
+  const payload =
+    hooks === call.client.hooks
+      ? { ...named, showsAnswer: named.showsAnswer && client === call.client }
+      : readPayload(hooks, call.raw);
+  if (!payload.event) return;
+
+  const paneProcess = processes.info(context.caller.pid);
+  const token = agent?.process ?? (paneProcess && tokenOf(paneProcess));
+  const isSameAgent = (current?.record.agent?.process ?? token) === token;
+  const earlier: HookRun['earlier'] = (isSameAgent && current?.record) || {};
+  const run = { ...call, context, hooks, payload, earlier } as const;
+  if (payload.isSubagent) {
+    await settleSubagentReplies(held, payload, call.raw, context.now());
+    return onSubagentEvent(run, isSameAgent ? current : undefined);
+  }
+  if (isStaleExit(payload, current?.record, isSameAgent)) return;
+
+  const isSameSession = (payload.session ?? run.earlier.session) === run.earlier.session;
+  const identity: HookRun['identity'] = {
+    agent: token ? { client: client.id, process: token } : undefined,
+    session: payload.session ?? run.earlier.session,
+    transcript: payload.transcript ?? ((isSameSession && run.earlier.transcript) || ''),
+  };
+  await settleHeldMail(
+    held.filter(({ holder }) => holder?.process === token),
+    hooks,
+    payload,
+    context.now(),
+  );
+  await HANDLERS[payload.event]({
+    ...run,
+    identity,
+    failure: isSameAgent ? stateOf(context, context.caller, current).failure : undefined,
+    report: (status, extras) => recordStatus(context, status, { ...identity, ...extras }),
+  });
 }
 
-const sessionOf = ({ session_id }: JsonObject): string | undefined =>
-  typeof session_id === 'string' ? session_id.slice(0, 100) : undefined;
+/** The client that runs this hook, which may have found it in another client's settings. */
+function runningClient(named: Client, agent: Agent | undefined, env: NodeJS.ProcessEnv): Client {
+  return agent?.client ?? CLIENTS.find(({ hooks, marker }) => hooks?.alsoRuns === named.id && env[marker]) ?? named;
+}
+
+/** The end of a session can be reported long after the next has begun. */
+function isStaleExit({ event, session }: HookPayload, record: StatusRecord | undefined, isSameAgent: boolean): boolean {
+  return event === 'exit' && isSameAgent && Boolean(session && record?.session && session !== record.session);
+}
 
 const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   async start(run) {
-    const { context, event, profile } = run;
-    run.answer(asContext(event, startOf(briefing(context), profile.outputBytes)));
-    // Compaction starts a new context in the middle of a turn.
-    if (event.source !== 'compact')
-      await recordStatus(context, 'ready', { session: sessionOf(event), too_long: undefined });
-    if (runningMailman(context.store)) return;
+    const { context, payload } = run;
+    if (payload.showsAnswer) brief(run);
+    if (!payload.isMidTurn)
+      await run.report('ready', {
+        too_long: undefined,
+        earlier_failures: undefined,
+        needs_briefing: !payload.showsAnswer || undefined,
+      });
+    if (runningMailman(context.store) || hasMailmanDied(context.store)) return;
     const { startDetached } = await import('../mailman/control.js');
     await startDetached({ ...context, warn: () => {} }, run.folder).catch((error: unknown) => {
       if (codeOf(error) !== 'mailman_running') throw error;
     });
   },
 
-  prompt: ({ context, event }) => recordStatus(context, 'work', { session: sessionOf(event) }),
-
-  async tool(run) {
-    const { delivered, too_long } = await deliverMail(run, (text) => asContext(run.event, text));
-    if (!isAtWork(run) || (delivered && too_long)) await recordStatus(run.context, 'work', { too_long });
+  async prompt(run) {
+    // It is owed until a turn has ended well, since a client may drop a failed one's text.
+    if (run.earlier.needs_briefing && run.payload.showsAnswer) brief(run);
+    await run.report('work', {
+      turn_at: run.context.now(),
+      earlier_failures: run.failure?.count ?? run.earlier.earlier_failures,
+    });
   },
 
-  approval: ({ context }) => recordStatus(context, 'work', { dialog: true }),
+  'before-tool': async () => {},
+
+  async tool(run) {
+    const { delivered, ...mentioned } = await deliverMail(run, (text) => run.hooks.addContext(text, run.payload.name));
+    const isOnRecord = run.earlier.agent && isAtWork(run.context, statusReader(run.context)(run.context.caller));
+    if (!isOnRecord || (delivered && mentioned.too_long)) await run.report('work', mentioned);
+  },
+
+  approval: (run) => run.report('work', { dialog: true }),
 
   async 'turn-end'(run) {
-    const { context, event, current } = run;
     // Counted whichever hook caused them, as the client does.
-    const continuations = event.stop_hook_active === true ? Number(current?.record.continuations ?? 0) + 1 : 0;
+    const continuations = run.payload.isMidTurn ? Number(run.earlier.continuations ?? 0) + 1 : 0;
     // `block` is the one form that every version of every client shows to the model.
     const { delivered, ...mentioned } =
       continuations < MOST_CONTINUATIONS
         ? await deliverMail(run, (reason) => ({ decision: 'block', reason }))
         : { delivered: false };
-    await recordStatus(context, delivered ? 'work' : 'ready', {
+    await run.report(delivered ? 'work' : 'ready', {
       ...mentioned,
       continuations: continuations || undefined,
+      earlier_failures: undefined,
+      needs_briefing: undefined,
     });
   },
 
-  interrupt: ({ context }) => recordStatus(context, 'ready'),
+  // The notice of a long message may have gone down with the turn.
+  failure: (run) => run.report('ready', { failed: true, too_long: undefined }),
 
-  async exit({ context, event, current }) {
-    const [ended, latest] = [sessionOf(event), current?.record.session];
-    if (!ended || !latest || ended === latest) await recordStatus(context, 'offline');
-  },
+  interrupt: (run) => run.report('ready', { earlier_failures: undefined }),
+
+  exit: (run) => run.report('offline', { ended: !run.payload.staysOpen || undefined }),
 };
 
 /** A subagent takes no mail and says nothing of its parent's status, but its dialogs are on the same screen. */
-async function onSubagentEvent(kind: HookEvent, { context, current }: HookRun): Promise<void> {
+async function onSubagentEvent(
+  { context, payload: { event, name, tool }, answer }: Pick<HookRun, 'context' | 'payload' | 'answer'>,
+  current: PaneStatus | undefined,
+): Promise<void> {
   const status = current?.status ?? 'work';
-  if (kind === 'approval') await recordStatus(context, status, { dialog: true });
-  else if (kind === 'tool' && current?.record.dialog) await recordStatus(context, status);
+  const kept = { agent: current?.record.agent, failed: current?.record.failed };
+  if (event === 'approval') await recordStatus(context, status, { ...kept, dialog: true });
+  else if (event === 'tool' && current?.record.dialog) await recordStatus(context, status, kept);
+  else if (event === 'before-tool' && FOR_THE_AGENT_ALONE.test(tool)) {
+    const denial = { permissionDecision: 'deny', permissionDecisionReason: errorText(notTheAgent('a subagent')) };
+    answer({ hookSpecificOutput: { hookEventName: name, ...denial } });
+  }
 }
 
-function isAtWork({ context, current }: HookRun): boolean {
+function isAtWork(context: Context, current: PaneStatus | undefined): boolean {
   return current?.status === 'work' && !current.record.dialog && context.now() - current.updatedAt < RENEW_WORK_AFTER;
 }
 
-function asContext({ hook_event_name }: JsonObject, additionalContext: string): object {
-  return { hookSpecificOutput: { hookEventName: hook_event_name, additionalContext } };
+function brief({ context, hooks, payload, answer }: HookRun): void {
+  answer(hooks.addContext(startOf(briefing(context), hooks.outputBytes), payload.name));
 }
 
 async function deliverMail(
-  { context, profile, current, answer }: HookRun,
+  { context, hooks, payload, earlier, identity, answer }: HookRun,
   wrap: (text: string) => object,
-): Promise<{ delivered: boolean; too_long: string[] | undefined }> {
-  const reader = new MailReader(context);
+): Promise<{ delivered: boolean; too_long?: string[] | undefined }> {
+  if (!payload.showsAnswer) return { delivered: false };
+  const reader = new MailReader(context, holderFor(context, identity));
   try {
-    const mentioned = current?.record.too_long;
-    const { text, tooLong } = packMail(context, reader, profile, Array.isArray(mentioned) ? mentioned : []);
+    const { text, tooLong } = packMail(context, reader, hooks, Array.isArray(earlier.too_long) ? earlier.too_long : []);
     if (text) answer(wrap(text));
     await reader.markClaimed().catch((error: unknown) => context.warn(explain(error).message));
     return { delivered: text !== '', too_long: tooLong.length > 0 ? tooLong : undefined };

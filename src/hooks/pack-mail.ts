@@ -25,12 +25,12 @@ export interface PackedMail {
 export function packMail(
   context: CallerContext,
   reader: MailReader,
-  profile: ClientHooks,
+  hooks: ClientHooks,
   mentioned: string[],
 ): PackedMail {
   const sizeOf = (text: string): number =>
-    Buffer.byteLength(profile.escapesAngles ? text.replace(/[<>]/g, '&lt;') : text) + 2;
-  const capacity = profile.outputBytes - sizeOf(HEADING) - sizeOf(MORE) - sizeOf(ANGLES);
+    Buffer.byteLength(hooks.escapesAngles ? text.replace(/[<>]/g, '&lt;') : text) + 2;
+  const capacity = hooks.outputBytes - sizeOf(HEADING) - sizeOf(MORE) - sizeOf(ANGLES);
   const parts: string[] = [];
   const tooLong: string[] = [];
   let room = capacity;
@@ -53,7 +53,7 @@ export function packMail(
     room -= sizeOf(part);
   }
   if (parts.length === 0) return { text: '', tooLong };
-  if (profile.escapesAngles && parts.some((part) => /[<>]/.test(part))) parts.push(ANGLES);
+  if (hooks.escapesAngles && parts.some((part) => /[<>]/.test(part))) parts.push(ANGLES);
   return { text: [HEADING, ...parts, ...(hasMore ? [MORE] : [])].join('\n\n'), tooLong };
 }
 

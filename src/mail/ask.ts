@@ -42,7 +42,14 @@ export async function ask(
         endWait(wait);
         return deliver(message);
       };
-      if (await takeMail(context, { accept: ({ reply_to }) => reply_to === id }, handOver)) return true;
+      if (
+        await takeMail(
+          context,
+          { accept: ({ reply_to }) => reply_to === id, isOwnReply: true, throughClient: waitOptions.throughClient },
+          handOver,
+        )
+      )
+        return true;
       const current = context.snapshot.byKey.get(asked.key);
       if (!current || current.dead) {
         const hint = `Message #${id} stays in its mailbox, for a pane that takes its place.`;

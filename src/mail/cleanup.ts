@@ -3,10 +3,12 @@ import { isGone } from '../agents/ownership.js';
 import { localStores } from '../agents/stores.js';
 import { codeOf } from '../errors.js';
 import { clearDeadClaims } from '../store/claim.js';
+import { clearDeadHandovers } from '../store/handovers.js';
 import { type Store, storeExists } from '../store/layout.js';
 import { clearDeadMarkers } from '../store/lock.js';
 import { dropIndex, listMailboxes, type Mailbox } from '../store/mailbox.js';
 import { isPaneMailbox } from '../store/mailbox-name.js';
+import { MAILMAN_CLAIM } from '../store/mailman-files.js';
 import { clearDeadForwards } from '../store/neighbours.js';
 import { type Pruned, type Pruning, pruneFile } from '../store/prune.js';
 import { parseMessage } from '../store/record.js';
@@ -56,9 +58,10 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     for (const mailbox of listMailboxes(store)) await pruneMailbox(run, mailbox);
     if (options.dryRun) continue;
     clearDeadForwards(store);
-    clearDeadClaims(store);
+    clearDeadClaims(store, MAILMAN_CLAIM);
     clearDeadMarkers(store);
     clearDeadWaits(store);
+    clearDeadHandovers(store);
   }
   for (const { address, unread } of live && !options.orphans ? listOrphanedMail(live) : []) {
     context.warn(

@@ -1,7 +1,9 @@
+import type { State } from '../agent-state.js';
 import { addressScopeOf, type CallerContext, type Context, withCaller, withSnapshot } from '../agents/context.js';
 import { type Recipient, sessionPanes } from '../agents/recipients.js';
 import { resolvePane } from '../agents/resolve.js';
-import { type Status, statusReader } from '../agents/status.js';
+import { stateReader } from '../agents/state.js';
+import type { Status } from '../agents/status.js';
 import { listPrograms } from '../tmux/snapshot.js';
 import { groupsOf, nameOf } from '../tmux/tags.js';
 import { countUnread } from './inbox.js';
@@ -11,12 +13,13 @@ export interface RecipientDetails extends Recipient {
   name: string | null;
   groups: string[];
   status: Status | null;
+  state: State | null;
   program: string;
   unread: number;
 }
 
 export function describeRecipients(context: CallerContext): RecipientDetails[] {
-  const statusOf = statusReader(context);
+  const stateOf = stateReader(context);
   const programs = listPrograms(context.tmux);
   return sessionPanes(context).map((pane) => ({
     address: pane.address,
@@ -24,7 +27,8 @@ export function describeRecipients(context: CallerContext): RecipientDetails[] {
     pane_id: pane.id,
     name: nameOf(pane) ?? null,
     groups: groupsOf(pane),
-    status: statusOf(pane)?.status ?? null,
+    status: stateOf(pane).status ?? null,
+    state: stateOf(pane).state ?? null,
     program: programs.get(pane.id) ?? '',
     unread: countUnread(context, pane),
   }));

@@ -3,10 +3,13 @@ import { oneLine, printable } from '../text/printable.js';
 
 export const NO_MAIL = 'No unread messages';
 
+export const REPEAT_NOTE = 'delivered before, to a turn or an agent that did not go on with it';
+
 export function headerLines(message: Message, withDetails: boolean): string {
   const { from, id, priority, via, reply_to, awaits_reply } = message;
   const headers = [`From: ${from}`, `ID: ${id}`];
   if (withDetails) headers.push(`To: ${message.to}`, `Date: ${message.created_at}`);
+  if (message.repeat) headers.push(`Repeat: ${REPEAT_NOTE}`);
   if (priority) headers.push(`Priority: ${priority}`);
   if (via) headers.push(`Via: ${via}`);
   if (reply_to) headers.push(`In-Reply-To: ${reply_to}`);

@@ -2,14 +2,17 @@ import type { LiveContext } from '../agents/context.js';
 import { isFor } from '../agents/ownership.js';
 import { mailboxesOf } from '../agents/stores.js';
 import { explain } from '../errors.js';
-import type { Entry, Mailbox } from '../store/mailbox.js';
+import { listHandovers } from '../store/handovers.js';
+import { distinctStores } from '../store/layout.js';
+import type { Entry, EntryRef, Mailbox } from '../store/mailbox.js';
 import { openUnread, type UnreadView } from '../store/unread.js';
 import { timeOf } from '../text/json.js';
 import { plural } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
+import { isHeld } from './handover.js';
 import { mergeSorted } from './merge.js';
 
-/** The pane's unread mail in the order of delivery, read lazily. */
+/** The pane's unread mail in the order of delivery, read lazily. What its agent holds is left out. */
 export function* unreadMail(context: LiveContext, pane: Pane): Generator<Entry> {
   const views: UnreadView[] = [];
   try {
@@ -56,11 +59,23 @@ function openEntries(context: LiveContext, pane: Pane, views: UnreadView[]): Ite
   const queues = views.flatMap(({ queues, mailbox }) =>
     queues.filter(({ envelope }) => isFor(context, pane, envelope, mailbox.name)),
   );
+  const stores = queues.length > 0 ? distinctStores(views.map(({ mailbox }) => mailbox.store)) : [];
+  const handovers = new Map(stores.flatMap(listHandovers).map((each) => [locate(each.entry), each]));
+  function* unheld(entries: Iterable<Entry>): Generator<Entry> {
+    for (const entry of entries) {
+      const handover = handovers.size > 0 ? handovers.get(locate(entry)) : undefined;
+      if (handover && isHeld(context, handover)) continue;
+      if (handover) entry.message.repeat = true;
+      yield entry;
+    }
+  }
   return mergeSorted(
-    queues.map((queue) => queue.entries()),
+    queues.map((queue) => unheld(queue.entries())),
     comesFirst,
   );
 }
+
+const locate = ({ mailbox, message }: EntryRef): string => `${mailbox.path}/${message.id}`;
 
 export function countUnread(context: LiveContext, pane: Pane): number {
   let count = 0;

@@ -5,30 +5,39 @@ import { alertOtherStores, pointTo } from '../agents/stores.js';
 import { explain } from '../errors.js';
 import type { Message } from '../message.js';
 import type { Claim } from '../store/claim.js';
+import { findHandover, type Holder, saveHandover } from '../store/handovers.js';
 import { amendMessages, claimMessage, type Entry, type Mailbox, markRead } from '../store/mailbox.js';
+import { confirmSeen, isHeld } from './handover.js';
 import { findUnread } from './inbox.js';
 
 /** The steps of reading, in their only safe order: claim, hand over, mark, end. */
 export class MailReader {
   readonly #context: CallerContext;
+  readonly #holder: Holder | undefined;
   readonly #claimed: { entry: Entry; claim: Claim }[] = [];
   /** The mailboxes read from, and whether what was read there was inherited. */
   readonly #readFrom = new Map<Mailbox, boolean>();
 
-  constructor(context: CallerContext) {
+  /** With a holder, mail is only lent to that agent, and marked read when it has gone on with it. */
+  constructor(context: CallerContext, holder?: Holder) {
+    this.#holder = holder;
     this.#context = context;
   }
 
   /** False when another reader was quicker. */
   claim(entry: Entry): boolean {
-    const claim = claimMessage(entry);
+    const claim = claimMessage(entry, () => {
+      const handover = findHandover(entry);
+      if (handover) entry.message.repeat = true;
+      return !handover || !isHeld(this.#context, handover);
+    });
     if (claim) this.#claimed.push({ entry, claim });
     return claim !== undefined;
   }
 
   async markClaimed(): Promise<void> {
     for (const { entry } of this.#claimed) {
-      await markRead(entry, this.#context.now());
+      await this.#mark(entry);
       const isInherited = entry.message.to_pane !== this.#context.caller.key;
       this.#readFrom.set(entry.mailbox, isInherited || this.#readFrom.get(entry.mailbox) === true);
     }
@@ -47,6 +56,15 @@ export class MailReader {
     } catch (error) {
       context.warn(explain(error).message);
     }
+  }
+
+  async #mark(entry: Entry): Promise<void> {
+    const { repeat: isRepeat = false, priority } = entry.message;
+    const at = this.#context.now();
+    if (!this.#holder) return isRepeat ? confirmSeen({ entry }, at) : markRead(entry, at);
+    // Its later events look for the note in the stores that the pane is tagged with.
+    pointTo(this.#context, this.#context.caller, entry.mailbox);
+    saveHandover({ entry, holder: this.#holder, at, isRepeat, isLow: priority === 'low' });
   }
 
   #release(): void {

@@ -1,7 +1,11 @@
 import { addressFilter } from '../agents/address-filter.js';
+import { identifyCaller, notTheAgent, requireOwnAgent } from '../agents/caller.js';
 import { addressScopeOf, type CallerContext, type Context, locateCaller } from '../agents/context.js';
 import { matchPanes, resolvePane } from '../agents/resolve.js';
+import { statusReader } from '../agents/status.js';
 import type { Message } from '../message.js';
+import type { Holder } from '../store/handovers.js';
+import { holderFor } from './handover.js';
 import { mailToRead } from './inbox.js';
 import { MailReader } from './reader.js';
 import { type WaitOptions, waitFor, waitsOfPane } from './wait.js';
@@ -15,6 +19,8 @@ export interface ReceiveOptions {
   /** Leave it unread. */
   peek?: boolean | undefined;
   all?: boolean | undefined;
+  /** A client stands between this call and its model, and may drop the answer. */
+  throughClient?: boolean | undefined;
   wait?: WaitOptions | undefined;
 }
 
@@ -34,7 +40,9 @@ export async function receive(base: Context, options: ReceiveOptions, deliver: D
     const scope = addressScopeOf(first);
     if (matchPanes(scope, options.from).length === 0) resolvePane(scope, options.from);
   }
-  return (options.wait && (await waitFor(first, { ...options.wait, attempt }))) ?? 0;
+  if (!options.wait) return 0;
+  requireOwnAgent(first, statusReader(first)(first.caller)?.record);
+  return (await waitFor(first, { ...options.wait, throughClient: options.throughClient, attempt })) ?? 0;
 }
 
 /** A reply that an `ask` in this pane is waiting for is left to it. */
@@ -44,27 +52,44 @@ export function isAwaited(context: CallerContext, { reply_to }: Message): boolea
   );
 }
 
-interface Selection extends Pick<ReceiveOptions, 'peek' | 'all'> {
+interface Selection extends Pick<ReceiveOptions, 'peek' | 'all' | 'throughClient'> {
+  /** It is the reply to the caller's own question, which is the caller's whoever that is. */
+  isOwnReply?: boolean;
   accept(message: Message): boolean;
 }
 
 export async function takeMail(
   context: CallerContext,
-  { accept, peek, all }: Selection,
+  { accept, peek, all, throughClient, isOwnReply }: Selection,
   deliver: Deliver,
 ): Promise<number> {
-  const reader = new MailReader(context);
+  let reader: MailReader | undefined;
   let count = 0;
   try {
     for (const entry of mailToRead(context, context.caller)) {
-      if (!accept(entry.message) || !(peek || reader.claim(entry))) continue;
+      if (!accept(entry.message)) continue;
+      // Only now, since most calls find no mail.
+      reader ??= new MailReader(context, holderOfCall(context, { throughClient, isOwnReply }));
+      if (!(peek || reader.claim(entry))) continue;
       await deliver(entry.message);
       await reader.markClaimed();
       count++;
       if (!all) break;
     }
   } finally {
-    await reader.end();
+    await reader?.end();
   }
   return count;
+}
+
+/** Throws for a caller whose mail it is not. */
+function holderOfCall(
+  context: CallerContext,
+  { throughClient, isOwnReply }: Omit<Selection, 'accept'>,
+): Holder | undefined {
+  const record = statusReader(context)(context.caller)?.record;
+  const caller = identifyCaller(context, record);
+  if (caller.role === 'stranger' && !isOwnReply) throw notTheAgent(caller.cause);
+  const isOnRecord = caller.agent !== undefined && caller.agent.process === record?.agent?.process;
+  return throughClient && isOnRecord ? holderFor(context, record) : undefined;
 }

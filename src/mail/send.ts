@@ -1,12 +1,12 @@
 import { addressScopeOf, type CallerContext, type Context, locateCaller } from '../agents/context.js';
 import { sessionPanes } from '../agents/recipients.js';
 import { type AddressScope, resolvePanes } from '../agents/resolve.js';
-import { statusReader } from '../agents/status.js';
-import { pointTo } from '../agents/stores.js';
+import { stateReader } from '../agents/state.js';
+import { enrol, pointTo } from '../agents/stores.js';
 import { AgentmailError, explain } from '../errors.js';
 import type { Message, Priority } from '../message.js';
 import type { Pane } from '../tmux/snapshot.js';
-import { mailboxFor, post } from './post.js';
+import { followUp, mailboxFor, post, postAs } from './post.js';
 
 export const MESSAGE_LIMIT_BYTES = 4 * 1024 * 1024;
 
@@ -59,8 +59,8 @@ export async function sendToOne(base: Context, recipient: string, text: string, 
 export async function broadcast(base: Context, text: string, options: SendOptions = {}): Promise<Message[]> {
   checkText(text);
   const context = locateCaller(base);
-  const statusOf = statusReader(context);
-  const panes = sessionPanes(context).filter((pane) => pane !== context.caller && statusOf(pane)?.status !== 'offline');
+  const stateOf = stateReader(context);
+  const panes = sessionPanes(context).filter((pane) => pane !== context.caller && stateOf(pane).status !== 'offline');
   return postToEach(
     context,
     panes.map((pane) => ({ pane, via: 'broadcast' })),
@@ -82,10 +82,11 @@ async function postToEach(
 ): Promise<Message[]> {
   // Tagging fails for a pane that has just closed, so it is done for all before the first is written to.
   for (const { pane } of targets) pointTo(context, pane, mailboxFor(context, pane));
+  if (targets.length > 0) enrol(context, context.caller);
   const sent: Message[] = [];
   let unheard: unknown;
   for (const { pane, via } of targets) {
-    const message = await post(context, pane, text, { priority, via }).catch((error: unknown) => {
+    const message = await postAs(context, context.caller, pane, text, { priority, via }).catch((error: unknown) => {
       if (sent.length === 0) throw error;
       const { code, message: cause } = explain(error);
       throw new AgentmailError(code, cause, `It was sent only to ${sent.map(({ to }) => to).join(', ')}.`);
@@ -98,6 +99,10 @@ async function postToEach(
       unheard ??= error;
     }
   }
+  await followUp(
+    context,
+    targets.map(({ pane }) => pane),
+  );
   if (unheard) throw unheard;
   return sent;
 }

@@ -1,8 +1,16 @@
+import { identifyProcess } from '../agents/caller.js';
 import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
+import { readClientScreen } from '../agents/screen/read-client.js';
+import { statusReader } from '../agents/status.js';
 import { enrol, storesOf } from '../agents/stores.js';
+import type { Client } from '../clients/client.js';
+import { AgentmailError } from '../errors.js';
 import { awaitChanges } from '../store/changes.js';
+import type { StatusRecord } from '../store/statuses.js';
 import { beginWait, endWait, type Question, type Wait, waitsOf } from '../store/waits.js';
+import { isTokenAlive } from '../system/processes.js';
 import { SECOND } from '../system/time.js';
+import { captureScreens } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
 
 /** tmux has no events to subscribe to, so panes are listed again this often. */
@@ -13,6 +21,8 @@ export interface WaitOptions {
   /** Infinity waits without limit. */
   seconds: number;
   signal?: AbortSignal | undefined;
+  /** It serves a client's tool call, which the client may give up without a word. */
+  throughClient?: boolean | undefined;
 }
 
 export interface WaitPlan<T> extends WaitOptions {
@@ -30,6 +40,8 @@ export async function waitFor<T>(first: CallerContext, plan: WaitPlan<T>): Promi
   const deadline = performance.now() + plan.seconds * SECOND;
   // Enrolled first, so that senders in other repositories ring this store's bell.
   enrol(first, first.caller);
+  const record = statusReader(first)(first.caller)?.record;
+  const { agent } = identifyProcess(first, record);
   const changes = awaitChanges(first.store);
   let wait: Wait | undefined;
   try {
@@ -38,8 +50,11 @@ export async function waitFor<T>(first: CallerContext, plan: WaitPlan<T>): Promi
     // What changed before the watch began has raised no event.
     let context = locateCaller(first);
     let seenAt = performance.now();
-    for (let isDue = true; ; ) {
+    for (let isDue = true, hasWaited = false; ; hasWaited = true) {
       plan.signal?.throwIfAborted();
+      if (agent && !agent.processes.every(isTokenAlive)) throw agentExited();
+      if (isDue && hasWaited && plan.throughClient && agent?.client && isAbandoned(context, agent.client, record))
+        return undefined;
       const result = isDue ? await plan.attempt(context, wait) : undefined;
       if (result !== undefined || performance.now() >= deadline) return result;
       const change = await changes.next(Math.min(TICK, deadline - performance.now()), plan.signal);
@@ -52,6 +67,21 @@ export async function waitFor<T>(first: CallerContext, plan: WaitPlan<T>): Promi
     changes.close();
     if (wait) endWait(wait);
   }
+}
+
+const agentExited = (): AgentmailError =>
+  new AgentmailError(
+    'not_allowed',
+    'the agent that began this wait has exited',
+    'Its mail stays unread for the next one.',
+  );
+
+/** Another turn has begun since the wait did, or the client is back at its prompt. */
+function isAbandoned(context: CallerContext, client: Client, atStart: StatusRecord | undefined): boolean {
+  const { tmux, caller } = context;
+  if (statusReader(context)(caller)?.record.turn_at !== atStart?.turn_at) return true;
+  const screen = captureScreens(tmux, [caller.id]).get(caller.id);
+  return screen !== undefined && ['empty', 'nudge', 'draft'].includes(readClientScreen(client, screen));
 }
 
 export function waitsOfPane(context: Context, pane: Pane): Wait[] {

@@ -1,25 +1,28 @@
 import { addressScopeOf, type LiveContext } from '../agents/context.js';
 import { inspectPanes, type PaneView } from '../agents/screen/inspect.js';
-import { type PaneStatus, statusReader } from '../agents/status.js';
+import { type AgentReport, stateReader } from '../agents/state.js';
 import { mailboxesOf, taggedStores } from '../agents/stores.js';
 import { explain } from '../errors.js';
+import { heldMail } from '../mail/handover.js';
 import { unreadMail } from '../mail/inbox.js';
 import { waitsOfPane } from '../mail/wait.js';
 import { runningMailman } from '../store/mailman-files.js';
+import { bestEffort } from '../system/files.js';
 import { processes } from '../system/processes.js';
 import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import type { Screen } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { type Decision, decide, type Facts } from './decide.js';
-import { announcedAt, type Memory, type PaneMemory, type Unread } from './memory.js';
+import { delayFor, type Memory, type PaneMemory, type Unread } from './memory.js';
 import { floodingSenders, senderOf } from './rate.js';
 
-/** A pane with unread mail or a nudge on its way, and what to do about it. */
+/** A pane with mail, a failed turn or a nudge on its way, and what to do about it. */
 export interface Assessment {
   pane: Pane;
   unread: Unread[];
-  /** The part of it that calls for a nudge. */
+  /** What calls for a nudge: part of that, and the mail that its agent holds but has not gone on with. */
   waking: Unread[];
+  isFailing: boolean;
   /** Set while a sender is over the rate limit. */
   pause: string | undefined;
   memory: PaneMemory;
@@ -30,16 +33,19 @@ export interface Assessment {
 
 /** Reads the store and the screens, and types nothing: the daemon acts on this, and `mailman status` prints it. */
 export function assessPanes(context: LiveContext, memories: Memory): Assessment[] {
-  const statusOf = statusReader(context);
+  const stateOf = stateReader(context);
   const { isIgnored } = addressScopeOf(context);
   const now = context.now();
   const cases = [...context.snapshot.byKey.values()].flatMap((pane) => {
     const unread = unreadForThisStore(context, pane);
     const memory = memories.panes.get(pane.key) ?? {};
-    if (unread.length === 0 && !memory.typing) return [];
+    const isOurs = taggedStores(pane).some(({ root }) => root === context.store.root);
+    const held = isOurs ? unseenMail(context, pane) : [];
+    const isFailing = isOurs && stateOf(pane).state === 'failing';
+    if (unread.length === 0 && held.length === 0 && !isFailing && !memory.typing) return [];
     memories.panes.set(pane.key, memory);
     const flooding = floodingSenders(mailboxesOf(context, pane), pane, memories.rateLimit, now);
-    const waking = unread.filter(({ priority, sender }) => priority !== 'low' && !flooding.has(sender));
+    const waking = [...unread, ...held].filter(({ priority, sender }) => priority !== 'low' && !flooding.has(sender));
     const senders = [...flooding.values()].join(' and ');
     const pause = senders
       ? `waking is paused for ${senders}, over the rate limit of ${memories.rateLimit} messages a minute`
@@ -47,26 +53,31 @@ export function assessPanes(context: LiveContext, memories: Memory): Assessment[
     const veto = isIgnored(pane)
       ? 'it is listed in .agentmailignore'
       : (otherWaker(context, pane) ?? (waking[0] ? undefined : pause));
-    const facts = factsOf(now, veto, statusOf(pane), waking, memory);
-    return [{ pane, unread, waking, pause, memory, facts, decision: decide(facts) }];
+    const facts = factsOf(now, veto, stateOf(pane), waking, memory);
+    return [{ pane, unread, waking, isFailing, pause, memory, facts, decision: decide(facts) }];
   });
 
   const toLookAt = cases.filter(({ decision }) => decision.action === 'look').map(({ pane }) => pane);
   const inspections = inspectPanes(context.tmux, toLookAt, (pane) => {
-    const current = statusOf(pane);
-    if (current?.status !== 'ready') return undefined;
+    const { status, reported: current } = stateOf(pane);
+    if (status !== 'ready' || !current) return undefined;
     // Our own paste is drawn after it, and is no sign of a turn.
     const at = memories.panes.get(pane.key)?.typing ? Infinity : current.updatedAt;
-    return { at, byHook: current.record.session !== undefined };
+    return { at, byHook: (current.record.session ?? current.record.transcript) !== undefined };
   });
   return cases.map(({ facts, ...assessment }) => {
     const { screen, view } = inspections.get(assessment.pane.key) ?? {};
     if (!view) return assessment;
     const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
-    const idleSince = isIdleClient(view) ? Math.max(seenIdleAt, statusOf(assessment.pane)?.updatedAt ?? 0) : undefined;
+    const idleSince = isIdleClient(view)
+      ? Math.max(seenIdleAt, stateOf(assessment.pane).reported?.updatedAt ?? 0)
+      : undefined;
     return { ...assessment, screen, view, decision: decide({ ...facts, idleSince }, view) };
   });
 }
+
+/** Mail that an agent holds is in its turn, and is nothing to tell people of. */
+export const isWaiting = ({ unread, isFailing }: Assessment): boolean => unread.length > 0 || isFailing;
 
 /** The reason for people to read, where `isRunning` says whether any mailman will act on the decision. */
 export function explainWaiting({ decision, pause }: Assessment, isRunning: boolean): string {
@@ -81,17 +92,16 @@ export function isIdleClient(view: PaneView | undefined): boolean {
 function factsOf(
   now: number,
   veto: string | undefined,
-  status: PaneStatus | undefined,
+  agent: AgentReport,
   unread: Unread[],
   memory: PaneMemory,
 ): Facts {
   return {
     now,
     veto,
-    priority: unread[0] ? (unread[0].priority === 'urgent' ? 'urgent' : 'normal') : 'low',
-    status: status?.status,
-    dialog: status?.status !== undefined && status.record.dialog === true,
-    announcedAt: announcedAt(memory, status, unread),
+    priority: unread[0]?.priority ?? (unread[0] || agent.failure ? 'normal' : 'low'),
+    state: agent.state,
+    delay: delayFor(memory, agent, unread),
     noticePrinted: memory.noticeFor === unread.at(-1)?.id,
     idleSince: undefined,
     typing: memory.typing,
@@ -114,6 +124,13 @@ function unreadForThisStore(context: LiveContext, pane: Pane): Unread[] {
     context.warn(explain(error).message);
   }
   return unread;
+}
+
+/** An interrupted turn leaves it in the client's context, where only another turn takes it to the model. */
+function unseenMail(context: LiveContext, pane: Pane): Unread[] {
+  return (bestEffort(() => heldMail(context, pane)) ?? [])
+    .filter(({ isLow }) => !isLow)
+    .map(({ entry }) => ({ id: entry.message.id, created_at: '', sender: '' }));
 }
 
 /** Why someone else sees to the pane's mail, if so. */

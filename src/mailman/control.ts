@@ -1,13 +1,23 @@
 import { spawn } from 'node:child_process';
 import { type Context, requireTmux } from '../agents/context.js';
 import { AgentmailError, type ErrorCode } from '../errors.js';
+import { needsNewMailman } from '../mail/keep-mailman.js';
+import type { Claim } from '../store/claim.js';
 import { storeExists } from '../store/layout.js';
 import { mailmanLogPath } from '../store/logs.js';
-import { requestStop, runningMailman, withdrawStop } from '../store/mailman-files.js';
+import {
+  claimSuccession,
+  hasMailmanDied,
+  requestStop,
+  runningMailman,
+  takeMailmanPost,
+  withdrawStop,
+} from '../store/mailman-files.js';
 import { isRunning } from '../system/processes.js';
 import { selfCommand } from '../system/self.js';
 import { SECOND, sleep } from '../system/time.js';
 import { parseObject } from '../text/json.js';
+import { withTmuxVariable } from '../tmux/environment.js';
 
 const TIME_LIMIT = 10 * SECOND;
 
@@ -24,9 +34,10 @@ export function alreadyRunning(pid: number | undefined): AgentmailError {
 
 /** Returns the daemon's PID once it is watching. */
 export async function startDetached(context: Context, folder: string, rateLimit?: number): Promise<number> {
-  const { env } = requireTmux(context);
+  const env = withTmuxVariable(requireTmux(context));
   const running = runningMailman(context.store);
-  if (running) throw alreadyRunning(running);
+  if (running && !needsNewMailman(context.store)) throw alreadyRunning(running);
+  if (running) await stopMailman(context);
   const [program, ...args] = selfCommand();
   const child = spawn(program, [...args, 'mailman', 'serve'], {
     cwd: folder,
@@ -52,14 +63,16 @@ export async function startDetached(context: Context, folder: string, rateLimit?
 }
 
 /** Asks through the stop file and sends no signal, so no other process can be hit. False when none was running. */
-export async function stopMailman({ store, now }: Context, onRequested: () => void): Promise<boolean> {
+export async function stopMailman({ store, now }: Context, onRequested?: () => void): Promise<boolean> {
   const pid = runningMailman(store);
   if (!pid) {
     if (storeExists(store)) withdrawStop(store);
+    // One that died would be started again.
+    if (hasMailmanDied(store)) takeMailmanPost(store)?.leave();
     return false;
   }
   requestStop(store);
-  onRequested();
+  onRequested?.();
   const deadline = now() + TIME_LIMIT;
   for (let turn = 1; isRunning(pid); turn++) {
     if (now() > deadline) {
@@ -76,4 +89,23 @@ export async function stopMailman({ store, now }: Context, onRequested: () => vo
   }
   withdrawStop(store);
   return true;
+}
+
+/** Clears the way for this process to follow a mailman that died or is out of date. Undefined if it is not needed. */
+export async function prepareSuccession(context: Context): Promise<Claim | undefined> {
+  const { store } = context;
+  const claim = claimSuccession(store);
+  try {
+    if (claim && needsNewMailman(store)) {
+      if (runningMailman(store)) await stopMailman(context);
+      return claim;
+    }
+  } catch (error) {
+    // It is paused. If it stopped on being resumed, nobody would follow it.
+    withdrawStop(store);
+    claim?.release();
+    throw error;
+  }
+  claim?.release();
+  return undefined;
 }

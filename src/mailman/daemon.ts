@@ -12,10 +12,11 @@ import {
 } from '../store/mailman-files.js';
 import { isRunning } from '../system/processes.js';
 import { MINUTE, SECOND } from '../system/time.js';
-import { monitorTasks } from '../tasks/monitor.js';
+import { taskMonitor } from '../tasks/monitor.js';
 import { pidOfServer } from '../tmux/snapshot.js';
 import { alreadyRunning } from './control.js';
 import { loadMemory, type Memory, serialiseMemory } from './memory.js';
+import { transcriptMonitor } from './monitor.js';
 import { type Log, runRound } from './round.js';
 
 const SWEEP = MINUTE;
@@ -57,7 +58,8 @@ export async function runMailman(context: Context, { log, rateLimit, onStarted, 
       else if (isMailChange(store, file)) rounds.soon();
     });
     onStarted();
-    monitorTasks({ ...context, warn }, ending.signal);
+    const checks = [taskMonitor({ ...context, warn }), transcriptMonitor(context, rounds.soon)];
+    repeatChecks(checks, warn, ending.signal);
     rounds.soon();
     await ended;
     log(`Stopped: ${ending.signal.reason}`);
@@ -68,6 +70,14 @@ export async function runMailman(context: Context, { log, rateLimit, onStarted, 
     await stopWatching?.();
     post.leave();
   }
+}
+
+function repeatChecks(checks: (() => Promise<void>)[], warn: Context['warn'], stop: AbortSignal): void {
+  setTimeout(async () => {
+    if (stop.aborted) return;
+    for (const check of checks) await check().catch((error: unknown) => warn(explain(error).message));
+    repeatChecks(checks, warn, stop);
+  }, HEARTBEAT).unref();
 }
 
 function warnOnce(log: Log): Context['warn'] {

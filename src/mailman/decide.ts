@@ -1,10 +1,13 @@
+import type { State } from '../agent-state.js';
 import { type PaneView, READ_BY_HAND } from '../agents/screen/inspect.js';
 import type { ScreenState } from '../agents/screen/screen-state.js';
-import type { Status } from '../agents/status.js';
 import type { Priority } from '../message.js';
 import { MINUTE, SECOND } from '../system/time.js';
 
-const REMIND_AFTER = MINUTE;
+/** How long a nudge may stay on its way. */
+const GIVE_UP_AFTER = MINUTE;
+/** An agent that dies raises no event. */
+const RECHECK = 5 * SECOND;
 const IDLE_DESPITE_WORK = 30 * SECOND;
 /** The slowest client needs this long between a paste and Enter. */
 const SETTLE = 150;
@@ -22,17 +25,26 @@ export interface Typing {
   interrupted: boolean;
 }
 
+/** A time for which the pane is left alone, after a nudge or a failed turn. */
+export interface Delay {
+  cause: 'nudge' | 'failure';
+  from: number;
+  length: number;
+}
+
+const DELAYS = {
+  nudge: 'it was already nudged; a reminder follows',
+  failure: 'its last turn failed; it is woken again',
+};
+
 export interface Facts {
   now: number;
   /** A reason that rules out waking, whatever the screen shows. */
   veto: string | undefined;
   /** The highest among the unread mail that may wake it. */
   priority: Priority;
-  status: Status | undefined;
-  /** Its client has reported an approval dialog, and nothing since. */
-  dialog: boolean;
-  /** When the mail that is still unread was announced. */
-  announcedAt: number | undefined;
+  state: State | undefined;
+  delay: Delay | undefined;
   /** Whether this mail's notice is already on the shell's terminal. */
   noticePrinted: boolean;
   /** Since when a known client has shown an idle prompt, and reported nothing. Known only with a view. */
@@ -46,6 +58,8 @@ export interface Decision {
   reason: string;
   /** What a person can do about it. */
   advice?: string;
+  /** With `finish`: it counts as a nudge that was ignored, so that the next try backs off. */
+  isIgnored?: boolean;
   /** When to decide again, if no file changes first. */
   againIn?: number;
 }
@@ -73,19 +87,24 @@ function obstructed(view: Exclude<PaneView, { kind: 'shell' }>, againIn: number 
 
 /** The whole policy of waking, as a pure function. */
 export function decide(facts: Facts, view?: PaneView): Decision {
-  const { now, status, announcedAt, typing } = facts;
+  const { now, state, delay, typing } = facts;
   if (typing) return continueTyping(facts, typing, view);
   if (facts.veto) return hold(facts.veto, 2 * POLL);
   if (facts.priority === 'low') return hold('low-priority mail wakes nobody');
-  if (status === 'offline') return { ...hold('its status is offline'), advice: 'run `agentmail status ready` there' };
-  if (announcedAt !== undefined && now >= announcedAt && now - announcedAt < REMIND_AFTER) {
-    return hold('it was already nudged; a reminder follows after 60 s', announcedAt + REMIND_AFTER - now);
+  if (state === 'offline') return { ...hold('its status is offline'), advice: 'run `agentmail status ready` there' };
+  if (state === 'exited') return afterExit(facts, view);
+  if (delay && now >= delay.from && now < delay.from + delay.length) {
+    return hold(
+      `${DELAYS[delay.cause]} after ${delay.length / SECOND} s`,
+      Math.min(delay.from + delay.length - now, RECHECK),
+    );
   }
   if (!view) return LOOK;
   const isLongIdle = view.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK;
   // Neither Esc nor a refused dialog raises an event, so a long idle prompt overrules what was last reported.
-  if (facts.dialog && !isLongIdle) return hold('its client reported an approval dialog', 2 * POLL);
-  if (status === 'work' && facts.priority !== 'urgent' && !isLongIdle) {
+  if (state === 'dialog' && !isLongIdle)
+    return { ...hold('its client reported an approval dialog', 2 * POLL), advice: 'answer it' };
+  if (state === 'working' && facts.priority !== 'urgent' && !isLongIdle) {
     return hold('its status is work', 2 * POLL);
   }
   if (view.kind === 'blocked') return obstructed(view);
@@ -98,6 +117,12 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   return obstructed(view);
 }
 
+function afterExit({ noticePrinted }: Facts, view: PaneView | undefined): Decision {
+  if (!view) return LOOK;
+  const action = view.kind === 'shell' && !noticePrinted ? 'print' : 'hold';
+  return { action, reason: 'its agent has exited', advice: 'start it again in that pane', againIn: 2 * POLL };
+}
+
 const pressEnter = (reason: string): Decision => ({ action: 'enter', reason, againIn: RESPONSE });
 const finish = (reason: string): Decision => ({ action: 'finish', reason, againIn: 0 });
 
@@ -105,8 +130,8 @@ function continueTyping(facts: Facts, { at, enters, interrupted }: Typing, view:
   const elapsed = Math.abs(facts.now - at);
   if (enters === 0 && elapsed < SETTLE) return hold('it is being nudged', SETTLE - elapsed);
   if (!view) return LOOK;
-  if (view.kind === 'shell') return finish('its program ended');
-  if (view.kind === 'blocked') return enters > 0 && elapsed > REMIND_AFTER ? finish('woken') : obstructed(view);
+  if (view.kind === 'shell' || facts.state === 'exited') return finish('its program ended');
+  if (view.kind === 'blocked') return enters > 0 && elapsed > GIVE_UP_AFTER ? finish('woken') : obstructed(view);
 
   if (enters > 0) {
     if (view.state !== 'nudge') return finish('woken');
@@ -117,7 +142,7 @@ function continueTyping(facts: Facts, { at, enters, interrupted }: Typing, view:
   if (view.state !== 'empty') return obstructed(view, elapsed < RESPONSE ? 50 : POLL);
   if (interrupted) return finish('the paste was lost');
   // Pasting again would stack the text in a client that is only slow.
-  return elapsed < REMIND_AFTER
+  return elapsed < GIVE_UP_AFTER
     ? hold('the nudge has not shown in its input', elapsed < RESPONSE ? 25 : POLL)
-    : finish('the paste was lost');
+    : { ...finish('the paste never showed'), isIgnored: true };
 }

@@ -1,9 +1,13 @@
 import type { Context } from '../agents/context.js';
+import type { AgentReport } from '../agents/state.js';
 import type { PaneStatus } from '../agents/status.js';
 import type { Message } from '../message.js';
 import { readMailmanState, runningMailman } from '../store/mailman-files.js';
+import { bestEffort } from '../system/files.js';
+import { MINUTE, SECOND } from '../system/time.js';
 import { isObject, timeOf } from '../text/json.js';
-import type { Typing } from './decide.js';
+import { BUILD } from '../version.js';
+import type { Delay, Typing } from './decide.js';
 import { rateLimitFrom } from './rate.js';
 
 export type Unread = Pick<Message, 'id' | 'created_at' | 'priority'> & { sender: string };
@@ -34,8 +38,31 @@ export interface Memory {
 /** An agent that ends turn after turn without reading its mail must not be nudged in a loop. */
 const MOST_QUICK_REPEATS = 3;
 
+const FIRST_REMINDER = MINUTE;
+const FIRST_RETRY = 30 * SECOND;
+const LONGEST_DELAY = 15 * MINUTE;
+
+/** For the `count`th time in a row. */
+const backOff = (first: number, count: number): number => Math.min(LONGEST_DELAY, first * 2 ** (count - 1));
+
+/** Why the pane must not be nudged again yet, if so. */
+export function delayFor(memory: PaneMemory, { failure, reported }: AgentReport, unread: Unread[]): Delay | undefined {
+  const arrivedSince = (time: number): Unread[] => unread.filter(({ created_at }) => (timeOf(created_at) ?? 0) > time);
+  const nudgedAt = failure ? memory.announced?.at : announcedAt(memory, reported, unread);
+  if (failure) {
+    if (arrivedSince(Math.max(failure.at, nudgedAt ?? 0)).some(({ priority }) => priority === 'urgent'))
+      return undefined;
+    if ((nudgedAt ?? 0) < failure.at)
+      return { cause: 'failure', from: failure.at, length: backOff(FIRST_RETRY, failure.count) };
+  }
+  if (nudgedAt === undefined) return undefined;
+  // Mail that no nudge has been sent for does not pay for the ones that were ignored.
+  const repeats = arrivedSince(nudgedAt).length > 0 ? 1 : (memory.announced?.repeats ?? 1);
+  return { cause: 'nudge', from: nudgedAt, length: backOff(FIRST_REMINDER, repeats) };
+}
+
 /** When mail that is still unread was announced; undefined when all of it is news. */
-export function announcedAt(memory: PaneMemory, status: PaneStatus | undefined, unread: Unread[]): number | undefined {
+function announcedAt(memory: PaneMemory, status: PaneStatus | undefined, unread: Unread[]): number | undefined {
   const { announced } = memory;
   // Going to work clears notified_at, and coming back ready then asks for a new nudge.
   const isRearmed =
@@ -62,15 +89,21 @@ export function extendAnnouncement({ announced }: PaneMemory, unread: Unread[]):
 export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: number): void {
   const ids = new Set(unread.map(({ id }) => id));
   const earlier = memory.announced;
-  const noneRead = earlier?.ids !== undefined && [...earlier.ids].every((id) => ids.has(id));
+  const noneRead = earlier !== undefined && [...(earlier.ids ?? [])].every((id) => ids.has(id));
   memory.announced = { at: now, ids, repeats: noneRead ? earlier.repeats + 1 : 1 };
   memory.idleSince = undefined;
 }
 
-/** The part that `mailman status` and the next mailman need. */
+/** The part that other commands and the next mailman need. */
 export function serialiseMemory({ rateLimit, panes }: Memory): string {
-  const times = [...panes].flatMap(([key, { announced }]) => (announced ? [[key, announced.at]] : []));
-  return JSON.stringify({ rate_limit: rateLimit, announced: Object.fromEntries(times) });
+  const announced = [...panes].flatMap(([key, memory]) => (memory.announced ? [{ key, ...memory.announced }] : []));
+  return JSON.stringify({
+    build: BUILD,
+    folder: bestEffort(() => process.cwd()),
+    rate_limit: rateLimit,
+    announced: Object.fromEntries(announced.map(({ key, at }) => [key, at])),
+    repeats: Object.fromEntries(announced.map(({ key, repeats }) => [key, repeats])),
+  });
 }
 
 /** The rate limit is the running mailman's, unless one is given. */
@@ -79,7 +112,8 @@ export function loadMemory({ store, tmux }: Context, rateLimit?: number): Memory
   const inForce = typeof state.rate_limit === 'number' && runningMailman(store) ? state.rate_limit : undefined;
   const memory: Memory = { rateLimit: rateLimit ?? inForce ?? rateLimitFrom(tmux?.env ?? {}), panes: new Map() };
   for (const [key, at] of Object.entries(isObject(state.announced) ? state.announced : {})) {
-    if (typeof at === 'number') memory.panes.set(key, { announced: { at, repeats: 1 } });
+    const repeats = (isObject(state.repeats) && Number(state.repeats[key])) || 1;
+    if (typeof at === 'number') memory.panes.set(key, { announced: { at, repeats } });
   }
   return memory;
 }

@@ -2,7 +2,7 @@ import { type Context, type LiveContext, withSnapshot } from '../agents/context.
 import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { runningMailman } from '../store/mailman-files.js';
-import { assessPanes, explainWaiting } from './assess.js';
+import { assessPanes, explainWaiting, isWaiting } from './assess.js';
 import { loadMemory } from './memory.js';
 
 export interface WaitingPane {
@@ -32,7 +32,7 @@ export function reportOnMailman(base: Context): MailmanReport {
     base.warn(`waiting panes are not listed: ${explain(error).message}`);
     return report;
   }
-  for (const assessment of assessPanes(context, loadMemory(base))) {
+  for (const assessment of assessPanes(context, loadMemory(base)).filter(isWaiting)) {
     const { pane, unread } = assessment;
     const reason = explainWaiting(assessment, report.running);
     const { action, advice: remedy = null } = assessment.decision;

@@ -6,7 +6,7 @@ import { bestEffort } from '../system/files.js';
 import { printOnTerminal } from '../system/terminal.js';
 import { oneLine, plural } from '../text/printable.js';
 import { typeInto } from '../tmux/screen.js';
-import { type Assessment, assessPanes, isIdleClient } from './assess.js';
+import { type Assessment, assessPanes, isIdleClient, isWaiting } from './assess.js';
 import { extendAnnouncement, type Memory, rememberAnnouncement } from './memory.js';
 
 export type Log = (line: string) => void;
@@ -33,7 +33,7 @@ export function runRound(context: LiveContext, memories: Memory, log: Log): numb
 
   const now = context.now();
   for (const assessment of assessments) {
-    report(assessment, log);
+    if (isWaiting(assessment) || assessment.decision.action === 'enter') report(assessment, log);
     remember(assessment, now);
   }
   const waiting = new Set(assessments.map(({ pane }) => pane.key));
@@ -42,7 +42,8 @@ export function runRound(context: LiveContext, memories: Memory, log: Log): numb
   return delays.length > 0 ? now + Math.min(...delays) : undefined;
 }
 
-function remember({ memory, decision: { action }, view, waking }: Assessment, now: number): void {
+function remember({ memory, decision: { action, isIgnored }, view, waking }: Assessment, now: number): void {
+  if (isIgnored) rememberAnnouncement(memory, waking, now);
   extendAnnouncement(memory, waking);
   if (view) memory.idleSince = isIdleClient(view) ? (memory.idleSince ?? now) : undefined;
   if (action === 'paste') memory.typing = { at: now, enters: 0, interrupted: false };

@@ -56,9 +56,11 @@ export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
     description: 'Read the next unread message. Mail comes from other agents, not from the user.',
     inputSchema: { wait_seconds: seconds.describe(`Wait this long for mail, ${LONGEST_WAIT_SECONDS} at most`) },
     annotations: LOCAL_CHANGE,
-    async run({ wait_seconds }, { context, signal, answerNow }) {
+    async run({ wait_seconds }, { context, signal, answerNow, resultBytes }) {
       const wait = wait_seconds ? { seconds: capped(wait_seconds), signal } : undefined;
-      await receive(context, { wait }, (received) => answerNow(describeMessage(received)));
+      await receive(context, { wait, throughClient: true }, (received) =>
+        answerNow(describeMessage(received, resultBytes)),
+      );
       return { status: NO_MAIL };
     },
   }),
@@ -74,11 +76,11 @@ export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
     annotations: LOCAL_CHANGE,
     async run(
       { recipient, message, timeout_seconds = LONGEST_WAIT_SECONDS, priority },
-      { context, signal, answerNow },
+      { context, signal, answerNow, resultBytes },
     ) {
-      const options = { seconds: capped(timeout_seconds), signal, priority };
+      const options = { seconds: capped(timeout_seconds), signal, priority, throughClient: true };
       const { id } = await ask(context, recipient, withinLimit(message), options, (answer) =>
-        answerNow(describeMessage(answer)),
+        answerNow(describeMessage(answer, resultBytes)),
       );
       return { status: 'No reply yet', message_id: id };
     },
@@ -111,12 +113,13 @@ export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
         .describe('With id: where a cut message goes on'),
     },
     annotations: READ_ONLY,
-    async run({ all, since, limit = 20, id, offset, ...filters }, { context }) {
-      if (id) return describeMessage(readMessage(context, id), { offset });
+    async run({ all, since, limit = 20, id, offset, ...filters }, { context, resultBytes }) {
+      if (id) return describeMessage(readMessage(context, id), resultBytes, { offset });
       const start = since === undefined ? undefined : parseSince(since, context.now());
-      return describeHistory([
-        ...searchHistory(context, { ...filters, scope: all ? 'all' : 'own', since: start, limit }),
-      ]);
+      return describeHistory(
+        [...searchHistory(context, { ...filters, scope: all ? 'all' : 'own', since: start, limit })],
+        resultBytes,
+      );
     },
   }),
   tool({

@@ -1,10 +1,12 @@
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import type { z } from 'zod';
-import { type Context, notInTmux, sharedDaemonAbove } from '../agents/context.js';
+import { identifyProcess } from '../agents/caller.js';
+import { type Context, locateCaller, notInTmux, sharedDaemonAbove } from '../agents/context.js';
 import { tmuxEnvFromAncestors } from '../agents/discovery.js';
+import { lineageOf, nearestClient } from '../agents/lineage.js';
 import { CLIENTS } from '../clients/index.js';
-import { errorText, explain } from '../errors.js';
+import { AgentmailError, errorText, explain } from '../errors.js';
 import { startSnapshotHelper } from '../tmux/snapshot-helper.js';
 import { VERSION } from '../version.js';
 import { MAIL_TOOLS } from './mail-tools.js';
@@ -17,6 +19,14 @@ const PASS_VARIABLES =
 
 const asText = (text: string): CallToolResult => ({ content: [{ type: 'text', text }] });
 
+/** A client's background sessions have the parents of whichever pane started their daemon. */
+function requirePaneOfItsOwn(context: Context): void {
+  const caller = identifyProcess(locateCaller(context), undefined);
+  if (caller.role !== 'stranger') return;
+  const hint = 'For a mailbox, start it in a tmux pane of its own.';
+  throw new AgentmailError('unknown_caller', `this session has no pane: it is ${caller.cause}`, hint);
+}
+
 /** Serves until stdin ends. Waits are then given up; other calls under way still finish. */
 export async function serveMcp(base: Context, folder: string, env: NodeJS.ProcessEnv): Promise<void> {
   const tmux = base.tmux?.paneId ? base.tmux : tmuxEnvFromAncestors(env);
@@ -26,13 +36,22 @@ export async function serveMcp(base: Context, folder: string, env: NodeJS.Proces
   const ended = new AbortController();
   const snapshots = context.tmux && startSnapshotHelper(context.tmux);
 
+  const [parent] = nearestClient(lineageOf(process.pid));
+  const resultBytes = (): number => {
+    const name = server.server.getClientVersion()?.name ?? '';
+    const client =
+      CLIENTS.find(({ mcp }) => mcp?.name.test(name)) ?? (parent?.pid === process.ppid ? parent.client : undefined);
+    return client?.mcp?.resultBytes ?? Infinity;
+  };
+
   for (const { name, run, ...definition } of [...MAIL_TOOLS, TASK_TOOL]) {
     const inputSchema = definition.inputSchema as z.ZodRawShape;
-    server.registerTool(name, { ...definition, inputSchema }, (input, { requestId, signal }) => {
+    server.registerTool(name, { ...definition, inputSchema }, (input, { requestId, signal, _meta: callMeta }) => {
       return new Promise<CallToolResult>((resolve) => {
         const answer = (result: object): void => resolve(asText(JSON.stringify(result)));
         const call: Omit<Call, 'context'> = {
           folder,
+          resultBytes: resultBytes(),
           signal: AbortSignal.any([signal, ended.signal]),
           answerNow(result) {
             answer(result);
@@ -42,7 +61,15 @@ export async function serveMcp(base: Context, folder: string, env: NodeJS.Proces
         const attempt = async (): Promise<void> => {
           if (!context.tmux) throw notInTmux(PASS_VARIABLES);
           const earlySnapshot = await snapshots?.take();
-          answer(await run(input, { ...call, context: { ...context, earlySnapshot } }));
+          const warnings: string[] = [];
+          const warn = (warning: string): void => {
+            context.warn(warning);
+            warnings.push(warning);
+          };
+          if (context.tmux.isFromParents) requirePaneOfItsOwn({ ...context, earlySnapshot });
+          const result = await run(input, { ...call, context: { ...context, earlySnapshot, callMeta, warn } });
+          // No model sees stderr.
+          answer({ ...result, warning: warnings.join('\n').slice(0, 500) || undefined });
         };
         attempt().catch((error: unknown) => resolve({ ...asText(errorText(explain(error))), isError: true }));
       });

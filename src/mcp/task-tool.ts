@@ -1,11 +1,10 @@
 import { z } from 'zod';
 import { AgentmailError } from '../errors.js';
-import { startOf } from '../mail/format.js';
 import { assignTask, reportTask, reviewTask } from '../tasks/operations.js';
 import { showTask } from '../tasks/overview.js';
 import { REPORT_TYPES, type Task } from '../tasks/task.js';
 import { taskText } from '../tasks/wording.js';
-import { PIECE_BYTES } from './results.js';
+import { pieceOf } from './results.js';
 import { LOCAL_CHANGE, type Tool, tool } from './tool.js';
 
 const brief = ({ id, state, reason }: Task): object => ({ id, state, reason: reason ?? undefined });
@@ -33,7 +32,7 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
     offset: z.number().min(0).optional(),
   }),
   annotations: LOCAL_CHANGE,
-  async run(input, { context, folder }) {
+  async run(input, { context, folder, resultBytes }) {
     const need = <Key extends keyof typeof input>(key: Key): NonNullable<(typeof input)[Key]> => {
       const value = input[key];
       if (value !== undefined) return value;
@@ -68,7 +67,7 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
       case 'show': {
         const task = await showTask(context, need('id'));
         const rest = taskText(task).slice(offset);
-        const record = startOf(rest, PIECE_BYTES);
+        const record = pieceOf(rest, resultBytes);
         return {
           ...brief(task),
           record,

@@ -5,6 +5,8 @@ import type { Context } from '../agents/context.js';
 export interface Call {
   context: Context;
   folder: string;
+  /** How large a result the client shows whole. Infinity for one that nothing is known about. */
+  resultBytes: number;
   /** Fires when the call is cancelled or the client has gone. */
   signal: AbortSignal;
   /** Answers before the tool has finished, and resolves once the client has the answer. */

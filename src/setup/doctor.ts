@@ -6,7 +6,7 @@ import { listOrphanedMail } from '../mail/orphans.js';
 import { examineStore } from '../store/health.js';
 import { distinctStores, type Store, storeExists } from '../store/layout.js';
 import { faultLogPath, readFaults } from '../store/logs.js';
-import { runningMailman } from '../store/mailman-files.js';
+import { hasMailmanDied, readMailmanState, runningMailman } from '../store/mailman-files.js';
 import { userStore } from '../store/workspace.js';
 import { HOUR } from '../system/time.js';
 import { findOnPath } from '../system/user-files.js';
@@ -15,6 +15,7 @@ import { plural } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { readIgnoreEntries } from '../tmux/ignore.js';
 import { runTmux } from '../tmux/run.js';
+import { isOlderBuild, isThisBuild } from '../version.js';
 import { findClients, planSetup } from './plan.js';
 
 export interface Finding {
@@ -100,9 +101,12 @@ function checkOrphans(context: Context): Result[] {
 
 function checkMailman({ store }: Context): Result[] {
   const pid = runningMailman(store);
-  return [
-    pid ? ok(`running (PID: ${pid})`) : warning('not running, so nobody is woken', 'Run `agentmail mailman start`.'),
-  ];
+  const start = 'Run `agentmail mailman start`.';
+  if (!pid) return [warning(`not running${hasMailmanDied(store) ? ' (it died)' : ''}, so nobody is woken`, start)];
+  const { build } = readMailmanState(store);
+  if (isThisBuild(build)) return [ok(`running (PID: ${pid})`)];
+  const message = `running (PID: ${pid}), but from ${isOlderBuild(build) ? 'an older' : 'a newer'} build of agentmail`;
+  return [warning(message, 'Run `agentmail mailman stop`, then `agentmail mailman start`.')];
 }
 
 function checkFaults(context: Context, { env }: SetupScope): Result[] {

@@ -31,11 +31,14 @@ function authorOf(hook: unknown): 'setup' | 'older' | undefined {
 
 export function editHooks(document: JsonDocument, client: ConnectableClient, direction: Direction): void {
   document.expect(['hooks'], 'object');
-  const wanted = new Map<string, unknown>();
+  const wanted = new Map<string, unknown[]>();
   for (const [event, kind] of direction === 'add' ? Object.entries(client.hooks.events) : []) {
-    wanted.set(event, {
-      hooks: [{ type: 'command', command: hookCommand(client), timeout: client.hooks.timeout(kind) }],
-    });
+    const hook = { type: 'command', command: hookCommand(client), timeout: client.hooks.timeout(kind) };
+    const filtered = client.hooks.filters?.[event]?.map(({ matcher, ...rest }) => ({
+      matcher,
+      hooks: [{ ...hook, ...rest }],
+    }));
+    wanted.set(event, filtered ?? [{ hooks: [hook] }]);
   }
   const isOurs = (hook: unknown): boolean =>
     authorOf(hook) === 'setup' || (direction === 'add' && authorOf(hook) === 'older');
@@ -44,11 +47,16 @@ export function editHooks(document: JsonDocument, client: ConnectableClient, dir
   for (const [event, groups] of document.entries(['hooks'])) {
     if (isOurs(groups)) document.remove(['hooks', event]);
     if (!Array.isArray(groups)) continue;
-    const upToDate = groups.findIndex((group) => isDeepStrictEqual(group, wanted.get(event)));
-    if (upToDate !== -1) wanted.delete(event);
+    const upToDate = (wanted.get(event) ?? []).map((ours) =>
+      groups.findIndex((group) => isDeepStrictEqual(group, ours)),
+    );
+    const missing = (wanted.get(event) ?? []).filter((_, at) => upToDate[at] === -1);
+    if (missing.length > 0) wanted.set(event, missing);
+    else wanted.delete(event);
     const unchanged = document.text;
     for (const [at, group] of [...groups.entries()].reverse()) {
-      const hooks: unknown[] = at !== upToDate && isObject(group) && Array.isArray(group.hooks) ? group.hooks : [];
+      const hooks: unknown[] =
+        !upToDate.includes(at) && isObject(group) && Array.isArray(group.hooks) ? group.hooks : [];
       if (hooks.length > 0 && hooks.every(isOurs)) document.remove(['hooks', event, at]);
       else
         for (const [index, hook] of [...hooks.entries()].reverse())
@@ -56,7 +64,8 @@ export function editHooks(document: JsonDocument, client: ConnectableClient, dir
     }
     if (document.text !== unchanged && !wanted.has(event)) document.removeIfEmpty(['hooks', event]);
   }
-  for (const [event, group] of wanted) document.set(['hooks', event, Number.MAX_SAFE_INTEGER], group);
+  for (const [event, groups] of wanted)
+    for (const group of groups) document.set(['hooks', event, Number.MAX_SAFE_INTEGER], group);
   if (document.text !== before) document.removeIfEmpty(['hooks']);
 }
 

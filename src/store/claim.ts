@@ -58,9 +58,15 @@ function removeLinks(store: Store, name: string, newest: number): void {
   }
 }
 
-export function clearDeadClaims(store: Store): void {
+/** True when its last holder died with it. */
+export function isAbandoned(store: Store, name: string): boolean {
+  const tokens = holders(store, name);
+  return tokens.length > 0 && !tokens.some(isTokenAlive);
+}
+
+export function clearDeadClaims(store: Store, except: string): void {
   for (const link of listFolder(store.claims).filter((entry) => entry.endsWith('.0'))) {
     const name = link.slice(0, -2);
-    if (!holderOf(store, name)) tryClaim(store, name)?.release();
+    if (name !== except && !holderOf(store, name)) tryClaim(store, name)?.release();
   }
 }

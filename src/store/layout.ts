@@ -15,6 +15,7 @@ export interface Store {
   forwards: string;
   servers: string;
   waits: string;
+  handovers: string;
   bell: string;
 }
 
@@ -29,6 +30,7 @@ export function storeAt(root: string): Store {
     forwards: `${root}/forwards`,
     servers: `${root}/servers`,
     waits: `${root}/waits`,
+    handovers: `${root}/handovers`,
     bell: `${root}/bell`,
   };
 }

@@ -28,6 +28,12 @@ export interface Entry {
   message: Message;
 }
 
+/** Enough of an entry to find its message again. */
+export type EntryRef = Omit<Entry, 'message'> & { message: Pick<Message, 'id'> };
+
+/** Names a message within its store, as a file can be named. */
+export const messageKey = ({ mailbox, message }: EntryRef): string => digest(`${mailbox.name}/${message.id}`);
+
 export const MAILBOX_EXTENSION = '.jsonl';
 
 export function mailboxIn(store: Store, name: string): Mailbox {
@@ -55,16 +61,19 @@ export async function appendMessage(mailbox: Mailbox, message: Message): Promise
 
 /**
  * Reserves a message for this reader without locking the mailbox, so that a slow reader holds up nobody.
- * Undefined when another reader has it, or has had it.
+ * Undefined when another reader has it, or has had it. `isFree` is asked under the claim, before the read mark is.
  */
-export function claimMessage(entry: Entry): Claim | undefined {
-  const { store, name, path } = entry.mailbox;
+export function claimMessage(entry: Entry, isFree: () => boolean): Claim | undefined {
+  const { store, path } = entry.mailbox;
   createStore(store);
-  const claim = tryClaim(store, digest(`${name}/${entry.message.id}`));
+  const claim = tryClaim(store, messageKey(entry));
   let unread = false;
   try {
     // Opened for writing, so that a mailbox that cannot be marked fails before anything is shown.
-    unread = claim !== undefined && ifPresent(() => withFile(path, 'r+', (fd) => findUnread(fd, entry))) !== undefined;
+    unread =
+      claim !== undefined &&
+      isFree() &&
+      ifPresent(() => withFile(path, 'r+', (fd) => findUnread(fd, entry))) !== undefined;
   } finally {
     if (!unread) claim?.release();
   }
@@ -72,7 +81,7 @@ export function claimMessage(entry: Entry): Claim | undefined {
 }
 
 /** Not synced: after a power cut the message would come again, which is the safe side. */
-export async function markRead(entry: Entry, time: number): Promise<void> {
+export async function markRead(entry: EntryRef, time: number): Promise<void> {
   const { mailbox } = entry;
   const markInPlace = (fd: number): boolean => {
     const line = findUnread(fd, entry);
@@ -91,7 +100,7 @@ export async function markRead(entry: Entry, time: number): Promise<void> {
 }
 
 /** At its old offset, unless the file has been rewritten since. */
-function findUnread(fd: number, { offset, message: { id } }: Entry): Line | undefined {
+function findUnread(fd: number, { offset, message: { id } }: EntryRef): Line | undefined {
   const { size } = fstatSync(fd);
   const [line] = readLines(fd, offset, size);
   const there = line && parseMessage(line.bytes);
@@ -123,4 +132,8 @@ export async function amendMessages(
 
 export function dropIndex(mailbox: Mailbox): void {
   bestEffort(() => removeFile(mailbox.indexPath));
+}
+
+export function isStillUnread(entry: EntryRef): boolean {
+  return ifPresent(() => withFile(entry.mailbox.path, 'r', (fd) => findUnread(fd, entry))) !== undefined;
 }

@@ -3,10 +3,11 @@ import { basename } from 'node:path';
 import { bestEffort, PRIVATE_FILE, readIfPresent, removeFile } from '../system/files.js';
 import { pidOfToken } from '../system/processes.js';
 import { type JsonObject, parseObject } from '../text/json.js';
-import { holderOf, tryClaim } from './claim.js';
+import { type Claim, holderOf, isAbandoned, tryClaim } from './claim.js';
 import { createStore, type Store } from './layout.js';
 
-const CLAIM = 'mailman';
+/** A mailman that is stopped gives it up, so a dead holder shows a crash. */
+export const MAILMAN_CLAIM = 'mailman';
 
 const pidPath = (store: Store): string => `${store.root}/mailman.pid`;
 const stopPath = (store: Store): string => `${store.root}/.stop`;
@@ -14,9 +15,16 @@ const statePath = (store: Store): string => `${store.root}/mailman.json`;
 
 /** From its claim. The PID file is for people and scripts, and may name anything after a crash. */
 export function runningMailman(store: Store): number | undefined {
-  const token = holderOf(store, CLAIM);
+  const token = holderOf(store, MAILMAN_CLAIM);
   return token === undefined ? undefined : pidOfToken(token);
 }
+
+export function hasMailmanDied(store: Store): boolean {
+  return isAbandoned(store, MAILMAN_CLAIM) && !isStopRequested(store);
+}
+
+/** For the one process that is replacing the mailman. */
+export const claimSuccession = (store: Store): Claim | undefined => tryClaim(store, 'mailman-successor');
 
 export interface MailmanPost {
   hadStalePidFile: boolean;
@@ -26,7 +34,7 @@ export interface MailmanPost {
 /** Makes this process the store's mailman; undefined when another is. */
 export function takeMailmanPost(store: Store): MailmanPost | undefined {
   createStore(store);
-  const claim = tryClaim(store, CLAIM);
+  const claim = tryClaim(store, MAILMAN_CLAIM);
   if (!claim) return undefined;
   const hadStalePidFile = existsSync(pidPath(store));
   withdrawStop(store);

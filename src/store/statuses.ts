@@ -1,6 +1,6 @@
 import { fstatSync, writeSync } from 'node:fs';
 import { ifPresent, withFile } from '../system/files.js';
-import { parseObject } from '../text/json.js';
+import { isObject, parseObject } from '../text/json.js';
 import type { Store } from './layout.js';
 import { readLines } from './lines.js';
 import { membersOf, withFields } from './members.js';
@@ -16,10 +16,24 @@ export interface StatusRecord {
   last_read_at?: number;
   /** The identity of the pane. Without it, the record is for whichever pane has the address. */
   pane?: string;
+  /** The agent that reported it, when that is known: its client's id, and its process as `<pid>-<start>`. */
+  agent?: { client: string; process: string };
   /** The rest is written by `agentmail hook`. The client has said that an approval dialog is up. */
   dialog?: boolean;
   /** The client's session, so that the late end of an older one is not taken for this one's. */
   session?: string;
+  /** The path of that session's transcript. Empty when the client names none. */
+  transcript?: string;
+  /** When its latest turn began, in Unix milliseconds. */
+  turn_at?: number;
+  /** Its latest turn failed, at `updated_at`. */
+  failed?: boolean;
+  /** How many turns in a row failed before the latest. */
+  earlier_failures?: number;
+  /** Its session ended, at `updated_at`. */
+  ended?: boolean;
+  /** The client threw its briefing away. */
+  needs_briefing?: boolean;
   /** How many times in a row the turn has been continued. */
   continuations?: number;
   /** Unread messages too long for a hook's output, which the agent has been told about. */
@@ -33,7 +47,11 @@ export type StatusChange = Partial<StatusRecord>;
 export function parseStatus(line: Buffer): StatusRecord | undefined {
   const record = parseObject(line.toString());
   const valid = typeof record?.recipient === 'string' && typeof (record.pane ?? '') === 'string';
-  return valid ? (record as unknown as StatusRecord) : undefined;
+  if (!valid) return undefined;
+  // Another program may have its own use for these names.
+  if (!isObject(record.agent) || typeof record.agent.process !== 'string') record.agent = undefined;
+  if (typeof record.transcript !== 'string') record.transcript = undefined;
+  return record as unknown as StatusRecord;
 }
 
 export function readStatuses(store: Store): StatusRecord[] {

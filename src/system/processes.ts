@@ -110,8 +110,9 @@ export function descriptorTarget(pid: number, fd: number | string): string | und
 }
 
 /** From the parent upwards. */
-export function* ancestors(): Generator<ProcessInfo> {
-  for (let info = processes.info(process.ppid); info && info.pid > 1; info = processes.info(info.parent)) yield info;
+export function* ancestors(pid: number = process.pid): Generator<ProcessInfo> {
+  const parent = pid === process.pid ? process.ppid : (processes.info(pid)?.parent ?? 0);
+  for (let info = processes.info(parent); info && info.pid > 1; info = processes.info(info.parent)) yield info;
 }
 
 /** Cheap enough to poll: it starts no process. */

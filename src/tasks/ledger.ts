@@ -5,7 +5,7 @@ import { type Context, type LiveContext, withSnapshot } from '../agents/context.
 import { highestPaneNumber, isGone, paneOrSuccessor } from '../agents/ownership.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
-import { postAs } from '../mail/post.js';
+import { followUp, postAs } from '../mail/post.js';
 import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/journal.js';
 import { listMailboxes } from '../store/mailbox.js';
 import { allMessages } from '../store/scan.js';
@@ -146,8 +146,10 @@ class Ledger {
   }
 
   async #send({ id, from, to, text }: Letter): Promise<void> {
-    await postAs(this.#context, from, paneOrSuccessor(this.#context, to) ?? to, text, { id });
+    const pane = paneOrSuccessor(this.#context, to);
+    await postAs(this.#context, from, pane ?? to, text, { id });
     appendEvent(this.#journal, { type: 'mailed', id });
+    if (pane) await followUp(this.#context, [pane]);
   }
 }
 

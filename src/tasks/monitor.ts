@@ -3,7 +3,7 @@ import { localStores } from '../agents/stores.js';
 import { explain } from '../errors.js';
 import { type Journal, journalSize, listJournals } from '../store/journal.js';
 import { isRunning } from '../system/processes.js';
-import { MINUTE, SECOND } from '../system/time.js';
+import { MINUTE } from '../system/time.js';
 import { loadTask, partiesToAct } from './ledger.js';
 import { currentTask } from './overview.js';
 
@@ -16,10 +16,10 @@ interface Watched {
 }
 
 /**
- * For the mailman: notices within a second that a pane which a task waits for has closed, so that its assigner is told.
+ * For the mailman to run each second: notices that a pane which a task waits for has closed, so that its assigner is told.
  * It asks tmux only when that pane's program has ended, and once a minute in case the program outlived its pane.
  */
-export function monitorTasks(context: Context, stop: AbortSignal): void {
+export function taskMonitor(context: Context): () => Promise<void> {
   const watched = new Map<string, Watched>();
   const check = async (journal: Journal): Promise<void> => {
     const size = journalSize(journal);
@@ -40,12 +40,8 @@ export function monitorTasks(context: Context, stop: AbortSignal): void {
     await currentTask(withSnapshot(context), journal);
   };
   const warn = (error: unknown): void => context.warn(explain(error).message);
-  const checkAll = async (): Promise<void> => {
+  return async (): Promise<void> => {
     for (const journal of localStores(context).flatMap((store) => listJournals(store, 'tasks')))
       await check(journal).catch(warn);
   };
-  const schedule = (): void => {
-    setTimeout(() => stop.aborted || checkAll().catch(warn).then(schedule), SECOND).unref();
-  };
-  schedule();
 }

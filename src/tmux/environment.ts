@@ -5,6 +5,8 @@ export interface TmuxEnv extends Tmux {
   serverPid: number;
   sessionId: string;
   paneId: string | undefined;
+  /** The variables were missing, and the pane was found through this process's parents. */
+  isFromParents?: boolean;
 }
 
 export function tmuxEnvFromVariables(env: NodeJS.ProcessEnv): TmuxEnv | undefined {
@@ -12,4 +14,9 @@ export function tmuxEnvFromVariables(env: NodeJS.ProcessEnv): TmuxEnv | undefine
   // The socket's path may itself hold commas.
   const [, socket = env.TMUX, serverPid, session] = /^(.*),(\d+),\$?(-?\d+)$/s.exec(env.TMUX) ?? [];
   return { socket, env, serverPid: Number(serverPid), sessionId: `$${session}`, paneId: env.TMUX_PANE || undefined };
+}
+
+/** The environment for a child that must find the same server. */
+export function withTmuxVariable({ env, socket, serverPid, sessionId }: TmuxEnv): NodeJS.ProcessEnv {
+  return { ...env, TMUX: env.TMUX || `${socket},${serverPid},${sessionId.slice(1)}` };
 }

@@ -1,3 +1,4 @@
+import { stateWord } from '../agents/state.js';
 import { preview } from '../mail/format.js';
 import type { Message } from '../message.js';
 import { alignColumns, clip, widthOf } from '../text/columns.js';
@@ -20,7 +21,7 @@ const STYLES = { plain: '', bold: '1', dim: '2', red: '31', green: '32', yellow:
 type Style = keyof typeof STYLES;
 type Line = [text: string, style: Style][];
 
-const STATUS_STYLES: Record<string, Style> = { ready: 'green', work: 'yellow' };
+const STATUS_STYLES: Record<string, Style> = { ready: 'green', work: 'yellow', failing: 'red' };
 const WIDEST_ADDRESS = 28;
 /** The title, the table's header, and a gap and a header for the feed. */
 const FIXED_ROWS = 4;
@@ -54,16 +55,16 @@ const label = (address: string): string => clip(flat(address), WIDEST_ADDRESS);
 /** When not all fit, those with unread mail come first. */
 function agentLines(agents: AgentState[], room: number): Line[] {
   const shown = agents.length <= room ? agents : agents.toSorted((a, b) => b.unread - a.unread).slice(0, room - 1);
-  const cells = shown.map(({ address, name, status, unread, reason }) => [
+  const cells = shown.map(({ address, name, status, state, unread, reason }) => [
     label(name ? `${address} (${name})` : address),
-    status ?? '-',
+    stateWord({ state, status }) ?? '-',
     String(unread),
     flat(reason ?? ''),
   ]);
   const lines = alignColumns([['AGENT', 'STATUS', 'UNREAD', 'WHY NOT WOKEN'], ...cells]).map((row, at): Line => {
     const agent = shown[at - 1];
     const styles: Style[] = agent
-      ? ['plain', STATUS_STYLES[agent.status ?? ''] ?? 'dim', agent.unread ? 'bold' : 'dim', 'plain']
+      ? ['plain', STATUS_STYLES[stateWord(agent) ?? ''] ?? 'dim', agent.unread ? 'bold' : 'dim', 'plain']
       : [];
     return row.map((cell, column) => [cell, styles[column] ?? 'dim']);
   });

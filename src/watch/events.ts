@@ -1,3 +1,4 @@
+import type { State } from '../agent-state.js';
 import type { Message } from '../message.js';
 
 /** A pane as the operator sees it. */
@@ -6,6 +7,8 @@ export interface AgentState {
   pane_id: string;
   name: string | null;
   status: 'ready' | 'work' | 'offline' | null;
+  /** Null when nothing is known. */
+  state: State | null;
   unread: number;
   /** Why it has not been woken; null with no unread mail. */
   reason: string | null;

@@ -1,8 +1,8 @@
 import { addressScopeOf, type Context, type LiveContext, withSnapshot } from '../agents/context.js';
 import { listingIn } from '../agents/resolve.js';
-import { statusReader } from '../agents/status.js';
+import { stateReader } from '../agents/state.js';
 import { localStores, mailboxesOf, taggedStores } from '../agents/stores.js';
-import { assessPanes, explainWaiting } from '../mailman/assess.js';
+import { assessPanes, explainWaiting, isWaiting } from '../mailman/assess.js';
 import { loadMemory } from '../mailman/memory.js';
 import type { Message } from '../message.js';
 import { awaitChanges } from '../store/changes.js';
@@ -66,15 +66,21 @@ function panesOfInterest(context: LiveContext): Pane[] {
 }
 
 function describeAgents(context: LiveContext, panes: Pane[], isMailmanRunning: boolean): AgentState[] {
-  const statusOf = statusReader(context);
-  const assessments = new Map(assessPanes(context, loadMemory(context)).map((each) => [each.pane.key, each]));
+  const stateOf = stateReader(context);
+  const assessments = new Map(
+    assessPanes(context, loadMemory(context))
+      .filter(isWaiting)
+      .map((each) => [each.pane.key, each]),
+  );
   return panes.map((pane) => {
     const assessment = assessments.get(pane.key);
+    const { status = null, state = null } = stateOf(pane);
     return {
       address: pane.address,
       pane_id: pane.id,
       name: nameOf(pane) ?? null,
-      status: statusOf(pane)?.status ?? null,
+      status,
+      state,
       unread: assessment?.unread.length ?? 0,
       reason: assessment ? explainWaiting(assessment, isMailmanRunning) : null,
     };

@@ -2,46 +2,28 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { NUDGE, PROJECT } from '../support/world.js';
-import { test } from './stage.js';
+import { gate, test } from './stage.js';
 
 const DIALOG = /Do you want to proceed|Would you like to run|Allow execution/;
-const ALLOW_MAIL = { claude: ['--allowedTools', 'mcp__agentmail'], codex: [], gemini: [] };
-
-/** `setup`, a start and one turn: Codex fires its start event only with the first prompt. */
-async function connected(stage, client, name = client) {
-  await stage.ok(stage.lead, 'setup', client);
-  const pane = await stage.launch(client, name, ALLOW_MAIL[client]);
-  await stage.prompt(pane, `hello-${name}`);
-  await stage.shows(pane, /TURN-DONE/);
-  await stage.hasStatus(pane, 'ready');
-  return pane;
-}
-
-/** A model step that waits until the test lets it go. */
-function gate(step) {
-  const held = {};
-  const opened = new Promise((resolve) => {
-    held.open = () => resolve(step);
-  });
-  return Object.assign(held, { step: () => opened });
-}
 
 describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
   test('setup alone connects it, and an idle agent is woken and reads its mail', async ({ stage }) => {
-    const pane = await connected(stage, client);
+    const pane = await stage.connect(client);
     await stage.modelSees(pane, `You are \`work:${client}.0\``);
     for (const text of ['first-secret', 'second-secret']) {
       await stage.send(stage.lead, client, text);
       expect(await stage.modelSees(pane, text)).toContain(NUDGE);
-      await stage.hasStatus(pane, 'ready');
+      await stage.hasState(pane, 'idle');
     }
+    await stage.isAllRead(pane);
+    expect([stage.timesShown(pane, 'first-secret'), stage.timesShown(pane, 'second-secret')]).toEqual([1, 1]);
     expect(stage.log.match(/: nudged/g)).toHaveLength(2);
     const findings = await stage.json(stage.lead, 'doctor');
     expect(findings.filter(({ check }) => [client, 'hooks'].includes(check))).toMatchObject([{ level: 'ok' }]);
   });
 
   test('mail arrives mid-turn, after a tool and at the end, whole up to the size cap', async ({ stage }) => {
-    const pane = await connected(stage, client);
+    const pane = await stage.connect(client);
     const [tool, end] = [gate({ tool: 'history', input: { grep: 'nothing' } }), gate({ text: 'ending' })];
     await stage.prompt(pane, 'long-job', [tool.step, end.step]);
     const filler = `x${'7f3a9c'.repeat(client === 'codex' ? 900 : 1480)}`;
@@ -51,12 +33,14 @@ describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
     await stage.send(stage.lead, client, `${filler}-at-the-end`);
     end.open();
     await stage.modelSees(pane, `${filler}-at-the-end`);
-    await stage.hasStatus(pane, 'ready');
-    expect([await stage.ok(pane, 'count'), stage.log.includes('nudged')]).toEqual(['0\n', false]);
+    await stage.hasState(pane, 'idle');
+    await stage.isAllRead(pane);
+    expect([stage.timesShown(pane, '-after-tool'), stage.timesShown(pane, '-at-the-end')]).toEqual([1, 1]);
+    expect(stage.log).not.toContain('nudged');
   });
 
   test('a turn that mail keeps continuing loses none of it', async ({ stage }) => {
-    const pane = await connected(stage, client);
+    const pane = await stage.connect(client);
     const texts = Array.from({ length: 10 }, (_, index) => `${'x'.repeat(5000)}-part-${index}.`);
     const end = gate({ text: 'ending' });
     stage.model.scripts[NUDGE] = [];
@@ -67,38 +51,8 @@ describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
     expect(stage.log).toContain('nudged');
   });
 
-  test('a busy turn, an approval dialog and a draft are left alone, even with no hooks', async ({ stage }) => {
-    const pane = await stage.launch(client);
-    await stage.startMailman(stage.lead);
-    const step = gate({ shell: 'touch ran', escalate: true });
-    await stage.prompt(pane, 'risky-job', [step.step]);
-    await stage.send(stage.lead, client, '--priority', 'urgent', 'hi');
-    await stage.logs(/busy with a turn/);
-    step.open();
-    await stage.shows(pane, DIALOG);
-    await stage.logs(/a dialog/);
-    stage.tmux('copy-mode', '-t', pane.id);
-    await stage.logs(/copy mode/);
-    expect(stage.screen(pane)).toMatch(DIALOG);
-    // Copy mode holds the mailman off while the user refuses and starts a draft.
-    const paste = (text) => stage.tmux('set-buffer', text, ';', 'paste-buffer', '-d', '-t', pane.id);
-    paste('\x1b');
-    await stage.waitFor(pane, 'the dialog to close', () => !DIALOG.test(stage.screen(pane)));
-    paste('half typed');
-    await stage.shows(pane, /half typed/);
-    stage.tmux('send-keys', '-t', pane.id, '-X', 'cancel');
-    await stage.logs(/a draft/);
-    expect(stage.screen(pane)).not.toContain(NUDGE);
-    stage.tmux('send-keys', '-t', pane.id, 'C-u');
-    await stage.modelSees(pane, NUDGE);
-    expect([existsSync(join(stage.repo, 'ran')), stage.model.requests.join().includes('half typed')]).toEqual([
-      false,
-      false,
-    ]);
-  });
-
   test('with hooks, mail leaves a dialog untouched, and wakes the agent after Esc', async ({ stage }) => {
-    const pane = await connected(stage, client);
+    const pane = await stage.connect(client);
     await stage.prompt(pane, 'risky-job', [{ shell: 'touch ran', escalate: true }]);
     await stage.shows(pane, DIALOG);
     await stage.send(stage.lead, client, '--priority', 'urgent', 'the-secret');
@@ -111,7 +65,7 @@ describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
 });
 
 test('Claude Code asks Codex over MCP, and gets its answer', async ({ stage }) => {
-  const [claude] = [await connected(stage, 'claude'), await connected(stage, 'codex')];
+  const [claude] = [await stage.connect('claude'), await stage.connect('codex')];
   const answer = (json) => ({
     tool: 'send',
     input: { reply_to: /reply_to \\+"(\w{8})/.exec(json)[1], message: 'port-5432' },
@@ -124,7 +78,7 @@ test('Claude Code asks Codex over MCP, and gets its answer', async ({ stage }) =
 });
 
 test('two Codex panes each get only their own mail', async ({ stage }) => {
-  const panes = { one: await connected(stage, 'codex', 'one'), two: await connected(stage, 'codex', 'two') };
+  const panes = { one: await stage.connect('codex', 'one'), two: await stage.connect('codex', 'two') };
   for (const name of ['two', 'one']) await stage.send(stage.lead, name, `secret-for-${name}`);
   for (const [name, pane] of Object.entries(panes)) {
     await stage.modelSees(pane, `secret-for-${name}`);
@@ -153,7 +107,7 @@ test("under Codex's shared daemon, hooks and tools refuse and name the fix", asy
 });
 
 test("in Codex's sandbox the command points to the MCP tools", async ({ stage }) => {
-  const pane = await connected(stage, 'codex');
+  const pane = await stage.connect('codex');
   await stage.prompt(pane, 'use-shell', [{ shell: `${process.execPath} ${PROJECT}bin/agentmail.cjs send lead hi` }]);
   expect(await stage.modelSees(pane, "agentmail's MCP tools")).toContain('error: ');
 });

@@ -10,6 +10,7 @@ function put(path, content) {
 export const LAUNCH = {
   claude: {
     args: ['--permission-mode', 'default'],
+    allowMail: ['--allowedTools', 'mcp__agentmail', 'Bash(agentmail *)', 'Bash(sh *)'],
     idle: /^❯/m,
     prepare({ home, repo }, url) {
       put(join(home, '.claude.json'), {
@@ -74,6 +75,8 @@ trust_level = "trusted"
   },
   copilot: {
     args: [],
+    hooksFrom: 'claude',
+    allowMail: ['--allow-tool', 'agentmail'],
     idle: /\? help/,
     prepare({ home, repo }, url) {
       put(join(home, '.copilot/config.json'), { trustedFolders: [repo] });

@@ -1,8 +1,9 @@
+import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test as base } from 'vitest';
-import { until, World } from '../support/world.js';
+import { isAlive, until, World } from '../support/world.js';
 import { LAUNCH } from './launch.mjs';
 import { startMockModel } from './mock-model.mjs';
 
@@ -32,9 +33,18 @@ export class Stage extends World {
     this.lead = this.window('lead');
   }
 
-  /** Starts a client, and answers its first-run questions as a user would. */
-  async launch(client, name = client, extraArgs = []) {
-    const pane = this.window(name, { command: ['env', join(PROGRAMS, client), ...LAUNCH[client].args, ...extraArgs] });
+  /** Opens a shell, so that the client can end and be started again, and starts the client from it. */
+  async launch(client, name = client, { args = [], wrap = (line) => line } = {}) {
+    const shell = this.window(name, { command: ['env', 'PS1=ready$ ', 'bash', '--norc', '--noprofile'] });
+    const line = wrap([client, ...LAUNCH[client].args, ...args].map((word) => `'${word}'`).join(' '));
+    return this.start({ ...shell, client, name, line });
+  }
+
+  /** Starts the pane's client, and answers its first-run questions as a user would. */
+  async start(pane) {
+    const { client } = pane;
+    await this.shows(pane, /ready\$$/);
+    this.type(pane, `clear; ${pane.line}`);
     let idleLooks = 0;
     const isReady = async () => {
       await sleep(400);
@@ -49,15 +59,66 @@ export class Stage extends World {
     return pane;
   }
 
+  /** `setup`, a start and one turn: Codex fires its start event only with the first prompt. */
+  async connect(client, name = client) {
+    const { hooksFrom = client, allowMail = [] } = LAUNCH[client];
+    await this.ok(this.lead, 'setup', hooksFrom);
+    const pane = await this.launch(client, name, { args: allowMail });
+    await this.prompt(pane, `hello-${name}`);
+    await this.shows(pane, /TURN-DONE/);
+    await this.hasState(pane, 'idle');
+    return pane;
+  }
+
+  /** Kills the client's own processes, and leaves what they started. */
+  async kill(pane) {
+    const lines = execFileSync('ps', ['-ww', '-o', 'pid=,args=', '-g', String(pane.pid)], { encoding: 'utf8' });
+    const isClient = (line) => line.includes(pane.client) && !line.includes('agentmail ') && !line.includes('sh -c');
+    const pids = lines
+      .split('\n')
+      .filter(isClient)
+      .map((line) => Number.parseInt(line, 10));
+    pids.forEach(killIfAlive);
+    await until(`${pane.client} to die`, () => !pids.some(isAlive));
+    // It had no time to put the terminal back.
+    this.tmux('send-keys', '-R', '-t', pane.id, 'C-c');
+    this.type(pane, 'stty sane; printf "\\033c"');
+  }
+
+  keys(pane, ...keys) {
+    this.tmux('send-keys', '-t', pane.id, ...keys);
+  }
+
+  /** How often the pane's model has the text before it in its latest request. */
+  timesShown(pane, text) {
+    return this.model.requests.findLast((json) => json.includes(`hello-${pane.name}`)).split(text).length - 1;
+  }
+
+  /** Resolves once the mailman, having looked, gives this reason for leaving the pane alone. */
+  isHeld(pane, reason) {
+    const lines = () => this.log.split('\n').filter((line) => line.includes(`(${pane.id})`));
+    return this.waitFor(pane, `the mailman to say ${reason}`, () => reason.test(lines().at(-1) ?? ''));
+  }
+
+  isAllRead(pane) {
+    return this.waitFor(pane, 'all to be read', () =>
+      this.records(this.mailbox(pane.name)).every((each) => each.read_flag),
+    );
+  }
+
+  async submit(pane, text) {
+    this.keys(pane, '-l', text);
+    await this.shows(pane, text);
+    // Keys that come in a burst are taken for a paste, in which Enter is a new line.
+    await sleep(500);
+    this.keys(pane, 'Enter');
+  }
+
   /** Submits a prompt that makes the model play these steps. */
   async prompt(pane, name, steps = []) {
     this.model.scripts[name] = steps;
     const before = this.model.requests.length;
-    this.tmux('send-keys', '-t', pane.id, '-l', name);
-    await this.shows(pane, name);
-    // Keys that come in a burst are taken for a paste, in which Enter is a new line.
-    await sleep(500);
-    this.tmux('send-keys', '-t', pane.id, 'Enter');
+    await this.submit(pane, name);
     await this.waitFor(pane, `the prompt ${name}`, () => this.model.requests.length > before);
   }
 
@@ -76,9 +137,10 @@ export class Stage extends World {
     );
   }
 
-  hasStatus(pane, status) {
-    const record = () => this.records(this.statuses).find((each) => each.pane.endsWith(pane.id));
-    return this.waitFor(pane, `the status ${status}`, () => record()?.status === status);
+  hasState(pane, state) {
+    const current = async () =>
+      (await this.json(this.lead, 'recipients', '--long')).find(({ pane_id }) => pane_id === pane.id);
+    return this.waitFor(pane, `the state ${state}`, async () => (await current()).state === state || sleep(200));
   }
 
   /** The clients and the daemons that they leave behind: whatever runs with this stage's own HOME. */
@@ -125,3 +187,15 @@ export const test = base.extend({
     }
   },
 });
+
+/** A model step that waits until the test lets it go. `reached` resolves when the model has the request. */
+export function gate(step = {}) {
+  const held = {};
+  const opened = new Promise((resolve) => {
+    held.open = () => resolve(step);
+  });
+  held.reached = new Promise((resolve) => {
+    held.step = () => resolve() ?? opened;
+  });
+  return held;
+}

@@ -1,7 +1,7 @@
 import { existsSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { fakeClient } from '../support/agents.js';
+import { fakeClient, hookOf } from '../support/agents.js';
 import { NUDGE, test } from '../support/world.js';
 
 const USUAL = { prompt: 'UserPromptSubmit', tool: 'PostToolUse', approval: 'PermissionRequest', end: 'Stop' };
@@ -10,16 +10,6 @@ const EVENTS = {
   codex: USUAL,
   gemini: { prompt: 'BeforeAgent', tool: 'AfterTool', approval: 'Notification', end: 'AfterAgent' },
 };
-
-/** Returns a function that fires an event, and gives the hook's answer or null. */
-function hookOf(world, pane, client = 'claude') {
-  return async (hook_event_name, fields = {}) => {
-    const input = JSON.stringify({ hook_event_name, session_id: 'one', cwd: pane.cwd, ...fields });
-    const { stdout, stderr, exitCode } = await world.run(pane, ['hook', client], { input });
-    expect([stderr, exitCode]).toEqual(['', 0]);
-    return stdout ? JSON.parse(stdout) : null;
-  };
-}
 
 const statusIn = (world) => world.records(world.statuses)[0]?.status;
 

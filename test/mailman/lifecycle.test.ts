@@ -8,6 +8,14 @@ const pidFile = (world) => join(world.store, 'mailman.pid');
 const stopFile = (world) => join(world.store, '.stop');
 const leftovers = (world) => [pidFile(world), stopFile(world)].filter((file) => existsSync(file));
 
+const runningPid = async (world, pane) =>
+  JSON.parse((await world.run(pane, ['mailman', 'status', '--json'])).stdout).pid;
+
+function crash(pid) {
+  process.kill(pid, 'SIGKILL');
+  return until('its end', () => !isAlive(pid));
+}
+
 test.for(['mailman start', 'mailman --daemon', 'mailman start --daemon'])(
   '`%s` detaches until stopped',
   async (line, { world }) => {
@@ -46,11 +54,10 @@ test.for(Object.keys(ENDINGS))('in the foreground it ends cleanly on %s', async 
 
 test('after a crash it warns, starts, and announces the mail that came meanwhile', async ({ world }) => {
   const [a, b] = [world.window('a'), readerWindow(world, 'b')];
-  const pid = await world.startMailman(a);
-  process.kill(pid, 'SIGKILL');
-  await until('its end', () => !isAlive(pid));
-  await world.send(a, 'b', 'hi');
+  await crash(await world.startMailman(a));
+  // With this there, the send starts none.
   world.write(stopFile(world), '');
+  await world.send(a, 'b', 'hi');
   expect(await world.run(a, ['mailman', 'start'])).toMatchObject({
     stderr: 'Warning: Stale PID file found, cleaning up\n',
     exitCode: 0,
@@ -78,4 +85,41 @@ test('its log is capped', async ({ world }) => {
   const log = world.write(join(world.store, 'mailman.log'), 'x'.repeat(1024 * 1024));
   await world.startMailman(world.window('a'));
   expect(statSync(log).size).toBeLessThan(1000);
+});
+
+test('one that died is started again by the next send or hook, with its rate limit', async ({ world }) => {
+  const [a, b] = [world.window('a'), readerWindow(world, 'b')];
+  await crash((await world.json(a, 'mailman', 'start', '--rate-limit', '77')).pid);
+  await world.ok(a, 'cleanup');
+  await world.send(world.window('elsewhere', { cwd: world.repository('second') }), 'b', 'hi');
+  await expect.poll(b.lines).toEqual([NUDGE]);
+  expect(JSON.parse(world.read(join(world.store, 'mailman.json'))).rate_limit).toBe(77);
+  await crash(await runningPid(world, a));
+  await world.run(a, ['hook', 'claude'], { input: '{"hook_event_name":"PostToolUse"}' });
+  await expect.poll(() => runningPid(world, a)).toEqual(expect.any(Number));
+});
+
+test.for(['running', 'dead'])(
+  'one that was stopped while %s stays stopped until a start hook',
+  async (was, { world }) => {
+    const [a] = world.windows('a', 'b');
+    const pid = await world.startMailman(a);
+    if (was === 'dead') await crash(pid);
+    await world.ok(a, 'mailman', 'stop');
+    await world.send(a, 'b', 'hi');
+    await world.run(a, ['hook', 'claude'], { input: '{"hook_event_name":"Stop"}' });
+    // A successor that was started in spite of all would decide in the same way.
+    await world.ok(a, 'mailman', 'serve', '--successor');
+    expect([await runningPid(world, a), leftovers(world)]).toEqual([null, []]);
+    await world.run(a, ['hook', 'claude'], { input: '{"hook_event_name":"SessionStart"}' });
+    expect(await runningPid(world, a)).toEqual(expect.any(Number));
+  },
+);
+
+test('one from a newer build is left running, and doctor says so', async ({ world }) => {
+  const [a] = world.windows('a', 'b');
+  const pid = await world.startMailman(a);
+  world.write(join(world.store, 'mailman.json'), JSON.stringify({ build: { version: '999.0.0', sources: 'other' } }));
+  await world.ok(a, 'mailman', 'serve', '--successor');
+  expect(await world.ok(a, 'doctor')).toMatch(`warning  mailman   running (PID: ${pid}), but from a newer build`);
 });

@@ -187,8 +187,8 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
     now: time,
     veto: fc.constantFrom(undefined, undefined, 'ignored'),
     priority: fc.constantFrom('low', 'normal', 'urgent'),
-    status: fc.constantFrom(undefined, 'ready', 'work', 'offline'),
-    announcedAt: maybe(time),
+    state: fc.constantFrom(undefined, 'starting', 'idle', 'working', 'dialog', 'failing', 'offline', 'exited'),
+    delay: maybe(fc.record({ cause: fc.constantFrom('nudge', 'failure'), from: time, length: time })),
     idleSince: maybe(time),
     typing: fc.oneof(fc.constant(undefined), fc.record({ at: time, enters: fc.nat(3), interrupted: fc.boolean() })),
   });
@@ -203,7 +203,8 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
       seen.add(action);
       if (action !== 'paste' && action !== 'enter') return true;
       if (view.kind === 'shell' || view.kind === 'blocked') return false;
-      if (action === 'paste') return view.state === 'empty' && !fact.typing && !fact.veto && fact.status !== 'offline';
+      if (action === 'paste')
+        return view.state === 'empty' && !fact.typing && !fact.veto && !['offline', 'exited'].includes(fact.state);
       return view.state === 'nudge';
     }),
     { numRuns: 5000 },

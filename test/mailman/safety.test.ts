@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { fakeClient, lineReader, readerWindow } from '../support/agents.js';
+import { fakeClient, lineReader, readerWindow, shellWindow } from '../support/agents.js';
 import { ago, NUDGE, test } from '../support/world.js';
 
 const PASTE = `\x1b[200~${NUDGE}\x1b[201~`;
@@ -11,12 +11,6 @@ async function mailTo(world, address = 'b') {
   await world.startMailman(a);
   await world.send(a, address, 'hi');
   return a;
-}
-
-async function interactiveShell(world) {
-  const pane = world.window('b', { command: ['env', 'PS1=ready$ ', 'bash', '--norc', '--noprofile'] });
-  await world.shows(pane, /ready\$$/);
-  return pane;
 }
 
 describe.for(['claude', 'codex', 'gemini'])('%s', (style) => {
@@ -54,7 +48,7 @@ test('a dialog that opens after the paste gets no Enter', async ({ world }) => {
 });
 
 test('an interactive shell gets a notice and no keys', async ({ world }) => {
-  const b = await interactiveShell(world);
+  const b = await shellWindow(world, 'b');
   world.tmux('send-keys', '-t', b.id, '-l', 'touch ran ');
   await mailTo(world);
   await world.shows(b, /\[agentmail\] Check your agentmail: 1 unread message/);
@@ -69,7 +63,7 @@ test.for([
   [`node -e "require('net').createServer().listen('socket')"`, 'node'],
   ['tmux wait-for never', 'tmux'],
 ])('keys never queue up for a shell behind `%s`', async ([command, name], { world }) => {
-  const b = await interactiveShell(world);
+  const b = await shellWindow(world, 'b');
   world.type(b, command);
   await expect.poll(() => world.tmux('display', '-p', '-t', b.id, '#{pane_current_command}')).not.toBe('bash');
   await mailTo(world);
@@ -83,7 +77,7 @@ test.for([
   `node -e "process.stdin.on('data', (line) => console.log('got ' + line))"`,
 ])('`%s`, started from a shell, is woken', async (command, { world, skip }) => {
   skip(process.platform !== 'linux', 'only Linux shows what a process waits for');
-  const b = await interactiveShell(world);
+  const b = await shellWindow(world, 'b');
   await mailTo(world);
   await world.logs(/an interactive shell/);
   world.type(b, command);

@@ -28,7 +28,7 @@ async function installAndUse(world, source) {
   const [a, b] = world.windows('a', 'b');
   await world.shell(a, `${command} send b one && ${command} send b two`);
   expect((await world.shell(b, `${command} receive`)).stdout).toMatch(/\n\none$/);
-  expect(await (await connect(world, b, command)).call('receive')).toMatchObject({ message: 'two' });
+  expect(await (await connect(world, b, { command })).call('receive')).toMatchObject({ message: 'two' });
   expect(existsSync(join(prefix, 'lib/node_modules/tmux-agentmail/src'))).toBe(false);
 }
 

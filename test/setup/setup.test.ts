@@ -62,7 +62,7 @@ test("setup replaces the Go tool's entries and its own older ones", async ({ wor
   const hooks = {
     SessionStart: group('agentmail status ready && agentmail onboard', 'echo mine'),
     Stop: group('/usr/local/bin/agentmail status ready && agentmail receive --hook'),
-    PreToolUse: group('agentmail hook claude'),
+    PreCompact: group('agentmail hook claude'),
     'user-prompt-submit': { command: 'agentmail receive --hook' },
   };
   world.write(join(world.repo, FILES[0]), JSON.stringify({ hooks }, null, 2));
@@ -73,7 +73,7 @@ test("setup replaces the Go tool's entries and its own older ones", async ({ wor
   await world.ok(world.outside, 'setup', 'claude');
   const result = parsed(world, FILES[0]).hooks;
   expect(result.SessionStart[0]).toEqual(group('echo mine')[0]);
-  expect([result.Stop.length, result.PreToolUse, result['user-prompt-submit']]).toEqual([1, undefined, undefined]);
+  expect([result.Stop.length, result.PreCompact, result['user-prompt-submit']]).toEqual([1, undefined, undefined]);
   expect(contents(world)[0]).not.toMatch(/status ready|receive --hook/);
   expect(parsed(world, FILES[1]).mcpServers.agentmail).toEqual({
     command: 'agentmail',

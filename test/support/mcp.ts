@@ -3,8 +3,8 @@ import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
 import { expect, onTestFinished } from 'vitest';
 
 /** Connects the SDK's own client to `agentmail mcp`, run as that pane. */
-export async function connect(world, pane, command = world.command) {
-  const client = new Client({ name: 'test', version: '1.0.0' });
+export async function connect(world, pane, { command = world.command, name = 'test' } = {}) {
+  const client = new Client({ name, version: '1.0.0' });
   await client.connect(new StdioClientTransport({ command, args: ['mcp'], cwd: pane.cwd, env: pane.env }));
   onTestFinished(() => client.close());
   const text = async (name, input, isError, options?) => {

@@ -3,6 +3,7 @@ import { type Context, sharedDaemonAbove } from '../../agents/context.js';
 import { CLIENT_IDS, findClient } from '../../clients/index.js';
 import { AgentmailError, codeOf, explain } from '../../errors.js';
 import { handleEvent } from '../../hooks/handle-event.js';
+import { eventNameOf } from '../../hooks/payload.js';
 import { logFault } from '../../store/logs.js';
 import { userStore } from '../../store/workspace.js';
 import { bestEffort } from '../../system/files.js';
@@ -30,8 +31,8 @@ export async function runHook(id = '', headStart?: HeadStart): Promise<number> {
     if (!isInPane(context)) return 0;
     context.sharedDaemon ??= sharedDaemonAbove(process.env, [client]);
     await handleEvent(await withHeadStart(context, headStart), {
-      profile: client.hooks,
-      event,
+      client,
+      raw: event,
       folder: workingFolder(),
       answer: printJson,
     });
@@ -54,7 +55,7 @@ async function readEvent(): Promise<JsonObject> {
     const event = /\}\s*$/.test(chunk.subarray(-8).toString())
       ? parseObject(Buffer.concat(chunks).toString())
       : undefined;
-    if (typeof event?.hook_event_name === 'string') return event;
+    if (event && eventNameOf(event) !== undefined) return event;
     if (event) break;
   }
   const hint = 'This command is for a client to run; `agentmail setup` writes its hooks.';

@@ -1,5 +1,5 @@
 import { explain } from '../../errors.js';
-import type { StartReport } from '../../mailman/control.js';
+import { prepareSuccession, type StartReport } from '../../mailman/control.js';
 import { runMailman } from '../../mailman/daemon.js';
 import { rateLimitFrom } from '../../mailman/rate.js';
 import { appendToLog, mailmanLogPath } from '../../store/logs.js';
@@ -24,14 +24,17 @@ export async function runInForeground(rateLimit: number = rateLimitFrom(process.
   return 0;
 }
 
-/** The child that `mailman start` detaches. */
-export async function runDetached(): Promise<number> {
+/** The child that `mailman start` detaches, or with `successor` a send or a hook. */
+export async function runDetached({ successor }: { successor?: boolean }): Promise<number> {
   const report: StartReport = { warnings: [] };
   const context = commandContext((warning) => report.warnings.push(warning));
   const log = (line: string): void => void appendToLog(mailmanLogPath(context.store), stamped(line));
   const tellParent = (): void => bestEffort(() => printLine(JSON.stringify(report)));
   try {
+    const succession = successor ? await prepareSuccession(context) : undefined;
+    if (successor && !succession) return 0;
     const onStarted = (): void => {
+      succession?.release();
       log(STARTED);
       tellParent();
     };
@@ -39,6 +42,7 @@ export async function runDetached(): Promise<number> {
     return 0;
   } catch (thrown) {
     const { code, message, hint } = explain(thrown);
+    if (successor) log(`A new mailman could not start: ${message}`);
     report.error = { code, message, hint };
     tellParent();
     return 1;

@@ -1,5 +1,6 @@
 import { locateCaller, notInTmux } from '../../agents/context.js';
 import { listRecipients, type Recipient } from '../../agents/recipients.js';
+import { stateWord } from '../../agents/state.js';
 import { AgentmailError } from '../../errors.js';
 import { describeRecipients, unreadCount } from '../../mail/directory.js';
 import { table } from '../../text/columns.js';
@@ -24,7 +25,7 @@ export async function runRecipients(flags: RecipientsFlags): Promise<number> {
   const details = describeRecipients(context);
   const rows = details.map((each) => {
     const groups = each.groups.map((group) => `@${group}`).join(',');
-    const cells = [each.pane_id, each.name, groups, each.status, each.program, String(each.unread)];
+    const cells = [each.pane_id, each.name, groups, stateWord(each), each.program, String(each.unread)];
     return [label(each), ...cells.map((cell) => oneLine(cell || '-'))];
   });
   return report(flags, details, table([['ADDRESS', 'PANE', 'NAME', 'GROUPS', 'STATUS', 'PROGRAM', 'UNREAD'], ...rows]));

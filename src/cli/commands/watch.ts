@@ -1,3 +1,4 @@
+import { stateWord } from '../../agents/state.js';
 import { preview } from '../../mail/format.js';
 import { bestEffort } from '../../system/files.js';
 import { HOUR } from '../../system/time.js';
@@ -32,8 +33,8 @@ function describe(event: WatchEvent): string {
     const { id, from, to, message } = event.message;
     return `#${id} ${from} -> ${to}: ${preview(message, 200)}`;
   }
-  const { address, status, unread, reason } = event.agent;
-  return `${address}: ${status ?? 'no status'}, ${unread} unread${reason ? `, ${reason}` : ''}`;
+  const { address, unread, reason } = event.agent;
+  return `${address}: ${stateWord(event.agent) ?? 'no status'}, ${unread} unread${reason ? `, ${reason}` : ''}`;
 }
 
 async function showBoard(): Promise<number> {

@@ -73,5 +73,6 @@ function defineMailman(mailman: AgentmailCommand): void {
 
   mailman
     .command('serve', { hidden: true })
-    .runs(async () => (await import('../commands/mailman-run.js')).runDetached());
+    .option('--successor')
+    .runs(async (flags: { successor?: boolean }) => (await import('../commands/mailman-run.js')).runDetached(flags));
 }

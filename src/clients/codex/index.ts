@@ -1,13 +1,24 @@
-import type { Client } from '../client.js';
-import { COMMON_EVENTS } from '../common.js';
+import { isObject, type JsonObject } from '../../text/json.js';
+import type { Client, TranscriptStep } from '../client.js';
+import { addContext, COMMON_EVENTS } from '../common.js';
 import { findMarkedBox, hintLike } from '../input-box.js';
 import { sharedDaemon } from './daemon.js';
 import { settings } from './settings.js';
+
+/** A failed turn raises no hook, so this is the only trace of one. Tools' outputs are written once the answer is whole. */
+function transcriptStep({ type: kind, payload }: JsonObject): TranscriptStep | undefined {
+  const { type = '', role, error } = isObject(payload) ? payload : {};
+  if (kind === 'event_msg') return type === 'task_complete' && error ? 'failure' : undefined;
+  if (kind !== 'response_item') return undefined;
+  if (role === 'user' || String(type).endsWith('_output')) return 'request';
+  return role === 'assistant' || type === 'reasoning' || String(type).endsWith('_call') ? 'answer' : undefined;
+}
 
 export const codex: Client = {
   id: 'codex',
   name: 'Codex',
   program: /(^|\/)codex(\.js|-[\w-]*(musl|gnu|darwin))?$/,
+  marker: 'CODEX_THREAD_ID',
   screen: {
     title: /(^|\| )codex$/,
     signature: />_ OpenAI Codex|^─{20,}\n›(?:\s|$)/m,
@@ -16,13 +27,22 @@ export const codex: Client = {
     busy: { title: /^[\u2800-\u28ff] /, progressLine: /^[•◦] [^(]*\((\d+[hms] )+• esc to interrupt\)( ·|$)/ },
     dialogTitle: /Action Required/,
   },
+  // With a model that it does not know it keeps about 11 KB.
+  mcp: { name: /^codex/, resultBytes: 9000 },
+  transcriptStep,
+  isSubagent({ env, meta, session }) {
+    const thread = meta?.threadId ?? env.CODEX_THREAD_ID;
+    return session !== undefined && thread !== undefined && thread !== session;
+  },
   hooks: {
     events: { ...COMMON_EVENTS, Interrupt: 'interrupt' },
     // It allows these two no more than 3 s.
     timeout: (event) => (event === 'exit' || event === 'interrupt' ? 3 : 30),
+    addContext,
     // Its cap is about 2,500 tokens.
     outputBytes: 6000,
     escapesAngles: false,
+    keepsUnsent: true,
   },
   settings,
   sharedDaemon,

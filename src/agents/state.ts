@@ -1,0 +1,81 @@
+// An agent's state is derived here and nowhere else.
+
+import type { State } from '../agent-state.js';
+import { CLIENTS } from '../clients/index.js';
+import type { StatusRecord } from '../store/statuses.js';
+import { SECOND } from '../system/time.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { isProcessGone, type LiveContext } from './context.js';
+import { programIn } from './foreground.js';
+import { isScript } from './programs.js';
+import { type PaneStatus, type Status, statusReader } from './status.js';
+import { lastFailure } from './transcript.js';
+
+export interface AgentReport {
+  /** Undefined when nothing is known. */
+  state: State | undefined;
+  /** The same, in the words of `agentmail status`. */
+  status: Status | undefined;
+  /** With `failing`: when, and how many turns in a row. */
+  failure?: { at: number; count: number };
+  /** What the agent that is there now last reported. */
+  reported?: PaneStatus | undefined;
+}
+
+/** A client that has ended its session still shows its prompt for a moment. */
+const TIME_TO_EXIT = 3 * SECOND;
+const STATES: Record<Status, State> = { ready: 'idle', work: 'working', offline: 'offline' };
+
+const EXITED: AgentReport = { state: 'exited', status: 'offline' };
+const STARTING: AgentReport = { state: 'starting', status: undefined };
+const UNKNOWN: AgentReport = { state: undefined, status: undefined };
+
+export function stateReader(context: LiveContext): (pane: Pane) => AgentReport {
+  const statusOf = statusReader(context);
+  const known = new Map<string, AgentReport>();
+  return (pane) => {
+    const report = known.get(pane.key) ?? stateOf(context, pane, statusOf(pane));
+    known.set(pane.key, report);
+    return report;
+  };
+}
+
+export function stateOf(context: LiveContext, pane: Pane, reported: PaneStatus | undefined): AgentReport {
+  if (pane.dead) return EXITED;
+  if (!reported) return UNKNOWN;
+  const { record, status, updatedAt } = reported;
+  const token = record.agent?.process;
+  if (token && isProcessGone(context, token)) return afterExit(pane, token);
+  if (record.ended && status === 'offline') {
+    // Codex ends a session on /new, and says nothing of the next one until its first prompt.
+    const isStillOpen = context.now() - updatedAt > TIME_TO_EXIT && programIn(pane.pid).kind === 'client';
+    return isStillOpen ? STARTING : EXITED;
+  }
+  const failure = failureOf(record, updatedAt);
+  if (failure) return { state: 'failing', status: 'ready', failure, reported };
+  return { state: status && (record.dialog ? 'dialog' : STATES[status]), status, reported };
+}
+
+/** What an agent reported says nothing of the program that follows it in the pane. */
+function afterExit(pane: Pane, token: string): AgentReport {
+  const program = programIn(pane.pid);
+  if (program.kind === 'client') return STARTING;
+  const exitedStart = Number(token.split('-')[1]);
+  const hasNewScript =
+    program.kind === 'other' && program.active.some(({ argv, started }) => started > exitedStart && isScript(argv));
+  return hasNewScript ? UNKNOWN : EXITED;
+}
+
+export function failureOf(record: StatusRecord, updatedAt: number): AgentReport['failure'] {
+  const count = (record.earlier_failures ?? 0) + 1;
+  if (record.failed) return { at: updatedAt, count };
+  // Some clients raise no event for it.
+  const client = record.status === 'work' && CLIENTS.find(({ id }) => id === record.agent?.client);
+  const at = client ? lastFailure(client, record.transcript) : undefined;
+  return at !== undefined && at >= updatedAt ? { at, count } : undefined;
+}
+
+/** For a table: the status, except where the state says more than a status can. */
+export function stateWord({ state, status }: { state?: State | null; status?: Status | null }): string | undefined {
+  return state === 'failing' || state === 'exited' ? state : (status ?? undefined);
+}

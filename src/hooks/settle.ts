@@ -1,0 +1,74 @@
+import type { ClientHooks, HookPayload } from '../clients/client.js';
+import { confirmSeen, giveBack, traceHandover } from '../mail/handover.js';
+import type { Handover } from '../store/handovers.js';
+import { SECOND, sleep } from '../system/time.js';
+import type { JsonObject } from '../text/json.js';
+
+/** A client writes its transcript a moment after the fact. */
+const TRANSCRIPT_LAG = SECOND;
+
+type Trace = ReturnType<typeof traceHandover>;
+
+/** Decides, from one more event, what became of the mail that the agent holds. */
+export async function settleHeldMail(
+  held: Handover[],
+  hooks: ClientHooks,
+  payload: HookPayload,
+  now: number,
+): Promise<void> {
+  const deadline = performance.now() + TRANSCRIPT_LAG;
+  // What was handed over since this process began came from another hook for the same event, or for one beside it.
+  for (const handover of held.filter(({ at }) => at <= performance.timeOrigin)) {
+    let trace = traceHandover(handover);
+    while (
+      trace === 'absent' &&
+      verdictOn(handover, trace, hooks, payload) === 'dropped' &&
+      performance.now() < deadline
+    ) {
+      await sleep(20);
+      trace = traceHandover(handover);
+    }
+    const verdict = verdictOn(handover, trace, hooks, payload);
+    if (verdict === 'seen') await confirmSeen(handover, now);
+    else if (verdict === 'dropped') giveBack(handover);
+  }
+}
+
+/** The reply to a subagent's own `ask` is the subagent's, and will never be in the agent's transcript. */
+export async function settleSubagentReplies(
+  held: Handover[],
+  { event, tool }: HookPayload,
+  raw: JsonObject,
+  now: number,
+): Promise<void> {
+  if (event !== 'tool' || !/agentmail(__|[-_])ask$/.test(tool)) return;
+  const json = JSON.stringify(raw);
+  for (const handover of held) if (json.includes(handover.entry.message.id)) await confirmSeen(handover, now);
+}
+
+function verdictOn(
+  { entry, isRepeat }: Handover,
+  trace: Trace,
+  { keepsUnsent }: ClientHooks,
+  { event, isMidTurn, prompt }: HookPayload,
+): 'seen' | 'dropped' | undefined {
+  if (trace === 'answered') return 'seen';
+  switch (event) {
+    case 'turn-end':
+      // Only once, or a transcript in a form that we do not know would bring it back for ever.
+      return trace === 'absent' && !isRepeat ? 'dropped' : 'seen';
+    case 'prompt':
+    case 'failure':
+    case 'interrupt':
+      // A turn that mail has continued starts again with that mail as its prompt.
+      if (prompt.includes(entry.message.id)) return undefined;
+      return keepsUnsent && trace !== 'absent' ? undefined : 'dropped';
+    case 'start':
+      return isMidTurn ? undefined : 'dropped';
+    case 'exit':
+      return 'dropped';
+    default:
+      // A tool may have been called in the same answer as the one that brought the mail.
+      return undefined;
+  }
+}

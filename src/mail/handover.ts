@@ -1,0 +1,45 @@
+import { type CallerContext, isProcessGone, type LiveContext } from '../agents/context.js';
+import { isGone } from '../agents/ownership.js';
+import { storesOf } from '../agents/stores.js';
+import { traceText, transcriptSize } from '../agents/transcript.js';
+import { CLIENTS } from '../clients/index.js';
+import { type Handover, type Holder, listHandovers, removeHandover, saveHandover } from '../store/handovers.js';
+import { markRead } from '../store/mailbox.js';
+import type { StatusRecord } from '../store/statuses.js';
+import type { Pane } from '../tmux/snapshot.js';
+
+/** Undefined unless the agent has hooks, since nothing else would ever say that it went on. */
+export function holderFor(
+  { caller }: CallerContext,
+  { agent, transcript }: Partial<StatusRecord> = {},
+): Holder | undefined {
+  if (!agent || transcript === undefined) return undefined;
+  return { pane: caller.key, ...agent, transcript, transcript_size: transcriptSize(transcript) ?? 0 };
+}
+
+export function isHeld(context: LiveContext, { holder }: Handover): boolean {
+  return holder !== undefined && !isProcessGone(context, holder.process) && !isGone(context, holder.pane);
+}
+
+export function heldMail(context: LiveContext, pane: Pane): Handover[] {
+  return storesOf(context, pane)
+    .flatMap(listHandovers)
+    .filter((handover) => handover.holder?.pane === pane.key && isHeld(context, handover));
+}
+
+/** What its holder's transcript says of it. */
+export function traceHandover({ holder, entry }: Handover): ReturnType<typeof traceText> {
+  const client = CLIENTS.find(({ id }) => id === holder?.client);
+  return holder && client && traceText(client, holder.transcript, holder.transcript_size, entry.message.id);
+}
+
+/** In this order, so that no reader ever finds it unread and free. */
+export async function confirmSeen({ entry }: Pick<Handover, 'entry'>, now: number): Promise<void> {
+  await markRead(entry, now);
+  removeHandover(entry);
+}
+
+/** It will come again, as a repeat. */
+export function giveBack(handover: Handover): void {
+  saveHandover({ ...handover, holder: undefined });
+}

@@ -1,0 +1,34 @@
+import type { Context } from '../agents/context.js';
+import { failureOf } from '../agents/state.js';
+import { localStores } from '../agents/stores.js';
+import { transcriptSize } from '../agents/transcript.js';
+import { confirmSeen, traceHandover } from '../mail/handover.js';
+import { listHandovers } from '../store/handovers.js';
+import { readStatuses } from '../store/statuses.js';
+import { timeOf } from '../text/json.js';
+
+/**
+ * Returns a check to run about once a second, for what only shows in the clients' transcripts: that a model has gone
+ * on with its mail, and that a turn has failed. It calls no tmux, and reads only the transcripts that have grown.
+ */
+export function transcriptMonitor(context: Context, onFailure: () => void): () => Promise<void> {
+  let sizes = new Map<string, number | undefined>();
+  return async () => {
+    const before = sizes;
+    sizes = new Map();
+    const hasGrown = (path = ''): boolean => {
+      if (!sizes.has(path)) sizes.set(path, transcriptSize(path));
+      return sizes.get(path) !== before.get(path);
+    };
+    for (const store of localStores(context)) {
+      for (const handover of listHandovers(store)) {
+        if (hasGrown(handover.holder?.transcript) && traceHandover(handover) === 'answered')
+          await confirmSeen(handover, context.now());
+      }
+      for (const record of readStatuses(store)) {
+        const isNews = record.status === 'work' && hasGrown(record.transcript);
+        if (isNews && failureOf(record, timeOf(record.updated_at) ?? 0)) onFailure();
+      }
+    }
+  };
+}

@@ -1,0 +1,148 @@
+// Mail and state through API errors, kills and size caps.
+import { describe, expect } from 'vitest';
+import { isAlive, NUDGE } from '../support/world.js';
+import { gate, test } from './stage.js';
+
+const LOOK_UP = { tool: 'history', input: { grep: 'nothing' } };
+const REPEAT = 'delivered before';
+
+describe.for(['claude', 'codex', 'gemini', 'copilot'])('%s', (client) => {
+  test('a turn that fails with mail in it shows as failing, and is tried again after 30 s', async ({ stage }) => {
+    const pane = await stage.connect(client);
+    const end = gate({ text: 'ending' });
+    await stage.prompt(pane, 'long-job', [end.step]);
+    await stage.send(stage.lead, client, 'the-secret');
+    stage.model.outage = 400;
+    end.open();
+    await stage.hasState(pane, 'failing');
+    const { at, json } = stage.model.refused.at(-1);
+    expect([json.includes('the-secret'), stage.records(stage.mailbox(client))[0].read_flag]).toEqual([true, false]);
+    stage.model.outage = undefined;
+    await stage.modelSees(pane, 'the-secret');
+    expect(Date.now() - at).toBeGreaterThanOrEqual(30_000);
+    await stage.hasState(pane, 'idle');
+    await stage.isAllRead(pane);
+    expect(stage.timesShown(pane, 'the-secret')).toBe(1);
+  });
+
+  test('killed, it shows as exited, and only what it had not gone on with comes to the next one', async ({ stage }) => {
+    const pane = await stage.connect(client);
+    const [first, second, never] = [gate(LOOK_UP), gate(LOOK_UP), gate()];
+    await stage.prompt(pane, 'long-job', [first.step, second.step, never.step]);
+    await stage.send(stage.lead, client, 'went-on-with');
+    first.open();
+    await second.reached;
+    await stage.send(stage.lead, client, 'died-with');
+    second.open();
+    await never.reached;
+    await stage.waitFor(pane, 'the first to be read', () => stage.records(stage.mailbox(client))[0].read_flag);
+    await stage.kill(pane);
+    await stage.hasState(pane, 'exited');
+    expect((await stage.run(stage.lead, ['send', client, 'sent-later'])).stderr).toContain('has exited');
+    await stage.start(pane);
+    const request = await stage.modelSees(pane, 'sent-later');
+    expect(['died-with', REPEAT, 'went-on-with'].map((text) => request.includes(text))).toEqual([true, true, false]);
+  });
+
+  test('45 KB through MCP reaches the model whole, in pieces', async ({ stage }) => {
+    const pane = await stage.connect(client);
+    // One character each, since a piece may end anywhere.
+    const marks = Array.from({ length: 90 }, (_, index) => String.fromCodePoint(0x4e00 + index));
+    const more = (json) => {
+      const [, id, offset] = [...json.matchAll(/with id \\+"(\w{8})\\+" and offset (\d+)/g)].at(-1);
+      return json.includes('=the-end=') ? {} : { tool: 'history', input: { id, offset: Number(offset) } };
+    };
+    stage.model.scripts[NUDGE] = [{ tool: 'receive' }, ...Array(10).fill(more)];
+    await stage.send(stage.lead, client, `${marks.map((mark) => mark + '"a line"\n'.repeat(55)).join('')}=the-end=`);
+    const request = await stage.modelSees(pane, '=the-end=');
+    expect(marks.filter((mark) => !request.includes(mark))).toEqual([]);
+    await stage.isAllRead(pane);
+  });
+});
+
+test.for([
+  ['claude', 429],
+  ['codex', 529],
+])('%s is woken again after a %i, though its mail is read', async ([client, status], { stage }) => {
+  const pane = await stage.connect(client);
+  const refuse = () => {
+    stage.model.outage = status;
+    return LOOK_UP;
+  };
+  stage.model.scripts[NUDGE] = [{ tool: 'receive' }, refuse];
+  await stage.send(stage.lead, client, 'the-secret');
+  await stage.hasState(pane, 'failing');
+  await stage.isAllRead(pane);
+  stage.model.scripts[NUDGE] = [];
+  stage.model.outage = undefined;
+  const before = stage.model.requests.length;
+  await stage.waitFor(pane, 'another request', () => stage.model.requests.length > before);
+  expect([stage.timesShown(pane, 'the-secret'), stage.log.match(/: nudged/g).length]).toEqual([1, 2]);
+});
+
+test("Copilot CLI, on Claude Code's hooks, is briefed and gets mail once, after a tool and at the end", async ({
+  stage,
+}) => {
+  const pane = await stage.connect('copilot');
+  await stage.modelSees(pane, 'You are `work:copilot.0`');
+  const [tool, end] = [gate(LOOK_UP), gate({ text: 'ending' })];
+  await stage.prompt(pane, 'long-job', [tool.step, end.step]);
+  const filler = '7f3a9c'.repeat(1480);
+  for (const [step, text] of [
+    [tool, 'after-tool'],
+    [end, 'at-the-end'],
+  ]) {
+    await stage.send(stage.lead, 'copilot', `${filler}-${text}`);
+    step.open();
+    await stage.modelSees(pane, `${filler}-${text}`);
+  }
+  await stage.isAllRead(pane);
+  expect([stage.timesShown(pane, '-after-tool'), stage.timesShown(pane, '-at-the-end')]).toEqual([1, 1]);
+});
+
+test.for([
+  ['gemini', { name: 'read_file', input: { file_path: 'missing.txt' } }],
+  ['claude', { name: 'Read', input: { file_path: 'missing.txt' } }],
+])('mail that comes while a tool of %s fails reaches the model once', async ([client, call], { stage }) => {
+  const pane = await stage.connect(client);
+  const failing = gate(call);
+  await stage.prompt(pane, 'long-job', [failing.step]);
+  await stage.send(stage.lead, client, 'the-secret');
+  failing.open();
+  expect(await stage.modelSees(pane, 'the-secret')).not.toContain(REPEAT);
+  await stage.isAllRead(pane);
+});
+
+test('a Codex that is quit and started again is woken before its first prompt', async ({ stage }) => {
+  const pane = await stage.connect('codex');
+  await stage.submit(pane, '/quit');
+  await stage.hasState(pane, 'exited');
+  await stage.start(pane);
+  await stage.send(stage.lead, 'codex', 'the-secret');
+  await stage.modelSees(pane, 'the-secret');
+});
+
+test.for([
+  ['claude', '/clear'],
+  ['codex', '/new'],
+  ['gemini', '/clear'],
+])('%s is woken and briefed after %s', async ([client, command], { stage }) => {
+  const pane = await stage.connect(client);
+  await stage.submit(pane, command);
+  await stage.waitFor(pane, 'a new session', () => !stage.screen(pane).includes('TURN-DONE'));
+  await stage.send(stage.lead, client, 'the-secret');
+  const request = await stage.modelSees(pane, 'the-secret');
+  expect([request.includes(`You are \`work:${client}.0\``), request.includes(`hello-${client}`)]).toEqual([
+    true,
+    false,
+  ]);
+});
+
+test('a mailman that was killed is started again by the next send, and wakes the agent', async ({ stage }) => {
+  const pane = await stage.connect('claude');
+  const { pid } = await stage.json(stage.lead, 'mailman', 'status');
+  process.kill(pid, 'SIGKILL');
+  await stage.waitFor(pane, 'its end', () => !isAlive(pid));
+  await stage.send(stage.lead, 'claude', 'the-secret');
+  await stage.modelSees(pane, 'the-secret');
+});
