@@ -11,10 +11,11 @@ const folder = ({ project, env }: SetupScope): string =>
 const SUBAGENT_TOOL = 'invoke_agent';
 
 /** An answer is written again each time that one of its tool calls changes, and only then has `toolCalls`. */
-function transcriptStep({ type, content, toolCalls }: JsonObject): TranscriptStep | undefined {
+function transcriptStep({ type, content, tokens, toolCalls }: JsonObject): TranscriptStep | undefined {
   if (type === 'user') return 'request';
   if (type === 'error') return String(content).startsWith('[API Error') ? 'failure' : undefined;
-  return type === 'gemini' && typeof content === 'string' && !toolCalls ? 'answer' : undefined;
+  // One that it writes itself, after an interruption, has a list for its content and no tokens.
+  return type === 'gemini' && (typeof content === 'string' || tokens) && !toolCalls ? 'answer' : undefined;
 }
 
 /** A subagent's events look like the agent's own, but the agent's transcript shows the call that is still open. */

@@ -12,12 +12,11 @@ describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
     await stage.modelSees(pane, `You are \`work:${client}.0\``);
     for (const text of ['first-secret', 'second-secret']) {
       await stage.send(stage.lead, client, text);
-      expect(await stage.modelSees(pane, text)).toContain(NUDGE);
+      await stage.modelSees(pane, text);
       await stage.hasState(pane, 'idle');
     }
     await stage.isAllRead(pane);
-    expect([stage.timesShown(pane, 'first-secret'), stage.timesShown(pane, 'second-secret')]).toEqual([1, 1]);
-    expect(stage.log.match(/: nudged/g)).toHaveLength(2);
+    expect([stage.hasRepeats, stage.nudges]).toEqual([false, 2]);
     const findings = await stage.json(stage.lead, 'doctor');
     expect(findings.filter(({ check }) => [client, 'hooks'].includes(check))).toMatchObject([{ level: 'ok' }]);
   });
@@ -35,8 +34,7 @@ describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
     await stage.modelSees(pane, `${filler}-at-the-end`);
     await stage.hasState(pane, 'idle');
     await stage.isAllRead(pane);
-    expect([stage.timesShown(pane, '-after-tool'), stage.timesShown(pane, '-at-the-end')]).toEqual([1, 1]);
-    expect(stage.log).not.toContain('nudged');
+    expect([stage.hasRepeats, stage.nudges]).toEqual([false, 0]);
   });
 
   test('a turn that mail keeps continuing loses none of it', async ({ stage }) => {
@@ -48,7 +46,7 @@ describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
     for (const text of texts) await stage.send(stage.lead, client, text);
     end.open();
     for (const text of texts) await stage.modelSees(pane, text.slice(-12));
-    expect(stage.log).toContain('nudged');
+    expect([stage.hasRepeats, stage.nudges > 0]).toEqual([false, true]);
   });
 
   test('with hooks, mail leaves a dialog untouched, and wakes the agent after Esc', async ({ stage }) => {

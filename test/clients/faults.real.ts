@@ -22,7 +22,8 @@ describe.for(['claude', 'codex', 'gemini', 'copilot'])('%s', (client) => {
     expect(Date.now() - at).toBeGreaterThanOrEqual(30_000);
     await stage.hasState(pane, 'idle');
     await stage.isAllRead(pane);
-    expect(stage.timesShown(pane, 'the-secret')).toBe(1);
+    // The others still have it in their context.
+    expect(stage.hasRepeats).toBe(client === 'gemini');
   });
 
   test('killed, it shows as exited, and only what it had not gone on with comes to the next one', async ({ stage }) => {
@@ -77,7 +78,7 @@ test.for([
   stage.model.outage = undefined;
   const before = stage.model.requests.length;
   await stage.waitFor(pane, 'another request', () => stage.model.requests.length > before);
-  expect([stage.timesShown(pane, 'the-secret'), stage.log.match(/: nudged/g).length]).toEqual([1, 2]);
+  expect([stage.hasRepeats, stage.nudges]).toEqual([false, 2]);
 });
 
 test("Copilot CLI, on Claude Code's hooks, is briefed and gets mail once, after a tool and at the end", async ({
@@ -97,7 +98,7 @@ test("Copilot CLI, on Claude Code's hooks, is briefed and gets mail once, after 
     await stage.modelSees(pane, `${filler}-${text}`);
   }
   await stage.isAllRead(pane);
-  expect([stage.timesShown(pane, '-after-tool'), stage.timesShown(pane, '-at-the-end')]).toEqual([1, 1]);
+  expect(stage.hasRepeats).toBe(false);
 });
 
 test.for([
@@ -129,6 +130,7 @@ test.for([
 ])('%s is woken and briefed after %s', async ([client, command], { stage }) => {
   const pane = await stage.connect(client);
   await stage.submit(pane, command);
+  if (client === 'codex') await stage.shows(pane, /Where should/).then(() => stage.keys(pane, 'Enter'));
   await stage.waitFor(pane, 'a new session', () => !stage.screen(pane).includes('TURN-DONE'));
   await stage.send(stage.lead, client, 'the-secret');
   const request = await stage.modelSees(pane, 'the-secret');

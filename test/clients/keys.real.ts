@@ -13,7 +13,6 @@ const SHELL_MODE = {
   copilot: /exit shell mode/,
   qwen: /shell mode/,
 };
-const nudges = (stage) => stage.model.requests.filter((json) => json.includes(NUDGE)).length;
 
 describe.for(['claude', 'codex', 'gemini', 'opencode', 'copilot', 'pi', 'qwen'])('%s, with no hooks', (client) => {
   test('gets no key in a turn, an approval dialog, a draft or its shell mode, and is woken after them', async ({
@@ -38,7 +37,7 @@ describe.for(['claude', 'codex', 'gemini', 'opencode', 'copilot', 'pi', 'qwen'])
     const staysAlone = async (reason) => {
       stage.keys(pane, '-X', 'cancel');
       await stage.isHeld(pane, reason);
-      expect([stage.screen(pane).includes(NUDGE), nudges(stage)]).toEqual([false, 0]);
+      expect([stage.screen(pane).includes(NUDGE), stage.nudges]).toEqual([false, 0]);
       stage.tmux('copy-mode', '-t', pane.id);
       await stage.isHeld(pane, /copy mode/);
     };
@@ -72,11 +71,11 @@ describe.for(['claude', 'codex', 'gemini', 'opencode', 'copilot', 'pi', 'qwen'])
     await stage.startMailman(stage.lead);
     for (const count of [1, 2]) {
       await stage.send(stage.lead, client, 'hi');
-      await stage.waitFor(pane, `nudge ${count}`, () => nudges(stage) >= count);
+      await stage.waitFor(pane, `nudge ${count}`, () => stage.nudges >= count);
       await stage.shows(pane, /or esc interrupt/);
       await stage.drain(pane);
     }
-    expect(stage.model.requests.at(-1).split(NUDGE)).toHaveLength(3);
+    expect(stage.nudges).toBe(2);
   });
 });
 
@@ -92,12 +91,11 @@ test("Claude Code's list of agents gets no key, and the session that it moved go
   stage,
 }) => {
   const pane = await stage.connect('claude');
-  stage.keys(pane, 'Left');
-  await stage.shows(pane, /describe a task for a new session/);
+  const goBack = await stage.openAgentList(pane);
   await stage.send(stage.lead, 'claude', 'the-secret');
   await stage.isHeld(pane, /no idle prompt/);
-  expect([stage.screen(pane).includes('describe a task for a new session'), nudges(stage)]).toEqual([true, 0]);
-  stage.keys(pane, 'Escape');
+  expect([stage.screen(pane).includes('describe a task for a new session'), stage.nudges]).toEqual([true, 0]);
+  await goBack();
   expect(await stage.modelSees(pane, 'the-secret')).toContain('hello-claude');
   await stage.isAllRead(pane);
 });

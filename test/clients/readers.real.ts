@@ -1,7 +1,7 @@
 // Who gets a pane's mail. A model is known by the prompt that its conversation began with.
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { isAlive, NUDGE } from '../support/world.js';
+import { isAlive } from '../support/world.js';
 import { gate, test } from './stage.js';
 
 const strays = (stage, pane, text) =>
@@ -59,10 +59,7 @@ test('`claude --bg` neither reads nor sends as the pane that started its daemon'
     end.step,
   ];
   // The list of agents starts a daemon that stays below the pane's client.
-  stage.keys(pane, 'Left');
-  await stage.shows(pane, /describe a task for a new session/);
-  stage.keys(pane, 'Escape');
-  await stage.shows(pane, /manual mode/);
+  await (await stage.openAgentList(pane))();
   await stage.prompt(pane, 'long-job', [busy.step]);
   await stage.send(stage.lead, 'claude', 'the-secret');
   stage.window('other', { command: ['sh', '-c', 'claude --bg helper-job --allowedTools mcp__agentmail; cat'] });
@@ -121,7 +118,7 @@ test.for(['claude', 'codex', 'gemini'])(
     stage.keys(pane, 'Escape');
     await stage.shows(pane, /interrupted|cancelled/i);
     await stage.send(stage.lead, client, '--priority', 'urgent', 'the-secret');
-    const request = await stage.modelSees(pane, 'the-secret');
-    expect([request.includes(NUDGE), request.includes('delivered before')]).toEqual([true, false]);
+    await stage.modelSees(pane, 'the-secret');
+    expect([stage.nudges, stage.hasRepeats]).toEqual([1, false]);
   },
 );

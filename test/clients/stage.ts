@@ -43,7 +43,7 @@ export class Stage extends World {
   /** Starts the pane's client, and answers its first-run questions as a user would. */
   async start(pane) {
     const { client } = pane;
-    await this.shows(pane, /ready\$$/);
+    await this.shows(pane, /ready\$$/m);
     this.type(pane, `clear; ${pane.line}`);
     let idleLooks = 0;
     const isReady = async () => {
@@ -73,7 +73,7 @@ export class Stage extends World {
   /** Kills the client's own processes, and leaves what they started. */
   async kill(pane) {
     const lines = execFileSync('ps', ['-ww', '-o', 'pid=,args=', '-g', String(pane.pid)], { encoding: 'utf8' });
-    const isClient = (line) => line.includes(pane.client) && !line.includes('agentmail ') && !line.includes('sh -c');
+    const isClient = (line) => new RegExp(`^ *\\d+ (\\S*node( -\\S+)* )?(\\S*/)?${pane.client}( |$)`).test(line);
     const pids = lines
       .split('\n')
       .filter(isClient)
@@ -89,9 +89,26 @@ export class Stage extends World {
     this.tmux('send-keys', '-t', pane.id, ...keys);
   }
 
-  /** How often the pane's model has the text before it in its latest request. */
-  timesShown(pane, text) {
-    return this.model.requests.findLast((json) => json.includes(`hello-${pane.name}`)).split(text).length - 1;
+  /** The most nudges that one conversation has had. The briefing has the same words, in quotes. */
+  get nudges() {
+    return Math.max(0, ...this.model.requests.map((json) => json.split(/Check your agentmail(?!\\")/).length - 1));
+  }
+
+  /** Whether any mail came marked as a repeat. */
+  get hasRepeats() {
+    return this.model.requests.some((json) => json.includes('delivered before'));
+  }
+
+  /** Opens Claude Code's list of agents, which moves its session under a daemon. Returns a function that goes back. */
+  async openAgentList(pane) {
+    this.keys(pane, 'Left');
+    await this.shows(pane, /describe a task for a new session/);
+    return () =>
+      this.waitFor(pane, 'the session', async () => {
+        if (/enter to return|try again/.test(this.screen(pane))) this.keys(pane, 'Escape');
+        await sleep(2000);
+        return /manual mode/.test(this.screen(pane));
+      });
   }
 
   /** Resolves once the mailman, having looked, gives this reason for leaving the pane alone. */

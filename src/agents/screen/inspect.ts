@@ -96,8 +96,12 @@ function readersIn({ active, behind }: PaneProgram): Program[] {
   );
 }
 
-/** A shell's `read` takes one line. Anything else must show two of three signs that it is no filter. */
-function takesLines({ pid, argv, terminal }: Program, hasPrompt: boolean): boolean {
-  const writesToTerminal = (descriptorTarget(pid, 1) ?? terminal) === terminal;
-  return isShell(argv) || [hasPrompt, isScript(argv), writesToTerminal].filter(Boolean).length >= 2;
+/**
+ * A shell's `read` takes one line, and a bare `cat` on the terminal keeps nothing.
+ * Anything else must show two of three signs that it is no filter.
+ */
+function takesLines({ pid, argv, name, terminal }: Program, hasPrompt: boolean): boolean {
+  const output = descriptorTarget(pid, 1);
+  if (isShell(argv) || (name === 'cat' && argv.length === 1 && output === terminal)) return true;
+  return [hasPrompt, isScript(argv), (output ?? terminal) === terminal].filter(Boolean).length >= 2;
 }

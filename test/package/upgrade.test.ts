@@ -1,0 +1,84 @@
+// What a released version stored, and the daemon and hooks that it left running, with this version taking over.
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readlinkSync, rmSync, symlinkSync, unlinkSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect } from 'vitest';
+import { hookOf, readerWindow } from '../support/agents.js';
+import { isAlive, NUDGE, PROJECT, test, until } from '../support/world.js';
+
+const RELEASE_1 = '180724e';
+const folder = mkdtempSync(join(tmpdir(), 'agentmail-release-'));
+
+beforeAll(() => {
+  execFileSync('tar', ['-x', '-C', folder], {
+    input: execFileSync('git', ['-C', PROJECT, 'archive', RELEASE_1], { maxBuffer: 2 ** 26 }),
+  });
+  symlinkSync(join(PROJECT, 'node_modules'), join(folder, 'node_modules'));
+  execFileSync(process.execPath, [join(folder, 'scripts/build.mjs')]);
+}, 120_000);
+afterAll(() => rmSync(folder, { recursive: true }));
+
+/** Puts the release on the world's PATH. Returns a function that puts this version back. */
+function installRelease(world) {
+  const current = readlinkSync(world.command);
+  const install = (target) => {
+    unlinkSync(world.command);
+    symlinkSync(target, world.command);
+  };
+  install(join(folder, 'bin/agentmail.cjs'));
+  return () => install(current);
+}
+
+test('its mail, names, statuses, hooks, tasks and runs go on', async ({ world }) => {
+  const upgrade = installRelease(world);
+  const [a, b] = world.windows('a', 'b');
+  await world.ok(a, 'setup', 'claude');
+  await world.ok(b, 'name', 'worker');
+  await world.ok(b, 'join', 'team');
+  await world.send(a, 'worker', 'old mail');
+  await hookOf(world, b)('UserPromptSubmit');
+  const task = await world.json(a, 'task', 'assign', 'worker', 'old task', '--check', 'true');
+  const flow = world.write(
+    join(world.root, 'flow.yaml'),
+    'name: old\nphases:\n  - name: only\n    to: worker\n    instructions: old phase\n',
+  );
+  const driver = world.run(a, ['workflow', 'run', flow]);
+  await expect.poll(() => world.ok(b, 'count')).toBe('3\n');
+  driver.kill('SIGKILL');
+  await driver;
+  world.tmux('rename-window', '-t', b.id, 'renamed');
+  upgrade();
+
+  expect((await world.json(a, 'recipients', '--long'))[1]).toMatchObject({
+    name: 'worker',
+    groups: ['team'],
+    status: 'work',
+    unread: 3,
+  });
+  const { command } = JSON.parse(world.read(join(world.repo, '.claude/settings.json'))).hooks.Stop[0].hooks[0];
+  const stop = () => world.shell(b, command, { input: '{"hook_event_name":"Stop","session_id":"one"}' });
+  expect(JSON.parse((await stop()).stdout).reason).toMatch(/old mail.*old task.*old phase/s);
+  expect((await stop()).stdout).toBe('');
+  expect(world.records(world.mailbox()).map(({ read_flag }) => read_flag)).toEqual([true, true, true]);
+
+  for (const { id } of await world.json(a, 'task', 'list'))
+    await world.ok(b, 'task', 'report', id, '--summary', 'Done');
+  expect((await world.json(a, 'task', 'verify', task.id)).state).toBe('done');
+  await world.ok(a, 'workflow', 'resume');
+  expect((await world.json(a, 'workflow', 'status')).state).toBe('done');
+});
+
+test('its mailman is noticed by doctor, and replaced by the next send', async ({ world }) => {
+  const upgrade = installRelease(world);
+  const [a, b] = [world.window('a'), readerWindow(world, 'b')];
+  const old = await world.startMailman(a);
+  upgrade();
+  expect(await world.ok(a, 'doctor')).toMatch(/warning +mailman .*from an older build/);
+  await world.ok(b, 'status', 'work');
+  await world.send(a, 'b', 'hi');
+  await until('the old one to end', () => !isAlive(old));
+  await expect.poll(() => world.ok(a, 'doctor')).toMatch(/ok +mailman +running/);
+  await world.ok(b, 'status', 'ready');
+  await expect.poll(b.lines).toEqual([NUDGE]);
+});
