@@ -1,5 +1,5 @@
 import { addressScopeOf, type LiveContext } from '../agents/context.js';
-import { inspectPanes, type PaneView } from '../agents/screen/inspect.js';
+import { type InspectionRequest, inspectPanes, type PaneView } from '../agents/screen/inspect.js';
 import { type AgentReport, stateReader } from '../agents/state.js';
 import { mailboxesOf, taggedStores } from '../agents/stores.js';
 import { explain } from '../errors.js';
@@ -9,6 +9,8 @@ import { waitsOfPane } from '../mail/wait.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { bestEffort } from '../system/files.js';
 import { processes } from '../system/processes.js';
+import type { LineSettings } from '../system/terminal.js';
+import { SECOND } from '../system/time.js';
 import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import type { Screen } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
@@ -29,6 +31,7 @@ export interface Assessment {
   decision: Decision;
   screen?: Screen | undefined;
   view?: PaneView;
+  line?: LineSettings | undefined;
 }
 
 /** Reads the store and the screens, and types nothing: the daemon acts on this, and `mailman status` prints it. */
@@ -57,23 +60,33 @@ export function assessPanes(context: LiveContext, memories: Memory): Assessment[
     return [{ pane, unread, waking, isFailing, pause, memory, facts, decision: decide(facts) }];
   });
 
-  const toLookAt = cases.filter(({ decision }) => decision.action === 'look').map(({ pane }) => pane);
-  const inspections = inspectPanes(context.tmux, toLookAt, (pane) => {
-    const { status, reported: current } = stateOf(pane);
-    if (status !== 'ready' || !current) return undefined;
-    // Our own paste is drawn after it, and is no sign of a turn.
-    const at = memories.panes.get(pane.key)?.typing ? Infinity : current.updatedAt;
-    return { at, byHook: (current.record.session ?? current.record.transcript) !== undefined };
-  });
+  const toLookAt = cases.filter(({ decision }) => decision.action === 'look');
+  const inspections = inspectPanes(
+    context.tmux,
+    toLookAt.map(({ pane, memory }) => requestFor(pane, stateOf(pane), memory, now)),
+  );
   return cases.map(({ facts, ...assessment }) => {
-    const { screen, view } = inspections.get(assessment.pane.key) ?? {};
+    const { screen, view, line } = inspections.get(assessment.pane.key) ?? {};
     if (!view) return assessment;
     const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
     const idleSince = isIdleClient(view)
       ? Math.max(seenIdleAt, stateOf(assessment.pane).reported?.updatedAt ?? 0)
       : undefined;
-    return { ...assessment, screen, view, decision: decide({ ...facts, idleSince }, view) };
+    return { ...assessment, screen, view, line, decision: decide({ ...facts, idleSince }, view) };
   });
+}
+
+function requestFor(
+  pane: Pane,
+  { status, reported }: AgentReport,
+  { typing }: PaneMemory,
+  now: number,
+): InspectionRequest {
+  const line = typing && now - typing.at < SECOND ? typing.line : undefined;
+  if (status !== 'ready' || !reported) return { pane, line, turnEnd: undefined };
+  // Our own paste is drawn after the end of the turn, and is no sign of another.
+  const at = typing ? Infinity : reported.updatedAt;
+  return { pane, line, turnEnd: { at, byHook: (reported.record.session ?? reported.record.transcript) !== undefined } };
 }
 
 /** Mail that an agent holds is in its turn, and is nothing to tell people of. */

@@ -2,6 +2,7 @@ import type { State } from '../agent-state.js';
 import { type PaneView, READ_BY_HAND } from '../agents/screen/inspect.js';
 import type { ScreenState } from '../agents/screen/screen-state.js';
 import type { Priority } from '../message.js';
+import type { LineSettings } from '../system/terminal.js';
 import { MINUTE, SECOND } from '../system/time.js';
 
 /** How long a nudge may stay on its way. */
@@ -23,6 +24,8 @@ export interface Typing {
   enters: number;
   /** A dialog or a turn came in between, and may have swallowed the paste. */
   interrupted: boolean;
+  /** How its terminal was set then. */
+  line?: LineSettings | undefined;
 }
 
 /** A time for which the pane is left alone, after a nudge or a failed turn. */

@@ -42,13 +42,13 @@ export function runRound(context: LiveContext, memories: Memory, log: Log): numb
   return delays.length > 0 ? now + Math.min(...delays) : undefined;
 }
 
-function remember({ memory, decision: { action, isIgnored }, view, waking }: Assessment, now: number): void {
+function remember({ memory, decision: { action, isIgnored }, view, line, waking }: Assessment, now: number): void {
   if (isIgnored) rememberAnnouncement(memory, waking, now);
   extendAnnouncement(memory, waking);
   if (view) memory.idleSince = isIdleClient(view) ? (memory.idleSince ?? now) : undefined;
-  if (action === 'paste') memory.typing = { at: now, enters: 0, interrupted: false };
+  if (action === 'paste') memory.typing = { at: now, enters: 0, interrupted: false, line };
   else if (action === 'enter')
-    memory.typing = { at: now, enters: (memory.typing?.enters ?? 0) + 1, interrupted: false };
+    memory.typing = { at: now, enters: (memory.typing?.enters ?? 0) + 1, interrupted: false, line };
   else if (action === 'finish') memory.typing = undefined;
   else if (action === 'print') memory.noticeFor = waking.at(-1)?.id;
   else if (memory.typing && view) memory.typing.interrupted ||= !('state' in view) || view.state !== 'empty';

@@ -20,6 +20,7 @@ export type PaneView =
 export interface Inspection {
   screen: Screen | undefined;
   view: PaneView;
+  line: LineSettings | undefined;
 }
 
 const blocked = (reason: string, advice: string): PaneView => ({ kind: 'blocked', reason, advice });
@@ -34,21 +35,27 @@ export type TurnEnd = { at: number; byHook: boolean } | undefined;
 /** An agent draws its prompt about when it says that it is ready, and tmux dates that to the second. */
 const REDRAW = 3 * SECOND;
 
+export interface InspectionRequest {
+  pane: Pane;
+  turnEnd: TurnEnd;
+  /** What an inspection found a moment ago. Asking again costs a process for each pane. */
+  line?: LineSettings | undefined;
+}
+
 /** By pane key. */
-export function inspectPanes(tmux: Tmux, panes: Pane[], turnEndOf: (pane: Pane) => TurnEnd): Map<string, Inspection> {
+export function inspectPanes(tmux: Tmux, requests: InspectionRequest[]): Map<string, Inspection> {
   const screens = captureScreens(
     tmux,
-    panes.map(({ id }) => id),
+    requests.map(({ pane }) => pane.id),
   );
-  const found = panes.map((pane) => ({ pane, screen: screens.get(pane.id), program: programIn(pane.pid) }));
-  const settings = lineSettings(
-    found.flatMap(({ program }) => (program.kind === 'other' ? (program.active[0]?.terminal ?? []) : [])),
-  );
+  const found = requests.map((request) => ({ ...request, program: programIn(request.pane.pid) }));
+  const terminalOf = ({ active }: PaneProgram): string => active[0]?.terminal ?? '';
+  const unknown = found.filter(({ program, line }) => program.kind === 'other' && terminalOf(program) && !line);
+  const settings = lineSettings(unknown.map(({ program }) => terminalOf(program)));
   return new Map(
-    found.map(({ pane, screen, program }) => {
-      const line = settings.get(program.active[0]?.terminal ?? '');
-      const view = screen && !pane.dead ? viewOf(screen, program, line, turnEndOf(pane)) : EXITED;
-      return [pane.key, { screen, view }];
+    found.map(({ pane, program, turnEnd, line = settings.get(terminalOf(program)) }) => {
+      const screen = screens.get(pane.id);
+      return [pane.key, { screen, line, view: screen && !pane.dead ? viewOf(screen, program, line, turnEnd) : EXITED }];
     }),
   );
 }
