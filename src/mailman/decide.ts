@@ -12,6 +12,9 @@ const RECHECK = 5 * SECOND;
 const IDLE_DESPITE_WORK = 30 * SECOND;
 /** The slowest client needs this long between a paste and Enter. */
 const SETTLE = 150;
+/** Where the terminal collects the line, the paste only has to show. */
+const LINE_SETTLE = 10;
+const settleFor = (line: LineSettings | undefined): number => (line?.canonical ? LINE_SETTLE : SETTLE);
 /** How long a paste may take to show, and Enter to take effect. */
 const RESPONSE = 500;
 const POLL = 500;
@@ -115,7 +118,8 @@ export function decide(facts: Facts, view?: PaneView): Decision {
     const reason = 'an interactive shell gets no keys, so a notice is printed on its terminal';
     return { action: facts.noticePrinted ? 'hold' : 'print', reason, advice: READ_BY_HAND, againIn: 2 * POLL };
   }
-  if (view.state === 'empty') return { action: 'paste', reason: 'it is being nudged', againIn: SETTLE };
+  if (view.state === 'empty')
+    return { action: 'paste', reason: 'it is being nudged', againIn: view.kind === 'client' ? SETTLE : LINE_SETTLE };
   if (view.state === 'nudge') return pressEnter('the nudge is already in its input');
   return obstructed(view);
 }
@@ -129,9 +133,9 @@ function afterExit({ noticePrinted }: Facts, view: PaneView | undefined): Decisi
 const pressEnter = (reason: string): Decision => ({ action: 'enter', reason, againIn: RESPONSE });
 const finish = (reason: string): Decision => ({ action: 'finish', reason, againIn: 0 });
 
-function continueTyping(facts: Facts, { at, enters, interrupted }: Typing, view: PaneView | undefined): Decision {
+function continueTyping(facts: Facts, { at, enters, interrupted, line }: Typing, view: PaneView | undefined): Decision {
   const elapsed = Math.abs(facts.now - at);
-  if (enters === 0 && elapsed < SETTLE) return hold('it is being nudged', SETTLE - elapsed);
+  if (enters === 0 && elapsed < settleFor(line)) return hold('it is being nudged', settleFor(line) - elapsed);
   if (!view) return LOOK;
   if (view.kind === 'shell' || facts.state === 'exited') return finish('its program ended');
   if (view.kind === 'blocked') return enters > 0 && elapsed > GIVE_UP_AFTER ? finish('woken') : obstructed(view);
