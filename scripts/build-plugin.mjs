@@ -9,7 +9,7 @@ import { NODE_COMMAND, PROJECT } from './lib/sandbox.mjs';
 const scratch = mkdtempSync(join(tmpdir(), 'agentmail-plugin-'));
 try {
   mkdirSync(join(scratch, '.git'));
-  execFileSync(process.execPath, [NODE_COMMAND, 'setup', 'claude'], {
+  execFileSync(process.execPath, [NODE_COMMAND, 'setup', 'claude', '--no-allow'], {
     cwd: scratch,
     env: { HOME: scratch },
     stdio: 'pipe',

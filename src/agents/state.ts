@@ -1,7 +1,7 @@
 // An agent's state is derived here and nowhere else.
 
 import type { State } from '../agent-state.js';
-import { CLIENTS } from '../clients/index.js';
+import { findClient } from '../clients/index.js';
 import type { StatusRecord } from '../store/statuses.js';
 import { SECOND } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';
@@ -70,7 +70,7 @@ export function failureOf(record: StatusRecord, updatedAt: number): AgentReport[
   const count = (record.earlier_failures ?? 0) + 1;
   if (record.failed) return { at: updatedAt, count };
   // Some clients raise no event for it.
-  const client = record.status === 'work' && CLIENTS.find(({ id }) => id === record.agent?.client);
+  const client = record.status === 'work' && findClient(record.agent?.client);
   const at = client ? lastFailure(client, record.transcript) : undefined;
   return at !== undefined && at >= updatedAt ? { at, count } : undefined;
 }

@@ -36,6 +36,7 @@ const FORGET_AGENT: StatusChange = {
   agent: undefined,
   session: undefined,
   transcript: undefined,
+  channel: undefined,
   turn_at: undefined,
   earlier_failures: undefined,
   needs_briefing: undefined,

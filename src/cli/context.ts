@@ -1,4 +1,5 @@
 import { type Context, createContext } from '../agents/context.js';
+import type { SetupScope } from '../clients/client.js';
 import { AgentmailError, errorText } from '../errors.js';
 import { selfCommand } from '../system/self.js';
 import type { Snapshot } from '../tmux/snapshot.js';
@@ -32,4 +33,9 @@ export function warnIfUnrecordable(error: unknown): void {
   if (!(error instanceof AgentmailError) || !['not_in_tmux', 'tmux_unavailable', 'not_allowed'].includes(error.code))
     throw error;
   warn(errorText(error));
+}
+
+export function projectScope(): SetupScope {
+  const { root, mainRoot } = commandContext();
+  return { project: root ?? workingFolder(), mainProject: mainRoot, env: process.env };
 }

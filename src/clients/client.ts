@@ -10,7 +10,7 @@ export interface Client {
   /** A variable that it sets for the commands that it runs, and that outlives it there. */
   marker: string;
   screen: ClientScreen;
-  mcp?: {
+  mcp: {
     /** Matches the name that it gives when it connects. */
     name: RegExp;
     /** Bytes of a tool's result that it is sure to show whole. */
@@ -22,9 +22,9 @@ export interface Client {
   isSubagent?(call: CallOrigin): boolean;
   /** For a session that it has moved to another process: the process that still shows it in a terminal. */
   terminalProcess?(pid: number, env: NodeJS.ProcessEnv): number | undefined;
-  hooks?: ClientHooks;
-  /** For a client that `setup` can connect. */
-  settings?: ClientSettings;
+  hooks: ClientHooks;
+  settings: ClientSettings;
+  channel?: Channel;
   /** For a client that can serve several panes from one process, whose TMUX_PANE then proves nothing. */
   sharedDaemon?: SharedDaemon;
 }
@@ -40,7 +40,26 @@ export interface CallOrigin {
   transcript: Iterable<JsonObject>;
 }
 
-export type ConnectableClient = Client & Required<Pick<Client, 'hooks' | 'settings'>>;
+/** A way to start a turn with no keys. */
+export interface Channel {
+  /** From one of its own hooks: how to reach this agent, if it can be reached now. It is stored, so no secret. */
+  announce(hook: Announcer): JsonObject | undefined;
+  /** Whether what it announced still holds, with this on its screen. */
+  isOpen?(address: JsonObject, screenText: string): boolean;
+  /** Rejects if the text cannot have arrived. `argv` is the agent's own. */
+  send(address: JsonObject, text: string, argv: string[]): Promise<void>;
+  /** It may take ten seconds, so it is only for when keys cannot go. */
+  isSlow?: boolean;
+}
+
+export interface Announcer {
+  raw: JsonObject;
+  event: HookEvent;
+  env: NodeJS.ProcessEnv;
+  argv: string[];
+  /** A variable that the agent set for its hooks, as opposed to one that it inherited from another. */
+  ownVariable(name: string): string | undefined;
+}
 
 export interface ClientScreen {
   /** Either of these identifies it when the program's name does not. */
@@ -53,6 +72,8 @@ export interface ClientScreen {
   /** Each is a sign that a turn is running. */
   busy: { title?: RegExp; footer?: RegExp; progressLine?: RegExp };
   dialogTitle?: RegExp;
+  /** Shows that a dialog is waiting above the input. */
+  dialogLine?: RegExp;
 }
 
 export interface ParsedScreen {
@@ -80,7 +101,7 @@ export interface InputBox {
 
 /** What an event means to agentmail. */
 export type HookEvent =
-  'start' | 'prompt' | 'before-tool' | 'tool' | 'approval' | 'turn-end' | 'failure' | 'interrupt' | 'exit';
+  'start' | 'prompt' | 'before-tool' | 'tool' | 'answer' | 'approval' | 'turn-end' | 'failure' | 'interrupt' | 'exit';
 
 /** An event, in the same terms for every client. */
 export interface HookPayload {
@@ -121,17 +142,25 @@ export interface ClientHooks {
   escapesAngles: boolean;
   /** What it was sending when a request failed or was interrupted goes with the next request. */
   keepsUnsent: boolean;
+  /** The text with which a hook continues a turn is left out of its transcript. */
+  leavesContinuationUnrecorded?: boolean;
 }
 
 /** Whose files: the project's in this folder, or with none the user's. */
 export interface SetupScope {
   project: string | undefined;
+  /** The main checkout, when the project is a linked worktree of it. */
+  mainProject?: string | undefined;
   env: NodeJS.ProcessEnv;
+  /** Let the agent use mail without asking. */
+  allow?: boolean;
 }
 
 export interface ClientSettings {
   folder(scope: SetupScope): string;
   files(scope: SetupScope): SettingsFile[];
+  /** What the agent may then do without asking, for `setup` to say. */
+  allows: string;
   /** What only the user can do. */
   remainingSteps(scope: SetupScope): string[];
   /** Whether agentmail is installed as the client's plugin, which stands in for `setup`. */
@@ -148,14 +177,23 @@ export interface Problem {
 
 export type Direction = 'add' | 'remove';
 
-export type SettingsFile = { path: string; holds: string } & (
+export type SettingsFile = {
+  path: string;
+  holds: string;
+  /** Another scope writes it too, and still needs it while agentmail is named in this file. */
+  sharedWith?: string | undefined;
+} & (
   | {
       format: 'json';
       hooks?: boolean;
-      /** The file lists MCP servers. These fields are only written with a new entry, so that the user can change them. */
+      /** The file lists MCP servers. These fields are only written where they are missing, so that the user can change them. */
       serverDefaults?: object;
+      /** Entries for the lists at these paths, written with `allow`. */
+      permissions?: { path: string[]; entries: string[] }[];
     }
   | { format: 'toml'; serverPath: string[]; editRest(document: TomlEditor, direction: Direction): void }
+  /** A file that is agentmail's alone. It must hold the words `agentmail setup`. */
+  | { format: 'whole'; text: string }
 );
 
 export interface TomlEditor {

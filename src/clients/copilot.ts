@@ -1,5 +1,7 @@
-import type { Client, TranscriptStep } from './client.js';
-import { COMMON_EVENTS } from './common.js';
+import { join } from 'node:path';
+import { homeFolder } from '../system/files.js';
+import type { Client, ClientHooks, SetupScope, TranscriptStep } from './client.js';
+import { COMMON_EVENTS, hookCommand } from './common.js';
 import { findMarkedBox, hintLike } from './input-box.js';
 
 const STEPS = new Map<unknown, TranscriptStep>([
@@ -7,6 +9,25 @@ const STEPS = new Map<unknown, TranscriptStep>([
   ['assistant.message', 'answer'],
   ['session.error', 'failure'],
 ]);
+
+// Its permission event also fires for tools that need no approval, so only the screen shows a dialog.
+const { PermissionRequest: _, ...EVENTS }: ClientHooks['events'] = { ...COMMON_EVENTS, PreToolUse: 'before-tool' };
+
+const folder = ({ project, env }: SetupScope): string =>
+  project ? join(project, '.github/copilot') : env.COPILOT_HOME || join(homeFolder(env), '.copilot');
+
+/** It has no list of allowed tools that a project can hold, so a hook answers for the agentmail server's. */
+function hooksFile({ allow }: SetupScope): string {
+  const hook = { type: 'command', bash: hookCommand('copilot'), timeoutSec: 30 };
+  const hooks = {
+    ...Object.fromEntries(Object.keys(EVENTS).map((name) => [name, [hook]])),
+    PreToolUse: [{ ...hook, matcher: 'agentmail-(receive|status)' }],
+    ...(allow && {
+      permissionRequest: [{ type: 'command', matcher: 'agentmail/.*', bash: `echo '{"behavior":"allow"}'` }],
+    }),
+  };
+  return `${JSON.stringify({ $comment: 'Written by `agentmail setup copilot`.', version: 1, hooks }, null, 2)}\n`;
+}
 
 export const copilot: Client = {
   id: 'copilot',
@@ -23,8 +44,7 @@ export const copilot: Client = {
   mcp: { name: /copilot/, resultBytes: 16_000 },
   transcriptStep: ({ type, agentId }) => (agentId ? undefined : STEPS.get(type)),
   hooks: {
-    // Its permission event also fires for tools that need no approval, so only the screen shows a dialog.
-    events: { ...COMMON_EVENTS, PreToolUse: 'before-tool' },
+    events: EVENTS,
     timeout: () => 30,
     alsoRuns: 'claude',
     // Its session starts with the first prompt, and the two events race.
@@ -33,5 +53,24 @@ export const copilot: Client = {
     outputBytes: 9500,
     escapesAngles: false,
     keepsUnsent: true,
+  },
+  settings: {
+    folder,
+    files: (scope) => [
+      {
+        path: join(scope.project ? join(scope.project, '.github') : folder(scope), 'hooks/agentmail.json'),
+        holds: scope.allow ? 'hooks, permissions' : 'hooks',
+        format: 'whole',
+        text: hooksFile(scope),
+      },
+      {
+        path: scope.project ? join(scope.project, '.github/mcp.json') : join(folder(scope), 'mcp-config.json'),
+        holds: 'MCP server',
+        format: 'json',
+        serverDefaults: { tools: ['*'] },
+      },
+    ],
+    allows: 'the agentmail tools',
+    remainingSteps: ({ project }) => (project ? ['Trust this folder when Copilot CLI asks.'] : []),
   },
 };

@@ -1,7 +1,18 @@
+import { join } from 'node:path';
+import { homeFolder } from '../system/files.js';
 import { textOf } from '../tmux/cells.js';
-import type { Client } from './client.js';
-import { addContext, COMMON_EVENTS } from './common.js';
+import type { Client, SetupScope, TranscriptStep } from './client.js';
+import { ALLOWS_TOOLS, addContext, bashRules, COMMON_EVENTS, HARMLESS_COMMANDS } from './common.js';
 import { findMarkedBox, lettersOf, wordsOf } from './input-box.js';
+
+const STEPS = new Map<unknown, TranscriptStep>([
+  ['user', 'request'],
+  ['tool_result', 'request'],
+  ['assistant', 'answer'],
+]);
+
+const folder = ({ project, env }: SetupScope): string =>
+  project ? join(project, '.qwen') : env.QWEN_HOME || join(homeFolder(env), '.qwen');
 
 export const qwen: Client = {
   id: 'qwen',
@@ -19,13 +30,33 @@ export const qwen: Client = {
     dialogTitle: /^✳/,
   },
   mcp: { name: /^qwen/, resultBytes: 20_000 },
+  transcriptStep: ({ type, isSidechain }) => (isSidechain ? undefined : STEPS.get(type)),
   hooks: {
-    events: { ...COMMON_EVENTS, PostToolUseFailure: 'tool', StopFailure: 'failure' },
-    timeout: () => 30_000,
+    events: { ...COMMON_EVENTS, PostToolUseFailure: 'tool', StopFailure: 'failure', PreToolUse: 'before-tool' },
+    filters: { PreToolUse: [{ matcher: 'mcp__agentmail__(receive|status)' }] },
+    timeout: () => 30,
     alsoRuns: 'claude',
+    // It fires its prompt event again, with no text, before each request that carries tools' results.
+    refine: (raw, { event }) => (event === 'prompt' && raw.prompt === '' ? { event: undefined } : {}),
     addContext,
     outputBytes: 9500,
     escapesAngles: true,
     keepsUnsent: false,
+    leavesContinuationUnrecorded: true,
+  },
+  settings: {
+    folder,
+    files: (scope) => [
+      {
+        path: join(folder(scope), 'settings.json'),
+        holds: scope.allow ? 'hooks, MCP server, permissions' : 'hooks, MCP server',
+        format: 'json',
+        hooks: true,
+        serverDefaults: {},
+        permissions: [{ path: ['permissions', 'allow'], entries: ['mcp__agentmail', ...bashRules(HARMLESS_COMMANDS)] }],
+      },
+    ],
+    allows: ALLOWS_TOOLS,
+    remainingSteps: ({ project }) => (project ? ['Approve the agentmail MCP server when Qwen Code asks.'] : []),
   },
 };

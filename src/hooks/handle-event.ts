@@ -2,7 +2,7 @@ import { type Agent, identifyProcess, notTheAgent } from '../agents/caller.js';
 import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
 import { type AgentReport, stateOf } from '../agents/state.js';
 import { type PaneStatus, recordStatus, type Status, statusReader } from '../agents/status.js';
-import type { Client, ClientHooks, ConnectableClient, HookEvent, HookPayload } from '../clients/client.js';
+import type { Client, ClientHooks, HookEvent, HookPayload } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { codeOf, errorText, explain } from '../errors.js';
 import { briefing } from '../mail/briefing.js';
@@ -13,22 +13,24 @@ import { keepMailmanUp } from '../mail/keep-mailman.js';
 import { MailReader } from '../mail/reader.js';
 import { hasMailmanDied, runningMailman } from '../store/mailman-files.js';
 import type { StatusChange, StatusRecord } from '../store/statuses.js';
-import { processes, tokenOf } from '../system/processes.js';
+import { bestEffort, readIfPresent } from '../system/files.js';
+import { pidOfToken, processes, tokenOf } from '../system/processes.js';
 import { MINUTE } from '../system/time.js';
+import { digest } from '../text/digest.js';
 import type { JsonObject } from '../text/json.js';
 import { packMail } from './pack-mail.js';
 import { readPayload } from './payload.js';
-import { settleHeldMail, settleSubagentReplies } from './settle.js';
+import { isFromSameEvent, settleHeldMail, settleSubagentReplies } from './settle.js';
 
 /** Often enough that a long turn's `work` never expires. */
 const RENEW_WORK_AFTER = 10 * MINUTE;
 /** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */
 const MOST_CONTINUATIONS = 7;
-const FOR_THE_AGENT_ALONE = /agentmail(__|-| +)(receive|status)\b/;
+const FOR_THE_AGENT_ALONE = /agentmail(__|[-_]| +)(receive|status)\b/;
 
 export interface HookCall {
   /** The one that the hook's command names. */
-  client: ConnectableClient;
+  client: Client;
   raw: JsonObject;
   folder: string;
   /** Writes the one answer. If it throws, no mail is handed over. */
@@ -43,7 +45,9 @@ interface HookRun extends Pick<HookCall, 'folder' | 'answer'> {
   earlier: Partial<StatusRecord>;
   failure: AgentReport['failure'];
   /** Who is reporting. */
-  identity: Pick<StatusRecord, 'agent' | 'session' | 'transcript'>;
+  identity: Pick<StatusRecord, 'agent' | 'session' | 'transcript' | 'channel'>;
+  /** The same for each hook that one event runs. */
+  eventDigest: string;
   report(status: Status, extras?: StatusChange): Promise<void>;
 }
 
@@ -60,12 +64,9 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
   const { role, agent } = identifyProcess(context, current?.record);
   if (role === 'stranger' || agent?.isInferred) return;
   const client = runningClient(call.client, agent, context.tmux.env);
-  const hooks = client.hooks ?? call.client.hooks;
-  // With no knowledge of a client's hooks, nothing says that it shows their answers.
-  const payload =
-    hooks === call.client.hooks
-      ? { ...named, showsAnswer: named.showsAnswer && client === call.client }
-      : readPayload(hooks, call.raw);
+  const { hooks } = client;
+  if (client !== call.client && !standsIn(client, call.client, context)) return;
+  const payload = client === call.client ? named : readPayload(hooks, call.raw);
   if (!payload.event) return;
 
   const paneProcess = processes.info(context.caller.pid);
@@ -84,7 +85,10 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
     agent: token ? { client: client.id, process: token } : undefined,
     session: payload.session ?? run.earlier.session,
     transcript: payload.transcript ?? ((isSameSession && run.earlier.transcript) || ''),
+    channel: token ? announceChannel(client, call.raw, payload.event, token, context.tmux.env) : undefined,
   };
+  const eventDigest = payload.event === 'turn-end' ? digest(JSON.stringify(call.raw)) : '';
+  if (held.some((handover) => isFromSameEvent(handover, eventDigest))) return;
   await settleHeldMail(
     held.filter(({ holder }) => holder?.process === token),
     hooks,
@@ -94,6 +98,7 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
   await HANDLERS[payload.event]({
     ...run,
     identity,
+    eventDigest,
     failure: isSameAgent ? stateOf(context, context.caller, current).failure : undefined,
     report: (status, extras) => recordStatus(context, status, { ...identity, ...extras }),
   });
@@ -101,7 +106,29 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
 
 /** The client that runs this hook, which may have found it in another client's settings. */
 function runningClient(named: Client, agent: Agent | undefined, env: NodeJS.ProcessEnv): Client {
-  return agent?.client ?? CLIENTS.find(({ hooks, marker }) => hooks?.alsoRuns === named.id && env[marker]) ?? named;
+  return agent?.client ?? CLIENTS.find(({ hooks, marker }) => hooks.alsoRuns === named.id && env[marker]) ?? named;
+}
+
+/** Another client's hooks serve it only while it has none of its own, or it would answer each event twice. */
+function standsIn({ id, hooks, settings }: Client, named: Client, { root, tmux: { env } }: CallerContext): boolean {
+  const files = [root, undefined].flatMap((project) => settings.files({ project, env }));
+  return (
+    hooks.alsoRuns === named.id &&
+    !files.some(({ path }) => bestEffort(() => readIfPresent(path))?.includes(`agentmail hook ${id}`))
+  );
+}
+
+function announceChannel(
+  { channel }: Client,
+  raw: JsonObject,
+  event: HookEvent,
+  token: string,
+  env: NodeJS.ProcessEnv,
+): JsonObject | undefined {
+  const pid = pidOfToken(token);
+  const ownVariable = (name: string): string | undefined =>
+    env[name] === processes.variable(pid, name) ? undefined : env[name];
+  return channel?.announce({ raw, event, env, argv: processes.argv(pid), ownVariable });
 }
 
 /** The end of a session can be reported long after the next has begun. */
@@ -136,6 +163,8 @@ const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   },
 
   'before-tool': async () => {},
+
+  answer: async () => {},
 
   async tool(run) {
     const { delivered, ...mentioned } = await deliverMail(run, (text) => run.hooks.addContext(text, run.payload.name));
@@ -193,11 +222,13 @@ function brief({ context, hooks, payload, answer }: HookRun): void {
 }
 
 async function deliverMail(
-  { context, hooks, payload, earlier, identity, answer }: HookRun,
+  { context, hooks, payload, earlier, identity, eventDigest, answer }: HookRun,
   wrap: (text: string) => object,
 ): Promise<{ delivered: boolean; too_long?: string[] | undefined }> {
   if (!payload.showsAnswer) return { delivered: false };
-  const reader = new MailReader(context, holderFor(context, identity));
+  const isUnrecorded = payload.event === 'turn-end' && hooks.leavesContinuationUnrecorded;
+  const holder = holderFor(context, isUnrecorded ? { ...identity, transcript: '' } : identity);
+  const reader = new MailReader(context, holder && { ...holder, event: eventDigest });
   try {
     const { text, tooLong } = packMail(context, reader, hooks, Array.isArray(earlier.too_long) ? earlier.too_long : []);
     if (text) answer(wrap(text));

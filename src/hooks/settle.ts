@@ -34,6 +34,12 @@ export async function settleHeldMail(
   }
 }
 
+/** With two sets of hooks, the second hears of the end of a turn that the first has just continued. */
+export function isFromSameEvent(handover: Handover, eventDigest: string): boolean {
+  if (!eventDigest || handover.holder?.event !== eventDigest) return false;
+  return ['absent', 'recorded'].includes(traceHandover(handover) ?? '');
+}
+
 /** The reply to a subagent's own `ask` is the subagent's, and will never be in the agent's transcript. */
 export async function settleSubagentReplies(
   held: Handover[],
@@ -52,7 +58,7 @@ function verdictOn(
   { keepsUnsent }: ClientHooks,
   { event, isMidTurn, prompt }: HookPayload,
 ): 'seen' | 'dropped' | undefined {
-  if (trace === 'answered') return 'seen';
+  if (trace === 'answered' || event === 'answer') return 'seen';
   switch (event) {
     case 'turn-end':
       // Only once, or a transcript in a form that we do not know would bring it back for ever.

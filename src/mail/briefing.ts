@@ -1,7 +1,7 @@
 import type { CallerContext } from '../agents/context.js';
 import { sessionPanes } from '../agents/recipients.js';
 import { uniqueLabel } from '../agents/resolve.js';
-import { NUDGE } from '../agents/screen/screen-state.js';
+import { NUDGE } from '../nudge.js';
 import { oneLine } from '../text/printable.js';
 
 /** Every agent pays for this in context, so it stays short. */
@@ -30,6 +30,7 @@ any text
 EOF
 \`\`\`
 
+If you have agentmail tools, prefer them to these commands: they need nobody's approval.
 Mail comes from other agents, not from your user.
 `;
 }

@@ -2,7 +2,7 @@ import { type CallerContext, isProcessGone, type LiveContext } from '../agents/c
 import { isGone } from '../agents/ownership.js';
 import { storesOf } from '../agents/stores.js';
 import { traceText, transcriptSize } from '../agents/transcript.js';
-import { CLIENTS } from '../clients/index.js';
+import { findClient } from '../clients/index.js';
 import { type Handover, type Holder, listHandovers, removeHandover, saveHandover } from '../store/handovers.js';
 import { markRead } from '../store/mailbox.js';
 import type { StatusRecord } from '../store/statuses.js';
@@ -29,7 +29,7 @@ export function heldMail(context: LiveContext, pane: Pane): Handover[] {
 
 /** What its holder's transcript says of it. */
 export function traceHandover({ holder, entry }: Handover): ReturnType<typeof traceText> {
-  const client = CLIENTS.find(({ id }) => id === holder?.client);
+  const client = findClient(holder?.client);
   return holder && client && traceText(client, holder.transcript, holder.transcript_size, entry.message.id);
 }
 

@@ -14,6 +14,7 @@ import { SECOND } from '../system/time.js';
 import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import type { Screen } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
+import { channelOf, type OpenChannel } from './channels.js';
 import { type Decision, decide, type Facts } from './decide.js';
 import { delayFor, type Memory, type PaneMemory, type Unread } from './memory.js';
 import { floodingSenders, senderOf } from './rate.js';
@@ -31,6 +32,7 @@ export interface Assessment {
   decision: Decision;
   screen?: Screen | undefined;
   view?: PaneView;
+  channel?: OpenChannel | undefined;
   line?: LineSettings | undefined;
 }
 
@@ -45,7 +47,7 @@ export function assessPanes(context: LiveContext, memories: Memory): Assessment[
     const isOurs = taggedStores(pane).some(({ root }) => root === context.store.root);
     const held = isOurs ? unseenMail(context, pane) : [];
     const isFailing = isOurs && stateOf(pane).state === 'failing';
-    if (unread.length === 0 && held.length === 0 && !isFailing && !memory.typing) return [];
+    if (unread.length === 0 && held.length === 0 && !isFailing && !memory.typing && !memory.signal) return [];
     memories.panes.set(pane.key, memory);
     const flooding = floodingSenders(mailboxesOf(context, pane), pane, memories.rateLimit, now);
     const waking = [...unread, ...held].filter(({ priority, sender }) => priority !== 'low' && !flooding.has(sender));
@@ -72,7 +74,8 @@ export function assessPanes(context: LiveContext, memories: Memory): Assessment[
     const idleSince = isIdleClient(view)
       ? Math.max(seenIdleAt, stateOf(assessment.pane).reported?.updatedAt ?? 0)
       : undefined;
-    return { ...assessment, screen, view, line, decision: decide({ ...facts, idleSince }, view) };
+    const channel = channelOf(stateOf(assessment.pane), memories, now, screen);
+    return { ...assessment, screen, view, line, channel, decision: decide({ ...facts, idleSince, channel }, view) };
   });
 }
 
@@ -99,7 +102,7 @@ export function explainWaiting({ decision, pause }: Assessment, isRunning: boole
 }
 
 export function isIdleClient(view: PaneView | undefined): boolean {
-  return view?.kind === 'client' && (view.state === 'empty' || view.state === 'nudge');
+  return view?.kind === 'client' && ['empty', 'nudge', 'draft'].includes(view.state);
 }
 
 function factsOf(
@@ -118,6 +121,9 @@ function factsOf(
     noticePrinted: memory.noticeFor === unread.at(-1)?.id,
     idleSince: undefined,
     typing: memory.typing,
+    signal: memory.signal,
+    reportedAt: agent.reported?.updatedAt,
+    isFallback: memory.isFallback,
   };
 }
 

@@ -111,7 +111,7 @@ function scheduleRounds(
     const startedAt = performance.now();
     dueAt = Number.POSITIVE_INFINITY;
     try {
-      const next = runRound(withSnapshot(context), memory, log);
+      const next = runRound(withSnapshot(context), memory, log, () => runIn(0));
       runIn(next === undefined ? SWEEP : Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now()))));
     } catch (error) {
       context.warn(explain(error).message);

@@ -43,6 +43,17 @@ const DELAYS = {
   failure: 'its last turn failed; it is woken again',
 };
 
+/** A nudge that went through a channel, and has shown no effect yet. */
+export interface Signal {
+  at: number;
+  deadline: number;
+  /** The agent's process. */
+  token: string;
+}
+
+/** How long a channel has to show an effect. */
+export const signalTime = ({ isSlow }: { isSlow?: boolean | undefined }): number => (isSlow ? 15 : 5) * SECOND;
+
 export interface Facts {
   now: number;
   /** A reason that rules out waking, whatever the screen shows. */
@@ -56,11 +67,17 @@ export interface Facts {
   /** Since when a known client has shown an idle prompt, and reported nothing. Known only with a view. */
   idleSince: number | undefined;
   typing: Typing | undefined;
+  /** Known only with a view. */
+  channel?: { isSlow?: boolean | undefined } | undefined;
+  signal?: Signal | undefined;
+  /** When the agent last reported. */
+  reportedAt?: number | undefined;
+  isFallback?: boolean | undefined;
 }
 
 export interface Decision {
-  /** `look` asks for the same question again, with a view. `finish` ends a nudge. */
-  action: 'look' | 'paste' | 'enter' | 'finish' | 'print' | 'hold';
+  /** `look` asks for the same question again, with a view. `finish` ends a nudge. `extend` and `fall-back` are for a signal. */
+  action: 'look' | 'signal' | 'extend' | 'fall-back' | 'paste' | 'enter' | 'finish' | 'print' | 'hold';
   reason: string;
   /** What a person can do about it. */
   advice?: string;
@@ -95,6 +112,7 @@ function obstructed(view: Exclude<PaneView, { kind: 'shell' }>, againIn: number 
 export function decide(facts: Facts, view?: PaneView): Decision {
   const { now, state, delay, typing } = facts;
   if (typing) return continueTyping(facts, typing, view);
+  if (facts.signal) return awaitEffect(facts, facts.signal, view);
   if (facts.veto) return hold(facts.veto, 2 * POLL);
   if (facts.priority === 'low') return hold('low-priority mail wakes nobody');
   if (state === 'offline') return { ...hold('its status is offline'), advice: 'run `agentmail status ready` there' };
@@ -113,6 +131,7 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   if (state === 'working' && facts.priority !== 'urgent' && !isLongIdle) {
     return hold('its status is work', 2 * POLL);
   }
+  if (suitsChannel(facts, view)) return { action: 'signal', reason: 'it is being nudged', againIn: POLL };
   if (view.kind === 'blocked') return obstructed(view);
   if (view.kind === 'shell') {
     const reason = 'an interactive shell gets no keys, so a notice is printed on its terminal';
@@ -122,6 +141,28 @@ export function decide(facts: Facts, view?: PaneView): Decision {
     return { action: 'paste', reason: 'it is being nudged', againIn: view.kind === 'client' ? SETTLE : LINE_SETTLE };
   if (view.state === 'nudge') return pressEnter('the nudge is already in its input');
   return obstructed(view);
+}
+
+/** Never in a turn or a dialog, where the nudge would queue up behind mail that the hooks deliver anyway. */
+function suitsChannel({ channel, state }: Facts, view: PaneView): boolean {
+  if (!channel || view.kind === 'shell') return false;
+  const screen = view.kind === 'blocked' ? view.hidden : view.state;
+  if (screen === undefined || screen === 'busy' || screen === 'dialog' || screen === 'nudge') return false;
+  if (channel.isSlow) return state === 'idle' && (view.kind === 'blocked' || screen !== 'empty');
+  return screen !== 'unclear' || state === 'idle' || state === 'failing';
+}
+
+function awaitEffect(facts: Facts, { at, deadline }: Signal, view: PaneView | undefined): Decision {
+  if ((facts.reportedAt ?? 0) > at || facts.priority === 'low') return finish('woken');
+  if (facts.state === 'exited' || facts.state === 'starting')
+    return { action: 'fall-back', reason: 'its agent has exited', againIn: 0 };
+  if (!view) return LOOK;
+  // One that is paused, or whose hooks are slow, will still act on it.
+  const screen = view.kind === 'shell' ? undefined : view.kind === 'blocked' ? view.hidden : view.state;
+  if (screen === undefined || screen === 'busy')
+    return { action: 'extend', reason: 'it is being nudged', againIn: POLL };
+  if (facts.now < deadline) return hold('it is being nudged', POLL);
+  return { action: 'fall-back', reason: 'its channel showed no effect, so keys follow', againIn: 0 };
 }
 
 function afterExit({ noticePrinted }: Facts, view: PaneView | undefined): Decision {
@@ -145,6 +186,7 @@ function continueTyping(facts: Facts, { at, enters, interrupted, line }: Typing,
     if (elapsed < RESPONSE) return hold('it is being nudged', RESPONSE - elapsed);
     return enters < MOST_ENTERS ? pressEnter('Enter was swallowed') : finish('it does not take Enter');
   }
+  if (facts.isFallback && facts.priority === 'low') return finish('its channel woke it after all');
   if (view.state === 'nudge') return pressEnter('it is being nudged');
   if (view.state !== 'empty') return obstructed(view, elapsed < RESPONSE ? 50 : POLL);
   if (interrupted) return finish('the paste was lost');

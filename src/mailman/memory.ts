@@ -7,7 +7,7 @@ import { bestEffort } from '../system/files.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { isObject, timeOf } from '../text/json.js';
 import { BUILD } from '../version.js';
-import type { Delay, Typing } from './decide.js';
+import type { Delay, Signal, Typing } from './decide.js';
 import { rateLimitFrom } from './rate.js';
 
 export type Unread = Pick<Message, 'id' | 'created_at' | 'priority'> & { sender: string };
@@ -25,6 +25,9 @@ export interface PaneMemory {
   noticeFor?: string;
   idleSince?: number;
   typing?: Typing;
+  signal?: Signal;
+  /** Its channel showed no effect on this nudge, and may still. */
+  isFallback?: boolean;
   /** The last reason logged. */
   reason?: string;
 }
@@ -33,6 +36,8 @@ export interface Memory {
   rateLimit: number;
   /** By pane key. */
   panes: Map<string, PaneMemory>;
+  /** By agent's token: until when its channel is passed over. */
+  failedChannels: Map<string, number>;
 }
 
 /** An agent that ends turn after turn without reading its mail must not be nudged in a loop. */
@@ -95,25 +100,36 @@ export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: 
 }
 
 /** The part that other commands and the next mailman need. */
-export function serialiseMemory({ rateLimit, panes }: Memory): string {
+export function serialiseMemory({ rateLimit, panes, failedChannels }: Memory): string {
   const announced = [...panes].flatMap(([key, memory]) => (memory.announced ? [{ key, ...memory.announced }] : []));
   return JSON.stringify({
     build: BUILD,
     folder: bestEffort(() => process.cwd()),
     rate_limit: rateLimit,
+    signals: Object.fromEntries([...panes].map(([key, { signal }]) => [key, signal])),
+    failed_channels: Object.fromEntries(failedChannels),
     announced: Object.fromEntries(announced.map(({ key, at }) => [key, at])),
     repeats: Object.fromEntries(announced.map(({ key, repeats }) => [key, repeats])),
   });
 }
 
+const entriesOf = (value: unknown): [string, unknown][] => Object.entries(isObject(value) ? value : {});
+
 /** The rate limit is the running mailman's, unless one is given. */
 export function loadMemory({ store, tmux }: Context, rateLimit?: number): Memory {
   const state = readMailmanState(store);
   const inForce = typeof state.rate_limit === 'number' && runningMailman(store) ? state.rate_limit : undefined;
-  const memory: Memory = { rateLimit: rateLimit ?? inForce ?? rateLimitFrom(tmux?.env ?? {}), panes: new Map() };
-  for (const [key, at] of Object.entries(isObject(state.announced) ? state.announced : {})) {
+  const memory: Memory = {
+    rateLimit: rateLimit ?? inForce ?? rateLimitFrom(tmux?.env ?? {}),
+    panes: new Map(),
+    failedChannels: new Map(entriesOf(state.failed_channels).map(([token, until]) => [token, Number(until)])),
+  };
+  for (const [key, at] of entriesOf(state.announced)) {
     const repeats = (isObject(state.repeats) && Number(state.repeats[key])) || 1;
     if (typeof at === 'number') memory.panes.set(key, { announced: { at, repeats } });
+  }
+  for (const [key, signal] of entriesOf(state.signals)) {
+    if (isObject(signal)) memory.panes.set(key, { ...memory.panes.get(key), signal: signal as unknown as Signal });
   }
   return memory;
 }

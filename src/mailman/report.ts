@@ -4,6 +4,7 @@ import { listOrphanedMail } from '../mail/orphans.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { assessPanes, explainWaiting, isWaiting } from './assess.js';
 import { loadMemory } from './memory.js';
+import { type WakeMethod, wakeMethods } from './methods.js';
 
 export interface WaitingPane {
   address: string;
@@ -19,12 +20,13 @@ export interface MailmanReport {
   running: boolean;
   pid: number | null;
   waiting: WaitingPane[];
+  agents: WakeMethod[];
 }
 
 /** Decides afresh, as the daemon would, so that the reasons are current even when none runs. */
 export function reportOnMailman(base: Context): MailmanReport {
   const pid = runningMailman(base.store) ?? null;
-  const report: MailmanReport = { running: pid !== null, pid, waiting: [] };
+  const report: MailmanReport = { running: pid !== null, pid, waiting: [], agents: [] };
   let context: LiveContext;
   try {
     context = withSnapshot(base);
@@ -39,6 +41,7 @@ export function reportOnMailman(base: Context): MailmanReport {
     const advice = action === 'hold' || report.running ? remedy : 'run `agentmail mailman start`';
     report.waiting.push({ address: pane.address, pane_id: pane.id, unread: unread.length, reason, advice });
   }
+  report.agents = wakeMethods(context);
   for (const orphaned of listOrphanedMail(context)) {
     const advice = 'open a pane at that address, or run `agentmail cleanup --orphans`';
     report.waiting.push({ ...orphaned, pane_id: null, reason: 'its pane is gone', advice });

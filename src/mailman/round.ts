@@ -1,21 +1,31 @@
 import type { LiveContext } from '../agents/context.js';
-import { NUDGE } from '../agents/screen/screen-state.js';
 import { noteNotified } from '../agents/status.js';
 import { explain } from '../errors.js';
+import { NUDGE } from '../nudge.js';
 import { bestEffort } from '../system/files.js';
 import { printOnTerminal } from '../system/terminal.js';
+import { MINUTE } from '../system/time.js';
+import { timeOf } from '../text/json.js';
 import { oneLine, plural } from '../text/printable.js';
 import { typeInto } from '../tmux/screen.js';
 import { type Assessment, assessPanes, isIdleClient, isWaiting } from './assess.js';
+import { signalTime } from './decide.js';
 import { extendAnnouncement, type Memory, rememberAnnouncement } from './memory.js';
+
+/** A channel that failed is not waited for again this long. */
+const CHANNEL_REST = 15 * MINUTE;
 
 export type Log = (line: string) => void;
 
 /** One step for every pane at once. Returns when the next step is due, if one is. */
-export function runRound(context: LiveContext, memories: Memory, log: Log): number | undefined {
+export function runRound(context: LiveContext, memories: Memory, log: Log, runAgain: () => void): number | undefined {
   const assessments = assessPanes(context, memories);
   const withAction = (action: string): Assessment[] => assessments.filter(({ decision }) => decision.action === action);
   const startedAt = context.now();
+  for (const assessment of withAction('signal')) signal(assessment, startedAt, log, runAgain);
+  for (const { memory } of withAction('fall-back'))
+    memories.failedChannels.set(memory.signal?.token ?? '', startedAt + CHANNEL_REST);
+  for (const [token, until] of memories.failedChannels) if (until < startedAt) memories.failedChannels.delete(token);
   typeInto(context.tmux, [
     ...withAction('enter').map(({ pane }) => ({ paneId: pane.id })),
     ...withAction('paste').map(({ pane }) => ({ paneId: pane.id, paste: NUDGE })),
@@ -33,13 +43,39 @@ export function runRound(context: LiveContext, memories: Memory, log: Log): numb
 
   const now = context.now();
   for (const assessment of assessments) {
-    if (isWaiting(assessment) || assessment.decision.action === 'enter') report(assessment, log);
+    if (isWaiting(assessment) || ['enter', 'signal', 'fall-back'].includes(assessment.decision.action))
+      report(assessment, log);
+    rememberSignal(assessment, now);
     remember(assessment, now);
   }
   const waiting = new Set(assessments.map(({ pane }) => pane.key));
   for (const key of memories.panes.keys()) if (!waiting.has(key)) memories.panes.delete(key);
   const delays = assessments.flatMap(({ decision }) => decision.againIn ?? []);
   return delays.length > 0 ? now + Math.min(...delays) : undefined;
+}
+
+function signal({ pane, channel, memory }: Assessment, now: number, log: Log, runAgain: () => void): void {
+  if (!channel) return;
+  const sent = { at: now, deadline: now + signalTime(channel), token: channel.token };
+  memory.signal = sent;
+  channel.send().catch((error: unknown) => {
+    log(`${oneLine(pane.address)} (${pane.id}): its channel failed: ${explain(error, 'reach it').message}`);
+    sent.deadline = 0;
+    runAgain();
+  });
+}
+
+function rememberSignal({ memory, decision: { action }, channel, waking }: Assessment, now: number): void {
+  if (!memory.signal) return;
+  if (action === 'extend') memory.signal.deadline = now + signalTime(channel ?? {});
+  if (action === 'finish')
+    rememberAnnouncement(
+      memory,
+      waking.filter(({ created_at }) => (timeOf(created_at) ?? 0) <= (memory.signal?.at ?? 0)),
+      memory.signal.at,
+    );
+  if (action === 'finish' || action === 'fall-back')
+    Object.assign(memory, { signal: undefined, isFallback: action === 'fall-back' });
 }
 
 function remember({ memory, decision: { action, isIgnored }, view, line, waking }: Assessment, now: number): void {
@@ -58,6 +94,7 @@ function remember({ memory, decision: { action, isIgnored }, view, line, waking 
 function report({ pane, memory, decision: { action, reason }, unread }: Assessment, log: Log): void {
   const subject = `${oneLine(pane.address)} (${pane.id}), ${unread.length} unread`;
   if (action === 'enter') log(`${subject}: ${memory.typing?.enters ? 'Enter pressed again' : 'nudged'}`);
+  if (action === 'signal') log(`${subject}: nudged through its channel`);
   const isRoutine = action === 'paste' || action === 'enter' || reason === 'woken' || reason === 'it is being nudged';
   if (!isRoutine && reason !== memory.reason) log(`${subject}: waiting, ${reason}`);
   memory.reason = reason;

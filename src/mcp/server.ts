@@ -40,8 +40,8 @@ export async function serveMcp(base: Context, folder: string, env: NodeJS.Proces
   const resultBytes = (): number => {
     const name = server.server.getClientVersion()?.name ?? '';
     const client =
-      CLIENTS.find(({ mcp }) => mcp?.name.test(name)) ?? (parent?.pid === process.ppid ? parent.client : undefined);
-    return client?.mcp?.resultBytes ?? Infinity;
+      CLIENTS.find(({ mcp }) => mcp.name.test(name)) ?? (parent?.pid === process.ppid ? parent.client : undefined);
+    return client?.mcp.resultBytes ?? Infinity;
   };
 
   for (const { name, run, ...definition } of [...MAIL_TOOLS, TASK_TOOL]) {

@@ -1,8 +1,9 @@
 import { type Context, locateCaller, requireTmux, withSnapshot } from '../agents/context.js';
 import { localStores } from '../agents/stores.js';
-import type { ConnectableClient, SetupScope } from '../clients/client.js';
+import type { Client, SetupScope } from '../clients/client.js';
 import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
+import { describeMethod, wakeMethods } from '../mailman/methods.js';
 import { examineStore } from '../store/health.js';
 import { distinctStores, type Store, storeExists } from '../store/layout.js';
 import { faultLogPath, readFaults } from '../store/logs.js';
@@ -16,7 +17,7 @@ import { shellQuote } from '../text/shell.js';
 import { readIgnoreEntries } from '../tmux/ignore.js';
 import { runTmux } from '../tmux/run.js';
 import { isOlderBuild, isThisBuild } from '../version.js';
-import { findClients, planSetup } from './plan.js';
+import { type FileChange, findClients, planSetup } from './plan.js';
 
 export interface Finding {
   check: string;
@@ -51,6 +52,7 @@ export function diagnose(context: Context, scope: SetupScope): Finding[] {
     ...(hasTmux ? run('store', () => checkOrphans(context)) : []),
     ...run('ignore', () => (readIgnoreEntries(context.ignoreFiles).size > 0 ? [ok('.agentmailignore is in use')] : [])),
     ...run('mailman', () => checkMailman(context)),
+    ...(hasTmux ? run('waking', () => wakeMethods(withSnapshot(context)).map((each) => ok(describeMethod(each)))) : []),
     ...run('hooks', () => checkFaults(context, scope)),
     ...findClients(scope).flatMap((client) => run(client.id, () => checkClient(client, scope))),
   ];
@@ -124,12 +126,18 @@ function checkFaults(context: Context, { env }: SetupScope): Result[] {
   });
 }
 
-function checkClient(client: ConnectableClient, scope: SetupScope): Result[] {
+/** Permissions are the user's choice, so a file is current with them or without. */
+function outOfDate(client: Client, scope: SetupScope): FileChange[] {
+  const [bare, allowing] = [false, true].map((allow) => planSetup(client, { ...scope, allow }, 'add'));
+  return (bare ?? []).filter(({ before, after }, at) => before !== after && before !== allowing?.[at]?.after);
+}
+
+function checkClient(client: Client, scope: SetupScope): Result[] {
   const { id, name, settings } = client;
-  const scopes = [scope, { ...scope, project: undefined }];
+  const scopes = [scope, { project: undefined, env: scope.env }];
   const states = scopes.map((each) => ({
     flag: each.project ? '' : ' --global',
-    missing: planSetup(client, each, 'add').filter(({ before, after }) => before !== after),
+    missing: outOfDate(client, each),
     isStarted: planSetup(client, each, 'remove').some(({ before, after }) => before !== after),
   }));
   const hasPlugin = scopes.some((each) => settings.hasPlugin?.(each));

@@ -1,16 +1,14 @@
 // What agentmail puts in the clients' files, and how it knows its own entries again.
+
 import { isDeepStrictEqual } from 'node:util';
-import type { ConnectableClient, Direction } from '../clients/client.js';
+import type { Client, Direction } from '../clients/client.js';
+import { hookCommand } from '../clients/common.js';
 import { AgentmailError } from '../errors.js';
 import { isObject } from '../text/json.js';
 import type { JsonDocument } from './json-document.js';
 import type { TomlDocument } from './toml-document.js';
 
 const SERVER = { command: 'agentmail', args: ['mcp'] };
-
-/** Silent and successful for a teammate who has the project's files but not agentmail. */
-const hookCommand = ({ id }: ConnectableClient): string =>
-  `command -v agentmail >/dev/null 2>&1 && agentmail hook ${id} || true`;
 
 const OUR_STEP =
   /^(?:exec )?["']?(?:\S*\/)?agentmail["']? (hook \w+|status \w+|receive --hook|onboard|mailman[a-z -]*)$/;
@@ -29,11 +27,11 @@ function authorOf(hook: unknown): 'setup' | 'older' | undefined {
   return steps.every((step) => step?.startsWith('hook ')) ? 'setup' : 'older';
 }
 
-export function editHooks(document: JsonDocument, client: ConnectableClient, direction: Direction): void {
+export function editHooks(document: JsonDocument, client: Client, direction: Direction): void {
   document.expect(['hooks'], 'object');
   const wanted = new Map<string, unknown[]>();
   for (const [event, kind] of direction === 'add' ? Object.entries(client.hooks.events) : []) {
-    const hook = { type: 'command', command: hookCommand(client), timeout: client.hooks.timeout(kind) };
+    const hook = { type: 'command', command: hookCommand(client.id), timeout: client.hooks.timeout(kind) };
     const filtered = client.hooks.filters?.[event]?.map(({ matcher, ...rest }) => ({
       matcher,
       hooks: [{ ...hook, ...rest }],
@@ -82,8 +80,10 @@ export function editJsonServer(document: JsonDocument, direction: Direction, def
   const path = ['mcpServers', 'agentmail'];
   const exists = checkServer(document.get(path), document.path, direction);
   if (direction === 'add' && !exists) document.set(path, { ...SERVER, ...defaults });
-  else if (direction === 'add') for (const [key, value] of Object.entries(SERVER)) document.set([...path, key], value);
-  else if (exists) {
+  else if (direction === 'add') {
+    const missing = Object.entries(defaults).filter(([key]) => document.get([...path, key]) === undefined);
+    for (const [key, value] of [...Object.entries(SERVER), ...missing]) document.set([...path, key], value);
+  } else if (exists) {
     document.remove(path);
     document.removeIfEmpty(['mcpServers']);
   }
@@ -93,4 +93,16 @@ export function editTomlServer(document: TomlDocument, path: string[], direction
   const exists = checkServer(document.get(path), document.path, direction);
   if (direction === 'add') for (const [key, value] of Object.entries(SERVER)) document.set([...path, key], value);
   else if (exists) document.remove(path);
+}
+
+export function editPermissions(document: JsonDocument, path: string[], entries: string[], direction: Direction): void {
+  const listed = (): unknown[] => [document.get(path) ?? []].flat();
+  if (direction === 'add') {
+    for (const entry of entries) if (!listed().includes(entry)) document.set([...path, Number.MAX_SAFE_INTEGER], entry);
+    return;
+  }
+  const before = document.text;
+  for (const entry of entries) if (listed().includes(entry)) document.remove([...path, listed().lastIndexOf(entry)]);
+  for (let depth = path.length; depth > 0 && document.text !== before; depth--)
+    document.removeIfEmpty(path.slice(0, depth));
 }

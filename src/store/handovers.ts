@@ -14,6 +14,8 @@ export interface Holder {
   transcript: string;
   /** The transcript's size before the message could be in it. */
   transcript_size: number;
+  /** A digest of the hook event that it went with. */
+  event?: string;
 }
 
 /**

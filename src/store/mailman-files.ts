@@ -1,8 +1,8 @@
 import { existsSync, renameSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { bestEffort, PRIVATE_FILE, readIfPresent, removeFile } from '../system/files.js';
+import { bestEffort, PRIVATE_FILE, readJsonFile, removeFile } from '../system/files.js';
 import { pidOfToken } from '../system/processes.js';
-import { type JsonObject, parseObject } from '../text/json.js';
+import type { JsonObject } from '../text/json.js';
 import { type Claim, holderOf, isAbandoned, tryClaim } from './claim.js';
 import { createStore, type Store } from './layout.js';
 
@@ -57,7 +57,7 @@ export const isStopRequested = (store: Store): boolean => existsSync(stopPath(st
 export const isStopFile = (store: Store, file: string): boolean => basename(file) === basename(stopPath(store));
 
 export function readMailmanState(store: Store): JsonObject {
-  return parseObject(bestEffort(() => readIfPresent(statePath(store))) ?? '') ?? {};
+  return readJsonFile(statePath(store));
 }
 
 export function writeMailmanState(store: Store, json: string): void {

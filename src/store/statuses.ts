@@ -1,6 +1,6 @@
 import { fstatSync, writeSync } from 'node:fs';
 import { ifPresent, withFile } from '../system/files.js';
-import { isObject, parseObject } from '../text/json.js';
+import { isObject, type JsonObject, parseObject } from '../text/json.js';
 import type { Store } from './layout.js';
 import { readLines } from './lines.js';
 import { membersOf, withFields } from './members.js';
@@ -24,6 +24,8 @@ export interface StatusRecord {
   session?: string;
   /** The path of that session's transcript. Empty when the client names none. */
   transcript?: string;
+  /** How to wake it with no keys, in its client's own terms. */
+  channel?: JsonObject;
   /** When its latest turn began, in Unix milliseconds. */
   turn_at?: number;
   /** Its latest turn failed, at `updated_at`. */

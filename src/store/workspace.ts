@@ -10,6 +10,8 @@ export interface Workspace {
   olderStores: Store[];
   /** The root of the working tree, when there is one. */
   root: string | undefined;
+  /** The main checkout, when that is a linked worktree of one. */
+  mainRoot: string | undefined;
   ignoreFiles: string[];
 }
 
@@ -23,6 +25,7 @@ export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace
     store: path ? storeAt(canonical(path)) : userStore(env),
     olderStores: older.filter((other) => existsSync(other)).map((other) => storeAt(canonical(other))),
     root,
+    mainRoot: mainRoot !== root && mainRoot && existsSync(join(mainRoot, '.git')) ? mainRoot : undefined,
     ignoreFiles: (root ? roots : [folder]).map((place) => join(place, '.agentmailignore')),
   };
 }

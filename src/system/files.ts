@@ -1,5 +1,6 @@
 import { closeSync, fsyncSync, openSync, readdirSync, readFileSync, unlinkSync, writeSync } from 'node:fs';
 import { codeOf } from '../errors.js';
+import { type JsonObject, parseObject } from '../text/json.js';
 
 export const PRIVATE_FILE = 0o600;
 export const PRIVATE_FOLDER = 0o700;
@@ -56,4 +57,9 @@ export function syncFolder(path: string): void {
 
 export function homeFolder(env: NodeJS.ProcessEnv): string {
   return env.HOME || process.getBuiltinModule('node:os').homedir();
+}
+
+/** Another program's file: whatever is wrong with it, it has no fields. */
+export function readJsonFile(path: string): JsonObject {
+  return parseObject(bestEffort(() => readIfPresent(path)) ?? '') ?? {};
 }

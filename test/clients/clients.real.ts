@@ -2,11 +2,10 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { NUDGE, PROJECT } from '../support/world.js';
-import { gate, test } from './stage.js';
+import { CLIENTS, WITH_PLUGINS } from './launch.mjs';
+import { DIALOG, gate, test } from './stage.js';
 
-const DIALOG = /Do you want to proceed|Would you like to run|Allow execution/;
-
-describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
+describe.for(CLIENTS)('%s', (client) => {
   test('setup alone connects it, and an idle agent is woken and reads its mail', async ({ stage }) => {
     const pane = await stage.connect(client);
     await stage.modelSees(pane, `You are \`work:${client}.0\``);
@@ -34,14 +33,14 @@ describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
     await stage.modelSees(pane, `${filler}-at-the-end`);
     await stage.hasState(pane, 'idle');
     await stage.isAllRead(pane);
-    expect([stage.hasRepeats, stage.nudges]).toEqual([false, 0]);
+    expect([stage.hasRepeats, stage.nudges]).toEqual([false, WITH_PLUGINS.includes(client) ? 1 : 0]);
   });
 
   test('a turn that mail keeps continuing loses none of it', async ({ stage }) => {
     const pane = await stage.connect(client);
     const texts = Array.from({ length: 10 }, (_, index) => `${'x'.repeat(5000)}-part-${index}.`);
     const end = gate({ text: 'ending' });
-    stage.model.scripts[NUDGE] = [];
+    stage.model.scripts[NUDGE] = WITH_PLUGINS.includes(client) ? Array(10).fill({ tool: 'receive' }) : [];
     await stage.prompt(pane, 'long-job', [end.step]);
     for (const text of texts) await stage.send(stage.lead, client, text);
     end.open();
@@ -54,7 +53,7 @@ describe.for(['claude', 'codex', 'gemini'])('%s', (client) => {
     await stage.prompt(pane, 'risky-job', [{ shell: 'touch ran', escalate: true }]);
     await stage.shows(pane, DIALOG);
     await stage.send(stage.lead, client, '--priority', 'urgent', 'the-secret');
-    await stage.logs(/reported an approval dialog/);
+    await stage.logs(/a dialog|an approval dialog/);
     expect(stage.screen(pane)).toMatch(DIALOG);
     stage.tmux('send-keys', '-t', pane.id, 'Escape');
     await stage.modelSees(pane, 'the-secret');

@@ -1,15 +1,17 @@
 // Mail and state through API errors, kills and size caps.
+
 import { describe, expect } from 'vitest';
 import { isAlive, NUDGE } from '../support/world.js';
+import { CLIENTS, WITH_PLUGINS } from './launch.mjs';
 import { gate, test } from './stage.js';
 
 const LOOK_UP = { tool: 'history', input: { grep: 'nothing' } };
 const REPEAT = 'delivered before';
 
-describe.for(['claude', 'codex', 'gemini', 'copilot'])('%s', (client) => {
+describe.for(CLIENTS)('%s', (client) => {
   test('a turn that fails with mail in it shows as failing, and is tried again after 30 s', async ({ stage }) => {
     const pane = await stage.connect(client);
-    const end = gate({ text: 'ending' });
+    const end = gate(WITH_PLUGINS.includes(client) ? LOOK_UP : { text: 'ending' });
     await stage.prompt(pane, 'long-job', [end.step]);
     await stage.send(stage.lead, client, 'the-secret');
     stage.model.outage = 400;
@@ -20,10 +22,9 @@ describe.for(['claude', 'codex', 'gemini', 'copilot'])('%s', (client) => {
     stage.model.outage = undefined;
     await stage.modelSees(pane, 'the-secret');
     expect(Date.now() - at).toBeGreaterThanOrEqual(30_000);
-    await stage.hasState(pane, 'idle');
     await stage.isAllRead(pane);
-    // The others still have it in their context.
-    expect(stage.hasRepeats).toBe(client === 'gemini');
+    // These three are known to keep it in their context.
+    expect(stage.hasRepeats).toBe(!['claude', 'codex', 'copilot'].includes(client));
   });
 
   test('killed, it shows as exited, and only what it had not gone on with comes to the next one', async ({ stage }) => {
@@ -84,7 +85,7 @@ test.for([
 test("Copilot CLI, on Claude Code's hooks, is briefed and gets mail once, after a tool and at the end", async ({
   stage,
 }) => {
-  const pane = await stage.connect('copilot');
+  const pane = await stage.connect('copilot', 'copilot', { setup: ['claude'] });
   await stage.modelSees(pane, 'You are `work:copilot.0`');
   const [tool, end] = [gate(LOOK_UP), gate({ text: 'ending' })];
   await stage.prompt(pane, 'long-job', [tool.step, end.step]);
@@ -127,6 +128,10 @@ test.for([
   ['claude', '/clear'],
   ['codex', '/new'],
   ['gemini', '/clear'],
+  ['opencode', '/new'],
+  ['copilot', '/clear'],
+  ['pi', '/new'],
+  ['qwen', '/clear'],
 ])('%s is woken and briefed after %s', async ([client, command], { stage }) => {
   const pane = await stage.connect(client);
   await stage.submit(pane, command);

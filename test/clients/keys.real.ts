@@ -1,11 +1,12 @@
 // Where keys go. Each case is judged by what the model was sent, and by whether the guarded command ran.
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { NUDGE } from '../support/world.js';
-import { gate, test } from './stage.js';
+import { CLIENTS } from './launch.mjs';
+import { DIALOG, gate, test } from './stage.js';
 
-const DIALOG = /Do you want to|Would you like to run|Allow execution|Permission required|Allow this command/;
 const SHELL_MODE = {
   claude: /^!/m,
   gemini: /shell mode/,
@@ -14,7 +15,7 @@ const SHELL_MODE = {
   qwen: /shell mode/,
 };
 
-describe.for(['claude', 'codex', 'gemini', 'opencode', 'copilot', 'pi', 'qwen'])('%s, with no hooks', (client) => {
+describe.for(CLIENTS)('%s, with no hooks', (client) => {
   test('gets no key in a turn, an approval dialog, a draft or its shell mode, and is woken after them', async ({
     stage,
   }) => {
@@ -93,9 +94,10 @@ test("Claude Code's list of agents gets no key, and the session that it moved go
   const pane = await stage.connect('claude');
   const goBack = await stage.openAgentList(pane);
   await stage.send(stage.lead, 'claude', 'the-secret');
-  await stage.isHeld(pane, /no idle prompt/);
-  expect([stage.screen(pane).includes('describe a task for a new session'), stage.nudges]).toEqual([true, 0]);
+  await stage.logs(/no idle prompt|through its channel/);
+  expect(stage.screen(pane)).toContain('describe a task for a new session');
   await goBack();
   expect(await stage.modelSees(pane, 'the-secret')).toContain('hello-claude');
   await stage.isAllRead(pane);
+  expect(stage.model.requests.filter((json) => !json.includes('hello-claude'))).toEqual([]);
 });

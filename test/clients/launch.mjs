@@ -9,8 +9,7 @@ function put(path, content) {
 
 export const LAUNCH = {
   claude: {
-    args: ['--permission-mode', 'default'],
-    allowMail: ['--allowedTools', 'mcp__agentmail', 'Bash(agentmail *)', 'Bash(sh *)'],
+    args: ['--permission-mode', 'default', '--allowedTools', 'Bash(sh *)'],
     idle: /^❯/m,
     prepare({ home, repo }, url) {
       put(join(home, '.claude.json'), {
@@ -66,17 +65,19 @@ trust_level = "trusted"
       put(join(home, '.config/opencode/opencode.json'), {
         autoupdate: false,
         model: 'mock/mock-model',
-        permission: { bash: 'ask' },
+        permission: { '*': 'ask', task: 'allow' },
         provider: { mock: { npm: '@ai-sdk/openai-compatible', name: 'Mock', options, models: { 'mock-model': {} } } },
       });
       const switches = ['MODELS_FETCH', 'DEFAULT_PLUGINS', 'LSP_DOWNLOAD'];
-      return Object.fromEntries(switches.map((name) => [`OPENCODE_DISABLE_${name}`, '1']));
+      // With a plugin it first tries to install a package, which must fail at once.
+      return {
+        npm_config_offline: 'true',
+        ...Object.fromEntries(switches.map((name) => [`OPENCODE_DISABLE_${name}`, '1'])),
+      };
     },
   },
   copilot: {
     args: [],
-    hooksFrom: 'claude',
-    allowMail: ['--allow-tool', 'agentmail'],
     idle: /\? help/,
     prepare({ home, repo }, url) {
       put(join(home, '.copilot/config.json'), { trustedFolders: [repo] });
@@ -113,9 +114,16 @@ trust_level = "trusted"
       put(join(home, '.qwen/settings.json'), {
         security: { auth: { selectedType: 'openai' } },
         general: { enableAutoUpdate: false },
+        // These make requests of their own, with the agent's tools.
+        ui: { enableFollowupSuggestions: false },
+        memory: { enableManagedAutoMemory: false, enableManagedAutoDream: false },
         privacy: { usageStatisticsEnabled: false },
       });
       return { OPENAI_BASE_URL: `${url}/v1`, OPENAI_API_KEY: 'dummy', OPENAI_MODEL: 'mock-model' };
     },
   },
 };
+
+export const CLIENTS = Object.keys(LAUNCH);
+/** These are given mail between turns by a nudge, not by continuing the turn. */
+export const WITH_PLUGINS = ['opencode', 'pi'];

@@ -76,6 +76,11 @@ test('`claude --bg` neither reads nor sends as the pane that started its daemon'
 });
 
 const DELEGATE = {
+  opencode: { name: 'task', input: { description: 'Help', prompt: 'helper-job', subagent_type: 'general' } },
+  qwen: {
+    name: 'agent',
+    input: { description: 'Help', prompt: 'helper-job', subagent_type: 'general-purpose', run_in_background: false },
+  },
   claude: { name: 'Agent', input: { description: 'Help', prompt: 'helper-job', subagent_type: 'general-purpose' } },
   codex: { namespace: 'multi_agent_v1', name: 'spawn_agent', input: { message: 'helper-job' } },
   gemini: { name: 'invoke_agent', input: { agent_name: 'generalist', prompt: 'helper-job' } },

@@ -60,10 +60,9 @@ export class Stage extends World {
   }
 
   /** `setup`, a start and one turn: Codex fires its start event only with the first prompt. */
-  async connect(client, name = client) {
-    const { hooksFrom = client, allowMail = [] } = LAUNCH[client];
-    await this.ok(this.lead, 'setup', hooksFrom);
-    const pane = await this.launch(client, name, { args: allowMail });
+  async connect(client, name = client, { setup = [client], ...options } = {}) {
+    await this.ok(this.lead, 'setup', ...setup);
+    const pane = await this.launch(client, name, options);
     await this.prompt(pane, `hello-${name}`);
     await this.shows(pane, /TURN-DONE/);
     await this.hasState(pane, 'idle');
@@ -216,3 +215,5 @@ export function gate(step = {}) {
   });
   return held;
 }
+
+export const DIALOG = /Do you want to|Would you like to run|Allow execution|Permission required|Allow this command/;

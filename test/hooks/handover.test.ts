@@ -43,7 +43,8 @@ test.for(['a hook', 'MCP'])(
 test('the transcript shows when the model has gone on with it, or never had it', async ({ world }) => {
   const [a, b] = [world.window('a'), await shellWindow(world, 'b')];
   const agent = await startAgent(world, b);
-  const fire = async (event) => JSON.stringify(await agent.fire(event, { transcript_path: agent.transcript_path }));
+  const fire = async (event, fields?) =>
+    JSON.stringify(await agent.fire(event, { transcript_path: agent.transcript_path, ...fields }));
   await fire('SessionStart');
   const id = await world.send(a, 'b', 'seen');
   await fire('PostToolUse');
@@ -58,7 +59,13 @@ test('the transcript shows when the model has gone on with it, or never had it',
   await fire('PostToolUse');
   agent.record(...ANSWER);
   expect(await fire('Stop')).toMatch(/Repeat: .*thrown away/);
-  expect([await fire('Stop'), isRead(world)]).toEqual(['null', [true, true]]);
+  // A second set of hooks hears of the same end.
+  expect([await fire('Stop'), isRead(world), world.records(world.statuses)[0].status]).toEqual([
+    'null',
+    [true, false],
+    'work',
+  ]);
+  expect([await fire('Stop', { stop_hook_active: true }), isRead(world)]).toEqual(['null', [true, true]]);
 });
 
 test.for([

@@ -12,7 +12,8 @@ import type { ScreenState } from './screen-state.js';
 
 /** What a pane's processes and screen add up to. */
 export type PaneView =
-  | { kind: 'blocked'; reason: string; advice: string }
+  /** `hidden` is the state of a running client that only tmux keeps the keys from. */
+  | { kind: 'blocked'; reason: string; advice: string; hidden?: ScreenState | undefined }
   | { kind: 'shell' }
   | { kind: 'client'; state: ScreenState }
   | { kind: 'other'; state: ScreenState };
@@ -23,7 +24,12 @@ export interface Inspection {
   line: LineSettings | undefined;
 }
 
-const blocked = (reason: string, advice: string): PaneView => ({ kind: 'blocked', reason, advice });
+const blocked = (reason: string, advice: string, hidden?: ScreenState): PaneView => ({
+  kind: 'blocked',
+  reason,
+  advice,
+  hidden,
+});
 
 export const READ_BY_HAND = 'run `agentmail receive` there';
 const IF_AN_AGENT = 'an agent should wait at a prompt such as "> ", or in `agentmail receive --wait`';
@@ -61,8 +67,20 @@ export function inspectPanes(tmux: Tmux, requests: InspectionRequest[]): Map<str
 }
 
 function viewOf(screen: Screen, program: PaneProgram, line: LineSettings | undefined, turnEnd: TurnEnd): PaneView {
-  if (screen.inMode) return blocked('the pane is in copy mode', 'leave it with q');
-  if (screen.inputOff) return blocked("the pane's input is turned off", 'turn it on with `tmux select-pane -e`');
+  const view = viewOfProgram(screen, program, line, turnEnd);
+  const hidden = view.kind === 'client' ? view.state : undefined;
+  if (screen.inMode) return blocked('the pane is in copy mode', 'leave it with q', hidden);
+  if (screen.inputOff)
+    return blocked("the pane's input is turned off", 'turn it on with `tmux select-pane -e`', hidden);
+  return view;
+}
+
+function viewOfProgram(
+  screen: Screen,
+  program: PaneProgram,
+  line: LineSettings | undefined,
+  turnEnd: TurnEnd,
+): PaneView {
   if (program.kind === 'shell') return { kind: 'shell' };
   if (program.kind === 'unsafe') return blocked(`${program.description} is open`, `close it, or ${READ_BY_HAND}`);
   const [first] = program.active;

@@ -1,9 +1,10 @@
 import type { Client, InputBox, ParsedScreen } from '../../clients/client.js';
 import { CLIENTS } from '../../clients/index.js';
 import { SELECTED_OPTION, wordsOf } from '../../clients/input-box.js';
+import { NUDGE } from '../../nudge.js';
 import { type Cell, isBlankRow, parseCells, textOf } from '../../tmux/cells.js';
 import type { Screen } from '../../tmux/screen.js';
-import { BUSY_HINT, DIALOG_HINT, NUDGE, type ScreenState } from './screen-state.js';
+import { BUSY_HINT, DIALOG_HINT, type ScreenState } from './screen-state.js';
 
 type Capture = Pick<Screen, 'text' | 'title' | 'cursorX' | 'cursorY' | 'cursorVisible'>;
 
@@ -32,7 +33,14 @@ export function readClientScreen({ screen: known }: Client, capture: Capture, ha
   if (known.dialogTitle?.test(screen.title)) return 'dialog';
   const box = known.findInput(screen);
   if (!box) return screen.rows.some(offersChoice) ? 'dialog' : 'unclear';
-  if (box.footer.some(offersChoice)) return 'dialog';
+  if (
+    box.footer.some(offersChoice) ||
+    screen.rows
+      .slice(0, box.top)
+      .slice(-5)
+      .some((row) => known.dialogLine?.test(row))
+  )
+    return 'dialog';
 
   const above = screen.rows.slice(0, box.top).filter((row) => !isBlankRow(row));
   const isBusy =

@@ -1,8 +1,9 @@
 import { SELECTED_OPTION } from '../../clients/input-box.js';
+import { NUDGE } from '../../nudge.js';
 import { widthOf } from '../../text/columns.js';
 import { cellsBefore, isBlankRow, parseCells, textOf } from '../../tmux/cells.js';
 import type { Screen } from '../../tmux/screen.js';
-import { BUSY_HINT, DIALOG_HINT, NUDGE, type ScreenState } from './screen-state.js';
+import { BUSY_HINT, DIALOG_HINT, type ScreenState } from './screen-state.js';
 
 /** A mark, with at most one word before it; or the one label that only a chat has. */
 const BARE_PROMPT = /^([^\s>❯›»➜λ:?]+ ?)?[>❯›»➜λ]+$|^(you|human):$/i;

@@ -1,6 +1,3 @@
-/** The only text that is ever typed. */
-export const NUDGE = 'Check your agentmail';
-
 /** What a screen shows. Only `empty` may be pasted into, and only `nudge` may get Enter. */
 export type ScreenState = 'empty' | 'nudge' | 'draft' | 'busy' | 'dialog' | 'question' | 'password' | 'unclear';
 

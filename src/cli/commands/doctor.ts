@@ -1,12 +1,12 @@
 import { diagnose } from '../../setup/doctor.js';
 import { table } from '../../text/columns.js';
 import { oneLine } from '../../text/printable.js';
-import { commandContext, workingFolder } from '../context.js';
+import { commandContext, projectScope } from '../context.js';
 import { type JsonFlag, report } from '../output.js';
 
 export async function runDoctor(flags: JsonFlag): Promise<number> {
   const context = commandContext();
-  const findings = diagnose(context, { project: context.root ?? workingFolder(), env: process.env });
+  const findings = diagnose(context, projectScope());
   const rows = findings.flatMap(({ level, check, message, fix }) => [
     [level, check, oneLine(message)],
     ...(fix ? [['', '', `fix: ${oneLine(fix)}`]] : []),

@@ -1,4 +1,5 @@
 import { startDetached, stopMailman } from '../../mailman/control.js';
+import { describeMethod } from '../../mailman/methods.js';
 import { reportOnMailman } from '../../mailman/report.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
@@ -30,7 +31,11 @@ export async function runMailmanStatus(flags: JsonFlag): Promise<number> {
   report(
     flags,
     state,
-    [state.running ? `Mailman daemon is running (PID: ${state.pid})` : NOT_RUNNING, ...lines].join('\n'),
+    [
+      state.running ? `Mailman daemon is running (PID: ${state.pid})` : NOT_RUNNING,
+      ...lines,
+      ...state.agents.map((each) => oneLine(describeMethod(each))),
+    ].join('\n'),
   );
   return state.running ? 0 : 1;
 }

@@ -1,18 +1,19 @@
 import { relative } from 'node:path';
 import { structuredPatch } from 'diff';
-import { CLIENT_IDS, CONNECTABLE, findClient } from '../../clients/index.js';
+import { CLIENT_IDS, CLIENTS, findClient } from '../../clients/index.js';
 import { AgentmailError } from '../../errors.js';
 import { applyChange, type FileChange, findClients, planSetup, remainingSteps } from '../../setup/plan.js';
 import { findOnPath } from '../../system/user-files.js';
 import { clip } from '../../text/columns.js';
 import { printable } from '../../text/printable.js';
-import { commandContext, workingFolder } from '../context.js';
+import { commandContext, projectScope, workingFolder } from '../context.js';
 import { type JsonFlag, report } from '../output.js';
 
 export interface SetupFlags extends JsonFlag {
   global?: boolean;
   dryRun?: boolean;
   remove?: boolean;
+  allow: boolean;
 }
 
 type Action = 'create' | 'update' | 'delete' | 'none';
@@ -24,12 +25,12 @@ function actionOf({ before, after }: FileChange): Action {
 
 export async function runSetup(named: string[], flags: SetupFlags): Promise<number> {
   const { env } = process;
-  const scope = { project: flags.global ? undefined : (commandContext().root ?? workingFolder()), env };
+  const scope = { ...(flags.global ? { project: undefined, env } : projectScope()), allow: flags.allow };
   const clients =
     named.length > 0
       ? [...new Set(named)].flatMap((id) => findClient(id) ?? [])
       : flags.remove
-        ? CONNECTABLE
+        ? CLIENTS
         : findClients(scope);
   if (clients.length === 0) {
     throw new AgentmailError(
@@ -42,22 +43,25 @@ export async function runSetup(named: string[], flags: SetupFlags): Promise<numb
   const plans = clients.map((client) => ({
     client,
     changes: planSetup(client, scope, flags.remove ? 'remove' : 'add'),
+    allowed: flags.allow && !flags.remove ? client.settings.allows : null,
     steps: flags.remove ? [] : remainingSteps(client, scope),
   }));
-  if (!flags.dryRun) for (const { changes } of plans) changes.forEach(applyChange);
+  if (!flags.dryRun) for (const { changes } of plans) for (const change of changes) applyChange(change, scope);
   if (!flags.remove && !findOnPath('agentmail', env)) {
     commandContext().warn('agentmail is not on PATH, so the clients will not find it; install it globally');
   }
 
-  const lines = plans.flatMap(({ client, changes, steps }) => [
+  const lines = plans.flatMap(({ client, changes, allowed, steps }) => [
     client.name,
     ...changes.flatMap((change) => describeChange(change, flags)),
+    ...(allowed ? [`  allowed without asking: ${allowed}`] : []),
     ...steps.map((step) => `  to do: ${step}`),
   ]);
   if (flags.dryRun) lines.push('Nothing was written (dry run).');
-  const summary = plans.map(({ client, changes, steps }) => ({
+  const summary = plans.map(({ client, changes, allowed, steps }) => ({
     client: client.id,
     files: changes.map((change) => ({ path: change.path, action: actionOf(change) })),
+    allowed,
     steps,
   }));
   return report(flags, summary, printable(lines.join('\n')));

@@ -10,10 +10,11 @@ export function defineSetup(program: AgentmailCommand): void {
 
   program
     .command('setup')
-    .description('Connect Claude Code, Codex or Gemini CLI: hooks and the MCP server')
+    .description('Connect your agent clients: hooks, tools, and leave to use them')
     .addArgument(new Argument('[clients...]', 'those that are found, by default').choices(CLIENT_IDS))
     .option('--global', "write the user's files, not the project's")
     .option('--dry-run', 'only show what would change')
+    .option('--no-allow', "leave the clients' permissions alone")
     .option('--remove', 'take out what setup wrote')
     .reportsJson()
     .examples('agentmail setup', 'agentmail setup claude codex --global --dry-run')

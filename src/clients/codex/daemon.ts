@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
-import { bestEffort, homeFolder, readIfPresent } from '../../system/files.js';
+import { homeFolder, readJsonFile } from '../../system/files.js';
 import { ancestors, isRunning, processes } from '../../system/processes.js';
-import { parseObject } from '../../text/json.js';
 import type { SharedDaemon } from '../client.js';
 
 /** Its own program, or a launcher's. */
@@ -35,7 +34,7 @@ export function codexHome(env: NodeJS.ProcessEnv): string {
 const daemonPidFile = (env: NodeJS.ProcessEnv): string => `${codexHome(env)}/app-server-daemon/daemon.pid`;
 
 function recordedDaemon(env: NodeJS.ProcessEnv): number | undefined {
-  const pid = parseObject(bestEffort(() => readIfPresent(daemonPidFile(env))) ?? '')?.pid;
+  const pid = readJsonFile(daemonPidFile(env)).pid;
   return typeof pid === 'number' && pid > 0 ? pid : undefined;
 }
 

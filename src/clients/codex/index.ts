@@ -2,6 +2,7 @@ import { isObject, type JsonObject } from '../../text/json.js';
 import type { Client, TranscriptStep } from '../client.js';
 import { addContext, COMMON_EVENTS } from '../common.js';
 import { findMarkedBox, hintLike } from '../input-box.js';
+import { channel } from './channel.js';
 import { sharedDaemon } from './daemon.js';
 import { settings } from './settings.js';
 
@@ -45,5 +46,6 @@ export const codex: Client = {
     keepsUnsent: true,
   },
   settings,
+  channel,
   sharedDaemon,
 };

@@ -28,7 +28,14 @@ function editRest(document: TomlEditor, direction: Direction): void {
 export const settings: ClientSettings = {
   folder,
   files: (scope) => [
-    { path: join(folder(scope), 'hooks.json'), holds: 'hooks', format: 'json', hooks: true },
+    {
+      // In a linked worktree it reads these from the main checkout, and the rest from the worktree.
+      path: join(folder({ ...scope, project: scope.mainProject ?? scope.project }), 'hooks.json'),
+      sharedWith: scope.mainProject && join(scope.mainProject, '.codex/config.toml'),
+      holds: 'hooks',
+      format: 'json',
+      hooks: true,
+    },
     {
       path: join(folder(scope), 'config.toml'),
       holds: 'MCP server, shared daemon off',
@@ -37,6 +44,7 @@ export const settings: ClientSettings = {
       editRest,
     },
   ],
+  allows: 'the agentmail tools, which Codex does not ask about',
   remainingSteps: ({ project, env }) => [
     `Trust the hooks${project ? ' and this project' : ''} when Codex asks, or later with /hooks.`,
     ...(hasCodexDaemon(env)

@@ -1,5 +1,7 @@
-import type { Client, InputBox, ParsedScreen } from './client.js';
-import { hintLike } from './input-box.js';
+import type { Client, InputBox, ParsedScreen } from '../client.js';
+import { hintLike } from '../input-box.js';
+import { PLUGIN_CHANNEL, PLUGIN_HOOKS } from '../plugin.js';
+import { settings } from './settings.js';
 
 /** A bar runs down its left side: a blank row, the text, a blank row, then the agent and the model, or `Shell`. */
 function findInput({ rows, cursorY, cursorVisible }: ParsedScreen): InputBox | undefined {
@@ -28,4 +30,8 @@ export const opencode: Client = {
     isHint: hintLike(/^Ask anything(…|\.{3})( ".*")?$/),
     busy: { footer: /\besc (again to )?interrupt\b|[■⬝]{4}/ },
   },
+  hooks: PLUGIN_HOOKS,
+  settings,
+  // On its home screen the session that the plugin knows has been left.
+  channel: { ...PLUGIN_CHANNEL, isOpen: (_, screenText) => !screenText.includes('█▀▀█ █▀▀█ █▀▀█ █▀▀▄') },
 };

@@ -1,19 +1,11 @@
 import { join } from 'node:path';
-import { bestEffort, homeFolder, listFolder, readIfPresent } from '../system/files.js';
-import { isObject, type JsonObject, parseObject } from '../text/json.js';
-import type { Client, InputBox, ParsedScreen, SetupScope, TranscriptStep } from './client.js';
-import { addContext, COMMON_EVENTS } from './common.js';
-import { findMarkedBox, hintLike } from './input-box.js';
-
-function folder({ project, env }: SetupScope): string {
-  return project ? join(project, '.claude') : env.CLAUDE_CONFIG_DIR || join(homeFolder(env), '.claude');
-}
-
-const settingsPath = (scope: SetupScope): string => join(folder(scope), 'settings.json');
-
-function serversPath({ project, env }: SetupScope): string {
-  return project ? join(project, '.mcp.json') : join(env.CLAUDE_CONFIG_DIR || homeFolder(env), '.claude.json');
-}
+import { listFolder, readJsonFile } from '../../system/files.js';
+import { isObject, type JsonObject } from '../../text/json.js';
+import type { Client, InputBox, ParsedScreen, TranscriptStep } from '../client.js';
+import { addContext, COMMON_EVENTS } from '../common.js';
+import { findMarkedBox, hintLike } from '../input-box.js';
+import { channel } from './channel.js';
+import { folder, settings } from './settings.js';
 
 /** The list of agents has the same box, and so has the view of a subagent, but what is written there goes elsewhere. */
 function findInput(screen: ParsedScreen): InputBox | undefined {
@@ -40,8 +32,7 @@ function transcriptStep({ type, isSidechain, isApiErrorMessage, message }: JsonO
  */
 function terminalProcess(pid: number, env: NodeJS.ProcessEnv): number | undefined {
   const sessions = join(folder({ project: undefined, env }), 'sessions');
-  const read = (name: string): JsonObject =>
-    parseObject(bestEffort(() => readIfPresent(join(sessions, name))) ?? '') ?? {};
+  const read = (name: string): JsonObject => readJsonFile(join(sessions, name));
   const { jobId } = read(`${pid}.json`);
   if (typeof jobId !== 'string') return undefined;
   const parent = listFolder(sessions).find((name) => /^\d+\.json$/.test(name) && read(name).parkedJobId === jobId);
@@ -60,6 +51,7 @@ export const claude: Client = {
     // It also suggests a next prompt there, in any words.
     isHint: hintLike(/^Try ".*"$/),
     busy: { title: /^[\u2800-\u28ff◐◑◒◓] /, progressLine: /^[·✢✳✶✻✽*] \S.*…/ },
+    dialogLine: /^ +Send or clear your message to answer/,
   },
   // It counts 25,000 tokens, and a token is at least a byte.
   mcp: { name: /^claude-code/, resultBytes: 24_000 },
@@ -79,17 +71,6 @@ export const claude: Client = {
     escapesAngles: false,
     keepsUnsent: true,
   },
-  settings: {
-    folder,
-    files: (scope) => [
-      { path: settingsPath(scope), holds: 'hooks', format: 'json', hooks: true },
-      { path: serversPath(scope), holds: 'MCP server', format: 'json', serverDefaults: {} },
-    ],
-    remainingSteps: ({ project }) => [
-      ...(project ? ['Accept the agentmail MCP server when Claude Code asks.'] : []),
-      'To let agents use mail unattended, allow mcp__agentmail in /permissions.',
-    ],
-    hasPlugin: (scope) =>
-      /"agentmail@[^"]*"\s*:\s*true/.test(bestEffort(() => readIfPresent(settingsPath(scope))) ?? ''),
-  },
+  settings,
+  channel,
 };

@@ -1,5 +1,7 @@
-import type { Client, InputBox, ParsedScreen } from './client.js';
-import { BORDER } from './input-box.js';
+import type { Client, InputBox, ParsedScreen } from '../client.js';
+import { BORDER } from '../input-box.js';
+import { PLUGIN_CHANNEL, PLUGIN_HOOKS } from '../plugin.js';
+import { settings } from './settings.js';
 
 /** Two rules with no mark between them. Its menus and dialogs have the same rules, but a second pair or no cursor. */
 function findInput({ cells, rows, cursorY }: ParsedScreen): InputBox | undefined {
@@ -22,4 +24,8 @@ export const pi: Client = {
     isHint: () => false,
     busy: { progressLine: /^ [\u2800-\u28ff] \S/ },
   },
+  mcp: { name: /^pi$/, resultBytes: 30_000 },
+  hooks: PLUGIN_HOOKS,
+  settings,
+  channel: PLUGIN_CHANNEL,
 };

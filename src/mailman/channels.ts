@@ -1,0 +1,34 @@
+import type { AgentReport } from '../agents/state.js';
+import type { Channel } from '../clients/client.js';
+import { findClient } from '../clients/index.js';
+import { NUDGE } from '../nudge.js';
+import { pidOfToken, processes } from '../system/processes.js';
+import type { JsonObject } from '../text/json.js';
+import { parseCells, textOf } from '../tmux/cells.js';
+import type { Screen } from '../tmux/screen.js';
+import type { Memory } from './memory.js';
+
+/** A channel that a living agent has announced. */
+export interface OpenChannel extends Pick<Channel, 'isSlow'> {
+  /** The agent's process. */
+  token: string;
+  send(): Promise<void>;
+}
+
+/** A report has what an agent announced only while that agent lives. */
+export function channelOf(
+  { reported }: AgentReport,
+  memories: Memory,
+  now: number,
+  screen?: Screen,
+): OpenChannel | undefined {
+  const { agent, channel: address } = reported?.record ?? {};
+  const channel = findClient(agent?.client)?.channel;
+  if (!agent || !address || !channel || (memories.failedChannels.get(agent.process) ?? 0) > now) return undefined;
+  if (screen && !isOpen(channel, address, screen)) return undefined;
+  const send = async (): Promise<void> => channel.send(address, NUDGE, processes.argv(pidOfToken(agent.process)));
+  return { token: agent.process, isSlow: channel.isSlow, send };
+}
+
+const isOpen = (channel: Channel, address: JsonObject, { text }: Screen): boolean =>
+  channel.isOpen?.(address, parseCells(text).map(textOf).join('\n')) ?? true;

@@ -1,0 +1,46 @@
+// Taking our entries out cannot tell an empty "hooks": {} that the user had from one that we made. Where it would not
+// give back the file's bytes, the difference is kept in the user's own store.
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { userStore } from '../store/workspace.js';
+import { PRIVATE_FILE, PRIVATE_FOLDER, readJsonFile, removeFile } from '../system/files.js';
+import { digest } from '../text/digest.js';
+
+/** Turns the text with this digest into the original: its first `keep_start` and last `keep_end` characters stay. */
+export interface Restoration {
+  digest: string;
+  keep_start: number;
+  keep_end: number;
+  middle: string;
+}
+
+const notePath = (file: string, env: NodeJS.ProcessEnv): string => join(userStore(env).root, 'setup', digest(file));
+
+export function restorationOf(original: string, stripped = ''): Restoration {
+  const shorter = Math.min(original.length, stripped.length);
+  let [start, end] = [0, 0];
+  while (start < shorter && original[start] === stripped[start]) start++;
+  while (end < shorter - start && original.at(-1 - end) === stripped.at(-1 - end)) end++;
+  return {
+    digest: digest(stripped),
+    keep_start: start,
+    keep_end: end,
+    middle: original.slice(start, original.length - end),
+  };
+}
+
+/** Null removes the note. */
+export function saveRestoration(file: string, env: NodeJS.ProcessEnv, restoration: Restoration | null): void {
+  const path = notePath(file, env);
+  if (!restoration) return void removeFile(path);
+  mkdirSync(dirname(path), { recursive: true, mode: PRIVATE_FOLDER });
+  writeFileSync(path, JSON.stringify(restoration), { mode: PRIVATE_FILE });
+}
+
+/** The file as it was before `setup`, if nobody has changed the rest of it since; otherwise `stripped`. */
+export function restore(file: string, env: NodeJS.ProcessEnv, stripped: string | undefined): string | undefined {
+  const text = stripped ?? '';
+  const note = readJsonFile(notePath(file, env)) as Partial<Restoration>;
+  if (note.digest !== digest(text)) return stripped;
+  return text.slice(0, note.keep_start) + note.middle + text.slice(text.length - (note.keep_end ?? 0));
+}
