@@ -1,9 +1,13 @@
-// `npm run test:clients [-- vitest arguments]`: the real clients against a mock model.
+// The real clients against a mock model:
+//   npm run test:clients [-- vitest arguments]
+//   npm run test:night [-- --seed N --messages N --against COMMIT]
+//   npm run bench:clients
 // They are installed in a scratch folder, and run with an empty environment in a network that has only loopback.
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { parseArgs } from 'node:util';
 import { PROJECT } from './lib/sandbox.mjs';
 
 const folder = process.env.AGENTMAIL_CLIENTS_DIR ?? join(tmpdir(), `agentmail-clients-${process.getuid()}`);
@@ -13,6 +17,15 @@ function run(program, args, options) {
   const { status } = spawnSync(program, args, { stdio: 'inherit', ...options });
   if (status !== 0) process.exit(status ?? 1);
 }
+
+const [mode, ...rest] = process.argv.slice(2);
+const lane = { '--night': 'night', '--latency': 'latency' }[mode];
+const options = {
+  seed: { type: 'string', default: '1' },
+  messages: { type: 'string', default: '300' },
+  against: { type: 'string' },
+};
+const settings = lane && parseArgs({ args: rest, options }).values;
 
 const isolate = process.getuid() === 0 ? ['--net'] : ['--net', '--map-root-user'];
 if (spawnSync('unshare', [...isolate, 'ip', 'link', 'set', 'lo', 'up']).status !== 0) {
@@ -42,7 +55,7 @@ run(
     'sh',
     process.execPath,
     ...vitest,
-    ...process.argv.slice(2),
+    ...(lane ? [] : process.argv.slice(2)),
   ],
   {
     cwd: PROJECT,
@@ -51,6 +64,7 @@ run(
       HOME: folder,
       NO_COLOR: '1',
       AGENTMAIL_CLIENTS_DIR: folder,
+      ...(lane && { AGENTMAIL_LANE: lane, AGENTMAIL_LANE_SETTINGS: JSON.stringify(settings) }),
     },
   },
 );

@@ -22,8 +22,8 @@ test.for(['claude', 'codex', 'opencode', 'pi'])(
     await stage.isAllRead(pane);
     await stage.hasState(pane, 'idle');
     expect([stage.nudges, stage.model.requests.join().includes('half typed')]).toEqual([1, false]);
-    await stage.prompt(pane, '-and-the-rest');
-    await stage.modelSees(pane, 'half typed-and-the-rest');
+    await stage.prompt(pane, '_and_more');
+    await stage.modelSees(pane, 'half typed_and_more');
   },
 );
 

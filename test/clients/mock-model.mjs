@@ -142,6 +142,10 @@ export async function startMockModel() {
     requests: [],
     /** The refused ones, as { at, json }. */
     refused: [],
+    /** Takes the scripts' place. It gets the request, and the user's texts since the last tool call. */
+    policy: undefined,
+    /** Called with each request that was answered while its client was still listening. */
+    onAnswered: undefined,
   };
 
   async function nextStep(api, body, json) {
@@ -154,6 +158,7 @@ export async function startMockModel() {
     // Some clients wrap a prompt in lines of their own.
     const scriptIn = (turn) => turn?.split('\n').find((line) => Object.hasOwn(model.scripts, line.trim()));
     const turns = api.turns(body);
+    if (model.policy) return model.policy(json, turns.slice(turns.lastIndexOf(null) + 1));
     const start = turns.findLastIndex(scriptIn);
     let made = turns.slice(start).filter((turn) => turn === null).length;
     for (const step of model.scripts[scriptIn(turns[start])?.trim()] ?? []) {
@@ -174,6 +179,7 @@ export async function startMockModel() {
       const headers = { 'content-type': 'application/json', 'x-should-retry': 'false' };
       return response.writeHead(step.status, headers).end(JSON.stringify({ type: 'error', error }));
     }
+    if (body.tools?.length > 0 && !request.socket.destroyed) model.onAnswered?.(json);
     const calls = [step]
       .flat()
       .filter(({ shell, tool, name }) => shell || tool || name)

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test as base } from 'vitest';
 import { isAlive, until, World } from '../support/world.js';
@@ -72,7 +72,8 @@ export class Stage extends World {
   /** Kills the client's own processes, and leaves what they started. */
   async kill(pane) {
     const lines = execFileSync('ps', ['-ww', '-o', 'pid=,args=', '-g', String(pane.pid)], { encoding: 'utf8' });
-    const isClient = (line) => new RegExp(`^ *\\d+ (\\S*node( -\\S+)* )?(\\S*/)?${pane.client}( |$)`).test(line);
+    const isClient = (line) =>
+      new RegExp(`^ *\\d+ (${pane.client}( |$)|(\\S*node (-\\S+ )*)?${dirname(PROGRAMS)}/(?!node/))`).test(line);
     const pids = lines
       .split('\n')
       .filter(isClient)

@@ -144,3 +144,10 @@ test.for([
   const sizes = [...pieces, await call('history')].map((result) => Buffer.byteLength(JSON.stringify(result)));
   expect(Math.max(...sizes)).toBeLessThanOrEqual(limit);
 });
+
+test("with hooks of its own, Copilot CLI is not answered by Claude Code's as well", async ({ world }) => {
+  const { b, fire } = await pairWithMail(world, 'claude', { COPILOT_CLI: '1' });
+  await world.ok(b, 'setup', 'copilot');
+  expect(await fire('Stop')).toBeNull();
+  expect((await hookOf(world, b, 'copilot')('Stop')).reason).toContain('the secret');
+});

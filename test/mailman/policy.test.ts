@@ -190,6 +190,8 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
     state: fc.constantFrom(undefined, 'starting', 'idle', 'working', 'dialog', 'failing', 'offline', 'exited'),
     delay: maybe(fc.record({ cause: fc.constantFrom('nudge', 'failure'), from: time, length: time })),
     idleSince: maybe(time),
+    channel: maybe(fc.record({ isSlow: fc.boolean() })),
+    signal: fc.oneof({ weight: 4, arbitrary: fc.constant(undefined) }, fc.record({ at: time, deadline: time })),
     typing: fc.oneof(fc.constant(undefined), fc.record({ at: time, enters: fc.nat(3), interrupted: fc.boolean() })),
   });
   const views = fc.record({
@@ -201,6 +203,10 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
     fc.property(facts, views, (fact, view) => {
       const { action } = decide(fact, view);
       seen.add(action);
+      if (action === 'signal')
+        return !fact.signal && !fact.typing && view.kind !== 'shell' && !['busy', 'dialog'].includes(view.state);
+      // Keys never go while a channel may still wake it.
+      if (action === 'paste' && fact.signal) return false;
       if (action !== 'paste' && action !== 'enter') return true;
       if (view.kind === 'shell' || view.kind === 'blocked') return false;
       if (action === 'paste')
@@ -209,5 +215,5 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
     }),
     { numRuns: 5000 },
   );
-  expect([...seen]).toEqual(expect.arrayContaining(['paste', 'enter']));
+  expect([...seen]).toEqual(expect.arrayContaining(['paste', 'enter', 'signal', 'fall-back']));
 });

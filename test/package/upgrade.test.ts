@@ -1,23 +1,17 @@
 // What a released version stored, and the daemon and hooks that it left running, with this version taking over.
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readlinkSync, rmSync, symlinkSync, unlinkSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { afterAll, beforeAll, expect } from 'vitest';
-import { hookOf, readerWindow } from '../support/agents.js';
-import { isAlive, NUDGE, PROJECT, test, until } from '../support/world.js';
 
-const RELEASE_1 = '180724e';
-const folder = mkdtempSync(join(tmpdir(), 'agentmail-release-'));
+import { readlinkSync, symlinkSync, unlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect } from 'vitest';
+import { hookOf, readerWindow } from '../support/agents.js';
+import { buildCommit } from '../support/release.js';
+import { isAlive, NUDGE, test, until } from '../support/world.js';
+
+const release = {};
 
 beforeAll(() => {
-  execFileSync('tar', ['-x', '-C', folder], {
-    input: execFileSync('git', ['-C', PROJECT, 'archive', RELEASE_1], { maxBuffer: 2 ** 26 }),
-  });
-  symlinkSync(join(PROJECT, 'node_modules'), join(folder, 'node_modules'));
-  execFileSync(process.execPath, [join(folder, 'scripts/build.mjs')]);
+  return Object.assign(release, buildCommit('180724e')).remove;
 }, 120_000);
-afterAll(() => rmSync(folder, { recursive: true }));
 
 /** Puts the release on the world's PATH. Returns a function that puts this version back. */
 function installRelease(world) {
@@ -26,7 +20,7 @@ function installRelease(world) {
     unlinkSync(world.command);
     symlinkSync(target, world.command);
   };
-  install(join(folder, 'bin/agentmail.cjs'));
+  install(release.command);
   return () => install(current);
 }
 

@@ -167,3 +167,97 @@ test('doctor passes a healthy setup, and gives a fix for each fault', async ({ w
     stdout: expect.stringMatching(/^error +tmux/),
   });
 });
+
+const NEWER_FILES = {
+  opencode: ['.opencode/plugins/agentmail.js'],
+  copilot: ['.github/hooks/agentmail.json', '.github/mcp.json'],
+  pi: ['.pi/extensions/agentmail.js'],
+  qwen: ['.qwen/settings.json'],
+};
+
+test.for(Object.keys(NEWER_FILES))('%s is previewed, set up, checked and removed', async (client, { world }) => {
+  const a = world.window('a');
+  const existing = () => NEWER_FILES[client].filter((file) => existsSync(join(world.repo, file)));
+  const levels = async () =>
+    (await world.json(a, 'doctor')).filter(({ check }) => check === client).map(({ level }) => level);
+  await world.ok(a, 'setup', client, '--dry-run');
+  expect(existing()).toEqual([]);
+  for (const flags of [['--no-allow'], []]) {
+    expect((await world.ok(a, 'setup', client, ...flags)).includes('allowed without asking')).toBe(flags.length === 0);
+    expect([existing(), await levels()]).toEqual([NEWER_FILES[client], ['ok']]);
+  }
+  await world.ok(a, 'setup', client, '--remove');
+  expect(existing()).toEqual([]);
+});
+
+test("a plugin does nothing where agentmail is missing, and a user's file of its name is left alone", async ({
+  world,
+}) => {
+  await world.ok(world.outside, 'setup', 'opencode', 'pi');
+  const [opencode, pi] = [NEWER_FILES.opencode, NEWER_FILES.pi].map(([file], at) =>
+    world.write(join(world.root, `${at}.mjs`), world.read(join(world.repo, file))),
+  );
+  const script = `console.log(await (await import('${opencode}')).AgentMail({}));
+    const handlers = []; (await import('${pi}')).default({ on: (_, handler) => handlers.push(handler) });
+    for (const handler of handlers) await handler({ toolName: 'bash', message: {}, messages: [] });`;
+  const run = await world.shell(world.outside, `PATH=/nonexistent ${process.execPath} --input-type=module`, {
+    input: script,
+  });
+  expect(run).toMatchObject({ stdout: '{}\n', stderr: '', exitCode: 0 });
+
+  const theirs = world.write(join(world.repo, NEWER_FILES.pi[0]), 'export default () => {};');
+  expect((await world.run(world.outside, ['setup', 'pi'])).stderr).toMatch(/is not one that agentmail wrote/);
+  await world.ok(world.outside, 'setup', '--remove');
+  expect(world.read(theirs)).toBe('export default () => {};');
+});
+
+test('setup allows mail and nothing that runs commands, and --no-allow writes no permission', async ({ world }) => {
+  await world.ok(world.outside, 'setup', ...ALL, '--no-allow');
+  expect(contents(world).join()).not.toMatch(/"(permissions|trust|allowed)"/);
+  await world.ok(world.outside, 'setup', ...ALL);
+  const { allow, ask } = parsed(world, FILES[0]).permissions;
+  expect(allow).toEqual(
+    expect.arrayContaining(['mcp__agentmail', 'Bash(agentmail receive *)', 'Bash(agentmail task report *)']),
+  );
+  expect([allow.filter((rule) => /spawn|verify|assign|workflow|setup|agentmail( task)? \*/.test(rule)), ask]).toEqual([
+    [],
+    ['Bash(agentmail *--file*)'],
+  ]);
+  expect(parsed(world, FILES[4]).mcpServers.agentmail.trust).toBe(true);
+});
+
+test.for([
+  ['{"hooks": {}}', '{ "mcpServers": {} }', '{\n  "hooks": { "Stop": [] }\n}', 'model = "m"', '{}'],
+  [
+    '{"permissions":{"allow":["mcp__agentmail"],"ask":[]}}\n',
+    '',
+    '{}\r\n',
+    '[features]',
+    '{"tools": {}, "hooks": {\n}}',
+  ],
+])('--remove gives back the bytes of files such as %j', async (originals, { world }) => {
+  for (const [at, file] of FILES.entries()) world.write(join(world.repo, file), originals[at]);
+  for (const flags of [['--no-allow'], [], ['--remove']]) await world.ok(world.outside, 'setup', ...ALL, ...flags);
+  expect([contents(world), FILES.every((file) => existsSync(join(world.repo, file)))]).toEqual([originals, true]);
+});
+
+test("in a linked worktree Codex's hooks go to the main checkout, and stay while that needs them", async ({
+  world,
+}) => {
+  world.git(world.repo, 'commit', '--allow-empty', '-m', 'first');
+  const linked = { ...world.outside, cwd: join(world.root, 'linked') };
+  world.git(world.repo, 'worktree', 'add', linked.cwd);
+  const found = () =>
+    [world.repo, linked.cwd].map((root) => FILES.slice(2, 4).map((file) => existsSync(join(root, file))));
+  await world.ok(linked, 'setup', 'codex');
+  expect(found()).toEqual([
+    [true, false],
+    [false, true],
+  ]);
+  await world.ok(world.outside, 'setup', 'codex');
+  await world.ok(linked, 'setup', 'codex', '--remove');
+  expect(found()).toEqual([
+    [true, true],
+    [false, false],
+  ]);
+});
