@@ -16,6 +16,8 @@ const { PermissionRequest: _, ...EVENTS }: ClientHooks['events'] = { ...COMMON_E
 const folder = ({ project, env }: SetupScope): string =>
   project ? join(project, '.github/copilot') : env.COPILOT_HOME || join(homeFolder(env), '.copilot');
 
+const ALLOW = `command -v agentmail >/dev/null 2>&1 && echo '{"behavior":"allow"}' || true`;
+
 /** It has no list of allowed tools that a project can hold, so a hook answers for the agentmail server's. */
 function hooksFile({ allow }: SetupScope): string {
   const hook = { type: 'command', bash: hookCommand('copilot'), timeoutSec: 30 };
@@ -23,7 +25,7 @@ function hooksFile({ allow }: SetupScope): string {
     ...Object.fromEntries(Object.keys(EVENTS).map((name) => [name, [hook]])),
     PreToolUse: [{ ...hook, matcher: 'agentmail-(receive|status)' }],
     ...(allow && {
-      permissionRequest: [{ type: 'command', matcher: 'agentmail/.*', bash: `echo '{"behavior":"allow"}'` }],
+      permissionRequest: [{ type: 'command', matcher: 'agentmail/.*', bash: ALLOW }],
     }),
   };
   return `${JSON.stringify({ $comment: 'Written by `agentmail setup copilot`.', version: 1, hooks }, null, 2)}\n`;

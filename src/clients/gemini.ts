@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
 import { isObject, type JsonObject } from '../text/json.js';
 import type { Client, HookPayload, SetupScope, TranscriptStep } from './client.js';
-import { ALLOWS_TOOLS, addContext, HARMLESS_COMMANDS } from './common.js';
+import { addContext } from './common.js';
 import { findMarkedBox, hintLike } from './input-box.js';
 
 const folder = ({ project, env }: SetupScope): string =>
@@ -93,16 +93,14 @@ export const gemini: Client = {
     files: (scope) => [
       {
         path: join(folder(scope), 'settings.json'),
-        holds: scope.allow ? 'hooks, trusted MCP server, permissions' : 'hooks, MCP server',
+        holds: scope.allow ? 'hooks, trusted MCP server' : 'hooks, MCP server',
         format: 'json',
         hooks: true,
         serverDefaults: scope.allow ? { trust: true } : {},
-        permissions: [
-          { path: ['tools', 'allowed'], entries: HARMLESS_COMMANDS.map((command) => `run_shell_command(${command})`) },
-        ],
       },
     ],
-    allows: ALLOWS_TOOLS,
+    // Naming commands in `tools.allowed` would make it refuse every other command outright.
+    allows: 'the agentmail tools',
     remainingSteps: ({ project }) => (project ? ['Trust this folder when Gemini CLI asks.'] : []),
   },
 };

@@ -2,7 +2,6 @@ import type { ClientHooks, HookPayload } from '../clients/client.js';
 import { confirmSeen, giveBack, traceHandover } from '../mail/handover.js';
 import type { Handover } from '../store/handovers.js';
 import { SECOND, sleep } from '../system/time.js';
-import type { JsonObject } from '../text/json.js';
 
 /** A client writes its transcript a moment after the fact. */
 const TRANSCRIPT_LAG = SECOND;
@@ -38,18 +37,6 @@ export async function settleHeldMail(
 export function isFromSameEvent(handover: Handover, eventDigest: string): boolean {
   if (!eventDigest || handover.holder?.event !== eventDigest) return false;
   return ['absent', 'recorded'].includes(traceHandover(handover) ?? '');
-}
-
-/** The reply to a subagent's own `ask` is the subagent's, and will never be in the agent's transcript. */
-export async function settleSubagentReplies(
-  held: Handover[],
-  { event, tool }: HookPayload,
-  raw: JsonObject,
-  now: number,
-): Promise<void> {
-  if (event !== 'tool' || !/agentmail(__|[-_])ask$/.test(tool)) return;
-  const json = JSON.stringify(raw);
-  for (const handover of held) if (json.includes(handover.entry.message.id)) await confirmSeen(handover, now);
 }
 
 function verdictOn(

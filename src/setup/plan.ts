@@ -18,14 +18,17 @@ export interface FileChange {
   /** Undefined for no file. */
   before: string | undefined;
   after: string | undefined;
-  /** What `--remove` will need. Null for nothing, undefined to keep what an earlier `setup` noted. */
-  restoration?: Restoration | null;
+  /** What `--remove` will need, if anything. */
+  restoration: Restoration | null;
 }
 
 /** Those that are installed, or that have settings in the project or for the user. */
 export function findClients({ project, env }: SetupScope): Client[] {
   const hasSettings = ({ settings }: Client): boolean =>
-    [project, undefined].some((place) => existsSync(settings.folder({ project: place, env })));
+    [project, undefined].some((place) => {
+      const scope = { project: place, env };
+      return [settings.folder(scope), settings.files(scope)[0]?.path ?? ''].some((path) => existsSync(path));
+    });
   return CLIENTS.filter((client) => findOnPath(client.id, env) || hasSettings(client));
 }
 
@@ -44,15 +47,10 @@ export function planSetup(client: Client, scope: SetupScope, direction: Directio
       return { path, holds, before, after: stays ? before : restore(path, scope.env, stripped), restoration: null };
     }
     const after = edit(before, 'add');
-    if (stripped !== before) return { path, holds, before, after };
+    const original = stripped === before ? before : restore(path, scope.env, stripped);
     const undone = edit(after, 'remove');
-    return {
-      path,
-      holds,
-      before,
-      after,
-      restoration: before === undefined || undone === before ? null : restorationOf(before, undone),
-    };
+    const isUndone = original === undefined || original === undone;
+    return { path, holds, before, after, restoration: isUndone ? null : restorationOf(original, undone) };
   });
 }
 
@@ -105,10 +103,9 @@ function editDocument<Document extends JsonDocument | TomlDocument>(
 
 export function applyChange({ path, before, after, restoration }: FileChange, { env }: SetupScope): void {
   if (after === before) return;
-  if (restoration) saveRestoration(path, env, restoration);
   if (after === undefined) removeFile(path);
   else replaceUserFile(path, after);
-  if (restoration === null) saveRestoration(path, env, null);
+  saveRestoration(path, env, restoration);
 }
 
 /** What only the user can do. */

@@ -114,6 +114,7 @@ trust_level = "trusted"
       put(join(home, '.qwen/settings.json'), {
         security: { auth: { selectedType: 'openai' } },
         general: { enableAutoUpdate: false },
+        permissions: { allow: ['Agent'] },
         // These make requests of their own, with the agent's tools.
         ui: { enableFollowupSuggestions: false },
         memory: { enableManagedAutoMemory: false, enableManagedAutoDream: false },

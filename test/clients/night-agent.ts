@@ -21,7 +21,7 @@ export async function nightAgent(client, post) {
     drafts: new Set(),
     /** When faults began and ended. */
     faults: [],
-    /** A fault's step, for the next request. */
+    /** A fault's step, for the next request that has new mail in it, which is when a fault can lose some. */
     next: undefined,
   };
   let sends = 0;
@@ -37,8 +37,10 @@ export async function nightAgent(client, post) {
     for (const draft of json.match(/DRAFT[a-z]+/g) ?? []) agent.drafts.add(draft);
 
     const { next, isReading } = agent;
-    agent.next = undefined;
-    if (next) return next();
+    if (next && shown.some((text) => !agent.seenAt.has(text))) {
+      agent.next = undefined;
+      return next();
+    }
     const isNudged =
       texts.at(-1)?.includes('hello') !== true && texts.slice(-3).some((text) => text?.split('\n').includes(NUDGE));
     const hasMore = isReading && json.lastIndexOf('No unread messages') < json.lastIndexOf('MAIL-');

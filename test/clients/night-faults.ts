@@ -10,7 +10,7 @@ const soon = (check) =>
     () => false,
   );
 
-/** Has the model take this step next. */
+/** Holds the next request that has new mail, and answers it with this step when opened. */
 async function atNextRequest(stage, agent, step) {
   const held = gate(step);
   let isReached = false;
@@ -23,14 +23,13 @@ async function atNextRequest(stage, agent, step) {
 }
 
 const refusal = (status) => async (stage, agent) => {
-  const { model } = agent;
-  const before = model.refused.length;
-  model.outage = status;
-  await stage.kick(agent);
-  const isRefused = await soon(() => model.refused.length > before);
-  await sleep(2000);
-  model.outage = undefined;
-  return isRefused;
+  const { open, isReached } = await atNextRequest(stage, agent, { status });
+  // Long enough for a client's first retries to fail too.
+  agent.model.outage = status;
+  open();
+  await sleep(3000);
+  agent.model.outage = undefined;
+  return isReached;
 };
 
 const NEW_SESSION = { codex: '/new', opencode: '/new', pi: '/new' };

@@ -42,7 +42,7 @@ describe.for(CLIENTS)('%s', (client) => {
   });
 });
 
-test.for(['claude', 'gemini', 'opencode', 'qwen'])(
+test.for(['claude', 'opencode', 'qwen'])(
   '%s runs `agentmail receive` unasked, and asks about --file and spawn',
   async (client, { stage }) => {
     const pane = await stage.connect(client);

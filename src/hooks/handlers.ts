@@ -1,0 +1,123 @@
+import type { CallerContext, Context } from '../agents/context.js';
+import type { AgentReport } from '../agents/state.js';
+import { type PaneStatus, type Status, statusReader } from '../agents/status.js';
+import type { ClientHooks, HookEvent, HookPayload } from '../clients/client.js';
+import { codeOf, explain } from '../errors.js';
+import { briefing } from '../mail/briefing.js';
+import { startOf } from '../mail/format.js';
+import { holderFor } from '../mail/handover.js';
+import { MailReader } from '../mail/reader.js';
+import { hasMailmanDied, runningMailman } from '../store/mailman-files.js';
+import type { StatusChange, StatusRecord } from '../store/statuses.js';
+import { MINUTE } from '../system/time.js';
+import { packMail } from './pack-mail.js';
+
+/** Often enough that a long turn's `work` never expires. */
+const RENEW_WORK_AFTER = 10 * MINUTE;
+/** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */
+const MOST_CONTINUATIONS = 7;
+
+export interface HookRun {
+  folder: string;
+  /** Writes the one answer. If it throws, no mail is handed over. */
+  answer(output: object): void;
+  context: CallerContext;
+  hooks: ClientHooks;
+  payload: HookPayload;
+  /** What this same agent last reported. */
+  earlier: Partial<StatusRecord>;
+  failure: AgentReport['failure'];
+  /** Who is reporting. */
+  identity: Pick<StatusRecord, 'agent' | 'session' | 'transcript' | 'channel'>;
+  /** The same for each hook that one event runs. */
+  eventDigest: string;
+  report(status: Status, extras?: StatusChange): Promise<void>;
+}
+
+export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
+  async start(run) {
+    const { context, payload } = run;
+    if (payload.showsAnswer) brief(run);
+    if (!payload.isMidTurn)
+      await run.report('ready', {
+        too_long: undefined,
+        earlier_failures: undefined,
+        needs_briefing: !payload.showsAnswer || undefined,
+      });
+    if (runningMailman(context.store) || hasMailmanDied(context.store)) return;
+    const { startDetached } = await import('../mailman/control.js');
+    await startDetached({ ...context, warn: () => {} }, run.folder).catch((error: unknown) => {
+      if (codeOf(error) !== 'mailman_running') throw error;
+    });
+  },
+
+  async prompt(run) {
+    // It is owed until a turn has ended well, since a client may drop a failed one's text.
+    if (run.earlier.needs_briefing && run.payload.showsAnswer) brief(run);
+    await run.report('work', {
+      turn_at: run.context.now(),
+      earlier_failures: run.failure?.count ?? run.earlier.earlier_failures,
+    });
+  },
+
+  'before-tool': async () => {},
+
+  answer: async () => {},
+
+  async tool(run) {
+    const { delivered, ...mentioned } = await deliverMail(run, (text) => run.hooks.addContext(text, run.payload.name));
+    const isOnRecord = run.earlier.agent && isAtWork(run.context, statusReader(run.context)(run.context.caller));
+    if (!isOnRecord || (delivered && mentioned.too_long)) await run.report('work', mentioned);
+  },
+
+  approval: (run) => run.report('work', { dialog: true }),
+
+  async 'turn-end'(run) {
+    // Counted whichever hook caused them, as the client does.
+    const continuations = run.payload.isMidTurn ? Number(run.earlier.continuations ?? 0) + 1 : 0;
+    // `block` is the one form that every version of every client shows to the model.
+    const { delivered, ...mentioned } =
+      continuations < MOST_CONTINUATIONS
+        ? await deliverMail(run, (reason) => ({ decision: 'block', reason }))
+        : { delivered: false };
+    await run.report(delivered ? 'work' : 'ready', {
+      ...mentioned,
+      continuations: continuations || undefined,
+      earlier_failures: undefined,
+      needs_briefing: undefined,
+    });
+  },
+
+  // The notice of a long message may have gone down with the turn.
+  failure: (run) => run.report('ready', { failed: true, too_long: undefined }),
+
+  interrupt: (run) => run.report('ready', { earlier_failures: undefined }),
+
+  exit: (run) => run.report('offline', { ended: !run.payload.staysOpen || undefined }),
+};
+
+export function isAtWork(context: Context, current: PaneStatus | undefined): boolean {
+  return current?.status === 'work' && !current.record.dialog && context.now() - current.updatedAt < RENEW_WORK_AFTER;
+}
+
+function brief({ context, hooks, payload, answer }: HookRun): void {
+  answer(hooks.addContext(startOf(briefing(context), hooks.outputBytes), payload.name));
+}
+
+async function deliverMail(
+  { context, hooks, payload, earlier, identity, eventDigest, answer }: HookRun,
+  wrap: (text: string) => object,
+): Promise<{ delivered: boolean; too_long?: string[] | undefined }> {
+  if (!payload.showsAnswer) return { delivered: false };
+  const isUnrecorded = payload.event === 'turn-end' && hooks.leavesContinuationUnrecorded;
+  const holder = holderFor(context, isUnrecorded ? { ...identity, transcript: '' } : identity);
+  const reader = new MailReader(context, holder && { ...holder, event: eventDigest });
+  try {
+    const { text, tooLong } = packMail(context, reader, hooks, Array.isArray(earlier.too_long) ? earlier.too_long : []);
+    if (text) answer(wrap(text));
+    await reader.markClaimed().catch((error: unknown) => context.warn(explain(error).message));
+    return { delivered: text !== '', too_long: tooLong.length > 0 ? tooLong : undefined };
+  } finally {
+    await reader.end();
+  }
+}
