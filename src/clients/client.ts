@@ -180,7 +180,7 @@ export type Direction = 'add' | 'remove';
 export type SettingsFile = {
   path: string;
   holds: string;
-  /** Another scope writes it too, and still needs it while agentmail is named in this file. */
+  /** Another scope or client writes it too, and still needs it while agentmail is named in this file. */
   sharedWith?: string | undefined;
 } & (
   | {

@@ -1,6 +1,7 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
-import type { Client, ClientHooks, SetupScope, TranscriptStep } from './client.js';
+import type { Client, ClientHooks, SettingsFile, SetupScope, TranscriptStep } from './client.js';
 import { COMMON_EVENTS, hookCommand } from './common.js';
 import { findMarkedBox, hintLike } from './input-box.js';
 
@@ -29,6 +30,14 @@ function hooksFile({ allow }: SetupScope): string {
     }),
   };
   return `${JSON.stringify({ $comment: 'Written by `agentmail setup copilot`.', version: 1, hooks }, null, 2)}\n`;
+}
+
+/** Where a project has this file, it reads no other list of servers there. */
+function overridingFile({ project }: SetupScope): SettingsFile[] {
+  const path = project && join(project, '.mcp.json');
+  if (!path || !existsSync(path)) return [];
+  const sharedWith = join(project, '.claude/settings.json');
+  return [{ path, holds: 'MCP server', sharedWith, format: 'json', serverDefaults: {} }];
 }
 
 export const copilot: Client = {
@@ -71,6 +80,7 @@ export const copilot: Client = {
         format: 'json',
         serverDefaults: { tools: ['*'] },
       },
+      ...overridingFile(scope),
     ],
     allows: 'the agentmail tools',
     remainingSteps: ({ project }) => (project ? ['Trust this folder when Copilot CLI asks.'] : []),

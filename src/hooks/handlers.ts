@@ -101,7 +101,7 @@ export function isAtWork(context: Context, current: PaneStatus | undefined): boo
 }
 
 function brief({ context, hooks, payload, answer }: HookRun): void {
-  answer(hooks.addContext(startOf(briefing(context), hooks.outputBytes), payload.name));
+  answer(hooks.addContext(startOf(briefing(context, { hasHooks: true }), hooks.outputBytes), payload.name));
 }
 
 async function deliverMail(

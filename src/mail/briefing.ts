@@ -4,8 +4,11 @@ import { uniqueLabel } from '../agents/resolve.js';
 import { NUDGE } from '../nudge.js';
 import { oneLine } from '../text/printable.js';
 
-/** Every agent pays for this in context, so it stays short. */
-export function briefing(context: CallerContext): string {
+/**
+ * Every agent pays for this in context, so it stays short. One with hooks is not told to empty its mailbox: several
+ * clients take a run of identical calls for a loop, and stop to ask a person.
+ */
+export function briefing(context: CallerContext, { hasHooks = false } = {}): string {
   const others = sessionPanes(context)
     .filter((pane) => pane !== context.caller)
     .map((pane) => `\`${uniqueLabel(context.snapshot, pane)}\``);
@@ -15,7 +18,7 @@ You are \`${oneLine(context.caller.address)}\`, an agent in a tmux pane, and can
 ${others.length > 0 ? `You can reach: ${others.join(', ')}.` : 'No other pane is in this session yet.'}
 
 - \`agentmail send <recipient> "<message>"\` sends. A window's name is enough if it has one pane.
-- \`agentmail receive\` prints the oldest unread message. When told "${NUDGE}", run it until none is left.
+- \`agentmail receive\` prints the oldest unread message. When told "${NUDGE}", run it ${hasHooks ? 'once: the rest of your mail then follows by itself' : 'until none is left'}.
 - \`agentmail reply <id> "<message>"\` answers a message. One marked Reply-Awaited has a sender waiting.
 - \`agentmail ask <recipient> "<question>" --timeout 100\` sends and prints the reply. \`agentmail receive --wait --timeout 100\` waits for any mail.
 - \`agentmail broadcast "<message>"\` tells everyone, and \`agentmail send @group\` those who ran \`agentmail join group\`.

@@ -10,7 +10,7 @@ export interface AgentState {
   /** Null when nothing is known. */
   state: State | null;
   unread: number;
-  /** Why it has not been woken; null with no unread mail. */
+  /** Why it has not been woken; null with no unread mail, unless it is failing. */
   reason: string | null;
 }
 

@@ -43,9 +43,8 @@ export async function nightAgent(client, post) {
     }
     const isNudged =
       texts.at(-1)?.includes('hello') !== true && texts.slice(-3).some((text) => text?.split('\n').includes(NUDGE));
-    const hasMore = isReading && json.lastIndexOf('No unread messages') < json.lastIndexOf('MAIL-');
-    // A turn that ended with no tool call leaves its nudge among the texts.
-    agent.isReading = (isNudged && !isReading) || hasMore;
+    // Once, as its briefing says.
+    agent.isReading = isNudged && !isReading;
     if (agent.isReading) return { tool: 'receive' };
     const calls = sends++ < 2 ? post(agent) : [];
     if (calls.length > 0) return calls;

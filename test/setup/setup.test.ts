@@ -261,3 +261,15 @@ test("in a linked worktree Codex's hooks go to the main checkout, and stay while
     [false, false],
   ]);
 });
+
+test("Copilot CLI's server also goes in a project's .mcp.json, which hides its own file", async ({ world }) => {
+  const original = '{"mcpServers":{"other":{"command":"x"}}}';
+  world.write(join(world.repo, '.mcp.json'), original);
+  await world.ok(world.outside, 'setup', 'copilot');
+  expect(Object.keys(parsed(world, '.mcp.json').mcpServers)).toEqual(['other', 'agentmail']);
+  await world.ok(world.outside, 'setup', 'claude');
+  await world.ok(world.outside, 'setup', 'copilot', '--remove');
+  expect(parsed(world, '.mcp.json').mcpServers).toHaveProperty('agentmail');
+  await world.ok(world.outside, 'setup', '--remove');
+  expect(contents(world)[1]).toBe(original);
+});
