@@ -48,6 +48,8 @@ export interface Channel {
   isOpen?(address: JsonObject, screenText: string): boolean;
   /** Rejects if the text cannot have arrived. `argv` is the agent's own. */
   send(address: JsonObject, text: string, argv: string[]): Promise<void>;
+  /** For this long after a nudge it would drop the next as a duplicate. */
+  duplicateWindow?: number;
   /** It may take ten seconds, so it is only for when keys cannot go. */
   isSlow?: boolean;
 }

@@ -74,7 +74,8 @@ export function assessPanes(context: LiveContext, memories: Memory): Assessment[
     const idleSince = isIdleClient(view)
       ? Math.max(seenIdleAt, stateOf(assessment.pane).reported?.updatedAt ?? 0)
       : undefined;
-    const channel = channelOf(stateOf(assessment.pane), memories, now, screen);
+    const announced = channelOf(stateOf(assessment.pane), memories, now, screen);
+    const channel = announced && (memories.restingChannels.get(announced.token) ?? 0) <= now ? announced : undefined;
     return { ...assessment, screen, view, line, channel, decision: decide({ ...facts, idleSince, channel }, view) };
   });
 }

@@ -9,7 +9,7 @@ import type { Screen } from '../tmux/screen.js';
 import type { Memory } from './memory.js';
 
 /** A channel that a living agent has announced. */
-export interface OpenChannel extends Pick<Channel, 'isSlow'> {
+export interface OpenChannel extends Pick<Channel, 'isSlow' | 'duplicateWindow'> {
   /** The agent's process. */
   token: string;
   send(): Promise<void>;
@@ -27,7 +27,7 @@ export function channelOf(
   if (!agent || !address || !channel || (memories.failedChannels.get(agent.process) ?? 0) > now) return undefined;
   if (screen && !isOpen(channel, address, screen)) return undefined;
   const send = async (): Promise<void> => channel.send(address, NUDGE, processes.argv(pidOfToken(agent.process)));
-  return { token: agent.process, isSlow: channel.isSlow, send };
+  return { token: agent.process, isSlow: channel.isSlow, duplicateWindow: channel.duplicateWindow, send };
 }
 
 const isOpen = (channel: Channel, address: JsonObject, { text }: Screen): boolean =>

@@ -38,6 +38,8 @@ export interface Memory {
   panes: Map<string, PaneMemory>;
   /** By agent's token: until when its channel is passed over. */
   failedChannels: Map<string, number>;
+  /** The same, for a channel that works, but would take another nudge for a duplicate. */
+  restingChannels: Map<string, number>;
 }
 
 /** An agent that ends turn after turn without reading its mail must not be nudged in a loop. */
@@ -100,19 +102,22 @@ export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: 
 }
 
 /** The part that other commands and the next mailman need. */
-export function serialiseMemory({ rateLimit, panes, failedChannels }: Memory): string {
+export function serialiseMemory({ rateLimit, panes, failedChannels, restingChannels }: Memory): string {
   const announced = [...panes].flatMap(([key, memory]) => (memory.announced ? [{ key, ...memory.announced }] : []));
   return JSON.stringify({
     build: BUILD,
     folder: bestEffort(() => process.cwd()),
     rate_limit: rateLimit,
     signals: Object.fromEntries([...panes].map(([key, { signal }]) => [key, signal])),
+    resting_channels: Object.fromEntries(restingChannels),
     failed_channels: Object.fromEntries(failedChannels),
     announced: Object.fromEntries(announced.map(({ key, at }) => [key, at])),
     repeats: Object.fromEntries(announced.map(({ key, repeats }) => [key, repeats])),
   });
 }
 
+const timesOf = (value: unknown): Map<string, number> =>
+  new Map(entriesOf(value).map(([key, time]) => [key, Number(time)]));
 const entriesOf = (value: unknown): [string, unknown][] => Object.entries(isObject(value) ? value : {});
 
 /** The rate limit is the running mailman's, unless one is given. */
@@ -122,7 +127,8 @@ export function loadMemory({ store, tmux }: Context, rateLimit?: number): Memory
   const memory: Memory = {
     rateLimit: rateLimit ?? inForce ?? rateLimitFrom(tmux?.env ?? {}),
     panes: new Map(),
-    failedChannels: new Map(entriesOf(state.failed_channels).map(([token, until]) => [token, Number(until)])),
+    failedChannels: timesOf(state.failed_channels),
+    restingChannels: timesOf(state.resting_channels),
   };
   for (const [key, at] of entriesOf(state.announced)) {
     const repeats = (isObject(state.repeats) && Number(state.repeats[key])) || 1;

@@ -22,10 +22,12 @@ export function runRound(context: LiveContext, memories: Memory, log: Log, runAg
   const assessments = assessPanes(context, memories);
   const withAction = (action: string): Assessment[] => assessments.filter(({ decision }) => decision.action === action);
   const startedAt = context.now();
-  for (const assessment of withAction('signal')) signal(assessment, startedAt, log, runAgain);
+  for (const assessment of withAction('signal')) signal(assessment, memories, startedAt, log, runAgain);
   for (const { memory } of withAction('fall-back'))
     memories.failedChannels.set(memory.signal?.token ?? '', startedAt + CHANNEL_REST);
-  for (const [token, until] of memories.failedChannels) if (until < startedAt) memories.failedChannels.delete(token);
+  for (const times of [memories.failedChannels, memories.restingChannels]) {
+    for (const [token, until] of times) if (until < startedAt) times.delete(token);
+  }
   typeInto(context.tmux, [
     ...withAction('enter').map(({ pane }) => ({ paneId: pane.id })),
     ...withAction('paste').map(({ pane }) => ({ paneId: pane.id, paste: NUDGE })),
@@ -54,10 +56,17 @@ export function runRound(context: LiveContext, memories: Memory, log: Log, runAg
   return delays.length > 0 ? now + Math.min(...delays) : undefined;
 }
 
-function signal({ pane, channel, memory }: Assessment, now: number, log: Log, runAgain: () => void): void {
+function signal(
+  { pane, channel, memory }: Assessment,
+  memories: Memory,
+  now: number,
+  log: Log,
+  runAgain: () => void,
+): void {
   if (!channel) return;
   const sent = { at: now, deadline: now + signalTime(channel), token: channel.token };
   memory.signal = sent;
+  if (channel.duplicateWindow) memories.restingChannels.set(channel.token, now + channel.duplicateWindow);
   channel.send().catch((error: unknown) => {
     log(`${oneLine(pane.address)} (${pane.id}): its channel failed: ${explain(error, 'reach it').message}`);
     sent.deadline = 0;

@@ -17,11 +17,14 @@ test.for(['claude', 'codex', 'opencode', 'pi'])(
     expect(await stage.ok(stage.lead, 'mailman', 'status')).toMatch(/is woken.* through its channel/);
     expect(await stage.ok(stage.lead, 'doctor')).toMatch(/waking .*is woken.* through its channel/);
     await startDraft(stage, pane);
-    await stage.send(stage.lead, client, 'the-secret');
-    await stage.modelSees(pane, 'the-secret');
-    await stage.isAllRead(pane);
-    await stage.hasState(pane, 'idle');
-    expect([stage.nudges, stage.model.requests.join().includes('half typed')]).toEqual([1, false]);
+    for (const text of ['first-secret', 'second-secret']) {
+      await stage.send(stage.lead, client, text);
+      await stage.modelSees(pane, text);
+      await stage.isAllRead(pane);
+      await stage.hasState(pane, 'idle');
+    }
+    expect(stage.log).not.toContain('keys follow');
+    expect([stage.nudges, stage.model.requests.join().includes('half typed')]).toEqual([2, false]);
     await stage.prompt(pane, '_and_more');
     await stage.modelSees(pane, 'half typed_and_more');
   },

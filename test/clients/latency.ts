@@ -5,9 +5,9 @@ import { NUDGE } from '../support/world.js';
 import { CLIENTS } from './launch.mjs';
 import { gate, test } from './stage.js';
 
-const ROUNDS = 9;
+const ROUNDS = 5;
 
-async function measure(stage, pane) {
+async function measure(stage, pane, pause = 700) {
   const times = [];
   // The first round warms up, or finds the channel gone.
   for (let round = 0; round <= ROUNDS; round++) {
@@ -21,7 +21,7 @@ async function measure(stage, pane) {
     step.open();
     await stage.isAllRead(pane);
     await stage.hasState(pane, 'idle');
-    await sleep(700);
+    await sleep(round < ROUNDS ? pause : 0);
   }
   times.sort((a, b) => a - b);
   return `${times[ROUNDS >> 1].toFixed(0)} ms (${times.at(-1).toFixed(0)})`;
@@ -35,7 +35,8 @@ for (const client of CLIENTS) {
     if (channel) {
       stage.keys(pane, '-l', 'draft');
       await stage.shows(pane, /draft/);
-      byChannel = await measure(stage, pane);
+      // Claude Code takes one nudge in 30 s this way.
+      byChannel = await measure(stage, pane, client === 'claude' ? 31_000 : undefined);
       stage.keys(pane, 'C-u');
       if (channel.socket) rmSync(channel.socket);
     }

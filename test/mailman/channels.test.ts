@@ -74,3 +74,15 @@ test('a channel is not used if it was only inherited, or once its agent has died
   await world.logs(/no idle prompt/);
   expect([await methods(), lines]).toEqual([[], []]);
 });
+
+test('a second nudge that Claude Code would drop as a duplicate goes by keys', async ({ world }) => {
+  const { a, b, fire, lines } = await announced(world);
+  await world.send(a, 'b', 'one');
+  await expect.poll(() => lines).toHaveLength(1);
+  await fire('UserPromptSubmit');
+  await world.drain(b);
+  await fire('Stop');
+  await world.send(a, 'b', 'two');
+  await expect.poll(b.submitted).toEqual([NUDGE]);
+  expect([lines.length, world.log.includes('keys follow')]).toEqual([1, false]);
+});
