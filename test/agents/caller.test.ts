@@ -63,7 +63,7 @@ test("a session under a client's daemon has no pane, unless the pane's own clien
 });
 
 test.for([
-  ['its child', 'agentmail receive --wait > taken 2>&1 & echo $! > waiter; sleep 600'],
+  ['its child', 'agentmail receive --wait > taken 2>&1 & echo $! > waiter; wait'],
   ['detached', 'nohup agentmail receive --wait > taken 2>&1 & echo $! > waiter'],
 ])('a wait that is %s ends with its agent', async ([, script], { world }) => {
   const [a, b] = [world.window('a'), await shellWindow(world, 'b')];
