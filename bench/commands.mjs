@@ -1,12 +1,10 @@
 // What one command or one MCP call costs. Each scenario returns rows: { name, time, value, unit, limit, aim }.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { BUILDS, converse, FLOOR, fillMailbox, interleave, peakMemory, stopwatch } from './tools.mjs';
+import { BUILDS, converse, FLOOR, fillMailbox, interleave, peakMemory, ratioRow, run, stopwatch } from './tools.mjs';
 
 const ROUNDS = 100;
 const { binary, Node } = BUILDS;
-
-const ratioRow = (name, time, base, unit, limit, aim) => ({ name, time, value: time.median / base, unit, limit, aim });
 
 export async function startUp(sandbox) {
   const [a, b] = ['a', 'b', 'c'].map((name) => sandbox.window(name));
@@ -37,6 +35,33 @@ export async function startUp(sandbox) {
     { name: 'node -e 0', time: times.node },
     ratioRow('Node: send, over node -e 0 plus a floor', times.nodeSend, times.node.median + floor, '×', 1.8, 1.4),
   ];
+}
+
+export async function idleHook(sandbox) {
+  const a = sandbox.window('a');
+  run([...binary, 'setup', 'claude'], a);
+  const { command } = JSON.parse(readFileSync(join(sandbox.repo, '.claude/settings.json'))).hooks.PostToolUse[0]
+    .hooks[0];
+  const event = join(sandbox.root, 'event.json');
+  writeFileSync(event, '{"hook_event_name":"PostToolUse","session_id":"s"}');
+  const rows = [];
+  for (const [build, words] of Object.entries(BUILDS)) {
+    const pane = sandbox.window(build);
+    symlinkSync(words.at(-1), join(sandbox.folder(build), 'agentmail'));
+    const { time, close } = stopwatch({
+      ...pane,
+      env: { ...pane.env, PATH: `${sandbox.root}/${build}:${pane.env.PATH}` },
+    });
+    const { floor, hook } = await interleave(
+      { floor: () => time(pane, FLOOR), hook: () => time(pane, ['sh', '-c', command], event) },
+      ROUNDS,
+    );
+    close();
+    rows.push(
+      ratioRow(`${build}: the after-tool hook as setup writes it, no mail`, hook, floor.median, ' floors', 1.5, 1),
+    );
+  }
+  return rows;
 }
 
 export async function backlog(sandbox) {
@@ -145,8 +170,8 @@ export async function scaling(sandbox) {
         fillMailbox(sandbox, a, 'b', { read: count / 2, unread: count / 2 });
         return measure([...command, ...args]);
       };
-      const run = (line) => time(a, line);
-      const { small, large } = await interleave({ small: filled(10_000, run), large: filled(100_000, run) }, 5, 1);
+      const timed = (line) => time(a, line);
+      const { small, large } = await interleave({ small: filled(10_000, timed), large: filled(100_000, timed) }, 5, 1);
       const memory = (count) => filled(count, (line) => peakMemory(line, a))();
       rows.push(ratioRow(`${build}: ${args[0]} of 100,000, over 10,000`, large, small.median, '×', 12), {
         name: `  its memory (${(await memory(10_000)).toFixed(0)} MB at 10,000)`,

@@ -2,10 +2,25 @@
 import { execFileSync } from 'node:child_process';
 import { cpus, release, type } from 'node:os';
 import { BINARY, inSandbox } from '../scripts/lib/sandbox.mjs';
-import { backlog, crowd, mcp, scaling, startUp } from './commands.mjs';
+import { backlog, crowd, idleHook, mcp, scaling, startUp } from './commands.mjs';
+import { draining, heldBacklog, largeMessages, tenfold } from './load.mjs';
 import { idling, nudging, waiting } from './waking.mjs';
 
-const SCENARIOS = { startUp, backlog, crowd, mcp, waiting, nudging, idling, scaling };
+const SCENARIOS = {
+  startUp,
+  idleHook,
+  backlog,
+  crowd,
+  mcp,
+  waiting,
+  nudging,
+  idling,
+  scaling,
+  largeMessages,
+  heldBacklog,
+  draining,
+  tenfold,
+};
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 if (process.platform !== 'linux' || !chosen.every((name) => name in SCENARIOS)) {
   console.error(`error: the benchmark needs Linux, and its scenarios are ${Object.keys(SCENARIOS).join(', ')}`);

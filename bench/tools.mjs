@@ -1,11 +1,21 @@
 import { execFileSync, spawn } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { closeSync, fsyncSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { BINARY, NODE_COMMAND } from '../scripts/lib/sandbox.mjs';
 
 export const BUILDS = { binary: [BINARY], Node: [process.execPath, NODE_COMMAND] };
 export const FLOOR = ['tmux', 'list-panes', '-a'];
+
+export const run = ([program, ...args], pane) => execFileSync(program, args, pane).toString();
+export const ratioRow = (name, time, base, unit, limit, aim) => ({
+  name,
+  time,
+  value: time.median / base,
+  unit,
+  limit,
+  aim,
+});
 
 export function summarise(samples) {
   const sorted = samples.toSorted((a, b) => a - b);
@@ -31,6 +41,12 @@ export function converse([program, ...args], { cwd, env }) {
   return { child, nextLine: async () => (await lines.next()).value };
 }
 
+/** Resolves when the command has printed its result. */
+export async function sentAt(pane, ...args) {
+  await converse([BINARY, ...args], pane).nextLine();
+  return Date.now();
+}
+
 /** Times commands from a small shell: starting them from Node would add milliseconds to each, and flatter every ratio. */
 export function stopwatch(pane) {
   const { child, nextLine } = converse(['bash'], pane);
@@ -48,18 +64,21 @@ export function stopwatch(pane) {
   };
 }
 
+const USUAL_TEXT = 'A message of about the length that agents send to one another.';
+
 /** Adds a history of messages for a pane, in the shape that `send` gives them. */
-export function fillMailbox(sandbox, from, window, { read = 0, unread = 0 }) {
+export function fillMailbox(sandbox, from, window, { read = 0, unread = 0, text = USUAL_TEXT, vary = (line) => line }) {
   const file = join(sandbox.store, `mailboxes/work%3A${window}%2E0.jsonl`);
   mkdirSync(join(sandbox.store, 'mailboxes'), { recursive: true, mode: 0o700 });
   writeFileSync(file, '');
-  execFileSync(BINARY, ['send', window, 'A message of about the length that agents send to one another.'], from);
+  execFileSync(BINARY, ['send', window], { ...from, input: text });
   const line = readFileSync(file, 'utf8');
   const numbered = (index) => line.replace(/"id":"\w+"/, `"id":"${String(index).padStart(8, '0')}"`);
-  const lines = Array.from({ length: read + unread }, (_, index) =>
-    index < read ? numbered(index).replace(':false', ':true ') : numbered(index),
-  );
-  writeFileSync(file, lines.join(''), { flush: true });
+  const fd = openSync(file, 'w');
+  for (let index = 0; index < read + unread; index++)
+    writeFileSync(fd, vary(index < read ? numbered(index).replace(':false', ':true ') : numbered(index), index));
+  fsyncSync(fd);
+  closeSync(fd);
 }
 
 /** The most memory that the command held, in MB. Linux keeps this figure only while a process lives, so it is polled. */

@@ -1,20 +1,12 @@
-// How soon the other side hears. Times run from the moment that `send` has printed its result.
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from '../scripts/lib/sandbox.mjs';
-import { BUILDS, converse, interleave, memoryOf } from './tools.mjs';
+import { BUILDS, converse, interleave, memoryOf, run, sentAt } from './tools.mjs';
 
 const { binary } = BUILDS;
 const timeRow = (name, time, limit, aim) => ({ name, time, value: time.median, unit: ' ms', limit, aim });
-const run = ([program, ...args], pane) => execFileSync(program, args, pane).toString();
-
-async function sentAt(pane, ...args) {
-  await converse([...binary, ...args], pane).nextLine();
-  return Date.now();
-}
 
 export async function waiting(sandbox) {
   const [a, b] = [sandbox.window('a'), sandbox.window('b')];

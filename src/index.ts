@@ -1,4 +1,5 @@
 // The public library. Everything exported here is kept working in every later release.
+
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -9,6 +10,7 @@ import { receive } from './mail/receive.js';
 import { reply } from './mail/reply.js';
 import { send, sendToOne } from './mail/send.js';
 import type { Message, Priority } from './message.js';
+import { recoverWorkspace } from './store/workspace.js';
 import { bestEffort } from './system/files.js';
 import type { WatchEvent } from './watch/events.js';
 import { observe } from './watch/observe.js';
@@ -66,6 +68,7 @@ export interface Mailbox {
 /** The mailbox of the pane that this process runs in. */
 export function openMailbox({ cwd = '.', env = process.env, onWarning = () => {} }: OpenOptions = {}): Mailbox {
   const context = createContext(resolve(cwd), env, onWarning, packagedCommand());
+  recoverWorkspace(context);
   const sendTo = (to: string | string[], text: string, { priority }: SendOptions = {}): Promise<Message | Message[]> =>
     typed<Message | Message[]>(
       typeof to === 'string' ? sendToOne(context, to, text, priority) : send(context, to, text, { priority }),
@@ -95,7 +98,7 @@ export function openMailbox({ cwd = '.', env = process.env, onWarning = () => {}
       throw noReply(id, timeoutSeconds);
     },
     watch({ signal } = {}) {
-      const observations = observe(context, context.now(), signal);
+      const observations = observe(context, { since: context.now(), signal });
       return (async function* flatten(): AsyncGenerator<WatchEvent> {
         for await (const { events } of observations) yield* events;
       })();

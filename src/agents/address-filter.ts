@@ -1,6 +1,6 @@
 import { parseAddress } from '../tmux/address.js';
 import { addressScopeOf, type LiveContext } from './context.js';
-import { goneTest } from './ownership.js';
+import { isGone } from './ownership.js';
 import { matchPanes } from './resolve.js';
 
 /** Tests one end of a message: its recorded address, and its pane's key if it has one. */
@@ -12,9 +12,8 @@ export function addressFilter(live: LiveContext | undefined, typed: string): Add
   const living = scope ? matchPanes(scope, typed) : [];
   const keys = new Set(living.map(({ key }) => key));
   const addresses = new Set([typed, ...living.map(({ address }) => address)]);
-  const isGone = live ? goneTest(live) : () => true;
   return (address, key) => {
-    if (key && !isGone(key)) return keys.has(key);
+    if (key && live && !isGone(live, key)) return keys.has(key);
     if (addresses.has(address) || (key && key === live?.snapshot.server + typed)) return true;
     const parts = parseAddress(address);
     const isInSession = scope?.session === undefined || parts?.session === scope.session;

@@ -1,6 +1,8 @@
 import type { Client, SharedDaemon } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
+import { recoverStore } from '../store/create.js';
+import { storeAt, storeExists } from '../store/layout.js';
 import { hasSeenServer } from '../store/neighbours.js';
 import { findWorkspace, type Workspace } from '../store/workspace.js';
 import { isTokenAlive, processes } from '../system/processes.js';
@@ -8,6 +10,7 @@ import type { JsonObject } from '../text/json.js';
 import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
 import { ignoring, readIgnoreEntries } from '../tmux/ignore.js';
 import { type Pane, pidOfServer, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';
+import { tagsOf } from '../tmux/tags.js';
 import { tmuxEnvOfMovedSession } from './discovery.js';
 import type { AddressScope } from './resolve.js';
 
@@ -78,6 +81,7 @@ export function withSnapshot(context: Context): LiveContext {
       ? []
       : (snapshot.byKey.get(snapshot.server + tmux.paneId)?.listings ?? []);
   const caller = listings.find((pane) => pane.sessionId === tmux.sessionId) ?? listings[0];
+  for (const store of caller ? tagsOf(caller, 'store').map(storeAt) : []) if (!storeExists(store)) recoverStore(store);
   return { ...context, earlySnapshot: undefined, tmux, snapshot, caller };
 }
 

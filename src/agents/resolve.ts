@@ -1,7 +1,7 @@
 import { AgentmailError } from '../errors.js';
 import { alternatives, oneLine } from '../text/printable.js';
 import { isSimilar } from '../text/similar.js';
-import { isPaneId, parseAddress } from '../tmux/address.js';
+import { formatAddress, isPaneId, parseAddress } from '../tmux/address.js';
 import type { IsIgnored } from '../tmux/ignore.js';
 import { type Pane, panesAt, type Snapshot } from '../tmux/snapshot.js';
 import { groupsOf, nameOf } from '../tmux/tags.js';
@@ -53,10 +53,22 @@ function ambiguous(cause: string, choices: string[]): AgentmailError {
 export function matchPanes(scope: AddressScope, typed: string): Pane[] {
   const { snapshot, session } = scope;
   if (isPaneId(typed)) return findPanes(scope, (pane) => pane.id === typed);
-  const parts = parseAddress(typed);
-  if (parts) return panesAt(snapshot, parts.session === '' ? (session ?? '') + typed : typed);
-  const inWindow = snapshot.panes.filter((pane) => pane.session === session && pane.window === typed);
-  return [...new Set([...inWindow, ...findPanes(scope, (pane) => nameOf(pane) === typed)])];
+  const isFull = parseAddress(typed) !== undefined;
+  // From tmux 3.7 a session's name may be empty or start with a colon, so such an address can mean both.
+  const addresses = typed.startsWith(':') ? [(session ?? '') + typed, typed] : [typed];
+  const exact = isFull
+    ? addresses.flatMap((address) => panesAt(snapshot, address))
+    : [
+        ...snapshot.panes.filter((pane) => pane.session === session && pane.window === typed),
+        ...findPanes(scope, (pane) => nameOf(pane) === typed),
+      ];
+  if (exact.length > 0) return [...new Set(exact)];
+  return snapshot.panes.filter(({ printed, session: own }) => {
+    const spellings = printed
+      ? [formatAddress(printed), ...(own === session ? [printed.window, `:${printed.window}.${printed.index}`] : [])]
+      : [];
+    return spellings.includes(typed);
+  });
 }
 
 /** Each matching pane once, by its address in the scope's session if it has one. */
@@ -71,7 +83,7 @@ export function listingIn(pane: Pane, session: string | undefined): Pane {
 
 /** What to type to reach this pane and no other. */
 export function uniqueLabel(snapshot: Snapshot, pane: Pane): string {
-  const typeable = oneLine(pane.address) === pane.address;
+  const typeable = oneLine(pane.address) === pane.address && pane.session !== '';
   return typeable && panesAt(snapshot, pane.address).length === 1 ? pane.address : pane.id;
 }
 

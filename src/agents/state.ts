@@ -3,6 +3,7 @@
 import type { State } from '../agent-state.js';
 import { findClient } from '../clients/index.js';
 import type { StatusRecord } from '../store/statuses.js';
+import { memoise } from '../system/caches.js';
 import { SECOND } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { isProcessGone, type LiveContext } from './context.js';
@@ -32,12 +33,10 @@ const UNKNOWN: AgentReport = { state: undefined, status: undefined };
 
 export function stateReader(context: LiveContext): (pane: Pane) => AgentReport {
   const statusOf = statusReader(context);
-  const known = new Map<string, AgentReport>();
-  return (pane) => {
-    const report = known.get(pane.key) ?? stateOf(context, pane, statusOf(pane));
-    known.set(pane.key, report);
-    return report;
-  };
+  return memoise(
+    (pane: Pane) => stateOf(context, pane, statusOf(pane)),
+    ({ key }) => key,
+  );
 }
 
 export function stateOf(context: LiveContext, pane: Pane, reported: PaneStatus | undefined): AgentReport {

@@ -1,20 +1,23 @@
 import { AgentmailError, explain } from '../errors.js';
 import { distinctStores, type Store } from '../store/layout.js';
 import { editStatuses, readStatuses, type StatusChange, type StatusRecord, stampLastRead } from '../store/statuses.js';
-import { HOUR } from '../system/time.js';
+import { memoise } from '../system/caches.js';
+import { HOUR, MINUTE } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
-import type { Pane } from '../tmux/snapshot.js';
+import { type Pane, spellingsOf } from '../tmux/snapshot.js';
 import { requireOwnAgent } from './caller.js';
 import { type CallerContext, type Context, isProcessGone, type LiveContext, locateCaller } from './context.js';
 import { isGone, isRecordedAs } from './ownership.js';
-import { alertOtherStores, enrol, storesOf } from './stores.js';
+import { alertOtherStores, endIdleness, enrol, storesOf } from './stores.js';
 
 export const STATUSES = ['ready', 'work', 'offline'] as const;
 export type Status = (typeof STATUSES)[number];
 
 /** An agent that crashed at work must not stay unreachable. */
 const STATUS_LIFETIME = HOUR;
+/** Often enough that a long turn's `work` never expires. */
+export const RENEW_WORK_AFTER = 10 * MINUTE;
 
 export function parseStatusWord(word: string | undefined): Status {
   const status = STATUSES.find((candidate) => candidate === word);
@@ -26,7 +29,7 @@ export function parseStatusWord(word: string | undefined): Status {
 
 export async function setStatus(base: Context, status: Status): Promise<void> {
   const context = locateCaller(base);
-  const agent = requireOwnAgent(context, statusReader(context)(context.caller)?.record);
+  const agent = requireOwnAgent(context, ownRecord(context));
   // Any other program may be a helper that sets the status and ends.
   await recordStatus(context, status, agent?.client && { agent: { client: agent.client.id, process: agent.process } });
 }
@@ -69,6 +72,7 @@ export async function recordStatus(context: CallerContext, status: Status, extra
       return isPredecessor ? 'remove' : undefined;
     },
   }).catch((error: unknown) => Promise.reject(explain(error, `write to ${store.statuses}`)));
+  endIdleness(context, caller);
   alertOtherStores(caller, store);
 }
 
@@ -87,12 +91,17 @@ export interface PaneStatus {
 
 /** Looks up panes' newest records, reading each store's file once. */
 export function statusReader(context: Context): (pane: Pane) => PaneStatus | undefined {
-  const files = new Map<string, StatusRecord[]>();
-  const recordsIn = (store: Store): StatusRecord[] => {
-    const records = files.get(store.root) ?? readStatuses(store);
-    files.set(store.root, records);
-    return records;
-  };
+  const recordsIn = memoise(
+    (store: Store) => {
+      const byOwner = new Map<string, StatusRecord[]>();
+      for (const record of readStatuses(store)) {
+        const owner = record.pane || record.recipient;
+        byOwner.set(owner, [...(byOwner.get(owner) ?? []), record]);
+      }
+      return byOwner;
+    },
+    ({ root }) => root,
+  );
   const describe = (record: StatusRecord, store: Store): PaneStatus => {
     const updatedAt = timeOf(record.updated_at) ?? 0;
     const isCurrent = context.now() - updatedAt <= STATUS_LIFETIME;
@@ -102,10 +111,15 @@ export function statusReader(context: Context): (pane: Pane) => PaneStatus | und
   return (pane) =>
     storesOf(context, pane)
       .flatMap((store) =>
-        recordsIn(store).flatMap((record) => (isRecordOf(record, pane) ? [describe(record, store)] : [])),
+        [pane.key, ...pane.listings.flatMap(spellingsOf)]
+          .flatMap((owner) => recordsIn(store).get(owner) ?? [])
+          .map((record) => describe(record, store)),
       )
       .sort((a, b) => b.updatedAt - a.updatedAt)[0];
 }
+
+export const ownRecord = (context: CallerContext): StatusRecord | undefined =>
+  statusReader(context)(context.caller)?.record;
 
 /** A pane that never reported a status gets no record, here or in noteNotified. */
 export async function noteRead(context: CallerContext): Promise<void> {

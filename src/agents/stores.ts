@@ -1,12 +1,15 @@
 // Mail is written to the sender's store, under the recipient's address at the time. Tags on the pane lead back to it.
+
 import { AgentmailError } from '../errors.js';
-import { createStore, distinctStores, type Store, storeAt, storeExists } from '../store/layout.js';
+import { createStore } from '../store/create.js';
+import { clearIdleMark } from '../store/idle-marks.js';
+import { distinctStores, type Store, storeAt, storeExists } from '../store/layout.js';
 import { distinctMailboxes, type Mailbox, mailboxIn } from '../store/mailbox.js';
 import { mailboxName } from '../store/mailbox-name.js';
 import { addForward, forwardedMailboxes, noteServer, ringBell } from '../store/neighbours.js';
 import { findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
-import { type Pane, pidOfServer } from '../tmux/snapshot.js';
+import { type Pane, pidOfServer, spellingsOf } from '../tmux/snapshot.js';
 import { addTags, type TagKind, tagsOf } from '../tmux/tags.js';
 import type { Context, LiveContext } from './context.js';
 
@@ -25,7 +28,7 @@ export function storesOf(context: Context, pane: Pane | undefined): Store[] {
 
 /** Every file that may hold the pane's mail. Some will not exist. */
 export function mailboxesOf(context: Context, pane: Pane): Mailbox[] {
-  const current = pane.listings.map(({ address }) => mailboxName(address));
+  const current = pane.listings.flatMap(spellingsOf).map(mailboxName);
   const names = [...new Set([...current, ...tagsOf(pane, 'mailbox')])];
   const mailboxes = storesOf(context, pane).flatMap((store) => [
     ...names.map((name) => mailboxIn(store, name)),
@@ -70,4 +73,9 @@ function tagWith(context: LiveContext, pane: Pane, tags: [TagKind, string][]): s
 /** After a change in `changed`: alerts the watchers of the pane's other stores. */
 export function alertOtherStores(pane: Pane, changed: Store): void {
   for (const store of taggedStores(pane)) if (store.root !== changed.root) ringBell(store);
+}
+
+/** After the pane has got mail or a new status: makes its next hook look. */
+export function endIdleness(context: Context, pane: Pane): void {
+  for (const store of storesOf(context, pane)) clearIdleMark(store, pane.key);
 }

@@ -1,6 +1,7 @@
 import { type Context, createContext } from '../agents/context.js';
 import type { SetupScope } from '../clients/client.js';
 import { AgentmailError, errorText } from '../errors.js';
+import { recoverWorkspace } from '../store/workspace.js';
 import { selfCommand } from '../system/self.js';
 import type { Snapshot } from '../tmux/snapshot.js';
 import { warn } from './output.js';
@@ -13,8 +14,15 @@ export function workingFolder(): string {
   }
 }
 
-export function commandContext(onWarning: Context['warn'] = warn): Context {
+/** For a command that must change nothing. */
+export function previewContext(onWarning: Context['warn'] = warn): Context {
   return createContext(workingFolder(), process.env, onWarning, selfCommand());
+}
+
+export function commandContext(onWarning?: Context['warn']): Context {
+  const context = previewContext(onWarning);
+  recoverWorkspace(context);
+  return context;
 }
 
 /** A snapshot that tmux is working on while the command loads. */
@@ -36,6 +44,6 @@ export function warnIfUnrecordable(error: unknown): void {
 }
 
 export function projectScope(): SetupScope {
-  const { root, mainRoot } = commandContext();
+  const { root, mainRoot } = previewContext();
   return { project: root ?? workingFolder(), mainProject: mainRoot, env: process.env };
 }

@@ -11,7 +11,7 @@ type PlainForm = (headStart: HeadStart) => Promise<number>;
 function plainForm([command, ...rest]: string[]): PlainForm | undefined {
   const flags = rest.filter((arg) => arg.startsWith('-'));
   if (command === 'hook' && !flags.includes('--help') && !flags.includes('-h')) {
-    return async (headStart) => (await import('./commands/hook.js')).runHook(rest[0], headStart);
+    return async (headStart) => (await import('./commands/hook.js')).runHook(rest[0], flags, headStart);
   }
   if (command === 'receive' && (rest.length === 0 || rest.join() === '--hook')) {
     return async (headStart) =>

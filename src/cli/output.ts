@@ -1,6 +1,7 @@
 import { fstatSync, statSync, writeSync } from 'node:fs';
 import { codeOf, explain } from '../errors.js';
 import { bestEffort } from '../system/files.js';
+import { pause } from '../system/time.js';
 import { printable } from '../text/printable.js';
 
 export const STDIN = 0;
@@ -20,7 +21,7 @@ export function write(fd: number, text: string): void {
       if (codeOf(error) === 'EPIPE' || codeOf(error) === 'ECONNRESET') throw new ClosedPipe();
       if (codeOf(error) !== 'EAGAIN') throw explain(error, 'write the output');
       // A full pipe that someone else made non-blocking.
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+      pause(2);
     }
   }
 }

@@ -14,9 +14,18 @@ export function addContext(additionalContext: string, hookEventName: string): ob
   return { hookSpecificOutput: { hookEventName, additionalContext } };
 }
 
-/** Silent and successful for a teammate who has the project's files but not agentmail. */
-export const hookCommand = (id: string): string =>
-  `command -v agentmail >/dev/null 2>&1 && agentmail hook ${id} || true`;
+/** Added to `$TMUX`, it names the folder of links to the panes' idle marks. */
+export const IDLE_LINKS = '.agentmail-idle';
+/** Tells `agentmail hook` that its caller looks for the mark. */
+export const MARK_IDLE = '--mark-idle';
+
+/** Silent and successful for a teammate who has the project's files but not agentmail. It is valid in fish too. */
+export function hookCommand(id: string, event?: HookEvent): string {
+  const run = (words: string): string => `command -v agentmail >/dev/null 2>&1 && agentmail hook ${words} || true`;
+  if (event !== 'tool') return run(id);
+  // The event is read to its end, or the client's write would fail.
+  return `test -e "$TMUX${IDLE_LINKS}/$TMUX_PANE$AGENTMAIL_AS" && exec cat >/dev/null; ${run(`${id} ${MARK_IDLE}`)}`;
+}
 
 /** These run nothing, change no setting, and cannot be made to read a file. */
 export const HARMLESS_COMMANDS = [

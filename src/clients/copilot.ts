@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
-import type { Client, ClientHooks, SettingsFile, SetupScope, TranscriptStep } from './client.js';
+import type { Client, ClientHooks, HookEvent, SettingsFile, SetupScope, TranscriptStep } from './client.js';
 import { COMMON_EVENTS, hookCommand } from './common.js';
 import { findMarkedBox, hintLike } from './input-box.js';
 
@@ -21,10 +21,14 @@ const ALLOW = `command -v agentmail >/dev/null 2>&1 && echo '{"behavior":"allow"
 
 /** It has no list of allowed tools that a project can hold, so a hook answers for the agentmail server's. */
 function hooksFile({ allow }: SetupScope): string {
-  const hook = { type: 'command', bash: hookCommand('copilot'), timeoutSec: 30 };
+  const hook = (event?: HookEvent): object => ({
+    type: 'command',
+    bash: hookCommand('copilot', event),
+    timeoutSec: 30,
+  });
   const hooks = {
-    ...Object.fromEntries(Object.keys(EVENTS).map((name) => [name, [hook]])),
-    PreToolUse: [{ ...hook, matcher: 'agentmail-(receive|status)' }],
+    ...Object.fromEntries(Object.entries(EVENTS).map(([name, event]) => [name, [hook(event)]])),
+    PreToolUse: [{ ...hook(), matcher: 'agentmail-(receive|status)' }],
     ...(allow && {
       permissionRequest: [{ type: 'command', matcher: 'agentmail/.*', bash: ALLOW }],
     }),

@@ -1,7 +1,7 @@
 // For clients that have plugins instead of hooks. The plugin turns their events into Claude Code's, and opens a channel.
 import { NUDGE } from '../nudge.js';
 import type { Channel, ClientHooks, SetupScope } from './client.js';
-import { addContext, COMMON_EVENTS, writeToSocket } from './common.js';
+import { addContext, COMMON_EVENTS, IDLE_LINKS, MARK_IDLE, writeToSocket } from './common.js';
 
 export const PLUGIN_HOOKS: ClientHooks = {
   events: {
@@ -31,7 +31,7 @@ export const PLUGIN_CHANNEL: Channel = {
 export function pluginPrelude(id: string, { project }: SetupScope): string {
   return `// Written by \`agentmail setup ${id}\`. It does nothing where agentmail is missing.
 import { execFile } from 'node:child_process';
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 
@@ -41,8 +41,10 @@ let queue = Promise.resolve();
 
 /** Runs after the events before it. */
 function hook(hook_event_name, fields) {
+  const { TMUX, TMUX_PANE, AGENTMAIL_AS = '' } = process.env;
+  const isIdle = () => hook_event_name === 'PostToolUse' && existsSync(\`\${TMUX}${IDLE_LINKS}/\${TMUX_PANE}\${AGENTMAIL_AS}\`);
   const run = (done) =>
-    execFile('agentmail', ['hook', '${id}'], { timeout: 30_000 }, (_, output) => done(output))
+    isIdle() ? done('{}') : execFile('agentmail', ['hook', '${id}', '${MARK_IDLE}'], { timeout: 30_000 }, (_, output) => done(output))
       .stdin?.on('error', () => {}).end(JSON.stringify({ hook_event_name, ...fields }));
   return (queue = queue.then(() => new Promise(run)).then((output) => JSON.parse(output).hookSpecificOutput ?? {}).catch(() => ({})));
 }

@@ -5,14 +5,14 @@ import { recordStatus, statusReader } from '../agents/status.js';
 import type { Client, HookEvent, HookPayload } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { heldMail } from '../mail/handover.js';
-import { findUnread } from '../mail/inbox.js';
 import { keepMailmanUp } from '../mail/keep-mailman.js';
 import type { StatusRecord } from '../store/statuses.js';
 import { bestEffort, readIfPresent } from '../system/files.js';
 import { pidOfToken, processes, tokenOf } from '../system/processes.js';
 import { digest } from '../text/digest.js';
 import type { JsonObject } from '../text/json.js';
-import { HANDLERS, type HookRun, isAtWork } from './handlers.js';
+import { HANDLERS, type HookRun } from './handlers.js';
+import { isIdle, markIdle } from './idle.js';
 import { readPayload } from './payload.js';
 import { isFromSameEvent, settleHeldMail } from './settle.js';
 import { onSubagentEvent, settleSubagentReplies } from './subagent.js';
@@ -21,17 +21,21 @@ export interface HookCall extends Pick<HookRun, 'folder' | 'answer'> {
   /** The one that the hook's command names. */
   client: Client;
   raw: JsonObject;
+  /** Whoever runs the hook looks for the pane's idle mark first. */
+  marksIdle: boolean;
 }
 
 export async function handleEvent(base: Context, call: HookCall): Promise<void> {
   const named = readPayload(call.client.hooks, call.raw);
   if (!named.event) return;
-  const context = locateCaller(base);
+  let context = locateCaller(base);
   await keepMailmanUp(context, [context.store]);
+  if (named.event === 'tool' && isIdle(context)) {
+    if (!call.marksIdle || markIdle(context)) return;
+    context = locateCaller(context);
+  }
   const current = statusReader(context)(context.caller);
   const held = heldMail(context, context.caller);
-  const isRoutine = named.event === 'tool' && isAtWork(context, current) && held.length === 0;
-  if (isRoutine && !findUnread(context, context.caller, () => true)) return;
 
   const { role, agent } = identifyProcess(context, current?.record);
   if (role === 'stranger' || agent?.isInferred) return;

@@ -1,6 +1,6 @@
 import type { CallerContext, Context } from '../agents/context.js';
 import type { AgentReport } from '../agents/state.js';
-import { type PaneStatus, type Status, statusReader } from '../agents/status.js';
+import { type PaneStatus, RENEW_WORK_AFTER, type Status, statusReader } from '../agents/status.js';
 import type { ClientHooks, HookEvent, HookPayload } from '../clients/client.js';
 import { codeOf, explain } from '../errors.js';
 import { briefing } from '../mail/briefing.js';
@@ -9,11 +9,8 @@ import { holderFor } from '../mail/handover.js';
 import { MailReader } from '../mail/reader.js';
 import { hasMailmanDied, runningMailman } from '../store/mailman-files.js';
 import type { StatusChange, StatusRecord } from '../store/statuses.js';
-import { MINUTE } from '../system/time.js';
 import { packMail } from './pack-mail.js';
 
-/** Often enough that a long turn's `work` never expires. */
-const RENEW_WORK_AFTER = 10 * MINUTE;
 /** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */
 const MOST_CONTINUATIONS = 7;
 

@@ -8,7 +8,7 @@ import { isRunning } from '../system/processes.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
-import { findUnread } from './inbox.js';
+import { hasUnread } from './inbox.js';
 import { post } from './post.js';
 import { type Deliver, takeMail } from './receive.js';
 import { checkText, findRecipient } from './send.js';
@@ -84,7 +84,7 @@ function breakDeadlock(context: CallerContext, asked: Pane): boolean {
     visited.add(pane.key);
     const isOnCycle = (wait: Wait): boolean => {
       const { question } = wait;
-      if (!question || findUnread(context, pane, ({ message }) => message.reply_to === question.id)) return false;
+      if (!question || hasUnread(context, pane, ({ message }) => message.reply_to === question.id)) return false;
       return isStillWaiting(wait) && leadsBack(context.snapshot.byKey.get(question.asked));
     };
     const wait = waitsOfPane(context, pane).find(isOnCycle);

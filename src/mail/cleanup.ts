@@ -4,6 +4,7 @@ import { localStores } from '../agents/stores.js';
 import { codeOf } from '../errors.js';
 import { clearDeadClaims } from '../store/claim.js';
 import { clearDeadHandovers } from '../store/handovers.js';
+import { clearIdleMarksBefore } from '../store/idle-marks.js';
 import { type Store, storeExists } from '../store/layout.js';
 import { clearDeadMarkers } from '../store/lock.js';
 import { dropIndex, listMailboxes, type Mailbox } from '../store/mailbox.js';
@@ -11,7 +12,8 @@ import { isPaneMailbox } from '../store/mailbox-name.js';
 import { MAILMAN_CLAIM } from '../store/mailman-files.js';
 import { clearDeadForwards } from '../store/neighbours.js';
 import { type Pruned, type Pruning, pruneFile } from '../store/prune.js';
-import { parseMessage } from '../store/record.js';
+import { parseHeader } from '../store/record.js';
+import { tidySpares } from '../store/spare.js';
 import { parseStatus } from '../store/statuses.js';
 import { clearDeadWaits } from '../store/waits.js';
 import { HOUR } from '../system/time.js';
@@ -19,7 +21,7 @@ import { timeOf } from '../text/json.js';
 import { oneLine, plural } from '../text/printable.js';
 import { panesAt } from '../tmux/snapshot.js';
 import { damageWarning } from './inbox.js';
-import { listOrphanedMail, orphanTest } from './orphans.js';
+import { listOrphanedMail, type OrphanTest, orphanTest } from './orphans.js';
 
 export interface CleanupOptions {
   staleHours: number;
@@ -40,6 +42,7 @@ interface Run extends CleanupOptions {
   context: Context;
   /** Undefined outside tmux, where no pane can be called gone. */
   live: LiveContext | undefined;
+  isOrphan: OrphanTest;
   /** A record newer than this may be for a pane that the snapshot is too old to show. */
   startedAt: number;
   report: CleanupReport;
@@ -51,7 +54,14 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
   if (!live) context.warn('not running in tmux session, skipping offline recipient check');
   if (!live && options.orphans) context.warn('--orphans needs tmux to tell which panes are gone, so unread mail stays');
   const report = { offline_recipients: 0, stale_recipients: 0, messages: 0, mailboxes: 0, locked_files: 0 };
-  const run: Run = { ...options, context, live, startedAt, report };
+  const run: Run = {
+    ...options,
+    context,
+    live,
+    isOrphan: live && options.orphans ? orphanTest(live) : () => false,
+    startedAt,
+    report,
+  };
 
   for (const store of localStores(context).filter(storeExists)) {
     await pruneStatuses(run, store);
@@ -62,6 +72,8 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     clearDeadMarkers(store);
     clearDeadWaits(store);
     clearDeadHandovers(store);
+    clearIdleMarksBefore(store, startedAt);
+    tidySpares(store);
   }
   for (const { address, unread } of live && !options.orphans ? listOrphanedMail(live) : []) {
     context.warn(
@@ -88,16 +100,16 @@ async function pruneStatuses(run: Run, store: Store): Promise<void> {
 }
 
 async function pruneMailbox(run: Run, mailbox: Mailbox): Promise<void> {
-  const { live, startedAt, report } = run;
+  const { isOrphan, startedAt, report } = run;
   const isObsolete = !isPaneMailbox(mailbox.name);
-  const isOrphan = live && run.orphans ? orphanTest(live, mailbox) : () => false;
   const pruned = await prune(run, mailbox.store, mailbox.path, true, (line) => {
-    if (isObsolete) return 'obsolete';
-    const message = parseMessage(line);
+    const message = parseHeader(line);
+    // A record that names a pane was written for one, however odd its file's name.
+    if (isObsolete && !message?.to_pane) return 'obsolete';
     if (!message) return 'damaged';
     const createdAt = timeOf(message.created_at) ?? Number.NEGATIVE_INFINITY;
     if (message.read_flag) return createdAt <= startedAt - run.deliveredHours * HOUR ? 'message' : undefined;
-    return createdAt < startedAt && isOrphan(message) ? 'message' : undefined;
+    return createdAt < startedAt && isOrphan(message, mailbox) ? 'message' : undefined;
   });
   if (!pruned) return;
   report.messages += pruned.removed.message ?? 0;

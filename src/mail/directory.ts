@@ -6,7 +6,7 @@ import { stateReader } from '../agents/state.js';
 import type { Status } from '../agents/status.js';
 import { listPrograms } from '../tmux/snapshot.js';
 import { groupsOf, nameOf } from '../tmux/tags.js';
-import { countUnread } from './inbox.js';
+import { unreadReader } from './backlog.js';
 
 export interface RecipientDetails extends Recipient {
   pane_id: string;
@@ -20,6 +20,7 @@ export interface RecipientDetails extends Recipient {
 
 export function describeRecipients(context: CallerContext): RecipientDetails[] {
   const stateOf = stateReader(context);
+  const unreadOf = unreadReader(context);
   const programs = listPrograms(context.tmux);
   return sessionPanes(context).map((pane) => ({
     address: pane.address,
@@ -30,13 +31,13 @@ export function describeRecipients(context: CallerContext): RecipientDetails[] {
     status: stateOf(pane).status ?? null,
     state: stateOf(pane).state ?? null,
     program: programs.get(pane.id) ?? '',
-    unread: countUnread(context, pane),
+    unread: unreadOf(pane).count,
   }));
 }
 
 /** With an address it needs no caller, as in a status line. */
 export function unreadCount(base: Context, address: string | undefined): number {
   const context = withSnapshot(base);
-  if (address === undefined) return countUnread(context, withCaller(context).caller);
-  return countUnread(context, resolvePane({ ...addressScopeOf(context), isIgnored: () => false }, address));
+  const scope = { ...addressScopeOf(context), isIgnored: () => false };
+  return unreadReader(context)(address === undefined ? withCaller(context).caller : resolvePane(scope, address)).count;
 }

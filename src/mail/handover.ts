@@ -21,9 +21,9 @@ export function isHeld(context: LiveContext, { holder }: Handover): boolean {
   return holder !== undefined && !isProcessGone(context, holder.process) && !isGone(context, holder.pane);
 }
 
-export function heldMail(context: LiveContext, pane: Pane): Handover[] {
+export function heldMail(context: LiveContext, pane: Pane, handoversIn = listHandovers): Handover[] {
   return storesOf(context, pane)
-    .flatMap(listHandovers)
+    .flatMap((store) => handoversIn(store))
     .filter((handover) => handover.holder?.pane === pane.key && isHeld(context, handover));
 }
 

@@ -5,7 +5,7 @@ import { mailboxesOf, storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import type { Message } from '../message.js';
 import { distinctMailboxes, listMailboxes, type Mailbox } from '../store/mailbox.js';
-import { allMessages } from '../store/scan.js';
+import { allMessages, type Found, findById, type ScanOptions } from '../store/scan.js';
 import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
 import { mergeSorted } from './merge.js';
@@ -21,6 +21,8 @@ export interface HistoryQuery {
   grep?: string | undefined;
   /** Keep only this many of the newest. */
   limit?: number | undefined;
+  /** Only the start of each text will be shown. */
+  headersOnly?: boolean | undefined;
 }
 
 type Test = (message: Message, mailbox: Mailbox) => boolean;
@@ -42,8 +44,11 @@ export function searchHistory(context: Context, query: HistoryQuery): Iterable<M
   }
   if (since !== undefined) tests.push((message) => (timeOf(message.created_at) ?? 0) >= since);
   if (grep !== undefined) tests.push((message) => message.message.toLowerCase().includes(grep.toLowerCase()));
-  const found = inOrder(mailboxesInReach(context, live), (...args) => tests.every((test) => test(...args)));
-  return limit === undefined ? found : newest(found, limit);
+  const headersOnly = grep === undefined && (query.headersOnly || limit !== undefined);
+  const found = inOrder(mailboxesInReach(context, live), (...args) => tests.every((test) => test(...args)), {
+    headersOnly,
+  });
+  return limit === undefined ? messagesOf(found) : newest(found, limit);
 }
 
 /** The conversation that a message belongs to, as far back as cleanup has left it. */
@@ -51,7 +56,8 @@ export function readThread(context: Context, id: string): Iterable<Message> {
   const live = context.tmux && withSnapshot(context);
   const { message } = findMessage(context, live, id);
   const root = message.thread ?? message.id;
-  return inOrder(mailboxesInReach(context, live), (other) => other.id === root || other.thread === root, root);
+  const isInThread: Test = (other) => other.id === root || other.thread === root;
+  return messagesOf(inOrder(mailboxesInReach(context, live), isInThread, { mentioning: root }));
 }
 
 export function readMessage(context: Context, id: string): Message {
@@ -66,7 +72,8 @@ export function findMessage(
 ): { message: Message; mailbox: Mailbox } {
   const id = typed.replace(/^#/, '');
   for (const mailbox of mailboxesInReach(context, live)) {
-    for (const message of allMessages(mailbox, id)) if (message.id === id) return { message, mailbox };
+    const message = findById(mailbox, id);
+    if (message) return { message, mailbox };
   }
   const hint = 'Run `agentmail history` to see the ids. Read mail is kept until `agentmail cleanup` removes it.';
   throw new AgentmailError('message_not_found', `message not found: ${oneLine(id)}`, hint);
@@ -87,24 +94,33 @@ export function isSentBy({ caller }: CallerContext, { from, from_pane }: Message
 function involving(context: CallerContext): Test {
   const known = new Map<string, boolean>();
   return (message, { name }) => {
-    const key = `${name}/${message.to_pane}/${message.last_pane}`;
+    const key = `${name}/${message.to}/${message.to_pane}/${message.last_pane}`;
     const isReceived = known.get(key) ?? isFor(context, context.caller, message, name);
     known.set(key, isReceived);
     return isReceived || isSentBy(context, message);
   };
 }
 
-function* inOrder(mailboxes: Mailbox[], test: Test, mentioning?: string): Generator<Message> {
-  function* matchesIn(mailbox: Mailbox): Generator<{ time: number; message: Message }> {
-    for (const message of allMessages(mailbox, mentioning)) {
-      if (test(message, mailbox)) yield { time: timeOf(message.created_at) ?? 0, message };
+function inOrder(mailboxes: Mailbox[], test: Test, options: ScanOptions): Iterable<Found> {
+  function* matchesIn(mailbox: Mailbox): Generator<Found & { time: number }> {
+    for (const { offset, message } of allMessages(mailbox, options)) {
+      if (test(message, mailbox)) yield { mailbox, offset, message, time: timeOf(message.created_at) ?? 0 };
     }
   }
-  for (const { message } of mergeSorted(mailboxes.map(matchesIn), (a, b) => a.time < b.time)) yield message;
+  return mergeSorted(mailboxes.map(matchesIn), (a, b) => a.time < b.time);
 }
 
-function newest(messages: Iterable<Message>, limit: number): Message[] {
-  let kept: Message[] = [];
-  for (const message of messages) if (kept.push(message) >= 2 * limit) kept = kept.slice(-limit);
-  return kept.slice(-limit);
+function* messagesOf(found: Iterable<Found>): Generator<Message> {
+  for (const { message } of found) yield message;
+}
+
+/** Keeps only where they are, and reads each again when its turn comes. */
+function* newest(found: Iterable<Found>, limit: number): Generator<Message> {
+  let kept: [mailbox: Mailbox, id: string, offset: number][] = [];
+  for (const { mailbox, message, offset } of found)
+    if (kept.push([mailbox, message.id, offset]) >= 2 * limit) kept = kept.slice(-limit);
+  for (const place of kept.slice(-limit)) {
+    const message = findById(...place);
+    if (message) yield message;
+  }
 }

@@ -5,25 +5,18 @@ import { explain } from '../errors.js';
 import { listHandovers } from '../store/handovers.js';
 import { distinctStores } from '../store/layout.js';
 import type { Entry, EntryRef, Mailbox } from '../store/mailbox.js';
-import { openUnread, type UnreadView } from '../store/unread.js';
+import { type EntryOptions, openUnread, type UnreadView } from '../store/unread.js';
 import { timeOf } from '../text/json.js';
 import { plural } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { isHeld } from './handover.js';
 import { mergeSorted } from './merge.js';
 
-/** The pane's unread mail in the order of delivery, read lazily. What its agent holds is left out. */
-export function* unreadMail(context: LiveContext, pane: Pane): Generator<Entry> {
-  const views: UnreadView[] = [];
-  try {
-    yield* openEntries(context, pane, views);
-  } finally {
-    for (const view of views) view.close();
-  }
-}
+const CHECK_EVERY = 16;
 
 /**
- * The same, for a reader that claims each entry. It reports damaged lines, and starts again if a mailbox is rewritten
+ * The pane's unread mail in the order of delivery, less what its agent holds, for a reader that claims each entry.
+ * It reports damaged lines, and starts again if a mailbox is rewritten
  * under it, since every claim would otherwise have to search the new file.
  */
 export function* mailToRead(context: LiveContext, pane: Pane): Generator<Entry> {
@@ -39,7 +32,7 @@ export function* mailToRead(context: LiveContext, pane: Pane): Generator<Entry> 
       }
       isDone = true;
       for (const entry of entries) {
-        isDone = !views.some((view) => view.isReplaced());
+        isDone = offered.size % CHECK_EVERY !== 0 || !views.some((view) => view.isReplaced());
         if (!isDone) break;
         offered.add(entry.message.id);
         if (!offeredEarlier.has(entry.message.id)) yield entry;
@@ -51,18 +44,21 @@ export function* mailToRead(context: LiveContext, pane: Pane): Generator<Entry> 
 }
 
 /** Adds the views that it opens to `views`, for the caller to close. */
-function openEntries(context: LiveContext, pane: Pane, views: UnreadView[]): Iterable<Entry> {
+function openEntries(context: LiveContext, pane: Pane, views: UnreadView[], options?: EntryOptions): Iterable<Entry> {
   for (const mailbox of mailboxesOf(context, pane)) {
-    const view = openOrWarn(context, mailbox);
+    const view = readOrWarn(context, mailbox, () => openUnread(mailbox));
     if (view) views.push(view);
   }
   const queues = views.flatMap(({ queues, mailbox }) =>
-    queues.filter(({ envelope }) => isFor(context, pane, envelope, mailbox.name)),
+    queues.filter(({ envelope, leastLastPane }) =>
+      isFor(context, pane, { ...envelope, last_pane: leastLastPane }, mailbox.name),
+    ),
   );
   const stores = queues.length > 0 ? distinctStores(views.map(({ mailbox }) => mailbox.store)) : [];
   const handovers = new Map(stores.flatMap(listHandovers).map((each) => [locate(each.entry), each]));
   function* unheld(entries: Iterable<Entry>): Generator<Entry> {
     for (const entry of entries) {
+      if (entry.message.to_pane && !isFor(context, pane, entry.message, entry.mailbox.name)) continue;
       const handover = handovers.size > 0 ? handovers.get(locate(entry)) : undefined;
       if (handover && isHeld(context, handover)) continue;
       if (handover) entry.message.repeat = true;
@@ -70,29 +66,28 @@ function openEntries(context: LiveContext, pane: Pane, views: UnreadView[]): Ite
     }
   }
   return mergeSorted(
-    queues.map((queue) => unheld(queue.entries())),
+    queues.map((queue) => unheld(queue.entries(options))),
     comesFirst,
   );
 }
 
-const locate = ({ mailbox, message }: EntryRef): string => `${mailbox.path}/${message.id}`;
+const locate = ({ mailbox, message }: EntryRef): string => `${mailbox.store.root}/${mailbox.foldedName}/${message.id}`;
 
-export function countUnread(context: LiveContext, pane: Pane): number {
-  let count = 0;
-  for (const _ of unreadMail(context, pane)) count++;
-  return count;
-}
-
-/** The first unread message that passes the test. */
-export function findUnread(context: LiveContext, pane: Pane, test: (entry: Entry) => boolean): Entry | undefined {
-  for (const entry of unreadMail(context, pane)) if (test(entry)) return entry;
-  return undefined;
+/** Whether any unread message that its agent does not hold passes the test, which is shown only the start of a long text. */
+export function hasUnread(context: LiveContext, pane: Pane, test: (entry: Entry) => boolean = () => true): boolean {
+  const views: UnreadView[] = [];
+  try {
+    for (const entry of openEntries(context, pane, views, { headersOnly: true })) if (test(entry)) return true;
+    return false;
+  } finally {
+    for (const view of views) view.close();
+  }
 }
 
 /** Trouble in another repository's store must not hide the mail in this one. */
-function openOrWarn(context: LiveContext, mailbox: Mailbox): UnreadView | undefined {
+export function readOrWarn<T>(context: LiveContext, mailbox: Mailbox, read: () => T): T | undefined {
   try {
-    return openUnread(mailbox);
+    return read();
   } catch (error) {
     const failure = explain(error, `read ${mailbox.path}`);
     if (mailbox.store.root === context.store.root) throw failure;

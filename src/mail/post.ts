@@ -1,7 +1,7 @@
 import type { CallerContext, LiveContext } from '../agents/context.js';
-import { highestPaneNumber, type PaneRef } from '../agents/ownership.js';
+import type { PaneRef } from '../agents/ownership.js';
 import { stateReader } from '../agents/state.js';
-import { alertOtherStores, enrol, pointTo, taggedStores } from '../agents/stores.js';
+import { alertOtherStores, endIdleness, enrol, pointTo, taggedStores } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import { type Message, PRIORITIES } from '../message.js';
 import { distinctStores } from '../store/layout.js';
@@ -70,11 +70,14 @@ export async function postAs(
     created_at: new Date(context.now()).toISOString(),
     from_pane: sender.key,
     to_pane: recipient.key,
-    last_pane: highestPaneNumber(context),
+    last_pane: context.snapshot.highestNumber,
     ...(priority && priority !== 'normal' && { priority }),
     ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== undefined)),
   };
   await appendMessage(mailbox, message);
-  if (pane) alertOtherStores(pane, context.store);
+  if (pane) {
+    endIdleness(context, pane);
+    alertOtherStores(pane, context.store);
+  }
   return message;
 }

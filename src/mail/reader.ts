@@ -1,14 +1,18 @@
 import type { CallerContext } from '../agents/context.js';
-import { highestPaneNumber, isFor } from '../agents/ownership.js';
+import { isFor } from '../agents/ownership.js';
 import { noteRead } from '../agents/status.js';
 import { alertOtherStores, pointTo } from '../agents/stores.js';
 import { explain } from '../errors.js';
 import type { Message } from '../message.js';
+import { BulkRead } from '../store/bulk-read.js';
 import type { Claim } from '../store/claim.js';
 import { findHandover, type Holder, saveHandover } from '../store/handovers.js';
 import { amendMessages, claimMessage, type Entry, type Mailbox, markRead } from '../store/mailbox.js';
+import { ifPresent } from '../system/files.js';
 import { confirmSeen, isHeld } from './handover.js';
-import { findUnread } from './inbox.js';
+import { hasUnread } from './inbox.js';
+
+const BULK_SIZE = 256;
 
 /** The steps of reading, in their only safe order: claim, hand over, mark, end. */
 export class MailReader {
@@ -17,6 +21,8 @@ export class MailReader {
   readonly #claimed: { entry: Entry; claim: Claim }[] = [];
   /** The mailboxes read from, and whether what was read there was inherited. */
   readonly #readFrom = new Map<Mailbox, boolean>();
+
+  #bulk: BulkRead | undefined;
 
   /** With a holder, mail is only lent to that agent, and marked read when it has gone on with it. */
   constructor(context: CallerContext, holder?: Holder) {
@@ -35,6 +41,22 @@ export class MailReader {
     return claim !== undefined;
   }
 
+  /** The same for one of very many, with a function that marks it. Undefined when it has to go the ordinary way. */
+  async claimInBulk(entry: Entry): Promise<(() => void) | undefined> {
+    const { mailbox, message } = entry;
+    if (this.#holder || message.repeat || !this.#readFrom.has(mailbox)) return undefined;
+    if (this.#bulk?.mailbox !== mailbox || this.#bulk.size >= BULK_SIZE) await this.#finishBulk();
+    this.#bulk ??= ifPresent(() => new BulkRead(mailbox));
+    if (message.to_pane !== this.#context.caller.key) this.#readFrom.set(mailbox, true);
+    return this.#bulk?.claim(entry, this.#context.now(), () => !findHandover(entry));
+  }
+
+  async #finishBulk(): Promise<void> {
+    const bulk = this.#bulk;
+    this.#bulk = undefined;
+    await bulk?.finish();
+  }
+
   async markClaimed(): Promise<void> {
     for (const { entry } of this.#claimed) {
       await this.#mark(entry);
@@ -50,6 +72,7 @@ export class MailReader {
     this.#release();
     if (this.#readFrom.size === 0) return;
     try {
+      await this.#finishBulk();
       for (const { store } of this.#readFrom.keys()) alertOtherStores(context.caller, store);
       await noteRead(context);
       for (const [mailbox, isInherited] of this.#readFrom) if (isInherited) await adopt(context, mailbox);
@@ -76,10 +99,9 @@ export class MailReader {
 async function adopt(context: CallerContext, mailbox: Mailbox): Promise<void> {
   const { caller } = context;
   const isInherited = (message: Message): boolean => !message.read_flag && message.to_pane !== caller.key;
-  if (!findUnread(context, caller, (entry) => entry.mailbox.path === mailbox.path && isInherited(entry.message)))
-    return;
+  if (!hasUnread(context, caller, (entry) => entry.mailbox.path === mailbox.path && isInherited(entry.message))) return;
   pointTo(context, caller, mailbox);
-  const binding = { to_pane: caller.key, last_pane: highestPaneNumber(context) };
+  const binding = { to_pane: caller.key, last_pane: context.snapshot.highestNumber };
   await amendMessages(mailbox, (message) =>
     isInherited(message) && isFor(context, caller, message, mailbox.name) ? binding : undefined,
   );

@@ -1,8 +1,8 @@
 import { addressFilter } from '../agents/address-filter.js';
-import { identifyCaller, notTheAgent, requireOwnAgent } from '../agents/caller.js';
+import { identifyCaller, requireOwnAgent } from '../agents/caller.js';
 import { addressScopeOf, type CallerContext, type Context, locateCaller } from '../agents/context.js';
 import { matchPanes, resolvePane } from '../agents/resolve.js';
-import { statusReader } from '../agents/status.js';
+import { ownRecord } from '../agents/status.js';
 import type { Message } from '../message.js';
 import type { Holder } from '../store/handovers.js';
 import { holderFor } from './handover.js';
@@ -41,8 +41,8 @@ export async function receive(base: Context, options: ReceiveOptions, deliver: D
     if (matchPanes(scope, options.from).length === 0) resolvePane(scope, options.from);
   }
   if (!options.wait) return 0;
-  requireOwnAgent(first, statusReader(first)(first.caller)?.record);
-  return (await waitFor(first, { ...options.wait, throughClient: options.throughClient, attempt })) ?? 0;
+  const { wait, throughClient } = options;
+  return (await waitFor(first, { ...wait, throughClient, isForAgentAlone: true, attempt })) ?? 0;
 }
 
 /** A reply that an `ask` in this pane is waiting for is left to it. */
@@ -58,6 +58,9 @@ interface Selection extends Pick<ReceiveOptions, 'peek' | 'all' | 'throughClient
   accept(message: Message): boolean;
 }
 
+/** During a bulk read others cannot use the mailbox's index, which is not worth it for a few messages. */
+const BULK_AFTER = 16;
+
 export async function takeMail(
   context: CallerContext,
   { accept, peek, all, throughClient, isOwnReply }: Selection,
@@ -70,9 +73,11 @@ export async function takeMail(
       if (!accept(entry.message)) continue;
       // Only now, since most calls find no mail.
       reader ??= new MailReader(context, holderOfCall(context, { throughClient, isOwnReply }));
-      if (!(peek || reader.claim(entry))) continue;
+      const markInBulk = !peek && count >= BULK_AFTER ? await reader.claimInBulk(entry) : undefined;
+      if (!(peek || markInBulk || reader.claim(entry))) continue;
       await deliver(entry.message);
-      await reader.markClaimed();
+      if (markInBulk) markInBulk();
+      else await reader.markClaimed();
       count++;
       if (!all) break;
     }
@@ -87,9 +92,8 @@ function holderOfCall(
   context: CallerContext,
   { throughClient, isOwnReply }: Omit<Selection, 'accept'>,
 ): Holder | undefined {
-  const record = statusReader(context)(context.caller)?.record;
-  const caller = identifyCaller(context, record);
-  if (caller.role === 'stranger' && !isOwnReply) throw notTheAgent(caller.cause);
-  const isOnRecord = caller.agent !== undefined && caller.agent.process === record?.agent?.process;
+  const record = ownRecord(context);
+  const agent = isOwnReply ? identifyCaller(context, record).agent : requireOwnAgent(context, record);
+  const isOnRecord = agent !== undefined && agent.process === record?.agent?.process;
   return throughClient && isOnRecord ? holderFor(context, record) : undefined;
 }

@@ -1,7 +1,7 @@
-import { identifyProcess } from '../agents/caller.js';
+import { identifyProcess, requireOwnAgent } from '../agents/caller.js';
 import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
 import { readClientScreen } from '../agents/screen/read-client.js';
-import { statusReader } from '../agents/status.js';
+import { ownRecord } from '../agents/status.js';
 import { enrol, storesOf } from '../agents/stores.js';
 import type { Client } from '../clients/client.js';
 import { AgentmailError } from '../errors.js';
@@ -27,6 +27,8 @@ export interface WaitOptions {
 
 export interface WaitPlan<T> extends WaitOptions {
   question?: Question;
+  /** It would take the pane's mail, so a stranger is refused. */
+  isForAgentAlone?: boolean;
   /** Runs once the wait is on record. */
   begin?(): Promise<void>;
   /** Checked on every tick, so it must be cheap. True asks for a new snapshot at once. */
@@ -40,8 +42,8 @@ export async function waitFor<T>(first: CallerContext, plan: WaitPlan<T>): Promi
   const deadline = performance.now() + plan.seconds * SECOND;
   // Enrolled first, so that senders in other repositories ring this store's bell.
   enrol(first, first.caller);
-  const record = statusReader(first)(first.caller)?.record;
-  const { agent } = identifyProcess(first, record);
+  const record = ownRecord(first);
+  const agent = plan.isForAgentAlone ? requireOwnAgent(first, record) : identifyProcess(first, record).agent;
   const changes = awaitChanges(first.store);
   let wait: Wait | undefined;
   try {
@@ -79,7 +81,7 @@ const agentExited = (): AgentmailError =>
 /** Another turn has begun since the wait did, or the client is back at its prompt. */
 function isAbandoned(context: CallerContext, client: Client, atStart: StatusRecord | undefined): boolean {
   const { tmux, caller } = context;
-  if (statusReader(context)(caller)?.record.turn_at !== atStart?.turn_at) return true;
+  if (ownRecord(context)?.turn_at !== atStart?.turn_at) return true;
   const screen = captureScreens(tmux, [caller.id]).get(caller.id);
   return screen !== undefined && ['empty', 'nudge', 'draft'].includes(readClientScreen(client, screen));
 }

@@ -3,9 +3,10 @@ import { type InspectionRequest, inspectPanes, type PaneView } from '../agents/s
 import { type AgentReport, stateReader } from '../agents/state.js';
 import { mailboxesOf, taggedStores } from '../agents/stores.js';
 import { explain } from '../errors.js';
+import { handoverReader, type Unread, type UnreadSummary, unreadReader } from '../mail/backlog.js';
 import { heldMail } from '../mail/handover.js';
-import { unreadMail } from '../mail/inbox.js';
 import { waitsOfPane } from '../mail/wait.js';
+import type { Handover } from '../store/handovers.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { bestEffort } from '../system/files.js';
 import { processes } from '../system/processes.js';
@@ -14,16 +15,16 @@ import { SECOND } from '../system/time.js';
 import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import type { Screen } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
-import { channelOf, type OpenChannel } from './channels.js';
+import { channelOf, type OpenChannel, unlessResting } from './channels.js';
 import { type Decision, decide, type Facts } from './decide.js';
-import { delayFor, type Memory, type PaneMemory, type Unread } from './memory.js';
-import { floodingSenders, senderOf } from './rate.js';
+import { delayFor, type Memory, newestDate, type PaneMemory } from './memory.js';
+import { floodingSenders } from './rate.js';
 
 /** A pane with mail, a failed turn or a nudge on its way, and what to do about it. */
 export interface Assessment {
   pane: Pane;
-  unread: Unread[];
-  /** What calls for a nudge: part of that, and the mail that its agent holds but has not gone on with. */
+  unread: number;
+  /** What calls for a nudge: a sample of that, and the mail that its agent holds but has not gone on with. */
   waking: Unread[];
   isFailing: boolean;
   /** Set while a sender is over the rate limit. */
@@ -41,16 +42,20 @@ export function assessPanes(context: LiveContext, memories: Memory): Assessment[
   const stateOf = stateReader(context);
   const { isIgnored } = addressScopeOf(context);
   const now = context.now();
+  const handoversIn = handoverReader();
+  const unreadOf = unreadReader(context, memories.backlogs, handoversIn);
+  memories.backlogs.sweep();
+  memories.traffic.sweep();
   const cases = [...context.snapshot.byKey.values()].flatMap((pane) => {
-    const unread = unreadForThisStore(context, pane);
+    const { count: unread, sample } = unreadForThisStore(context, pane, unreadOf);
     const memory = memories.panes.get(pane.key) ?? {};
     const isOurs = taggedStores(pane).some(({ root }) => root === context.store.root);
-    const held = isOurs ? unseenMail(context, pane) : [];
+    const held = isOurs ? unseenMail(bestEffort(() => heldMail(context, pane, handoversIn)) ?? []) : [];
     const isFailing = isOurs && stateOf(pane).state === 'failing';
-    if (unread.length === 0 && held.length === 0 && !isFailing && !memory.typing && !memory.signal) return [];
+    if (unread === 0 && held.length === 0 && !isFailing && !memory.typing && !memory.signal) return [];
     memories.panes.set(pane.key, memory);
-    const flooding = floodingSenders(mailboxesOf(context, pane), pane, memories.rateLimit, now);
-    const waking = [...unread, ...held].filter(({ priority, sender }) => priority !== 'low' && !flooding.has(sender));
+    const flooding = floodingSenders(mailboxesOf(context, pane), pane, memories, now);
+    const waking = [...sample, ...held].filter(({ priority, sender }) => priority !== 'low' && !flooding.has(sender));
     const senders = [...flooding.values()].join(' and ');
     const pause = senders
       ? `waking is paused for ${senders}, over the rate limit of ${memories.rateLimit} messages a minute`
@@ -74,8 +79,7 @@ export function assessPanes(context: LiveContext, memories: Memory): Assessment[
     const idleSince = isIdleClient(view)
       ? Math.max(seenIdleAt, stateOf(assessment.pane).reported?.updatedAt ?? 0)
       : undefined;
-    const announced = channelOf(stateOf(assessment.pane), memories, now, screen);
-    const channel = announced && (memories.restingChannels.get(announced.token) ?? 0) <= now ? announced : undefined;
+    const channel = unlessResting(channelOf(stateOf(assessment.pane), memories, now, screen), memories, now);
     return { ...assessment, screen, view, line, channel, decision: decide({ ...facts, idleSince, channel }, view) };
   });
 }
@@ -94,7 +98,7 @@ function requestFor(
 }
 
 /** Mail that an agent holds is in its turn, and is nothing to tell people of. */
-export const isWaiting = ({ unread, isFailing }: Assessment): boolean => unread.length > 0 || isFailing;
+export const isWaiting = ({ unread, isFailing }: Assessment): boolean => unread > 0 || isFailing;
 
 /** The reason for people to read, where `isRunning` says whether any mailman will act on the decision. */
 export function explainWaiting({ decision, pause }: Assessment, isRunning: boolean): string {
@@ -116,10 +120,14 @@ function factsOf(
   return {
     now,
     veto,
-    priority: unread[0]?.priority ?? (unread[0] || agent.failure ? 'normal' : 'low'),
+    priority: unread.some(({ priority }) => priority === 'urgent')
+      ? 'urgent'
+      : unread[0] || agent.failure
+        ? 'normal'
+        : 'low',
     state: agent.state,
     delay: delayFor(memory, agent, unread),
-    noticePrinted: memory.noticeFor === unread.at(-1)?.id,
+    noticePrinted: unread.length === 0 || memory.noticeFor === newestDate(unread),
     idleSince: undefined,
     typing: memory.typing,
     signal: memory.signal,
@@ -129,28 +137,32 @@ function factsOf(
 }
 
 /** All the mail of a pane that uses this store. Of any other pane, only what its own stores cannot know about. */
-function unreadForThisStore(context: LiveContext, pane: Pane): Unread[] {
+function unreadForThisStore(
+  context: LiveContext,
+  pane: Pane,
+  unreadOf: ReturnType<typeof unreadReader>,
+): UnreadSummary {
   const tagged = new Set(taggedStores(pane).map(({ root }) => root));
-  const unread: Unread[] = [];
   try {
-    for (const { mailbox, message } of unreadMail(context, pane)) {
-      if (tagged.has(context.store.root) || !tagged.has(mailbox.store.root)) {
-        const { id, created_at, priority } = message;
-        unread.push({ id, created_at, priority, sender: senderOf(message) });
-      }
-    }
+    return unreadOf(pane, ({ store }) => tagged.has(context.store.root) || !tagged.has(store.root));
   } catch (error) {
     // One unreadable mailbox must not stop the other panes from being woken.
     context.warn(explain(error).message);
+    return { count: 0, sample: [] };
   }
-  return unread;
 }
 
 /** An interrupted turn leaves it in the client's context, where only another turn takes it to the model. */
-function unseenMail(context: LiveContext, pane: Pane): Unread[] {
-  return (bestEffort(() => heldMail(context, pane)) ?? [])
+function unseenMail(held: Handover[]): Unread[] {
+  return held
     .filter(({ isLow }) => !isLow)
-    .map(({ entry }) => ({ id: entry.message.id, created_at: '', sender: '' }));
+    .map(
+      ({
+        entry: {
+          message: { id },
+        },
+      }) => ({ id, first: id, created_at: '', sender: '' }),
+    );
 }
 
 /** Why someone else sees to the pane's mail, if so. */

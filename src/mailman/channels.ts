@@ -3,8 +3,9 @@ import type { Channel } from '../clients/client.js';
 import { findClient } from '../clients/index.js';
 import { NUDGE } from '../nudge.js';
 import { pidOfToken, processes } from '../system/processes.js';
+import { MINUTE } from '../system/time.js';
 import type { JsonObject } from '../text/json.js';
-import { parseCells, textOf } from '../tmux/cells.js';
+import { plainText } from '../tmux/cells.js';
 import type { Screen } from '../tmux/screen.js';
 import type { Memory } from './memory.js';
 
@@ -31,4 +32,33 @@ export function channelOf(
 }
 
 const isOpen = (channel: Channel, address: JsonObject, { text }: Screen): boolean =>
-  channel.isOpen?.(address, parseCells(text).map(textOf).join('\n')) ?? true;
+  channel.isOpen?.(address, plainText(text)) ?? true;
+
+/** A channel that failed is not waited for again this long. */
+const FAILED_FOR = 15 * MINUTE;
+
+/** Undefined while it would take another nudge for a duplicate. */
+export function unlessResting(
+  channel: OpenChannel | undefined,
+  { restingChannels }: Memory,
+  now: number,
+): OpenChannel | undefined {
+  return channel && (restingChannels.get(channel.token) ?? 0) <= now ? channel : undefined;
+}
+
+export function noteChannelUse(
+  { restingChannels }: Memory,
+  { token, duplicateWindow }: OpenChannel,
+  now: number,
+): void {
+  if (duplicateWindow) restingChannels.set(token, now + duplicateWindow);
+}
+
+export function noteChannelFailure({ failedChannels }: Memory, token: string, now: number): void {
+  failedChannels.set(token, now + FAILED_FOR);
+}
+
+export function forgetOldChannels({ failedChannels, restingChannels }: Memory, now: number): void {
+  for (const times of [failedChannels, restingChannels])
+    for (const [token, until] of times) if (until < now) times.delete(token);
+}

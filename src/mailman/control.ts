@@ -8,12 +8,13 @@ import { mailmanLogPath } from '../store/logs.js';
 import {
   claimSuccession,
   hasMailmanDied,
+  mailmanToken,
   requestStop,
   runningMailman,
   takeMailmanPost,
   withdrawStop,
 } from '../store/mailman-files.js';
-import { isRunning } from '../system/processes.js';
+import { isRunning, isTokenAlive } from '../system/processes.js';
 import { selfCommand } from '../system/self.js';
 import { SECOND, sleep } from '../system/time.js';
 import { parseObject } from '../text/json.js';
@@ -71,10 +72,13 @@ export async function stopMailman({ store, now }: Context, onRequested?: () => v
     if (hasMailmanDied(store)) takeMailmanPost(store)?.leave();
     return false;
   }
+  const token = mailmanToken(store) ?? '';
+  // One in another PID namespace is known only by its claim.
+  const isThere = isTokenAlive(token) ? (): boolean => isRunning(pid) : (): boolean => mailmanToken(store) === token;
   requestStop(store);
   onRequested?.();
   const deadline = now() + TIME_LIMIT;
-  for (let turn = 1; isRunning(pid); turn++) {
+  for (let turn = 1; isThere(); turn++) {
     if (now() > deadline) {
       const hint = `It may be paused, and will stop when resumed. Its log is ${mailmanLogPath(store)}.`;
       throw new AgentmailError(

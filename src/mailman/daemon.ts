@@ -1,17 +1,23 @@
+import { existsSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { watch } from 'chokidar';
 import { type Context, withSnapshot } from '../agents/context.js';
 import { AgentmailError, explain } from '../errors.js';
-import { isMailChange, watchedFolders } from '../store/changes.js';
+import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
+import { clearDeadClaims } from '../store/claim.js';
+import { createStore } from '../store/create.js';
 import type { Store } from '../store/layout.js';
 import {
+  isMailman,
   isStopFile,
   isStopRequested,
+  MAILMAN_CLAIM,
   runningMailman,
   takeMailmanPost,
   writeMailmanState,
 } from '../store/mailman-files.js';
 import { isRunning } from '../system/processes.js';
-import { MINUTE, SECOND } from '../system/time.js';
+import { MINUTE, SECOND, sleep } from '../system/time.js';
 import { taskMonitor } from '../tasks/monitor.js';
 import { pidOfServer } from '../tmux/snapshot.js';
 import { alreadyRunning } from './control.js';
@@ -31,45 +37,85 @@ export interface DaemonOptions {
   stop: AbortSignal;
 }
 
-/** Runs until it is told to stop, or its tmux server or store goes away. */
-export async function runMailman(context: Context, { log, rateLimit, onStarted, stop }: DaemonOptions): Promise<void> {
+const STORE_REMOVED = 'the store was removed';
+/** Making it again at once would get in the way of whoever is deleting the whole project. */
+const TIME_TO_DELETE = 500;
+
+/** Runs until it is told to stop, or its tmux server or its project goes away. */
+export async function runMailman(context: Context, options: DaemonOptions): Promise<void> {
   const { store } = context;
   const serverPid = pidOfServer(withSnapshot(context).snapshot.server);
-  const post = takeMailmanPost(store);
+  let post = takeMailmanPost(store);
   if (!post) throw alreadyRunning(runningMailman(store));
   if (post.hadStalePidFile) context.warn('Stale PID file found, cleaning up');
+  const surroundings = [dirname(store.root), `${dirname(store.root)}/.git`].filter((path) => existsSync(path));
+  try {
+    let reason = await serve(context, serverPid, options);
+    while (reason === STORE_REMOVED) {
+      await sleep(TIME_TO_DELETE);
+      if (!surroundings.every((path) => existsSync(path))) break;
+      if (!isMailman(store)) post = takeMailmanPost(store);
+      if (!post) break;
+      createStore(store);
+      reason = await serve(context, serverPid, {
+        ...options,
+        onStarted: () => options.log('The store was removed; going on with the new one'),
+      });
+    }
+    options.log(`Stopped: ${reason}`);
+  } finally {
+    post?.leave();
+  }
+}
 
+/** Returns why it ended. */
+async function serve(
+  context: Context,
+  serverPid: number,
+  { log, rateLimit, onStarted, stop }: DaemonOptions,
+): Promise<unknown> {
+  const { store } = context;
+  const folder = identifyWatched(store);
   const ending = new AbortController();
   const ended = new Promise((resolve) => ending.signal.addEventListener('abort', resolve));
   const checkForEnd = (): void => {
     if (stop.aborted) ending.abort(stop.reason);
     else if (isStopRequested(store)) ending.abort('stop requested');
     else if (!isRunning(serverPid)) ending.abort('the tmux server ended');
-    else if (runningMailman(store) !== process.pid) ending.abort('the store was removed');
+    else if (!isMailman(store) || identifyWatched(store) !== folder) ending.abort(STORE_REMOVED);
   };
-  stop.addEventListener('abort', checkForEnd);
+  stop.addEventListener('abort', checkForEnd, { signal: ending.signal });
   const warn = warnOnce(log);
   const heartbeat = setInterval(checkForEnd, HEARTBEAT);
   const rounds = scheduleRounds({ ...context, warn }, loadMemory(context, rateLimit), log, checkForEnd);
   let stopWatching: (() => Promise<void>) | undefined;
   try {
     stopWatching = await watchStore(store, log, (file) => {
-      if (isStopFile(store, file)) checkForEnd();
+      if (isStopFile(store, file) || basename(file) === basename(store.claims)) checkForEnd();
       else if (isMailChange(store, file)) rounds.soon();
     });
     onStarted();
-    const checks = [taskMonitor({ ...context, warn }), transcriptMonitor(context, rounds.soon)];
+    const checks = [taskMonitor({ ...context, warn }), transcriptMonitor(context, rounds.soon), claimSweeper(store)];
     repeatChecks(checks, warn, ending.signal);
     rounds.soon();
     await ended;
-    log(`Stopped: ${ending.signal.reason}`);
+    return ending.signal.reason;
   } finally {
     ending.abort();
     clearInterval(heartbeat);
     rounds.cancel();
     await stopWatching?.();
-    post.leave();
   }
+}
+
+/** A reader in a container cannot see that a claim's holder on the host has died. */
+function claimSweeper(store: Store): () => Promise<void> {
+  let sweptAt = performance.now();
+  return async () => {
+    if (performance.now() - sweptAt < SWEEP) return;
+    sweptAt = performance.now();
+    clearDeadClaims(store, MAILMAN_CLAIM);
+  };
 }
 
 function repeatChecks(checks: (() => Promise<void>)[], warn: Context['warn'], stop: AbortSignal): void {

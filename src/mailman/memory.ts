@@ -1,16 +1,15 @@
 import type { Context } from '../agents/context.js';
 import type { AgentReport } from '../agents/state.js';
 import type { PaneStatus } from '../agents/status.js';
-import type { Message } from '../message.js';
+import type { Backlogs, Unread } from '../mail/backlog.js';
 import { readMailmanState, runningMailman } from '../store/mailman-files.js';
+import { RecentlyUsed } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { isObject, timeOf } from '../text/json.js';
 import { BUILD } from '../version.js';
 import type { Delay, Signal, Typing } from './decide.js';
-import { rateLimitFrom } from './rate.js';
-
-export type Unread = Pick<Message, 'id' | 'created_at' | 'priority'> & { sender: string };
+import { rateLimitFrom, type Traffic } from './rate.js';
 
 /** What the mailman knows of a pane beyond the store. */
 export interface PaneMemory {
@@ -18,10 +17,12 @@ export interface PaneMemory {
     at: number;
     /** The mail that was unread then. Unknown after a restart, when dates stand in for it. */
     ids?: Set<string>;
+    /** The first of each sender's then. While they all still are, none has been read. */
+    firsts?: string[];
     /** Nudges in a row after which none of it was read. */
     repeats: number;
   };
-  /** The newest message that a shell has been told about. */
+  /** The date of the newest message that a shell has been told about. */
   noticeFor?: string;
   idleSince?: number;
   typing?: Typing;
@@ -32,7 +33,15 @@ export interface PaneMemory {
   reason?: string;
 }
 
-export interface Memory {
+/** What has been read of the mailboxes, so that the next look reads only what is new. */
+export interface MailCaches {
+  backlogs: Backlogs;
+  traffic: RecentlyUsed<Traffic>;
+}
+
+export const emptyCaches = (): MailCaches => ({ backlogs: new RecentlyUsed(), traffic: new RecentlyUsed() });
+
+export interface Memory extends MailCaches {
   rateLimit: number;
   /** By pane key. */
   panes: Map<string, PaneMemory>;
@@ -95,9 +104,10 @@ export function extendAnnouncement({ announced }: PaneMemory, unread: Unread[]):
 
 export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: number): void {
   const ids = new Set(unread.map(({ id }) => id));
+  const firsts = new Set(unread.map(({ first }) => first));
   const earlier = memory.announced;
-  const noneRead = earlier !== undefined && [...(earlier.ids ?? [])].every((id) => ids.has(id));
-  memory.announced = { at: now, ids, repeats: noneRead ? earlier.repeats + 1 : 1 };
+  const noneRead = earlier !== undefined && (earlier.firsts ?? []).every((id) => firsts.has(id));
+  memory.announced = { at: now, ids, firsts: [...firsts], repeats: noneRead ? earlier.repeats + 1 : 1 };
   memory.idleSince = undefined;
 }
 
@@ -126,6 +136,7 @@ export function loadMemory({ store, tmux }: Context, rateLimit?: number): Memory
   const inForce = typeof state.rate_limit === 'number' && runningMailman(store) ? state.rate_limit : undefined;
   const memory: Memory = {
     rateLimit: rateLimit ?? inForce ?? rateLimitFrom(tmux?.env ?? {}),
+    ...emptyCaches(),
     panes: new Map(),
     failedChannels: timesOf(state.failed_channels),
     restingChannels: timesOf(state.resting_channels),
@@ -139,3 +150,9 @@ export function loadMemory({ store, tmux }: Context, rateLimit?: number): Memory
   }
   return memory;
 }
+
+export const newestDate = (unread: Unread[]): string =>
+  unread
+    .map(({ created_at }) => created_at)
+    .sort()
+    .at(-1) ?? '';

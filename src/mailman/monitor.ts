@@ -1,9 +1,11 @@
 import type { Context } from '../agents/context.js';
 import { failureOf } from '../agents/state.js';
+import { RENEW_WORK_AFTER } from '../agents/status.js';
 import { localStores } from '../agents/stores.js';
 import { transcriptSize } from '../agents/transcript.js';
 import { confirmSeen, traceHandover } from '../mail/handover.js';
 import { listHandovers } from '../store/handovers.js';
+import { clearIdleMarksBefore } from '../store/idle-marks.js';
 import { readStatuses } from '../store/statuses.js';
 import { timeOf } from '../text/json.js';
 
@@ -21,6 +23,7 @@ export function transcriptMonitor(context: Context, onFailure: () => void): () =
       return sizes.get(path) !== before.get(path);
     };
     for (const store of localStores(context)) {
+      clearIdleMarksBefore(store, context.now() - RENEW_WORK_AFTER);
       for (const handover of listHandovers(store)) {
         if (hasGrown(handover.holder?.transcript) && traceHandover(handover) === 'answered')
           await confirmSeen(handover, context.now());

@@ -1,7 +1,9 @@
 import { AgentmailError } from '../errors.js';
 import type { Message } from '../message.js';
+import { createdAt, Follower } from '../store/follower.js';
 import type { Mailbox } from '../store/mailbox.js';
-import { recentMessages } from '../store/scan.js';
+import { senderOf } from '../store/record.js';
+import type { RecentlyUsed } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
 import { MINUTE } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';
@@ -19,19 +21,51 @@ export function rateLimitFrom(env: NodeJS.ProcessEnv): number {
   );
 }
 
-export const senderOf = ({ from, from_pane }: Message): string => from_pane ?? from;
+interface Flow extends Pick<Message, 'from' | 'to_pane'> {
+  sender: string;
+  /** Of its latest messages, as many as it takes to pass the limit. */
+  times: number[];
+}
+
+/** Who has lately sent how much to one mailbox. */
+export interface Traffic {
+  follower: Follower;
+  flows: Map<string, Flow>;
+}
 
 /** The senders that are over the limit towards this pane, each with its address. */
-export function floodingSenders(mailboxes: Mailbox[], pane: Pane, limit: number, now: number): Map<string, string> {
+export function floodingSenders(
+  mailboxes: Mailbox[],
+  pane: Pane,
+  { rateLimit, traffic }: { rateLimit: number; traffic: RecentlyUsed<Traffic> },
+  now: number,
+): Map<string, string> {
   const counts = new Map<string, number>();
   const flooding = new Map<string, string>();
-  // An unreadable mailbox has been reported already, and must not end the round for every pane.
-  const recent = mailboxes.flatMap((mailbox) => bestEffort(() => recentMessages(mailbox, now - MINUTE)) ?? []);
-  for (const message of recent) {
-    if ((message.to_pane ?? pane.key) !== pane.key) continue;
-    const count = (counts.get(senderOf(message)) ?? 0) + 1;
-    counts.set(senderOf(message), count);
-    if (count > limit) flooding.set(senderOf(message), message.from);
+  for (const mailbox of mailboxes) {
+    const recent = traffic.get(mailbox.path, () => ({
+      follower: new Follower(mailbox, now - MINUTE),
+      flows: new Map(),
+    }));
+    // An unreadable mailbox has been reported already, and must not end the round for every pane.
+    bestEffort(() => catchUp(recent, rateLimit));
+    for (const { sender, from, to_pane, times } of recent.flows.values()) {
+      if ((to_pane ?? pane.key) !== pane.key) continue;
+      const count = (counts.get(sender) ?? 0) + times.filter((time) => time >= now - MINUTE).length;
+      counts.set(sender, count);
+      if (count > rateLimit) flooding.set(sender, from);
+    }
   }
   return flooding;
+}
+
+function catchUp({ follower, flows }: Traffic, limit: number): void {
+  for (const message of follower.news({ headersOnly: true })) {
+    const { from, to_pane } = message;
+    const key = `${senderOf(message)}>${to_pane}`;
+    const flow = flows.get(key) ?? { sender: senderOf(message), from, to_pane, times: [] };
+    flows.set(key, flow);
+    flow.from = from;
+    if (flow.times.push(createdAt(message)) > 2 * limit + 1) flow.times.splice(0, limit);
+  }
 }

@@ -39,7 +39,7 @@ export function reportOnMailman(base: Context): MailmanReport {
     const reason = explainWaiting(assessment, report.running);
     const { action, advice: remedy = null } = assessment.decision;
     const advice = action === 'hold' || report.running ? remedy : 'run `agentmail mailman start`';
-    report.waiting.push({ address: pane.address, pane_id: pane.id, unread: unread.length, reason, advice });
+    report.waiting.push({ address: pane.address, pane_id: pane.id, unread, reason, advice });
   }
   report.agents = wakeMethods(context);
   for (const orphaned of listOrphanedMail(context)) {

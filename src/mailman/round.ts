@@ -1,19 +1,17 @@
 import type { LiveContext } from '../agents/context.js';
 import { noteNotified } from '../agents/status.js';
+import { endIdleness } from '../agents/stores.js';
 import { explain } from '../errors.js';
 import { NUDGE } from '../nudge.js';
 import { bestEffort } from '../system/files.js';
 import { printOnTerminal } from '../system/terminal.js';
-import { MINUTE } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine, plural } from '../text/printable.js';
 import { typeInto } from '../tmux/screen.js';
 import { type Assessment, assessPanes, isIdleClient, isWaiting } from './assess.js';
+import { forgetOldChannels, noteChannelFailure, noteChannelUse } from './channels.js';
 import { signalTime } from './decide.js';
-import { extendAnnouncement, type Memory, rememberAnnouncement } from './memory.js';
-
-/** A channel that failed is not waited for again this long. */
-const CHANNEL_REST = 15 * MINUTE;
+import { extendAnnouncement, type Memory, newestDate, rememberAnnouncement } from './memory.js';
 
 export type Log = (line: string) => void;
 
@@ -22,18 +20,17 @@ export function runRound(context: LiveContext, memories: Memory, log: Log, runAg
   const assessments = assessPanes(context, memories);
   const withAction = (action: string): Assessment[] => assessments.filter(({ decision }) => decision.action === action);
   const startedAt = context.now();
+  // Mail that was inherited, or that another program wrote, has left the mark in place.
+  for (const { pane, unread } of assessments) if (unread > 0) endIdleness(context, pane);
   for (const assessment of withAction('signal')) signal(assessment, memories, startedAt, log, runAgain);
-  for (const { memory } of withAction('fall-back'))
-    memories.failedChannels.set(memory.signal?.token ?? '', startedAt + CHANNEL_REST);
-  for (const times of [memories.failedChannels, memories.restingChannels]) {
-    for (const [token, until] of times) if (until < startedAt) times.delete(token);
-  }
+  for (const { memory } of withAction('fall-back')) noteChannelFailure(memories, memory.signal?.token ?? '', startedAt);
+  forgetOldChannels(memories, startedAt);
   typeInto(context.tmux, [
     ...withAction('enter').map(({ pane }) => ({ paneId: pane.id })),
     ...withAction('paste').map(({ pane }) => ({ paneId: pane.id, paste: NUDGE })),
   ]);
   for (const { screen, unread } of withAction('print')) {
-    const notice = `\r\n[agentmail] ${NUDGE}: ${plural(unread.length, 'unread message')} (agentmail receive)\r\n`;
+    const notice = `\r\n[agentmail] ${NUDGE}: ${plural(unread, 'unread message')} (agentmail receive)\r\n`;
     if (screen) bestEffort(() => printOnTerminal(screen.tty, notice));
   }
 
@@ -66,7 +63,7 @@ function signal(
   if (!channel) return;
   const sent = { at: now, deadline: now + signalTime(channel), token: channel.token };
   memory.signal = sent;
-  if (channel.duplicateWindow) memories.restingChannels.set(channel.token, now + channel.duplicateWindow);
+  noteChannelUse(memories, channel, now);
   channel.send().catch((error: unknown) => {
     log(`${oneLine(pane.address)} (${pane.id}): its channel failed: ${explain(error, 'reach it').message}`);
     sent.deadline = 0;
@@ -95,13 +92,13 @@ function remember({ memory, decision: { action, isIgnored }, view, line, waking 
   else if (action === 'enter')
     memory.typing = { at: now, enters: (memory.typing?.enters ?? 0) + 1, interrupted: false, line };
   else if (action === 'finish') memory.typing = undefined;
-  else if (action === 'print') memory.noticeFor = waking.at(-1)?.id;
+  else if (action === 'print') memory.noticeFor = newestDate(waking);
   else if (memory.typing && view) memory.typing.interrupted ||= !('state' in view) || view.state !== 'empty';
 }
 
 /** Logs each Enter, and each reason for waiting once. */
 function report({ pane, memory, decision: { action, reason }, unread }: Assessment, log: Log): void {
-  const subject = `${oneLine(pane.address)} (${pane.id}), ${unread.length} unread`;
+  const subject = `${oneLine(pane.address)} (${pane.id}), ${unread} unread`;
   if (action === 'enter') log(`${subject}: ${memory.typing?.enters ? 'Enter pressed again' : 'nudged'}`);
   if (action === 'signal') log(`${subject}: nudged through its channel`);
   const isRoutine = action === 'paste' || action === 'enter' || reason === 'woken' || reason === 'it is being nudged';

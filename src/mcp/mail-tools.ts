@@ -117,7 +117,7 @@ export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
       if (id) return describeMessage(readMessage(context, id), resultBytes, { offset });
       const start = since === undefined ? undefined : parseSince(since, context.now());
       return describeHistory(
-        [...searchHistory(context, { ...filters, scope: all ? 'all' : 'own', since: start, limit })],
+        searchHistory(context, { ...filters, scope: all ? 'all' : 'own', since: start, limit }),
         resultBytes,
       );
     },

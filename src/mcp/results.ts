@@ -27,7 +27,7 @@ export function pieceOf(text: string, resultBytes: number, { whole = PIECE_BYTES
 export function describeMessage(
   record: Message,
   resultBytes: number,
-  { offset = 0, bytes = TEXT_LIMIT_BYTES } = {},
+  { offset = 0, bytes = TEXT_LIMIT_BYTES, length = record.message.length } = {},
 ): object {
   const { from, id, priority, via, reply_to, awaits_reply, repeat } = record;
   const rest = record.message.slice(offset);
@@ -48,15 +48,27 @@ export function describeMessage(
     note:
       message === rest
         ? undefined
-        : `Cut at ${next} of ${record.message.length} characters. For more, call history with id "${id}" and offset ${next}, or run: agentmail show ${id}`,
+        : `Cut at ${next} of ${length} characters. For more, call history with id "${id}" and offset ${next}, or run: agentmail show ${id}`,
   };
 }
 
-export function describeHistory(records: Message[], resultBytes: number): object {
+export function describeHistory(found: Iterable<Message>, resultBytes: number): object {
+  // Copied, since a slice would keep the whole text in memory.
+  const records = Array.from(found, (record) => ({
+    ...record,
+    length: record.message.length,
+    message: Buffer.from(record.message.slice(0, PIECE_BYTES + 1), 'utf16le').toString('utf16le'),
+  }));
   const bytes = Math.floor(Math.min(PIECE_BYTES, resultBytes / 2) / Math.max(1, records.length));
   const messages = records.map((record) => {
-    const { to, created_at, read_flag } = record;
-    return { ...describeMessage(record, resultBytes, { bytes }), reply_awaited: undefined, to, created_at, read_flag };
+    const { to, created_at, read_flag, length } = record;
+    return {
+      ...describeMessage(record, resultBytes, { bytes, length }),
+      reply_awaited: undefined,
+      to,
+      created_at,
+      read_flag,
+    };
   });
   while (messages.length > 1 && sizeAsJson(messages) > resultBytes - FIELDS_BYTES) messages.shift();
   const omitted = records.length - messages.length;

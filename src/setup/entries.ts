@@ -11,8 +11,8 @@ import type { TomlDocument } from './toml-document.js';
 const SERVER = { command: 'agentmail', args: ['mcp'] };
 
 const OUR_STEP =
-  /^(?:exec )?["']?(?:\S*\/)?agentmail["']? (hook \w+|status \w+|receive --hook|onboard|mailman[a-z -]*)$/;
-const GLUE = /^(?:(?:command -v|which) agentmail|true|exit 0|:)$/;
+  /^(?:exec )?["']?(?:\S*\/)?agentmail["']? (hook \w+(?: --mark-idle)?|status \w+|receive --hook|onboard|mailman[a-z -]*)$/;
+const GLUE = /^(?:(?:command -v|which) agentmail|true|exit 0|:|test -e "\$TMUX\.agentmail-idle\/[^"]*"|exec cat)$/;
 
 /** `setup` for a command that it wrote, `older` for one in the Go tool's style. Anything mixed with other work is the user's. */
 function authorOf(hook: unknown): 'setup' | 'older' | undefined {
@@ -31,7 +31,7 @@ export function editHooks(document: JsonDocument, client: Client, direction: Dir
   document.expect(['hooks'], 'object');
   const wanted = new Map<string, unknown[]>();
   for (const [event, kind] of direction === 'add' ? Object.entries(client.hooks.events) : []) {
-    const hook = { type: 'command', command: hookCommand(client.id), timeout: client.hooks.timeout(kind) };
+    const hook = { type: 'command', command: hookCommand(client.id, kind), timeout: client.hooks.timeout(kind) };
     const filtered = client.hooks.filters?.[event]?.map(({ matcher, ...rest }) => ({
       matcher,
       hooks: [{ ...hook, ...rest }],

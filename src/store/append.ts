@@ -3,14 +3,19 @@ import { dirname } from 'node:path';
 import { bestEffort, syncFolder, withFile } from '../system/files.js';
 import { NEWLINE, readAt } from './lines.js';
 
-/** Appends one line and syncs it. A torn last line is closed first, so that it cannot swallow this one. */
-export function appendLine(file: string, text: string): void {
+/**
+ * Appends one line and syncs it. A torn last line is closed first, so that it cannot swallow this one.
+ * `ifOnlyName` runs before that, when the file has no other hard link.
+ */
+export function appendLine(file: string, text: string, ifOnlyName?: () => void): void {
   const line = Buffer.from(`${text}\n`);
   withFile(file, 'a+', (fd) => {
     let before: number;
     let whole: boolean;
     do {
-      before = fstatSync(fd).size;
+      const stat = fstatSync(fd);
+      if (stat.nlink === 1) ifOnlyName?.();
+      before = stat.size;
       const torn = before > 0 && readAt(fd, before - 1, 1)[0] !== NEWLINE;
       const bytes = torn ? Buffer.concat([Buffer.of(NEWLINE), line]) : line;
       // One write, which O_APPEND keeps in one piece even if the lock has been taken over.

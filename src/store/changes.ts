@@ -1,12 +1,19 @@
-import { type FSWatcher, watch } from 'node:fs';
+import { type FSWatcher, statSync, watch } from 'node:fs';
 import { basename } from 'node:path';
 import { bestEffort } from '../system/files.js';
-import { createStore, type Store } from './layout.js';
+import { createStore } from './create.js';
+import type { Store } from './layout.js';
 import { MAILBOX_EXTENSION } from './mailbox.js';
+import { identify } from './unread-index.js';
 
 /** The folders to watch, without recursion, to hear of every change of mail or status. */
 export function watchedFolders(store: Store): string[] {
   return [store.root, store.mailboxes];
+}
+
+/** Changes when they are deleted, after which their watchers hear nothing. */
+export function identifyWatched(store: Store): string | undefined {
+  return bestEffort(() => identify(statSync(store.mailboxes)));
 }
 
 /** Locks, indexes and logs change all the time, and mean nothing to a watcher. */

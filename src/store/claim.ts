@@ -1,7 +1,7 @@
 import { readlinkSync, symlinkSync } from 'node:fs';
 import { codeOf } from '../errors.js';
 import { bestEffort, ifPresent, listFolder, removeFile } from '../system/files.js';
-import { isTokenAlive, ownToken } from '../system/processes.js';
+import { isHolderAlive, keepLease, ownToken } from '../system/holders.js';
 import type { Store } from './layout.js';
 
 /**
@@ -24,17 +24,20 @@ function holders(store: Store, name: string): string[] {
   }
 }
 
+const livingAmong = (tokens: string[], store: Store, name: string): string | undefined =>
+  tokens.find((token, generation) => isHolderAlive(token, linkPath(store, name, generation)));
+
 /** The token of the living process that holds the claim. */
 export function holderOf(store: Store, name: string): string | undefined {
-  return holders(store, name).find(isTokenAlive);
+  return livingAmong(holders(store, name), store, name);
 }
 
 /** Undefined when a living process has it. */
 export function tryClaim(store: Store, name: string): Claim | undefined {
   const token = ownToken();
-  for (;;) {
-    const dead = holders(store, name);
-    if (dead.some(isTokenAlive)) return undefined;
+  // Most claims are free, and looking first would cost more than trying.
+  for (let dead: string[] = []; ; dead = holders(store, name)) {
+    if (livingAmong(dead, store, name)) return undefined;
     const path = linkPath(store, name, dead.length);
     try {
       symlinkSync(token, path);
@@ -44,7 +47,13 @@ export function tryClaim(store: Store, name: string): Claim | undefined {
     }
     const now = dead.length === 0 ? [] : holders(store, name);
     if (dead.every((holder, generation) => holder === now[generation])) {
-      return { release: () => removeLinks(store, name, dead.length) };
+      const endLease = keepLease(path);
+      return {
+        release() {
+          endLease();
+          removeLinks(store, name, dead.length);
+        },
+      };
     }
     // The older links were cleared in the meantime, so someone else may hold link 0.
     removeFile(path);
@@ -61,7 +70,7 @@ function removeLinks(store: Store, name: string, newest: number): void {
 /** True when its last holder died with it. */
 export function isAbandoned(store: Store, name: string): boolean {
   const tokens = holders(store, name);
-  return tokens.length > 0 && !tokens.some(isTokenAlive);
+  return tokens.length > 0 && !livingAmong(tokens, store, name);
 }
 
 export function clearDeadClaims(store: Store, except: string): void {

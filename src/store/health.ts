@@ -1,10 +1,10 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { bestEffort, listFolder } from '../system/files.js';
 import type { Store } from './layout.js';
+import { linesOf } from './lines.js';
 import { STALE_AFTER } from './lock.js';
 import { listMailboxes } from './mailbox.js';
 import { parseMessage } from './record.js';
-import { linesOf } from './rewrite.js';
 import { parseStatus } from './statuses.js';
 
 export interface StoreHealth {
@@ -34,7 +34,7 @@ export function examineStore(store: Store): StoreHealth {
   const damaged = files.flatMap(({ path, parse }) => {
     const found = { path, count: 0, firstOffset: 0 };
     bestEffort(() => {
-      for (const { bytes, offset } of linesOf(path))
+      for (const { bytes, offset } of linesOf(path, { reuse: true }))
         if (!parse(bytes) && found.count++ === 0) found.firstOffset = offset;
     });
     return found.count > 0 ? [found] : [];

@@ -4,12 +4,13 @@ import { explain } from '../errors.js';
 import { listFolder, PRIVATE_FOLDER, syncFolder } from '../system/files.js';
 import { SECOND, sleep } from '../system/time.js';
 import { type JsonObject, parseObject } from '../text/json.js';
-import { appendLine } from './append.js';
 import { type Claim, holderOf, tryClaim } from './claim.js';
-import { createStore, type Store } from './layout.js';
+import { createStore } from './create.js';
+import type { Store } from './layout.js';
+import { linesOf } from './lines.js';
 import { stillLocked } from './lock.js';
 import { ringBell } from './neighbours.js';
-import { linesOf } from './rewrite.js';
+import { appendKept } from './spare.js';
 
 export type JournalKind = 'tasks' | 'runs';
 
@@ -42,11 +43,13 @@ export function journalSize(journal: Journal): number {
   return statSync(pathOf(journal), { throwIfNoEntry: false })?.size ?? 0;
 }
 
-/** A line that a crash cut short was never acknowledged, and is passed over. */
-export function readJournal(journal: Journal): JsonObject[] {
-  return [...linesOf(pathOf(journal))]
-    .map(({ bytes }) => parseObject(bytes.toString()))
-    .filter((event) => event !== undefined);
+/** Streams the events from `position` on, and moves it past them. A line that a crash cut short was never acknowledged, and is passed over. */
+export function* readJournal(journal: Journal, position = { offset: 0 }): Generator<JsonObject> {
+  for (const { bytes, offset, ended } of linesOf(pathOf(journal), { start: position.offset, reuse: true })) {
+    const event = parseObject(bytes.toString());
+    if (event || ended) position.offset = offset + bytes.length;
+    if (event) yield event;
+  }
 }
 
 /** Returns once the event is on disk. */
@@ -54,7 +57,7 @@ export function appendEvent(journal: Journal, event: object): void {
   const path = pathOf(journal);
   try {
     if (mkdirSync(dirname(path), { recursive: true, mode: PRIVATE_FOLDER })) syncFolder(journal.store.root);
-    appendLine(path, JSON.stringify(event));
+    appendKept(journal.store, path, JSON.stringify(event));
   } catch (error) {
     throw explain(error, `write to ${path}`);
   }

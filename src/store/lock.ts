@@ -2,10 +2,12 @@ import { closeSync, mkdirSync, openSync, renameSync, rmdirSync, rmSync, statSync
 import { basename } from 'node:path';
 import { AgentmailError, codeOf } from '../errors.js';
 import { bestEffort, listFolder, PRIVATE_FILE, PRIVATE_FOLDER, removeFile } from '../system/files.js';
-import { isTokenAlive, ownToken } from '../system/processes.js';
+import { isHolderAlive, ownToken } from '../system/holders.js';
 import { SECOND, sleep } from '../system/time.js';
 import { digest } from '../text/digest.js';
-import { createStore, type Store } from './layout.js';
+import { createStore } from './create.js';
+import type { Store } from './layout.js';
+import { foldName } from './mailbox-name.js';
 
 /*
  * proper-lockfile makes writers take turns, but its lock can be taken from a paused holder, or by two waiters at once.
@@ -59,7 +61,7 @@ export async function withLock<T>(
 ): Promise<T> {
   const { lockSync } = (await import('proper-lockfile')).default;
   const lockfilePath = lockPath(store, file);
-  const prefix = `${digest(basename(file))}.`;
+  const prefix = `${digest(foldName(basename(file)))}.`;
   const deadline = Date.now() + timeLimit;
   createStore(store);
   for (let attempt = 1; ; attempt++) {
@@ -87,7 +89,7 @@ function withMarker<T>(store: Store, prefix: string, intent: Intent, action: (pa
   else mkdirSync(path, PRIVATE_FOLDER);
   try {
     const others = markers(store, prefix).filter((marker) => marker.name !== name);
-    if (intent === 'replace' && others.some((other) => other.intent === 'edit' && isTokenAlive(other.token))) {
+    if (intent === 'replace' && others.some((other) => other.intent === 'edit' && other.isAlive())) {
       throw new Overtaken();
     }
     for (const other of others) if (other.intent === 'replace') removeMarker(store, other.name);
@@ -97,18 +99,18 @@ function withMarker<T>(store: Store, prefix: string, intent: Intent, action: (pa
   }
 }
 
-function markers(store: Store, prefix: string): { name: string; intent: string; token: string }[] {
+function markers(store: Store, prefix: string): { name: string; intent: string; isAlive(): boolean }[] {
   return listFolder(store.locks)
     .filter((name) => name.startsWith(prefix))
     .map((name) => {
       const [, intent = '', token = ''] = name.split('.');
-      return { name, intent, token };
+      return { name, intent, isAlive: () => isHolderAlive(token, `${store.locks}/${name}`) };
     });
 }
 
 /** True when a dead process had left one, and so perhaps its lock too. */
 export function clearDeadMarkers(store: Store, prefix = ''): boolean {
-  const dead = markers(store, prefix).filter(({ token }) => !isTokenAlive(token));
+  const dead = markers(store, prefix).filter(({ isAlive }) => !isAlive());
   return dead.filter(({ name }) => removeMarker(store, name)).length > 0;
 }
 

@@ -1,7 +1,8 @@
 import { appendFileSync, renameSync, statSync } from 'node:fs';
 import { bestEffort, PRIVATE_FILE, readIfPresent } from '../system/files.js';
 import { parseObject } from '../text/json.js';
-import { createStore, type Store } from './layout.js';
+import { createStore } from './create.js';
+import type { Store } from './layout.js';
 
 const LOG_LIMIT_BYTES = 1024 * 1024;
 

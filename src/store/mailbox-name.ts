@@ -21,7 +21,7 @@ export function mailboxName(address: string): string {
 export function addressOfName(name: string): string | undefined {
   if (isShortened(name)) return undefined;
   const address = name.replace(/%([0-9A-F]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
-  return /^[^:]+:.*\.\d+$/s.test(address) ? address : undefined;
+  return /:.*\.\d+$/s.test(address) ? address : undefined;
 }
 
 export function isPaneMailbox(name: string): boolean {
@@ -30,4 +30,10 @@ export function isPaneMailbox(name: string): boolean {
 
 function isShortened(name: string): boolean {
   return /%~[0-9a-f]{32}$/.test(name);
+}
+
+/** The same for names that a disk may take for one, as macOS does when they differ in case or in Unicode's forms. */
+export function foldName(name: string): string {
+  const lower = name.toLowerCase().replace(/%[0-9a-f]{2}/g, (code) => code.toUpperCase());
+  return /[^ -~]/.test(lower) ? lower.normalize() : lower;
 }

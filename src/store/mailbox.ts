@@ -1,22 +1,25 @@
 import { fstatSync, writeSync } from 'node:fs';
 import { explain } from '../errors.js';
 import type { Message } from '../message.js';
-import { bestEffort, ifPresent, listFolder, removeFile, withFile } from '../system/files.js';
+import { bestEffort, fileIdentity, ifPresent, listFolder, removeFile, withFile } from '../system/files.js';
 import { digest } from '../text/digest.js';
-import { appendLine } from './append.js';
 import { type Claim, tryClaim } from './claim.js';
-import { createStore, type Store } from './layout.js';
+import { createStore } from './create.js';
+import type { Store } from './layout.js';
 import { type Line, readLines } from './lines.js';
 import { withLock } from './lock.js';
+import { foldName } from './mailbox-name.js';
 import { withFields } from './members.js';
-import { formatMessage, parseMessage, readPatch } from './record.js';
+import { formatMessage, parseHeader, readPatch } from './record.js';
 import { rewriteFile } from './rewrite.js';
-import { keepingIndex } from './unread-index.js';
+import { appendKept } from './spare.js';
+import { beginIndexedEdit } from './unread-index.js';
 
 /** One file of messages: all that were sent to one address, whichever pane had it at the time. */
 export interface Mailbox {
   store: Store;
   name: string;
+  foldedName: string;
   path: string;
   indexPath: string;
 }
@@ -25,23 +28,34 @@ export interface Mailbox {
 export interface Entry {
   mailbox: Mailbox;
   offset: number;
+  line: Buffer;
   message: Message;
 }
 
 /** Enough of an entry to find its message again. */
-export type EntryRef = Omit<Entry, 'message'> & { message: Pick<Message, 'id'> };
+export type EntryRef = Pick<Entry, 'mailbox' | 'offset'> & { message: Pick<Message, 'id'> };
 
 /** Names a message within its store, as a file can be named. */
-export const messageKey = ({ mailbox, message }: EntryRef): string => digest(`${mailbox.name}/${message.id}`);
+export const messageKey = ({ mailbox, message }: EntryRef): string => digest(`${mailbox.foldedName}/${message.id}`);
 
 export const MAILBOX_EXTENSION = '.jsonl';
 
 export function mailboxIn(store: Store, name: string): Mailbox {
-  return { store, name, path: `${store.mailboxes}/${name}${MAILBOX_EXTENSION}`, indexPath: `${store.indexes}/${name}` };
+  const path = `${store.mailboxes}/${name}${MAILBOX_EXTENSION}`;
+  return { store, name, foldedName: foldName(name), path, indexPath: `${store.indexes}/${name}` };
 }
 
+/** Each file once, though a disk that ignores case has several names for it. */
 export function distinctMailboxes(mailboxes: Mailbox[]): Mailbox[] {
-  return [...new Map(mailboxes.map((mailbox) => [mailbox.path, mailbox])).values()];
+  const alike = new Map<string, Mailbox[]>();
+  for (const mailbox of mailboxes) {
+    const key = `${mailbox.store.root}/${mailbox.foldedName}`;
+    const others = alike.get(key) ?? [];
+    const isSameFile = ({ path }: Mailbox): boolean =>
+      path === mailbox.path || fileIdentity(path) === fileIdentity(mailbox.path);
+    if (!others.some(isSameFile)) alike.set(key, [...others, mailbox]);
+  }
+  return [...alike.values()].flat();
 }
 
 export function listMailboxes(store: Store): Mailbox[] {
@@ -53,7 +67,9 @@ export function listMailboxes(store: Store): Mailbox[] {
 /** Returns once the message is on disk. */
 export async function appendMessage(mailbox: Mailbox, message: Message): Promise<void> {
   try {
-    await withLock(mailbox.store, mailbox.path, 'edit', () => appendLine(mailbox.path, formatMessage(message)));
+    await withLock(mailbox.store, mailbox.path, 'edit', () =>
+      appendKept(mailbox.store, mailbox.path, formatMessage(message)),
+    );
   } catch (error) {
     throw explain(error, `write to ${mailbox.path}`);
   }
@@ -87,9 +103,9 @@ export async function markRead(entry: EntryRef, time: number): Promise<void> {
     const line = findUnread(fd, entry);
     const patch = line && readPatch(line.bytes, time);
     if (!patch) return !line;
-    keepingIndex(mailbox.indexPath, fd, () =>
-      writeSync(fd, patch.bytes, 0, patch.bytes.length, line.offset + patch.offset),
-    );
+    const endEdit = beginIndexedEdit(mailbox.indexPath, fd);
+    writeSync(fd, patch.bytes, 0, patch.bytes.length, line.offset + patch.offset);
+    endEdit();
     return true;
   };
   const done = await withLock(mailbox.store, mailbox.path, 'edit', () =>
@@ -103,16 +119,16 @@ export async function markRead(entry: EntryRef, time: number): Promise<void> {
 function findUnread(fd: number, { offset, message: { id } }: EntryRef): Line | undefined {
   const { size } = fstatSync(fd);
   const [line] = readLines(fd, offset, size);
-  const there = line && parseMessage(line.bytes);
+  const there = line && parseHeader(line.bytes);
   if (there?.id === id) return there.read_flag ? undefined : line;
-  for (const candidate of readLines(fd, 0, size)) {
-    const message = parseMessage(candidate.bytes);
+  for (const candidate of readLines(fd, 0, size, { reuse: true })) {
+    const message = parseHeader(candidate.bytes);
     if (message?.id === id && !message.read_flag) return candidate;
   }
   return undefined;
 }
 
-/** Rewrites the mailbox with the fields that `amend` gives for each message. */
+/** Rewrites the mailbox with the fields that `amend` gives for each message's header. */
 export async function amendMessages(
   mailbox: Mailbox,
   amend: (message: Message) => Partial<Message> | undefined,
@@ -121,7 +137,7 @@ export async function amendMessages(
     removeEmpty: true,
     *transform(lines) {
       for (const { bytes } of lines) {
-        const message = parseMessage(bytes);
+        const message = parseHeader(bytes);
         const fields = message && amend(message);
         yield fields ? withFields(bytes, fields) : bytes;
       }

@@ -1,10 +1,12 @@
 import { existsSync, renameSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { bestEffort, PRIVATE_FILE, readJsonFile, removeFile } from '../system/files.js';
+import { ownToken } from '../system/holders.js';
 import { pidOfToken } from '../system/processes.js';
 import type { JsonObject } from '../text/json.js';
 import { type Claim, holderOf, isAbandoned, tryClaim } from './claim.js';
-import { createStore, type Store } from './layout.js';
+import { createStore } from './create.js';
+import type { Store } from './layout.js';
 
 /** A mailman that is stopped gives it up, so a dead holder shows a crash. */
 export const MAILMAN_CLAIM = 'mailman';
@@ -15,9 +17,14 @@ const statePath = (store: Store): string => `${store.root}/mailman.json`;
 
 /** From its claim. The PID file is for people and scripts, and may name anything after a crash. */
 export function runningMailman(store: Store): number | undefined {
-  const token = holderOf(store, MAILMAN_CLAIM);
+  const token = mailmanToken(store);
   return token === undefined ? undefined : pidOfToken(token);
 }
+
+/** Its token, which unlike its PID means the same in every namespace. */
+export const mailmanToken = (store: Store): string | undefined => holderOf(store, MAILMAN_CLAIM);
+
+export const isMailman = (store: Store): boolean => mailmanToken(store) === ownToken();
 
 export function hasMailmanDied(store: Store): boolean {
   return isAbandoned(store, MAILMAN_CLAIM) && !isStopRequested(store);
@@ -43,7 +50,7 @@ export function takeMailmanPost(store: Store): MailmanPost | undefined {
     hadStalePidFile,
     leave() {
       // If the store was deleted and made again, these files are another mailman's.
-      if (runningMailman(store) !== process.pid) return;
+      if (!isMailman(store)) return;
       bestEffort(() => removeFile(pidPath(store)));
       bestEffort(() => withdrawStop(store));
       claim.release();

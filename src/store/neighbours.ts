@@ -2,9 +2,10 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { bestEffort, listFolder, PRIVATE_FILE, readIfPresent, removeFile } from '../system/files.js';
 import { parseObject } from '../text/json.js';
-import { appendLine } from './append.js';
-import { createStore, type Store, storeAt, storeExists } from './layout.js';
+import { createStore, recoverStore } from './create.js';
+import { type Store, storeAt, storeExists } from './layout.js';
 import { type Mailbox, mailboxIn } from './mailbox.js';
+import { appendKept } from './spare.js';
 
 /** The mailboxes of this name in other stores that hold mail for someone who works in this one. */
 export function forwardedMailboxes(store: Store, name: string): Mailbox[] {
@@ -12,7 +13,9 @@ export function forwardedMailboxes(store: Store, name: string): Mailbox[] {
   if (!existsSync(path)) return [];
   return (readIfPresent(path) ?? '').split('\n').flatMap((line) => {
     const root = parseObject(line)?.store;
-    return typeof root === 'string' ? [mailboxIn(storeAt(root), name)] : [];
+    if (typeof root !== 'string') return [];
+    recoverStore(storeAt(root));
+    return [mailboxIn(storeAt(root), name)];
   });
 }
 
@@ -20,7 +23,7 @@ export function forwardedMailboxes(store: Store, name: string): Mailbox[] {
 export function addForward(store: Store, mailbox: Mailbox): void {
   if (forwardedMailboxes(store, mailbox.name).some(({ path }) => path === mailbox.path)) return;
   createStore(store);
-  appendLine(`${store.forwards}/${mailbox.name}`, JSON.stringify({ store: mailbox.store.root }));
+  appendKept(store, `${store.forwards}/${mailbox.name}`, JSON.stringify({ store: mailbox.store.root }));
 }
 
 /** A note stays while its store does, even with no mail there: senders write it only once for each pane. */

@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
 import type { Store } from './layout.js';
 import type { Line } from './lines.js';
+import { linesOf } from './lines.js';
 import { lockPath, withLock } from './lock.js';
-import { linesOf, rewriteFile } from './rewrite.js';
+import { rewriteFile } from './rewrite.js';
 
 export interface Pruning<Reason extends string> {
   /** Why a line goes; undefined or `damaged` to keep it. */
@@ -44,7 +45,7 @@ export async function pruneFile<Reason extends string>(
 
   // A file that stays locked is skipped by a preview too, so that its counts are the real run's.
   if (existsSync(lockPath(store, file))) await withLock(store, file, 'edit', () => {}, TIME_LIMIT);
-  for (const _ of transform(linesOf(file))) if (!dryRun && anyRemoved()) break;
+  for (const _ of transform(linesOf(file, { reuse: true }))) if (!dryRun && anyRemoved()) break;
   if (!dryRun && (anyRemoved() || (removeEmpty && result.kept === 0))) {
     await rewriteFile(store, file, { transform, removeEmpty, timeLimit: TIME_LIMIT });
   }

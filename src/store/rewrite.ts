@@ -1,9 +1,10 @@
-import { closeSync, existsSync, fdatasyncSync, fstatSync, openSync, renameSync } from 'node:fs';
+import { existsSync, fdatasyncSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { ifPresent, syncFolder, withFile, writeAll } from '../system/files.js';
+import { syncFolder, withFile, writeAll } from '../system/files.js';
 import type { Store } from './layout.js';
-import { isBlank, type Line, NEWLINE, readLines } from './lines.js';
+import { type Line, linesOf, NEWLINE } from './lines.js';
 import { type Hold, Overtaken, withLock } from './lock.js';
+import { renewSpare } from './spare.js';
 
 export interface Rewrite {
   /** The new file's lines, from the old file's. It is called again if the rewrite has to start over. */
@@ -20,36 +21,23 @@ export function rewriteFile(store: Store, file: string, rewrite: Rewrite): Promi
   const replace = (hold: Hold): number => {
     try {
       const draft = `${hold.folder}/draft`;
-      const count = withFile(draft, 'wx', (fd) => writeLines(fd, rewrite.transform(linesOf(file, hold))));
+      const count = withFile(draft, 'wx', (fd) =>
+        writeLines(fd, rewrite.transform(linesOf(file, { onProgress: hold.refresh }))),
+      );
       if (count > 0 || !rewrite.removeEmpty) renameSync(draft, file);
       // Moved rather than unlinked, so that this too fails once the marker folder is gone.
       else if (existsSync(file)) renameSync(file, draft);
       // Mail appended to the new file must not vanish with the rename in a power cut. A status ends with tmux anyway.
-      if (file !== store.statuses) syncFolder(dirname(file));
+      if (file !== store.statuses) {
+        syncFolder(dirname(file));
+        renewSpare(store, file);
+      }
       return count;
     } catch (error) {
       throw existsSync(hold.folder) ? error : new Overtaken();
     }
   };
   return withLock(store, file, 'replace', replace, rewrite.timeLimit);
-}
-
-/** The lines that are not blank; none when the file is missing. */
-export function* linesOf(file: string, hold?: Hold): Generator<Line> {
-  const fd = existsSync(file) ? ifPresent(() => openSync(file, 'r')) : undefined;
-  if (fd === undefined) return;
-  try {
-    let refreshedAt = 0;
-    for (const line of readLines(fd, 0, fstatSync(fd).size)) {
-      if (line.offset - refreshedAt > BATCH_BYTES) {
-        refreshedAt = line.offset;
-        hold?.refresh();
-      }
-      if (!isBlank(line)) yield line;
-    }
-  } finally {
-    closeSync(fd);
-  }
 }
 
 function writeLines(fd: number, lines: Iterable<Buffer>): number {

@@ -1,32 +1,31 @@
-import { fstatSync } from 'node:fs';
 import type { Message } from '../message.js';
-import { ifPresent, withFile } from '../system/files.js';
-import { timeOf } from '../text/json.js';
-import { readLines } from './lines.js';
-import type { Mailbox } from './mailbox.js';
-import { parseMessage } from './record.js';
-import { linesOf } from './rewrite.js';
+import { linesOf } from './lines.js';
+import type { EntryRef, Mailbox } from './mailbox.js';
+import { parseHeader, parseMessage } from './record.js';
 
-/** Streams a mailbox's messages, read or not. With `mentioning`, lines that lack that id are not even parsed. */
-export function* allMessages(mailbox: Mailbox, mentioning?: string): Generator<Message> {
+export interface ScanOptions {
+  /** Lines that lack this id are not even parsed. */
+  mentioning?: string | undefined;
+  /** Long texts are cut. */
+  headersOnly?: boolean | undefined;
+  start?: number;
+}
+
+export type Found = EntryRef & { message: Message };
+
+/** Streams a mailbox's messages, read or not. */
+export function* allMessages(mailbox: Mailbox, { mentioning, headersOnly, start }: ScanOptions = {}): Generator<Found> {
   const needle = mentioning === undefined ? undefined : Buffer.from(JSON.stringify(mentioning));
-  for (const { bytes } of linesOf(mailbox.path)) {
-    const message = !needle || bytes.includes(needle) ? parseMessage(bytes) : undefined;
-    if (message) yield message;
+  const parse = headersOnly ? parseHeader : parseMessage;
+  for (const { bytes, offset } of linesOf(mailbox.path, { reuse: true, start })) {
+    const message = !needle || bytes.includes(needle) ? parse(bytes) : undefined;
+    if (message) yield { mailbox, offset, message };
   }
 }
 
-/** The messages created since a time, oldest first. It reads back from the end, so history costs nothing. */
-export function recentMessages(mailbox: Mailbox, since: number): Message[] {
-  const isRecent = (message: Message): boolean => (timeOf(message.created_at) ?? 0) >= since;
-  const readBack = (fd: number): Message[] => {
-    const { size } = fstatSync(fd);
-    for (let length = 4096; ; length *= 4) {
-      const start = Math.max(0, size - length);
-      const lines = [...readLines(fd, start, size)].slice(start === 0 ? 0 : 1);
-      const messages = lines.flatMap(({ bytes }) => parseMessage(bytes) ?? []);
-      if (start === 0 || (messages[0] && !isRecent(messages[0]))) return messages.filter(isRecent);
-    }
-  };
-  return ifPresent(() => withFile(mailbox.path, 'r', readBack)) ?? [];
+/** With `offset`, it is looked for there first. */
+export function findById(mailbox: Mailbox, id: string, offset = 0): Message | undefined {
+  for (const { message } of allMessages(mailbox, { mentioning: id, start: offset }))
+    if (message.id === id) return message;
+  return offset > 0 ? findById(mailbox, id) : undefined;
 }

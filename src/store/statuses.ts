@@ -2,9 +2,9 @@ import { fstatSync, writeSync } from 'node:fs';
 import { ifPresent, withFile } from '../system/files.js';
 import { isObject, type JsonObject, parseObject } from '../text/json.js';
 import type { Store } from './layout.js';
-import { readLines } from './lines.js';
+import { linesOf, readLines } from './lines.js';
 import { membersOf, withFields } from './members.js';
-import { linesOf, rewriteFile } from './rewrite.js';
+import { rewriteFile } from './rewrite.js';
 
 /** A line of recipients.jsonl. */
 export interface StatusRecord {

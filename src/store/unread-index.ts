@@ -3,7 +3,7 @@ import type { Message } from '../message.js';
 import { bestEffort, withFile } from '../system/files.js';
 import { digest } from '../text/digest.js';
 import { isBlank, type Line, readAt, readLines } from './lines.js';
-import { parseMessage } from './record.js';
+import { parseHeader } from './record.js';
 
 /*
  * A cache that makes reading independent of history. It only ever says where unread mail is *not*, and read mail
@@ -11,17 +11,18 @@ import { parseMessage } from './record.js';
  */
 
 /** What decides whose a message is, and when its turn comes. */
-export type Envelope = Pick<Message, 'to_pane' | 'last_pane' | 'priority'>;
+export type Envelope = Pick<Message, 'to' | 'to_pane' | 'priority'>;
 
 /** Every unread message with this envelope starts between these offsets. */
 export interface Queue {
   envelope: Envelope;
   first: number;
   last: number;
+  /** The least `last_pane` among them. A pane that cannot inherit with that inherits none. */
+  leastLastPane?: number | undefined;
 }
 
 export interface UnreadIndex {
-  /** Changes when the file is replaced. */
   file: string;
   size: number;
   modified: number;
@@ -36,15 +37,19 @@ export interface UnreadIndex {
 
 const ANCHOR_BYTES = 24;
 
-function envelopeOf({ to_pane, last_pane, priority }: Message): Envelope {
-  return { to_pane, last_pane, priority };
+/** Part of the checksum, so that releases whose indexes differ never use each other's. */
+const FORMAT = '2';
+
+export function envelopeOf({ to, to_pane, priority }: Message): Envelope {
+  return { to, to_pane, priority };
 }
 
-export function queueKey({ to_pane, last_pane, priority }: Envelope): string {
-  return `${to_pane ?? ''}|${last_pane ?? ''}|${priority ?? ''}`;
+export function queueKey({ to, to_pane, priority }: Envelope): string {
+  return `${to_pane ?? ''}|${priority ?? ''}|${to}`;
 }
 
-const identify = (stat: Stats): string => `${stat.ino}-${stat.birthtimeMs}`;
+/** Changes when the file is replaced. */
+export const identify = (stat: Stats): string => `${stat.ino}-${stat.birthtimeMs}`;
 
 function anchorDigest(fd: number, offset: number, scanned: number): string {
   if (scanned === 0) return '';
@@ -55,7 +60,7 @@ function anchorDigest(fd: number, offset: number, scanned: number): string {
 /** The saved index, if it is whole and fits the file. */
 export function loadIndex(indexPath: string, fd: number, stat: Stats): UnreadIndex | undefined {
   const [checksum, json] = bestEffort(() => readFileSync(indexPath, 'utf8'))?.split('\n') ?? [];
-  if (json === undefined || digest(json) !== checksum) return undefined;
+  if (json === undefined || digest(FORMAT + json) !== checksum) return undefined;
   const index: UnreadIndex = JSON.parse(json);
   const onlyGrew = stat.size > index.size || (stat.size === index.size && stat.mtimeMs === index.modified);
   const fits =
@@ -74,12 +79,15 @@ export function emptyIndex(stat: Stats): UnreadIndex {
 export function catchUp(index: UnreadIndex, fd: number, stat: Stats): Line | undefined {
   let torn: Line | undefined;
   const before = index.scanned;
-  for (const line of readLines(fd, index.scanned, stat.size)) {
-    const message = parseMessage(line.bytes);
+  for (const line of readLines(fd, index.scanned, stat.size, { reuse: true })) {
+    const message = parseHeader(line.bytes);
     if (message && !message.read_flag) {
       const key = queueKey(message);
-      index.queues[key] ??= { envelope: envelopeOf(message), first: line.offset, last: line.offset };
-      index.queues[key].last = line.offset;
+      const { last_pane } = message;
+      index.queues[key] ??= { envelope: envelopeOf(message), first: line.offset, last: 0, leastLastPane: last_pane };
+      const queue = index.queues[key];
+      queue.last = line.offset;
+      if (last_pane === undefined || last_pane < (queue.leastLastPane ?? 0)) queue.leastLastPane = last_pane;
     } else if (!message && !isBlank(line)) {
       if (line.ended) index.unreported++;
       else torn = line;
@@ -98,12 +106,11 @@ export function catchUp(index: UnreadIndex, fd: number, stat: Stats): Line | und
 export function saveIndex(indexPath: string, index: UnreadIndex): void {
   const json = JSON.stringify(index);
   const flags = constants.O_WRONLY | constants.O_CREAT;
-  bestEffort(() => withFile(indexPath, flags, (fd) => writeSync(fd, `${digest(json)}\n${json}\n`, 0)));
+  bestEffort(() => withFile(indexPath, flags, (fd) => writeSync(fd, `${digest(FORMAT + json)}\n${json}\n`, 0)));
 }
 
-/** Runs an in-place edit of ours, which would otherwise look like someone else's and void the index. */
-export function keepingIndex(indexPath: string, fd: number, edit: () => void): void {
+/** Before in-place edits of ours, which would otherwise look like someone else's and void the index. Call the result after. */
+export function beginIndexedEdit(indexPath: string, fd: number): () => void {
   const index = loadIndex(indexPath, fd, fstatSync(fd));
-  edit();
-  if (index) saveIndex(indexPath, { ...index, modified: fstatSync(fd).mtimeMs });
+  return () => index && saveIndex(indexPath, { ...index, modified: fstatSync(fd).mtimeMs });
 }

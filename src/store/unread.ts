@@ -1,16 +1,24 @@
-import { closeSync, existsSync, fstatSync, openSync } from 'node:fs';
-import { ifPresent } from '../system/files.js';
-import { readLines } from './lines.js';
+import { closeSync, existsSync, fstatSync, type Stats } from 'node:fs';
+import { fileIdentity } from '../system/files.js';
+import { openIfPresent, readLines } from './lines.js';
 import { lockPath } from './lock.js';
 import type { Entry, Mailbox } from './mailbox.js';
-import { parseMessage } from './record.js';
-import { catchUp, type Envelope, emptyIndex, loadIndex, queueKey, saveIndex } from './unread-index.js';
+import { parseHeader, parseMessage } from './record.js';
+import { catchUp, emptyIndex, loadIndex, type Queue, queueKey, saveIndex } from './unread-index.js';
+
+export interface EntryOptions {
+  /** Long texts are cut, and an entry's `line` lasts only until the next is asked for. */
+  headersOnly?: boolean | undefined;
+}
 
 /** A mailbox's unread mail as of one moment. It takes no lock. */
 export interface UnreadView {
   mailbox: Mailbox;
   /** Each queue's messages come oldest first, and are only read when asked for. */
-  queues: { envelope: Envelope; entries: () => Generator<Entry> }[];
+  queues: (Pick<Queue, 'envelope' | 'leastLastPane'> & { entries(options?: EntryOptions): Generator<Entry> })[];
+  stat: Stats;
+  /** Where the last whole line ends. */
+  indexedBytes: number;
   /** How many damaged lines are new since this was last called, in any process. */
   takeDamage(): number;
   /** True once the file has been rewritten, after which these entries' offsets mean nothing. */
@@ -20,7 +28,7 @@ export interface UnreadView {
 
 /** Undefined when there is no such file. */
 export function openUnread(mailbox: Mailbox): UnreadView | undefined {
-  const fd = existsSync(mailbox.path) ? ifPresent(() => openSync(mailbox.path, 'r')) : undefined;
+  const fd = openIfPresent(mailbox.path);
   if (fd === undefined) return undefined;
   try {
     return viewOf(mailbox, fd);
@@ -43,13 +51,13 @@ function viewOf(mailbox: Mailbox, fd: number): UnreadView {
     saved = current;
   }
 
-  function* entriesOf(key: string): Generator<Entry> {
+  function* entriesOf(key: string, { headersOnly = false }: EntryOptions = {}): Generator<Entry> {
     const queue = index.queues[key];
     if (!queue) return;
     let found = false;
-    for (const { bytes, offset } of readLines(fd, queue.first, stat.size)) {
+    for (const { bytes, offset } of readLines(fd, queue.first, stat.size, { reuse: headersOnly })) {
       if (offset > queue.last) break;
-      const message = parseMessage(bytes);
+      const message = (headersOnly ? parseHeader : parseMessage)(bytes);
       if (!message || message.read_flag || queueKey(message) !== key) continue;
       if (!found) {
         found = true;
@@ -57,15 +65,20 @@ function viewOf(mailbox: Mailbox, fd: number): UnreadView {
         // Now, because the caller may be about to change the file.
         save();
       }
-      yield { mailbox, offset, message };
+      yield { mailbox, offset, line: bytes, message };
     }
     if (!found) delete index.queues[key];
   }
 
   return {
     mailbox,
-    queues: Object.entries(index.queues).map(([key, { envelope }]) => ({ envelope, entries: () => entriesOf(key) })),
-    isReplaced: () => fstatSync(fd).nlink === 0,
+    queues: Object.entries(index.queues).map(([key, queue]) => ({
+      ...queue,
+      entries: (options) => entriesOf(key, options),
+    })),
+    stat,
+    indexedBytes: index.scanned,
+    isReplaced: () => fileIdentity(mailbox.path) !== `${stat.dev}-${stat.ino}`,
     takeDamage() {
       // A line that is being appended right now looks torn too.
       const torn = tornLine && !existsSync(lockPath(mailbox.store, mailbox.path)) && fstatSync(fd).size === stat.size;

@@ -1,9 +1,10 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { bestEffort, listFolder, PRIVATE_FILE, readIfPresent, removeFile } from '../system/files.js';
-import { isTokenAlive, ownToken } from '../system/processes.js';
+import { isHolderAlive, keepLease, ownToken } from '../system/holders.js';
 import { randomId } from '../system/random.js';
 import { parseObject } from '../text/json.js';
-import { createStore, type Store } from './layout.js';
+import { createStore } from './create.js';
+import type { Store } from './layout.js';
 
 /** The question that a waiting pane wants answered. */
 export interface Question {
@@ -16,16 +17,19 @@ export interface Question {
 export interface Wait {
   path: string;
   question: Question | undefined;
+  /** Set for this process's own. */
+  endLease?(): void;
 }
 
 export function beginWait(store: Store, paneKey: string, question: Question | undefined): Wait {
   createStore(store);
   const path = `${store.waits}/${paneKey}.${ownToken()}.${randomId()}`;
   writeFileSync(path, JSON.stringify({ question }), { mode: PRIVATE_FILE });
-  return { path, question };
+  return { path, question, endLease: keepLease(path) };
 }
 
-export function endWait({ path }: Wait): void {
+export function endWait({ path, endLease }: Wait): void {
+  endLease?.();
   bestEffort(() => removeFile(path));
 }
 
@@ -34,11 +38,12 @@ export function isStillWaiting({ path }: Wait): boolean {
   return existsSync(path);
 }
 
-const isAlive = (name: string): boolean => isTokenAlive(name.split('.')[1] ?? '');
+const isAlive = (store: Store, name: string): boolean =>
+  isHolderAlive(name.split('.')[1] ?? '', `${store.waits}/${name}`);
 
 export function waitsOf(store: Store, paneKey: string): Wait[] {
   return listFolder(store.waits)
-    .filter((name) => name.startsWith(`${paneKey}.`) && isAlive(name))
+    .filter((name) => name.startsWith(`${paneKey}.`) && isAlive(store, name))
     .map((name) => {
       const path = `${store.waits}/${name}`;
       return { path, question: parseObject(readIfPresent(path) ?? '')?.question as Question | undefined };
@@ -46,5 +51,5 @@ export function waitsOf(store: Store, paneKey: string): Wait[] {
 }
 
 export function clearDeadWaits(store: Store): void {
-  for (const name of listFolder(store.waits)) if (!isAlive(name)) removeFile(`${store.waits}/${name}`);
+  for (const name of listFolder(store.waits)) if (!isAlive(store, name)) removeFile(`${store.waits}/${name}`);
 }

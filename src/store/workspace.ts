@@ -1,12 +1,15 @@
-import { existsSync, realpathSync, statSync } from 'node:fs';
-import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import { bestEffort, homeFolder, readIfPresent } from '../system/files.js';
-import { STORE_NAME, type Store, storeAt } from './layout.js';
+import { existsSync } from 'node:fs';
+import { isAbsolute, join, resolve } from 'node:path';
+import { canonicalPath, homeFolder } from '../system/files.js';
+import { recoverStore } from './create.js';
+import { linkFromMainTree } from './git-guard.js';
+import { distinctStores, type Store, storeAt } from './layout.js';
+import { findWorkingTree, type Repository, repositoryOf, STORE_NAME, spareFolderOf } from './repository.js';
 
 /** Where a process keeps mail, going by its folder and environment. */
 export interface Workspace {
   store: Store;
-  /** Stores to read besides: one that the Go AgentMail left in a linked worktree. */
+  /** Stores to read besides: those that an earlier release, or the Go AgentMail, left for another worktree. */
   olderStores: Store[];
   /** The root of the working tree, when there is one. */
   root: string | undefined;
@@ -17,49 +20,41 @@ export interface Workspace {
 
 export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace {
   const root = findWorkingTree(folder);
-  const mainRoot = root && mainWorkingTree(root);
-  const roots = root && mainRoot ? [...new Set([mainRoot, root])] : [];
-  const found = env.AGENTMAIL_DIR ? [resolve(folder, env.AGENTMAIL_DIR)] : roots.map((path) => join(path, STORE_NAME));
-  const [path, ...older] = found;
+  const repository = root === undefined ? undefined : repositoryOf(root);
+  const main = repository && (repository.mainTree ?? repository.gitFolder);
+  const found = root && repository ? storePaths(root, repository) : [];
+  const paths = env.AGENTMAIL_DIR ? [resolve(folder, env.AGENTMAIL_DIR)] : found;
+  const [store = userStore(env), ...olderStores] = distinctStores(paths.map((path) => storeAt(canonicalPath(path))));
   return {
-    store: path ? storeAt(canonical(path)) : userStore(env),
-    olderStores: older.filter((other) => existsSync(other)).map((other) => storeAt(canonical(other))),
+    store,
+    olderStores,
     root,
-    mainRoot: mainRoot !== root && mainRoot && existsSync(join(mainRoot, '.git')) ? mainRoot : undefined,
-    ignoreFiles: (root ? roots : [folder]).map((place) => join(place, '.agentmailignore')),
+    mainRoot: repository?.mainTree === root ? undefined : repository?.mainTree,
+    ignoreFiles: [...new Set([main ?? folder, root ?? folder])].map((place) => join(place, '.agentmailignore')),
   };
 }
 
-// Read from .git itself: starting git would double the cost of a command.
-function findWorkingTree(folder: string): string | undefined {
-  if (existsSync(join(folder, '.git'))) return folder;
-  return dirname(folder) === folder ? undefined : findWorkingTree(dirname(folder));
+/** The store to write to, then the others that exist. It is in the git folder if no main working tree was known first. */
+function storePaths(root: string, repository: Repository): string[] {
+  const { gitFolder, mainTree } = repository;
+  if (gitFolder === join(root, '.git')) return [join(root, STORE_NAME)];
+  const [inMain, inGit] = [join(mainTree ?? gitFolder, STORE_NAME), join(gitFolder, STORE_NAME)];
+  const isInGit = existsSync(inGit) && !existsSync(inMain) && !existsSync(join(spareFolderOf(repository), 'mailboxes'));
+  return [isInGit ? inGit : inMain, ...[inGit, join(root, STORE_NAME)].filter((path) => existsSync(path))];
 }
 
-/** A linked worktree's `.git` is a file that leads to the main repository. A submodule's has no `commondir`. */
-function mainWorkingTree(root: string): string {
-  const dotGit = join(root, '.git');
-  if (!statSync(dotGit).isFile()) return root;
-  const gitFolder = /^gitdir: (.+?)\r?$/m.exec(readIfPresent(dotGit) ?? '')?.[1];
-  const common = gitFolder && readIfPresent(resolve(root, gitFolder, 'commondir'))?.trim();
-  if (!gitFolder || !common) return root;
-  const repository = resolve(root, gitFolder, common);
-  return basename(repository) === '.git' ? dirname(repository) : repository;
+/** Puts right what git, or an earlier release, has left unguarded or removed. */
+export function recoverWorkspace({ store, olderStores, root, mainRoot }: Workspace): void {
+  for (const each of [store, ...olderStores]) recoverStore(each);
+  if (root && !mainRoot) linkFromMainTree(store, root);
 }
 
 /** For work outside any repository. */
 export function userStore(env: NodeJS.ProcessEnv): Store {
-  return storeAt(canonical(join(stateFolder(env), 'agentmail')));
+  return storeAt(canonicalPath(join(stateFolder(env), 'agentmail')));
 }
 
 function stateFolder(env: NodeJS.ProcessEnv): string {
   if (env.XDG_STATE_HOME && isAbsolute(env.XDG_STATE_HOME)) return env.XDG_STATE_HOME;
   return join(homeFolder(env), '.local', 'state');
-}
-
-/** One store must have one path, however it was reached and whether or not it exists yet. */
-function canonical(path: string): string {
-  if (dirname(path) === path) return path;
-  const real = existsSync(path) ? bestEffort(() => realpathSync.native(path)) : undefined;
-  return real ?? join(canonical(dirname(path)), basename(path));
 }

@@ -1,4 +1,16 @@
-import { closeSync, fsyncSync, openSync, readdirSync, readFileSync, unlinkSync, writeSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  statSync,
+  unlinkSync,
+  writeSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../errors.js';
 import { type JsonObject, parseObject } from '../text/json.js';
 
@@ -62,4 +74,17 @@ export function homeFolder(env: NodeJS.ProcessEnv): string {
 /** Another program's file: whatever is wrong with it, it has no fields. */
 export function readJsonFile(path: string): JsonObject {
   return parseObject(bestEffort(() => readIfPresent(path)) ?? '') ?? {};
+}
+
+/** One file must have one path, however it was reached and whether or not it exists yet. */
+export function canonicalPath(path: string): string {
+  if (dirname(path) === path) return path;
+  const real = existsSync(path) ? bestEffort(() => realpathSync.native(path)) : undefined;
+  return real ?? join(canonicalPath(dirname(path)), basename(path));
+}
+
+/** The same for each of a file's names. Undefined when there is no such file. */
+export function fileIdentity(path: string): string | undefined {
+  const stat = statSync(path, { throwIfNoEntry: false });
+  return stat && `${stat.dev}-${stat.ino}`;
 }

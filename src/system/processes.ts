@@ -126,19 +126,6 @@ export function isRunning(pid: number): boolean {
   }
 }
 
-let cachedToken: string | undefined;
-
-/** Names this process for good: a later process that gets the same PID has another token. */
-export function ownToken(): string {
-  cachedToken ??= makeToken();
-  return cachedToken;
-}
-
-function makeToken(): string {
-  const started = HAS_PROC ? fromProc.info(process.pid)?.started : Math.round(Date.now() / 1000 - process.uptime());
-  return `${process.pid}-${started}`;
-}
-
 export const tokenOf = ({ pid, started }: ProcessInfo): string => `${pid}-${started}`;
 export const pidOfToken = (token: string): number => Number.parseInt(token, 10);
 

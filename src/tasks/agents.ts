@@ -107,6 +107,6 @@ export async function dismissAgent(base: Context, name: string): Promise<Dismiss
     keptBecause = isRunning(pane.pid) ? 'its program is still running' : removeWorktree(worktree, context.tmux.env);
   }
   // Looking at the tasks is what tells their assigners.
-  await listTasks(base);
+  await listTasks(base, () => undefined);
   return { name, address: pane.address, pane_id: pane.id, worktree, kept_because: keptBecause ?? null };
 }

@@ -5,7 +5,7 @@ import { runInNewContext } from 'node:vm';
 import { explain } from '../errors.js';
 import { bestEffort } from '../system/files.js';
 import { SECOND } from '../system/time.js';
-import { decodeText } from '../text/decode.js';
+import { decodeLeniently } from '../text/decode.js';
 import { parseNumber } from './fields.js';
 import { type Check, type CheckResult, describeCheck } from './task.js';
 
@@ -49,7 +49,7 @@ function checkFile({ file, contains }: Extract<Check, { file: string }>, { folde
   if (contains === undefined) return judged(undefined);
   const stat = statSync(path);
   if (!stat.isFile() || stat.size > LARGEST_FILE) return judged('not a regular file of at most 64 MiB');
-  const input = { pattern: new RegExp(contains, 'm'), text: decodeText(readFileSync(path), file) };
+  const input = { pattern: new RegExp(contains, 'm'), text: decodeLeniently(readFileSync(path), file).text };
   // Only for its time limit: a pattern can backtrack without end.
   const isFound: boolean = runInNewContext('pattern.test(text)', input, { timeout: PATTERN_SECONDS * SECOND });
   return judged(isFound ? undefined : 'the pattern is not in it');

@@ -2,13 +2,13 @@
 // so that whoever touches the task after a crash can send what is left, and nothing twice.
 
 import { type Context, type LiveContext, withSnapshot } from '../agents/context.js';
-import { highestPaneNumber, isGone, paneOrSuccessor } from '../agents/ownership.js';
+import { isGone, paneOrSuccessor } from '../agents/ownership.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import { followUp, postAs } from '../mail/post.js';
 import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/journal.js';
 import { listMailboxes } from '../store/mailbox.js';
-import { allMessages } from '../store/scan.js';
+import { findById } from '../store/scan.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
@@ -28,13 +28,13 @@ export interface TaskRecord {
 }
 
 export function partyOf(context: LiveContext, { address, key, pid }: Pane): Party {
-  return { address, key, pid, last_pane: highestPaneNumber(context) };
+  return { address, key, pid, last_pane: context.snapshot.highestNumber };
 }
 
 export function loadTask(journal: Journal): TaskRecord {
   let task: Task | undefined;
   const unsent = new Map<string, Letter>();
-  for (const line of readJournal(journal) as Line[]) {
+  for (const line of readJournal(journal) as Iterable<Line>) {
     if (line.type === 'mailed') {
       unsent.delete(line.id);
       continue;
@@ -119,9 +119,7 @@ class Ledger {
 
   async sendLeftovers(): Promise<void> {
     for (const letter of this.#unsent) {
-      const isThere = listMailboxes(this.#journal.store).some((mailbox) =>
-        [...allMessages(mailbox, letter.id)].some(({ id }) => id === letter.id),
-      );
+      const isThere = listMailboxes(this.#journal.store).some((mailbox) => findById(mailbox, letter.id));
       if (isThere) appendEvent(this.#journal, { type: 'mailed', id: letter.id });
       else await this.#send(letter);
     }

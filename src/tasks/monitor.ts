@@ -6,12 +6,14 @@ import { isRunning } from '../system/processes.js';
 import { MINUTE } from '../system/time.js';
 import { loadTask, partiesToAct } from './ledger.js';
 import { currentTask } from './overview.js';
+import { isOpen } from './task.js';
 
 interface Watched {
   size: number;
   /** The programs of the panes whose turn it is. */
   pids: number[];
   hasUnsent: boolean;
+  isOver: boolean;
   lookedAt: number;
 }
 
@@ -22,14 +24,16 @@ interface Watched {
 export function taskMonitor(context: Context): () => Promise<void> {
   const watched = new Map<string, Watched>();
   const check = async (journal: Journal): Promise<void> => {
-    const size = journalSize(journal);
     let seen = watched.get(journal.id);
+    if (seen?.isOver) return;
+    const size = journalSize(journal);
     if (seen?.size !== size) {
       const { task, unsent } = loadTask(journal);
       seen = {
         size,
         pids: task ? partiesToAct(task).map(({ pid }) => pid) : [],
         hasUnsent: unsent.length > 0,
+        isOver: task !== undefined && !isOpen(task) && unsent.length === 0,
         lookedAt: context.now(),
       };
       watched.set(journal.id, seen);

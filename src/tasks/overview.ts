@@ -21,15 +21,16 @@ export async function showTask(context: Context, id: string): Promise<Task> {
   return (await currentTask(live, journal)) ?? task;
 }
 
-/** Oldest first. */
-export async function listTasks(context: Context): Promise<Task[]> {
+/** What `describe` makes of each task, oldest first. Only that is kept, and nothing where it gives undefined. */
+export async function listTasks<T>(context: Context, describe: (task: Task) => T | undefined): Promise<T[]> {
   const live = context.tmux && withSnapshot(context);
-  const tasks: Task[] = [];
+  const found: { time: number; description: T }[] = [];
   for (const journal of storesOf(context, live?.caller).flatMap((store) => listJournals(store, 'tasks'))) {
     const task = await currentTask(live, journal);
-    if (task) tasks.push(task);
+    const description = task && describe(task);
+    if (task && description !== undefined) found.push({ time: Date.parse(task.created_at), description });
   }
-  return tasks.sort((a, b) => Date.parse(a.created_at) - Date.parse(b.created_at));
+  return found.sort((a, b) => a.time - b.time).map(({ description }) => description);
 }
 
 /** For JSON: parties as their addresses, and none of what only the checks need. */

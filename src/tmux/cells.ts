@@ -48,6 +48,9 @@ export function textOf(cells: Cell[]): string {
   return cells.map(({ character }) => character).join('');
 }
 
+/** A capture without its styles. */
+export const plainText = (text: string): string => parseCells(text).map(textOf).join('\n');
+
 function applyCodes(style: Style, codes: number[]): void {
   for (let code = codes.shift(); code !== undefined; code = codes.shift()) {
     if (code === 0) Object.assign(style, { dim: false, grey: false, coloured: false, reverse: false });

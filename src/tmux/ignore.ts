@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { decodeText } from '../text/decode.js';
+import { type AddressParts, formatAddress } from './address.js';
 import type { Pane } from './snapshot.js';
 
 export type IsIgnored = (pane: Pane) => boolean;
@@ -12,11 +13,10 @@ export function readIgnoreEntries(paths: string[]): Set<string> {
 
 /** A pane ignored under one of its addresses is ignored under all. `:window.pane` entries apply in `session`. */
 export function ignoring(entries: Set<string>, session: string | undefined): IsIgnored {
-  return (pane) =>
-    entries.has(pane.window) ||
-    pane.listings.some(
-      (listing) =>
-        entries.has(listing.address) ||
-        (listing.session === session && entries.has(`:${listing.window}.${listing.index}`)),
-    );
+  const isListed = (names: AddressParts, listing: Pane): boolean =>
+    entries.has(names.window) ||
+    entries.has(formatAddress(names)) ||
+    (listing.session === session && entries.has(`:${names.window}.${names.index}`));
+  return ({ listings }) =>
+    listings.some((each) => isListed(each, each) || (each.printed !== undefined && isListed(each.printed, each)));
 }

@@ -1,5 +1,6 @@
 import { runAhead } from '../system/run-program.js';
 import { type AddressParts, formatAddress } from './address.js';
+import { PROBE, readName, readOutput } from './escapes.js';
 import { argumentsFor, newSeparator, runTmux, type Tmux, type TmuxCommand } from './run.js';
 
 /** The pane option that holds a pane's tags: `kind=value` words, percent-encoded. */
@@ -12,6 +13,8 @@ export interface Pane extends AddressParts {
   /** The identity: the server's run and the id. Never reused. */
   key: string;
   address: string;
+  /** Its names as tmux prints them, where that is not as they were given. Earlier releases went by these. */
+  printed?: AddressParts | undefined;
   sessionId: string;
   windowId: string;
   pid: number;
@@ -31,6 +34,11 @@ export interface Snapshot {
   panes: Pane[];
   /** The first listing of each pane. */
   byKey: Map<string, Pane>;
+  byAddress: Map<string, Pane[]>;
+  /** A pane with a higher number was created after this snapshot. */
+  highestNumber: number;
+  /** What has been found out about other servers since. */
+  endedServers: Map<string, boolean>;
 }
 
 // Nothing here makes tmux read /proc for each pane, as the current command or path would.
@@ -52,24 +60,38 @@ export async function prefetchSnapshot(tmux: Tmux): Promise<Snapshot | undefined
 
 export function snapshotCommands(separator: string): TmuxCommand[] {
   return [
-    ['display-message', '-p', `#{pid}-#{start_time}${separator}`],
+    ['display-message', '-p', [PROBE, '#{pid}-#{start_time}', '#{version}', ''].join(separator)],
     ['list-panes', '-a', '-F', [...FIELDS, ...NAMES].map((field) => `#{${field}}${separator}`).join('')],
   ];
 }
 
 export function parseSnapshot(output: string, separator: string): Snapshot {
-  const [server = '', ...rows] = output.split(`${separator}\n`).slice(0, -1);
-  return snapshotOf(
-    server,
-    rows.map((row) => row.split(separator)),
-  );
+  const [[probe = '', server = '', version = ''] = [], ...rows] = output
+    .split(`${separator}\n`)
+    .slice(0, -1)
+    .map((row) => row.split(separator));
+  return snapshotOf(server, rows, (printed) => readName(readOutput(probe + printed), version));
+}
+
+/** The pane's address, and the one that earlier releases gave it. */
+export function spellingsOf({ address, printed }: Pane): string[] {
+  return printed ? [address, formatAddress(printed)] : [address];
 }
 
 /** Each row has the values of FIELDS, then NAMES. */
-export function snapshotOf(server: string, rows: string[][]): Snapshot {
-  const snapshot: Snapshot = { server, panes: [], byKey: new Map() };
+export function snapshotOf(server: string, rows: string[][], read = (printed: string): string => printed): Snapshot {
+  const snapshot: Snapshot = {
+    server,
+    panes: [],
+    byKey: new Map(),
+    byAddress: new Map(),
+    highestNumber: 0,
+    endedServers: new Map(),
+  };
   for (const row of rows) {
-    const [id = '', sessionId = '', windowId = '', index = '', pid, dead, tags = '', session = '', window = ''] = row;
+    const [id = '', sessionId = '', windowId = '', index = '', pid, dead, tags = '', ...names] = row;
+    const printed = { session: names[0] ?? '', window: names[1] ?? '', index };
+    const [session, window] = [read(printed.session), read(printed.window)];
     const key = server + id;
     const listings = snapshot.byKey.get(key)?.listings ?? [];
     if (listings.some((listing) => listing.sessionId === sessionId)) continue;
@@ -78,6 +100,7 @@ export function snapshotOf(server: string, rows: string[][]): Snapshot {
       id,
       key,
       address,
+      printed: session === printed.session && window === printed.window ? undefined : printed,
       session,
       sessionId,
       window,
@@ -90,6 +113,8 @@ export function snapshotOf(server: string, rows: string[][]): Snapshot {
     };
     if (listings.push(pane) === 1) snapshot.byKey.set(key, pane);
     snapshot.panes.push(pane);
+    snapshot.byAddress.set(address, [...panesAt(snapshot, address), pane]);
+    snapshot.highestNumber = Math.max(snapshot.highestNumber, paneNumber(id));
   }
   return snapshot;
 }
@@ -110,7 +135,7 @@ export function paneNumber(id: string): number {
 
 /** The distinct panes that have this exact address. Several do when windows share a name. */
 export function panesAt(snapshot: Snapshot, address: string): Pane[] {
-  return snapshot.panes.filter((pane) => pane.address === address);
+  return snapshot.byAddress.get(address) ?? [];
 }
 
 /** Each pane's foreground program, by pane id. */

@@ -1,4 +1,5 @@
 import { bestEffort } from '../system/files.js';
+import { PROBE, readOutput } from './escapes.js';
 import { newSeparator, type Tmux, type TmuxCommand, tryTmux } from './run.js';
 import { type Pane, TAGS_OPTION } from './snapshot.js';
 
@@ -53,10 +54,10 @@ export function addTags(tmux: Tmux, pane: Pane, tags: [TagKind, string][]): stri
   const words = tags.map(([kind, value]) => ` ${kind}=${encodeURIComponent(value)}`).join('');
   const { output } = tryTmux(tmux, [
     ['set-option', '-pa', '-t', pane.id, TAGS_OPTION, words],
-    ['display-message', '-p', '-t', pane.id, `#{${TAGS_OPTION}}${separator}#{pane_current_path}${separator}`],
+    ['display-message', '-p', '-t', pane.id, `${PROBE}#{${TAGS_OPTION}}${separator}#{pane_current_path}${separator}`],
     ...RECORD_OLDER_PANES,
   ]);
-  const [current = '', folder] = output.split(separator);
+  const [current = '', folder] = readOutput(output).split(separator);
   if (folder !== undefined) for (const listing of pane.listings) listing.tags = current;
   return folder;
 }

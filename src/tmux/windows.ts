@@ -1,4 +1,5 @@
 import { AgentmailError } from '../errors.js';
+import { PROBE, readOutput } from './escapes.js';
 import { runTmux, type Tmux, tryTmux } from './run.js';
 
 export interface NewWindow {
@@ -16,8 +17,8 @@ const literal = (text: string): string => text.replaceAll('#', '##');
 export function openWindow(tmux: Tmux, { sessionId, name, folder, variables, command }: NewWindow): string {
   const settings = Object.entries(variables).flatMap(([key, value]) => ['-e', `${key}=${value}`]);
   const where = ['-t', `${sessionId}:`, '-n', literal(name), '-c', literal(folder)];
-  // tmux would hand a command of one word to a shell to split.
-  const words = ['/bin/sh', '-c', 'exec "$@"', 'sh', ...command];
+  // tmux would hand a command of one word to a shell to split, and takes `##[` in a folder for a style.
+  const words = ['/bin/sh', '-c', 'cd "$0" && exec "$@"', folder, ...command];
   const { output, failure } = tryTmux(tmux, [
     ['new-window', '-d', '-P', '-F', '#{pane_id}', ...where, ...settings, '--', ...words],
   ]);
@@ -36,6 +37,7 @@ export function closePane(tmux: Tmux, paneId: string): void {
 
 /** Where the pane's foreground program works. */
 export function folderOfPane(tmux: Tmux, paneId: string): string | undefined {
-  const { output } = tryTmux(tmux, [['display-message', '-p', '-t', paneId, '#{pane_id} #{pane_current_path}']]);
+  const format = `${PROBE}#{pane_id} #{pane_current_path}`;
+  const output = readOutput(tryTmux(tmux, [['display-message', '-p', '-t', paneId, format]]).output);
   return (output.startsWith(`${paneId} `) && output.slice(paneId.length + 1, -1)) || undefined;
 }

@@ -2,13 +2,15 @@ import { addressScopeOf, type Context, type LiveContext, withSnapshot } from '..
 import { listingIn } from '../agents/resolve.js';
 import { stateReader } from '../agents/state.js';
 import { localStores, mailboxesOf, taggedStores } from '../agents/stores.js';
+import { mergeSorted } from '../mail/merge.js';
 import { assessPanes, explainWaiting, isWaiting } from '../mailman/assess.js';
-import { loadMemory } from '../mailman/memory.js';
+import { emptyCaches, loadMemory, type MailCaches } from '../mailman/memory.js';
 import type { Message } from '../message.js';
 import { awaitChanges } from '../store/changes.js';
-import { distinctMailboxes, listMailboxes } from '../store/mailbox.js';
+import { createdAt, Follower } from '../store/follower.js';
+import { distinctMailboxes, listMailboxes, type Mailbox } from '../store/mailbox.js';
 import { runningMailman } from '../store/mailman-files.js';
-import { recentMessages } from '../store/scan.js';
+import { RecentlyUsed } from '../system/caches.js';
 import { SECOND, sleep } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { nameOf } from '../tmux/tags.js';
@@ -17,35 +19,45 @@ import type { AgentState, WatchEvent } from './events.js';
 export interface Observation {
   agents: AgentState[];
   isMailmanRunning: boolean;
-  /** What changed since the last observation. */
-  events: WatchEvent[];
+  /** What changed since the last observation. Mail is read as it is asked for, so go through it before the next. */
+  events: Iterable<WatchEvent>;
+}
+
+export interface ObserveOptions {
+  /** Mail sent since then is news. */
+  since: number;
+  /** Only the start of each text will be shown. */
+  headersOnly?: boolean;
+  signal?: AbortSignal | undefined;
 }
 
 /** A message is dated before its sender gets the lock, so it can land this much later. */
 const LATE_ARRIVAL = 15 * SECOND;
 const SHORTEST_GAP = 50;
 
-/** Observes after every change and once a second, until the signal fires. Mail sent since `since` is news. */
-export async function* observe(base: Context, since: number, signal?: AbortSignal): AsyncGenerator<Observation> {
+/** Observes after every change and once a second, until the signal fires. */
+export async function* observe(
+  base: Context,
+  { since, headersOnly = false, signal }: ObserveOptions,
+): AsyncGenerator<Observation> {
   let context = withSnapshot(base);
   const changes = awaitChanges(base.store);
+  const [caches, followers] = [emptyCaches(), new RecentlyUsed<Follower>()];
   let previous: Observation | undefined;
-  let seen = new Set<string>();
   try {
     for (let horizon = since; !signal?.aborted; context = withSnapshot(base)) {
       const lookedAt = base.now();
       const isMailmanRunning = runningMailman(base.store) !== undefined;
       const panes = panesOfInterest(context);
-      const recent = recentMail(context, panes, horizon);
-      const agents = describeAgents(context, panes, isMailmanRunning);
-      const events = recent
-        .filter(({ id }) => !seen.has(id))
-        .map((message): WatchEvent => ({ type: 'message', message }));
-      events.push(...agentEvents(previous?.agents ?? [], agents));
-      if (isMailmanRunning !== previous?.isMailmanRunning) events.push({ type: 'mailman', running: isMailmanRunning });
-      seen = new Set(recent.map(({ id }) => id));
+      const news = mailboxesOfInterest(context, panes).map((mailbox) =>
+        followers.get(mailbox.path, () => new Follower(mailbox, horizon)).news({ headersOnly }),
+      );
+      followers.sweep();
+      const agents = describeAgents(context, panes, isMailmanRunning, caches);
+      const others = agentEvents(previous?.agents ?? [], agents);
+      if (isMailmanRunning !== previous?.isMailmanRunning) others.push({ type: 'mailman', running: isMailmanRunning });
       horizon = Math.max(since, lookedAt - LATE_ARRIVAL);
-      previous = { agents, isMailmanRunning, events };
+      previous = { agents, isMailmanRunning, events: eventsOf(news, others) };
       yield previous;
       await sleep(SHORTEST_GAP);
       await changes.next(SECOND, signal);
@@ -65,10 +77,15 @@ function panesOfInterest(context: LiveContext): Pane[] {
     .filter((pane) => !isIgnored(pane) && (pane.session === session || usesStore(pane)));
 }
 
-function describeAgents(context: LiveContext, panes: Pane[], isMailmanRunning: boolean): AgentState[] {
+function describeAgents(
+  context: LiveContext,
+  panes: Pane[],
+  isMailmanRunning: boolean,
+  caches: MailCaches,
+): AgentState[] {
   const stateOf = stateReader(context);
   const assessments = new Map(
-    assessPanes(context, loadMemory(context))
+    assessPanes(context, { ...loadMemory(context), ...caches })
       .filter(isWaiting)
       .map((each) => [each.pane.key, each]),
   );
@@ -81,20 +98,22 @@ function describeAgents(context: LiveContext, panes: Pane[], isMailmanRunning: b
       name: nameOf(pane) ?? null,
       status,
       state,
-      unread: assessment?.unread.length ?? 0,
+      unread: assessment?.unread ?? 0,
       reason: assessment ? explainWaiting(assessment, isMailmanRunning) : null,
     };
   });
 }
 
-function recentMail(context: LiveContext, panes: Pane[], since: number): Message[] {
-  const mailboxes = [
+function mailboxesOfInterest(context: LiveContext, panes: Pane[]): Mailbox[] {
+  return distinctMailboxes([
     ...localStores(context).flatMap(listMailboxes),
     ...panes.flatMap((pane) => mailboxesOf(context, pane)),
-  ];
-  return distinctMailboxes(mailboxes)
-    .flatMap((mailbox) => recentMessages(mailbox, since))
-    .sort((a, b) => Date.parse(a.created_at) - Date.parse(b.created_at));
+  ]);
+}
+
+function* eventsOf(news: Iterable<Message>[], others: WatchEvent[]): Generator<WatchEvent> {
+  for (const message of mergeSorted(news, (a, b) => createdAt(a) < createdAt(b))) yield { type: 'message', message };
+  yield* others;
 }
 
 function agentEvents(before: AgentState[], now: AgentState[]): WatchEvent[] {

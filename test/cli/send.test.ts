@@ -51,6 +51,42 @@ test('stdin loses one final line end, and a file nothing', async ({ world }) => 
   expect(texts).toEqual([' two\r\nlines\n', 'dash', 'wide é', 'file\n']);
 });
 
+test('text in another encoding goes whole, escaped with a warning or decoded as --encoding says', async ({ world }) => {
+  const [a] = world.windows('a', 'b');
+  const input = Buffer.concat([Buffer.from('-caf\xe9 \x93x\x94\n', 'latin1'), Buffer.from('+café\n')]);
+  expect((await world.run(a, ['send', 'b'], { input })).stderr).toMatch(
+    /^Warning: stdin is not UTF-8, so 3 bytes.*--encoding/,
+  );
+  expect((await world.run(a, ['send', 'b', '--encoding', 'latin1'], { input: input.subarray(0, 9) })).stderr).toBe('');
+  await world.run(a, ['send', 'b', '--encoding=shift_jis'], { input: Buffer.from('93fa967b', 'hex') });
+  expect((await world.run(a, ['send', 'b'], { input: input.subarray(0, 5) })).stderr).toContain(
+    'unfinished UTF-8 character',
+  );
+  expect((await world.shell(a, `agentmail send b "$(printf 'caf\\351')"`)).stderr).toMatch(/^Warning: an argument/);
+  expect(world.records(world.mailbox()).map(({ message }) => message)).toEqual([
+    '-caf\\xE9 \\x93x\\x94\n+café',
+    '-café “x”',
+    '日本',
+    '-caf',
+    process.platform === 'linux' ? 'caf\\xE9' : 'caf\ufffd',
+  ]);
+});
+
+test('words that are left out are named in a warning', async ({ world }) => {
+  const [a] = world.windows('a', 'b');
+  const file = world.write(join(world.root, 'note'), 'text');
+  for (const [args, dropped] of [
+    [['send', 'b', '-m', 'Ready', 'when', 'you', 'are'], 'when you are'],
+    [['send', 'b', 'see', 'this', '--file', file], 'see this'],
+    [['broadcast', '-m', 'first', '--message', 'second'], 'first'],
+  ]) {
+    expect(await world.run(a, args)).toMatchObject({
+      exitCode: 0,
+      stderr: expect.stringContaining(`left out: "${dropped}"`),
+    });
+  }
+});
+
 test('an open stdin is not read when there is a message argument', async ({ world }) => {
   const [a] = world.windows('a', 'b');
   expect((await world.run(a, ['send', 'b', 'hi'], { stdin: 'pipe' })).exitCode).toBe(0);
@@ -68,7 +104,7 @@ test('a terminal on stdin is waited on only after a dash', async ({ world }) => 
 
 test('bad input is refused with its cause, and nothing is stored', async ({ world }) => {
   const [a] = world.windows('a', 'b');
-  const latin1 = world.write(join(world.root, 'latin1'), Buffer.from('café au lait', 'latin1'));
+  const binary = world.write(join(world.root, 'image'), Buffer.from('89504e470d0a1a0a0000000d49484452ff', 'hex'));
   const cases = [
     [[], 'error: missing required arguments: recipient message'],
     [['b'], 'error: no message provided'],
@@ -79,7 +115,9 @@ test('bad input is refused with its cause, and nothing is stored', async ({ worl
     [['b', '-x'], "error: unknown option '-x'"],
     [['b', '--file', 'missing'], 'error: cannot read missing: no such file or folder'],
     [['b', '--file', '.'], 'error: cannot read .: it is a folder'],
-    [['b', '--file', latin1], `error: ${latin1} is not valid text: invalid UTF-8 byte 0xe9 at offset 3`],
+    [['b', '--file', binary], `error: ${binary} is not valid text: binary data at offset 8`],
+    [['b', '--file', binary, '--encoding', 'latin1'], `error: ${binary} is not valid text: binary data at offset 8`],
+    [['b', '--file', binary, '--encoding', 'klingon'], 'error: unknown encoding: klingon'],
     [
       ['b', '-m', 'x', '--file', 'y'],
       "error: option '--file <path>' cannot be used with option '-m, --message <text>'",

@@ -1,4 +1,4 @@
-import { existsSync, rmSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
@@ -40,7 +40,6 @@ const ENDINGS = {
   SIGTERM: (_, daemon) => daemon.kill('SIGTERM'),
   'a .stop file': (world) => world.write(stopFile(world), ''),
   'the end of tmux': (world) => world.stopServer(),
-  'the loss of its store': (world) => rmSync(world.store, { recursive: true }),
 };
 
 test.for(Object.keys(ENDINGS))('in the foreground it ends cleanly on %s', async (ending, { world }) => {

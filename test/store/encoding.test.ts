@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { addressOfName, isPaneMailbox, mailboxName } from '../../src/store/mailbox-name.js';
 import { withFields } from '../../src/store/members.js';
-import { formatMessage, parseMessage, readPatch } from '../../src/store/record.js';
+import { formatMessage, parseHeader, parseMessage, readPatch } from '../../src/store/record.js';
 
 const tricky = fc.string({ unit: fc.constantFrom(...'%:./\\ \t\n\0~aA25E3é日'), maxLength: 8 });
 const addresses = (window) =>
@@ -15,7 +15,7 @@ test.each([
   ['w:a:b\tc é.10', 'w%3Aa%3Ab%09c é%2E10'],
 ])('%j is stored as %s', (address, name) => expect(mailboxName(address)).toBe(name));
 
-test.each(['editor', 'my.app', 'work%3Aeditor', '%3Aeditor%2E0', ''])('%j is no mailbox of a pane', (name) => {
+test.each(['editor', 'my.app', 'work%3Aeditor', 'editor%2E0', ''])('%j is no mailbox of a pane', (name) => {
   expect(isPaneMailbox(name)).toBe(false);
 });
 
@@ -59,6 +59,24 @@ test('the read mark fits in place, whatever the text', () => {
       const { offset, bytes } = readPatch(line, 0);
       bytes.copy(line, offset);
       expect(parseMessage(line)).toEqual({ ...record, read_flag: true, read_at: '1970-01-01T00:00:00.000Z' });
+    }),
+  );
+});
+
+test('a header is the message with the start of its text, and a damaged line has none', () => {
+  const units = fc.string({
+    unit: fc.constantFrom('"', '\\', 'é', '😀', '\x01', '\n', '","read_flag":', 'a'),
+    minLength: 1,
+  });
+  fc.assert(
+    fc.property(units, fc.nat(12_000), (unit, length) => {
+      const message = unit.repeat(1 + length / unit.length);
+      const record = { id: 'x', from: unit, to: 't', message, read_flag: false, created_at: 'c', priority: 'low' };
+      const line = formatMessage(record);
+      const header = parseHeader(Buffer.from(line));
+      expect({ ...header, message }).toEqual(record);
+      expect(header.message.slice(0, 300)).toBe(message.slice(0, 300));
+      expect(parseHeader(Buffer.from(line.slice(0, line.length >> 1) + line))).toBeUndefined();
     }),
   );
 });

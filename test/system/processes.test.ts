@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { fromPs, isTokenAlive, ownToken, processes } from '../../src/system/processes.js';
+import { ownToken } from '../../src/system/holders.js';
+import { fromPs, isTokenAlive, processes } from '../../src/system/processes.js';
 
 test('a token dies with its process, even if the PID lives on', () => {
   expect(isTokenAlive(ownToken())).toBe(true);

@@ -26,6 +26,14 @@ test.for([
   ],
   [phase('    evidence: {risk: choice}'), 'f:7:16: phases[0].evidence.risk: a choice needs `options`'],
   [phase('  - {name: p, approval: true}'), 'f:7:6: phases[1].name: another phase has this name'],
+  [`\`\`\`yaml\n${phase('')}\`\`\`\n`, /^f:1:1: this is a Markdown code fence[^\n]*$/],
+  [`Here it is:\n\n~~~\n${phase('')}~~~`, /^f:3:1: this is a Markdown code fence[^\n]*$/],
+  [phase('    done: |\n      ```\n      \u00a0x\n    oops: 1'), /^f:10:5: phases\[0\].oops: unknown key$/],
+  [phase('').replace('    to', '\u00a0   to'), 'f:5:1: a no-break space (U+00A0)'],
+  [phase('').replace('name: w', 'name:\u00a0w'), 'f:1:6: a no-break space (U+00A0)'],
+  [phase('').replace('- name', '-\u202fname'), 'f:4:4: a no-break space (U+202F)'],
+  [phase('    max_rounds: 2\u00a0'), 'f:7:18: a no-break space (U+00A0)'],
+  ...['[', '{a: ', '- ', '? '].map((opener) => [`a:\n  ${opener.repeat(50_000)}`, 'nested more than 50 levels deep']),
   [`a: &a [x]\n${bomb}`, 'aliases expand more than 100 times'],
 ])('a faulty workflow is refused with its place: %#', ([source, problem]) => {
   expect(() => parseWorkflow(source, 'f')).toThrow(problem);

@@ -2,7 +2,7 @@ import type { Client, InputBox, ParsedScreen } from '../../clients/client.js';
 import { CLIENTS } from '../../clients/index.js';
 import { SELECTED_OPTION, wordsOf } from '../../clients/input-box.js';
 import { NUDGE } from '../../nudge.js';
-import { type Cell, isBlankRow, parseCells, textOf } from '../../tmux/cells.js';
+import { type Cell, isBlankRow, parseCells, plainText, textOf } from '../../tmux/cells.js';
 import type { Screen } from '../../tmux/screen.js';
 import { BUSY_HINT, DIALOG_HINT, type ScreenState } from './screen-state.js';
 
@@ -14,7 +14,7 @@ const LINE_END: Cell = { character: '\n', faint: false, coloured: false, reverse
 
 /** For a client whose process is only called `node`, or by its version number. */
 export function recogniseClient({ text, title }: Capture): Client | undefined {
-  const plain = parseCells(text).map(textOf).join('\n');
+  const plain = plainText(text);
   return (
     CLIENTS.find(({ screen }) => screen.title.test(title)) ??
     CLIENTS.find(({ screen }) => screen.signature?.test(plain))

@@ -11,15 +11,26 @@ export interface ListingFlags extends JsonFlag {
   format?: 'text' | 'mermaid';
 }
 
-export interface HistoryFlags extends ListingFlags, Omit<HistoryQuery, 'scope' | 'since'> {
+export interface HistoryFlags extends ListingFlags, Omit<HistoryQuery, 'scope' | 'since' | 'headersOnly'> {
   all?: boolean;
   since?: string;
 }
 
-function search(scope: HistoryQuery['scope'], { from, to, grep, limit, since }: HistoryFlags): Iterable<Message> {
+function search(
+  scope: HistoryQuery['scope'],
+  { from, to, grep, limit, since, json, format }: HistoryFlags,
+): Iterable<Message> {
   const context = commandContext();
   const start = since === undefined ? undefined : parseSince(since, context.now());
-  return searchHistory(context, { scope, from, to, grep, limit, since: start });
+  return searchHistory(context, {
+    scope,
+    from,
+    to,
+    grep,
+    limit,
+    since: start,
+    headersOnly: !json && (scope === 'sent' || format === 'mermaid'),
+  });
 }
 
 export async function runHistory(flags: HistoryFlags): Promise<number> {

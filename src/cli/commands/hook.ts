@@ -1,5 +1,6 @@
 import { readSync } from 'node:fs';
 import { type Context, sharedDaemonAbove } from '../../agents/context.js';
+import { MARK_IDLE } from '../../clients/common.js';
 import { CLIENT_IDS, findClient } from '../../clients/index.js';
 import { AgentmailError, codeOf, explain } from '../../errors.js';
 import { handleEvent } from '../../hooks/handle-event.js';
@@ -16,7 +17,7 @@ import { isTerminal, printError, printJson, STDIN } from '../output.js';
 const EVENT_LIMIT_BYTES = 64 * 1024 * 1024;
 
 /** Always exits 0: any other code can block or erase the user's prompt. */
-export async function runHook(id = '', headStart?: HeadStart): Promise<number> {
+export async function runHook(id = '', flags: string[] = [], headStart?: HeadStart): Promise<number> {
   let context: Context | undefined;
   const record = (message: string, hint?: string): void => {
     const stores = [...(context ? [context.store] : []), userStore(process.env)];
@@ -33,6 +34,7 @@ export async function runHook(id = '', headStart?: HeadStart): Promise<number> {
     await handleEvent(await withHeadStart(context, headStart), {
       client,
       raw: event,
+      marksIdle: flags.includes(MARK_IDLE),
       folder: workingFolder(),
       answer: printJson,
     });

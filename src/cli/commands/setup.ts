@@ -6,8 +6,8 @@ import { applyChange, type FileChange, findClients, planSetup, remainingSteps } 
 import { findOnPath } from '../../system/user-files.js';
 import { clip } from '../../text/columns.js';
 import { printable } from '../../text/printable.js';
-import { commandContext, projectScope, workingFolder } from '../context.js';
-import { type JsonFlag, report } from '../output.js';
+import { projectScope, workingFolder } from '../context.js';
+import { type JsonFlag, report, warn } from '../output.js';
 
 export interface SetupFlags extends JsonFlag {
   global?: boolean;
@@ -48,7 +48,7 @@ export async function runSetup(named: string[], flags: SetupFlags): Promise<numb
   }));
   if (!flags.dryRun) for (const { changes } of plans) for (const change of changes) applyChange(change, scope);
   if (!flags.remove && !findOnPath('agentmail', env)) {
-    commandContext().warn('agentmail is not on PATH, so the clients will not find it; install it globally');
+    warn('agentmail is not on PATH, so the clients will not find it; install it globally');
   }
 
   const lines = plans.flatMap(({ client, changes, allowed, steps }) => [

@@ -9,12 +9,12 @@ import { checkText, stateLine, taskText } from '../../tasks/wording.js';
 import { table } from '../../text/columns.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
-import { readTextFile } from '../input.js';
-import { type JsonFlag, report } from '../output.js';
+import { type EncodingFlag, type Limit, readText, textOf } from '../input.js';
+import { type JsonFlag, printJson, printLine, report } from '../output.js';
 import { interruptibly } from '../signals.js';
 import { waitSecondsOf } from '../wait-flags.js';
 
-export interface TaskFlags extends JsonFlag {
+export interface TaskFlags extends JsonFlag, EncodingFlag {
   check?: string[];
   checkTimeout?: number;
   reviewer?: string[];
@@ -37,14 +37,17 @@ export interface TaskFlags extends JsonFlag {
 
 const reportState = (flags: JsonFlag, task: Task, text: string = stateLine(task)): number =>
   report(flags, publicTask(task), text);
-const readUpToLimit = (path: string, what: string): Promise<string> =>
-  readTextFile(path, { bytes: TEXT_LIMIT_BYTES, refusal: () => tooLong(what) });
-const textOf = async (words: string[], what: string): Promise<string> =>
-  words.join(' ') === '-' ? (await readUpToLimit('-', what)).trimEnd() : words.join(' ');
+
+const taskLimit = (what: string): Limit => ({ bytes: TEXT_LIMIT_BYTES, refusal: () => tooLong(what) });
+
+export async function taskTextOf(words: string[], what: string, flags: EncodingFlag): Promise<string> {
+  const text = await textOf(words, taskLimit(what), flags);
+  return words[0] === '-' ? text.trimEnd() : text;
+}
 
 export async function runAssign(recipient: string, words: string[], flags: TaskFlags): Promise<number> {
   const task = await assignTask(commandContext(), recipient, {
-    description: await textOf(words, 'the description'),
+    description: await taskTextOf(words, 'the description', flags),
     checks: flags.check?.map((command) => ({ command })),
     check_seconds: flags.checkTimeout,
     reviewers: flags.reviewer,
@@ -55,8 +58,15 @@ export async function runAssign(recipient: string, words: string[], flags: TaskF
 }
 
 export async function runReport(id: string, flags: TaskFlags): Promise<number> {
-  const { summary = '', file, type, evidence, failed } = flags;
-  const body = file === undefined ? null : await readUpToLimit(file, 'the report');
+  const { file, type, evidence, failed } = flags;
+  if (flags.summary === '-' && file === '-')
+    throw new AgentmailError(
+      'invalid_argument',
+      '--summary and --file cannot both read stdin',
+      'Give the summary as text.',
+    );
+  const summary = await taskTextOf([flags.summary ?? ''], 'the summary', flags);
+  const body = file === undefined ? null : await readText(file, taskLimit('the report'), flags);
   return reportState(
     flags,
     await reportTask(commandContext(), id, { summary, body, type, evidence, failed, folder: workingFolder() }),
@@ -79,7 +89,7 @@ export async function runReview(id: string, words: string[], flags: TaskFlags): 
   const { approve = false, reject, score, round } = flags;
   if (!approve && !reject)
     throw new AgentmailError('invalid_argument', 'missing verdict', 'Add --approve or --reject.');
-  const feedback = await textOf(words, 'the feedback');
+  const feedback = await taskTextOf(words, 'the feedback', flags);
   return reportState(flags, await reviewTask(commandContext(), id, { approved: approve, score, round, feedback }));
 }
 
@@ -93,19 +103,18 @@ export async function runShow(id: string, flags: TaskFlags): Promise<number> {
 }
 
 export async function runList(flags: TaskFlags): Promise<number> {
-  const tasks = (await listTasks(commandContext())).filter((task) => !flags.open || isOpen(task));
-  const rows = tasks.map(({ id, state, assignee, rounds, max_rounds, description }) => [
-    id,
-    state,
-    oneLine(assignee.address),
-    `${rounds.length}/${max_rounds}`,
-    preview(description, 60),
-  ]);
-  return report(
-    flags,
-    tasks.map(publicTask),
-    rows.length > 0 ? table([['ID', 'STATE', 'ASSIGNEE', 'ROUNDS', 'DESCRIPTION'], ...rows]) : 'No tasks',
-  );
+  const isWanted = (task: Task): boolean => !flags.open || isOpen(task);
+  if (flags.json) {
+    printJson(await listTasks(commandContext(), (task) => (isWanted(task) ? publicTask(task) : undefined)));
+    return 0;
+  }
+  const rows = await listTasks(commandContext(), (task) => {
+    const { id, state, assignee, rounds, max_rounds, description } = task;
+    const row = [id, state, oneLine(assignee.address), `${rounds.length}/${max_rounds}`, preview(description, 60)];
+    return isWanted(task) ? row : undefined;
+  });
+  printLine(rows.length > 0 ? table([['ID', 'STATE', 'ASSIGNEE', 'ROUNDS', 'DESCRIPTION'], ...rows]) : 'No tasks');
+  return 0;
 }
 
 export async function runSpawn(name: string, command: string[], flags: TaskFlags): Promise<number> {

@@ -18,7 +18,11 @@ const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
 export async function runWatch({ json }: JsonFlag): Promise<number> {
   if (!json && process.env.TERM !== 'dumb' && (await isTerminal(STDOUT))) return showBoard();
   const context = commandContext(() => {});
-  for await (const { events } of observe(context, performance.timeOrigin, stopOnSignals())) {
+  for await (const { events } of observe(context, {
+    since: performance.timeOrigin,
+    headersOnly: !json,
+    signal: stopOnSignals(),
+  })) {
     for (const event of events) {
       if (json) printJson(event);
       else printLine(oneLine(`${new Date().toISOString()} ${event.type} ${describe(event)}`));
@@ -59,9 +63,14 @@ async function showBoard(): Promise<number> {
   if (stdin.isTTY)
     stdin.setRawMode(true).on('data', (keys) => (keys.includes('q') || keys.includes('\x03')) && quit.abort());
   try {
-    for await (const { events, ...state } of observe(context, context.now() - HOUR, stopOnSignals(quit))) {
-      const news = events.flatMap((event) => (event.type === 'message' ? [event.message] : []));
-      board = { ...state, feed: [...board.feed, ...news].slice(-FEED_LENGTH) };
+    for await (const { events, ...state } of observe(context, {
+      since: context.now() - HOUR,
+      headersOnly: true,
+      signal: stopOnSignals(quit),
+    })) {
+      const { feed } = board;
+      for (const event of events) if (event.type === 'message' && feed.push(event.message) > FEED_LENGTH) feed.shift();
+      board = { ...state, feed };
       draw();
     }
   } finally {

@@ -13,7 +13,7 @@ import { decideRun, findRun, type LoggedEvent, type Run } from '../../tasks/work
 import type { Workflow } from '../../tasks/workflow/schema.js';
 import { oneLine, plural, printable } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
-import { readTextFile } from '../input.js';
+import { type EncodingFlag, readDefinition } from '../input.js';
 import {
   isTerminal,
   type JsonFlag,
@@ -26,6 +26,7 @@ import {
   write,
 } from '../output.js';
 import { interruptibly } from '../signals.js';
+import { taskTextOf } from './task.js';
 
 export interface WorkflowFlags extends JsonFlag {
   set?: Record<string, string>;
@@ -33,7 +34,7 @@ export interface WorkflowFlags extends JsonFlag {
 }
 
 async function load(file: string): Promise<Workflow> {
-  return parseWorkflow(await readTextFile(file, { bytes: WORKFLOW_LIMIT_BYTES, refusal: workflowTooLarge }), file);
+  return parseWorkflow(await readDefinition(file, { bytes: WORKFLOW_LIMIT_BYTES, refusal: workflowTooLarge }), file);
 }
 
 export async function runCheck(file: string, flags: WorkflowFlags): Promise<number> {
@@ -124,10 +125,15 @@ export async function runLog(id: string | undefined, flags: JsonFlag): Promise<n
   return report(flags, run.events, run.events.flatMap((event) => logLine(run, event)).join('\n'));
 }
 
-export async function runDecision(approved: boolean, words: string[], flags: JsonFlag): Promise<number> {
+export async function runDecision(approved: boolean, words: string[], flags: JsonFlag & EncodingFlag): Promise<number> {
   // A first word of this shape is taken for an id, so that a mistyped one never decides another run.
   const id = /^#?[A-Za-z0-9]{8}$/.test(words[0] ?? '') ? words[0] : undefined;
-  const run = await decideRun(commandContext(), id, approved, words.slice(id ? 1 : 0).join(' '));
+  const run = await decideRun(
+    commandContext(),
+    id,
+    approved,
+    await taskTextOf(words.slice(id ? 1 : 0), 'the note', flags),
+  );
   const next = hasDriver(run.journal) ? '' : `. To go on: agentmail workflow resume ${run.journal.id}`;
   return report(
     flags,

@@ -1,5 +1,7 @@
 import { Command, InvalidArgumentError, Option, type ParseOptionsResult } from 'commander';
+import { preview } from '../../mail/format.js';
 import { PRIORITIES } from '../../message.js';
+import { warn } from '../output.js';
 
 /** No argument can hold a NUL, so it safely hides a leading dash from commander. */
 const SHIELD = '\0';
@@ -26,6 +28,19 @@ export class AgentmailCommand extends Command {
     return super.copyInheritedSettings(parent).allowExcessArguments(false);
   }
 
+  /** commander keeps the last of a repeated flag's values, and says nothing. */
+  override addOption(option: Option): this {
+    const takesOneValue = (): boolean =>
+      option.required && option.parseArg !== collect && option.parseArg !== collectPairs;
+    let earlier: string | undefined;
+    this.on(`option:${option.name()}`, (value: string) => {
+      if (takesOneValue() && earlier !== undefined && earlier !== value)
+        warn(`${option.long} was given more than once, so this was left out: "${preview(earlier, 80)}"`);
+      earlier = value;
+    });
+    return super.addOption(option);
+  }
+
   examples(...lines: string[]): this {
     return this.addHelpText('after', `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`);
   }
@@ -48,17 +63,21 @@ export class AgentmailCommand extends Command {
     return this.option('--json', 'print JSON');
   }
 
+  takesEncoding(): this {
+    return this.option('--encoding <name>', 'the encoding of stdin or the file, such as latin1, if it is not UTF-8');
+  }
+
   /** Lets free text start with a dash. */
   takesText(): this {
     this.#takesText = true;
-    return this;
+    return this.takesEncoding();
   }
 
   /** Adds a message's words, and the flags that can stand in for them. */
   takesMessage(): this {
     return this.takesText()
       .argument('[message...]', 'the text; without it, or with -, stdin')
-      .option('-m, --message <text>', 'the text, instead of the argument')
+      .option('-m, --message <text>', 'the text, instead of the argument; - reads stdin')
       .addOption(new Option('--file <path>', 'read the text from a file').conflicts('message'))
       .addOption(
         new Option('--priority <level>', 'low never wakes; urgent also wakes a working pane').choices(PRIORITIES),

@@ -33,6 +33,7 @@ export function defineSetup(program: AgentmailCommand): void {
     .command('hook')
     .description("Answer a client's hook event on stdin; always exits 0")
     .addArgument(new Argument('<client>').choices(CLIENT_IDS))
+    .option('--mark-idle', 'let later events skip agentmail until there is something to say')
     .examples(`echo '{"hook_event_name":"Stop"}' | agentmail hook claude`)
     .runs(async (client: string) => (await import('../commands/hook.js')).runHook(client));
 

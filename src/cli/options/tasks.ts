@@ -61,7 +61,8 @@ function defineTask(task: AgentmailCommand): void {
     );
 
   withId('report', 'Report on a task that is assigned to this pane')
-    .requiredOption('--summary <text>', 'what was done')
+    .requiredOption('--summary <text>', 'what was done; - reads stdin')
+    .takesEncoding()
     .option('--file <path>', 'a longer report to copy in, of at most 100 KB')
     .addOption(new Option('--type <type>', 'the kind of work').choices(REPORT_TYPES))
     .option('--evidence <key=value>', 'a fact to record; may be repeated', collectPairs)
@@ -146,7 +147,7 @@ function defineWorkflow(workflow: AgentmailCommand): void {
   for (const [name, description] of Object.entries(decisions)) {
     withRun(name, description)
       .takesText()
-      .argument('[note...]', 'passed on to the agents')
+      .argument('[note...]', 'passed on to the agents; - reads stdin')
       .runs(async (id: string | undefined, words: string[], flags: WorkflowFlags) =>
         (await workflows()).runDecision(name === 'approve', id === undefined ? [] : [id, ...words], flags),
       );

@@ -16,6 +16,7 @@ import { checkReport, followTask } from '../verify.js';
 import { paragraphs, reportText } from '../wording.js';
 import { assignmentOf, fill, type Values, variablesOf } from './parameters.js';
 import {
+  catchUp,
   findRun,
   type LoggedEvent,
   type Run,
@@ -92,6 +93,7 @@ class Driver {
   readonly #observer: Observer;
   /** How many of the journal's events the observer has had. */
   #shown = 0;
+  #run: Run | undefined;
 
   constructor(context: Context, journal: Journal, observer: Observer) {
     this.#context = context;
@@ -208,7 +210,8 @@ class Driver {
   }
 
   #show(): Run {
-    const run = requireRun(this.#journal);
+    const run = this.#run ? catchUp(this.#run) : requireRun(this.#journal);
+    this.#run = run;
     for (const event of run.events.slice(this.#shown)) this.#observer.onEvent(run, event);
     this.#shown = run.events.length;
     return run;

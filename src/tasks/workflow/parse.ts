@@ -2,10 +2,14 @@ import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, vis
 import type { z } from 'zod';
 import { AgentmailError } from '../../errors.js';
 import { type Workflow, workflowSchema } from './schema.js';
+import { type Fault, fenceFault, nestingFault, spaceFaults, withPlainSpaces } from './source-faults.js';
 
 export const WORKFLOW_LIMIT_BYTES = 256 * 1024;
 const MOST_ALIASES = 100;
+/** Finding each one's anchor means a search of the whole document. */
+const MOST_ALIAS_USES = 2000;
 const MOST_PROBLEMS = 20;
+const MOST_LOCATED = 5 * MOST_PROBLEMS;
 
 export function workflowTooLarge(): AgentmailError {
   return new AgentmailError(
@@ -16,57 +20,81 @@ export function workflowTooLarge(): AgentmailError {
 }
 
 /** Refuses a bad file with one `file:line:column: problem` line for each fault. */
-export function parseWorkflow(source: string, file: string): Workflow {
+export function parseWorkflow(text: string, file: string): Workflow {
+  const source = text.replace(/\r\n?/g, '\n');
+  const result = readWorkflow(source);
+  if (!Array.isArray(result)) return result;
   const lineCounter = new LineCounter();
-  const refuse = (problems: [offset: number, text: string][]): AgentmailError => {
-    const lines = problems
-      .toSorted(([a], [b]) => a - b)
-      .slice(0, MOST_PROBLEMS)
-      .map(([offset, text]) => {
-        const { line, col } = lineCounter.linePos(offset);
-        return `${file}:${line}:${col}: ${text}`;
-      });
-    return new AgentmailError('invalid_workflow', lines.join('\n'));
-  };
-  const document = parseDocument(source.replace(/\r\n?/g, '\n'), {
-    lineCounter,
-    prettyErrors: false,
-    merge: true,
-    stringKeys: true,
-  });
+  for (const { index } of source.matchAll(/(?<=^|\n)/g)) lineCounter.addNewLine(index);
+  const lines = causesOf(source, result)
+    .toSorted(([a], [b]) => a - b)
+    .slice(0, MOST_PROBLEMS)
+    .map(([offset, problem]) => {
+      const { line, col } = lineCounter.linePos(offset);
+      return `${file}:${line}:${col}: ${problem}`;
+    });
+  throw new AgentmailError('invalid_workflow', lines.join('\n'));
+}
+
+/** Pasting leaves things that are fine in a text and fatal elsewhere, so they are only blamed for a file that failed. */
+function causesOf(source: string, faults: Fault[]): Fault[] {
+  const fence = fenceFault(source);
+  const spaces = spaceFaults(source);
+  const withoutSpaces = spaces.length > 0 ? readWorkflow(withPlainSpaces(source)) : faults;
+  const areSpacesHarmless = JSON.stringify(withoutSpaces) === JSON.stringify(faults);
+  const causes = [...(fence ? [fence] : []), ...(areSpacesHarmless ? [] : spaces)];
+  return causes.length > 0 ? causes : faults;
+}
+
+function readWorkflow(source: string): Workflow | Fault[] {
+  const tooDeep = nestingFault(source);
+  if (tooDeep) return [tooDeep];
+  // Its own check for repeated keys compares each with every other.
+  const document = parseDocument(source, { prettyErrors: false, merge: true, stringKeys: true, uniqueKeys: false });
   // An unknown tag is only a warning to YAML, but `! npm test` unquoted would silently lose its `!`.
-  const faults = [...document.errors, ...document.warnings].map(({ pos, message }): [number, string] => [
-    pos[0],
-    message,
-  ]);
+  const faults = [...document.errors, ...document.warnings].map(({ pos, message }): Fault => [pos[0], message]);
+  let aliases = 0;
   visit(document, {
     Scalar(_, { tag, range }) {
       if (tag === '!') faults.push([range?.[0] ?? 0, 'put quotes around a value that starts with `!`']);
     },
+    Alias(_, { range }) {
+      if (++aliases === MOST_ALIAS_USES + 1) faults.push([range?.[0] ?? 0, `more than ${MOST_ALIAS_USES} aliases`]);
+    },
+    Map(_, { items }) {
+      const seen = new Set<unknown>();
+      for (const { key } of items) {
+        if (!isScalar(key) || typeof key.value === 'symbol') continue;
+        if (seen.has(key.value)) faults.push([key.range?.[0] ?? 0, 'Map keys must be unique']);
+        seen.add(key.value);
+      }
+    },
   });
-  if (faults.length > 0) throw refuse(faults);
+  if (faults.length > 0) return faults;
 
   let data: unknown;
   try {
     data = document.toJS({ maxAliasCount: MOST_ALIASES });
   } catch (error) {
     const { message } = error as Error;
-    throw refuse([[0, /Excessive alias/.test(message) ? `aliases expand more than ${MOST_ALIASES} times` : message]]);
+    return [[0, /Excessive alias/.test(message) ? `aliases expand more than ${MOST_ALIASES} times` : message]];
   }
   const result = workflowSchema.safeParse(data, { reportInput: true });
-  if (result.success) return result.data;
-  throw refuse(result.error.issues.flatMap((issue) => locate(document, issue)));
+  return result.success
+    ? result.data
+    : result.error.issues.slice(0, MOST_LOCATED).flatMap((issue) => locate(document, issue));
 }
 
-function locate(document: Document, issue: z.core.$ZodIssue): [number, string][] {
-  const at = (path: PropertyKey[], text: string): [number, string] => {
+function locate(document: Document, issue: z.core.$ZodIssue): Fault[] {
+  const at = (path: PropertyKey[], text: string): Fault => {
     const label = path
       .map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`))
       .join('')
       .slice(1);
     return [offsetOf(document, path), label ? `${label}: ${text}` : text];
   };
-  if (issue.code === 'unrecognized_keys') return issue.keys.map((key) => at([...issue.path, key], 'unknown key'));
+  if (issue.code === 'unrecognized_keys')
+    return issue.keys.slice(0, MOST_PROBLEMS).map((key) => at([...issue.path, key], 'unknown key'));
   if (issue.code === 'invalid_key')
     return [at(issue.path, 'a name is letters, digits and underscores, and starts with a letter')];
   if (issue.code !== 'invalid_type') return [at(issue.path, issue.message)];

@@ -9,6 +9,7 @@ import {
   findJournal,
   hasDriver,
   type Journal,
+  journalSize,
   listJournals,
   readJournal,
 } from '../../store/journal.js';
@@ -48,6 +49,9 @@ export interface Run {
   redo: Set<string>;
   objection: string | undefined;
   events: LoggedEvent[];
+  failedTasks: Set<string>;
+  /** How far its journal has been read. */
+  position: { offset: number };
 }
 
 export function taskOf({ journal }: Run, id: string): Task | undefined {
@@ -59,9 +63,9 @@ export function tasksOfPhase(run: Run, phase: number): Task[] {
 }
 
 function loadRun(journal: Journal): Run | undefined {
-  const events = readJournal(journal) as LoggedEvent[];
-  const start = events.find((event) => event.type === 'started');
-  if (!start) return undefined;
+  const position = { offset: 0 };
+  const [start] = readJournal(journal, position) as Iterable<LoggedEvent>;
+  if (start?.type !== 'started') return undefined;
   const { workflow, values, folder } = start;
   const tasks = workflow.phases.map(() => new Map<string, string>());
   const run: Run = {
@@ -76,10 +80,19 @@ function loadRun(journal: Journal): Run | undefined {
     decision: undefined,
     redo: new Set(),
     objection: undefined,
-    events,
+    events: [start],
+    failedTasks: new Set(),
+    position,
   };
-  const failedTasks = new Set<string>();
-  for (const event of events) {
+  return catchUp(run);
+}
+
+/** Adds the events that have been written since it was last read. */
+export function catchUp(run: Run): Run {
+  const { journal, tasks, failedTasks } = run;
+  if (journalSize(journal) === 0) throw removed(journal);
+  for (const event of readJournal(journal, run.position) as Iterable<LoggedEvent>) {
+    run.events.push(event);
     if (event.type === 'planned') tasks[event.phase]?.set(event.to, event.task);
     else if (event.type === 'task' && event.state === 'failed') failedTasks.add(event.task);
     else if (event.type === 'paused') run.state = 'awaiting_approval';
@@ -104,8 +117,10 @@ function loadRun(journal: Journal): Run | undefined {
 export function requireRun(journal: Journal): Run {
   const run = loadRun(journal);
   if (run) return run;
-  throw new AgentmailError('run_not_found', `run ${journal.id} has been removed`);
+  throw removed(journal);
 }
+
+const removed = ({ id }: Journal): AgentmailError => new AgentmailError('run_not_found', `run ${id} has been removed`);
 
 export function recordEvent(context: Context, journal: Journal, event: RunEvent): void {
   appendEvent(journal, { ...event, at: new Date(context.now()).toISOString() });
@@ -118,9 +133,16 @@ export function findRun(context: Context, id: string | undefined, preferred: (ru
     id === undefined
       ? stores.flatMap((store) => listJournals(store, 'runs'))
       : [findJournal(stores, 'runs', id) ?? []].flat();
-  const startOf = (run: Run): number => Date.parse(run.events[0]?.at ?? '');
-  const runs = journals.flatMap((journal) => loadRun(journal) ?? []).sort((a, b) => startOf(b) - startOf(a));
-  const run = runs.find(preferred) ?? runs[0];
+  const dated = journals.flatMap((journal) => {
+    const [start] = readJournal(journal);
+    return start ? [{ journal, time: Date.parse(String(start.at)) }] : [];
+  });
+  let run: Run | undefined;
+  for (const { journal } of dated.sort((a, b) => b.time - a.time)) {
+    const each = loadRun(journal);
+    if (each && preferred(each)) return each;
+    run ??= each;
+  }
   if (run) return run;
   throw new AgentmailError(
     'run_not_found',
@@ -132,9 +154,9 @@ export function findRun(context: Context, id: string | undefined, preferred: (ru
 /** An agent must not approve its own work, nor run the checks on it. Returns the caller's address. */
 export function refuseWorkers(context: Context, run: Run, action: string): string {
   const caller = context.tmux && withSnapshot(context).caller;
-  const tasks = run.tasks.flatMap((_, phase) => tasksOfPhase(run, phase));
-  if (!caller || !tasks.some(({ assignee }) => assignee.key === caller.key))
-    return caller?.address ?? 'someone outside tmux';
+  const worksOn = (phase: number): boolean =>
+    tasksOfPhase(run, phase).some(({ assignee }) => assignee.key === caller?.key);
+  if (!caller || !run.tasks.some((_, phase) => worksOn(phase))) return caller?.address ?? 'someone outside tmux';
   throw new AgentmailError(
     'not_allowed',
     `a pane that works on run ${run.journal.id} cannot ${action} it`,

@@ -96,14 +96,16 @@ type Complain = (path: (string | number)[], message: string) => void;
 
 export const workflowSchema: z.ZodType<Workflow> = shape.superRefine(({ parameters, phases }, { addIssue }) => {
   const complain: Complain = (path, message) => addIssue({ code: 'custom', path, message });
-  const names = Object.keys(parameters);
-  for (const [at, name] of names.entries()) {
-    if (names.findIndex((other) => variableFor(other) === variableFor(name)) < at)
-      complain(['parameters', name], 'differs from another only in case');
+  const names = new Set(Object.keys(parameters));
+  const [variables, phaseNames] = [new Set<string>(), new Set<string>()];
+  for (const name of names) {
+    if (variables.has(variableFor(name))) complain(['parameters', name], 'differs from another only in case');
+    variables.add(variableFor(name));
   }
   for (const [at, each] of phases.entries()) {
     const inPhase: Complain = (path, message) => complain(['phases', at, ...path], message);
-    if (phases.findIndex(({ name }) => name === each.name) < at) inPhase(['name'], 'another phase has this name');
+    if (phaseNames.has(each.name)) inPhase(['name'], 'another phase has this name');
+    phaseNames.add(each.name);
     checkParts(each, inPhase);
     checkPlaceholders(each, names, inPhase);
   }
@@ -121,16 +123,16 @@ function checkParts(phase: Phase, complain: Complain): void {
   if (phase.worktree && !phase.spawn) complain(['worktree'], 'needs `spawn`');
 }
 
-function checkPlaceholders(phase: Phase, parameters: string[], complain: Complain): void {
+function checkPlaceholders(phase: Phase, parameters: Set<string>, complain: Complain): void {
   const namesIn = (texts: (string | undefined)[]): string[] =>
     texts.flatMap((each) => [...(each ?? '').matchAll(PLACEHOLDER)].map(([, name = '']) => name));
   const inText = (path: (string | number)[], ...texts: (string | undefined)[]): void => {
-    for (const name of namesIn(texts).filter((each) => !parameters.includes(each))) {
+    for (const name of namesIn(texts).filter((each) => !parameters.has(each))) {
       complain(path, `{${name}} is not a parameter; write \\{${name}} for the braces themselves`);
     }
   };
   const inCommand = (path: (string | number)[], command: string | undefined): void => {
-    for (const name of namesIn([command]).filter((each) => parameters.includes(each))) {
+    for (const name of namesIn([command]).filter((each) => parameters.has(each))) {
       complain(path, `values are never substituted into commands; write "$${variableFor(name)}" for {${name}}`);
     }
   };

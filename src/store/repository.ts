@@ -1,0 +1,46 @@
+// Read from git's own files: starting git would double the cost of a command.
+import { existsSync, statSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { bestEffort, canonicalPath, readIfPresent } from '../system/files.js';
+
+export const STORE_NAME = '.agentmail';
+
+export interface Repository {
+  /** The git folder that all its worktrees share. */
+  gitFolder: string;
+  /** Undefined for a bare repository, and for one whose main working tree cannot be found from here. */
+  mainTree: string | undefined;
+}
+
+/** Our own folder in git's, which no command on a working tree touches. */
+export const spareFolderOf = ({ gitFolder }: Pick<Repository, 'gitFolder'>): string => join(gitFolder, 'agentmail');
+
+/** git does not record where the main working tree of a separate git folder is. This link among the spares does. */
+export const TREE_LINK = 'tree';
+
+/** A store looks like a repository too, and is passed over. */
+export function findWorkingTree(folder: string): string | undefined {
+  if (basename(folder) !== STORE_NAME && existsSync(join(folder, '.git'))) return folder;
+  return dirname(folder) === folder ? undefined : findWorkingTree(dirname(folder));
+}
+
+/** `.git` is a file in a submodule, a linked worktree and beside a separate git folder. Only a linked one has `commondir`. */
+export function repositoryOf(tree: string): Repository {
+  const dotGit = join(tree, '.git');
+  const named = statSync(dotGit).isFile() && /^gitdir: (.+?)\r?$/m.exec(readIfPresent(dotGit) ?? '')?.[1];
+  const own = named ? resolve(tree, named) : dotGit;
+  const common = named && readIfPresent(join(own, 'commondir'))?.trim();
+  if (!common) return { gitFolder: own, mainTree: tree };
+  const gitFolder = resolve(own, common);
+  return { gitFolder, mainTree: mainTreeOf(gitFolder) };
+}
+
+function mainTreeOf(gitFolder: string): string | undefined {
+  if (basename(gitFolder) === '.git') return dirname(gitFolder);
+  const [, configured] = /^\s*worktree = "?(.+?)"?\r?$/m.exec(readIfPresent(join(gitFolder, 'config')) ?? '') ?? [];
+  const candidates = [
+    ...(configured ? [resolve(gitFolder, configured)] : []),
+    join(spareFolderOf({ gitFolder }), TREE_LINK),
+  ];
+  return candidates.map(canonicalPath).find((tree) => bestEffort(() => statSync(join(tree, '.git')).isFile()));
+}

@@ -1,0 +1,57 @@
+// Whether the process that left a claim, a marker or a wait still lives, also when it is in another PID namespace.
+import { lstatSync, lutimesSync, readlinkSync } from 'node:fs';
+import { bestEffort, listFolder } from './files.js';
+import { HAS_PROC, isTokenAlive, processes, readProc } from './processes.js';
+import { MINUTE, SECOND } from './time.js';
+
+/** Linux's first namespace, from which the processes of every other can be seen. */
+const HOST = '4026531836';
+/** For how long a holder that cannot be seen counts as living without renewing its file. */
+const LEASE = MINUTE;
+const RENEW_EVERY = 5 * SECOND;
+
+let cachedToken: string | undefined;
+
+/** `<pid>-<start>`, and on Linux `-<namespace>`. A later process that gets the same PID has another token. */
+export function ownToken(): string {
+  cachedToken ??= HAS_PROC ? tokenFromProc() : `${process.pid}-${Math.round(Date.now() / 1000 - process.uptime())}`;
+  return cachedToken;
+}
+
+function tokenFromProc(): string {
+  // They differ where a new namespace has kept its parent's /proc, and this process then sees what its parent sees.
+  const pid = Number(bestEffort(() => readlinkSync('/proc/self')) ?? process.pid);
+  const namespace = pid === process.pid && bestEffort(() => readlinkSync('/proc/self/ns/pid'))?.replace(/\D/g, '');
+  return `${pid}-${processes.info(pid)?.started}${namespace ? `-${namespace}` : ''}`;
+}
+
+const ownNamespace = (): string | undefined => ownToken().split('-')[2];
+
+/** `path` is the holder's file. False only when its end is certain, or its lease has run out. */
+export function isHolderAlive(token: string, path: string): boolean {
+  if (isTokenAlive(token)) return true;
+  const [pid = '', started, namespace] = token.split('-');
+  if (namespace === undefined || namespace === ownNamespace()) return false;
+  if (HAS_PROC && isVisible(pid, Number(started))) return true;
+  if (ownNamespace() === HOST) return false;
+  const age = Date.now() - (lstatSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0);
+  // The host's processes have no lease: whoever else is on the host clears up after them.
+  return age < (namespace === HOST ? process.getBuiltinModule('node:os').uptime() * SECOND : LEASE);
+}
+
+/** A process in a namespace below ours is listed here too, under another id. */
+function isVisible(ownPid: string, started: number): boolean {
+  return listFolder('/proc').some(
+    (pid) =>
+      /^\d/.test(pid) &&
+      processes.info(Number(pid))?.started === started &&
+      /^NSpid:.*\s(\d+)$/m.exec(readProc(`${pid}/status`) ?? '')?.[1] === ownPid,
+  );
+}
+
+/** Renews the lease on a file of this process's, where it needs one. Returns a function that stops that. */
+export function keepLease(path: string): () => void {
+  if ((ownNamespace() ?? HOST) === HOST) return () => {};
+  const timer = setInterval(() => bestEffort(() => lutimesSync(path, new Date(), new Date())), RENEW_EVERY).unref();
+  return () => clearInterval(timer);
+}

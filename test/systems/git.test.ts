@@ -1,0 +1,146 @@
+import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { readerWindow } from '../support/agents.js';
+import { isAlive, NUDGE, plainRecord, test, until } from '../support/world.js';
+
+function commit(world, repo = world.repo) {
+  world.write(join(repo, 'tracked'), 'one\n');
+  world.git(repo, 'add', '-A');
+  world.git(repo, 'commit', '-m', 'first');
+}
+
+const COMMANDS = [['clean -xfd'], ['clean -Xfd'], ['stash --all'], ['clean -xffd'], ['clean -xffd', 'clean -xffd']];
+
+test.for(COMMANDS.map((each) => [each]))(
+  'mail, tasks and the mailman outlive git %s',
+  async ([commands], { world }) => {
+    commit(world);
+    const [a, b, c] = [world.window('a'), world.window('b'), readerWindow(world, 'c')];
+    await world.send(a, 'b', 'read');
+    await world.drain(b);
+    await world.ok(a, 'cleanup', '--delivered-hours', '0');
+    await world.ok(b, 'status', 'work');
+    const { id } = await world.json(a, 'task', 'assign', 'b', 'the task');
+    await world.send(a, 'b', 'unread');
+    const mailman = await world.startMailman(a);
+    for (const command of commands) {
+      world.write(join(world.repo, 'litter'), 'x');
+      world.git(world.repo, ...command.split(' '));
+      await world.send(a, 'b', command);
+    }
+    expect(await world.drain(b)).toEqual([expect.stringContaining('the task'), 'unread', ...commands]);
+    expect(await world.json(a, 'task', 'list')).toMatchObject([{ id }]);
+    await world.send(a, 'c', 'wake up');
+    await expect.poll(c.lines).toEqual([NUDGE]);
+    expect((await world.json(a, 'mailman', 'status')).pid).toBe(mailman);
+    expect(world.records(world.mailbox('c'))).toHaveLength(1);
+    if (commands[0].startsWith('stash')) world.git(world.repo, 'stash', 'pop');
+    world.git(world.repo, 'add', '-A');
+    expect(world.git(world.repo, 'status', '--porcelain')).not.toContain('agentmail');
+  },
+);
+
+test("a project's rule that brings every folder back breaks no `git add`, and loses no mail", async ({ world }) => {
+  const [a, b] = world.windows('a', 'b');
+  await world.ok(a, 'status', 'ready');
+  world.write(join(world.repo, '.gitignore'), '*\n!*/\n!tracked\n!.gitignore\n');
+  await world.send(a, 'b', 'kept');
+  commit(world);
+  expect(world.git(world.repo, 'ls-files')).toBe('.gitignore\ntracked');
+  world.git(world.repo, 'clean', '-xfd');
+  expect(await world.drain(b)).toEqual(['kept']);
+});
+
+test('a store that another program made is guarded by the first command, also one run inside it', async ({ world }) => {
+  const b = world.window('b');
+  world.write(world.mailbox(), [plainRecord('one')]);
+  expect(await world.ok({ ...b, cwd: world.store }, 'count')).toBe('1\n');
+  world.git(world.repo, 'clean', '-xffd');
+  // It has written a new store before agentmail could bring the old one back.
+  world.write(world.mailbox(), [plainRecord('two')]);
+  expect((await world.drain({ ...b, cwd: world.store })).sort()).toEqual(['text one', 'text two']);
+});
+
+test('mail in a store that was wiped reaches a reader in another repository', async ({ world }) => {
+  const [a, b] = [world.window('a'), world.window('b', { cwd: world.repository('second') })];
+  await world.send(a, 'b', 'across');
+  world.git(world.repo, 'clean', '-xffd');
+  expect(await world.drain(b)).toEqual(['across']);
+});
+
+test('what cleanup or a person removed does not come back', async ({ world }) => {
+  const [a, b, c] = world.windows('a', 'b', 'c');
+  await world.send(a, 'b', 'orphan');
+  await world.send(a, 'c', 'deleted by hand');
+  world.tmux('kill-pane', '-t', b.id);
+  rmSync(world.mailbox('c'));
+  await world.ok(a, 'cleanup', '--orphans');
+  world.git(world.repo, 'clean', '-xffd');
+  expect(await world.drain(c)).toEqual([]);
+  expect(readdirSync(join(world.store, 'mailboxes'))).toEqual([]);
+});
+
+/** Each gives a main working tree. */
+const LAYOUTS = {
+  'a submodule': (world) => {
+    commit(world, world.repository('library'));
+    world.git(world.repo, 'submodule', 'add', join(world.root, 'library'), 'sub');
+    return join(world.repo, 'sub');
+  },
+  'a separate git folder': (world) => {
+    world.git(world.root, 'init', '--separate-git-dir', 'elsewhere', 'tree');
+    commit(world, join(world.root, 'tree'));
+    return join(world.root, 'tree');
+  },
+};
+
+test.for(Object.keys(LAYOUTS).flatMap((layout) => ['main', 'linked'].map((first) => [layout, first])))(
+  '%s has one store, when its %s worktree is used first',
+  async ([layout, first], { world }) => {
+    const main = LAYOUTS[layout](world);
+    const linked = join(world.root, 'linked');
+    world.git(main, 'worktree', 'add', linked);
+    const panes = { main: world.window('main', { cwd: main }), linked: world.window('linked', { cwd: linked }) };
+    const second = first === 'main' ? 'linked' : 'main';
+    await world.send(panes[first], second, 'there');
+    await world.send(panes[second], first, 'back');
+    for (const tree of [main, linked]) world.git(tree, 'clean', '-xffd');
+    expect([await world.drain(panes[second]), await world.drain(panes[first])]).toEqual([['there'], ['back']]);
+    expect(readdirSync(join(main, '.agentmail/mailboxes'))).toHaveLength(2);
+    expect([main, linked].map((tree) => world.git(tree, 'status', '--porcelain'))).toEqual(['', '']);
+    await world.startMailman(panes.main);
+    expect((await world.run(panes.linked, ['mailman', 'start'])).stderr).toContain('already running');
+    await world.ok(panes.linked, 'mailman', 'stop');
+  },
+);
+
+test('the mailman goes on with a new store, and ends with its project', async ({ world }) => {
+  const cwd = world.folder('project');
+  const env = { AGENTMAIL_DIR: join(cwd, 'mail') };
+  const [a, b] = [world.window('a'), readerWindow(world, 'b')].map((pane) => ({
+    ...pane,
+    env: { ...pane.env, ...env },
+  }));
+  const mailman = await world.startMailman(a);
+  for (const [at, doomed] of ['mail', 'mail/mailboxes'].entries()) {
+    rmSync(join(cwd, doomed), { recursive: true, maxRetries: 5 });
+    await world.send(a, 'b', doomed);
+    await expect.poll(() => b.lines().length).toBe(at + 1);
+    expect(await world.drain(b)).toEqual([doomed]);
+    expect((await world.json(a, 'mailman', 'status')).pid).toBe(mailman);
+    await until('it to see the mail read', () => !/"announced":\{"/.test(world.read(join(cwd, 'mail/mailman.json'))));
+  }
+  rmSync(cwd, { recursive: true, maxRetries: 5 });
+  await until('the mailman to end', () => !isAlive(mailman));
+  expect(existsSync(cwd)).toBe(false);
+});
+
+test('mail flows where the git folder cannot be written to', async ({ world }) => {
+  const cwd = world.folder('odd');
+  world.write(join(cwd, '.git'), 'gitdir: /nowhere\n');
+  mkdirSync(join(cwd, 'deep'));
+  const [a, b] = ['a', 'b'].map((name) => world.window(name, { cwd: join(cwd, 'deep') }));
+  await world.send(a, 'b', 'hi');
+  expect([await world.drain(b), existsSync(join(cwd, '.agentmail/.git'))]).toEqual([['hi'], false]);
+});
