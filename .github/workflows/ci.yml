@@ -26,3 +26,42 @@ jobs:
           cache: npm
       - run: sudo apt-get update && sudo apt-get install -y tmux zsh fish
       - run: .ci/run
+
+  # Each version prints names and paths in its own way.
+  tmux:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    strategy:
+      fail-fast: false
+      matrix:
+        tmux: ["3.2", "3.4", "3.5a", "3.7c"]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+          cache: npm
+      - run: sudo apt-get update && sudo apt-get install -y libevent-dev libncurses-dev bison automake pkg-config
+      - name: Build tmux ${{ matrix.tmux }}
+        working-directory: ${{ runner.temp }}
+        run: |
+          git clone --depth 1 --branch ${{ matrix.tmux }} https://github.com/tmux/tmux
+          cd tmux
+          sh autogen.sh
+          ./configure --prefix="$PWD/installed"
+          make -j4 install
+          echo "$PWD/installed/bin" >> "$GITHUB_PATH"
+      - run: test "$(tmux -V)" = "tmux ${{ matrix.tmux }}"
+      - run: npm test
+
+  macos:
+    runs-on: macos-15
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+          cache: npm
+      - run: brew install tmux bash
+      - run: npm test

@@ -12,7 +12,7 @@ import type { Pane } from '../tmux/snapshot.js';
 import { isHeld } from './handover.js';
 import { mergeSorted } from './merge.js';
 
-const CHECK_EVERY = 16;
+const CHECK_EVERY = 32;
 
 /**
  * The pane's unread mail in the order of delivery, less what its agent holds, for a reader that claims each entry.

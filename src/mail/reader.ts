@@ -12,7 +12,7 @@ import { ifPresent } from '../system/files.js';
 import { confirmSeen, isHeld } from './handover.js';
 import { hasUnread } from './inbox.js';
 
-const BULK_SIZE = 256;
+const BULK_SIZE = 512;
 
 /** The steps of reading, in their only safe order: claim, hand over, mark, end. */
 export class MailReader {
@@ -48,7 +48,7 @@ export class MailReader {
     if (this.#bulk?.mailbox !== mailbox || this.#bulk.size >= BULK_SIZE) await this.#finishBulk();
     this.#bulk ??= ifPresent(() => new BulkRead(mailbox));
     if (message.to_pane !== this.#context.caller.key) this.#readFrom.set(mailbox, true);
-    return this.#bulk?.claim(entry, this.#context.now(), () => !findHandover(entry));
+    return this.#bulk?.claim(entry, this.#context.now());
   }
 
   async #finishBulk(): Promise<void> {

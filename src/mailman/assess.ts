@@ -129,6 +129,7 @@ function factsOf(
     delay: delayFor(memory, agent, unread),
     noticePrinted: unread.length === 0 || memory.noticeFor === newestDate(unread),
     idleSince: undefined,
+    lookedAt: memory.lookedAt,
     typing: memory.typing,
     signal: memory.signal,
     reportedAt: agent.reported?.updatedAt,

@@ -66,6 +66,8 @@ export interface Facts {
   noticePrinted: boolean;
   /** Since when a known client has shown an idle prompt, and reported nothing. Known only with a view. */
   idleSince: number | undefined;
+  /** When its screen was last read. */
+  lookedAt?: number | undefined;
   typing: Typing | undefined;
   /** Known only with a view. */
   channel?: { isSlow?: boolean | undefined } | undefined;
@@ -99,6 +101,7 @@ const OBSTACLES: Record<Exclude<ScreenState, 'empty' | 'nudge'>, [reason: string
   unclear: ['its screen shows no idle prompt', `bring it back to its prompt, or ${READ_BY_HAND}`],
 };
 
+const AT_WORK = 'its status is work';
 const LOOK: Decision = { action: 'look', reason: 'its screen has not been read yet' };
 const hold = (reason: string, againIn?: number): Decision => ({ action: 'hold', reason, againIn });
 
@@ -123,14 +126,16 @@ export function decide(facts: Facts, view?: PaneView): Decision {
       Math.min(delay.from + delay.length - now, RECHECK),
     );
   }
+  const isHeldByWork = state === 'working' && facts.priority !== 'urgent';
+  // Its screen only matters once it has been idle for long, so it is not read in every other pane's round.
+  const sinceLook = now - (facts.lookedAt ?? -Infinity);
+  if (!view && isHeldByWork && sinceLook >= 0 && sinceLook < RECHECK) return hold(AT_WORK, RECHECK - sinceLook);
   if (!view) return LOOK;
   const isLongIdle = view.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK;
   // Neither Esc nor a refused dialog raises an event, so a long idle prompt overrules what was last reported.
   if (state === 'dialog' && !isLongIdle)
     return { ...hold('its client reported an approval dialog', 2 * POLL), advice: 'answer it' };
-  if (state === 'working' && facts.priority !== 'urgent' && !isLongIdle) {
-    return hold('its status is work', 2 * POLL);
-  }
+  if (isHeldByWork && !isLongIdle) return hold(AT_WORK, RECHECK);
   if (suitsChannel(facts, view)) return { action: 'signal', reason: 'it is being nudged', againIn: POLL };
   if (view.kind === 'blocked') return obstructed(view);
   if (view.kind === 'shell') {

@@ -25,6 +25,7 @@ export interface PaneMemory {
   /** The date of the newest message that a shell has been told about. */
   noticeFor?: string;
   idleSince?: number;
+  lookedAt?: number;
   typing?: Typing;
   signal?: Signal;
   /** Its channel showed no effect on this nudge, and may still. */

@@ -87,7 +87,8 @@ function rememberSignal({ memory, decision: { action }, channel, waking }: Asses
 function remember({ memory, decision: { action, isIgnored }, view, line, waking }: Assessment, now: number): void {
   if (isIgnored) rememberAnnouncement(memory, waking, now);
   extendAnnouncement(memory, waking);
-  if (view) memory.idleSince = isIdleClient(view) ? (memory.idleSince ?? now) : undefined;
+  if (view)
+    Object.assign(memory, { lookedAt: now, idleSince: isIdleClient(view) ? (memory.idleSince ?? now) : undefined });
   if (action === 'paste') memory.typing = { at: now, enters: 0, interrupted: false, line };
   else if (action === 'enter')
     memory.typing = { at: now, enters: (memory.typing?.enters ?? 0) + 1, interrupted: false, line };

@@ -1,6 +1,7 @@
 import { type Context, locateCaller, requireTmux, withSnapshot } from '../agents/context.js';
 import { localStores } from '../agents/stores.js';
 import type { Client, SetupScope } from '../clients/client.js';
+import { MARK_IDLE } from '../clients/common.js';
 import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { describeMethod, wakeMethods } from '../mailman/methods.js';
@@ -151,9 +152,13 @@ function checkClient(client: Client, scope: SetupScope): Result[] {
   }
 
   const problems = started.flatMap(({ missing, flag }) =>
-    missing.map(({ path, holds }) =>
-      broken(`${path} is incomplete or out of date (${holds})`, `Run \`agentmail setup ${id}${flag}\`.`),
-    ),
+    missing.map(({ path, holds, before = '' }) => {
+      const fix = `Run \`agentmail setup ${id}${flag}\`.`;
+      const isFromEarlierRelease = before.includes(`agentmail hook ${id}`) && !before.includes(MARK_IDLE);
+      return isFromEarlierRelease
+        ? warning(`${path} has the hooks of an earlier release, which work, but start agentmail after every tool`, fix)
+        : broken(`${path} is incomplete or out of date (${holds})`, fix);
+    }),
   );
   if (!findOnPath('agentmail', scope.env))
     problems.push(broken(`${name} cannot find agentmail on PATH`, 'Install it globally.'));

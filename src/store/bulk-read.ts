@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, openSync, writeSync } from 'node:fs';
 import { fileIdentity } from '../system/files.js';
 import { type Claim, tryClaim } from './claim.js';
+import { hasHandover } from './handovers.js';
 import { readAt } from './lines.js';
 import { withLock } from './lock.js';
 import { type Entry, type EntryRef, type Mailbox, markRead, messageKey } from './mailbox.js';
@@ -15,6 +16,7 @@ export class BulkRead {
   readonly mailbox: Mailbox;
   readonly #fd: number;
   readonly #file: string;
+  readonly #links: number;
   readonly #endEdit: () => void;
   readonly #claims: Claim[] = [];
   readonly #marked: { entry: EntryRef; time: number }[] = [];
@@ -22,8 +24,9 @@ export class BulkRead {
   constructor(mailbox: Mailbox) {
     this.mailbox = mailbox;
     this.#fd = openSync(mailbox.path, 'r+');
-    const { dev, ino } = fstatSync(this.#fd);
+    const { dev, ino, nlink } = fstatSync(this.#fd);
     this.#file = `${dev}-${ino}`;
+    this.#links = this.#isReplaced() ? -1 : nlink;
     this.#endEdit = beginIndexedEdit(mailbox.indexPath, this.#fd);
   }
 
@@ -32,13 +35,14 @@ export class BulkRead {
   }
 
   /** A function that marks it read; undefined when this message needs the ordinary way. */
-  claim(entry: Entry, time: number, isFree: () => boolean): (() => void) | undefined {
+  claim(entry: Entry, time: number): (() => void) | undefined {
     const { mailbox, offset, line, message } = entry;
     const patch = readPatch(line, time);
-    const claim = patch && tryClaim(mailbox.store, messageKey(entry));
+    const key = messageKey(entry);
+    const claim = patch && tryClaim(mailbox.store, key, this.#claims[0]);
     if (!patch || !claim) return undefined;
     this.#claims.push(claim);
-    if (!isFree() || this.#isReplaced() || !readAt(this.#fd, offset, line.length).equals(line)) {
+    if (hasHandover(mailbox.store, key) || this.#hasLostLink() || !readAt(this.#fd, offset, line.length).equals(line)) {
       this.#claims.pop()?.release();
       return undefined;
     }
@@ -59,6 +63,11 @@ export class BulkRead {
       closeSync(this.#fd);
       for (const claim of this.#claims) claim.release();
     }
+  }
+
+  /** A rewrite takes the file's name away. This is quicker than looking the name up. */
+  #hasLostLink(): boolean {
+    return fstatSync(this.#fd).nlink !== this.#links;
   }
 
   #isReplaced(): boolean {

@@ -1,4 +1,4 @@
-import { readlinkSync, symlinkSync } from 'node:fs';
+import { linkSync, readlinkSync, symlinkSync } from 'node:fs';
 import { codeOf } from '../errors.js';
 import { bestEffort, ifPresent, listFolder, removeFile } from '../system/files.js';
 import { isHolderAlive, keepLease, ownToken } from '../system/holders.js';
@@ -10,6 +10,7 @@ import type { Store } from './layout.js';
  * could both do; the successor creates link n + 1, which only one can.
  */
 export interface Claim {
+  path: string;
   release(): void;
 }
 
@@ -32,15 +33,17 @@ export function holderOf(store: Store, name: string): string | undefined {
   return livingAmong(holders(store, name), store, name);
 }
 
-/** Undefined when a living process has it. */
-export function tryClaim(store: Store, name: string): Claim | undefined {
+/** Undefined when a living process has it. With `beside`, a claim that this process holds, it is quicker to make. */
+export function tryClaim(store: Store, name: string, beside?: Claim): Claim | undefined {
   const token = ownToken();
   // Most claims are free, and looking first would cost more than trying.
   for (let dead: string[] = []; ; dead = holders(store, name)) {
     if (livingAmong(dead, store, name)) return undefined;
     const path = linkPath(store, name, dead.length);
     try {
-      symlinkSync(token, path);
+      // Other systems would link to what the symlink points at.
+      if (beside && process.platform === 'linux') linkSync(beside.path, path);
+      else symlinkSync(token, path);
     } catch (error) {
       if (codeOf(error) === 'EEXIST') continue;
       throw error;
@@ -49,6 +52,7 @@ export function tryClaim(store: Store, name: string): Claim | undefined {
     if (dead.every((holder, generation) => holder === now[generation])) {
       const endLease = keepLease(path);
       return {
+        path,
         release() {
           endLease();
           removeLinks(store, name, dead.length);

@@ -47,8 +47,11 @@ export function removeHandover(entry: EntryRef): void {
   removeFile(pathOf(entry));
 }
 
+export const hasHandover = (store: Store, key: string): boolean => existsSync(`${store.handovers}/${key}`);
+
 export function findHandover(entry: EntryRef): Handover | undefined {
-  return existsSync(pathOf(entry)) ? readHandover(entry.mailbox.store, messageKey(entry)) : undefined;
+  const [{ store }, key] = [entry.mailbox, messageKey(entry)];
+  return hasHandover(store, key) ? readHandover(store, key) : undefined;
 }
 
 export function listHandovers(store: Store): Handover[] {

@@ -71,7 +71,7 @@ export function* linesOf(
 }
 
 export function readAt(fd: number, offset: number, length: number): Buffer {
-  const buffer = Buffer.alloc(length);
+  const buffer = Buffer.allocUnsafe(length);
   return buffer.subarray(0, readSync(fd, buffer, 0, length, offset));
 }
 

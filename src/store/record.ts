@@ -46,6 +46,16 @@ const readMark = (time: number): string => `true,"read_at":"${new Date(time).toI
 const FLAG = '"read_flag":';
 const PADDED_FALSE = 'false'.padEnd('true,"read_at":"2000-01-01T00:00:00.000Z"'.length);
 
+const PADDED_FLAG = Buffer.from(FLAG + PADDED_FALSE);
+
+let latestMark = { time: Number.NaN, bytes: Buffer.alloc(0) };
+
+/** A bulk read marks dozens in a millisecond. */
+function markBytes(time: number): Buffer {
+  if (latestMark.time !== time) latestMark = { time, bytes: Buffer.from(readMark(time)) };
+  return latestMark.bytes;
+}
+
 /** Leaves spaces after `false`, so that the read mark later fits without moving a byte. */
 export function formatMessage(message: Message): string {
   return JSON.stringify(message).replace(`${FLAG}false`, FLAG + PADDED_FALSE);
@@ -60,8 +70,8 @@ export function flagOffset(line: Buffer): number {
 /** The bytes to overwrite in a line to mark it read; undefined when it has no `read_flag` to overwrite. */
 export function readPatch(line: Buffer, time: number): { offset: number; bytes: Buffer } | undefined {
   // Our own padding is found without walking the line, which may be megabytes long.
-  const padded = line.indexOf(FLAG + PADDED_FALSE);
-  if (padded !== -1) return { offset: padded + FLAG.length, bytes: Buffer.from(readMark(time)) };
+  const padded = line.indexOf(PADDED_FLAG);
+  if (padded !== -1) return { offset: padded + FLAG.length, bytes: markBytes(time) };
   const flag = membersOf(line).findLast(({ key }) => key === 'read_flag');
   const room = flag ? flag.end - flag.valueStart : 0;
   const mark = [readMark(time), 'true'].find((candidate) => candidate.length <= room);

@@ -11,6 +11,7 @@ const LEASE = MINUTE;
 const RENEW_EVERY = 5 * SECOND;
 
 let cachedToken: string | undefined;
+let needsLease: boolean | undefined;
 
 /** `<pid>-<start>`, and on Linux `-<namespace>`. A later process that gets the same PID has another token. */
 export function ownToken(): string {
@@ -51,7 +52,8 @@ function isVisible(ownPid: string, started: number): boolean {
 
 /** Renews the lease on a file of this process's, where it needs one. Returns a function that stops that. */
 export function keepLease(path: string): () => void {
-  if ((ownNamespace() ?? HOST) === HOST) return () => {};
+  needsLease ??= (ownNamespace() ?? HOST) !== HOST;
+  if (!needsLease) return () => {};
   const timer = setInterval(() => bestEffort(() => lutimesSync(path, new Date(), new Date())), RENEW_EVERY).unref();
   return () => clearInterval(timer);
 }

@@ -7,5 +7,7 @@ export function digest(text: string): string {
     high = Math.imul(high ^ code, 0x01000193);
     low = Math.imul(low ^ code, 0x85ebca6b) ^ (high >>> 15);
   }
-  return [high, low].map((lane) => (lane >>> 0).toString(16).padStart(8, '0')).join('');
+  return hex(high) + hex(low);
 }
+
+const hex = (lane: number): string => (lane >>> 0).toString(16).padStart(8, '0');

@@ -43,6 +43,7 @@ test('its mail, names, statuses, hooks, tasks and runs go on', async ({ world })
   await driver;
   world.tmux('rename-window', '-t', b.id, 'renamed');
   upgrade();
+  expect(await world.ok(a, 'doctor')).toMatch(/warning +claude .*hooks of an earlier release/);
 
   expect((await world.json(a, 'recipients', '--long'))[1]).toMatchObject({
     name: 'worker',
@@ -56,6 +57,7 @@ test('its mail, names, statuses, hooks, tasks and runs go on', async ({ world })
   expect((await stop()).stdout).toBe('');
   expect(world.records(world.mailbox()).map(({ read_flag }) => read_flag)).toEqual([true, true, true]);
 
+  world.git(world.repo, 'clean', '-xffd');
   for (const { id } of await world.json(a, 'task', 'list'))
     await world.ok(b, 'task', 'report', id, '--summary', 'Done');
   expect((await world.json(a, 'task', 'verify', task.id)).state).toBe('done');
@@ -75,4 +77,15 @@ test('its mailman is noticed by doctor, and replaced by the next send', async ({
   await expect.poll(() => world.ok(a, 'doctor')).toMatch(/ok +mailman +running/);
   await world.ok(b, 'status', 'ready');
   await expect.poll(b.lines).toEqual([NUDGE]);
+});
+
+test('its store is guarded while it is in use, and nothing that it acknowledges is lost', async ({ world }) => {
+  const [a, b] = world.windows('a', 'b');
+  const sender = world.shell(a, `for n in $(seq 25); do ${release.command} send b $n || exit; done`);
+  await until('its first message', () => world.read(world.mailbox()));
+  await world.ok(b, 'count');
+  world.git(world.repo, 'clean', '-xfd');
+  expect((await sender).exitCode).toBe(0);
+  world.git(world.repo, 'clean', '-xffd');
+  expect(await world.json(b, 'receive', '--all')).toHaveLength(25);
 });
