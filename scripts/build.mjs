@@ -12,7 +12,8 @@ import { buildStamp } from './lib/sources.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const draft = join(root, `dist/node.${process.pid}`);
-const HEAVY = /^(@modelcontextprotocol\/sdk|chokidar|commander|diff|jsonc-parser|toml-eslint-parser|yaml|zod)(\/|$)/;
+const HEAVY =
+  /^(@modelcontextprotocol\/sdk|chokidar|commander|diff|execa|string-width|wrap-ansi|jsonc-parser|toml-eslint-parser|yaml|zod)(\/|$)/;
 
 const DIGEST_SLOT = '-'.repeat(16);
 const PUBLIC_TYPES = ['index', 'agent-state', 'errors', 'message', 'watch/events'];
@@ -101,6 +102,7 @@ async function buildVendor() {
       bundler.onLoad({ filter: /./, namespace: 'stub' }, async ({ path }) => {
         // By name, because `export *` finds nothing in a CommonJS package.
         const names = Object.keys(await import(path)).filter((name) => /^(?!default$|__)[\w$]+$/.test(name));
+        if (names.length === 0) names.push('default');
         return { contents: `export { ${names.join(', ')} } from '${path}';`, resolveDir: root };
       });
     },
@@ -118,7 +120,9 @@ async function buildVendor() {
   for (const file of result.outputFiles) {
     const options = { format: 'cjs', platform: 'node', minifyWhitespace: true, minifySyntax: true };
     mkdirSync(dirname(file.path), { recursive: true });
-    writeFileSync(file.path, (await transform(file.text, options)).code);
+    // The bundle takes a CommonJS file's whole exports for its default.
+    const ending = /\bas default\s*};\s*$/.test(file.text) ? 'module.exports = module.exports.default;' : '';
+    writeFileSync(file.path, (await transform(file.text, options)).code + ending);
   }
   return result;
 }

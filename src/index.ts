@@ -3,6 +3,7 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { checkLabel } from './agents/act-as.js';
 import { type Context, createContext } from './agents/context.js';
 import { AgentmailError, explain } from './errors.js';
 import { ask, noReply } from './mail/ask.js';
@@ -25,6 +26,8 @@ export interface OpenOptions {
   cwd?: string;
   /** Decides the pane, through TMUX and TMUX_PANE. Default: `process.env`. */
   env?: Record<string, string | undefined>;
+  /** The name of a mailbox to be, instead of a pane. Default: AGENTMAIL_AS in `env`. */
+  as?: string;
   /** Default: warnings are dropped. */
   onWarning?: (message: string) => void;
 }
@@ -65,9 +68,15 @@ export interface Mailbox {
   watch(options?: { signal?: AbortSignal }): AsyncIterable<WatchEvent>;
 }
 
-/** The mailbox of the pane that this process runs in. */
-export function openMailbox({ cwd = '.', env = process.env, onWarning = () => {} }: OpenOptions = {}): Mailbox {
-  const context = createContext(resolve(cwd), env, onWarning, packagedCommand());
+/** The mailbox of the pane that this process runs in, or the one named by `as`. */
+export function openMailbox({ cwd = '.', env = process.env, as, onWarning = () => {} }: OpenOptions = {}): Mailbox {
+  if (as !== undefined) checkLabel('name', as);
+  const context = createContext(
+    resolve(cwd),
+    as === undefined ? env : { ...env, AGENTMAIL_AS: as },
+    onWarning,
+    packagedCommand(),
+  );
   recoverWorkspace(context);
   const sendTo = (to: string | string[], text: string, { priority }: SendOptions = {}): Promise<Message | Message[]> =>
     typed<Message | Message[]>(

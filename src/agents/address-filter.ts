@@ -1,7 +1,7 @@
 import { parseAddress } from '../tmux/address.js';
-import { addressScopeOf, type LiveContext } from './context.js';
+import type { LiveContext } from './context.js';
 import { isGone } from './ownership.js';
-import { matchPanes } from './resolve.js';
+import { addressScopeOf, matchParties } from './resolve.js';
 
 /** Tests one end of a message: its recorded address, and its pane's key if it has one. */
 export type AddressFilter = (address: string, key: string | undefined) => boolean;
@@ -9,7 +9,7 @@ export type AddressFilter = (address: string, key: string | undefined) => boolea
 /** A living pane is matched as itself, under any former address. One that is gone is matched by what was recorded. */
 export function addressFilter(live: LiveContext | undefined, typed: string): AddressFilter {
   const scope = live && addressScopeOf(live);
-  const living = scope ? matchPanes(scope, typed) : [];
+  const living = scope ? matchParties(scope, typed) : [];
   const keys = new Set(living.map(({ key }) => key));
   const addresses = new Set([typed, ...living.map(({ address }) => address)]);
   return (address, key) => {

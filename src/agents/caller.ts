@@ -1,4 +1,5 @@
 // Who is calling. tmux's variables only name a pane, and every process that ever started there has them.
+
 import type { Client } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
@@ -12,9 +13,11 @@ import {
   tokenOf,
 } from '../system/processes.js';
 import { withArgv } from '../system/terminal.js';
+import type { Pane } from '../tmux/snapshot.js';
 import { type CallerContext, seesPanes } from './context.js';
 import { programIn } from './foreground.js';
 import { type Ancestor, lineageOf, nearestClient, terminalLineage } from './lineage.js';
+import { isPane } from './party.js';
 import { clientOf, isInteractiveShell, isShell } from './programs.js';
 import { lastLines } from './transcript.js';
 
@@ -51,13 +54,14 @@ export function identifyCaller(context: CallerContext, record: StatusRecord | un
   const caller = identifyProcess(context, record);
   const { agent } = caller;
   const { session, transcript } = (agent && record?.agent?.process === agent.process && record) || {};
-  const origin = { env: context.tmux.env, meta: context.callMeta, session, transcript: lastLines(transcript) };
+  const origin = { env: context.env, meta: context.callMeta, session, transcript: lastLines(transcript) };
   return agent?.client?.isSubagent?.(origin) ? stranger('a subagent, or a call made beside one') : caller;
 }
 
 /** The same for a hook, whose event says whether it is a subagent's. */
 export function identifyProcess(context: CallerContext, record: StatusRecord | undefined): Caller {
   const { caller: pane, tmux } = context;
+  if (!isPane(pane)) return identifyNamed(pane.address, record);
   const own = lineageOf(process.pid, pane.pid);
   const lineage = (tmux.isFromParents && terminalLineage(own, tmux.env, pane.pid)) || own;
   const isInPane = process.pid === pane.pid || lineage.at(-1)?.pid === pane.pid;
@@ -68,13 +72,31 @@ export function identifyProcess(context: CallerContext, record: StatusRecord | u
     if (!isInPane && !(isInherited('TMUX') && isInherited('TMUX_PANE'))) return USER;
     return judgeClient(client, lineage, isInPane, record);
   }
-  if (!isInPane) return seesPanes(context) ? judgeDetached(context, lineage) : USER;
+  if (!isInPane) return seesPanes(context) ? judgeDetached(pane, lineage) : USER;
   const job = jobIn(lineage);
   const program =
     job.find((each) => tokenOf(each) === record?.agent?.process) ??
     job.findLast(({ argv }) => !isShell(argv)) ??
     job.at(-1);
   return program ? agentOf(undefined, [program]) : USER;
+}
+
+/** With no pane to go by, a mailbox's agent is the client that was started as that mailbox. */
+function identifyNamed(name: string, record: StatusRecord | undefined): Caller {
+  const lineage = lineageOf(process.pid);
+  const client = nearestClient(lineage);
+  const [nearest, top] = [client[0], client.at(-1)];
+  if (!nearest || !top) return USER;
+  const hasName = (pid: number): boolean => processes.variable(pid, 'AGENTMAIL_AS') === name;
+  const between = lineage.slice(0, lineage.indexOf(nearest));
+  // Its settings may give the name only to what it starts, as a variable or a flag.
+  if (!hasName(top.pid) && !hasName(between.at(-1)?.pid ?? process.pid) && !between.every(({ argv }) => isShell(argv)))
+    return USER;
+  if (lineage.slice(lineage.indexOf(top) + 1).some((each) => each.client && hasName(each.pid)))
+    return stranger(`a ${top.client?.name} that another agent started`);
+  const rival = record?.ended ? undefined : record?.agent?.process;
+  if (rival && rival !== tokenOf(top) && isTokenAlive(rival)) return stranger(`a second client that goes by ${name}`);
+  return agentOf(top.client, client);
 }
 
 /** The part of a lineage that the nearest interactive shell started. */
@@ -110,7 +132,7 @@ function hasRival(record: StatusRecord | undefined, own: ProcessInfo): boolean {
 }
 
 /** Its parents have gone, as under `nohup … &`. What is left to go by is a client's variable, or the process group. */
-function judgeDetached({ caller: pane }: CallerContext, lineage: Ancestor[]): Caller {
+function judgeDetached(pane: Pane, lineage: Ancestor[]): Caller {
   // A service manager may have adopted it, and is older than everything.
   const oldest = lineage.findLast(({ name }) => name !== 'systemd') ?? processes.info(process.pid);
   if (!oldest || processes.variable(oldest.pid, 'TMUX_PANE') !== pane.id) return USER;

@@ -1,21 +1,21 @@
 import type { Client, SharedDaemon } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
-import { recoverStore } from '../store/create.js';
-import { storeAt, storeExists } from '../store/layout.js';
-import { hasSeenServer } from '../store/neighbours.js';
 import { findWorkspace, type Workspace } from '../store/workspace.js';
 import { isTokenAlive, processes } from '../system/processes.js';
 import type { JsonObject } from '../text/json.js';
 import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
-import { ignoring, readIgnoreEntries } from '../tmux/ignore.js';
-import { type Pane, pidOfServer, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';
-import { tagsOf } from '../tmux/tags.js';
+import { type Pane, pidOfServer, type Snapshot } from '../tmux/snapshot.js';
 import { tmuxEnvOfMovedSession } from './discovery.js';
-import type { AddressScope } from './resolve.js';
+import type { Party } from './party.js';
 
 /** Everything that an operation may know about the world. */
 export interface Context extends Workspace {
+  env: NodeJS.ProcessEnv;
+  /** The name of the mailbox that the caller is, instead of a pane. */
+  as: string | undefined;
+  /** Outside tmux, the project's server is looked for, and none is needed. */
+  worksOutside: boolean;
   /** Undefined outside tmux. */
   tmux: TmuxEnv | undefined;
   /** Set when tmux's variables were inherited from a process that serves several panes. */
@@ -34,12 +34,15 @@ export interface Context extends Workspace {
 export interface LiveContext extends Context {
   tmux: TmuxEnv;
   snapshot: Snapshot;
-  /** Undefined where tmux runs a command outside any pane, as for a status line. */
-  caller: Pane | undefined;
+  /** From outside tmux: the project's panes, or why there are none. */
+  outside: { panes: Pane[]; problem?: AgentmailError } | undefined;
+  /** The one that this process runs in. Undefined where tmux runs it outside any, as for a status line. */
+  pane: Pane | undefined;
+  caller: Party | undefined;
 }
 
 export interface CallerContext extends LiveContext {
-  caller: Pane;
+  caller: Party;
 }
 
 export function createContext(
@@ -49,10 +52,14 @@ export function createContext(
   command: Context['command'],
 ): Context {
   const tmux = tmuxEnvFromVariables(env) ?? tmuxEnvOfMovedSession(env);
+  const as = env.AGENTMAIL_AS || undefined;
   return {
     ...findWorkspace(folder, env),
+    env,
+    as,
+    worksOutside: as !== undefined,
     tmux,
-    sharedDaemon: tmux && sharedDaemonAbove(env),
+    sharedDaemon: tmux || as ? sharedDaemonAbove(env) : undefined,
     command,
     now: Date.now,
     warn,
@@ -72,56 +79,17 @@ export function requireTmux(context: Context): TmuxEnv {
   return context.tmux;
 }
 
-/** Asks tmux once. */
-export function withSnapshot(context: Context): LiveContext {
-  const tmux = requireTmux(context);
-  const snapshot = context.earlySnapshot ?? takeSnapshot(tmux);
-  const listings =
-    context.sharedDaemon || isFromEarlierServer(context, tmux, snapshot)
-      ? []
-      : (snapshot.byKey.get(snapshot.server + tmux.paneId)?.listings ?? []);
-  const caller = listings.find((pane) => pane.sessionId === tmux.sessionId) ?? listings[0];
-  for (const store of caller ? tagsOf(caller, 'store').map(storeAt) : []) if (!storeExists(store)) recoverStore(store);
-  return { ...context, earlySnapshot: undefined, tmux, snapshot, caller };
-}
-
-export function withCaller(context: LiveContext): CallerContext {
-  const { caller, tmux, sharedDaemon } = context;
-  if (caller) return { ...context, caller };
-  if (sharedDaemon) {
-    throw new AgentmailError(
-      'unknown_caller',
-      `cannot tell which pane this is: ${sharedDaemon.cause}`,
-      sharedDaemon.fix,
-    );
-  }
-  throw notInTmux(
-    tmux.paneId
-      ? `The pane in TMUX_PANE (${tmux.paneId}) has closed. Run the command in a living pane.`
-      : 'TMUX_PANE is not set. Run the command in a tmux pane, and pass TMUX and TMUX_PANE on to it.',
-  );
-}
-
-export function locateCaller(context: Context): CallerContext {
-  return withCaller(withSnapshot(context));
-}
-
-/** A process that outlived its server still has a pane id, which the next server gives to someone else. */
-function isFromEarlierServer(context: Context, tmux: TmuxEnv, snapshot: Snapshot): boolean {
-  return tmux.serverPid !== pidOfServer(snapshot.server) && hasSeenServer(context.store, tmux.serverPid);
+/** Before a command reads its input, which may take long. */
+export function requireCaller(context: Context): void {
+  if (context.as === undefined) requireTmux(context);
 }
 
 /** False in a sandbox with process ids of its own, where every other process seems to have ended. */
 export function seesPanes({ snapshot }: LiveContext): boolean {
-  return processes.info(pidOfServer(snapshot.server))?.name.startsWith('tmux') === true;
+  return snapshot.server === '' || processes.info(pidOfServer(snapshot.server))?.name.startsWith('tmux') === true;
 }
 
 /** True only when it is certain. */
 export function isProcessGone(context: LiveContext, token: string): boolean {
   return !isTokenAlive(token) && seesPanes(context);
-}
-
-export function addressScopeOf({ snapshot, caller, tmux, ignoreFiles }: LiveContext): AddressScope {
-  const session = (caller ?? snapshot.panes.find((pane) => pane.sessionId === tmux.sessionId))?.session;
-  return { snapshot, session, isIgnored: ignoring(readIgnoreEntries(ignoreFiles), session) };
 }

@@ -29,7 +29,7 @@ export function tmuxEnvFromAncestors(env: NodeJS.ProcessEnv, start: number = pro
 }
 
 /** Linux only: the path of a Unix socket that the process holds open. */
-function listeningSocket(pid: number): string | undefined {
+export function listeningSocket(pid: number): string | undefined {
   const descriptors = bestEffort(() => listFolder(`/proc/${pid}/fd`)) ?? [];
   const held = new Set(descriptors.map((fd) => descriptorTarget(pid, fd)));
   for (const [, inode, path] of (readProc('net/unix') ?? '').matchAll(/ (\d+) (\/.*)$/gm)) {

@@ -1,62 +1,68 @@
 import { AgentmailError } from '../errors.js';
-import { oneLine } from '../text/printable.js';
+import { recordNamed } from '../store/named.js';
 import type { Pane } from '../tmux/snapshot.js';
-import { addTags, groupsOf, nameOf, type TagKind } from '../tmux/tags.js';
-import { type CallerContext, type Context, type LiveContext, locateCaller, withSnapshot } from './context.js';
+import { addTags, nameOf, type TagKind } from '../tmux/tags.js';
+import { checkLabel, nameTaken } from './act-as.js';
+import type { CallerContext, Context, LiveContext } from './context.js';
+import { locateCaller, withSnapshot } from './locate.js';
+import { findNamed, groupsOf, HUMAN, isPane, type Party } from './party.js';
+import { enrol } from './stores.js';
 
-/** No colon, `%` or `@`, so that a label can never be read as another kind of address. */
-export function checkLabel(kind: 'name' | 'group', label: string): void {
-  if (/^[\p{L}\p{N}][\p{L}\p{M}\p{N}_.-]{0,63}$/u.test(label)) return;
-  const hint = 'Use up to 64 letters, digits, dots, dashes and underscores, starting with a letter or a digit.';
-  throw new AgentmailError('invalid_argument', `invalid ${kind}: '${oneLine(label)}'`, hint);
-}
-
-/** Refuses a name that another pane, or a window with other panes in it, answers to. */
-export function checkNameIsFree({ snapshot }: LiveContext, name: string, ownKey?: string): void {
+/** Refuses a name that a mailbox, another pane, or a window with other panes in it answers to. */
+export function checkNameIsFree({ snapshot, store }: LiveContext, name: string, ownKey?: string): void {
+  if (name !== HUMAN && findNamed(store, name)) throw nameTaken(name, 'a mailbox');
   const rival = snapshot.panes.find((pane) => pane.key !== ownKey && (nameOf(pane) === name || pane.window === name));
-  if (!rival) return;
-  const holder = rival.window === name ? `a window in session ${rival.session}` : rival.address;
-  throw new AgentmailError('name_taken', `the name '${name}' is taken by ${oneLine(holder)}`, 'Choose another name.');
+  if (rival) throw nameTaken(name, rival.window === name ? `a window in session ${rival.session}` : rival.address);
 }
 
 export function nameCaller(base: Context, name: string): Pane {
   checkLabel('name', name);
   const context = locateCaller(base);
-  const { caller } = context;
-  const previous = nameOf(caller) ?? '';
-  checkNameIsFree(context, name, caller.key);
-  tagCaller(context, 'name', name);
+  const pane = requirePane(context);
+  const previous = nameOf(pane) ?? '';
+  checkNameIsFree(context, name, pane.key);
+  tag(context, pane, 'name', name);
   try {
     // Another pane may have taken it at the same moment.
-    checkNameIsFree(withSnapshot(base), name, caller.key);
+    checkNameIsFree(withSnapshot(base), name, pane.key);
   } catch (error) {
-    tagCaller(context, 'name', previous);
+    tag(context, pane, 'name', previous);
     throw error;
   }
-  return caller;
+  return pane;
 }
 
-export function clearName(context: Context): Pane {
-  return tagCaller(locateCaller(context), 'name', '');
+export function clearName(base: Context): Pane {
+  const context = locateCaller(base);
+  return tag(context, requirePane(context), 'name', '');
 }
 
-export function joinGroup(base: Context, typed: string): Pane {
+function requirePane({ caller }: CallerContext): Pane {
+  if (isPane(caller)) return caller;
+  throw new AgentmailError(
+    'not_allowed',
+    `the mailbox ${caller.address} has no other name`,
+    'Only a pane can be named.',
+  );
+}
+
+export function changeMembership(base: Context, change: 'join' | 'leave', typed: string): Party {
   const group = typed.replace(/^@/, '');
   checkLabel('group', group);
   const context = locateCaller(base);
-  return groupsOf(context.caller).includes(group) ? context.caller : tagCaller(context, 'join', group);
+  const { caller } = context;
+  const isMember = groupsOf(caller).includes(group);
+  if (change === 'leave' && !isMember)
+    context.warn(`${isPane(caller) ? 'this pane' : caller.address} was not in @${group}`);
+  if (isMember === (change === 'join')) return caller;
+  if (isPane(caller)) return tag(context, caller, change, group);
+  recordNamed(caller.store, caller.address, { [change]: group });
+  return findNamed(caller.store, caller.address) ?? caller;
 }
 
-export function leaveGroup(base: Context, typed: string): Pane {
-  const group = typed.replace(/^@/, '');
-  checkLabel('group', group);
-  const context = locateCaller(base);
-  if (groupsOf(context.caller).includes(group)) return tagCaller(context, 'leave', group);
-  context.warn(`this pane was not in @${group}`);
-  return context.caller;
-}
-
-function tagCaller({ tmux, caller }: CallerContext, kind: TagKind, value: string): Pane {
-  if (addTags(tmux, caller, [[kind, value]]) !== undefined) return caller;
+function tag(context: LiveContext, pane: Pane, kind: TagKind, value: string): Pane {
+  // So that it can be reached by that label from outside tmux.
+  enrol(context, pane);
+  if (addTags(context.tmux, pane, [[kind, value]]) !== undefined) return pane;
   throw new AgentmailError('not_in_tmux', 'this pane has just closed');
 }

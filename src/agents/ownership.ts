@@ -1,8 +1,11 @@
+import type { Store } from '../store/layout.js';
 import { foldName, mailboxName } from '../store/mailbox-name.js';
 import { processes } from '../system/processes.js';
 import { type Pane, paneNumber, panesAt, pidOfServer, spellingsOf, splitKey } from '../tmux/snapshot.js';
 import { wasBornBeside } from '../tmux/tags.js';
 import type { LiveContext } from './context.js';
+import { findNamed, isPane, nameOfKey, type Party } from './party.js';
+import { storesOf } from './stores.js';
 
 /** Whose a message is, as its record says. */
 export interface Addressee {
@@ -11,15 +14,29 @@ export interface Addressee {
   last_pane?: number | undefined;
 }
 
-/** Whether a record names this pane: by its key, or by its address if the record has no key. */
-export function isRecordedAs(pane: Pane, address: string, key: string | undefined): boolean {
-  return key ? key === pane.key : pane.listings.some((listing) => spellingsOf(listing).includes(address));
+/** Whether a record names this party: by its key, or by its address if the record has no key. */
+export function isRecordedAs(party: Party, address: string, key: string | undefined): boolean {
+  return key ? key === party.key : addressesOf(party).includes(address);
+}
+
+export const addressesOf = (party: Party): string[] =>
+  isPane(party) ? party.listings.flatMap(spellingsOf) : [party.address];
+
+/** The living party with this key. A named mailbox is looked for in `store`, or else in the caller's stores. */
+export function findParty(context: LiveContext, key: string, store?: Store): Party | undefined {
+  const name = nameOfKey(key);
+  if (name === undefined) return context.snapshot.byKey.get(key);
+  return (store ? [store] : storesOf(context, context.pane)).map((each) => findNamed(each, name)).find(Boolean);
 }
 
 /** True only when it is certain: a pane of another tmux server counts as living while that server runs. */
-export function isGone({ snapshot }: LiveContext, paneKey: string): boolean {
-  const { server } = splitKey(paneKey);
-  if (server === snapshot.server) return !snapshot.byKey.has(paneKey);
+export function isGone(context: LiveContext, key: string): boolean {
+  const { snapshot } = context;
+  if (nameOfKey(key) !== undefined) return !findParty(context, key);
+  // No server was found, but that may only mean that it cannot be reached from here.
+  if (snapshot.server === '') return false;
+  const { server } = splitKey(key);
+  if (server === snapshot.server) return !snapshot.byKey.has(key);
   const pid = pidOfServer(server);
   // Asking about another server's process is slow, and there may be many messages.
   const ended =
@@ -29,11 +46,14 @@ export function isGone({ snapshot }: LiveContext, paneKey: string): boolean {
   return ended;
 }
 
-/** Whether mail with this addressee, found in the mailbox of this name, is the pane's to read. */
-export function isFor(context: LiveContext, pane: Pane, addressee: Addressee, name: string): boolean {
-  if (addressee.to_pane === pane.key) return true;
+/** Whether mail with this addressee, found in the mailbox of this name, is the party's to read. */
+export function isFor(context: LiveContext, party: Party, addressee: Addressee, name: string): boolean {
+  if (addressee.to_pane === party.key) return true;
+  if (!isPane(party)) return !addressee.to_pane && isSentTo(party.address, addressee, name);
   if (addressee.to_pane && !isGone(context, addressee.to_pane)) return false;
-  const listing = pane.listings.find((each) => spellingsOf(each).some((address) => isSentTo(address, addressee, name)));
+  const listing = party.listings.find((each) =>
+    spellingsOf(each).some((address) => isSentTo(address, addressee, name)),
+  );
   return listing !== undefined && succeeds(context, listing, addressee);
 }
 
@@ -52,16 +72,20 @@ function succeeds({ snapshot, tmux }: LiveContext, pane: Pane, { to_pane, last_p
   return paneNumber(pane.id) > (last_pane ?? paneNumber(id)) && !wasBornBeside(tmux, pane, id);
 }
 
-/** A pane as a record remembers it. */
-export interface PaneRef {
+/** A party as a record remembers it. */
+export interface PartyRef {
   address: string;
   key: string;
   last_pane?: number | undefined;
 }
 
-/** The pane itself, or once it is gone, the one that was created in its place. */
-export function paneOrSuccessor(context: LiveContext, { address, key, last_pane }: PaneRef): Pane | undefined {
+/** The party itself, or once a pane is gone, the one that was created in its place. */
+export function partyOrSuccessor(
+  context: LiveContext,
+  { address, key, last_pane }: PartyRef,
+  store?: Store,
+): Party | undefined {
   const isSuccessor = (pane: Pane): boolean =>
     isGone(context, key) && succeeds(context, pane, { to_pane: key, last_pane });
-  return context.snapshot.byKey.get(key) ?? panesAt(context.snapshot, address).find(isSuccessor);
+  return findParty(context, key, store) ?? panesAt(context.snapshot, address).find(isSuccessor);
 }

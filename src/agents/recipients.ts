@@ -1,18 +1,19 @@
-import type { Pane } from '../tmux/snapshot.js';
-import { addressScopeOf, type CallerContext } from './context.js';
+import type { CallerContext } from './context.js';
+import { isPane, type Party } from './party.js';
+import { addressScopeOf } from './resolve.js';
 
 export interface Recipient {
   address: string;
   is_current: boolean;
 }
 
-/** The panes of the caller's session, in tmux's order. The caller is listed even if it is ignored. */
-export function sessionPanes(context: CallerContext): Pane[] {
-  const { isIgnored } = addressScopeOf(context);
-  const { caller, snapshot } = context;
-  return snapshot.panes.filter((pane) => pane === caller || (pane.sessionId === caller.sessionId && !isIgnored(pane)));
+/** The panes of the caller's session or project, in tmux's order. The caller is listed even if it is ignored, or no pane. */
+export function nearbyParties(context: CallerContext): Party[] {
+  const { near, isIgnored } = addressScopeOf(context);
+  const { caller } = context;
+  return [...near.filter((pane) => pane === caller || !isIgnored(pane)), ...(isPane(caller) ? [] : [caller])];
 }
 
 export function listRecipients(context: CallerContext): Recipient[] {
-  return sessionPanes(context).map((pane) => ({ address: pane.address, is_current: pane === context.caller }));
+  return nearbyParties(context).map((party) => ({ address: party.address, is_current: party === context.caller }));
 }

@@ -8,8 +8,9 @@ import { SECOND } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { isProcessGone, type LiveContext } from './context.js';
 import { programIn } from './foreground.js';
+import { isPane, type Party } from './party.js';
 import { isScript } from './programs.js';
-import { type PaneStatus, type Status, statusReader } from './status.js';
+import { type ReportedStatus, type Status, statusReader } from './status.js';
 import { lastFailure } from './transcript.js';
 
 export interface AgentReport {
@@ -17,38 +18,41 @@ export interface AgentReport {
   state: State | undefined;
   /** The same, in the words of `agentmail status`. */
   status: Status | undefined;
-  /** With `failing`: when, and how many turns in a row. */
-  failure?: { at: number; count: number };
+  /** With `failing`: when, how many turns in a row, and when the first of them. */
+  failure?: { at: number; count: number; since: number };
+  /** With `exited`: what tells this exit from the next. */
+  exitOf?: string;
   /** What the agent that is there now last reported. */
-  reported?: PaneStatus | undefined;
+  reported?: ReportedStatus | undefined;
 }
 
 /** A client that has ended its session still shows its prompt for a moment. */
 const TIME_TO_EXIT = 3 * SECOND;
 const STATES: Record<Status, State> = { ready: 'idle', work: 'working', offline: 'offline' };
 
-const EXITED: AgentReport = { state: 'exited', status: 'offline' };
+const exited = (exitOf = ''): AgentReport => ({ state: 'exited', status: 'offline', exitOf });
 const STARTING: AgentReport = { state: 'starting', status: undefined };
 const UNKNOWN: AgentReport = { state: undefined, status: undefined };
 
-export function stateReader(context: LiveContext): (pane: Pane) => AgentReport {
+export function stateReader(context: LiveContext): (party: Party) => AgentReport {
   const statusOf = statusReader(context);
   return memoise(
-    (pane: Pane) => stateOf(context, pane, statusOf(pane)),
+    (party: Party) => stateOf(context, party, statusOf(party)),
     ({ key }) => key,
   );
 }
 
-export function stateOf(context: LiveContext, pane: Pane, reported: PaneStatus | undefined): AgentReport {
-  if (pane.dead) return EXITED;
+export function stateOf(context: LiveContext, party: Party, reported: ReportedStatus | undefined): AgentReport {
+  const pane = isPane(party) ? party : undefined;
+  if (pane?.dead) return exited(reported?.record.agent?.process ?? String(pane.pid));
   if (!reported) return UNKNOWN;
   const { record, status, updatedAt } = reported;
   const token = record.agent?.process;
-  if (token && isProcessGone(context, token)) return afterExit(pane, token);
+  if (token && isProcessGone(context, token)) return pane ? afterExit(pane, token) : exited(token);
   if (record.ended && status === 'offline') {
     // Codex ends a session on /new, and says nothing of the next one until its first prompt.
-    const isStillOpen = context.now() - updatedAt > TIME_TO_EXIT && programIn(pane.pid).kind === 'client';
-    return isStillOpen ? STARTING : EXITED;
+    const isStillOpen = pane && context.now() - updatedAt > TIME_TO_EXIT && programIn(pane.pid).kind === 'client';
+    return isStillOpen ? STARTING : exited(token);
   }
   const failure = failureOf(record, updatedAt);
   if (failure) return { state: 'failing', status: 'ready', failure, reported };
@@ -62,16 +66,16 @@ function afterExit(pane: Pane, token: string): AgentReport {
   const exitedStart = Number(token.split('-')[1]);
   const hasNewScript =
     program.kind === 'other' && program.active.some(({ argv, started }) => started > exitedStart && isScript(argv));
-  return hasNewScript ? UNKNOWN : EXITED;
+  return hasNewScript ? UNKNOWN : exited(token);
 }
 
 export function failureOf(record: StatusRecord, updatedAt: number): AgentReport['failure'] {
   const count = (record.earlier_failures ?? 0) + 1;
-  if (record.failed) return { at: updatedAt, count };
+  if (record.failed) return { at: updatedAt, count, since: record.failing_since ?? updatedAt };
   // Some clients raise no event for it.
   const client = record.status === 'work' && findClient(record.agent?.client);
   const at = client ? lastFailure(client, record.transcript) : undefined;
-  return at !== undefined && at >= updatedAt ? { at, count } : undefined;
+  return at !== undefined && at >= updatedAt ? { at, count, since: record.failing_since ?? at } : undefined;
 }
 
 /** For a table: the status, except where the state says more than a status can. */

@@ -5,10 +5,11 @@ import { memoise } from '../system/caches.js';
 import { HOUR, MINUTE } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
-import { type Pane, spellingsOf } from '../tmux/snapshot.js';
 import { requireOwnAgent } from './caller.js';
-import { type CallerContext, type Context, isProcessGone, type LiveContext, locateCaller } from './context.js';
-import { isGone, isRecordedAs } from './ownership.js';
+import { type CallerContext, type Context, isProcessGone, type LiveContext } from './context.js';
+import { locateCaller } from './locate.js';
+import { addressesOf, isGone, isRecordedAs } from './ownership.js';
+import type { Party } from './party.js';
 import { alertOtherStores, endIdleness, enrol, storesOf } from './stores.js';
 
 export const STATUSES = ['ready', 'work', 'offline'] as const;
@@ -42,6 +43,7 @@ const FORGET_AGENT: StatusChange = {
   channel: undefined,
   turn_at: undefined,
   earlier_failures: undefined,
+  failing_since: undefined,
   needs_briefing: undefined,
   continuations: undefined,
   too_long: undefined,
@@ -76,11 +78,11 @@ export async function recordStatus(context: CallerContext, status: Status, extra
   alertOtherStores(caller, store);
 }
 
-function isRecordOf(record: StatusRecord, pane: Pane): boolean {
-  return isRecordedAs(pane, record.recipient, record.pane);
+function isRecordOf(record: StatusRecord, party: Party): boolean {
+  return isRecordedAs(party, record.recipient, record.pane);
 }
 
-export interface PaneStatus {
+export interface ReportedStatus {
   /** Undefined when the record is too old to count. */
   status: Status | undefined;
   updatedAt: number;
@@ -90,7 +92,7 @@ export interface PaneStatus {
 }
 
 /** Looks up panes' newest records, reading each store's file once. */
-export function statusReader(context: Context): (pane: Pane) => PaneStatus | undefined {
+export function statusReader(context: Context): (party: Party) => ReportedStatus | undefined {
   const recordsIn = memoise(
     (store: Store) => {
       const byOwner = new Map<string, StatusRecord[]>();
@@ -102,16 +104,16 @@ export function statusReader(context: Context): (pane: Pane) => PaneStatus | und
     },
     ({ root }) => root,
   );
-  const describe = (record: StatusRecord, store: Store): PaneStatus => {
+  const describe = (record: StatusRecord, store: Store): ReportedStatus => {
     const updatedAt = timeOf(record.updated_at) ?? 0;
     const isCurrent = context.now() - updatedAt <= STATUS_LIFETIME;
     const status = isCurrent ? STATUSES.find((word) => word === record.status) : undefined;
     return { status, updatedAt, notifiedAt: timeOf(record.notified_at), record, store };
   };
-  return (pane) =>
-    storesOf(context, pane)
+  return (party) =>
+    storesOf(context, party)
       .flatMap((store) =>
-        [pane.key, ...pane.listings.flatMap(spellingsOf)]
+        [party.key, ...addressesOf(party)]
           .flatMap((owner) => recordsIn(store).get(owner) ?? [])
           .map((record) => describe(record, store)),
       )
@@ -127,12 +129,12 @@ export async function noteRead(context: CallerContext): Promise<void> {
   if (store) await stampLastRead(store, (record) => isRecordOf(record, context.caller), context.now());
 }
 
-export async function noteNotified(context: LiveContext, panes: Pane[], time: number): Promise<void> {
+export async function noteNotified(context: LiveContext, parties: Party[], time: number): Promise<void> {
   const statusOf = statusReader(context);
-  const stores = distinctStores(panes.flatMap((pane) => statusOf(pane)?.store ?? []));
+  const stores = distinctStores(parties.flatMap((party) => statusOf(party)?.store ?? []));
   // An agent that has reported since is already past this nudge.
   const applies = (record: StatusRecord): boolean =>
-    (timeOf(record.updated_at) ?? 0) <= time && panes.some((pane) => isRecordOf(record, pane));
+    (timeOf(record.updated_at) ?? 0) <= time && parties.some((party) => isRecordOf(record, party));
   const notified_at = new Date(time).toISOString();
   for (const store of stores)
     await editStatuses(store, { change: (record) => (applies(record) ? { notified_at } : undefined) });

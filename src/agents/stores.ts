@@ -6,28 +6,39 @@ import { clearIdleMark } from '../store/idle-marks.js';
 import { distinctStores, type Store, storeAt, storeExists } from '../store/layout.js';
 import { distinctMailboxes, type Mailbox, mailboxIn } from '../store/mailbox.js';
 import { mailboxName } from '../store/mailbox-name.js';
+import { readNamed, recordNamed } from '../store/named.js';
 import { addForward, forwardedMailboxes, noteServer, ringBell } from '../store/neighbours.js';
 import { findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import { type Pane, pidOfServer, spellingsOf } from '../tmux/snapshot.js';
 import { addTags, type TagKind, tagsOf } from '../tmux/tags.js';
 import type { Context, LiveContext } from './context.js';
+import { isPane, type Party } from './party.js';
 
 export function localStores(context: Context): Store[] {
   return [context.store, ...context.olderStores];
 }
 
-export function taggedStores(pane: Pane): Store[] {
-  return tagsOf(pane, 'store').map(storeAt);
+/** Those that the party has used, or been sent mail in. */
+export function taggedStores(party: Party): Store[] {
+  return isPane(party) ? tagsOf(party, 'store').map(storeAt) : [party.store];
 }
 
-/** Every store that may hold the pane's mail or status. With no pane, the local ones. */
-export function storesOf(context: Context, pane: Pane | undefined): Store[] {
-  return distinctStores([...localStores(context), ...(pane ? taggedStores(pane) : [])]);
+export const usesStore = (party: Party, store: Store): boolean =>
+  taggedStores(party).some(({ root }) => root === store.root);
+
+/** Every store that may hold the party's mail or status. With none, the local ones. */
+export function storesOf(context: Context, party: Party | undefined): Store[] {
+  if (party && !isPane(party) && party.store.root !== context.store.root) return [party.store];
+  return distinctStores([...localStores(context), ...(party ? taggedStores(party) : [])]);
 }
 
-/** Every file that may hold the pane's mail. Some will not exist. */
-export function mailboxesOf(context: Context, pane: Pane): Mailbox[] {
+/** Every file that may hold the party's mail. Some will not exist. */
+export function mailboxesOf(context: Context, party: Party): Mailbox[] {
+  return isPane(party) ? mailboxesOfPane(context, party) : [mailboxIn(party.store, mailboxName(party.address))];
+}
+
+function mailboxesOfPane(context: Context, pane: Pane): Mailbox[] {
   const current = pane.listings.flatMap(spellingsOf).map(mailboxName);
   const names = [...new Set([...current, ...tagsOf(pane, 'mailbox')])];
   const mailboxes = storesOf(context, pane).flatMap((store) => [
@@ -37,13 +48,18 @@ export function mailboxesOf(context: Context, pane: Pane): Mailbox[] {
   return distinctMailboxes(mailboxes);
 }
 
-/** Records that the pane uses this store. It calls tmux the first time only. */
-export function enrol(context: LiveContext, pane: Pane): void {
-  tagWith(context, pane, [['store', context.store.root]]);
+/** Records that a pane uses this store. It calls tmux the first time only. */
+export function enrol(context: LiveContext, party: Party): void {
+  if (isPane(party)) tagWith(context, party, [['store', context.store.root]]);
 }
 
-/** Makes sure that the pane will find this mailbox, whatever it is called later and wherever it works. */
-export function pointTo(context: LiveContext, pane: Pane, mailbox: Mailbox): void {
+/** Makes sure that the party will find this mailbox, whatever it is called later and wherever it works. */
+export function pointTo(context: LiveContext, party: Party, mailbox: Mailbox): void {
+  if (isPane(party)) pointPaneTo(context, party, mailbox);
+  else if (!readNamed(party.store, party.address)) recordNamed(party.store, party.address);
+}
+
+function pointPaneTo(context: LiveContext, pane: Pane, mailbox: Mailbox): void {
   const folder = tagWith(context, pane, [
     ['store', mailbox.store.root],
     ['mailbox', mailbox.name],
@@ -51,7 +67,7 @@ export function pointTo(context: LiveContext, pane: Pane, mailbox: Mailbox): voi
   if (folder === undefined) return;
   // A waiting reader knows only the mailboxes in its last snapshot.
   ringBell(mailbox.store);
-  const home = folder ? bestEffort(() => findWorkspace(folder, context.tmux.env).store) : undefined;
+  const home = folder ? bestEffort(() => findWorkspace(folder, context.env).store) : undefined;
   for (const store of distinctStores([...(home ? [home] : []), ...taggedStores(pane)])) {
     const worthNoting = store.root !== mailbox.store.root && (store === home || storeExists(store));
     if (worthNoting) bestEffort(() => addForward(store, mailbox));
@@ -64,18 +80,18 @@ function tagWith(context: LiveContext, pane: Pane, tags: [TagKind, string][]): s
   const missing = tags.filter(([kind, value]) => !tagsOf(pane, kind).includes(value));
   if (missing.length === 0) return undefined;
   createStore(context.store);
-  noteServer(context.store, pidOfServer(context.snapshot.server));
+  noteServer(context.store, pidOfServer(context.snapshot.server), context.tmux.socket);
   const folder = addTags(context.tmux, pane, missing);
   if (folder !== undefined) return folder;
   throw new AgentmailError('recipient_not_found', 'recipient not found', `Pane ${pane.id} has just closed.`);
 }
 
-/** After a change in `changed`: alerts the watchers of the pane's other stores. */
-export function alertOtherStores(pane: Pane, changed: Store): void {
-  for (const store of taggedStores(pane)) if (store.root !== changed.root) ringBell(store);
+/** After a change in `changed`: alerts the watchers of the party's other stores. */
+export function alertOtherStores(party: Party, changed: Store): void {
+  for (const store of taggedStores(party)) if (store.root !== changed.root) ringBell(store);
 }
 
-/** After the pane has got mail or a new status: makes its next hook look. */
-export function endIdleness(context: Context, pane: Pane): void {
-  for (const store of storesOf(context, pane)) clearIdleMark(store, pane.key);
+/** After the party has got mail or a new status: makes its next hook look. */
+export function endIdleness(context: Context, party: Party): void {
+  for (const store of storesOf(context, party)) clearIdleMark(store, party.key);
 }

@@ -32,8 +32,8 @@ export async function withHeadStart(context: Context, headStart: HeadStart): Pro
   return { ...context, earlySnapshot: await headStart };
 }
 
-export function isInPane(context: Context): boolean {
-  return context.tmux?.paneId !== undefined;
+export function hasCaller(context: Context): boolean {
+  return context.as !== undefined || context.tmux?.paneId !== undefined;
 }
 
 /** For `status`, which hooks run on every prompt: there, exit 2 would erase the user's prompt. */

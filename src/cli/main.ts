@@ -11,6 +11,9 @@ type PlainForm = (headStart: HeadStart) => Promise<number>;
 function plainForm([command, ...rest]: string[]): PlainForm | undefined {
   const flags = rest.filter((arg) => arg.startsWith('-'));
   if (command === 'hook' && !flags.includes('--help') && !flags.includes('-h')) {
+    // The parser would exit 1 on a mistake, which a hook must not.
+    const [, name] = /(?:^|\0)--as[=\0]([^\0]+)/.exec(rest.join('\0')) ?? [];
+    if (name) process.env.AGENTMAIL_AS = name;
     return async (headStart) => (await import('./commands/hook.js')).runHook(rest[0], flags, headStart);
   }
   if (command === 'receive' && (rest.length === 0 || rest.join() === '--hook')) {

@@ -13,6 +13,7 @@ function createProgram(): AgentmailCommand {
   const program = new AgentmailCommand({ exitCode: 0 }, 'agentmail')
     .description('A mailbox for AI coding agents that run in tmux panes')
     .version(VERSION)
+    .takesAs()
     .enablePositionalOptions()
     .exitOverride()
     .configureOutput({

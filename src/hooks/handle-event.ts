@@ -1,5 +1,9 @@
 import { type Agent, identifyProcess } from '../agents/caller.js';
-import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
+import type { CallerContext, Context } from '../agents/context.js';
+import { lineageOf } from '../agents/lineage.js';
+import { locateCaller } from '../agents/locate.js';
+import { isPane } from '../agents/party.js';
+import { isShell } from '../agents/programs.js';
 import { stateOf } from '../agents/state.js';
 import { recordStatus, statusReader } from '../agents/status.js';
 import type { Client, HookEvent, HookPayload } from '../clients/client.js';
@@ -39,14 +43,13 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
 
   const { role, agent } = identifyProcess(context, current?.record);
   if (role === 'stranger' || agent?.isInferred) return;
-  const client = runningClient(call.client, agent, context.tmux.env);
+  const client = runningClient(call.client, agent, context.env);
   const { hooks } = client;
   if (client !== call.client && !standsIn(client, call.client, context)) return;
   const payload = client === call.client ? named : readPayload(hooks, call.raw);
   if (!payload.event) return;
 
-  const paneProcess = processes.info(context.caller.pid);
-  const token = agent?.process ?? (paneProcess && tokenOf(paneProcess));
+  const token = agent?.process ?? unknownAgentOf(context);
   const isSameAgent = (current?.record.agent?.process ?? token) === token;
   const earlier: HookRun['earlier'] = (isSameAgent && current?.record) || {};
   const run = { ...call, context, hooks, payload, earlier } as const;
@@ -61,7 +64,7 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
     agent: token ? { client: client.id, process: token } : undefined,
     session: payload.session ?? run.earlier.session,
     transcript: payload.transcript ?? ((isSameSession && run.earlier.transcript) || ''),
-    channel: token ? announceChannel(client, call.raw, payload.event, token, context.tmux.env) : undefined,
+    channel: token ? announceChannel(client, call.raw, payload.event, token, context.env) : undefined,
   };
   const eventDigest = payload.event === 'turn-end' ? digest(JSON.stringify(call.raw)) : '';
   if (held.some((handover) => isFromSameEvent(handover, eventDigest))) return;
@@ -80,13 +83,19 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
   });
 }
 
+/** The process that stands for an agent that is no known client: its pane's, or the one that ran the hook. */
+function unknownAgentOf({ caller }: CallerContext): string | undefined {
+  const info = isPane(caller) ? processes.info(caller.pid) : lineageOf(process.pid).find(({ argv }) => !isShell(argv));
+  return info && tokenOf(info);
+}
+
 /** The client that runs this hook, which may have found it in another client's settings. */
 function runningClient(named: Client, agent: Agent | undefined, env: NodeJS.ProcessEnv): Client {
   return agent?.client ?? CLIENTS.find(({ hooks, marker }) => hooks.alsoRuns === named.id && env[marker]) ?? named;
 }
 
 /** Another client's hooks serve it only while it has none of its own, or it would answer each event twice. */
-function standsIn({ id, hooks, settings }: Client, named: Client, { root, tmux: { env } }: CallerContext): boolean {
+function standsIn({ id, hooks, settings }: Client, named: Client, { root, env }: CallerContext): boolean {
   const files = [root, undefined].flatMap((project) => settings.files({ project, env }));
   return (
     hooks.alsoRuns === named.id &&

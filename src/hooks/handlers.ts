@@ -1,18 +1,22 @@
 import type { CallerContext, Context } from '../agents/context.js';
 import type { AgentReport } from '../agents/state.js';
-import { type PaneStatus, RENEW_WORK_AFTER, type Status, statusReader } from '../agents/status.js';
+import { RENEW_WORK_AFTER, type ReportedStatus, type Status, statusReader } from '../agents/status.js';
 import type { ClientHooks, HookEvent, HookPayload } from '../clients/client.js';
 import { codeOf, explain } from '../errors.js';
 import { briefing } from '../mail/briefing.js';
 import { startOf } from '../mail/format.js';
 import { holderFor } from '../mail/handover.js';
+import { endLoops } from '../mail/loops.js';
 import { MailReader } from '../mail/reader.js';
+import { NUDGE } from '../nudge.js';
 import { hasMailmanDied, runningMailman } from '../store/mailman-files.js';
 import type { StatusChange, StatusRecord } from '../store/statuses.js';
-import { packMail } from './pack-mail.js';
+import { MAIL_HEADING, packMail } from './pack-mail.js';
 
 /** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */
 const MOST_CONTINUATIONS = 7;
+
+const NO_FAILURES: StatusChange = { earlier_failures: undefined, failing_since: undefined };
 
 export interface HookRun {
   folder: string;
@@ -38,7 +42,7 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
     if (!payload.isMidTurn)
       await run.report('ready', {
         too_long: undefined,
-        earlier_failures: undefined,
+        ...NO_FAILURES,
         needs_briefing: !payload.showsAnswer || undefined,
       });
     if (runningMailman(context.store) || hasMailmanDied(context.store)) return;
@@ -49,11 +53,13 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   },
 
   async prompt(run) {
+    if (isTyped(run.payload.prompt)) endLoops(run.context, run.context.caller);
     // It is owed until a turn has ended well, since a client may drop a failed one's text.
     if (run.earlier.needs_briefing && run.payload.showsAnswer) brief(run);
     await run.report('work', {
       turn_at: run.context.now(),
       earlier_failures: run.failure?.count ?? run.earlier.earlier_failures,
+      failing_since: run.failure?.since ?? run.earlier.failing_since,
     });
   },
 
@@ -80,7 +86,7 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
     await run.report(delivered ? 'work' : 'ready', {
       ...mentioned,
       continuations: continuations || undefined,
-      earlier_failures: undefined,
+      ...NO_FAILURES,
       needs_briefing: undefined,
     });
   },
@@ -88,12 +94,15 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   // The notice of a long message may have gone down with the turn.
   failure: (run) => run.report('ready', { failed: true, too_long: undefined }),
 
-  interrupt: (run) => run.report('ready', { earlier_failures: undefined }),
+  interrupt: (run) => run.report('ready', { ...NO_FAILURES }),
 
   exit: (run) => run.report('offline', { ended: !run.payload.staysOpen || undefined }),
 };
 
-export function isAtWork(context: Context, current: PaneStatus | undefined): boolean {
+/** A nudge, and mail that continues a turn, raise the same event. */
+const isTyped = (prompt: string): boolean => prompt !== '' && !prompt.includes(NUDGE) && !prompt.includes(MAIL_HEADING);
+
+export function isAtWork(context: Context, current: ReportedStatus | undefined): boolean {
   return current?.status === 'work' && !current.record.dialog && context.now() - current.updatedAt < RENEW_WORK_AFTER;
 }
 

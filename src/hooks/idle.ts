@@ -1,7 +1,8 @@
 // A hook's shell knows only tmux's variables, so a link beside tmux's socket leads it to the pane's mark in the store.
 import { mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { type CallerContext, locateCaller } from '../agents/context.js';
+import type { CallerContext } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
 import { statusReader } from '../agents/status.js';
 import { IDLE_LINKS } from '../clients/common.js';
 import { heldMail } from '../mail/handover.js';
@@ -23,10 +24,10 @@ export function isIdle(context: CallerContext): boolean {
 
 /** Lets the next events skip agentmail. False when something has come in the meantime. */
 export function markIdle(context: CallerContext): boolean {
-  const { tmux, store, caller } = context;
-  if (!tmux.env.TMUX || !tmux.env.TMUX_PANE) return true;
-  const folder = tmux.env.TMUX + IDLE_LINKS;
-  const link = `${folder}/${caller.id}`;
+  const { tmux, store, caller, env } = context;
+  if (!env.TMUX || !env.TMUX_PANE || tmux.isFound) return true;
+  const folder = env.TMUX + IDLE_LINKS;
+  const link = `${folder}/${env.TMUX_PANE}${context.as ?? ''}`;
   const mark = bestEffort(() => {
     removeFile(link);
     return setIdleMark(store, caller.key);

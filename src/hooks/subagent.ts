@@ -1,5 +1,5 @@
 import { notTheAgent } from '../agents/caller.js';
-import { type PaneStatus, recordStatus } from '../agents/status.js';
+import { type ReportedStatus, recordStatus } from '../agents/status.js';
 import type { HookPayload } from '../clients/client.js';
 import { errorText } from '../errors.js';
 import { confirmSeen } from '../mail/handover.js';
@@ -12,7 +12,7 @@ const FOR_THE_AGENT_ALONE = /agentmail(__|[-_]| +)(receive|status)\b/;
 /** A subagent takes no mail and says nothing of its parent's status, but its dialogs are on the same screen. */
 export async function onSubagentEvent(
   { context, payload: { event, name, tool }, answer }: Pick<HookRun, 'context' | 'payload' | 'answer'>,
-  current: PaneStatus | undefined,
+  current: ReportedStatus | undefined,
 ): Promise<void> {
   const status = current?.status ?? 'work';
   const kept = { agent: current?.record.agent, failed: current?.record.failed };

@@ -1,4 +1,7 @@
-import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
+import type { CallerContext, Context } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
+import { findParty } from '../agents/ownership.js';
+import { isPane, type Party } from '../agents/party.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import type { Priority } from '../message.js';
@@ -7,12 +10,11 @@ import { endWait, isStillWaiting, type Wait } from '../store/waits.js';
 import { isRunning } from '../system/processes.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
-import type { Pane } from '../tmux/snapshot.js';
 import { hasUnread } from './inbox.js';
 import { post } from './post.js';
 import { type Deliver, takeMail } from './receive.js';
 import { checkText, findRecipient } from './send.js';
-import { type WaitOptions, waitFor, waitsOfPane } from './wait.js';
+import { type WaitOptions, waitFor, waitsOfParty } from './wait.js';
 
 export interface AskOptions extends WaitOptions {
   priority?: Priority | undefined;
@@ -31,11 +33,12 @@ export async function ask(
   const asked = findRecipient(first, recipient);
   const id = randomId();
   const name = oneLine(asked.address);
+  let pid = isPane(asked) ? asked.pid : undefined;
   const answered = await waitFor(first, {
     ...waitOptions,
     question: { id, asked: asked.key },
     begin: async () => void (await post(first, asked, text, { id, priority, awaits_reply: true })),
-    isOutdated: () => !isRunning(asked.pid),
+    isOutdated: () => pid !== undefined && !isRunning(pid),
     async attempt(context, wait) {
       const handOver: Deliver = (message) => {
         // Ended before the reply is marked read, or this pane would seem to be waiting still, with no answer.
@@ -50,12 +53,12 @@ export async function ask(
         )
       )
         return true;
-      const current = context.snapshot.byKey.get(asked.key);
-      if (!current || current.dead) {
-        const hint = `Message #${id} stays in its mailbox, for a pane that takes its place.`;
+      const current = findParty(context, asked.key);
+      if (!current || (isPane(current) && current.dead)) {
+        const hint = `Message #${id} stays in its mailbox, for ${isPane(asked) ? 'a pane that takes its place' : 'the next of that name'}.`;
         throw new AgentmailError('recipient_closed', `${name} closed without replying`, hint);
       }
-      asked.pid = current.pid;
+      if (isPane(current)) pid = current.pid;
       if (isStillWaiting(wait) && !breakDeadlock(context, current)) return undefined;
       throw new AgentmailError(
         'deadlock',
@@ -76,21 +79,21 @@ export function noReply(id: string, seconds: number): AgentmailError {
 }
 
 /** If a chain of unanswered questions leads from `asked` back to the caller, ends every wait on it. */
-function breakDeadlock(context: CallerContext, asked: Pane): boolean {
+function breakDeadlock(context: CallerContext, asked: Party): boolean {
   const visited = new Set<string>();
-  const leadsBack = (pane: Pane | undefined): boolean => {
-    if (pane?.key === context.caller.key) return true;
-    if (!pane || visited.has(pane.key)) return false;
-    visited.add(pane.key);
+  const leadsBack = (party: Party | undefined): boolean => {
+    if (party?.key === context.caller.key) return true;
+    if (!party || visited.has(party.key)) return false;
+    visited.add(party.key);
     const isOnCycle = (wait: Wait): boolean => {
       const { question } = wait;
-      if (!question || hasUnread(context, pane, ({ message }) => message.reply_to === question.id)) return false;
-      return isStillWaiting(wait) && leadsBack(context.snapshot.byKey.get(question.asked));
+      if (!question || hasUnread(context, party, ({ message }) => message.reply_to === question.id)) return false;
+      return isStillWaiting(wait) && leadsBack(findParty(context, question.asked));
     };
-    const wait = waitsOfPane(context, pane).find(isOnCycle);
+    const wait = waitsOfParty(context, party).find(isOnCycle);
     if (!wait) return false;
     endWait(wait);
-    storesOf(context, pane).forEach(ringBell);
+    storesOf(context, party).forEach(ringBell);
     return true;
   };
   return leadsBack(asked);

@@ -1,13 +1,13 @@
 import type { LiveContext } from '../agents/context.js';
 import { isFor } from '../agents/ownership.js';
+import type { Party } from '../agents/party.js';
 import { mailboxesOf } from '../agents/stores.js';
 import type { Message } from '../message.js';
-import { Backlog, type BacklogGroup, type BacklogItem } from '../store/backlog.js';
+import { Backlog, itemsWhere } from '../store/backlog.js';
 import { type Handover, listHandovers } from '../store/handovers.js';
 import type { Store } from '../store/layout.js';
 import type { Mailbox } from '../store/mailbox.js';
 import { memoise, RecentlyUsed } from '../system/caches.js';
-import type { Pane } from '../tmux/snapshot.js';
 import { isHeld } from './handover.js';
 import { readOrWarn } from './inbox.js';
 
@@ -33,18 +33,21 @@ export function unreadReader(
   context: LiveContext,
   backlogs: Backlogs = new RecentlyUsed(),
   handoversIn: (store: Store) => Handover[] = handoverReader(),
-): (pane: Pane, includes?: (mailbox: Mailbox) => boolean) => UnreadSummary {
+): (party: Party, includes?: (mailbox: Mailbox) => boolean) => UnreadSummary {
   const heldIn = memoise(
     (store: Store) =>
       new Set(handoversIn(store).flatMap((each) => (isHeld(context, each) ? each.entry.message.id : []))),
     ({ root }) => root,
   );
-  return (pane, includes = () => true) => {
+  return (party, includes = () => true) => {
     const summary: UnreadSummary = { count: 0, sample: [] };
-    for (const mailbox of mailboxesOf(context, pane).filter(includes)) {
+    for (const mailbox of mailboxesOf(context, party).filter(includes)) {
       const backlog = backlogs.get(mailbox.path, () => new Backlog(mailbox));
       for (const group of readOrWarn(context, mailbox, () => backlog.groups()) ?? []) {
-        const [own, held] = [itemsFor(context, pane, group, mailbox), heldIn(mailbox.store)];
+        const [own, held] = [
+          itemsWhere(group, (addressee) => isFor(context, party, addressee, mailbox.name)),
+          heldIn(mailbox.store),
+        ];
         const items = held.size > 0 ? own.filter(({ id }) => !held.has(id)) : own;
         const shared = { sender: group.sender, priority: group.envelope.priority, first: items[0]?.id ?? '' };
         summary.count += items.length;
@@ -57,16 +60,3 @@ export function unreadReader(
 
 /** Reads each store's handovers once. */
 export const handoverReader = (): ((store: Store) => Handover[]) => memoise(listHandovers, ({ root }) => root);
-
-function itemsFor(
-  context: LiveContext,
-  pane: Pane,
-  { envelope, items }: BacklogGroup,
-  { name }: Mailbox,
-): BacklogItem[] {
-  const isItsOwn = (item: BacklogItem | undefined): boolean =>
-    isFor(context, pane, { ...envelope, last_pane: item?.last_pane }, name);
-  // Only mail that was sent both before and after a pane was created is partly that pane's.
-  const [first, last] = [isItsOwn(items[0]), isItsOwn(items.at(-1))];
-  return first !== last ? items.filter(isItsOwn) : first ? items : [];
-}

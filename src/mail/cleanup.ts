@@ -1,14 +1,17 @@
-import { type Context, type LiveContext, withSnapshot } from '../agents/context.js';
+import type { Context, LiveContext } from '../agents/context.js';
+import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
+import { findNamed } from '../agents/party.js';
 import { localStores } from '../agents/stores.js';
 import { codeOf } from '../errors.js';
 import { clearDeadClaims } from '../store/claim.js';
+import { removeExchangesBefore } from '../store/exchanges.js';
 import { clearDeadHandovers } from '../store/handovers.js';
 import { clearIdleMarksBefore } from '../store/idle-marks.js';
 import { type Store, storeExists } from '../store/layout.js';
 import { clearDeadMarkers } from '../store/lock.js';
 import { dropIndex, listMailboxes, type Mailbox } from '../store/mailbox.js';
-import { isPaneMailbox } from '../store/mailbox-name.js';
+import { decodeName, isPaneMailbox } from '../store/mailbox-name.js';
 import { MAILMAN_CLAIM } from '../store/mailman-files.js';
 import { clearDeadForwards } from '../store/neighbours.js';
 import { type Pruned, type Pruning, pruneFile } from '../store/prune.js';
@@ -50,7 +53,8 @@ interface Run extends CleanupOptions {
 
 export async function cleanup(context: Context, options: CleanupOptions): Promise<CleanupReport> {
   const startedAt = context.now();
-  const live = context.tmux && withSnapshot(context);
+  const found = withSnapshotIfAny(context);
+  const live = found?.outside?.problem ? undefined : found;
   if (!live) context.warn('not running in tmux session, skipping offline recipient check');
   if (!live && options.orphans) context.warn('--orphans needs tmux to tell which panes are gone, so unread mail stays');
   const report = { offline_recipients: 0, stale_recipients: 0, messages: 0, mailboxes: 0, locked_files: 0 };
@@ -73,6 +77,7 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     clearDeadWaits(store);
     clearDeadHandovers(store);
     clearIdleMarksBefore(store, startedAt);
+    removeExchangesBefore(store, startedAt - HOUR);
     tidySpares(store);
   }
   for (const { address, unread } of live && !options.orphans ? listOrphanedMail(live) : []) {
@@ -101,7 +106,7 @@ async function pruneStatuses(run: Run, store: Store): Promise<void> {
 
 async function pruneMailbox(run: Run, mailbox: Mailbox): Promise<void> {
   const { isOrphan, startedAt, report } = run;
-  const isObsolete = !isPaneMailbox(mailbox.name);
+  const isObsolete = !isPaneMailbox(mailbox.name) && !findNamed(mailbox.store, decodeName(mailbox.name));
   const pruned = await prune(run, mailbox.store, mailbox.path, true, (line) => {
     const message = parseHeader(line);
     // A record that names a pane was written for one, however odd its file's name.

@@ -1,12 +1,12 @@
 import { type CallerContext, isProcessGone, type LiveContext } from '../agents/context.js';
 import { isGone } from '../agents/ownership.js';
+import type { Party } from '../agents/party.js';
 import { storesOf } from '../agents/stores.js';
 import { traceText, transcriptSize } from '../agents/transcript.js';
 import { findClient } from '../clients/index.js';
 import { type Handover, type Holder, listHandovers, removeHandover, saveHandover } from '../store/handovers.js';
 import { markRead } from '../store/mailbox.js';
 import type { StatusRecord } from '../store/statuses.js';
-import type { Pane } from '../tmux/snapshot.js';
 
 /** Undefined unless the agent has hooks, since nothing else would ever say that it went on. */
 export function holderFor(
@@ -21,10 +21,10 @@ export function isHeld(context: LiveContext, { holder }: Handover): boolean {
   return holder !== undefined && !isProcessGone(context, holder.process) && !isGone(context, holder.pane);
 }
 
-export function heldMail(context: LiveContext, pane: Pane, handoversIn = listHandovers): Handover[] {
-  return storesOf(context, pane)
+export function heldMail(context: LiveContext, party: Party, handoversIn = listHandovers): Handover[] {
+  return storesOf(context, party)
     .flatMap((store) => handoversIn(store))
-    .filter((handover) => handover.holder?.pane === pane.key && isHeld(context, handover));
+    .filter((handover) => handover.holder?.pane === party.key && isHeld(context, handover));
 }
 
 /** What its holder's transcript says of it. */

@@ -1,5 +1,6 @@
 import { addressFilter } from '../agents/address-filter.js';
-import { type CallerContext, type Context, type LiveContext, locateCaller, withSnapshot } from '../agents/context.js';
+import type { CallerContext, Context, LiveContext } from '../agents/context.js';
+import { locateCaller, withSnapshotIfAny } from '../agents/locate.js';
 import { isFor, isRecordedAs } from '../agents/ownership.js';
 import { mailboxesOf, storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
@@ -30,7 +31,7 @@ type Test = (message: Message, mailbox: Mailbox) => boolean;
 /** Streams the matching messages, oldest first, and marks nothing read. */
 export function searchHistory(context: Context, query: HistoryQuery): Iterable<Message> {
   const own = query.scope === 'all' ? undefined : locateCaller(context);
-  const live = own ?? (context.tmux && withSnapshot(context));
+  const live = own ?? withSnapshotIfAny(context);
   const { from, to, since, grep, limit } = query;
   const tests: Test[] = [];
   if (own) tests.push(query.scope === 'sent' ? (message) => isSentBy(own, message) : involving(own));
@@ -53,7 +54,7 @@ export function searchHistory(context: Context, query: HistoryQuery): Iterable<M
 
 /** The conversation that a message belongs to, as far back as cleanup has left it. */
 export function readThread(context: Context, id: string): Iterable<Message> {
-  const live = context.tmux && withSnapshot(context);
+  const live = withSnapshotIfAny(context);
   const { message } = findMessage(context, live, id);
   const root = message.thread ?? message.id;
   const isInThread: Test = (other) => other.id === root || other.thread === root;
@@ -61,7 +62,7 @@ export function readThread(context: Context, id: string): Iterable<Message> {
 }
 
 export function readMessage(context: Context, id: string): Message {
-  return findMessage(context, context.tmux && withSnapshot(context), id).message;
+  return findMessage(context, withSnapshotIfAny(context), id).message;
 }
 
 /** The id may carry the `#` with which `send` prints it. */

@@ -1,5 +1,6 @@
 import type { LiveContext } from '../agents/context.js';
 import { isFor } from '../agents/ownership.js';
+import type { Party } from '../agents/party.js';
 import { mailboxesOf } from '../agents/stores.js';
 import { explain } from '../errors.js';
 import { listHandovers } from '../store/handovers.js';
@@ -8,7 +9,6 @@ import type { Entry, EntryRef, Mailbox } from '../store/mailbox.js';
 import { type EntryOptions, openUnread, type UnreadView } from '../store/unread.js';
 import { timeOf } from '../text/json.js';
 import { plural } from '../text/printable.js';
-import type { Pane } from '../tmux/snapshot.js';
 import { isHeld } from './handover.js';
 import { mergeSorted } from './merge.js';
 
@@ -19,13 +19,13 @@ const CHECK_EVERY = 32;
  * It reports damaged lines, and starts again if a mailbox is rewritten
  * under it, since every claim would otherwise have to search the new file.
  */
-export function* mailToRead(context: LiveContext, pane: Pane): Generator<Entry> {
+export function* mailToRead(context: LiveContext, party: Party): Generator<Entry> {
   const offered = new Set<string>();
   for (let isDone = false; !isDone; ) {
     const views: UnreadView[] = [];
     const offeredEarlier = new Set(offered);
     try {
-      const entries = openEntries(context, pane, views);
+      const entries = openEntries(context, party, views);
       for (const view of views) {
         const damaged = view.takeDamage();
         if (damaged > 0) context.warn(damageWarning(damaged, view.mailbox.path));
@@ -44,21 +44,21 @@ export function* mailToRead(context: LiveContext, pane: Pane): Generator<Entry> 
 }
 
 /** Adds the views that it opens to `views`, for the caller to close. */
-function openEntries(context: LiveContext, pane: Pane, views: UnreadView[], options?: EntryOptions): Iterable<Entry> {
-  for (const mailbox of mailboxesOf(context, pane)) {
+function openEntries(context: LiveContext, party: Party, views: UnreadView[], options?: EntryOptions): Iterable<Entry> {
+  for (const mailbox of mailboxesOf(context, party)) {
     const view = readOrWarn(context, mailbox, () => openUnread(mailbox));
     if (view) views.push(view);
   }
   const queues = views.flatMap(({ queues, mailbox }) =>
     queues.filter(({ envelope, leastLastPane }) =>
-      isFor(context, pane, { ...envelope, last_pane: leastLastPane }, mailbox.name),
+      isFor(context, party, { ...envelope, last_pane: leastLastPane }, mailbox.name),
     ),
   );
   const stores = queues.length > 0 ? distinctStores(views.map(({ mailbox }) => mailbox.store)) : [];
   const handovers = new Map(stores.flatMap(listHandovers).map((each) => [locate(each.entry), each]));
   function* unheld(entries: Iterable<Entry>): Generator<Entry> {
     for (const entry of entries) {
-      if (entry.message.to_pane && !isFor(context, pane, entry.message, entry.mailbox.name)) continue;
+      if (entry.message.to_pane && !isFor(context, party, entry.message, entry.mailbox.name)) continue;
       const handover = handovers.size > 0 ? handovers.get(locate(entry)) : undefined;
       if (handover && isHeld(context, handover)) continue;
       if (handover) entry.message.repeat = true;
@@ -74,10 +74,10 @@ function openEntries(context: LiveContext, pane: Pane, views: UnreadView[], opti
 const locate = ({ mailbox, message }: EntryRef): string => `${mailbox.store.root}/${mailbox.foldedName}/${message.id}`;
 
 /** Whether any unread message that its agent does not hold passes the test, which is shown only the start of a long text. */
-export function hasUnread(context: LiveContext, pane: Pane, test: (entry: Entry) => boolean = () => true): boolean {
+export function hasUnread(context: LiveContext, party: Party, test: (entry: Entry) => boolean = () => true): boolean {
   const views: UnreadView[] = [];
   try {
-    for (const entry of openEntries(context, pane, views, { headersOnly: true })) if (test(entry)) return true;
+    for (const entry of openEntries(context, party, views, { headersOnly: true })) if (test(entry)) return true;
     return false;
   } finally {
     for (const view of views) view.close();

@@ -18,11 +18,10 @@ export async function keepMailmanUp(context: LiveContext, stores: Store[]): Prom
   for (const store of stores) {
     // Where other processes cannot be seen, a living mailman looks dead.
     if (!context.command || !bestEffort(() => needsNewMailman(store)) || !seesPanes(context)) continue;
-    const { folder, rate_limit } = readMailmanState(store);
+    const { folder } = readMailmanState(store);
     const cwd = typeof folder === 'string' && existsSync(folder) ? folder : dirname(store.root);
-    const { AGENTMAIL_DIR: _, ...env } = withTmuxVariable(context.tmux);
+    const { AGENTMAIL_DIR: _, AGENTMAIL_AS: __, ...env } = withTmuxVariable(context.tmux);
     if (bestEffort(() => findWorkspace(cwd, env).store.root) !== store.root) env.AGENTMAIL_DIR = store.root;
-    if (typeof rate_limit === 'number') env.AGENTMAIL_RATE_LIMIT = String(rate_limit);
     const [program, ...args] = context.command;
     const { spawn } = await import('node:child_process');
     const options = { cwd, env, detached: true, stdio: 'ignore' } as const;

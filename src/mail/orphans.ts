@@ -1,10 +1,12 @@
 import type { LiveContext } from '../agents/context.js';
 import { type Addressee, isFor, isGone, isSentTo } from '../agents/ownership.js';
 import { localStores } from '../agents/stores.js';
+import { Backlog, type BacklogItem, itemsWhere } from '../store/backlog.js';
 import { listMailboxes, type Mailbox } from '../store/mailbox.js';
 import { foldName, isPaneMailbox, mailboxName } from '../store/mailbox-name.js';
-import { openUnread } from '../store/unread.js';
+import { RecentlyUsed } from '../system/caches.js';
 import { type Pane, spellingsOf } from '../tmux/snapshot.js';
+import type { Backlogs } from './backlog.js';
 
 export type OrphanTest = (addressee: Addressee, mailbox: Mailbox) => boolean;
 
@@ -18,6 +20,7 @@ export function orphanTest(context: LiveContext): OrphanTest {
     }
   }
   return (addressee, { name, foldedName }) => {
+    if (context.outside?.problem && !addressee.to_pane) return false;
     const candidates = byName.get(foldedName) ?? [];
     // Mail with no recorded pane waits while two panes share its address.
     if (!addressee.to_pane)
@@ -28,25 +31,29 @@ export function orphanTest(context: LiveContext): OrphanTest {
 
 export interface OrphanedMail {
   address: string;
+  /** Of the pane that the oldest was for, if it recorded one. */
+  key: string | undefined;
   unread: number;
+  oldest: BacklogItem;
 }
 
-export function listOrphanedMail(context: LiveContext): OrphanedMail[] {
-  const counts = new Map<string, number>();
+/** With the `backlogs` of the last look, it reads only what has changed. */
+export function listOrphanedMail(context: LiveContext, backlogs: Backlogs = new RecentlyUsed()): OrphanedMail[] {
+  const found = new Map<string, OrphanedMail>();
   const isOrphan = orphanTest(context);
   for (const mailbox of localStores(context).flatMap(listMailboxes)) {
-    const view = openUnread(mailbox);
-    try {
-      for (const queue of view?.queues.filter(({ envelope }) =>
-        isOrphan({ ...envelope, last_pane: Infinity }, mailbox),
-      ) ?? []) {
-        for (const { message } of queue.entries({ headersOnly: true })) {
-          if (isOrphan(message, mailbox)) counts.set(message.to, (counts.get(message.to) ?? 0) + 1);
-        }
-      }
-    } finally {
-      view?.close();
+    for (const group of backlogs.get(mailbox.path, () => new Backlog(mailbox)).groups()) {
+      const items = itemsWhere(group, (addressee) => isOrphan(addressee, mailbox));
+      const [oldest] = items;
+      if (!oldest) continue;
+      const { to: address, to_pane: key } = group.envelope;
+      const entry = found.get(address) ?? { address, key, unread: 0, oldest };
+      found.set(address, {
+        ...entry,
+        ...(oldest.created_at < entry.oldest.created_at && { key, oldest }),
+        unread: entry.unread + items.length,
+      });
     }
   }
-  return [...counts].map(([address, unread]) => ({ address, unread }));
+  return [...found.values()];
 }

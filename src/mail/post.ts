@@ -1,5 +1,8 @@
 import type { CallerContext, LiveContext } from '../agents/context.js';
-import type { PaneRef } from '../agents/ownership.js';
+import type { PartyRef } from '../agents/ownership.js';
+import { findParty } from '../agents/ownership.js';
+import type { Party } from '../agents/party.js';
+import { HUMAN_KEY } from '../agents/party.js';
 import { stateReader } from '../agents/state.js';
 import { alertOtherStores, endIdleness, enrol, pointTo, taggedStores } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
@@ -7,49 +10,53 @@ import { type Message, PRIORITIES } from '../message.js';
 import { distinctStores } from '../store/layout.js';
 import { appendMessage, type Mailbox, mailboxIn } from '../store/mailbox.js';
 import { mailboxName } from '../store/mailbox-name.js';
+import { runningMailman } from '../store/mailman-files.js';
 import { bestEffort } from '../system/files.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
-import type { Pane } from '../tmux/snapshot.js';
+import { alertPerson } from './alert.js';
 import { keepMailmanUp } from './keep-mailman.js';
-import { waitsOfPane } from './wait.js';
+import { noteExchange } from './loops.js';
+import { waitsOfParty } from './wait.js';
 
 /** What a message carries besides its text. */
 export type Extras = Partial<Pick<Message, 'id' | 'priority' | 'reply_to' | 'thread' | 'awaits_reply' | 'via'>>;
 
-export function mailboxFor({ store }: LiveContext, { address }: PaneRef): Mailbox {
-  return mailboxIn(store, mailboxName(address));
+export function mailboxFor({ store }: LiveContext, recipient: PartyRef | Party): Mailbox {
+  return mailboxIn('store' in recipient ? recipient.store : store, mailboxName(recipient.address));
 }
 
 /** From the caller. Returns once the message is on disk. */
 export async function post(
   context: CallerContext,
-  recipient: Pane,
+  recipient: Party,
   text: string,
   extras: Extras = {},
 ): Promise<Message> {
   enrol(context, context.caller);
+  pointTo(context, recipient, mailboxFor(context, recipient));
+  bestEffort(() => noteExchange(context, recipient, { isQuestion: extras.awaits_reply }));
   const message = await postAs(context, context.caller, recipient, text, extras);
   await followUp(context, [recipient]);
   return message;
 }
 
 /** After sending: says who is not there to read it, and sees that the others will be woken. It never fails the send. */
-export async function followUp(context: LiveContext, recipients: Pane[]): Promise<void> {
+export async function followUp(context: LiveContext, recipients: Party[]): Promise<void> {
   const stateOf = stateReader(context);
-  for (const pane of recipients) {
-    const hasExited = bestEffort(() => stateOf(pane).state === 'exited' && waitsOfPane(context, pane).length === 0);
+  for (const party of recipients) {
+    const hasExited = bestEffort(() => stateOf(party).state === 'exited' && waitsOfParty(context, party).length === 0);
     if (hasExited)
-      context.warn(`the agent in ${oneLine(pane.address)} has exited; the message waits for the next one there`);
+      context.warn(`the agent in ${oneLine(party.address)} has exited; the message waits for the next one there`);
   }
   await keepMailmanUp(context, distinctStores([context.store, ...recipients.flatMap(taggedStores)]));
 }
 
-/** Either pane may have closed. Mail for a closed one waits for its successor. */
+/** Either party may be gone. Mail for a closed pane waits for its successor. */
 export async function postAs(
   context: LiveContext,
-  sender: PaneRef,
-  recipient: PaneRef,
+  sender: PartyRef,
+  recipient: PartyRef | Party,
   text: string,
   extras: Extras,
 ): Promise<Message> {
@@ -58,9 +65,9 @@ export async function postAs(
     throw new AgentmailError('invalid_argument', `invalid priority: ${priority}`, `Valid: ${PRIORITIES.join(', ')}`);
   }
   const mailbox = mailboxFor(context, recipient);
-  const pane = context.snapshot.byKey.get(recipient.key);
+  const party = findParty(context, recipient.key, mailbox.store);
   // The tags come first: a message must never be on disk with nothing leading to it.
-  if (pane) pointTo(context, pane, mailbox);
+  if (party) pointTo(context, party, mailbox);
   const message: Message = {
     id,
     from: sender.address,
@@ -75,9 +82,11 @@ export async function postAs(
     ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== undefined)),
   };
   await appendMessage(mailbox, message);
-  if (pane) {
-    endIdleness(context, pane);
-    alertOtherStores(pane, context.store);
+  if (party) {
+    endIdleness(context, party);
+    alertOtherStores(party, mailbox.store);
   }
+  // Otherwise the mailman does.
+  if (recipient.key === HUMAN_KEY && !runningMailman(mailbox.store)) bestEffort(() => alertPerson(context, message));
   return message;
 }

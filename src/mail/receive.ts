@@ -1,14 +1,15 @@
 import { addressFilter } from '../agents/address-filter.js';
 import { identifyCaller, requireOwnAgent } from '../agents/caller.js';
-import { addressScopeOf, type CallerContext, type Context, locateCaller } from '../agents/context.js';
-import { matchPanes, resolvePane } from '../agents/resolve.js';
+import type { CallerContext, Context } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
+import { addressScopeOf, matchParties, resolveParty } from '../agents/resolve.js';
 import { ownRecord } from '../agents/status.js';
 import type { Message } from '../message.js';
 import type { Holder } from '../store/handovers.js';
 import { holderFor } from './handover.js';
 import { mailToRead } from './inbox.js';
 import { MailReader } from './reader.js';
-import { type WaitOptions, waitFor, waitsOfPane } from './wait.js';
+import { type WaitOptions, waitFor, waitsOfParty } from './wait.js';
 
 /** Hands a message over. If it throws, the message stays unread. */
 export type Deliver = (message: Message) => void | Promise<void>;
@@ -38,7 +39,7 @@ export async function receive(base: Context, options: ReceiveOptions, deliver: D
   if (options.from !== undefined) {
     // Mail from a closed pane can be picked out, but with none left the address is an error, not a reason to wait.
     const scope = addressScopeOf(first);
-    if (matchPanes(scope, options.from).length === 0) resolvePane(scope, options.from);
+    if (matchParties(scope, options.from).length === 0) resolveParty(scope, options.from);
   }
   if (!options.wait) return 0;
   const { wait, throughClient } = options;
@@ -48,7 +49,7 @@ export async function receive(base: Context, options: ReceiveOptions, deliver: D
 /** A reply that an `ask` in this pane is waiting for is left to it. */
 export function isAwaited(context: CallerContext, { reply_to }: Message): boolean {
   return (
-    reply_to !== undefined && waitsOfPane(context, context.caller).some(({ question }) => question?.id === reply_to)
+    reply_to !== undefined && waitsOfParty(context, context.caller).some(({ question }) => question?.id === reply_to)
   );
 }
 

@@ -1,11 +1,14 @@
-import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
-import { isFor, isGone, paneOrSuccessor } from '../agents/ownership.js';
+import type { CallerContext, Context } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
+import { isFor, isGone, partyOrSuccessor } from '../agents/ownership.js';
+import { isPane, MAILMAN, nameOfKey, type Party } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
 import type { Message, Priority } from '../message.js';
+import type { Store } from '../store/layout.js';
 import { oneLine } from '../text/printable.js';
 import { findMessage, isSentBy } from './history.js';
 import { post } from './post.js';
-import { checkText, findRecipient } from './send.js';
+import { checkText, findRecipient, selfSend } from './send.js';
 
 export interface ReplyOptions {
   priority?: Priority | undefined;
@@ -22,10 +25,10 @@ export async function reply(base: Context, id: string, text: string, options: Re
   const hasOtherOwner =
     original.to_pane && !isGone(context, original.to_pane) && !isFor(context, context.caller, original, mailbox.name);
   if (hasOtherOwner && !isSentBy(context, original)) {
-    const cause = `message ${original.id} was sent to ${oneLine(original.to)}, not to this pane`;
+    const cause = `message ${original.id} was sent to ${oneLine(original.to)}, not to ${isPane(context.caller) ? 'this pane' : context.caller.address}`;
     throw new AgentmailError('invalid_argument', cause, 'Use `agentmail send` to write to its sender.');
   }
-  const sender = findRecipient(context, addressOfSender(context, original));
+  const sender = senderOf(context, original, mailbox.store);
   if (options.recipient !== undefined && findRecipient(context, options.recipient).key !== sender.key) {
     const cause = `message ${original.id} came from ${oneLine(sender.address)}, not from ${oneLine(options.recipient)}`;
     throw new AgentmailError('invalid_argument', cause, 'Leave the recipient out of a reply.');
@@ -37,13 +40,19 @@ export async function reply(base: Context, id: string, text: string, options: Re
   });
 }
 
-function addressOfSender(context: CallerContext, { from, from_pane, last_pane }: Message): string {
-  if (!from_pane) return from;
-  const pane = paneOrSuccessor(context, { address: from, key: from_pane, last_pane });
-  if (pane) return pane.id;
-  throw new AgentmailError(
-    'recipient_not_found',
-    'recipient not found',
-    `The pane that sent it, ${oneLine(from)}, has closed.`,
-  );
+function senderOf(context: CallerContext, { from, from_pane, last_pane }: Message, store: Store): Party {
+  if (!from_pane) return findRecipient(context, from);
+  if (from_pane === context.caller.key) throw selfSend();
+  const party = partyOrSuccessor(context, { address: from, key: from_pane, last_pane }, store);
+  // Through its address, so that an ignored pane stays out of reach.
+  if (party) return isPane(party) ? findRecipient(context, party.id) : party;
+  const name = nameOfKey(from_pane);
+  if (name === undefined && context.outside?.problem) throw context.outside.problem;
+  let hint = `The pane that sent it, ${oneLine(from)}, has closed.`;
+  if (name !== undefined)
+    hint =
+      name === MAILMAN
+        ? 'The mailman takes no mail. Write to the agent that it names.'
+        : `The mailbox that sent it, ${oneLine(from)}, was dismissed.`;
+  throw new AgentmailError('recipient_not_found', 'recipient not found', hint);
 }

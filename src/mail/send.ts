@@ -1,11 +1,14 @@
-import { addressScopeOf, type CallerContext, type Context, locateCaller } from '../agents/context.js';
-import { sessionPanes } from '../agents/recipients.js';
-import { type AddressScope, resolvePanes } from '../agents/resolve.js';
+import type { CallerContext, Context } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
+import { isPane, type Party } from '../agents/party.js';
+import { nearbyParties } from '../agents/recipients.js';
+import { type AddressScope, addressScopeOf, resolveParties } from '../agents/resolve.js';
 import { stateReader } from '../agents/state.js';
 import { enrol, pointTo } from '../agents/stores.js';
 import { AgentmailError, explain } from '../errors.js';
 import type { Message, Priority } from '../message.js';
-import type { Pane } from '../tmux/snapshot.js';
+import { bestEffort } from '../system/files.js';
+import { noteExchange } from './loops.js';
 import { followUp, mailboxFor, post, postAs } from './post.js';
 
 export const MESSAGE_LIMIT_BYTES = 4 * 1024 * 1024;
@@ -29,7 +32,7 @@ export interface SendOptions {
   onSent?: ((message: Message) => void) | undefined;
 }
 
-/** Sends one message to each pane that the addresses and groups name. All are checked before any gets mail. */
+/** Sends one message to each party that the addresses and groups name. All are checked before any gets mail. */
 export async function send(
   base: Context,
   recipients: string[],
@@ -41,10 +44,13 @@ export async function send(
   const scope = senderScope(context);
   const targets = new Map<string, Target>();
   for (const typed of recipients) {
-    const { panes, group } = resolvePanes(scope, typed);
-    const others = panes.filter((pane) => pane.key !== context.caller.key);
-    if (others.length === 0) throw selfSend(group && `This pane is the only member of ${group}.`);
-    for (const pane of others) if (!targets.has(pane.key)) targets.set(pane.key, { pane, via: group });
+    const { parties, group } = resolveParties(scope, typed);
+    const others = parties.filter((party) => party.key !== context.caller.key);
+    if (others.length === 0)
+      throw selfSend(
+        group && `${isPane(context.caller) ? 'This pane' : context.caller.address} is the only member of ${group}.`,
+      );
+    for (const party of others) if (!targets.has(party.key)) targets.set(party.key, { party, via: group });
   }
   return postToEach(context, [...targets.values()], text, options);
 }
@@ -59,18 +65,21 @@ export async function sendToOne(base: Context, recipient: string, text: string, 
 export async function broadcast(base: Context, text: string, options: SendOptions = {}): Promise<Message[]> {
   checkText(text);
   const context = locateCaller(base);
+  if (context.outside?.problem) throw context.outside.problem;
   const stateOf = stateReader(context);
-  const panes = sessionPanes(context).filter((pane) => pane !== context.caller && stateOf(pane).status !== 'offline');
+  const parties = nearbyParties(context).filter(
+    (party) => party !== context.caller && stateOf(party).status !== 'offline',
+  );
   return postToEach(
     context,
-    panes.map((pane) => ({ pane, via: 'broadcast' })),
+    parties.map((party) => ({ party, via: 'broadcast' })),
     text,
     options,
   );
 }
 
 interface Target {
-  pane: Pane;
+  party: Party;
   via: string | undefined;
 }
 
@@ -81,12 +90,13 @@ async function postToEach(
   { priority, onSent }: SendOptions,
 ): Promise<Message[]> {
   // Tagging fails for a pane that has just closed, so it is done for all before the first is written to.
-  for (const { pane } of targets) pointTo(context, pane, mailboxFor(context, pane));
+  for (const { party } of targets) pointTo(context, party, mailboxFor(context, party));
   if (targets.length > 0) enrol(context, context.caller);
   const sent: Message[] = [];
   let unheard: unknown;
-  for (const { pane, via } of targets) {
-    const message = await postAs(context, context.caller, pane, text, { priority, via }).catch((error: unknown) => {
+  for (const { party, via } of targets) {
+    bestEffort(() => noteExchange(context, party));
+    const message = await postAs(context, context.caller, party, text, { priority, via }).catch((error: unknown) => {
       if (sent.length === 0) throw error;
       const { code, message: cause } = explain(error);
       throw new AgentmailError(code, cause, `It was sent only to ${sent.map(({ to }) => to).join(', ')}.`);
@@ -101,7 +111,7 @@ async function postToEach(
   }
   await followUp(
     context,
-    targets.map(({ pane }) => pane),
+    targets.map(({ party }) => party),
   );
   if (unheard) throw unheard;
   return sent;
@@ -113,17 +123,17 @@ function senderScope(context: CallerContext): AddressScope {
   return { ...scope, isIgnored: (pane) => pane.key !== context.caller.key && scope.isIgnored(pane) };
 }
 
-function selfSend(hint?: string): AgentmailError {
+export function selfSend(hint?: string): AgentmailError {
   return new AgentmailError('self_send', 'cannot send message to self', hint);
 }
 
-/** The one pane, other than the caller, that `typed` means. */
-export function findRecipient(context: CallerContext, typed: string, { allowSelf = false } = {}): Pane {
+/** The one party, other than the caller, that `typed` means. */
+export function findRecipient(context: CallerContext, typed: string, { allowSelf = false } = {}): Party {
   const {
-    panes: [pane],
+    parties: [party],
     group,
-  } = resolvePanes(senderScope(context), typed);
-  if (group || !pane) throw new AgentmailError('invalid_argument', `${group} is a group`, 'Name one pane instead.');
-  if (pane.key === context.caller.key && !allowSelf) throw selfSend();
-  return pane;
+  } = resolveParties(senderScope(context), typed);
+  if (group || !party) throw new AgentmailError('invalid_argument', `${group} is a group`, 'Name one pane instead.');
+  if (party.key === context.caller.key && !allowSelf) throw selfSend();
+  return party;
 }

@@ -1,5 +1,7 @@
 import { identifyProcess, requireOwnAgent } from '../agents/caller.js';
-import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
+import type { CallerContext, Context } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
+import { isPane, type Party } from '../agents/party.js';
 import { readClientScreen } from '../agents/screen/read-client.js';
 import { ownRecord } from '../agents/status.js';
 import { enrol, storesOf } from '../agents/stores.js';
@@ -11,7 +13,6 @@ import { beginWait, endWait, type Question, type Wait, waitsOf } from '../store/
 import { isTokenAlive } from '../system/processes.js';
 import { SECOND } from '../system/time.js';
 import { captureScreens } from '../tmux/screen.js';
-import type { Pane } from '../tmux/snapshot.js';
 
 /** tmux has no events to subscribe to, so panes are listed again this often. */
 const SNAPSHOT_LIFETIME = SECOND;
@@ -82,10 +83,10 @@ const agentExited = (): AgentmailError =>
 function isAbandoned(context: CallerContext, client: Client, atStart: StatusRecord | undefined): boolean {
   const { tmux, caller } = context;
   if (ownRecord(context)?.turn_at !== atStart?.turn_at) return true;
-  const screen = captureScreens(tmux, [caller.id]).get(caller.id);
+  const screen = isPane(caller) ? captureScreens(tmux, [caller.id]).get(caller.id) : undefined;
   return screen !== undefined && ['empty', 'nudge', 'draft'].includes(readClientScreen(client, screen));
 }
 
-export function waitsOfPane(context: Context, pane: Pane): Wait[] {
-  return storesOf(context, pane).flatMap((store) => waitsOf(store, pane.key));
+export function waitsOfParty(context: Context, party: Party): Wait[] {
+  return storesOf(context, party).flatMap((store) => waitsOf(store, party.key));
 }

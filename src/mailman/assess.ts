@@ -1,11 +1,15 @@
-import { addressScopeOf, type LiveContext } from '../agents/context.js';
+import type { LiveContext } from '../agents/context.js';
+import { findParty } from '../agents/ownership.js';
+import { HUMAN_KEY, isPane, type NamedMailbox, namedMailboxes, type Party } from '../agents/party.js';
+import { addressScopeOf } from '../agents/resolve.js';
 import { type InspectionRequest, inspectPanes, type PaneView } from '../agents/screen/inspect.js';
 import { type AgentReport, stateReader } from '../agents/state.js';
-import { mailboxesOf, taggedStores } from '../agents/stores.js';
+import { mailboxesOf, taggedStores, usesStore } from '../agents/stores.js';
 import { explain } from '../errors.js';
 import { handoverReader, type Unread, type UnreadSummary, unreadReader } from '../mail/backlog.js';
 import { heldMail } from '../mail/handover.js';
-import { waitsOfPane } from '../mail/wait.js';
+import { slowedUntil } from '../mail/loops.js';
+import { waitsOfParty } from '../mail/wait.js';
 import type { Handover } from '../store/handovers.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { bestEffort } from '../system/files.js';
@@ -16,20 +20,20 @@ import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import type { Screen } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { channelOf, type OpenChannel, unlessResting } from './channels.js';
-import { type Decision, decide, type Facts } from './decide.js';
-import { delayFor, type Memory, newestDate, type PaneMemory } from './memory.js';
+import { type Decision, decide, type Facts, IGNORED, RECHECK } from './decide.js';
+import { delayFor, type Memory, newestDate, type PartyMemory } from './memory.js';
 import { floodingSenders } from './rate.js';
 
-/** A pane with mail, a failed turn or a nudge on its way, and what to do about it. */
+/** A party with mail, a failed turn or a nudge on its way, and what to do about it. */
 export interface Assessment {
-  pane: Pane;
+  party: Party;
   unread: number;
   /** What calls for a nudge: a sample of that, and the mail that its agent holds but has not gone on with. */
   waking: Unread[];
   isFailing: boolean;
-  /** Set while a sender is over the rate limit. */
+  /** Set while a sender is over the rate limit, or in a loop with it. */
   pause: string | undefined;
-  memory: PaneMemory;
+  memory: PartyMemory;
   decision: Decision;
   screen?: Screen | undefined;
   view?: PaneView;
@@ -38,7 +42,7 @@ export interface Assessment {
 }
 
 /** Reads the store and the screens, and types nothing: the daemon acts on this, and `mailman status` prints it. */
-export function assessPanes(context: LiveContext, memories: Memory): Assessment[] {
+export function assessParties(context: LiveContext, memories: Memory): Assessment[] {
   const stateOf = stateReader(context);
   const { isIgnored } = addressScopeOf(context);
   const now = context.now();
@@ -46,48 +50,93 @@ export function assessPanes(context: LiveContext, memories: Memory): Assessment[
   const unreadOf = unreadReader(context, memories.backlogs, handoversIn);
   memories.backlogs.sweep();
   memories.traffic.sweep();
-  const cases = [...context.snapshot.byKey.values()].flatMap((pane) => {
-    const { count: unread, sample } = unreadForThisStore(context, pane, unreadOf);
-    const memory = memories.panes.get(pane.key) ?? {};
-    const isOurs = taggedStores(pane).some(({ root }) => root === context.store.root);
-    const held = isOurs ? unseenMail(bestEffort(() => heldMail(context, pane, handoversIn)) ?? []) : [];
-    const isFailing = isOurs && stateOf(pane).state === 'failing';
+  const parties = [
+    ...context.snapshot.byKey.values(),
+    ...namedMailboxes(context.store).filter(({ key }) => key !== HUMAN_KEY),
+  ];
+  const cases = parties.flatMap((party) => {
+    const { count: unread, sample } = unreadForThisStore(context, party, unreadOf);
+    const memory = memories.parties.get(party.key) ?? {};
+    const isOurs = usesStore(party, context.store);
+    const held = isOurs ? unseenMail(bestEffort(() => heldMail(context, party, handoversIn)) ?? []) : [];
+    const isFailing = isOurs && stateOf(party).state === 'failing';
     if (unread === 0 && held.length === 0 && !isFailing && !memory.typing && !memory.signal) return [];
-    memories.panes.set(pane.key, memory);
-    const flooding = floodingSenders(mailboxesOf(context, pane), pane, memories, now);
-    const waking = [...sample, ...held].filter(({ priority, sender }) => priority !== 'low' && !flooding.has(sender));
-    const senders = [...flooding.values()].join(' and ');
-    const pause = senders
-      ? `waking is paused for ${senders}, over the rate limit of ${memories.rateLimit} messages a minute`
-      : undefined;
-    const veto = isIgnored(pane)
-      ? 'it is listed in .agentmailignore'
-      : (otherWaker(context, pane) ?? (waking[0] ? undefined : pause));
-    const facts = factsOf(now, veto, stateOf(pane), waking, memory);
-    return [{ pane, unread, waking, isFailing, pause, memory, facts, decision: decide(facts) }];
+    memories.parties.set(party.key, memory);
+    const { senders: paused, pause } = pausedSenders(context, party, sample, memories);
+    const waking = [...sample, ...held].filter(({ priority, sender }) => priority !== 'low' && !paused.has(sender));
+    const veto =
+      isPane(party) && isIgnored(party) ? IGNORED : (otherWaker(context, party) ?? (waking[0] ? undefined : pause));
+    const facts = factsOf(now, veto, stateOf(party), waking, memory);
+    return [{ party, unread, waking, isFailing, pause, memory, facts, decision: decide(facts) }];
   });
 
-  const toLookAt = cases.filter(({ decision }) => decision.action === 'look');
   const inspections = inspectPanes(
     context.tmux,
-    toLookAt.map(({ pane, memory }) => requestFor(pane, stateOf(pane), memory, now)),
+    cases.flatMap(({ party, memory, decision }) =>
+      decision.action === 'look' && isPane(party) ? [requestFor(party, stateOf(party), memory, now)] : [],
+    ),
   );
   return cases.map(({ facts, ...assessment }) => {
-    const { screen, view, line } = inspections.get(assessment.pane.key) ?? {};
+    const { party } = assessment;
+    if (!isPane(party) && assessment.decision.action === 'look')
+      return { ...assessment, ...decideWithNoPane(party, stateOf(party), facts, memories) };
+    const { screen, view, line } = inspections.get(party.key) ?? {};
     if (!view) return assessment;
     const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
-    const idleSince = isIdleClient(view)
-      ? Math.max(seenIdleAt, stateOf(assessment.pane).reported?.updatedAt ?? 0)
-      : undefined;
-    const channel = unlessResting(channelOf(stateOf(assessment.pane), memories, now, screen), memories, now);
+    const idleSince = isIdleClient(view) ? Math.max(seenIdleAt, stateOf(party).reported?.updatedAt ?? 0) : undefined;
+    const channel = unlessResting(channelOf(stateOf(party), memories, now, screen), memories, now);
     return { ...assessment, screen, view, line, channel, decision: decide({ ...facts, idleSince, channel }, view) };
   });
+}
+
+/** It is like a pane that can get no keys, and whose screen is only known from what its hooks report. */
+function decideWithNoPane(
+  { address }: NamedMailbox,
+  report: AgentReport,
+  facts: Facts,
+  memories: Memory,
+): Pick<Assessment, 'channel' | 'decision'> {
+  const announced = channelOf(report, memories, facts.now);
+  const channel = unlessResting(announced, memories, facts.now);
+  const view: PaneView = {
+    kind: 'blocked',
+    reason: announced
+      ? 'it has no pane, and its channel takes no nudge just now'
+      : 'it has no pane, and no channel to be woken through',
+    advice: `run \`agentmail receive --as ${address}\``,
+    hidden: report.state === 'working' || report.state === 'dialog' ? 'busy' : 'draft',
+  };
+  const decision = decide({ ...facts, channel }, view);
+  // With no screen there is little to poll for, and with no agent nothing.
+  const againIn =
+    decision.action !== 'hold' || facts.signal ? decision.againIn : announced ? SECOND : report.reported && RECHECK;
+  return { channel, decision: { ...decision, againIn } };
+}
+
+/** The senders whose mail wakes nobody for now, and why. */
+function pausedSenders(
+  context: LiveContext,
+  party: Party,
+  unread: Unread[],
+  { settings: { rateLimit }, traffic }: Memory,
+): { senders: Set<string>; pause: string | undefined } {
+  const flooding = floodingSenders(mailboxesOf(context, party), party, rateLimit, traffic, context.now());
+  const looping = [...new Set(unread.map(({ sender }) => sender))].filter((sender) =>
+    slowedUntil(context, party, sender),
+  );
+  const reasons = [
+    flooding.size > 0 &&
+      `waking is paused for ${[...flooding.values()].join(' and ')}, over the rate limit of ${rateLimit} messages a minute`,
+    looping.length > 0 &&
+      `it is in a loop with ${looping.map((key) => findParty(context, key)?.address).join(' and ')}, so that mail waits`,
+  ];
+  return { senders: new Set([...flooding.keys(), ...looping]), pause: reasons.filter(Boolean).join('; ') || undefined };
 }
 
 function requestFor(
   pane: Pane,
   { status, reported }: AgentReport,
-  { typing }: PaneMemory,
+  { typing }: PartyMemory,
   now: number,
 ): InspectionRequest {
   const line = typing && now - typing.at < SECOND ? typing.line : undefined;
@@ -115,7 +164,7 @@ function factsOf(
   veto: string | undefined,
   agent: AgentReport,
   unread: Unread[],
-  memory: PaneMemory,
+  memory: PartyMemory,
 ): Facts {
   return {
     now,
@@ -140,12 +189,12 @@ function factsOf(
 /** All the mail of a pane that uses this store. Of any other pane, only what its own stores cannot know about. */
 function unreadForThisStore(
   context: LiveContext,
-  pane: Pane,
+  party: Party,
   unreadOf: ReturnType<typeof unreadReader>,
 ): UnreadSummary {
-  const tagged = new Set(taggedStores(pane).map(({ root }) => root));
+  const tagged = new Set(taggedStores(party).map(({ root }) => root));
   try {
-    return unreadOf(pane, ({ store }) => tagged.has(context.store.root) || !tagged.has(store.root));
+    return unreadOf(party, ({ store }) => tagged.has(context.store.root) || !tagged.has(store.root));
   } catch (error) {
     // One unreadable mailbox must not stop the other panes from being woken.
     context.warn(explain(error).message);
@@ -155,26 +204,22 @@ function unreadForThisStore(
 
 /** An interrupted turn leaves it in the client's context, where only another turn takes it to the model. */
 function unseenMail(held: Handover[]): Unread[] {
-  return held
-    .filter(({ isLow }) => !isLow)
-    .map(
-      ({
-        entry: {
-          message: { id },
-        },
-      }) => ({ id, first: id, created_at: '', sender: '' }),
-    );
+  const ids = held.filter(({ isLow }) => !isLow).map(({ entry }) => entry.message.id);
+  return ids.map((id) => ({ id, first: id, created_at: '', sender: '' }));
 }
 
 /** Why someone else sees to the pane's mail, if so. */
-function otherWaker(context: LiveContext, pane: Pane): string | undefined {
-  if (waitsOfPane(context, pane).length > 0) return 'it is waiting for mail itself';
+function otherWaker(context: LiveContext, party: Party): string | undefined {
+  if (waitsOfParty(context, party).length > 0) return 'it is waiting for mail itself';
   // A pane that several stores know is left to the first of them whose mailman serves this tmux server.
-  const stores = taggedStores(pane);
+  const stores = taggedStores(party);
   const ours = stores.findIndex(({ root }) => root === context.store.root);
   const earlier = stores.slice(0, Math.max(ours, 0)).find((store) => {
     const pid = runningMailman(store);
-    return pid && tmuxEnvFromVariables({ TMUX: processes.variable(pid, 'TMUX') })?.socket === context.tmux.socket;
+    // One that was started outside tmux serves the server that its project uses.
+    const socket =
+      pid && (tmuxEnvFromVariables({ TMUX: processes.variable(pid, 'TMUX') })?.socket ?? context.tmux.socket);
+    return socket === context.tmux.socket;
   });
   return earlier && `the mailman of ${earlier.root} wakes it`;
 }

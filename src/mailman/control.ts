@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
-import { type Context, requireTmux } from '../agents/context.js';
+import type { Context } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
 import { AgentmailError, type ErrorCode } from '../errors.js';
 import { needsNewMailman } from '../mail/keep-mailman.js';
 import type { Claim } from '../store/claim.js';
@@ -19,6 +20,7 @@ import { selfCommand } from '../system/self.js';
 import { SECOND, sleep } from '../system/time.js';
 import { parseObject } from '../text/json.js';
 import { withTmuxVariable } from '../tmux/environment.js';
+import { mailmanContext } from './settings.js';
 
 const TIME_LIMIT = 10 * SECOND;
 
@@ -34,15 +36,16 @@ export function alreadyRunning(pid: number | undefined): AgentmailError {
 }
 
 /** Returns the daemon's PID once it is watching. */
-export async function startDetached(context: Context, folder: string, rateLimit?: number): Promise<number> {
-  const env = withTmuxVariable(requireTmux(context));
+export async function startDetached(context: Context, folder: string): Promise<number> {
+  const { tmux } = withSnapshot(context.as === undefined ? mailmanContext(context) : context);
+  const { AGENTMAIL_AS: _, ...env } = withTmuxVariable(tmux);
   const running = runningMailman(context.store);
   if (running && !needsNewMailman(context.store)) throw alreadyRunning(running);
   if (running) await stopMailman(context);
   const [program, ...args] = selfCommand();
   const child = spawn(program, [...args, 'mailman', 'serve'], {
     cwd: folder,
-    env: { ...env, ...(rateLimit && { AGENTMAIL_RATE_LIMIT: String(rateLimit) }) },
+    env,
     detached: true,
     stdio: ['ignore', 'pipe', 'ignore'],
   });

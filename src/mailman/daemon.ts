@@ -1,7 +1,9 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { watch } from 'chokidar';
-import { type Context, withSnapshot } from '../agents/context.js';
+import type { Context } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import { nameOfKey } from '../agents/party.js';
 import { AgentmailError, explain } from '../errors.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
 import { clearDeadClaims } from '../store/claim.js';
@@ -14,23 +16,27 @@ import {
   MAILMAN_CLAIM,
   runningMailman,
   takeMailmanPost,
-  writeMailmanState,
 } from '../store/mailman-files.js';
-import { isRunning } from '../system/processes.js';
-import { MINUTE, SECOND, sleep } from '../system/time.js';
+import { noteServer } from '../store/neighbours.js';
+import { readStatuses, type StatusRecord } from '../store/statuses.js';
+import { bestEffort } from '../system/files.js';
+import { isRunning, isTokenAlive } from '../system/processes.js';
+import { SECOND, sleep } from '../system/time.js';
 import { taskMonitor } from '../tasks/monitor.js';
 import { pidOfServer } from '../tmux/snapshot.js';
+import { humanAlerts } from './alerts.js';
 import { alreadyRunning } from './control.js';
-import { loadMemory, type Memory, serialiseMemory } from './memory.js';
-import { transcriptMonitor } from './monitor.js';
-import { type Log, runRound } from './round.js';
+import { type Log, warnOnce } from './log.js';
+import { loadMemory } from './memory.js';
+import { exitMonitor, transcriptMonitor } from './monitor.js';
+import { SWEEP, scheduleRounds } from './schedule.js';
+import { keepForSuccessor, type MailmanSettings, mailmanContext } from './settings.js';
 
-const SWEEP = MINUTE;
 const HEARTBEAT = SECOND;
 
 export interface DaemonOptions {
   log: Log;
-  rateLimit: number;
+  settings: MailmanSettings;
   /** Called once file changes are being watched. */
   onStarted(): void;
   /** Its reason is logged. */
@@ -41,26 +47,35 @@ const STORE_REMOVED = 'the store was removed';
 /** Making it again at once would get in the way of whoever is deleting the whole project. */
 const TIME_TO_DELETE = 500;
 
-/** Runs until it is told to stop, or its tmux server or its project goes away. */
-export async function runMailman(context: Context, options: DaemonOptions): Promise<void> {
-  const { store } = context;
-  const serverPid = pidOfServer(withSnapshot(context).snapshot.server);
+const SERVER_ENDED = 'the tmux server ended';
+
+/** Runs until it is told to stop, or its project goes away, or its tmux server and nobody outside it needs waking. */
+export async function runMailman(base: Context, options: DaemonOptions): Promise<void> {
+  const { store } = base;
+  const first = withSnapshot(base.as === undefined ? mailmanContext(base) : base);
+  let context = mailmanContext(base);
+  let serverPid = first.outside ? undefined : pidOfServer(first.snapshot.server);
   let post = takeMailmanPost(store);
   if (!post) throw alreadyRunning(runningMailman(store));
   if (post.hadStalePidFile) context.warn('Stale PID file found, cleaning up');
+  keepForSuccessor(context, options.settings);
   const surroundings = [dirname(store.root), `${dirname(store.root)}/.git`].filter((path) => existsSync(path));
   try {
+    if (serverPid) noteServer(store, serverPid, first.tmux.socket);
     let reason = await serve(context, serverPid, options);
-    while (reason === STORE_REMOVED) {
-      await sleep(TIME_TO_DELETE);
-      if (!surroundings.every((path) => existsSync(path))) break;
-      if (!isMailman(store)) post = takeMailmanPost(store);
-      if (!post) break;
-      createStore(store);
-      reason = await serve(context, serverPid, {
-        ...options,
-        onStarted: () => options.log('The store was removed; going on with the new one'),
-      });
+    for (;;) {
+      if (reason === SERVER_ENDED) {
+        [context, serverPid] = [{ ...context, tmux: undefined, worksOutside: true }, undefined];
+        if (!wakesAnyoneOutside(context)) break;
+      } else if (reason === STORE_REMOVED) {
+        await sleep(TIME_TO_DELETE);
+        if (!surroundings.every((path) => existsSync(path))) break;
+        if (!isMailman(store)) post = takeMailmanPost(store);
+        if (!post) break;
+        createStore(store);
+      } else break;
+      const line = `Going on, though ${reason}`;
+      reason = await serve(context, serverPid, { ...options, onStarted: () => options.log(line) });
     }
     options.log(`Stopped: ${reason}`);
   } finally {
@@ -68,11 +83,17 @@ export async function runMailman(context: Context, options: DaemonOptions): Prom
   }
 }
 
+function wakesAnyoneOutside(context: Context): boolean {
+  const hasChannel = ({ pane, channel, agent }: StatusRecord): boolean =>
+    nameOfKey(pane ?? '') !== undefined && channel !== undefined && isTokenAlive(agent?.process ?? '');
+  return bestEffort(() => readStatuses(context.store).some(hasChannel)) === true;
+}
+
 /** Returns why it ended. */
 async function serve(
   context: Context,
-  serverPid: number,
-  { log, rateLimit, onStarted, stop }: DaemonOptions,
+  serverPid: number | undefined,
+  { log, settings, onStarted, stop }: DaemonOptions,
 ): Promise<unknown> {
   const { store } = context;
   const folder = identifyWatched(store);
@@ -81,13 +102,20 @@ async function serve(
   const checkForEnd = (): void => {
     if (stop.aborted) ending.abort(stop.reason);
     else if (isStopRequested(store)) ending.abort('stop requested');
-    else if (!isRunning(serverPid)) ending.abort('the tmux server ended');
+    else if (serverPid && !isRunning(serverPid)) ending.abort(SERVER_ENDED);
     else if (!isMailman(store) || identifyWatched(store) !== folder) ending.abort(STORE_REMOVED);
   };
   stop.addEventListener('abort', checkForEnd, { signal: ending.signal });
   const warn = warnOnce(log);
   const heartbeat = setInterval(checkForEnd, HEARTBEAT);
-  const rounds = scheduleRounds({ ...context, warn }, loadMemory(context, rateLimit), log, checkForEnd);
+  const memory = loadMemory(context, settings);
+  const rounds = scheduleRounds(
+    { ...context, warn },
+    memory,
+    log,
+    humanAlerts(context, memory, log, ending.signal),
+    checkForEnd,
+  );
   let stopWatching: (() => Promise<void>) | undefined;
   try {
     stopWatching = await watchStore(store, log, (file) => {
@@ -95,7 +123,12 @@ async function serve(
       else if (isMailChange(store, file)) rounds.soon();
     });
     onStarted();
-    const checks = [taskMonitor({ ...context, warn }), transcriptMonitor(context, rounds.soon), claimSweeper(store)];
+    const checks = [
+      taskMonitor({ ...context, warn }, memory.work),
+      exitMonitor(context, memory.work, rounds.soon),
+      transcriptMonitor(context, rounds.soon),
+      claimSweeper(store),
+    ];
     repeatChecks(checks, warn, ending.signal);
     rounds.soon();
     await ended;
@@ -124,59 +157,6 @@ function repeatChecks(checks: (() => Promise<void>)[], warn: Context['warn'], st
     for (const check of checks) await check().catch((error: unknown) => warn(explain(error).message));
     repeatChecks(checks, warn, stop);
   }, HEARTBEAT).unref();
-}
-
-function warnOnce(log: Log): Context['warn'] {
-  const warned = new Set<string>();
-  return (message) => {
-    if (!warned.has(message)) log(`Warning: ${message}`);
-    warned.add(message);
-  };
-}
-
-function scheduleRounds(
-  context: Context,
-  memory: Memory,
-  log: Log,
-  onFault: () => void,
-): { soon(): void; cancel(): void } {
-  let saved = serialiseMemory(memory);
-  writeMailmanState(context.store, saved);
-  let timer: NodeJS.Timeout | undefined;
-  let dueAt = Number.POSITIVE_INFINITY;
-  let restUntil = 0;
-  let cancelled = false;
-
-  const runIn = (delay: number): void => {
-    if (cancelled || performance.now() + delay >= dueAt) return;
-    clearTimeout(timer);
-    dueAt = performance.now() + delay;
-    timer = setTimeout(round, delay);
-  };
-  const round = (): void => {
-    const startedAt = performance.now();
-    dueAt = Number.POSITIVE_INFINITY;
-    try {
-      const next = runRound(withSnapshot(context), memory, log, () => runIn(0));
-      runIn(next === undefined ? SWEEP : Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now()))));
-    } catch (error) {
-      context.warn(explain(error).message);
-      onFault();
-      runIn(2 * SECOND);
-    }
-    const state = serialiseMemory(memory);
-    if (state !== saved) writeMailmanState(context.store, state);
-    saved = state;
-    // Under a flood of changes, rest as long as the round took.
-    restUntil = performance.now() + Math.min(performance.now() - startedAt, 50);
-  };
-  return {
-    soon: () => runIn(Math.max(0, restUntil - performance.now())),
-    cancel() {
-      cancelled = true;
-      clearTimeout(timer);
-    },
-  };
 }
 
 async function watchStore(store: Store, log: Log, onChange: (file: string) => void): Promise<() => Promise<void>> {

@@ -8,7 +8,7 @@ import { MINUTE, SECOND } from '../system/time.js';
 /** How long a nudge may stay on its way. */
 const GIVE_UP_AFTER = MINUTE;
 /** An agent that dies raises no event. */
-const RECHECK = 5 * SECOND;
+export const RECHECK = 5 * SECOND;
 const IDLE_DESPITE_WORK = 30 * SECOND;
 /** The slowest client needs this long between a paste and Enter. */
 const SETTLE = 150;
@@ -83,6 +83,8 @@ export interface Decision {
   reason: string;
   /** What a person can do about it. */
   advice?: string;
+  /** Waiting alone will not end it. */
+  isStuck?: boolean;
   /** With `finish`: it counts as a nudge that was ignored, so that the next try backs off. */
   isIgnored?: boolean;
   /** When to decide again, if no file changes first. */
@@ -101,6 +103,7 @@ const OBSTACLES: Record<Exclude<ScreenState, 'empty' | 'nudge'>, [reason: string
   unclear: ['its screen shows no idle prompt', `bring it back to its prompt, or ${READ_BY_HAND}`],
 };
 
+export const IGNORED = 'it is listed in .agentmailignore';
 const AT_WORK = 'its status is work';
 const LOOK: Decision = { action: 'look', reason: 'its screen has not been read yet' };
 const hold = (reason: string, againIn?: number): Decision => ({ action: 'hold', reason, againIn });
@@ -108,7 +111,7 @@ const hold = (reason: string, againIn?: number): Decision => ({ action: 'hold', 
 function obstructed(view: Exclude<PaneView, { kind: 'shell' }>, againIn: number = POLL): Decision {
   const [reason, advice] =
     view.kind === 'blocked' ? [view.reason, view.advice] : OBSTACLES[view.state as keyof typeof OBSTACLES];
-  return { ...hold(reason, againIn), advice };
+  return { ...hold(reason, againIn), advice, isStuck: view.kind === 'blocked' || view.state !== 'busy' };
 }
 
 /** The whole policy of waking, as a pure function. */
@@ -116,9 +119,10 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   const { now, state, delay, typing } = facts;
   if (typing) return continueTyping(facts, typing, view);
   if (facts.signal) return awaitEffect(facts, facts.signal, view);
-  if (facts.veto) return hold(facts.veto, 2 * POLL);
+  if (facts.veto) return { ...hold(facts.veto, 2 * POLL), isStuck: facts.veto === IGNORED };
   if (facts.priority === 'low') return hold('low-priority mail wakes nobody');
-  if (state === 'offline') return { ...hold('its status is offline'), advice: 'run `agentmail status ready` there' };
+  if (state === 'offline')
+    return { ...hold('its status is offline'), advice: 'run `agentmail status ready` there', isStuck: true };
   if (state === 'exited') return afterExit(facts, view);
   if (delay && now >= delay.from && now < delay.from + delay.length) {
     return hold(
@@ -140,7 +144,13 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   if (view.kind === 'blocked') return obstructed(view);
   if (view.kind === 'shell') {
     const reason = 'an interactive shell gets no keys, so a notice is printed on its terminal';
-    return { action: facts.noticePrinted ? 'hold' : 'print', reason, advice: READ_BY_HAND, againIn: 2 * POLL };
+    return {
+      action: facts.noticePrinted ? 'hold' : 'print',
+      reason,
+      advice: READ_BY_HAND,
+      isStuck: true,
+      againIn: 2 * POLL,
+    };
   }
   if (view.state === 'empty')
     return { action: 'paste', reason: 'it is being nudged', againIn: view.kind === 'client' ? SETTLE : LINE_SETTLE };

@@ -1,18 +1,21 @@
 import type { Context } from '../agents/context.js';
 import type { AgentReport } from '../agents/state.js';
-import type { PaneStatus } from '../agents/status.js';
+import type { ReportedStatus } from '../agents/status.js';
 import type { Backlogs, Unread } from '../mail/backlog.js';
 import { readMailmanState, runningMailman } from '../store/mailman-files.js';
 import { RecentlyUsed } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
-import { MINUTE, SECOND } from '../system/time.js';
+import { backOff, MINUTE, SECOND } from '../system/time.js';
+import { type Work, workReader } from '../tasks/summaries.js';
 import { isObject, timeOf } from '../text/json.js';
 import { BUILD } from '../version.js';
 import type { Delay, Signal, Typing } from './decide.js';
+import type { Sighting } from './dialogs.js';
 import { rateLimitFrom, type Traffic } from './rate.js';
+import type { MailmanSettings } from './settings.js';
 
 /** What the mailman knows of a pane beyond the store. */
-export interface PaneMemory {
+export interface PartyMemory {
   announced?: {
     at: number;
     /** The mail that was unread then. Unknown after a restart, when dates stand in for it. */
@@ -34,18 +37,34 @@ export interface PaneMemory {
   reason?: string;
 }
 
-/** What has been read of the mailboxes, so that the next look reads only what is new. */
-export interface MailCaches {
+/** What has been read of the store and the screens, so that the next look reads only what is new. */
+interface Caches {
   backlogs: Backlogs;
   traffic: RecentlyUsed<Traffic>;
+  work: Work;
+  /** By pane key. */
+  sightings: Map<string, Sighting>;
+  screensReadAt: number;
 }
 
-export const emptyCaches = (): MailCaches => ({ backlogs: new RecentlyUsed(), traffic: new RecentlyUsed() });
+const emptyCaches = (): Caches => ({
+  backlogs: new RecentlyUsed(),
+  traffic: new RecentlyUsed(),
+  work: workReader(),
+  sightings: new Map(),
+  screensReadAt: 0,
+});
 
-export interface Memory extends MailCaches {
-  rateLimit: number;
-  /** By pane key. */
-  panes: Map<string, PaneMemory>;
+export interface Memory extends Caches {
+  settings: MailmanSettings;
+  /** By the party's key. */
+  parties: Map<string, PartyMemory>;
+  /** By a need's cause: when it was first seen, and when `human` was told. */
+  firstSeen: Map<string, number>;
+  told: Map<string, number>;
+  reviewedAt: number;
+  /** The date of the latest message for `human` that the person has been alerted to. */
+  alertedAt: number;
   /** By agent's token: until when its channel is passed over. */
   failedChannels: Map<string, number>;
   /** The same, for a channel that works, but would take another nudge for a duplicate. */
@@ -57,13 +76,9 @@ const MOST_QUICK_REPEATS = 3;
 
 const FIRST_REMINDER = MINUTE;
 const FIRST_RETRY = 30 * SECOND;
-const LONGEST_DELAY = 15 * MINUTE;
-
-/** For the `count`th time in a row. */
-const backOff = (first: number, count: number): number => Math.min(LONGEST_DELAY, first * 2 ** (count - 1));
 
 /** Why the pane must not be nudged again yet, if so. */
-export function delayFor(memory: PaneMemory, { failure, reported }: AgentReport, unread: Unread[]): Delay | undefined {
+export function delayFor(memory: PartyMemory, { failure, reported }: AgentReport, unread: Unread[]): Delay | undefined {
   const arrivedSince = (time: number): Unread[] => unread.filter(({ created_at }) => (timeOf(created_at) ?? 0) > time);
   const nudgedAt = failure ? memory.announced?.at : announcedAt(memory, reported, unread);
   if (failure) {
@@ -79,7 +94,7 @@ export function delayFor(memory: PaneMemory, { failure, reported }: AgentReport,
 }
 
 /** When mail that is still unread was announced; undefined when all of it is news. */
-function announcedAt(memory: PaneMemory, status: PaneStatus | undefined, unread: Unread[]): number | undefined {
+function announcedAt(memory: PartyMemory, status: ReportedStatus | undefined, unread: Unread[]): number | undefined {
   const { announced } = memory;
   // Going to work clears notified_at, and coming back ready then asks for a new nudge.
   const isRearmed =
@@ -97,13 +112,13 @@ function announcedAt(memory: PaneMemory, status: PaneStatus | undefined, unread:
 }
 
 /** Mail that joins announced mail is covered by the same nudge, or an agent would be nudged in the middle of reading. */
-export function extendAnnouncement({ announced }: PaneMemory, unread: Unread[]): void {
+export function extendAnnouncement({ announced }: PartyMemory, unread: Unread[]): void {
   const ids = announced?.ids;
   if (!ids || !unread.some(({ id }) => ids.has(id))) return;
   for (const { id, priority } of unread) if (priority !== 'urgent') ids.add(id);
 }
 
-export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: number): void {
+export function rememberAnnouncement(memory: PartyMemory, unread: Unread[], now: number): void {
   const ids = new Set(unread.map(({ id }) => id));
   const firsts = new Set(unread.map(({ first }) => first));
   const earlier = memory.announced;
@@ -113,13 +128,19 @@ export function rememberAnnouncement(memory: PaneMemory, unread: Unread[], now: 
 }
 
 /** The part that other commands and the next mailman need. */
-export function serialiseMemory({ rateLimit, panes, failedChannels, restingChannels }: Memory): string {
-  const announced = [...panes].flatMap(([key, memory]) => (memory.announced ? [{ key, ...memory.announced }] : []));
+export function serialiseMemory(memory: Memory): string {
+  const { settings, parties, failedChannels, restingChannels } = memory;
+  const announced = [...parties].flatMap(([key, each]) => (each.announced ? [{ key, ...each.announced }] : []));
   return JSON.stringify({
     build: BUILD,
     folder: bestEffort(() => process.cwd()),
-    rate_limit: rateLimit,
-    signals: Object.fromEntries([...panes].map(([key, { signal }]) => [key, signal])),
+    rate_limit: settings.rateLimit,
+    loop_limit: settings.loopLimit,
+    first_seen: Object.fromEntries(memory.firstSeen),
+    told: Object.fromEntries(memory.told),
+    dialogs: Object.fromEntries([...memory.sightings].map(([key, { dialogSince }]) => [key, dialogSince])),
+    alerted_at: memory.alertedAt,
+    signals: Object.fromEntries([...parties].map(([key, { signal }]) => [key, signal])),
     resting_channels: Object.fromEntries(restingChannels),
     failed_channels: Object.fromEntries(failedChannels),
     announced: Object.fromEntries(announced.map(({ key, at }) => [key, at])),
@@ -131,23 +152,30 @@ const timesOf = (value: unknown): Map<string, number> =>
   new Map(entriesOf(value).map(([key, time]) => [key, Number(time)]));
 const entriesOf = (value: unknown): [string, unknown][] => Object.entries(isObject(value) ? value : {});
 
-/** The rate limit is the running mailman's, unless one is given. */
-export function loadMemory({ store, tmux }: Context, rateLimit?: number): Memory {
+/** Without settings, the rate limit is the running mailman's. */
+export function loadMemory({ store, env }: Context, settings?: MailmanSettings): Memory {
   const state = readMailmanState(store);
   const inForce = typeof state.rate_limit === 'number' && runningMailman(store) ? state.rate_limit : undefined;
   const memory: Memory = {
-    rateLimit: rateLimit ?? inForce ?? rateLimitFrom(tmux?.env ?? {}),
     ...emptyCaches(),
-    panes: new Map(),
+    settings: settings ?? { rateLimit: inForce ?? rateLimitFrom(env) },
+    sightings: new Map(
+      [...timesOf(state.dialogs)].map(([key, dialogSince]) => [key, { at: dialogSince, dialogSince }]),
+    ),
+    firstSeen: timesOf(state.first_seen),
+    told: timesOf(state.told),
+    reviewedAt: 0,
+    alertedAt: Number(state.alerted_at) || 0,
+    parties: new Map(),
     failedChannels: timesOf(state.failed_channels),
     restingChannels: timesOf(state.resting_channels),
   };
   for (const [key, at] of entriesOf(state.announced)) {
     const repeats = (isObject(state.repeats) && Number(state.repeats[key])) || 1;
-    if (typeof at === 'number') memory.panes.set(key, { announced: { at, repeats } });
+    if (typeof at === 'number') memory.parties.set(key, { announced: { at, repeats } });
   }
   for (const [key, signal] of entriesOf(state.signals)) {
-    if (isObject(signal)) memory.panes.set(key, { ...memory.panes.get(key), signal: signal as unknown as Signal });
+    if (isObject(signal)) memory.parties.set(key, { ...memory.parties.get(key), signal: signal as unknown as Signal });
   }
   return memory;
 }
@@ -157,3 +185,18 @@ export const newestDate = (unread: Unread[]): string =>
     .map(({ created_at }) => created_at)
     .sort()
     .at(-1) ?? '';
+
+/** For a viewer: what the mailman remembers now, with what the viewer has itself read and seen. */
+export function reloadMemory(context: Context, own: Memory): Memory {
+  const { backlogs, traffic, work, sightings, screensReadAt } = own;
+  const loaded = loadMemory(context);
+  return {
+    ...loaded,
+    backlogs,
+    traffic,
+    work,
+    sightings,
+    screensReadAt,
+    firstSeen: new Map([...own.firstSeen, ...loaded.firstSeen]),
+  };
+}

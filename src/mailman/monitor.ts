@@ -6,7 +6,10 @@ import { transcriptSize } from '../agents/transcript.js';
 import { confirmSeen, traceHandover } from '../mail/handover.js';
 import { listHandovers } from '../store/handovers.js';
 import { clearIdleMarksBefore } from '../store/idle-marks.js';
+import { hasDriver } from '../store/journal.js';
 import { readStatuses } from '../store/statuses.js';
+import { isRunning, pidOfToken } from '../system/processes.js';
+import type { Work } from '../tasks/summaries.js';
 import { timeOf } from '../text/json.js';
 
 /**
@@ -33,5 +36,21 @@ export function transcriptMonitor(context: Context, onFailure: () => void): () =
         if (isNews && failureOf(record, timeOf(record.updated_at) ?? 0)) onFailure();
       }
     }
+  };
+}
+
+/** Returns a check to run about once a second, for the ends that raise no event: an agent's, and a run's driver's. */
+export function exitMonitor(context: Context, work: Work, onExit: () => void): () => Promise<void> {
+  let known = '';
+  return async () => {
+    const agents = localStores(context)
+      .flatMap(readStatuses)
+      .flatMap(({ agent }) => (agent && !isRunning(pidOfToken(agent.process)) ? [agent.process] : []));
+    const drivers = work
+      .runs(context)
+      .flatMap(({ state, journal }) => (state === 'running' && !hasDriver(journal) ? [journal.id] : []));
+    const ended = [...agents, ...drivers].join();
+    if (ended !== known) onExit();
+    known = ended;
   };
 }

@@ -1,3 +1,4 @@
+import type { Party } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
 import type { Message } from '../message.js';
 import { createdAt, Follower } from '../store/follower.js';
@@ -6,7 +7,6 @@ import { senderOf } from '../store/record.js';
 import type { RecentlyUsed } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
 import { MINUTE } from '../system/time.js';
-import type { Pane } from '../tmux/snapshot.js';
 
 const DEFAULT_RATE_LIMIT = 600;
 
@@ -36,8 +36,9 @@ export interface Traffic {
 /** The senders that are over the limit towards this pane, each with its address. */
 export function floodingSenders(
   mailboxes: Mailbox[],
-  pane: Pane,
-  { rateLimit, traffic }: { rateLimit: number; traffic: RecentlyUsed<Traffic> },
+  party: Party,
+  rateLimit: number,
+  traffic: RecentlyUsed<Traffic>,
   now: number,
 ): Map<string, string> {
   const counts = new Map<string, number>();
@@ -50,7 +51,7 @@ export function floodingSenders(
     // An unreadable mailbox has been reported already, and must not end the round for every pane.
     bestEffort(() => catchUp(recent, rateLimit));
     for (const { sender, from, to_pane, times } of recent.flows.values()) {
-      if ((to_pane ?? pane.key) !== pane.key) continue;
+      if ((to_pane ?? party.key) !== party.key) continue;
       const count = (counts.get(sender) ?? 0) + times.filter((time) => time >= now - MINUTE).length;
       counts.set(sender, count);
       if (count > rateLimit) flooding.set(sender, from);

@@ -1,14 +1,17 @@
-import { type Context, type LiveContext, withSnapshot } from '../agents/context.js';
+import type { Context, LiveContext } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import { paneIdOf } from '../agents/party.js';
 import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { runningMailman } from '../store/mailman-files.js';
-import { assessPanes, explainWaiting, isWaiting } from './assess.js';
+import { assessParties, explainWaiting, isWaiting } from './assess.js';
 import { loadMemory } from './memory.js';
 import { type WakeMethod, wakeMethods } from './methods.js';
+import { mailmanContext } from './settings.js';
 
 export interface WaitingPane {
   address: string;
-  /** Null for mail whose pane is gone. */
+  /** Null for mail whose pane is gone, and for a mailbox that has none. */
   pane_id: string | null;
   unread: number;
   reason: string;
@@ -29,22 +32,22 @@ export function reportOnMailman(base: Context): MailmanReport {
   const report: MailmanReport = { running: pid !== null, pid, waiting: [], agents: [] };
   let context: LiveContext;
   try {
-    context = withSnapshot(base);
+    context = withSnapshot(mailmanContext(base));
   } catch (error) {
     base.warn(`waiting panes are not listed: ${explain(error).message}`);
     return report;
   }
-  for (const assessment of assessPanes(context, loadMemory(base)).filter(isWaiting)) {
-    const { pane, unread } = assessment;
+  for (const assessment of assessParties(context, loadMemory(base)).filter(isWaiting)) {
+    const { party, unread } = assessment;
     const reason = explainWaiting(assessment, report.running);
     const { action, advice: remedy = null } = assessment.decision;
     const advice = action === 'hold' || report.running ? remedy : 'run `agentmail mailman start`';
-    report.waiting.push({ address: pane.address, pane_id: pane.id, unread, reason, advice });
+    report.waiting.push({ address: party.address, pane_id: paneIdOf(party), unread, reason, advice });
   }
   report.agents = wakeMethods(context);
-  for (const orphaned of listOrphanedMail(context)) {
+  for (const { address, unread } of listOrphanedMail(context)) {
     const advice = 'open a pane at that address, or run `agentmail cleanup --orphans`';
-    report.waiting.push({ ...orphaned, pane_id: null, reason: 'its pane is gone', advice });
+    report.waiting.push({ address, unread, pane_id: null, reason: 'its pane is gone', advice });
   }
   return report;
 }

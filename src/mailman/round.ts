@@ -1,4 +1,5 @@
 import type { LiveContext } from '../agents/context.js';
+import { isPane, type Party, paneIdOf } from '../agents/party.js';
 import { noteNotified } from '../agents/status.js';
 import { endIdleness } from '../agents/stores.js';
 import { explain } from '../errors.js';
@@ -8,26 +9,26 @@ import { printOnTerminal } from '../system/terminal.js';
 import { timeOf } from '../text/json.js';
 import { oneLine, plural } from '../text/printable.js';
 import { typeInto } from '../tmux/screen.js';
-import { type Assessment, assessPanes, isIdleClient, isWaiting } from './assess.js';
+import { type Assessment, assessParties, isIdleClient, isWaiting } from './assess.js';
 import { forgetOldChannels, noteChannelFailure, noteChannelUse } from './channels.js';
 import { signalTime } from './decide.js';
+import type { Log } from './log.js';
 import { extendAnnouncement, type Memory, newestDate, rememberAnnouncement } from './memory.js';
-
-export type Log = (line: string) => void;
+import { sendNotices } from './notices.js';
 
 /** One step for every pane at once. Returns when the next step is due, if one is. */
 export function runRound(context: LiveContext, memories: Memory, log: Log, runAgain: () => void): number | undefined {
-  const assessments = assessPanes(context, memories);
+  const assessments = assessParties(context, memories);
   const withAction = (action: string): Assessment[] => assessments.filter(({ decision }) => decision.action === action);
   const startedAt = context.now();
   // Mail that was inherited, or that another program wrote, has left the mark in place.
-  for (const { pane, unread } of assessments) if (unread > 0) endIdleness(context, pane);
+  for (const { party, unread } of assessments) if (unread > 0) endIdleness(context, party);
   for (const assessment of withAction('signal')) signal(assessment, memories, startedAt, log, runAgain);
   for (const { memory } of withAction('fall-back')) noteChannelFailure(memories, memory.signal?.token ?? '', startedAt);
   forgetOldChannels(memories, startedAt);
   typeInto(context.tmux, [
-    ...withAction('enter').map(({ pane }) => ({ paneId: pane.id })),
-    ...withAction('paste').map(({ pane }) => ({ paneId: pane.id, paste: NUDGE })),
+    ...withAction('enter').map(({ party }) => ({ paneId: paneIdOf(party) ?? '' })),
+    ...withAction('paste').map(({ party }) => ({ paneId: paneIdOf(party) ?? '', paste: NUDGE })),
   ]);
   for (const { screen, unread } of withAction('print')) {
     const notice = `\r\n[agentmail] ${NUDGE}: ${plural(unread, 'unread message')} (agentmail receive)\r\n`;
@@ -37,8 +38,8 @@ export function runRound(context: LiveContext, memories: Memory, log: Log, runAg
   const nudged = withAction('enter').filter(({ memory }) => !memory.typing?.enters);
   for (const { memory, waking } of nudged) rememberAnnouncement(memory, waking, startedAt);
   // Not awaited: a locked status file must not delay anyone's Enter.
-  const panes = nudged.map(({ pane }) => pane);
-  noteNotified(context, panes, startedAt).catch((error: unknown) => context.warn(explain(error).message));
+  const parties = nudged.map(({ party }) => party);
+  noteNotified(context, parties, startedAt).catch((error: unknown) => context.warn(explain(error).message));
 
   const now = context.now();
   for (const assessment of assessments) {
@@ -47,14 +48,20 @@ export function runRound(context: LiveContext, memories: Memory, log: Log, runAg
     rememberSignal(assessment, now);
     remember(assessment, now);
   }
-  const waiting = new Set(assessments.map(({ pane }) => pane.key));
-  for (const key of memories.panes.keys()) if (!waiting.has(key)) memories.panes.delete(key);
+  const waiting = new Set(assessments.map(({ party }) => party.key));
+  for (const key of memories.parties.keys()) if (!waiting.has(key)) memories.parties.delete(key);
   const delays = assessments.flatMap(({ decision }) => decision.againIn ?? []);
-  return delays.length > 0 ? now + Math.min(...delays) : undefined;
+  const next = Math.min(
+    ...delays.map((delay) => now + delay),
+    sendNotices(context, assessments, memories, log) ?? Infinity,
+  );
+  return next === Infinity ? undefined : next;
 }
 
+const labelOf = (party: Party): string => oneLine(party.address) + (isPane(party) ? ` (${party.id})` : '');
+
 function signal(
-  { pane, channel, memory }: Assessment,
+  { party, channel, memory }: Assessment,
   memories: Memory,
   now: number,
   log: Log,
@@ -65,7 +72,7 @@ function signal(
   memory.signal = sent;
   noteChannelUse(memories, channel, now);
   channel.send().catch((error: unknown) => {
-    log(`${oneLine(pane.address)} (${pane.id}): its channel failed: ${explain(error, 'reach it').message}`);
+    log(`${labelOf(party)}: its channel failed: ${explain(error, 'reach it').message}`);
     sent.deadline = 0;
     runAgain();
   });
@@ -98,8 +105,8 @@ function remember({ memory, decision: { action, isIgnored }, view, line, waking 
 }
 
 /** Logs each Enter, and each reason for waiting once. */
-function report({ pane, memory, decision: { action, reason }, unread }: Assessment, log: Log): void {
-  const subject = `${oneLine(pane.address)} (${pane.id}), ${unread} unread`;
+function report({ party, memory, decision: { action, reason }, unread }: Assessment, log: Log): void {
+  const subject = `${labelOf(party)}, ${unread} unread`;
   if (action === 'enter') log(`${subject}: ${memory.typing?.enters ? 'Enter pressed again' : 'nudged'}`);
   if (action === 'signal') log(`${subject}: nudged through its channel`);
   const isRoutine = action === 'paste' || action === 'enter' || reason === 'woken' || reason === 'it is being nudged';

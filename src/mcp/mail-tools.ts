@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { locateCaller } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
 import { listRecipients } from '../agents/recipients.js';
 import { parseStatusWord, STATUSES, setStatus } from '../agents/status.js';
 import { AgentmailError } from '../errors.js';
@@ -22,7 +22,9 @@ function withinLimit(message: string): string {
 /** Codex gives a call 60 s, the least of the clients. */
 const LONGEST_WAIT_SECONDS = 50;
 
-const recipient = z.string().describe('Window name, pane name, session:window.pane or %id');
+const recipient = z
+  .string()
+  .describe('Window, pane or mailbox name, session:window.pane, %id, or human for the person');
 const message = z.string().describe('Up to 64KB');
 const priority = z.enum(PRIORITIES).optional().describe('low never wakes; urgent also wakes a working agent');
 const seconds = z.number().min(0).optional();

@@ -2,11 +2,13 @@ import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import type { z } from 'zod';
 import { identifyProcess } from '../agents/caller.js';
-import { type Context, locateCaller, notInTmux, sharedDaemonAbove } from '../agents/context.js';
+import { type Context, notInTmux, sharedDaemonAbove } from '../agents/context.js';
 import { tmuxEnvFromAncestors } from '../agents/discovery.js';
 import { lineageOf, nearestClient } from '../agents/lineage.js';
+import { locateCaller } from '../agents/locate.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError, errorText, explain } from '../errors.js';
+import { processes } from '../system/processes.js';
 import { startSnapshotHelper } from '../tmux/snapshot-helper.js';
 import { VERSION } from '../version.js';
 import { MAIL_TOOLS } from './mail-tools.js';
@@ -30,13 +32,21 @@ function requirePaneOfItsOwn(context: Context): void {
 /** Serves until stdin ends. Waits are then given up; other calls under way still finish. */
 export async function serveMcp(base: Context, folder: string, env: NodeJS.ProcessEnv): Promise<void> {
   const tmux = base.tmux?.paneId ? base.tmux : tmuxEnvFromAncestors(env);
-  const context: Context = { ...base, tmux, sharedDaemon: sharedDaemonAbove(env, CLIENTS) };
+  const [parent] = nearestClient(lineageOf(process.pid));
+  // Codex passes on only the variables that it is told to.
+  const as = base.as ?? ((parent?.pid === process.ppid && processes.variable(parent.pid, 'AGENTMAIL_AS')) || undefined);
+  const context: Context = {
+    ...base,
+    as,
+    worksOutside: as !== undefined,
+    tmux,
+    sharedDaemon: sharedDaemonAbove(env, CLIENTS),
+  };
   const server = new McpServer({ name: 'agentmail', version: VERSION });
   const transport = new ConfirmingTransport();
   const ended = new AbortController();
   const snapshots = context.tmux && startSnapshotHelper(context.tmux);
 
-  const [parent] = nearestClient(lineageOf(process.pid));
   const resultBytes = (): number => {
     const name = server.server.getClientVersion()?.name ?? '';
     const client =
@@ -59,14 +69,14 @@ export async function serveMcp(base: Context, folder: string, env: NodeJS.Proces
           },
         };
         const attempt = async (): Promise<void> => {
-          if (!context.tmux) throw notInTmux(PASS_VARIABLES);
+          if (!context.tmux && as === undefined) throw notInTmux(PASS_VARIABLES);
           const earlySnapshot = await snapshots?.take();
           const warnings: string[] = [];
           const warn = (warning: string): void => {
             context.warn(warning);
             warnings.push(warning);
           };
-          if (context.tmux.isFromParents) requirePaneOfItsOwn({ ...context, earlySnapshot });
+          if (as === undefined && context.tmux?.isFromParents) requirePaneOfItsOwn({ ...context, earlySnapshot });
           const result = await run(input, { ...call, context: { ...context, earlySnapshot, callMeta, warn } });
           // No model sees stderr.
           answer({ ...result, warning: warnings.join('\n').slice(0, 500) || undefined });

@@ -1,4 +1,6 @@
-import { type Context, locateCaller, requireTmux, withSnapshot } from '../agents/context.js';
+import { type Context, requireTmux } from '../agents/context.js';
+import { locateCaller, withSnapshot } from '../agents/locate.js';
+import { isPane } from '../agents/party.js';
 import { localStores } from '../agents/stores.js';
 import type { Client, SetupScope } from '../clients/client.js';
 import { MARK_IDLE } from '../clients/common.js';
@@ -60,7 +62,9 @@ export function diagnose(context: Context, scope: SetupScope): Finding[] {
 }
 
 function checkTmux(context: Context): Result[] {
-  const version = runTmux(requireTmux(context), [['display-message', '-p', '#{version}']]).trim();
+  const found = context.worksOutside ? withSnapshot(context) : undefined;
+  if (found?.outside?.problem) return [ok(`${found.outside.problem.message}; mailboxes with no pane work without it`)];
+  const version = runTmux(found?.tmux ?? requireTmux(context), [['display-message', '-p', '#{version}']]).trim();
   const [, major = 9, minor = 0] = /(\d+)\.(\d+)/.exec(version) ?? [];
   const isRecent = Number(major) * 100 + Number(minor) >= 302;
   return [isRecent ? ok(`version ${version}`) : broken(`version ${version} is too old`, 'Install tmux 3.2 or later.')];
@@ -68,7 +72,9 @@ function checkTmux(context: Context): Result[] {
 
 function checkIdentity(context: Context): Result[] {
   const { caller } = locateCaller(context);
-  return [ok(`this pane is ${caller.address} (${caller.id})`)];
+  return [
+    ok(isPane(caller) ? `this pane is ${caller.address} (${caller.id})` : `this is the mailbox ${caller.address}`),
+  ];
 }
 
 function checkStore(store: Store): Result[] {

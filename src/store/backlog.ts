@@ -21,6 +21,16 @@ export interface BacklogGroup {
   items: BacklogItem[];
 }
 
+/** For a test of whose they are. Only mail that was sent both before and after a pane was created is partly that pane's. */
+export function itemsWhere(
+  { envelope, items }: BacklogGroup,
+  test: (addressee: Envelope & Pick<Message, 'last_pane'>) => boolean,
+): BacklogItem[] {
+  const passes = (item: BacklogItem | undefined): boolean => test({ ...envelope, last_pane: item?.last_pane });
+  const [first, last] = [passes(items[0]), passes(items.at(-1))];
+  return first === last ? (first ? items : []) : items.filter(passes);
+}
+
 /** Up to this much is simply read again after a change. */
 const SMALL = { items: 200, bytes: 1024 * 1024 };
 /** Mail is mostly read in order, so in a large backlog only this often is every flag looked at. */

@@ -4,17 +4,17 @@ import { existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { bestEffort, listFolder, PRIVATE_FILE, PRIVATE_FOLDER, removeFile } from '../system/files.js';
 import type { Store } from './layout.js';
 
-const pathOf = (store: Store, paneKey: string): string => `${store.idle}/${paneKey}`;
+const pathOf = (store: Store, key: string): string => `${store.idle}/${key}`;
 
 /** Returns its path. */
-export function setIdleMark(store: Store, paneKey: string): string {
+export function setIdleMark(store: Store, key: string): string {
   mkdirSync(store.idle, { recursive: true, mode: PRIVATE_FOLDER });
-  writeFileSync(pathOf(store, paneKey), '', { mode: PRIVATE_FILE });
-  return pathOf(store, paneKey);
+  writeFileSync(pathOf(store, key), '', { mode: PRIVATE_FILE });
+  return pathOf(store, key);
 }
 
-export function clearIdleMark(store: Store, paneKey: string): void {
-  if (existsSync(pathOf(store, paneKey))) bestEffort(() => removeFile(pathOf(store, paneKey)));
+export function clearIdleMark(store: Store, key: string): void {
+  if (existsSync(pathOf(store, key))) bestEffort(() => removeFile(pathOf(store, key)));
 }
 
 export function clearIdleMarksBefore(store: Store, time: number): void {

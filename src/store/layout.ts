@@ -12,6 +12,8 @@ export interface Store {
   servers: string;
   waits: string;
   handovers: string;
+  named: string;
+  exchanges: string;
   idle: string;
   spares: string;
   bell: string;
@@ -29,6 +31,8 @@ export function storeAt(root: string): Store {
     servers: `${root}/servers`,
     waits: `${root}/waits`,
     handovers: `${root}/handovers`,
+    named: `${root}/named`,
+    exchanges: `${root}/exchanges`,
     idle: `${root}/idle`,
     spares: `${root}/spares`,
     bell: `${root}/bell`,

@@ -17,10 +17,13 @@ export function mailboxName(address: string): string {
   return [...name].slice(0, KEPT_CHARACTERS).join('') + SHORTENED + hash;
 }
 
-/** The address that a name encodes. Undefined for a shortened name, and for one from before pane addressing. */
+export const decodeName = (name: string): string =>
+  name.replace(/%([0-9A-F]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+
+/** The pane's address that a name encodes. Undefined for a shortened name, and for one from before pane addressing. */
 export function addressOfName(name: string): string | undefined {
   if (isShortened(name)) return undefined;
-  const address = name.replace(/%([0-9A-F]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+  const address = decodeName(name);
   return /:.*\.\d+$/s.test(address) ? address : undefined;
 }
 

@@ -39,8 +39,15 @@ export function ringBell(store: Store): void {
   if (storeExists(store)) bestEffort(() => writeFileSync(store.bell, '\n', { mode: PRIVATE_FILE, flag: 'w' }));
 }
 
-export function noteServer(store: Store, pid: number): void {
-  writeFileSync(`${store.servers}/${pid}`, '', { mode: PRIVATE_FILE });
+export function noteServer(store: Store, pid: number, socket: string): void {
+  writeFileSync(`${store.servers}/${pid}`, socket, { mode: PRIVATE_FILE });
+}
+
+export function knownServers(store: Store): { pid: number; socket: string | undefined }[] {
+  return listFolder(store.servers).map((pid) => ({
+    pid: Number(pid),
+    socket: readIfPresent(`${store.servers}/${pid}`),
+  }));
 }
 
 export function hasSeenServer(store: Store, pid: number): boolean {

@@ -32,6 +32,8 @@ export interface StatusRecord {
   failed?: boolean;
   /** How many turns in a row failed before the latest. */
   earlier_failures?: number;
+  /** When the first of those failed, in Unix milliseconds. */
+  failing_since?: number;
   /** Its session ended, at `updated_at`. */
   ended?: boolean;
   /** The client threw its briefing away. */

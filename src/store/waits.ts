@@ -17,14 +17,16 @@ export interface Question {
 export interface Wait {
   path: string;
   question: Question | undefined;
+  /** When another process's began. */
+  since?: number | undefined;
   /** Set for this process's own. */
   endLease?(): void;
 }
 
-export function beginWait(store: Store, paneKey: string, question: Question | undefined): Wait {
+export function beginWait(store: Store, key: string, question: Question | undefined): Wait {
   createStore(store);
-  const path = `${store.waits}/${paneKey}.${ownToken()}.${randomId()}`;
-  writeFileSync(path, JSON.stringify({ question }), { mode: PRIVATE_FILE });
+  const path = `${store.waits}/${key}.${ownToken()}.${randomId()}`;
+  writeFileSync(path, JSON.stringify({ question, since: Date.now() }), { mode: PRIVATE_FILE });
   return { path, question, endLease: keepLease(path) };
 }
 
@@ -39,14 +41,15 @@ export function isStillWaiting({ path }: Wait): boolean {
 }
 
 const isAlive = (store: Store, name: string): boolean =>
-  isHolderAlive(name.split('.')[1] ?? '', `${store.waits}/${name}`);
+  isHolderAlive(name.split('.').at(-2) ?? '', `${store.waits}/${name}`);
 
-export function waitsOf(store: Store, paneKey: string): Wait[] {
+export function waitsOf(store: Store, key: string): Wait[] {
   return listFolder(store.waits)
-    .filter((name) => name.startsWith(`${paneKey}.`) && isAlive(store, name))
+    .filter((name) => name.split('.').slice(0, -2).join('.') === key && isAlive(store, name))
     .map((name) => {
       const path = `${store.waits}/${name}`;
-      return { path, question: parseObject(readIfPresent(path) ?? '')?.question as Question | undefined };
+      const { question, since } = (parseObject(readIfPresent(path) ?? '') ?? {}) as Partial<Wait>;
+      return { path, question, since };
     });
 }
 

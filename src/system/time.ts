@@ -10,3 +10,6 @@ export function sleep(milliseconds: number): Promise<void> {
 export function pause(milliseconds: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
 }
+
+/** For the `count`th time in a row: it doubles, up to a quarter of an hour. */
+export const backOff = (first: number, count: number): number => Math.min(15 * MINUTE, first * 2 ** (count - 1));

@@ -1,23 +1,33 @@
 // Tasks on disk. An event and the mail that it calls for are written in one line, and the mail is sent after it,
 // so that whoever touches the task after a crash can send what is left, and nothing twice.
 
-import { type Context, type LiveContext, withSnapshot } from '../agents/context.js';
-import { isGone, paneOrSuccessor } from '../agents/ownership.js';
+import type { Context, LiveContext } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import { findParty, isGone, partyOrSuccessor } from '../agents/ownership.js';
+import { isPane, type Party } from '../agents/party.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
+import { endLoops } from '../mail/loops.js';
 import { followUp, postAs } from '../mail/post.js';
 import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/journal.js';
 import { listMailboxes } from '../store/mailbox.js';
 import { findById } from '../store/scan.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
-import type { Pane } from '../tmux/snapshot.js';
 import { type Notice, noticesFor } from './notices.js';
-import { advance, awaitsReport, isOpen, type Party, pendingReviewers, type Task, type TaskEvent } from './task.js';
+import {
+  advance,
+  awaitsReport,
+  isOpen,
+  type Participant,
+  pendingReviewers,
+  type Task,
+  type TaskEvent,
+} from './task.js';
 
 interface Letter extends Notice {
   id: string;
-  from: Party;
+  from: Participant;
 }
 
 type Line = (TaskEvent & { at: string; mail: Letter[] }) | { type: 'mailed'; id: string };
@@ -27,8 +37,13 @@ export interface TaskRecord {
   unsent: Letter[];
 }
 
-export function partyOf(context: LiveContext, { address, key, pid }: Pane): Party {
-  return { address, key, pid, last_pane: context.snapshot.highestNumber };
+export function participantOf(context: LiveContext, party: Party): Participant {
+  return {
+    address: party.address,
+    key: party.key,
+    pid: isPane(party) ? party.pid : 0,
+    last_pane: context.snapshot.highestNumber,
+  };
 }
 
 export function loadTask(journal: Journal): TaskRecord {
@@ -45,7 +60,7 @@ export function loadTask(journal: Journal): TaskRecord {
   return { task, unsent: [...unsent.values()] };
 }
 
-export function findTask(context: Context, caller: Pane | undefined, id: string): { journal: Journal; task: Task } {
+export function findTask(context: Context, caller: Party | undefined, id: string): { journal: Journal; task: Task } {
   const journal = findJournal(storesOf(context, caller), 'tasks', id);
   const task = journal && loadTask(journal).task;
   if (journal && task) return { journal, task };
@@ -74,7 +89,7 @@ export function changeTask(context: LiveContext, journal: Journal, step?: Step):
     const task = await ledger.followPanes();
     const event = step?.(task);
     if (!event || !context.caller) return task;
-    await ledger.record(event, partyOf(context, context.caller));
+    await ledger.record(event, participantOf(context, context.caller));
     // The step may have passed it to a pane that has closed.
     return ledger.followPanes();
   });
@@ -102,7 +117,7 @@ class Ledger {
     this.#journal = journal;
   }
 
-  async record(event: TaskEvent, actor: Party): Promise<Task> {
+  async record(event: TaskEvent, actor: Participant): Promise<Task> {
     const at = new Date(this.#context.now()).toISOString();
     const task = advance(this.#journal.id, this.task, event, at) as Task;
     // Nobody needs to be told of an ending that it caused, or that it did not live to see.
@@ -113,6 +128,10 @@ class Ledger {
       .map((notice) => ({ ...notice, id: randomId(), from: actor }));
     appendEvent(this.#journal, { ...event, at, mail });
     this.task = task;
+    for (const { key } of [task.assigner, task.assignee, ...task.reviewers]) {
+      const party = findParty(this.#context, key);
+      if (party) endLoops(this.#context, party);
+    }
     for (const letter of mail) await this.#send(letter);
     return task;
   }
@@ -129,30 +148,33 @@ class Ledger {
   async followPanes(): Promise<Task> {
     let task = this.task as Task;
     for (const party of isOpen(task) ? [task.assigner, task.assignee, ...task.reviewers] : []) {
-      const pane = paneOrSuccessor(this.#context, party);
-      if (!pane || (pane.key === party.key && pane.pid === party.pid)) continue;
-      task = await this.record({ type: 'replaced', key: party.key, by: partyOf(this.#context, pane) }, party);
+      const pane = partyOrSuccessor(this.#context, party);
+      if (!pane || !isPane(pane) || (pane.key === party.key && pane.pid === party.pid)) continue;
+      task = await this.record({ type: 'replaced', key: party.key, by: participantOf(this.#context, pane) }, party);
     }
     const closed = partiesToAct(task).find((party) => this.#hasClosed(party));
     if (!closed) return task;
     const role = closed.key === task.assignee.key ? 'assignee' : 'reviewer';
-    return this.record({ type: 'ended', reason: `the pane of its ${role}, ${closed.address}, closed` }, closed);
+    const reason = closed.pid
+      ? `the pane of its ${role}, ${closed.address}, closed`
+      : `its ${role}, ${closed.address}, was dismissed`;
+    return this.record({ type: 'ended', reason }, closed);
   }
 
-  #hasClosed({ key }: Party): boolean {
+  #hasClosed({ key }: Participant): boolean {
     return isGone(this.#context, key) || this.#context.snapshot.byKey.get(key)?.dead === true;
   }
 
   async #send({ id, from, to, text }: Letter): Promise<void> {
-    const pane = paneOrSuccessor(this.#context, to);
-    await postAs(this.#context, from, pane ?? to, text, { id });
+    const party = partyOrSuccessor(this.#context, to);
+    await postAs(this.#context, from, party ?? to, text, { id });
     appendEvent(this.#journal, { type: 'mailed', id });
-    if (pane) await followUp(this.#context, [pane]);
+    if (party) await followUp(this.#context, [party]);
   }
 }
 
 /** The assignee or reviewers that the task is waiting for. */
-export function partiesToAct(task: Task): Party[] {
+export function partiesToAct(task: Task): Participant[] {
   if (awaitsReport(task)) return [task.assignee];
   return task.state === 'under_review' ? pendingReviewers(task) : [];
 }

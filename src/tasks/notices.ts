@@ -1,8 +1,8 @@
-import { awaitsReport, type Party, pendingReviewers, type Task } from './task.js';
+import { awaitsReport, type Participant, pendingReviewers, type Task } from './task.js';
 import { assignmentText, objections, paragraphs, reportCommand, reportText, termsText } from './wording.js';
 
 export interface Notice {
-  to: Party;
+  to: Participant;
   text: string;
 }
 

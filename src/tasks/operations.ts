@@ -1,5 +1,7 @@
-import { type CallerContext, type Context, locateCaller } from '../agents/context.js';
+import type { CallerContext, Context } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
+import { isPane } from '../agents/party.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import { findRecipient } from '../mail/send.js';
@@ -9,13 +11,13 @@ import { oneLine } from '../text/printable.js';
 import { folderOfPane } from '../tmux/windows.js';
 import { parseValues } from './fields.js';
 import { gitState } from './git.js';
-import { changeTask, findTask, openTask, partyOf } from './ledger.js';
+import { changeTask, findTask, openTask, participantOf } from './ledger.js';
 import {
   awaitsReport,
   DEFAULT_CHECK_SECONDS,
   DEFAULT_MAX_ROUNDS,
   isOpen,
-  type Party,
+  type Participant,
   type Report,
   type Task,
   TEXT_LIMIT_BYTES,
@@ -69,9 +71,9 @@ export async function assignTask(
   if (terms.checks.some((check) => 'command' in check && check.command.trim() === ''))
     throw invalid('a check is empty, and could never fail');
   const context = locateCaller(base);
-  const assignee = partyOf(context, findRecipient(context, recipient));
+  const assignee = participantOf(context, findRecipient(context, recipient));
   const named = (assignment.reviewers ?? []).map((typed) =>
-    partyOf(context, findRecipient(context, typed, { allowSelf: true })),
+    participantOf(context, findRecipient(context, typed, { allowSelf: true })),
   );
   const reviewers = [...new Map(named.map((party) => [party.key, party])).values()];
   if (reviewers.some(({ key }) => key === assignee.key))
@@ -79,11 +81,11 @@ export async function assignTask(
   if (terms.min_score !== null && reviewers.length === 0)
     throw invalid('a least score needs a reviewer to give one', 'Add a reviewer.');
   enrol(context, context.caller);
-  const brief = { ...terms, assigner: partyOf(context, context.caller), assignee, reviewers };
+  const brief = { ...terms, assigner: participantOf(context, context.caller), assignee, reviewers };
   return openTask(context, { store: context.store, kind: 'tasks', id }, { type: 'assigned', brief });
 }
 
-export function requireRole({ caller }: CallerContext, task: Task, role: string, parties: Party[]): void {
+export function requireRole({ caller }: CallerContext, task: Task, role: string, parties: Participant[]): void {
   if (parties.some(({ key }) => key === caller.key)) return;
   const who = parties.map(({ address }) => oneLine(address)).join(', ') || 'it has none';
   throw new AgentmailError('not_allowed', `only ${role} of task ${task.id} can do this (${who})`);
@@ -113,7 +115,7 @@ export async function reportTask(base: Context, id: string, submission: Submissi
   const context = locateCaller(base);
   const { journal } = findTask(context, context.caller, id);
   const folder = workFolder(context, submission.folder);
-  const git = gitState(folder, context.tmux.env);
+  const git = gitState(folder, context.env);
   return changeTask(context, journal, (task) => {
     requireRole(context, task, 'the assignee', [task.assignee]);
     if (!awaitsReport(task)) throw wrongState(task, 'it takes no report');
@@ -130,9 +132,9 @@ export async function reportTask(base: Context, id: string, submission: Submissi
 }
 
 /** An agent's tool shell wanders through its project, while the agent itself stays where it was started. */
-function workFolder({ tmux, caller, root }: CallerContext, processFolder: string): string {
-  const paneFolder = folderOfPane(tmux, caller.id);
-  return paneFolder && root && findWorkspace(paneFolder, tmux.env).root === root ? paneFolder : processFolder;
+function workFolder({ tmux, caller, root, env }: CallerContext, processFolder: string): string {
+  const paneFolder = isPane(caller) && folderOfPane(tmux, caller.id);
+  return paneFolder && root && findWorkspace(paneFolder, env).root === root ? paneFolder : processFolder;
 }
 
 export interface Verdict {

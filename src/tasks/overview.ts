@@ -1,14 +1,17 @@
-import { type Context, type LiveContext, withSnapshot } from '../agents/context.js';
+import type { Context, LiveContext } from '../agents/context.js';
+import { withSnapshotIfAny } from '../agents/locate.js';
+import { isGone } from '../agents/ownership.js';
 import { storesOf } from '../agents/stores.js';
 import { type Journal, listJournals } from '../store/journal.js';
 import { changeTask, findTask, loadTask, partiesToAct } from './ledger.js';
-import type { Party, Task } from './task.js';
+import type { Participant, Task } from './task.js';
 
 /** The task as it stands, having first noticed a closed pane or mail left unsent. Outside tmux it is only read. */
 export async function currentTask(live: LiveContext | undefined, journal: Journal): Promise<Task | undefined> {
   const { task, unsent } = loadTask(journal);
   if (!live || !task) return task;
-  const isInPlace = ({ key, pid }: Party): boolean => {
+  const isInPlace = ({ key, pid }: Participant): boolean => {
+    if (pid === 0 || live.outside?.problem) return !isGone(live, key);
     const pane = live.snapshot.byKey.get(key);
     return pane?.pid === pid && !pane.dead;
   };
@@ -16,14 +19,14 @@ export async function currentTask(live: LiveContext | undefined, journal: Journa
 }
 
 export async function showTask(context: Context, id: string): Promise<Task> {
-  const live = context.tmux && withSnapshot(context);
+  const live = withSnapshotIfAny(context);
   const { journal, task } = findTask(context, live?.caller, id);
   return (await currentTask(live, journal)) ?? task;
 }
 
 /** What `describe` makes of each task, oldest first. Only that is kept, and nothing where it gives undefined. */
 export async function listTasks<T>(context: Context, describe: (task: Task) => T | undefined): Promise<T[]> {
-  const live = context.tmux && withSnapshot(context);
+  const live = withSnapshotIfAny(context);
   const found: { time: number; description: T }[] = [];
   for (const journal of storesOf(context, live?.caller).flatMap((store) => listJournals(store, 'tasks'))) {
     const task = await currentTask(live, journal);

@@ -1,5 +1,5 @@
 // What a task is, and how its events add up to its state. Nothing here touches the world.
-import type { PaneRef } from '../agents/ownership.js';
+import type { PartyRef } from '../agents/ownership.js';
 import type { Fields, FieldValue } from './fields.js';
 
 export const REPORT_TYPES = ['implementation', 'analysis', 'fix', 'design', 'test', 'documentation'] as const;
@@ -14,7 +14,8 @@ export type Check =
   | { command: string; min?: number | undefined; max?: number | undefined; timeout?: number | undefined }
   | { file: string; contains?: string | undefined };
 
-export interface Party extends PaneRef {
+export interface Participant extends PartyRef {
+  /** Of its pane's program; 0 with no pane. */
   pid: number;
 }
 
@@ -34,9 +35,9 @@ export interface Terms {
 }
 
 export interface Brief extends Terms {
-  assigner: Party;
-  assignee: Party;
-  reviewers: Party[];
+  assigner: Participant;
+  assignee: Participant;
+  reviewers: Participant[];
 }
 
 export interface Report {
@@ -74,7 +75,7 @@ export type TaskEvent =
   | { type: 'reported'; report: Report }
   | { type: 'checked'; results: CheckResult[] }
   | { type: 'reviewed'; review: Review }
-  | { type: 'replaced'; key: string; by: Party }
+  | { type: 'replaced'; key: string; by: Participant }
   | { type: 'ended'; reason: string };
 
 export interface Round {
@@ -102,7 +103,7 @@ export function isAccepted({ min_score }: Terms, { approved, score }: Review): b
   return approved && (min_score === null || (score ?? 0) >= min_score);
 }
 
-export function pendingReviewers({ reviewers, rounds }: Task): Party[] {
+export function pendingReviewers({ reviewers, rounds }: Task): Participant[] {
   return reviewers.filter((_, seat) => !rounds.at(-1)?.reviews.some((review) => review.seat === seat));
 }
 
@@ -134,7 +135,7 @@ export function advance(id: string, task: Task | undefined, event: TaskEvent, at
     case 'reviewed':
       return last ? judge(next, earlier, { ...last, reviews: [...last.reviews, event.review] }) : task;
     case 'replaced': {
-      const swap = (party: Party): Party => (party.key === event.key ? event.by : party);
+      const swap = (party: Participant): Participant => (party.key === event.key ? event.by : party);
       return {
         ...next,
         assigner: swap(task.assigner),

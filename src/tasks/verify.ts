@@ -1,4 +1,5 @@
-import { type Context, locateCaller, withSnapshot } from '../agents/context.js';
+import type { Context } from '../agents/context.js';
+import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
@@ -41,7 +42,7 @@ export async function checkReport(
   { checkSeconds, signal }: VerifyOptions,
 ): Promise<Task> {
   // The checks run the assignee's code, which must not be able to pass for this pane by accident.
-  const { TMUX: _, TMUX_PANE: __, ...env } = context.tmux?.env ?? {};
+  const { TMUX: _, TMUX_PANE: __, AGENTMAIL_AS: ___, ...env } = context.env;
   const folder = task.rounds.at(-1)?.report.folder ?? '';
   signal?.throwIfAborted();
   const results = await runChecks(task.checks, {

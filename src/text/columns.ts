@@ -1,28 +1,34 @@
-const WIDE =
-  /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60\u{20000}-\u{3fffd}]/u;
+import stringWidth from 'string-width';
+import wrapAnsi from 'wrap-ansi';
 
-/** How many terminal columns one character takes. */
-export function columnsOf(character: string): number {
-  if (character < '\u0300') return 1;
-  if (/\p{M}|\u200d/u.test(character)) return 0;
-  return WIDE.test(character) ? 2 : 1;
-}
+const isAscii = (text: string): boolean => !/[^ -~]/.test(text);
 
-export function widthOf(text: string): number {
-  return [...text].reduce((width, character) => width + columnsOf(character), 0);
-}
+export const widthOf = (text: string): number => (isAscii(text) ? text.length : stringWidth(text));
+
+const graphemesOf = (text: string): Iterable<string> =>
+  isAscii(text) ? text : Array.from(new Intl.Segmenter().segment(text), ({ segment }) => segment);
 
 /** Cuts text to at most this many columns, marking the cut. */
 export function clip(text: string, width: number): string {
   if (widthOf(text) <= width) return text;
   let kept = '';
   let room = width - 1;
-  for (const character of text) {
-    room -= columnsOf(character);
+  for (const grapheme of graphemesOf(text)) {
+    room -= widthOf(grapheme);
     if (room < 0) break;
-    kept += character;
+    kept += grapheme;
   }
   return width > 0 ? `${kept}…` : '';
+}
+
+/** Breaks printable text into rows, between words where it can. */
+export function wrap(text: string, width: number): string[] {
+  return text
+    .replaceAll('\t', '    ')
+    .split('\n')
+    .flatMap((line) =>
+      widthOf(line) <= width ? line : wrapAnsi(line, Math.max(2, width), { hard: true }).split('\n'),
+    );
 }
 
 /** Pads every cell but a row's last to the width of its column. */

@@ -13,3 +13,14 @@ export function parseSince(text: string, now: number): number {
   const hint = 'Expected a number with s, m, h, d or w, such as 2h, or a date such as 2026-01-31T09:00.';
   throw new AgentmailError('invalid_argument', `invalid time: '${oneLine(text)}'`, hint);
 }
+
+/** `45 s`, `12 min`, `3 h` or `2 d`, rounded down. */
+export function formatDuration(milliseconds: number): string {
+  const units: [length: number, name: string][] = [
+    [48 * HOUR, 'd'],
+    [2 * HOUR, 'h'],
+    [MINUTE, 'min'],
+  ];
+  const [, name = 's'] = units.find(([length]) => milliseconds >= length) ?? [];
+  return `${Math.max(0, Math.floor(milliseconds / (UNITS[name.charAt(0)] ?? 1)))} ${name}`;
+}

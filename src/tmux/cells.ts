@@ -1,5 +1,3 @@
-import { columnsOf } from '../text/columns.js';
-
 /** One character on the screen. */
 export interface Cell {
   character: string;
@@ -86,3 +84,16 @@ export function cellsBefore(row: Cell[], column: number): number {
 }
 
 export const isBlankRow = (row: string): boolean => row.trim() === '';
+
+const WIDE =
+  /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60\u{20000}-\u{3fffd}]/u;
+
+/** How many columns tmux gives one character. Waiting for mail reads screens too, so this is no job for a heavy library. */
+function columnsOf(character: string): number {
+  if (character < '\u0300') return 1;
+  if (/\p{M}|\u200d/u.test(character)) return 0;
+  return WIDE.test(character) ? 2 : 1;
+}
+
+export const columnsIn = (cells: Cell[]): number =>
+  cells.reduce((width, { character }) => width + columnsOf(character), 0);

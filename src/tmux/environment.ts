@@ -7,6 +7,8 @@ export interface TmuxEnv extends Tmux {
   paneId: string | undefined;
   /** The variables were missing, and the pane was found through this process's parents. */
   isFromParents?: boolean;
+  /** This process is outside tmux, and found the server by looking for it. It may have found none. */
+  isFound?: boolean;
 }
 
 export function tmuxEnvFromVariables(env: NodeJS.ProcessEnv): TmuxEnv | undefined {
@@ -17,6 +19,7 @@ export function tmuxEnvFromVariables(env: NodeJS.ProcessEnv): TmuxEnv | undefine
 }
 
 /** The environment for a child that must find the same server. */
-export function withTmuxVariable({ env, socket, serverPid, sessionId }: TmuxEnv): NodeJS.ProcessEnv {
+export function withTmuxVariable({ env, socket, serverPid, sessionId, isFound }: TmuxEnv): NodeJS.ProcessEnv {
+  if (isFound) return { ...env, TMUX: undefined, TMUX_PANE: undefined };
   return { ...env, TMUX: env.TMUX || `${socket},${serverPid},${sessionId.slice(1)}` };
 }

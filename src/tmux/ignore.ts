@@ -11,12 +11,12 @@ export function readIgnoreEntries(paths: string[]): Set<string> {
   return new Set(lines.filter((line) => line !== '' && !line.startsWith('#')));
 }
 
-/** A pane ignored under one of its addresses is ignored under all. `:window.pane` entries apply in `session`. */
-export function ignoring(entries: Set<string>, session: string | undefined): IsIgnored {
+/** A pane ignored under one of its addresses is ignored under all. `:window.pane` entries apply in one session, or in every one. */
+export function ignoring(entries: Set<string>, where: { session: string | undefined } | 'every'): IsIgnored {
   const isListed = (names: AddressParts, listing: Pane): boolean =>
     entries.has(names.window) ||
     entries.has(formatAddress(names)) ||
-    (listing.session === session && entries.has(`:${names.window}.${names.index}`));
+    ((where === 'every' || listing.session === where.session) && entries.has(`:${names.window}.${names.index}`));
   return ({ listings }) =>
     listings.some((each) => isListed(each, each) || (each.printed !== undefined && isListed(each.printed, each)));
 }

@@ -9,6 +9,16 @@ export interface Tmux {
 
 export type TmuxCommand = string[];
 
+/** The socket when there is no server. */
+export const NO_SOCKET = '';
+
+export const notRunning = (): AgentmailError =>
+  new AgentmailError(
+    'tmux_unavailable',
+    'tmux is not running, so no pane can be reached',
+    'Start it in this project; or if it runs on a socket that this project has not used yet, set TMUX to that socket.',
+  );
+
 const TIMEOUT_SECONDS = 10;
 const UNREACHABLE = /^(error connecting|no server|lost server|server exited|protocol version|access not allowed)/;
 
@@ -27,6 +37,7 @@ export function argumentsFor({ socket }: Tmux, commands: TmuxCommand[]): string[
 
 /** Runs the commands in one tmux process. Throws only when the server cannot be reached. */
 export function tryTmux(tmux: Tmux, commands: TmuxCommand[]): TmuxResult {
+  if (tmux.socket === NO_SOCKET) throw notRunning();
   const result = runProgram('tmux', argumentsFor(tmux, commands), tmux.env, TIMEOUT_SECONDS * 1000);
   if (result.error) throw notStarted(result.error);
   if (result.status === 0) return { output: result.stdout, failure: undefined };

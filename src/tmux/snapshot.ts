@@ -143,3 +143,16 @@ export function listPrograms(tmux: Tmux): Map<string, string> {
   const output = runTmux(tmux, [['list-panes', '-a', '-F', '#{pane_id} #{pane_current_command}']]);
   return new Map([...output.matchAll(/^(%\d+) (.*)$/gm)].map(([, id = '', program = '']) => [id, program]));
 }
+
+/** Where each pane's foreground program works, by pane id. */
+export function listFolders(tmux: Tmux): Map<string, string> {
+  const separator = newSeparator();
+  const rows = runTmux(tmux, [['list-panes', '-a', '-F', `${PROBE}#{pane_id} #{pane_current_path}${separator}`]]).split(
+    `${separator}\n`,
+  );
+  return new Map(
+    rows
+      .flatMap((row) => [...readOutput(row).matchAll(/^(%\d+) (.+)$/gs)])
+      .map(([, id = '', folder = '']) => [id, folder]),
+  );
+}

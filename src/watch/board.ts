@@ -1,101 +1,143 @@
-import { stateWord } from '../agents/state.js';
 import { preview } from '../mail/format.js';
 import type { Message } from '../message.js';
-import { alignColumns, clip, widthOf } from '../text/columns.js';
-import { oneLine, plural } from '../text/printable.js';
-import type { AgentState } from './events.js';
+import { alignColumns, clip } from '../text/columns.js';
+import { formatDuration } from '../text/duration.js';
+import { plural } from '../text/printable.js';
+import { flat, type Line, type Style } from './paint.js';
+import type { Team, TeamRow } from './team.js';
 
 export interface Board {
-  agents: AgentState[];
-  isMailmanRunning: boolean;
+  team: Team;
   feed: Message[];
+  /** The id of a row or of a message. */
+  chosen: string | undefined;
 }
 
-export interface Canvas {
-  columns: number;
-  rows: number;
-  colour: boolean;
-}
+const STATUS_STYLES: Record<string, Style> = { ready: 'green', work: 'yellow', failing: 'red', exited: 'red' };
 
-const STYLES = { plain: '', bold: '1', dim: '2', red: '31', green: '32', yellow: '33', cyan: '36' };
-type Style = keyof typeof STYLES;
-type Line = [text: string, style: Style][];
-
-const STATUS_STYLES: Record<string, Style> = { ready: 'green', work: 'yellow', failing: 'red' };
-const WIDEST_ADDRESS = 28;
-/** The title, the table's header, and a gap and a header for the feed. */
-const FIXED_ROWS = 4;
-
-/** At most `rows` lines of at most `columns` columns. */
-export function drawBoard({ agents, isMailmanRunning, feed }: Board, canvas: Canvas): string[] {
-  const unread = agents.reduce((sum, agent) => sum + agent.unread, 0);
-  const title: Line = [
-    ['agentmail', 'bold'],
-    [`  ${plural(agents.length, 'pane')}, ${unread} unread, `, 'plain'],
-    isMailmanRunning ? ['mailman running', 'green'] : ['mailman not running', 'red'],
-    ['  (q quits)', 'dim'],
-  ];
-  const room = Math.max(1, canvas.rows - FIXED_ROWS);
-  const table = agentLines(agents, Math.max(1, room - Math.min(feed.length, Math.floor(room / 3))));
-  const feedRows = canvas.rows - table.length - FIXED_ROWS + 1;
-  const lines = [
-    title,
-    ...table,
+/** At most `rows` lines. */
+export function drawBoard(board: Board, { rows, columns }: { rows: number; columns: number }): Line[] {
+  const { team, feed, chosen } = board;
+  const label = (address: string): string => clip(flat(address), Math.max(12, Math.floor(columns / 4)));
+  // The title and the headers, each but the first after a gap.
+  const room = Math.max(1, rows - 4 - (team.tasks.length > 0 ? 2 : 0));
+  const share = (wanted: number, part: number): number => Math.min(wanted, Math.floor(room * part));
+  const agentRows = Math.min(
+    team.rows.length,
+    Math.max(1, room - share(feed.length, 0.35) - share(team.tasks.length, 0.2)),
+  );
+  const taskRows = Math.min(
+    team.tasks.length,
+    Math.max(share(team.tasks.length, 0.2), room - agentRows - share(feed.length, 0.5)),
+  );
+  const agents = around(
+    team.rows,
+    agentRows,
+    Math.max(
+      0,
+      team.rows.findIndex(({ id }) => id === chosen),
+    ),
+    'start',
+  );
+  const messages = around(
+    feed,
+    room - agentRows - taskRows,
+    feed.findIndex(({ id }) => id === chosen),
+    'end',
+  );
+  return [
+    title(team),
+    ...agentLines(agents, board, label),
+    ...(team.tasks.length > 0 ? [[], ...taskLines(team, taskRows, label)] : []),
     [],
-    [['MESSAGES', 'dim']] as Line,
-    ...feedLines(feedRows > 0 ? feed.slice(-feedRows) : []),
+    [['  MESSAGES', 'dim']] as Line,
+    ...feedLines(messages, board, label),
+  ].slice(0, rows);
+}
+
+/** So many items from one end, or as near to it as keeps the chosen one in sight. */
+function around<T>(items: T[], count: number, chosen: number, end: 'start' | 'end'): T[] {
+  const last = Math.max(0, items.length - count);
+  const start = end === 'start' ? Math.max(0, chosen - count + 1) : Math.min(last, chosen === -1 ? last : chosen);
+  return items.slice(start, start + Math.max(0, count));
+}
+
+const heading = (name: string, shown: number, all: number): string =>
+  shown < all ? `${name} (${shown} of ${all})` : name;
+const pointer = (isChosen: boolean): Line[number] => [isChosen ? '❯ ' : '  ', 'bold'];
+
+function title({ rows, unreadIds, isMailmanRunning }: Team): Line {
+  const needing = rows.filter(({ need }) => need).length;
+  return [
+    ['agentmail', 'bold'],
+    [`  ${plural(rows.filter(({ party }) => party).length, 'agent')}, `, 'plain'],
+    [needing > 0 ? `${needing} need${needing === 1 ? 's' : ''} you, ` : '', 'red'],
+    [unreadIds.size > 0 ? `${unreadIds.size} unread for you, ` : '', 'yellow'],
+    isMailmanRunning ? ['mailman running', 'green'] : ['mailman not running', 'red'],
   ];
-  return lines.slice(0, canvas.rows).map((line) => paint(line, canvas));
 }
 
-/** A tab has no fixed width. */
-const flat = (text: string): string => oneLine(text).replaceAll('\t', ' ');
-const label = (address: string): string => clip(flat(address), WIDEST_ADDRESS);
-
-/** When not all fit, those with unread mail come first. */
-function agentLines(agents: AgentState[], room: number): Line[] {
-  const shown = agents.length <= room ? agents : agents.toSorted((a, b) => b.unread - a.unread).slice(0, room - 1);
-  const cells = shown.map(({ address, name, status, state, unread, reason }) => [
-    label(name ? `${address} (${name})` : address),
-    stateWord({ state, status }) ?? '-',
-    String(unread),
-    flat(reason ?? ''),
+function agentLines(shown: TeamRow[], { team, chosen }: Board, label: (address: string) => string): Line[] {
+  const cells = shown.map(({ label: name, status, unread, reason, need }) => [
+    label(name),
+    status ?? '-',
+    String(unread ?? '-'),
+    flat(need ? `${formatDuration(team.now - need.since)}: ${need.problem}` : (reason ?? '')),
   ]);
-  const lines = alignColumns([['AGENT', 'STATUS', 'UNREAD', 'WHY NOT WOKEN'], ...cells]).map((row, at): Line => {
-    const agent = shown[at - 1];
-    const styles: Style[] = agent
-      ? ['plain', STATUS_STYLES[stateWord(agent) ?? ''] ?? 'dim', agent.unread ? 'bold' : 'dim', 'plain']
-      : [];
-    return row.map((cell, column) => [cell, styles[column] ?? 'dim']);
-  });
-  return shown === agents ? lines : [...lines, [[`… and ${agents.length - shown.length} more`, 'dim']]];
+  const note = shown.some(({ need }) => need) ? 'NEEDS YOU, OR WHY NOT WOKEN' : 'WHY NOT WOKEN';
+  return alignColumns([[heading('AGENT', shown.length, team.rows.length), 'STATUS', 'UNREAD', note], ...cells]).map(
+    (row, at): Line => {
+      const agent = shown[at - 1];
+      const isChosen = agent !== undefined && agent.id === chosen;
+      const styles: Style[] = agent
+        ? [
+            isChosen ? 'bold' : 'plain',
+            STATUS_STYLES[agent.status ?? ''] ?? 'dim',
+            agent.unread ? 'bold' : 'dim',
+            agent.need ? 'red' : 'plain',
+          ]
+        : [];
+      return [pointer(isChosen), ...row.map((cell, column): Line[number] => [cell, styles[column] ?? 'dim'])];
+    },
+  );
 }
 
-function feedLines(feed: Message[]): Line[] {
+function taskLines({ tasks }: Team, count: number, label: (address: string) => string): Line[] {
+  const cells = tasks
+    .slice(0, count)
+    .map(({ id, state, assignee, title }) => [id, state, label(assignee.address), flat(title)]);
+  return [
+    [[`  ${heading('OPEN TASKS', cells.length, tasks.length)}`, 'dim']],
+    ...alignColumns(cells).map(
+      ([id = '', state = '', assignee = '', text = '']): Line => [
+        [`  ${id}`, 'dim'],
+        [state, 'yellow'],
+        [assignee, 'cyan'],
+        [text, 'plain'],
+      ],
+    ),
+  ];
+}
+
+function feedLines(feed: Message[], { team, chosen }: Board, label: (address: string) => string): Line[] {
   const cells = feed.map((message) => [
     new Date(message.created_at).toTimeString().slice(0, 8),
     `${label(message.from)} → ${label(message.to)}`,
-    marksOf(message) + preview(message.message, 300),
+    marksOf(message, team.unreadIds.has(message.id)) + preview(message.message, 300),
   ]);
-  return alignColumns(cells).map(([time = '', route = '', text = ''], at) => [
-    [time, 'dim'],
-    [route, 'cyan'],
-    [text, feed[at]?.priority === 'urgent' ? 'red' : 'plain'],
-  ]);
+  return alignColumns(cells).map(([time = '', route = '', text = ''], at): Line => {
+    const { id = '', priority } = feed[at] ?? {};
+    const style = team.unreadIds.has(id) ? 'yellow' : priority === 'urgent' ? 'red' : 'plain';
+    return [
+      pointer(id === chosen),
+      [time, 'dim'],
+      [route, 'cyan'],
+      [text, id === chosen && style === 'plain' ? 'bold' : style],
+    ];
+  });
 }
 
-function marksOf({ priority, awaits_reply, reply_to, via }: Message): string {
-  const marks = [priority, awaits_reply && 'ask', reply_to && 'reply', via].filter(Boolean);
+function marksOf({ priority, awaits_reply, reply_to, via }: Message, isNew: boolean): string {
+  const marks = [isNew && 'new', priority, awaits_reply && 'ask', reply_to && 'reply', via].filter(Boolean);
   return marks.length > 0 ? flat(`[${marks.join(', ')}] `) : '';
-}
-
-function paint(line: Line, { columns, colour }: Canvas): string {
-  let room = columns;
-  return line
-    .map(([text, style]) => {
-      const shown = clip(text, room);
-      room = shown === text ? room - widthOf(text) : 0;
-      return colour && shown && STYLES[style] ? `\x1b[${STYLES[style]}m${shown}\x1b[0m` : shown;
-    })
-    .join('');
 }

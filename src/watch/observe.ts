@@ -1,10 +1,13 @@
-import { addressScopeOf, type Context, type LiveContext, withSnapshot } from '../agents/context.js';
-import { listingIn } from '../agents/resolve.js';
+import type { Context, LiveContext } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import { HUMAN, humanOf } from '../agents/party.js';
+import { addressScopeOf, listingIn } from '../agents/resolve.js';
 import { stateReader } from '../agents/state.js';
-import { localStores, mailboxesOf, taggedStores } from '../agents/stores.js';
+import { localStores, mailboxesOf, usesStore } from '../agents/stores.js';
+import { unreadReader } from '../mail/backlog.js';
 import { mergeSorted } from '../mail/merge.js';
-import { assessPanes, explainWaiting, isWaiting } from '../mailman/assess.js';
-import { emptyCaches, loadMemory, type MailCaches } from '../mailman/memory.js';
+import { type Assessment, assessParties, explainWaiting, isWaiting } from '../mailman/assess.js';
+import { loadMemory, type Memory, reloadMemory } from '../mailman/memory.js';
 import type { Message } from '../message.js';
 import { awaitChanges } from '../store/changes.js';
 import { createdAt, Follower } from '../store/follower.js';
@@ -17,7 +20,10 @@ import { nameOf } from '../tmux/tags.js';
 import type { AgentState, WatchEvent } from './events.js';
 
 export interface Observation {
-  agents: AgentState[];
+  context: LiveContext;
+  panes: Pane[];
+  assessments: Assessment[];
+  memory: Memory;
   isMailmanRunning: boolean;
   /** What changed since the last observation. Mail is read as it is asked for, so go through it before the next. */
   events: Iterable<WatchEvent>;
@@ -28,6 +34,8 @@ export interface ObserveOptions {
   since: number;
   /** Only the start of each text will be shown. */
   headersOnly?: boolean;
+  /** So is older mail for `human`, from the first that is unread. */
+  withUnreadForHuman?: boolean;
   signal?: AbortSignal | undefined;
 }
 
@@ -38,27 +46,33 @@ const SHORTEST_GAP = 50;
 /** Observes after every change and once a second, until the signal fires. */
 export async function* observe(
   base: Context,
-  { since, headersOnly = false, signal }: ObserveOptions,
+  { since, headersOnly = false, withUnreadForHuman, signal }: ObserveOptions,
 ): AsyncGenerator<Observation> {
   let context = withSnapshot(base);
   const changes = awaitChanges(base.store);
-  const [caches, followers] = [emptyCaches(), new RecentlyUsed<Follower>()];
-  let previous: Observation | undefined;
+  const followers = new RecentlyUsed<Follower>();
+  let memory = loadMemory(context);
+  let previous: { agents: AgentState[]; isMailmanRunning: boolean } | undefined;
+  const forHuman = withUnreadForHuman ? unreadReader(context, memory.backlogs)(humanOf(base.store)).sample : [];
+  const startFor = ({ name }: Mailbox, horizon: number): number =>
+    Math.min(horizon, ...(name === HUMAN ? forHuman.map(createdAt) : []));
   try {
     for (let horizon = since; !signal?.aborted; context = withSnapshot(base)) {
       const lookedAt = base.now();
       const isMailmanRunning = runningMailman(base.store) !== undefined;
       const panes = panesOfInterest(context);
       const news = mailboxesOfInterest(context, panes).map((mailbox) =>
-        followers.get(mailbox.path, () => new Follower(mailbox, horizon)).news({ headersOnly }),
+        followers.get(mailbox.path, () => new Follower(mailbox, startFor(mailbox, horizon))).news({ headersOnly }),
       );
       followers.sweep();
-      const agents = describeAgents(context, panes, isMailmanRunning, caches);
+      memory = reloadMemory(context, memory);
+      const assessments = assessParties(context, memory);
+      const agents = describeAgents(context, panes, assessments, isMailmanRunning);
       const others = agentEvents(previous?.agents ?? [], agents);
       if (isMailmanRunning !== previous?.isMailmanRunning) others.push({ type: 'mailman', running: isMailmanRunning });
       horizon = Math.max(since, lookedAt - LATE_ARRIVAL);
-      previous = { agents, isMailmanRunning, events: eventsOf(news, others) };
-      yield previous;
+      previous = { agents, isMailmanRunning };
+      yield { context, panes, assessments, memory, isMailmanRunning, events: eventsOf(news, others) };
       await sleep(SHORTEST_GAP);
       await changes.next(SECOND, signal);
       if (signal?.aborted) return;
@@ -68,27 +82,23 @@ export async function* observe(
   }
 }
 
-/** The viewer's session, and the panes elsewhere that use this store. */
+/** The viewer's session or project, and the panes elsewhere that use this store. */
 function panesOfInterest(context: LiveContext): Pane[] {
-  const { session, isIgnored } = addressScopeOf(context);
-  const usesStore = (pane: Pane): boolean => taggedStores(pane).some(({ root }) => root === context.store.root);
+  const { session, near, isIgnored } = addressScopeOf(context);
+  const nearKeys = new Set(near.map(({ key }) => key));
   return [...context.snapshot.byKey.values()]
     .map((pane) => listingIn(pane, session))
-    .filter((pane) => !isIgnored(pane) && (pane.session === session || usesStore(pane)));
+    .filter((pane) => !isIgnored(pane) && (nearKeys.has(pane.key) || usesStore(pane, context.store)));
 }
 
 function describeAgents(
   context: LiveContext,
   panes: Pane[],
+  all: Assessment[],
   isMailmanRunning: boolean,
-  caches: MailCaches,
 ): AgentState[] {
   const stateOf = stateReader(context);
-  const assessments = new Map(
-    assessPanes(context, { ...loadMemory(context), ...caches })
-      .filter(isWaiting)
-      .map((each) => [each.pane.key, each]),
-  );
+  const assessments = new Map(all.filter(isWaiting).map((each) => [each.party.key, each]));
   return panes.map((pane) => {
     const assessment = assessments.get(pane.key);
     const { status = null, state = null } = stateOf(pane);

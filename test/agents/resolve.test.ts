@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { resolvePane } from '../../src/agents/resolve.js';
+import { resolveParty } from '../../src/agents/resolve.js';
 import { formatAddress, parseAddress } from '../../src/tmux/address.js';
 import { ignoring } from '../../src/tmux/ignore.js';
 import { snapshotOf } from '../../src/tmux/snapshot.js';
@@ -29,10 +29,13 @@ const rows = PANES.map(([session, window, index], id) => [
   session,
   window,
 ]);
+const snapshot = snapshotOf('1-1', rows);
 const scope = {
-  snapshot: snapshotOf('1-1', rows),
+  snapshot,
+  near: snapshot.panes.filter(({ session }) => session === 'work'),
+  stores: [],
   session: 'work',
-  isIgnored: ignoring(new Set([':half.1']), 'work'),
+  isIgnored: ignoring(new Set([':half.1']), { session: 'work' }),
 };
 
 test.each([
@@ -44,7 +47,7 @@ test.each([
   ['%6', '%6'],
   ['odd:name.x', '%7'],
   ['other:far.3', '%8'],
-])('%s is pane %s', (typed, id) => expect(resolvePane(scope, typed).id).toBe(id));
+])('%s is pane %s', (typed, id) => expect(resolveParty(scope, typed).id).toBe(id));
 
 test.each([
   '',
@@ -60,7 +63,7 @@ test.each([
   'work:0.0',
   '%99',
   '%10',
-])('%j is not found', (typed) => expect(() => resolvePane(scope, typed)).toThrow(/^recipient not found$/));
+])('%j is not found', (typed) => expect(() => resolveParty(scope, typed)).toThrow(/^recipient not found$/));
 
 test.each([
   ['editor', "window 'editor' has 2 panes. Use work:editor.0 or work:editor.1"],
@@ -68,7 +71,7 @@ test.each([
   ['work:twin.0', "window 'twin' has 2 panes. Use %5 or %6"],
   ['half', "window 'half' has 2 panes. Use work:half.0"],
 ])('%s is ambiguous', (typed, message) => {
-  expect(() => resolvePane(scope, typed)).toThrow(
+  expect(() => resolveParty(scope, typed)).toThrow(
     expect.objectContaining({ message: `Ambiguous recipient: ${message}` }),
   );
 });

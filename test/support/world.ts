@@ -36,6 +36,11 @@ export class World extends Sandbox {
     return { cwd: this.repo, env: this.env };
   }
 
+  /** A mailbox with no pane, outside tmux. */
+  named(name) {
+    return { cwd: this.repo, env: { ...this.env, AGENTMAIL_AS: name } };
+  }
+
   windows(...names) {
     return names.map((name) => this.window(name));
   }

@@ -1,7 +1,6 @@
 import { SELECTED_OPTION } from '../../clients/input-box.js';
 import { NUDGE } from '../../nudge.js';
-import { widthOf } from '../../text/columns.js';
-import { cellsBefore, isBlankRow, parseCells, textOf } from '../../tmux/cells.js';
+import { cellsBefore, columnsIn, isBlankRow, parseCells, textOf } from '../../tmux/cells.js';
 import type { Screen } from '../../tmux/screen.js';
 import { BUSY_HINT, DIALOG_HINT, type ScreenState } from './screen-state.js';
 
@@ -41,7 +40,7 @@ export function readOtherScreen(
     .replace(/│\s*$/, '')
     .trim();
   // A capture leaves out the spaces at a row's end.
-  const spaces = ' '.repeat(split === cursorRow.length ? Math.max(0, screen.cursorX - widthOf(textOf(cursorRow))) : 0);
+  const spaces = ' '.repeat(split === cursorRow.length ? Math.max(0, screen.cursorX - columnsIn(cursorRow)) : 0);
   const { start, line } = unwrapNudge(cells.map(textOf), screen.cursorY, textOf(cursorRow.slice(0, split)) + spaces);
   const holdsNudge = line.endsWith(NUDGE);
   const written = holdsNudge ? line.slice(0, -NUDGE.length) : line;

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
-import { addressScopeOf, withSnapshot } from '../../agents/context.js';
-import { uniqueLabel } from '../../agents/resolve.js';
+import { withSnapshot } from '../../agents/locate.js';
+import { namedMailboxes } from '../../agents/party.js';
+import { addressScopeOf, uniqueLabel } from '../../agents/resolve.js';
 import { STATUSES } from '../../agents/status.js';
 import { bestEffort } from '../../system/files.js';
 import { oneLine } from '../../text/printable.js';
@@ -91,13 +92,15 @@ function liveValues(kind: string | undefined): readonly string[] {
   const scope = bestEffort(() => addressScopeOf(withSnapshot(commandContext())));
   if (!scope) return [];
   const panes = scope.snapshot.panes.filter((pane) => !scope.isIgnored(pane));
-  if (kind === 'group') return panes.flatMap(groupsOf);
+  const named = scope.stores.flatMap(namedMailboxes);
+  if (kind === 'group') return [...panes.flatMap(groupsOf), ...named.flatMap(({ groups }) => groups)];
   return panes
     .flatMap((pane) => [
-      ...(pane.session === scope.session ? [pane.window, `:${pane.window}.${pane.index}`] : []),
+      ...(scope.near.includes(pane) ? [pane.window, `:${pane.window}.${pane.index}`] : []),
       uniqueLabel(scope.snapshot, pane),
       nameOf(pane) ?? '',
       ...groupsOf(pane).map((group) => `@${group}`),
     ])
+    .concat(named.flatMap(({ address, groups }) => [address, ...groups.map((group) => `@${group}`)]))
     .filter((each) => each !== '' && !each.includes('\t') && oneLine(each) === each);
 }

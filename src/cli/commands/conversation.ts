@@ -1,4 +1,4 @@
-import { requireTmux } from '../../agents/context.js';
+import { requireCaller } from '../../agents/context.js';
 import { ask, noReply } from '../../mail/ask.js';
 import { reply } from '../../mail/reply.js';
 import { commandContext } from '../context.js';
@@ -13,14 +13,14 @@ export interface AskFlags extends MessageFlags {
 
 export async function runReply(id: string, words: string[], flags: MessageFlags): Promise<number> {
   const context = commandContext();
-  requireTmux(context);
+  requireCaller(context);
   const message = await reply(context, id, await messageText(words, flags), { priority: flags.priority });
   return report(flags, message, sentLine(message));
 }
 
 export async function runAsk(recipient: string, words: string[], flags: AskFlags): Promise<number> {
   const context = commandContext();
-  requireTmux(context);
+  requireCaller(context);
   const options = { priority: flags.priority, seconds: flags.timeout ?? Infinity };
   const text = await messageText(words, flags);
   const { id, answered } = await ask(context, recipient, text, options, (message) => printMessage(message, flags));

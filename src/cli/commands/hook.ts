@@ -10,7 +10,7 @@ import { userStore } from '../../store/workspace.js';
 import { bestEffort } from '../../system/files.js';
 import { sleep } from '../../system/time.js';
 import { type JsonObject, parseObject } from '../../text/json.js';
-import { commandContext, type HeadStart, isInPane, withHeadStart, workingFolder } from '../context.js';
+import { commandContext, type HeadStart, hasCaller, withHeadStart, workingFolder } from '../context.js';
 import { isTerminal, printError, printJson, STDIN } from '../output.js';
 
 /** An event holds a tool's whole input and output. */
@@ -29,7 +29,7 @@ export async function runHook(id = '', flags: string[] = [], headStart?: HeadSta
     if (!client)
       throw new AgentmailError('invalid_argument', `unknown client '${id}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
     const event = await readEvent();
-    if (!isInPane(context)) return 0;
+    if (!hasCaller(context)) return 0;
     context.sharedDaemon ??= sharedDaemonAbove(process.env, [client]);
     await handleEvent(await withHeadStart(context, headStart), {
       client,
@@ -40,7 +40,7 @@ export async function runHook(id = '', flags: string[] = [], headStart?: HeadSta
     });
   } catch (thrown) {
     const { message, hint, code } = explain(thrown);
-    if (process.env.TMUX) bestEffort(() => record(message, hint));
+    if (process.env.TMUX || process.env.AGENTMAIL_AS) bestEffort(() => record(message, hint));
     if (code === 'invalid_argument' && (await isTerminal(STDIN))) printError(`error: ${message}\n${hint}`);
   }
   return 0;

@@ -1,9 +1,9 @@
-import { locateCaller } from '../../agents/context.js';
-import { clearName, joinGroup, leaveGroup, nameCaller } from '../../agents/labels.js';
+import { changeMembership, clearName, nameCaller } from '../../agents/labels.js';
+import { locateCaller } from '../../agents/locate.js';
+import { groupsOf, isPane, type Party } from '../../agents/party.js';
 import { AgentmailError } from '../../errors.js';
 import { oneLine } from '../../text/printable.js';
-import type { Pane } from '../../tmux/snapshot.js';
-import { groupsOf, nameOf } from '../../tmux/tags.js';
+import { nameOf } from '../../tmux/tags.js';
 import { commandContext } from '../context.js';
 import { type JsonFlag, report } from '../output.js';
 
@@ -11,9 +11,11 @@ export interface NameFlags extends JsonFlag {
   clear?: boolean;
 }
 
-function reportLabels(flags: JsonFlag, pane: Pane, state: string): number {
-  const labels = { address: pane.address, name: nameOf(pane) ?? null, groups: groupsOf(pane) };
-  return report(flags, labels, oneLine(`${pane.address} ${state}`));
+const nameOfParty = (party: Party): string | undefined => (isPane(party) ? nameOf(party) : party.address);
+
+function reportLabels(flags: JsonFlag, party: Party, state: string): number {
+  const labels = { address: party.address, name: nameOfParty(party) ?? null, groups: groupsOf(party) };
+  return report(flags, labels, oneLine(`${party.address} ${state}`));
 }
 
 export async function runName(name: string | undefined, flags: NameFlags): Promise<number> {
@@ -21,12 +23,12 @@ export async function runName(name: string | undefined, flags: NameFlags): Promi
     throw new AgentmailError('invalid_argument', "option '--clear' cannot be used with a name");
   const context = commandContext();
   const unnamed = flags.clear ? clearName : () => locateCaller(context).caller;
-  const pane = name === undefined ? unnamed(context) : nameCaller(context, name);
-  return reportLabels(flags, pane, nameOf(pane) ? `is named ${nameOf(pane)}` : 'has no name');
+  const party = name === undefined ? unnamed(context) : nameCaller(context, name);
+  return reportLabels(flags, party, nameOfParty(party) ? `is named ${nameOfParty(party)}` : 'has no name');
 }
 
 export async function runMembership(change: 'join' | 'leave', group: string, flags: JsonFlag): Promise<number> {
-  const pane = (change === 'join' ? joinGroup : leaveGroup)(commandContext(), group);
-  const groups = groupsOf(pane).map((name) => `@${name}`);
-  return reportLabels(flags, pane, `is in ${groups.join(', ') || 'no group'}`);
+  const party = changeMembership(commandContext(), change, group);
+  const groups = groupsOf(party).map((name) => `@${name}`);
+  return reportLabels(flags, party, `is in ${groups.join(', ') || 'no group'}`);
 }

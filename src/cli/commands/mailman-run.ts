@@ -1,7 +1,7 @@
 import { explain } from '../../errors.js';
 import { prepareSuccession, type StartReport } from '../../mailman/control.js';
 import { runMailman } from '../../mailman/daemon.js';
-import { rateLimitFrom } from '../../mailman/rate.js';
+import { inheritedSettings, settingsFromEnv } from '../../mailman/settings.js';
 import { appendToLog, mailmanLogPath } from '../../store/logs.js';
 import { bestEffort } from '../../system/files.js';
 import { printable } from '../../text/printable.js';
@@ -12,11 +12,11 @@ import { stopOnSignals } from '../signals.js';
 const STARTED = `Mailman daemon started (PID: ${process.pid})`;
 const stamped = (line: string): string => `${new Date().toISOString()} ${printable(line)}`;
 
-export async function runInForeground(rateLimit: number = rateLimitFrom(process.env)): Promise<number> {
+export async function runInForeground(): Promise<number> {
   // Waking goes on when nobody reads the log any more.
   const print = (line: string): void => bestEffort(() => printLine(line));
   await runMailman(commandContext(), {
-    rateLimit,
+    settings: settingsFromEnv(process.env),
     log: (line) => print(stamped(line)),
     onStarted: () => print(STARTED),
     stop: stopOnSignals(),
@@ -38,7 +38,8 @@ export async function runDetached({ successor }: { successor?: boolean }): Promi
       log(STARTED);
       tellParent();
     };
-    await runMailman(context, { log, onStarted, rateLimit: rateLimitFrom(process.env), stop: stopOnSignals() });
+    const settings = successor ? inheritedSettings(context) : settingsFromEnv(process.env);
+    await runMailman(context, { log, onStarted, settings, stop: stopOnSignals() });
     return 0;
   } catch (thrown) {
     const { code, message, hint } = explain(thrown);

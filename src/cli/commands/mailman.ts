@@ -11,10 +11,11 @@ export interface StartFlags extends JsonFlag {
   daemon?: boolean;
   foreground?: boolean;
   rateLimit?: number;
+  loopLimit?: string;
 }
 
 export async function runMailmanStart(flags: StartFlags): Promise<number> {
-  const pid = await startDetached(commandContext(), workingFolder(), flags.rateLimit);
+  const pid = await startDetached(commandContext(), workingFolder());
   return report(flags, { pid }, `Mailman daemon started in background (PID: ${pid})`);
 }
 

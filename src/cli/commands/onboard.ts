@@ -1,11 +1,11 @@
-import { locateCaller } from '../../agents/context.js';
+import { locateCaller } from '../../agents/locate.js';
 import { briefing } from '../../mail/briefing.js';
-import { commandContext, isInPane } from '../context.js';
+import { commandContext, hasCaller } from '../context.js';
 import { type JsonFlag, printJson, report } from '../output.js';
 
 export async function runOnboard(flags: JsonFlag): Promise<number> {
   const base = commandContext();
-  if (!isInPane(base)) {
+  if (!hasCaller(base)) {
     if (flags.json) printJson(null);
     return 0;
   }

@@ -1,4 +1,5 @@
-import { locateCaller, notInTmux } from '../../agents/context.js';
+import { notInTmux } from '../../agents/context.js';
+import { locateCaller } from '../../agents/locate.js';
 import { listRecipients, type Recipient } from '../../agents/recipients.js';
 import { stateWord } from '../../agents/state.js';
 import { AgentmailError } from '../../errors.js';
@@ -16,7 +17,8 @@ const label = ({ address, is_current }: Recipient): string => oneLine(address) +
 
 export async function runRecipients(flags: RecipientsFlags): Promise<number> {
   const base = commandContext();
-  if (!base.tmux) throw new AgentmailError('not_in_tmux', 'not running inside a tmux session', notInTmux().hint);
+  if (!base.tmux && base.as === undefined)
+    throw new AgentmailError('not_in_tmux', 'not running inside a tmux session', notInTmux().hint);
   const context = locateCaller(base);
   if (!flags.long) {
     const recipients = listRecipients(context);

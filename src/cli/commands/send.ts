@@ -1,4 +1,4 @@
-import { requireTmux } from '../../agents/context.js';
+import { requireCaller } from '../../agents/context.js';
 import { AgentmailError } from '../../errors.js';
 import { broadcast, send } from '../../mail/send.js';
 import type { Message, Priority } from '../../message.js';
@@ -19,7 +19,7 @@ export const sentLine = ({ id }: Message): string => `Message #${id} sent`;
 
 export async function runSend(words: string[], flags: SendFlags, headStart?: HeadStart): Promise<number> {
   const context = await withHeadStart(commandContext(), headStart);
-  requireTmux(context);
+  requireCaller(context);
   const recipients = flags.recipient ?? words.slice(0, 1);
   if (recipients.length === 0) {
     const hint = 'Usage: agentmail send <recipient> <message>';
@@ -35,7 +35,7 @@ export async function runSend(words: string[], flags: SendFlags, headStart?: Hea
 
 export async function runBroadcast(words: string[], flags: MessageFlags): Promise<number> {
   const context = commandContext();
-  requireTmux(context);
+  requireCaller(context);
   const sent = await broadcast(context, await messageText(words, flags), { priority: flags.priority });
   return report(flags, sent, `Broadcast sent to ${plural(sent.length, 'recipient')}`);
 }

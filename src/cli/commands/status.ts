@@ -1,9 +1,9 @@
 import { parseStatusWord, setStatus } from '../../agents/status.js';
-import { commandContext, type HeadStart, isInPane, warnIfUnrecordable, withHeadStart } from '../context.js';
+import { commandContext, type HeadStart, hasCaller, warnIfUnrecordable, withHeadStart } from '../context.js';
 
 export async function runStatus(word: string | undefined, headStart?: HeadStart): Promise<number> {
   const status = parseStatusWord(word);
   const context = await withHeadStart(commandContext(), headStart);
-  if (isInPane(context)) await setStatus(context, status).catch(warnIfUnrecordable);
+  if (hasCaller(context)) await setStatus(context, status).catch(warnIfUnrecordable);
   return 0;
 }

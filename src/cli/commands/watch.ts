@@ -1,19 +1,19 @@
+import { emitKeypressEvents, type Interface, type Key } from 'node:readline';
 import { stateWord } from '../../agents/state.js';
 import { preview } from '../../mail/format.js';
 import { bestEffort } from '../../system/files.js';
 import { HOUR } from '../../system/time.js';
 import { oneLine } from '../../text/printable.js';
-import { type Board, drawBoard } from '../../watch/board.js';
+import { Console } from '../../watch/console.js';
 import type { WatchEvent } from '../../watch/events.js';
 import { observe } from '../../watch/observe.js';
 import { commandContext } from '../context.js';
 import { isTerminal, type JsonFlag, printJson, printLine, STDOUT, write } from '../output.js';
 import { stopOnSignals } from '../signals.js';
 
-const FEED_LENGTH = 500;
-/** The alternate screen, with the cursor hidden and no wrapping. */
-const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
-const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
+/** The alternate screen, with the cursor hidden, no wrapping, and pastes marked. */
+const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?2004h';
+const LEAVE = '\x1b[?2004l\x1b[?7h\x1b[?25h\x1b[?1049l';
 
 export async function runWatch({ json }: JsonFlag): Promise<number> {
   if (!json && process.env.TERM !== 'dumb' && (await isTerminal(STDOUT))) return showBoard();
@@ -45,11 +45,12 @@ async function showBoard(): Promise<number> {
   const { stdin, stdout, env } = process;
   const context = commandContext(() => {});
   const quit = new AbortController();
-  let board: Board = { agents: [], isMailmanRunning: false, feed: [] };
+  const board = new Console(context, () => quit.abort());
   let drawn = '';
   const draw = (): void => {
-    const lines = drawBoard(board, { columns: stdout.columns || 80, rows: stdout.rows || 24, colour: !env.NO_COLOR });
-    const frame = `\x1b[H${lines.map((line) => `\x1b[K${line}`).join('\r\n')}${lines.length < stdout.rows ? '\r\n\x1b[J' : ''}`;
+    if (quit.signal.aborted) return;
+    const lines = board.draw({ columns: stdout.columns || 80, rows: stdout.rows || 24, colour: !env.NO_COLOR });
+    const frame = `\x1b[H${lines.map((line) => `\x1b[K${line}`).join('\r\n')}`;
     if (frame !== drawn) write(STDOUT, frame);
     drawn = frame;
   };
@@ -59,21 +60,30 @@ async function showBoard(): Promise<number> {
     drawn = '';
     bestEffort(draw);
   });
-  // In raw mode Ctrl-C is a key like any other.
-  if (stdin.isTTY)
-    stdin.setRawMode(true).on('data', (keys) => (keys.includes('q') || keys.includes('\x03')) && quit.abort());
+  let pressed = Promise.resolve();
+  let pending = 0;
+  if (stdin.isTTY) {
+    // How long to wait before Esc is taken for a key, and not for the start of an arrow's sequence.
+    emitKeypressEvents(stdin, { escapeCodeTimeout: 50 } as unknown as Interface);
+    stdin.setRawMode(true).on('keypress', (text: string | undefined, key: Key) => {
+      pending++;
+      pressed = pressed.then(() => board.press(text, key)).then(() => (--pending === 0 ? bestEffort(draw) : undefined));
+    });
+  }
   try {
-    for await (const { events, ...state } of observe(context, {
+    const options = {
       since: context.now() - HOUR,
       headersOnly: true,
+      withUnreadForHuman: true,
       signal: stopOnSignals(quit),
-    })) {
-      const { feed } = board;
-      for (const event of events) if (event.type === 'message' && feed.push(event.message) > FEED_LENGTH) feed.shift();
-      board = { ...state, feed };
+    };
+    for await (const observation of observe(context, options)) {
+      board.update(observation);
       draw();
     }
   } finally {
+    quit.abort();
+    await pressed;
     bestEffort(() => write(STDOUT, LEAVE));
     if (stdin.isTTY) bestEffort(() => stdin.setRawMode(false).pause());
   }

@@ -1,5 +1,5 @@
 import { createInterface } from 'node:readline';
-import { requireTmux } from '../../agents/context.js';
+import { requireCaller } from '../../agents/context.js';
 import { hasDriver } from '../../store/journal.js';
 import { bestEffort } from '../../system/files.js';
 import { describeField, expected, parseValue } from '../../tasks/fields.js';
@@ -59,7 +59,7 @@ export async function runCheck(file: string, flags: WorkflowFlags): Promise<numb
 export async function runWorkflow(file: string, flags: WorkflowFlags): Promise<number> {
   const context = commandContext();
   const workflow = await load(file);
-  requireTmux(context);
+  requireCaller(context);
   const values = resolveParameters(workflow, await askForMissing(workflow, flags.set ?? {}));
   return drive(flags, (observer) => startRun(context, workflow, values, workingFolder(), observer));
 }

@@ -1,4 +1,5 @@
 import { Command, InvalidArgumentError, Option, type ParseOptionsResult } from 'commander';
+import { checkLabel } from '../../agents/act-as.js';
 import { preview } from '../../mail/format.js';
 import { PRIORITIES } from '../../message.js';
 import { warn } from '../output.js';
@@ -47,7 +48,7 @@ export class AgentmailCommand extends Command {
 
   /** The handler gets the arguments and flags, and returns the exit code. */
   runs<Arguments extends unknown[]>(handler: (...args: Arguments) => Promise<number>): this {
-    return this.action(async (...args: unknown[]) => {
+    return this.takesAs(true).action(async (...args: unknown[]) => {
       this.outcome.exitCode = await handler(...(args as Arguments));
     });
   }
@@ -56,6 +57,17 @@ export class AgentmailCommand extends Command {
   suggestsSubcommands(): this {
     return this.allowExcessArguments().hook('preAction', (_, running) => {
       if (running === this && this.args.length > 0) (this as unknown as { unknownCommand(): never }).unknownCommand();
+    });
+  }
+
+  /** The flag is the variable, for this process and for what it starts. */
+  takesAs(isHidden = false): this {
+    const option = new Option('--as <name>', 'be the mailbox of this name, not a pane (or set AGENTMAIL_AS)').hideHelp(
+      isHidden,
+    );
+    return this.addOption(option).on('option:as', (name: string) => {
+      checkLabel('name', name);
+      process.env.AGENTMAIL_AS = name;
     });
   }
 

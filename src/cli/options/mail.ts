@@ -11,13 +11,14 @@ export function defineMail(program: AgentmailCommand): void {
   program
     .command('send')
     .description('Send a message to another pane')
-    .argument('[recipient]', 'a window or pane name, :window.pane, session:window.pane, %id or @group')
+    .argument('[recipient]', 'a window, pane or mailbox name, :window.pane, session:window.pane, %id, @group or human')
     .option('-r, --recipient <address>', 'the recipient, instead of the argument; may be repeated', collect)
     .takesMessage()
     .examples(
       'agentmail send reviewer "Please look at src/auth.ts"',
       'agentmail send work:editor.1 --file plan.md',
       'git diff | agentmail send reviewer',
+      'agentmail send reviewer "main is red" --as ci',
     )
     .runs(async (recipient: string | undefined, words: string[], flags: SendFlags) =>
       (await import('../commands/send.js')).runSend(recipient === undefined ? [] : [recipient, ...words], flags),

@@ -5,8 +5,11 @@ import type { JsonFlag } from '../output.js';
 import { type AgentmailCommand, numberFlag } from './command.js';
 
 async function start(isDetached: boolean, flags: StartFlags): Promise<number> {
+  // The flags are the variables, which a detached mailman inherits.
+  if (flags.rateLimit) process.env.AGENTMAIL_RATE_LIMIT = String(flags.rateLimit);
+  if (flags.loopLimit !== undefined) process.env.AGENTMAIL_LOOP_LIMIT = flags.loopLimit;
   if (isDetached) return (await import('../commands/mailman.js')).runMailmanStart(flags);
-  return (await import('../commands/mailman-run.js')).runInForeground(flags.rateLimit);
+  return (await import('../commands/mailman-run.js')).runInForeground();
 }
 
 const rateLimitOption = (): Option =>
@@ -15,15 +18,25 @@ const rateLimitOption = (): Option =>
     'pause waking for a pair of panes above this many messages a minute (default: 600)',
   ).argParser(numberFlag('messages a minute', { min: 1, whole: true }));
 
+const loopLimitOption = (): Option =>
+  new Option(
+    '--loop-limit <count|off>',
+    'slow two agents that have answered each other this often in ten minutes (default: 20)',
+  );
+
 export function defineOperation(program: AgentmailCommand): void {
   program.commandsGroup('Running a team:');
   defineMailman(program.command('mailman'));
 
   program
     .command('watch')
-    .description('Show the agents and their mail, live')
+    .description('Show the agents, their tasks and their mail, and answer as human')
     .option('--json', 'print one JSON event a line')
-    .examples('agentmail watch', 'agentmail watch --json | jq .')
+    .examples(
+      'agentmail watch',
+      'agentmail watch --json | jq .',
+      "tmux bind a display-popup -E -w 90% -h 80% -d '#{pane_current_path}' 'agentmail watch'",
+    )
     .runs(async (flags: JsonFlag) => (await import('../commands/watch.js')).runWatch(flags));
 
   program
@@ -45,6 +58,7 @@ function defineMailman(mailman: AgentmailCommand): void {
     .examples('agentmail mailman          # here, logging to stdout', 'agentmail mailman start    # in the background')
     .suggestsSubcommands()
     .addOption(rateLimitOption())
+    .addOption(loopLimitOption())
     .runs((flags: StartFlags) => start(flags.daemon === true, flags));
 
   mailman
@@ -54,6 +68,7 @@ function defineMailman(mailman: AgentmailCommand): void {
     .addOption(new Option('--daemon', 'detach (the default)').conflicts('foreground'))
     .examples('agentmail mailman start', 'agentmail mailman start --foreground')
     .addOption(rateLimitOption())
+    .addOption(loopLimitOption())
     .addOption(new Option('--json', 'print JSON').conflicts('foreground'))
     .runs((flags: StartFlags) => start(!flags.foreground, { ...mailman.opts(), ...flags }));
 

@@ -29,7 +29,7 @@ export function defineTasks(program: AgentmailCommand): void {
 
   program
     .command('dismiss')
-    .description('Close a pane that spawn opened, keeping uncommitted work')
+    .description('Close a pane that spawn opened, keeping uncommitted work; or remove an empty mailbox')
     .argument('<name>')
     .reportsJson()
     .examples('agentmail dismiss impl')

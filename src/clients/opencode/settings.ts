@@ -29,10 +29,10 @@ export const AgentMail = async ({ client }) => {
       (config.mcp ??= {}).agentmail ??= { type: 'local', command: ['agentmail', 'mcp'] };${scope.allow ? ALLOW : ''}
     },
     'experimental.chat.system.transform': async ({ sessionID }, { system }) => void (subagents.has(sessionID) || system.push(briefing)),
-    async 'chat.message'(input, { message }) {
+    async 'chat.message'(input, { message, parts }) {
       if (subagents.has(input.sessionID)) return;
       [turn, ending] = [{ ...input, agent: message.agent, model: message.model }, 'Stop'];
-      await report('UserPromptSubmit');
+      await report('UserPromptSubmit', undefined, { prompt: parts?.[0]?.text });
     },
     async 'tool.execute.before'({ sessionID, tool }, { args }) {
       const answer = await (subagents.has(sessionID) ? report('PreToolUse', sessionID, { tool_name: tool, tool_input: args }) : queue);

@@ -33,8 +33,8 @@ export default function (pi) {
       pi.registerTool({ name: \`agentmail_\${name}\`, label: \`agentmail \${name}\`, description, parameters: inputSchema, execute });
     }
   });
-  pi.on('before_agent_start', async ({ systemPrompt }) => {
-    await report('UserPromptSubmit');
+  pi.on('before_agent_start', async ({ prompt, systemPrompt }) => {
+    await report('UserPromptSubmit', { prompt });
     return briefing && { systemPrompt: \`\${systemPrompt}\\n\\n\${briefing}\` };
   });
   pi.on('tool_result', async ({ toolName, content }) => {

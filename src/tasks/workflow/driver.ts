@@ -1,5 +1,6 @@
-import { addressScopeOf, type Context, locateCaller } from '../../agents/context.js';
-import { matchPanes } from '../../agents/resolve.js';
+import type { Context } from '../../agents/context.js';
+import { locateCaller } from '../../agents/locate.js';
+import { addressScopeOf, matchParties } from '../../agents/resolve.js';
 import { enrol } from '../../agents/stores.js';
 import { AgentmailError, explain } from '../../errors.js';
 import { quote } from '../../mail/format.js';
@@ -152,7 +153,7 @@ class Driver {
     }
     const existing = taskOf(run, id);
     if (existing) return existing;
-    if (phase.spawn && matchPanes(addressScopeOf(locateCaller(this.#context)), to).length === 0) {
+    if (phase.spawn && matchParties(addressScopeOf(locateCaller(this.#context)), to).length === 0) {
       const command = ['/bin/sh', '-c', phase.spawn];
       await spawnAgent(this.#context, {
         name: to,

@@ -1,6 +1,7 @@
 // A workflow run on disk, and what its events add up to.
 
-import { type Context, withSnapshot } from '../../agents/context.js';
+import type { Context } from '../../agents/context.js';
+import { withSnapshotIfAny } from '../../agents/locate.js';
 import { storesOf } from '../../agents/stores.js';
 import { AgentmailError } from '../../errors.js';
 import {
@@ -128,7 +129,7 @@ export function recordEvent(context: Context, journal: Journal, event: RunEvent)
 
 /** With no id: the latest, or the latest that is `preferred`. */
 export function findRun(context: Context, id: string | undefined, preferred: (run: Run) => boolean = () => true): Run {
-  const stores = storesOf(context, context.tmux && withSnapshot(context).caller);
+  const stores = storesOf(context, withSnapshotIfAny(context)?.caller);
   const journals =
     id === undefined
       ? stores.flatMap((store) => listJournals(store, 'runs'))
@@ -153,9 +154,9 @@ export function findRun(context: Context, id: string | undefined, preferred: (ru
 
 /** An agent must not approve its own work, nor run the checks on it. Returns the caller's address. */
 export function refuseWorkers(context: Context, run: Run, action: string): string {
-  const caller = context.tmux && withSnapshot(context).caller;
+  const { caller, pane } = withSnapshotIfAny(context) ?? {};
   const worksOn = (phase: number): boolean =>
-    tasksOfPhase(run, phase).some(({ assignee }) => assignee.key === caller?.key);
+    tasksOfPhase(run, phase).some(({ assignee }) => [caller?.key, pane?.key].includes(assignee.key));
   if (!caller || !run.tasks.some((_, phase) => worksOn(phase))) return caller?.address ?? 'someone outside tmux';
   throw new AgentmailError(
     'not_allowed',

@@ -1,0 +1,56 @@
+// Which agents sit at a dialog. A hook reports one but not its end, and some dialogs raise no hook at all.
+import type { LiveContext } from '../agents/context.js';
+import { programIn } from '../agents/foreground.js';
+import { inspectPanes, type PaneView } from '../agents/screen/inspect.js';
+import type { AgentReport } from '../agents/state.js';
+import type { Screen } from '../tmux/screen.js';
+import type { Pane } from '../tmux/snapshot.js';
+
+/** What a known client's screen showed. */
+export interface Sighting {
+  at: number;
+  /** Undefined when it showed none. */
+  dialogSince: number | undefined;
+}
+
+/** Undefined when the screen says nothing either way. */
+export function sightingOf(
+  view: PaneView,
+  screen: Screen | undefined,
+  earlier: Sighting | undefined,
+  now: number,
+): Sighting | undefined {
+  const state = view.kind === 'client' ? view.state : view.kind === 'blocked' ? view.hidden : undefined;
+  if (state === undefined || state === 'unclear') return undefined;
+  return {
+    at: now,
+    dialogSince: state === 'dialog' ? (earlier?.dialogSince ?? Math.min(now, screen?.stillSince ?? now)) : undefined,
+  };
+}
+
+/** Reads the screens of those that may be clients. By pane key. */
+export function lookForDialogs(
+  context: LiveContext,
+  panes: Pane[],
+  stateOf: (pane: Pane) => AgentReport,
+  earlier: Map<string, Sighting>,
+): Map<string, Sighting> {
+  const clients = panes.filter((pane) => stateOf(pane).reported?.record.agent || programIn(pane.pid).kind === 'client');
+  const inspections = inspectPanes(
+    context.tmux,
+    clients.map((pane) => ({ pane, turnEnd: undefined })),
+  );
+  const sightings = new Map<string, Sighting>();
+  for (const [key, { view, screen }] of inspections) {
+    const sighting = sightingOf(view, screen, earlier.get(key), context.now());
+    if (sighting) sightings.set(key, sighting);
+  }
+  return sightings;
+}
+
+/** The later word counts: the hook's or the screen's. */
+export function dialogSince({ reported }: AgentReport, sighting: Sighting | undefined): number | undefined {
+  const reportedAt = reported?.record.dialog ? reported.updatedAt : undefined;
+  if (!sighting || (reported && reported.updatedAt >= sighting.at)) return reportedAt;
+  return sighting.dialogSince && (reportedAt ?? sighting.dialogSince);
+}

@@ -1,0 +1,59 @@
+import type { Context, LiveContext } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import { explain } from '../errors.js';
+import { writeMailmanState } from '../store/mailman-files.js';
+import { MINUTE, SECOND } from '../system/time.js';
+import type { Log } from './log.js';
+import { type Memory, serialiseMemory } from './memory.js';
+import { runRound } from './round.js';
+
+export const SWEEP = MINUTE;
+
+/** Runs a round when one is asked for or due, and at least once a sweep. */
+export function scheduleRounds(
+  context: Context,
+  memory: Memory,
+  log: Log,
+  alert: (context: LiveContext) => void,
+  onFault: () => void,
+): { soon(): void; cancel(): void } {
+  let saved = serialiseMemory(memory);
+  writeMailmanState(context.store, saved);
+  let timer: NodeJS.Timeout | undefined;
+  let dueAt = Number.POSITIVE_INFINITY;
+  let restUntil = 0;
+  let cancelled = false;
+
+  const runIn = (delay: number): void => {
+    if (cancelled || performance.now() + delay >= dueAt) return;
+    clearTimeout(timer);
+    dueAt = performance.now() + delay;
+    timer = setTimeout(round, delay);
+  };
+  const round = (): void => {
+    const startedAt = performance.now();
+    dueAt = Number.POSITIVE_INFINITY;
+    try {
+      const live = withSnapshot(context);
+      const next = runRound(live, memory, log, () => runIn(0));
+      alert(live);
+      runIn(next === undefined ? SWEEP : Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now()))));
+    } catch (error) {
+      context.warn(explain(error).message);
+      onFault();
+      runIn(2 * SECOND);
+    }
+    const state = serialiseMemory(memory);
+    if (state !== saved) writeMailmanState(context.store, state);
+    saved = state;
+    // Under a flood of changes, rest as long as the round took.
+    restUntil = performance.now() + Math.min(performance.now() - startedAt, 50);
+  };
+  return {
+    soon: () => runIn(Math.max(0, restUntil - performance.now())),
+    cancel() {
+      cancelled = true;
+      clearTimeout(timer);
+    },
+  };
+}

@@ -1,0 +1,54 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { Context } from '../agents/context.js';
+import { namedMailboxes } from '../agents/party.js';
+import { parseLoopLimit } from '../mail/loops.js';
+import { readMailmanState } from '../store/mailman-files.js';
+import { userStore } from '../store/workspace.js';
+import { bestEffort, PRIVATE_FILE, PRIVATE_FOLDER, readIfPresent, removeFile } from '../system/files.js';
+import { digest } from '../text/digest.js';
+import { rateLimitFrom } from './rate.js';
+
+export interface MailmanSettings {
+  rateLimit: number;
+  /** Undefined when it was not set. */
+  loopLimit?: number | undefined;
+  /** The command to run for each message to `human`. */
+  notify?: string | undefined;
+}
+
+/** Not in the project's store: an agent whose sandbox lets it write there must not get to choose a command. */
+const notifyPath = ({ store, env }: Context): string => join(userStore(env).root, 'notify', digest(store.root));
+
+export function settingsFromEnv(env: NodeJS.ProcessEnv): MailmanSettings {
+  return {
+    rateLimit: rateLimitFrom(env),
+    loopLimit: parseLoopLimit(env.AGENTMAIL_LOOP_LIMIT),
+    notify: env.AGENTMAIL_NOTIFY || undefined,
+  };
+}
+
+/** A successor goes on as the mailman before it did, whatever the environment of the sender that started it. */
+export function inheritedSettings(context: Context): MailmanSettings {
+  const { rate_limit, loop_limit } = readMailmanState(context.store);
+  return {
+    rateLimit: typeof rate_limit === 'number' ? rate_limit : rateLimitFrom(context.env),
+    loopLimit: typeof loop_limit === 'number' ? loop_limit : undefined,
+    notify: bestEffort(() => readIfPresent(notifyPath(context))),
+  };
+}
+
+export function keepForSuccessor(context: Context, { notify }: MailmanSettings): void {
+  const path = notifyPath(context);
+  bestEffort(() => {
+    if (notify === undefined) return removeFile(path);
+    mkdirSync(dirname(path), { recursive: true, mode: PRIVATE_FOLDER });
+    return writeFileSync(path, notify, { mode: PRIVATE_FILE });
+  });
+}
+
+/** The mailman is nobody's mailbox. It needs no tmux in a project that has a mailbox with no pane. */
+export function mailmanContext(context: Context): Context {
+  const worksOutside = context.worksOutside || (!context.tmux && namedMailboxes(context.store).length > 0);
+  return { ...context, as: undefined, sharedDaemon: undefined, worksOutside };
+}

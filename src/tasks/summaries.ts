@@ -1,0 +1,87 @@
+// Tasks and runs in brief, for processes that look again and again.
+import type { Context } from '../agents/context.js';
+import { localStores } from '../agents/stores.js';
+import { preview } from '../mail/format.js';
+import { type Journal, type JournalKind, journalSize, listJournals } from '../store/journal.js';
+import { bestEffort } from '../system/files.js';
+import { loadTask, partiesToAct } from './ledger.js';
+import { isOpen, type Participant, type Task } from './task.js';
+import { type Run, requireRun } from './workflow/run.js';
+
+export interface TaskSummary extends Pick<Task, 'id' | 'state' | 'reason' | 'assigner' | 'assignee' | 'run'> {
+  journal: Journal;
+  isOpen: boolean;
+  hasUnsent: boolean;
+  /** The assignee or reviewers whose turn it is. */
+  toAct: Participant[];
+  /** The start of its description. */
+  title: string;
+  updatedAt: number;
+}
+
+export interface RunOutline extends Pick<Run, 'journal' | 'state' | 'reason'> {
+  name: string;
+  phase: string;
+  /** Changes with each event. */
+  eventCount: number;
+  updatedAt: number;
+}
+
+function summariseTask(journal: Journal): TaskSummary | undefined {
+  const { task, unsent } = loadTask(journal);
+  if (!task) return undefined;
+  const { id, state, reason, assigner, assignee, run } = task;
+  const rest = {
+    isOpen: isOpen(task),
+    hasUnsent: unsent.length > 0,
+    toAct: partiesToAct(task),
+    title: preview(task.description, 200),
+    updatedAt: Date.parse(task.updated_at),
+  };
+  return { journal, id, state, reason, assigner, assignee, run, ...rest };
+}
+
+function outlineRun(journal: Journal): RunOutline {
+  const { state, reason, workflow, phase, events } = requireRun(journal);
+  const updatedAt = Date.parse(events.at(-1)?.at ?? '');
+  return {
+    journal,
+    state,
+    reason,
+    name: workflow.name,
+    phase: workflow.phases[phase]?.name ?? '',
+    eventCount: events.length,
+    updatedAt,
+  };
+}
+
+/** Reads a journal again only when it has grown, and not at all once `isFinal`. */
+function lister<T>(
+  kind: JournalKind,
+  read: (journal: Journal) => T | undefined,
+  isFinal: (summary: T) => boolean,
+): (context: Context) => T[] {
+  let known = new Map<string, { size: number; summary: T | undefined }>();
+  return (context) => {
+    const before = known;
+    known = new Map();
+    for (const journal of localStores(context).flatMap((store) => listJournals(store, kind))) {
+      const seen = before.get(journal.id);
+      const size = seen?.summary && isFinal(seen.summary) ? seen.size : journalSize(journal);
+      known.set(journal.id, seen?.size === size ? seen : { size, summary: bestEffort(() => read(journal)) });
+    }
+    return [...known.values()].flatMap(({ summary }) => (summary ? [summary] : []));
+  };
+}
+
+export interface Work {
+  tasks(context: Context): TaskSummary[];
+  runs(context: Context): RunOutline[];
+}
+
+export function workReader(): Work {
+  return {
+    tasks: lister('tasks', summariseTask, ({ isOpen, hasUnsent }) => !isOpen && !hasUnsent),
+    runs: lister('runs', outlineRun, ({ state }) => state === 'done'),
+  };
+}

@@ -1,0 +1,53 @@
+// What the person can do from the board, as `human`.
+import type { Context } from '../agents/context.js';
+import { locateCaller, withSnapshot } from '../agents/locate.js';
+import { partyOrSuccessor } from '../agents/ownership.js';
+import { HUMAN, HUMAN_KEY, isPane, MAILMAN, type Party } from '../agents/party.js';
+import { AgentmailError } from '../errors.js';
+import { takeMail } from '../mail/receive.js';
+import { reply } from '../mail/reply.js';
+import { sendToOne } from '../mail/send.js';
+import type { Message } from '../message.js';
+
+export interface Addressee {
+  label: string;
+  /** What to send to, unless it answers a message. */
+  address: string;
+  answers?: string | undefined;
+}
+
+const asHuman = (context: Context): Context => ({ ...context, as: HUMAN, worksOutside: true });
+
+export const addresseeOf = (party: Party, answers: string | undefined): Addressee => ({
+  label: party.address,
+  address: isPane(party) ? party.id : party.address,
+  answers,
+});
+
+/** Mail to the person is answered. For any other, they write to the agent that sent it, or that they sent it to. */
+export function addresseeFor(context: Context, message: Message): Addressee {
+  const { id, from, to, from_pane, to_pane, last_pane } = message;
+  if (from === MAILMAN)
+    throw new AgentmailError('invalid_argument', 'the mailman takes no mail; choose the agent that it names');
+  if (to_pane === HUMAN_KEY) return { label: from, address: from, answers: id };
+  const [address, key] = from_pane === HUMAN_KEY ? [to, to_pane] : [from, from_pane];
+  const party = key ? partyOrSuccessor(withSnapshot(context), { address, key, last_pane }) : undefined;
+  if (party) return addresseeOf(party, undefined);
+  if (key) throw new AgentmailError('recipient_not_found', `${address} is gone`);
+  return { label: address, address };
+}
+
+/** Throws at once what would otherwise only show after the text was written. */
+export const checkMayWrite = (context: Context): void => void locateCaller(asHuman(context));
+
+export async function writeAsHuman(context: Context, { address, answers }: Addressee, text: string): Promise<Message> {
+  if (answers === undefined) return sendToOne(asHuman(context), address, text);
+  const sent = await reply(asHuman(context), answers, text);
+  await markSeen(context, [answers]);
+  return sent;
+}
+
+export async function markSeen(context: Context, ids: string[]): Promise<void> {
+  if (ids.length > 0)
+    await takeMail(locateCaller(asHuman(context)), { all: true, accept: ({ id }) => ids.includes(id) }, () => {});
+}

@@ -1,0 +1,85 @@
+// The rows of the board's table.
+import { HUMAN_KEY, humanOf, isPane, namedMailboxes, type Party } from '../agents/party.js';
+import { stateReader, stateWord } from '../agents/state.js';
+import { unreadReader } from '../mail/backlog.js';
+import { waitsOfParty } from '../mail/wait.js';
+import { explainWaiting, isWaiting } from '../mailman/assess.js';
+import { findNeeds } from '../mailman/needs.js';
+import { SECOND } from '../system/time.js';
+import type { TaskSummary } from '../tasks/summaries.js';
+import { timeOf } from '../text/json.js';
+import { nameOf } from '../tmux/tags.js';
+import type { Observation } from './observe.js';
+
+/** An agent; or a run or a closed pane, which has a row only while it needs the person. */
+export interface TeamRow {
+  id: string;
+  label: string;
+  party?: Party | undefined;
+  status?: string | undefined;
+  unread?: number | undefined;
+  /** Why it has not been woken. */
+  reason?: string | undefined;
+  need?: { problem: string; since: number; advice?: string } | undefined;
+  /** The id of its message to `human` that an answer would be to. */
+  question?: string | undefined;
+}
+
+export interface Team {
+  /** Those that need the person first, and of them the one that has waited longest. */
+  rows: TeamRow[];
+  tasks: Pick<TaskSummary, 'id' | 'state' | 'assignee' | 'title'>[];
+  /** The ids of the mail that `human` has not read. */
+  unreadIds: Set<string>;
+  isMailmanRunning: boolean;
+  now: number;
+}
+
+const LOOK_EVERY = 2 * SECOND;
+
+export function describeTeam({ context, panes, assessments, memory, isMailmanRunning }: Observation): Team {
+  const now = context.now();
+  const stateOf = stateReader(context);
+  const needs = findNeeds(context, assessments, memory, LOOK_EVERY).needs.filter(
+    ({ isQuietUntilDue, dueAt }) => !isQuietUntilDue || dueAt <= now,
+  );
+  const waiting = new Map(assessments.filter(isWaiting).map((each) => [each.party.key, each]));
+  const forHuman = unreadReader(context, memory.backlogs)(humanOf(context.store)).sample;
+  const parties = [...panes, ...namedMailboxes(context.store).filter(({ key }) => key !== HUMAN_KEY)];
+
+  const rowOf = (party: Party): TeamRow => {
+    const [name, assessment] = [isPane(party) && nameOf(party), waiting.get(party.key)];
+    const asking = waitsOfParty(context, party).find(({ question }) => question?.asked === HUMAN_KEY);
+    const written = forHuman.filter(({ sender, priority }) => sender === party.key && priority !== 'low');
+    const since = asking?.since ?? timeOf(written[0]?.created_at);
+    const letter =
+      since === undefined
+        ? undefined
+        : { problem: asking ? 'is waiting for your answer' : 'has written to you', since };
+    return {
+      id: party.key,
+      label: name ? `${party.address} (${name})` : party.address,
+      party,
+      status: stateWord(stateOf(party)),
+      unread: assessment?.unread ?? 0,
+      reason: assessment && explainWaiting(assessment, isMailmanRunning),
+      need: needs.find(({ key }) => key === party.key) ?? letter,
+      question: asking?.question?.id ?? written.at(-1)?.id,
+    };
+  };
+  const rows: TeamRow[] = [
+    ...parties.map(rowOf),
+    ...needs.filter(({ key }) => key === undefined).map((need) => ({ id: need.cause, label: need.subject, need })),
+  ];
+  const rank = ({ need }: TeamRow): number => need?.since ?? Number.MAX_SAFE_INTEGER;
+  return {
+    rows: rows.sort((a, b) => rank(a) - rank(b)),
+    tasks: memory.work
+      .tasks(context)
+      .filter(({ isOpen }) => isOpen)
+      .sort((a, b) => b.updatedAt - a.updatedAt),
+    unreadIds: new Set(forHuman.map(({ id }) => id)),
+    isMailmanRunning,
+    now,
+  };
+}
