@@ -45,7 +45,11 @@ export function describeTeam({ context, panes, assessments, memory, isMailmanRun
   );
   const waiting = new Map(assessments.filter(isWaiting).map((each) => [each.party.key, each]));
   const forHuman = unreadReader(context, memory.backlogs)(humanOf(context.store)).sample;
-  const parties = [...panes, ...namedMailboxes(context.store).filter(({ key }) => key !== HUMAN_KEY)];
+  // The board's own pane is no agent.
+  const parties = [
+    ...panes.filter(({ key }) => key !== context.pane?.key || waiting.has(key)),
+    ...namedMailboxes(context.store).filter(({ key }) => key !== HUMAN_KEY),
+  ];
 
   const rowOf = (party: Party): TeamRow => {
     const [name, assessment] = [isPane(party) && nameOf(party), waiting.get(party.key)];
