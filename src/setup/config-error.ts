@@ -13,3 +13,15 @@ export function badConfig(path: string, position: string, cause: string): Agentm
     'Mend the file, then run `agentmail setup` again.',
   );
 }
+
+const DEEPEST = 500;
+
+/** The parsers recurse. Brackets in double-quoted strings do not count. */
+export function refuseDeepNesting(path: string, text: string): void {
+  let depth = 0;
+  for (const { 0: token, index } of text.matchAll(/"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|[[\]{}]/g)) {
+    if ('[{'.includes(token) && ++depth > DEEPEST)
+      throw badConfig(path, positionOf(text, index), `nested more than ${DEEPEST} levels deep`);
+    if (']}'.includes(token)) depth--;
+  }
+}

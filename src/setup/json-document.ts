@@ -7,7 +7,7 @@ import {
   printParseErrorCode,
 } from 'jsonc-parser';
 import { isObject } from '../text/json.js';
-import { badConfig, positionOf } from './config-error.js';
+import { badConfig, positionOf, refuseDeepNesting } from './config-error.js';
 
 export type JsonPath = (string | number)[];
 
@@ -26,6 +26,7 @@ export class JsonDocument {
     this.#newline = text.includes('\r\n') ? '\r\n' : '\n';
     this.#indent = /^[ \t]+(?=")/m.exec(text)?.[0] ?? '  ';
     this.text = text.trim() === '' ? `{}${this.#newline}` : text;
+    refuseDeepNesting(path, text);
     this.expect([], 'object');
   }
 

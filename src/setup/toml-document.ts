@@ -1,7 +1,7 @@
 import { type AST, getStaticTOMLValue, parseTOML } from 'toml-eslint-parser';
 import { bestEffort } from '../system/files.js';
 import { isObject } from '../text/json.js';
-import { badConfig, positionOf } from './config-error.js';
+import { badConfig, positionOf, refuseDeepNesting } from './config-error.js';
 
 type Value = string | boolean | string[];
 type Container = AST.TOMLTopLevelTable | AST.TOMLTable | AST.TOMLInlineTable;
@@ -27,6 +27,7 @@ export class TomlDocument {
     this.path = path;
     this.text = text;
     this.#newline = text.includes('\r\n') ? '\r\n' : '\n';
+    refuseDeepNesting(path, text);
     this.#parse();
   }
 

@@ -5,7 +5,7 @@ import { parseObject } from '../text/json.js';
 import { createStore, recoverStore } from './create.js';
 import { type Store, storeAt, storeExists } from './layout.js';
 import { type Mailbox, mailboxIn } from './mailbox.js';
-import { appendKept } from './spare.js';
+import { appendKept, renewSpare } from './spare.js';
 
 /** The mailboxes of this name in other stores that hold mail for someone who works in this one. */
 export function forwardedMailboxes(store: Store, name: string): Mailbox[] {
@@ -41,6 +41,7 @@ export function ringBell(store: Store): void {
 
 export function noteServer(store: Store, pid: number, socket: string): void {
   writeFileSync(`${store.servers}/${pid}`, socket, { mode: PRIVATE_FILE });
+  renewSpare(store, `${store.servers}/${pid}`);
 }
 
 export function knownServers(store: Store): { pid: number; socket: string | undefined }[] {

@@ -31,7 +31,7 @@ test.for(COMMANDS.map((each) => [each]))(
     }
     expect(await world.drain(b)).toEqual([expect.stringContaining('the task'), 'unread', ...commands]);
     expect(await world.json(a, 'task', 'list')).toMatchObject([{ id }]);
-    await world.send(a, 'c', 'wake up');
+    await world.send(world.named('ci'), 'c', 'wake up');
     await expect.poll(c.lines).toEqual([NUDGE]);
     expect((await world.json(a, 'mailman', 'status')).pid).toBe(mailman);
     expect(world.records(world.mailbox('c'))).toHaveLength(1);

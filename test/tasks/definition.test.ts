@@ -34,6 +34,7 @@ test.for([
   [phase('').replace('- name', '-\u202fname'), 'f:4:4: a no-break space (U+202F)'],
   [phase('    max_rounds: 2\u00a0'), 'f:7:18: a no-break space (U+00A0)'],
   ...['[', '{a: ', '- ', '? '].map((opener) => [`a:\n  ${opener.repeat(50_000)}`, 'nested more than 50 levels deep']),
+  [`${' '.repeat(100_000)}${'\n'.repeat(100_000)}oops`, 'f:100001:1: must be a mapping of keys'],
   [`a: &a [x]\n${bomb}`, 'aliases expand more than 100 times'],
 ])('a faulty workflow is refused with its place: %#', ([source, problem]) => {
   expect(() => parseWorkflow(source, 'f')).toThrow(problem);

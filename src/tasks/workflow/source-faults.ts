@@ -17,8 +17,8 @@ export function nestingFault(source: string): Fault | undefined {
 
 /** Inside a text such as `instructions` a fence is indented, and is no fault. */
 export function fenceFault(source: string): Fault | undefined {
-  const fence = /^(```|~~~)/m.exec(source) ?? /(?<=^\s*)(```|~~~)/.exec(source);
-  return fence ? [fence.index, 'this is a Markdown code fence; keep only the YAML between the fences'] : undefined;
+  const at = /^(```|~~~)/.test(source.trimStart()) ? source.search(/\S/) : source.search(/^(```|~~~)/m);
+  return at !== -1 ? [at, 'this is a Markdown code fence; keep only the YAML between the fences'] : undefined;
 }
 
 const ODD_SPACE = '[\\u00a0\\u2000-\\u200b\\u202f\\u205f\\u2060\\u3000\\ufeff]';
@@ -26,7 +26,7 @@ const ODD_SPACE = '[\\u00a0\\u2000-\\u200b\\u202f\\u205f\\u2060\\u3000\\ufeff]';
 /** Characters that look like spaces, where YAML needs real ones: in the indentation, after a dash, and around a key's colon. */
 export function spaceFaults(source: string): Fault[] {
   const inSyntax = new RegExp(
-    `^(?:[ -]*(?:[\\w-]+:? *)?|[ -]*[\\w-]+: +[\\w.]+(?=${ODD_SPACE} *$))(${ODD_SPACE})`,
+    `^[ -]{0,99}(?:\\w[\\w-]{0,99}(?::? {0,9}|: {1,9}[\\w.]{1,20}(?=${ODD_SPACE} *$)))?(${ODD_SPACE})`,
     'gm',
   );
   return [...source.matchAll(inSyntax)].map(({ index, 0: start, 1: space = '' }) => {
