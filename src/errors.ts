@@ -14,6 +14,7 @@ export type ErrorCode =
   | 'locked'
   | 'mailman_failed'
   | 'mailman_running'
+  | 'merge_conflict'
   | 'message_too_large'
   | 'message_not_found'
   | 'name_taken'

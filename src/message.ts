@@ -28,6 +28,10 @@ export interface Message {
   awaits_reply?: boolean;
   /** `broadcast`, or the `@group` that it was sent to. */
   via?: string;
+  /** The id of the task that it is about. */
+  task?: string;
+  /** On mail to a task's worker or reviewer: the process of the agent that it was for, or empty when that was not known. */
+  task_agent?: string;
   /** Never stored. It was handed to an agent before, which died or dropped it without going on. */
   repeat?: boolean;
 }

@@ -1,17 +1,16 @@
 // From outside tmux: the server that has this project's panes.
+
 import { existsSync } from 'node:fs';
 import { AgentmailError, codeOf } from '../errors.js';
 import { knownServers } from '../store/neighbours.js';
-import { findWorkspace } from '../store/workspace.js';
-import { memoise } from '../system/caches.js';
-import { bestEffort } from '../system/files.js';
 import { processes } from '../system/processes.js';
 import { alternatives } from '../text/printable.js';
 import type { TmuxEnv } from '../tmux/environment.js';
 import { NO_SOCKET, notRunning } from '../tmux/run.js';
-import { listFolders, type Pane, pidOfServer, type Snapshot, snapshotOf, takeSnapshot } from '../tmux/snapshot.js';
+import { type Pane, pidOfServer, type Snapshot, snapshotOf, takeSnapshot } from '../tmux/snapshot.js';
 import type { Context, LiveContext } from './context.js';
 import { listeningSocket } from './discovery.js';
+import { folderTest } from './projects.js';
 import { usesStore } from './stores.js';
 
 export type FoundServer = Pick<LiveContext, 'tmux' | 'snapshot' | 'outside'>;
@@ -67,13 +66,10 @@ function candidateSockets({ store, env, tmux }: Context): string[] {
 }
 
 /** Each window with a pane that uses the store or works in the project, listed once. */
-function projectPanes({ store, root, env }: Context, tmux: TmuxEnv, snapshot: Snapshot): Pane[] {
-  const homeOf = memoise((folder: string) =>
-    bestEffort(() => findWorkspace(folder, { ...env, AGENTMAIL_DIR: undefined }).store.root),
-  );
-  const folders = listFolders(tmux);
+function projectPanes(context: Context, tmux: TmuxEnv, snapshot: Snapshot): Pane[] {
+  const worksHere = folderTest(context, tmux);
   const belongs = (pane: Pane): boolean =>
-    usesStore(pane, store) || (folders.has(pane.id) && homeOf(folders.get(pane.id) ?? '') === homeOf(root ?? '/'));
+    usesStore(pane, context.store) || (worksHere(pane) ?? context.root === undefined);
   const panes = [...snapshot.byKey.values()];
   const windows = new Set(panes.filter(belongs).map(({ windowId }) => windowId));
   return panes.filter(({ windowId }) => windows.has(windowId));

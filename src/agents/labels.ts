@@ -4,14 +4,20 @@ import type { Pane } from '../tmux/snapshot.js';
 import { addTags, nameOf, type TagKind } from '../tmux/tags.js';
 import { checkLabel, nameTaken } from './act-as.js';
 import type { CallerContext, Context, LiveContext } from './context.js';
+import { saveLabels } from './kept-labels.js';
 import { locateCaller, withSnapshot } from './locate.js';
 import { findNamed, groupsOf, HUMAN, isPane, type Party } from './party.js';
+import { foreignTest, projectOf } from './projects.js';
 import { enrol } from './stores.js';
 
-/** Refuses a name that a mailbox, another pane, or a window with other panes in it answers to. */
-export function checkNameIsFree({ snapshot, store }: LiveContext, name: string, ownKey?: string): void {
+/** Refuses a name that a mailbox, another pane, or a window with other panes in it answers to, unless it is another project's. */
+export function checkNameIsFree(context: LiveContext, name: string, ownKey?: string): void {
+  const { snapshot, store } = context;
+  const isForeign = foreignTest(context, context.tmux);
   if (name !== HUMAN && findNamed(store, name)) throw nameTaken(name, 'a mailbox');
-  const rival = snapshot.panes.find((pane) => pane.key !== ownKey && (nameOf(pane) === name || pane.window === name));
+  const rival = snapshot.panes.find(
+    (pane) => pane.key !== ownKey && (nameOf(pane) === name || pane.window === name) && !isForeign(pane),
+  );
   if (rival) throw nameTaken(name, rival.window === name ? `a window in session ${rival.session}` : rival.address);
 }
 
@@ -63,6 +69,9 @@ export function changeMembership(base: Context, change: 'join' | 'leave', typed:
 function tag(context: LiveContext, pane: Pane, kind: TagKind, value: string): Pane {
   // So that it can be reached by that label from outside tmux.
   enrol(context, pane);
-  if (addTags(context.tmux, pane, [[kind, value]]) !== undefined) return pane;
-  throw new AgentmailError('not_in_tmux', 'this pane has just closed');
+  const project: [TagKind, string][] = projectOf(pane) === undefined ? [['project', context.store.root]] : [];
+  if (addTags(context.tmux, pane, [[kind, value], ...project]) === undefined)
+    throw new AgentmailError('not_in_tmux', 'this pane has just closed');
+  saveLabels(context.store, pane);
+  return pane;
 }

@@ -8,6 +8,7 @@ import { type Pane, panesAt, type Snapshot } from '../tmux/snapshot.js';
 import { nameOf } from '../tmux/tags.js';
 import type { LiveContext } from './context.js';
 import { findNamed, groupsOf, HUMAN, isPane, type NamedMailbox, namedMailboxes, type Party } from './party.js';
+import { foreignTest } from './projects.js';
 import { taggedStores, usesStore } from './stores.js';
 
 /** Where an address is typed from. */
@@ -17,6 +18,8 @@ export interface AddressScope {
   /** The panes that an address with no session can mean: the session's, or from outside tmux the project's. */
   near: Pane[];
   isIgnored: IsIgnored;
+  /** It may ask tmux, so it is only for telling apart panes that have one name. */
+  isForeign(pane: Pane): boolean;
   /** Whose named mailboxes can be meant, the project's own first. */
   stores: Store[];
   /** Why there are no panes. */
@@ -25,7 +28,8 @@ export interface AddressScope {
 
 const MOST_SUGGESTIONS = 5;
 
-export function addressScopeOf({ snapshot, pane, tmux, outside, store, ignoreFiles }: LiveContext): AddressScope {
+export function addressScopeOf(context: LiveContext): AddressScope {
+  const { snapshot, pane, tmux, outside, store, ignoreFiles } = context;
   const session = (pane ?? snapshot.panes.find((each) => each.sessionId === tmux.sessionId))?.session;
   return {
     snapshot,
@@ -33,6 +37,7 @@ export function addressScopeOf({ snapshot, pane, tmux, outside, store, ignoreFil
     near: outside?.panes ?? snapshot.panes.filter((each) => each.session === session),
     isIgnored: ignoring(readIgnoreEntries(ignoreFiles), outside ? 'every' : { session }),
     stores: distinctStores([store, ...(pane ? taggedStores(pane) : [])]),
+    isForeign: foreignTest(context, tmux),
     problem: outside?.problem,
   };
 }
@@ -95,7 +100,14 @@ export function matchParties(scope: AddressScope, typed: string): Party[] {
 export function panesCalled(scope: AddressScope, name: string): Pane[] {
   const [store] = scope.stores;
   const inProject = findPanes(scope, (pane) => pane.window === name && store !== undefined && usesStore(pane, store));
-  return [...new Map([...inProject, ...matchPanes(scope, name)].map((pane) => [pane.key, pane])).values()];
+  return [
+    ...new Map(
+      [
+        ...inProject,
+        ...matchPanes(scope, name).filter((pane) => scope.near.includes(pane) || !scope.isForeign(pane)),
+      ].map((pane) => [pane.key, pane]),
+    ).values(),
+  ];
 }
 
 function matchPanes(scope: AddressScope, typed: string): Pane[] {
@@ -108,11 +120,18 @@ function matchPanes(scope: AddressScope, typed: string): Pane[] {
     ...near.filter(isShortFor),
     ...(isFull ? panesAt(snapshot, typed) : findPanes(scope, (pane) => nameOf(pane) === typed)),
   ];
-  if (exact.length > 0) return [...new Set(exact)];
+  if (exact.length > 0) return isFull ? [...new Set(exact)] : ownFirst(scope, [...new Set(exact)], typed);
   return snapshot.panes.filter(
     (pane) =>
       pane.printed && (formatAddress(pane.printed) === typed || (isShortFor(pane.printed) && near.includes(pane))),
   );
+}
+
+/** A name means the caller's own project's pane first. The other panes of that pane's window still make it ambiguous. */
+function ownFirst({ isForeign }: AddressScope, panes: Pane[], typed: string): Pane[] {
+  if (panes.length < 2 || !panes.some((pane) => nameOf(pane) === typed)) return panes;
+  const windows = new Set(panes.filter((pane) => !isForeign(pane)).map(({ windowId }) => windowId));
+  return windows.size > 0 ? panes.filter(({ windowId }) => windows.has(windowId)) : panes;
 }
 
 /** Each matching pane once, by its address in the scope's session if it has one. */

@@ -1,4 +1,4 @@
-import { CommanderError } from 'commander';
+import { type Command, CommanderError } from 'commander';
 import { AgentmailError } from '../errors.js';
 import { VERSION } from '../version.js';
 import { AgentmailCommand } from './options/command.js';
@@ -29,23 +29,36 @@ function createProgram(): AgentmailCommand {
   defineOperation(program);
   defineTasks(program);
   defineSetup(program);
-  program.commandsGroup('Help:').helpCommand('help [command]', "Show a command's flags and examples");
+  program.commandsGroup('Help:').helpCommand('help [command...]', "Show a command's flags and examples");
   return program;
+}
+
+/** The names of the commands that the arguments lead to, such as `task assign`. */
+function commandPath(command: Command, args: string[]): string[] {
+  const rest = args[0] === '--as' ? args.slice(2) : args[0]?.startsWith('--as=') ? args.slice(1) : args;
+  const next = command.commands.find((each) => each.name() === rest[0]);
+  return next ? [next.name(), ...commandPath(next, rest.slice(1))] : [];
+}
+
+/** commander's `help` goes only one level down. */
+function withHelpAsFlag(program: Command, args: string[]): string[] {
+  const path = args[0] === 'help' ? commandPath(program, args.slice(1)) : [];
+  return path.length > 1 ? [...path, '--help'] : args;
 }
 
 /** Returns the exit code. */
 export async function runProgram(args: string[]): Promise<number> {
   const program = createProgram();
   try {
-    await program.parseAsync(args, { from: 'user' });
+    await program.parseAsync(withHelpAsFlag(program, args), { from: 'user' });
     return program.outcome.exitCode;
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     if (error.exitCode === 0 || error.code === 'commander.help') return error.exitCode;
     const [message = '', suggestion] = error.message.replace(/^error: /, '').split('\n(');
-    const isKnown = program.commands.some((command) => command.name() === args[0]);
     const hint =
-      suggestion?.replace(/\)$/, '') ?? `Run \`agentmail ${isKnown ? `${args[0]} ` : ''}--help\` for the usage.`;
+      suggestion?.replace(/\)$/, '') ??
+      `Run \`${['agentmail', ...commandPath(program, args), '--help'].join(' ')}\` for the usage.`;
     throw new AgentmailError('invalid_argument', message, hint);
   }
 }

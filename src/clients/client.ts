@@ -9,6 +9,8 @@ export interface Client {
   program: RegExp;
   /** A variable that it sets for the commands that it runs, and that outlives it there. */
   marker: string;
+  /** Its other variables that name its session, its processes or its channel, and must not pass to another agent. */
+  ownVariables?: RegExp;
   screen: ClientScreen;
   mcp: {
     /** Matches the name that it gives when it connects. */
@@ -165,6 +167,8 @@ export interface ClientSettings {
   allows: string;
   /** What only the user can do. */
   remainingSteps(scope: SetupScope): string[];
+  /** Files in the project in which it keeps the user's answers to those questions. A worktree gets them too. */
+  approvalFiles?(scope: SetupScope): string[];
   /** Whether agentmail is installed as the client's plugin, which stands in for `setup`. */
   hasPlugin?(scope: SetupScope): boolean;
   /** For `doctor`, once the client is connected. */

@@ -49,6 +49,7 @@ export const copilot: Client = {
   name: 'Copilot CLI',
   program: /(^|\/)copilot$|@github\/copilot[\w-]*\//,
   marker: 'COPILOT_CLI',
+  ownVariables: /^COPILOT_(LOADER_PID|AGENT_SESSION_ID|CLI_\w+)$/,
   screen: {
     title: /(^| - )GitHub Copilot$/,
     findInput: (screen) => (screen.cursorVisible ? findMarkedBox(screen, /❯/) : undefined),

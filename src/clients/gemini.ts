@@ -60,6 +60,7 @@ export const gemini: Client = {
   name: 'Gemini CLI',
   program: /(^|\/)gemini(\.js)?$|@google\/gemini-cli\//,
   marker: 'GEMINI_CLI',
+  ownVariables: /^GEMINI_(CLI_(IN_SHELL|NO_RELAUNCH|IDE_\w+)|SESSION_ID|PROJECT_DIR|CWD)$/,
   screen: {
     title: /^[◇✦✋⏲] {2}/,
     signature: /^ ?▄{20,}\n [>*!] /m,

@@ -19,6 +19,8 @@ export const qwen: Client = {
   name: 'Qwen Code',
   program: /(^|\/)qwen$|@qwen-code\/qwen-code\/cli/,
   marker: 'QWEN_CODE',
+  ownVariables:
+    /^QWEN_CODE_(CLI|MODEL\w*|NO_RELAUNCH|PROJECT_DIR|STARTUP_VERSION|LAUNCHER_PID|(SESSION|PROMPT|AGENT)_ID|(MESSAGING|MANAGED|PRIVATE)_\w+)$/,
   screen: {
     title: /^(\S+ )?Qwen - /,
     findInput: (screen) => findMarkedBox(screen, /[>*]/),

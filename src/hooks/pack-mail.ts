@@ -43,7 +43,7 @@ export function packMail(
   const isSlowed = memoise((sender: string | undefined) => slowedUntil(context, context.caller, sender) !== undefined);
   for (const entry of mailToRead(context, context.caller)) {
     const { message } = entry;
-    if (isAwaited(context, message) || isSlowed(message.from_pane)) continue;
+    if (isAwaited(context, message) || isSlowed(message.from_pane) || reader.dropIfOutdated(entry)) continue;
     const block = message.message.length > capacity ? undefined : blockOf(message);
     const fitsAtAll = block !== undefined && sizeOf(block) <= capacity;
     if (!fitsAtAll && (mentioned.includes(message.id) || tooLong.length >= MOST_NOTICES)) {

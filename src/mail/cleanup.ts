@@ -1,4 +1,5 @@
 import type { Context, LiveContext } from '../agents/context.js';
+import { refreshLabels } from '../agents/kept-labels.js';
 import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
 import { findNamed } from '../agents/party.js';
@@ -78,6 +79,7 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     clearDeadHandovers(store);
     clearIdleMarksBefore(store, startedAt);
     removeExchangesBefore(store, startedAt - HOUR);
+    if (live) refreshLabels({ ...live, store }, startedAt - options.staleHours * HOUR);
     tidySpares(store);
   }
   for (const { address, unread } of live && !options.orphans ? listOrphanedMail(live) : []) {

@@ -20,7 +20,9 @@ import { noteExchange } from './loops.js';
 import { waitsOfParty } from './wait.js';
 
 /** What a message carries besides its text. */
-export type Extras = Partial<Pick<Message, 'id' | 'priority' | 'reply_to' | 'thread' | 'awaits_reply' | 'via'>>;
+export type Extras = Partial<
+  Pick<Message, 'id' | 'priority' | 'reply_to' | 'thread' | 'awaits_reply' | 'via' | 'task' | 'task_agent'>
+>;
 
 export function mailboxFor({ store }: LiveContext, recipient: PartyRef | Party): Mailbox {
   return mailboxIn('store' in recipient ? recipient.store : store, mailboxName(recipient.address));

@@ -1,4 +1,5 @@
 import type { CallerContext } from '../agents/context.js';
+import { isProcessGone } from '../agents/context.js';
 import { isFor } from '../agents/ownership.js';
 import { noteRead } from '../agents/status.js';
 import { alertOtherStores, pointTo } from '../agents/stores.js';
@@ -7,6 +8,7 @@ import type { Message } from '../message.js';
 import { BulkRead } from '../store/bulk-read.js';
 import type { Claim } from '../store/claim.js';
 import { findHandover, type Holder, saveHandover } from '../store/handovers.js';
+import { isTaskOver } from '../store/journal.js';
 import { amendMessages, claimMessage, type Entry, type Mailbox, markRead } from '../store/mailbox.js';
 import { ifPresent } from '../system/files.js';
 import { confirmSeen, isHeld } from './handover.js';
@@ -22,12 +24,24 @@ export class MailReader {
   /** The mailboxes read from, and whether what was read there was inherited. */
   readonly #readFrom = new Map<Mailbox, boolean>();
 
+  readonly #outdated: Entry[] = [];
   #bulk: BulkRead | undefined;
 
   /** With a holder, mail is only lent to that agent, and marked read when it has gone on with it. */
   constructor(context: CallerContext, holder?: Holder) {
     this.#holder = holder;
     this.#context = context;
+  }
+
+  /** An agent that has taken over is not given the mail of a task that has ended. True when this is such mail, and is dealt with. */
+  dropIfOutdated(entry: Entry): boolean {
+    const { task, task_agent, to_pane } = entry.message;
+    if (!task || task_agent === undefined) return false;
+    const isInherited =
+      to_pane !== this.#context.caller.key || (task_agent !== '' && isProcessGone(this.#context, task_agent));
+    if (!isInherited || !isTaskOver(entry.mailbox.store, task)) return false;
+    this.#outdated.push(entry);
+    return true;
   }
 
   /** False when another reader was quicker. */
@@ -70,8 +84,9 @@ export class MailReader {
   async end(): Promise<void> {
     const context = this.#context;
     this.#release();
-    if (this.#readFrom.size === 0) return;
     try {
+      for (const entry of this.#outdated) await confirmSeen({ entry }, context.now());
+      if (this.#readFrom.size === 0) return;
       await this.#finishBulk();
       for (const { store } of this.#readFrom.keys()) alertOtherStores(context.caller, store);
       await noteRead(context);

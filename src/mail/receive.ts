@@ -74,6 +74,7 @@ export async function takeMail(
       if (!accept(entry.message)) continue;
       // Only now, since most calls find no mail.
       reader ??= new MailReader(context, holderOfCall(context, { throughClient, isOwnReply }));
+      if (reader.dropIfOutdated(entry)) continue;
       const markInBulk = !peek && count >= BULK_AFTER ? await reader.claimInBulk(entry) : undefined;
       if (!(peek || markInBulk || reader.claim(entry))) continue;
       await deliver(entry.message);

@@ -1,18 +1,22 @@
 import { spawn } from 'node:child_process';
-import type { Context } from '../agents/context.js';
+import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
-import { AgentmailError, type ErrorCode } from '../errors.js';
-import { needsNewMailman } from '../mail/keep-mailman.js';
+import { AgentmailError, codeOf, type ErrorCode, explain } from '../errors.js';
+import { keepMailmanUp, needsNewMailman } from '../mail/keep-mailman.js';
 import type { Claim } from '../store/claim.js';
 import { storeExists } from '../store/layout.js';
 import { mailmanLogPath } from '../store/logs.js';
 import {
   claimSuccession,
   hasMailmanDied,
+  isMailmanUnasked,
   mailmanToken,
+  noteMailmanStopped,
+  noteMailmanUnasked,
   requestStop,
   runningMailman,
   takeMailmanPost,
+  wasMailmanStopped,
   withdrawStop,
 } from '../store/mailman-files.js';
 import { isRunning, isTokenAlive } from '../system/processes.js';
@@ -35,10 +39,12 @@ export function alreadyRunning(pid: number | undefined): AgentmailError {
   return new AgentmailError('mailman_running', message, 'Run `agentmail mailman stop` to end it.');
 }
 
+export const serverFor = (context: Context): LiveContext =>
+  withSnapshot(context.as === undefined ? mailmanContext(context) : context);
+
 /** Returns the daemon's PID once it is watching. */
 export async function startDetached(context: Context, folder: string): Promise<number> {
-  const { tmux } = withSnapshot(context.as === undefined ? mailmanContext(context) : context);
-  const { AGENTMAIL_AS: _, ...env } = withTmuxVariable(tmux);
+  const { AGENTMAIL_AS: _, ...env } = withTmuxVariable(serverFor(context).tmux);
   const running = runningMailman(context.store);
   if (running && !needsNewMailman(context.store)) throw alreadyRunning(running);
   if (running) await stopMailman(context);
@@ -66,6 +72,30 @@ export async function startDetached(context: Context, folder: string): Promise<n
   return child.pid;
 }
 
+/** For commands that delegate work, which nobody would be woken for without it. It never fails them. */
+export async function ensureMailman(context: Context, folder: string): Promise<void> {
+  // One that died is followed by a successor with its settings.
+  if (hasMailmanDied(context.store)) return keepMailmanUp(withSnapshot(context), [context.store]);
+  if (runningMailman(context.store)) return;
+  if (wasMailmanStopped(context.store))
+    return context.warn('the mailman was stopped, so nobody is woken or reminded; run `agentmail mailman start`');
+  try {
+    await startDetached({ ...context, warn: () => {} }, folder);
+    noteMailmanUnasked(context.store);
+  } catch (error) {
+    if (codeOf(error) !== 'mailman_running')
+      context.warn(`the mailman could not be started: ${explain(error).message}`);
+  }
+}
+
+/** A script may delegate first and start the mailman after that, with settings of its own. */
+export async function makeRoomForMailman(context: Context): Promise<void> {
+  if (!isMailmanUnasked(context.store)) return;
+  // This throws where no other could be started.
+  serverFor(context);
+  await stopMailman(context);
+}
+
 /** Asks through the stop file and sends no signal, so no other process can be hit. False when none was running. */
 export async function stopMailman({ store, now }: Context, onRequested?: () => void): Promise<boolean> {
   const pid = runningMailman(store);
@@ -73,6 +103,7 @@ export async function stopMailman({ store, now }: Context, onRequested?: () => v
     if (storeExists(store)) withdrawStop(store);
     // One that died would be started again.
     if (hasMailmanDied(store)) takeMailmanPost(store)?.leave();
+    noteMailmanStopped(store);
     return false;
   }
   const token = mailmanToken(store) ?? '';

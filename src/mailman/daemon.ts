@@ -2,7 +2,6 @@ import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { watch } from 'chokidar';
 import type { Context } from '../agents/context.js';
-import { withSnapshot } from '../agents/locate.js';
 import { nameOfKey } from '../agents/party.js';
 import { AgentmailError, explain } from '../errors.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
@@ -14,6 +13,7 @@ import {
   isStopFile,
   isStopRequested,
   MAILMAN_CLAIM,
+  noteMailmanStopped,
   runningMailman,
   takeMailmanPost,
 } from '../store/mailman-files.js';
@@ -25,7 +25,7 @@ import { SECOND, sleep } from '../system/time.js';
 import { taskMonitor } from '../tasks/monitor.js';
 import { pidOfServer } from '../tmux/snapshot.js';
 import { humanAlerts } from './alerts.js';
-import { alreadyRunning } from './control.js';
+import { alreadyRunning, serverFor } from './control.js';
 import { type Log, warnOnce } from './log.js';
 import { loadMemory } from './memory.js';
 import { exitMonitor, transcriptMonitor } from './monitor.js';
@@ -52,7 +52,7 @@ const SERVER_ENDED = 'the tmux server ended';
 /** Runs until it is told to stop, or its project goes away, or its tmux server and nobody outside it needs waking. */
 export async function runMailman(base: Context, options: DaemonOptions): Promise<void> {
   const { store } = base;
-  const first = withSnapshot(base.as === undefined ? mailmanContext(base) : base);
+  const first = serverFor(base);
   let context = mailmanContext(base);
   let serverPid = first.outside ? undefined : pidOfServer(first.snapshot.server);
   let post = takeMailmanPost(store);
@@ -77,6 +77,7 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
       const line = `Going on, though ${reason}`;
       reason = await serve(context, serverPid, { ...options, onStarted: () => options.log(line) });
     }
+    if (reason !== SERVER_ENDED && reason !== STORE_REMOVED) noteMailmanStopped(store);
     options.log(`Stopped: ${reason}`);
   } finally {
     post?.leave();
@@ -125,7 +126,7 @@ async function serve(
     onStarted();
     const checks = [
       taskMonitor({ ...context, warn }, memory.work),
-      exitMonitor(context, memory.work, rounds.soon),
+      exitMonitor(context, memory, rounds.soon),
       transcriptMonitor(context, rounds.soon),
       claimSweeper(store),
     ];

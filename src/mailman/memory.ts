@@ -63,6 +63,8 @@ export interface Memory extends Caches {
   firstSeen: Map<string, number>;
   told: Map<string, number>;
   reviewedAt: number;
+  /** The programs of the spawned panes, as of the last review. */
+  spawnedPids: number[];
   /** The date of the latest message for `human` that the person has been alerted to. */
   alertedAt: number;
   /** By agent's token: until when its channel is passed over. */
@@ -165,6 +167,7 @@ export function loadMemory({ store, env }: Context, settings?: MailmanSettings):
     firstSeen: timesOf(state.first_seen),
     told: timesOf(state.told),
     reviewedAt: 0,
+    spawnedPids: [],
     alertedAt: Number(state.alerted_at) || 0,
     parties: new Map(),
     failedChannels: timesOf(state.failed_channels),

@@ -9,8 +9,8 @@ import { clearIdleMarksBefore } from '../store/idle-marks.js';
 import { hasDriver } from '../store/journal.js';
 import { readStatuses } from '../store/statuses.js';
 import { isRunning, pidOfToken } from '../system/processes.js';
-import type { Work } from '../tasks/summaries.js';
 import { timeOf } from '../text/json.js';
+import type { Memory } from './memory.js';
 
 /**
  * Returns a check to run about once a second, for what only shows in the clients' transcripts: that a model has gone
@@ -39,8 +39,9 @@ export function transcriptMonitor(context: Context, onFailure: () => void): () =
   };
 }
 
-/** Returns a check to run about once a second, for the ends that raise no event: an agent's, and a run's driver's. */
-export function exitMonitor(context: Context, work: Work, onExit: () => void): () => Promise<void> {
+/** Returns a check to run about once a second, for the ends that raise no event: an agent's, a spawned program's and a run's driver's. */
+export function exitMonitor(context: Context, memory: Memory, onExit: () => void): () => Promise<void> {
+  const { work } = memory;
   let known = '';
   return async () => {
     const agents = localStores(context)
@@ -49,7 +50,11 @@ export function exitMonitor(context: Context, work: Work, onExit: () => void): (
     const drivers = work
       .runs(context)
       .flatMap(({ state, journal }) => (state === 'running' && !hasDriver(journal) ? [journal.id] : []));
-    const ended = [...agents, ...drivers].join();
+    const workers = work
+      .tasks(context)
+      .flatMap(({ toAct }) => toAct.flatMap(({ agent }) => (agent ? pidOfToken(agent) : [])));
+    const programs = [...workers, ...memory.spawnedPids].filter((pid) => !isRunning(pid));
+    const ended = [...agents, ...drivers, ...programs].join();
     if (ended !== known) onExit();
     known = ended;
   };

@@ -109,6 +109,7 @@ export function findNeeds(
     ...closedPaneNeeds(survey, memory),
     ...memory.work.runs(context).flatMap((run) => needOfRun(survey, run) ?? []),
     ...loopNeeds(context),
+    ...survey.tasks.flatMap((task) => stallNeeds(survey, task)),
   ];
   const isWorthWatching = panes.some((pane) => {
     const { state, reported } = stateOf(pane);
@@ -258,6 +259,25 @@ function needOfRun({ context, firstSeen }: Survey, run: RunOutline): Need | unde
     since,
     dueAt: since + GRACE,
   };
+}
+
+/** A workflow's driver can do nothing about these. An exit and a failure have needs of their own. */
+function stallNeeds({ firstSeen }: Survey, { id, isOpen, run, stalls, turn }: TaskSummary): Need[] {
+  return (isOpen && run ? stalls : []).flatMap(({ kind, key, reason }): Need[] => {
+    if (kind !== 'idle' && kind !== 'deadline') return [];
+    const cause = `stall ${id} ${kind} ${kind === 'idle' ? `${key} ${turn.since}` : ''}`;
+    const since = firstSeen(cause);
+    return [
+      {
+        cause,
+        subject: `task ${id}`,
+        problem: `has stalled: ${reason}`,
+        advice: `See \`agentmail task show ${id}\`.`,
+        since,
+        dueAt: since,
+      },
+    ];
+  });
 }
 
 function loopNeeds(context: LiveContext): Need[] {

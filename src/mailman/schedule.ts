@@ -1,8 +1,11 @@
 import type { Context, LiveContext } from '../agents/context.js';
+import { refreshLabels } from '../agents/kept-labels.js';
 import { withSnapshot } from '../agents/locate.js';
 import { explain } from '../errors.js';
 import { writeMailmanState } from '../store/mailman-files.js';
 import { MINUTE, SECOND } from '../system/time.js';
+import { reportExits, spawnedPanes } from '../tasks/spawn/exits.js';
+import { stallReviewer } from '../tasks/stalls.js';
 import type { Log } from './log.js';
 import { type Memory, serialiseMemory } from './memory.js';
 import { runRound } from './round.js';
@@ -30,13 +33,34 @@ export function scheduleRounds(
     dueAt = performance.now() + delay;
     timer = setTimeout(round, delay);
   };
+  const reviewStalls = stallReviewer();
+  let isReviewing = false;
+  // It writes to journals and mailboxes, which may have to wait, so no round waits for it.
+  const review = (live: LiveContext): void => {
+    memory.spawnedPids = spawnedPanes(live).map(({ pid }) => pid);
+    if (isReviewing) {
+      runIn(SECOND);
+      return;
+    }
+    isReviewing = true;
+    refreshLabels(live);
+    reportExits(live)
+      .then(() => reviewStalls(live, memory.work.tasks(live)))
+      .then((next) => next && runIn(Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now())))))
+      .catch((error: unknown) => context.warn(explain(error).message))
+      .finally(() => {
+        isReviewing = false;
+      });
+  };
   const round = (): void => {
     const startedAt = performance.now();
     dueAt = Number.POSITIVE_INFINITY;
     try {
       const live = withSnapshot(context);
+      const { reviewedAt } = memory;
       const next = runRound(live, memory, log, () => runIn(0));
       alert(live);
+      if (memory.reviewedAt !== reviewedAt) review(live);
       runIn(next === undefined ? SWEEP : Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now()))));
     } catch (error) {
       context.warn(explain(error).message);

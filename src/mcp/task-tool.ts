@@ -1,9 +1,11 @@
 import { z } from 'zod';
 import { AgentmailError } from '../errors.js';
+import { ensureMailman } from '../mailman/control.js';
 import { assignTask, reportTask, reviewTask } from '../tasks/operations.js';
 import { showTask } from '../tasks/overview.js';
 import { REPORT_TYPES, type Task } from '../tasks/task.js';
 import { taskText } from '../tasks/wording.js';
+import { parseSeconds } from '../text/duration.js';
 import { pieceOf } from './results.js';
 import { LOCAL_CHANGE, type Tool, tool } from './tool.js';
 
@@ -13,7 +15,7 @@ const brief = ({ id, state, reason }: Task): object => ({ id, state, reason: rea
 export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
   name: 'task',
   description:
-    'Delegated work. assign: recipient, text, reviewers?, min_score?, max_rounds?. report: id, text (summary), body?, type?, evidence?, failed?. review: id, approve, text (feedback)?, score?, round?. show: id, offset?.',
+    'Delegated work. assign: recipient, text, reviewers?, min_score?, max_rounds?, deadline? (such as 30m). report: id, text (summary), body?, type?, evidence?, failed?. review: id, approve, text (feedback)?, score?, round?. show: id, offset?.',
   inputSchema: z.strictObject({
     action: z.enum(['assign', 'report', 'review', 'show']),
     id: z.string().optional(),
@@ -22,6 +24,7 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
     reviewers: z.array(z.string()).optional(),
     min_score: z.number().min(0).max(100).optional(),
     max_rounds: z.number().int().min(1).max(100).optional(),
+    deadline: z.string().optional(),
     body: z.string().optional(),
     type: z.enum(REPORT_TYPES).optional(),
     evidence: z.looseObject({}).optional(),
@@ -40,10 +43,18 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
     };
     const { reviewers, min_score, max_rounds, body, type, failed, score, round, text, offset = 0 } = input;
     switch (input.action) {
-      case 'assign':
-        return brief(
-          await assignTask(context, need('recipient'), { description: need('text'), reviewers, min_score, max_rounds }),
-        );
+      case 'assign': {
+        const deadline_seconds = input.deadline ? parseSeconds(input.deadline) : null;
+        const task = await assignTask(context, need('recipient'), {
+          description: need('text'),
+          reviewers,
+          min_score,
+          max_rounds,
+          deadline_seconds,
+        });
+        await ensureMailman({ ...context, earlySnapshot: undefined }, folder);
+        return brief(task);
+      }
       case 'report': {
         const texts = Object.entries(input.evidence ?? {}).map(([name, value]) => [
           name,

@@ -8,12 +8,15 @@ import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { describeMethod, wakeMethods } from '../mailman/methods.js';
 import { examineStore } from '../store/health.js';
+import { hasDriver } from '../store/journal.js';
 import { distinctStores, type Store, storeExists } from '../store/layout.js';
 import { faultLogPath, readFaults } from '../store/logs.js';
 import { hasMailmanDied, readMailmanState, runningMailman } from '../store/mailman-files.js';
 import { userStore } from '../store/workspace.js';
-import { HOUR } from '../system/time.js';
+import { isTokenAlive } from '../system/processes.js';
+import { HOUR, SECOND } from '../system/time.js';
 import { findOnPath } from '../system/user-files.js';
+import { workReader } from '../tasks/summaries.js';
 import { timeOf } from '../text/json.js';
 import { plural } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
@@ -56,6 +59,7 @@ export function diagnose(context: Context, scope: SetupScope): Finding[] {
     ...run('ignore', () => (readIgnoreEntries(context.ignoreFiles).size > 0 ? [ok('.agentmailignore is in use')] : [])),
     ...run('mailman', () => checkMailman(context)),
     ...(hasTmux ? run('waking', () => wakeMethods(withSnapshot(context)).map((each) => ok(describeMethod(each)))) : []),
+    ...run('tasks', () => checkWork(context)),
     ...run('hooks', () => checkFaults(context, scope)),
     ...findClients(scope).flatMap((client) => run(client.id, () => checkClient(client, scope))),
   ];
@@ -116,6 +120,36 @@ function checkMailman({ store }: Context): Result[] {
   if (isThisBuild(build)) return [ok(`running (PID: ${pid})`)];
   const message = `running (PID: ${pid}), but from ${isOlderBuild(build) ? 'an older' : 'a newer'} build of agentmail`;
   return [warning(message, 'Run `agentmail mailman stop`, then `agentmail mailman start`.')];
+}
+
+function checkWork(context: Context): Result[] {
+  const work = workReader();
+  const stalled = work
+    .tasks(context)
+    .filter(({ isOpen }) => isOpen)
+    .flatMap(({ id, stalls, toAct, deadline_seconds, createdAt }) => {
+      const reasons = stalls.map(({ reason }) => reason);
+      // With no mailman, nobody has put these on record.
+      const exited = reasons.length === 0 && toAct.find(({ agent }) => agent && !isTokenAlive(agent));
+      if (exited) reasons.push(`the agent in ${exited.address} has exited`);
+      if (reasons.length === 0 && deadline_seconds && context.now() > createdAt + deadline_seconds * SECOND)
+        reasons.push('its deadline has passed');
+      return reasons.map((reason) =>
+        warning(
+          `task ${id} has stalled: ${reason}`,
+          `See \`agentmail task show ${id}\`, or end it with \`agentmail task cancel ${id}\`.`,
+        ),
+      );
+    });
+  const interrupted = work
+    .runs(context)
+    .filter(({ state, journal }) => (state === 'running' || state === 'awaiting_approval') && !hasDriver(journal));
+  return [
+    ...stalled,
+    ...interrupted.map(({ journal: { id }, name }) =>
+      warning(`run ${id} of ${name} is interrupted`, `Run \`agentmail workflow resume ${id}\`.`),
+    ),
+  ];
 }
 
 function checkFaults(context: Context, { env }: SetupScope): Result[] {

@@ -1,7 +1,7 @@
 import { mkdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { explain } from '../errors.js';
-import { listFolder, PRIVATE_FOLDER, syncFolder } from '../system/files.js';
+import { listFolder, PRIVATE_FOLDER, removeFile, syncFolder } from '../system/files.js';
 import { SECOND, sleep } from '../system/time.js';
 import { type JsonObject, parseObject } from '../text/json.js';
 import { type Claim, holderOf, tryClaim } from './claim.js';
@@ -10,7 +10,7 @@ import type { Store } from './layout.js';
 import { linesOf } from './lines.js';
 import { stillLocked } from './lock.js';
 import { ringBell } from './neighbours.js';
-import { appendKept } from './spare.js';
+import { appendKept, renewSpare } from './spare.js';
 
 export type JournalKind = 'tasks' | 'runs';
 
@@ -64,14 +64,32 @@ export function appendEvent(journal: Journal, event: object): void {
   ringBell(journal.store);
 }
 
+export function removeJournal(journal: Journal): void {
+  removeFile(pathOf(journal));
+  renewSpare(journal.store, pathOf(journal));
+}
+
+/** A task's event says `over` when it ends the task or opens it again. One that has been cleaned up had ended. */
+export function isTaskOver(store: Store, id: string): boolean {
+  const journal = findJournal([store], 'tasks', id);
+  let isOver = journal === undefined;
+  for (const { over } of journal ? readJournal(journal) : []) if (typeof over === 'boolean') isOver = over;
+  return isOver;
+}
+
 /** Runs `work` while no other process can do the same under this name. A crash frees it at once. */
-export async function exclusively<T>(store: Store, name: string, work: () => Promise<T>): Promise<T> {
+export async function exclusively<T>(
+  store: Store,
+  name: string,
+  work: () => Promise<T>,
+  timeLimit = TIME_LIMIT,
+): Promise<T> {
   createStore(store);
-  for (const deadline = Date.now() + TIME_LIMIT; Date.now() < deadline; await sleep(5 + Math.random() * 10)) {
+  for (const deadline = Date.now() + timeLimit; Date.now() < deadline; await sleep(5 + Math.random() * 10)) {
     const claim = tryClaim(store, name);
     if (claim) return Promise.resolve().then(work).finally(claim.release);
   }
-  throw stillLocked(name, TIME_LIMIT);
+  throw stillLocked(name, timeLimit);
 }
 
 /** For the one process that drives a run, for as long as it does. */

@@ -13,6 +13,7 @@ export interface Store {
   waits: string;
   handovers: string;
   named: string;
+  labels: string;
   exchanges: string;
   idle: string;
   spares: string;
@@ -31,6 +32,7 @@ export function storeAt(root: string): Store {
     servers: `${root}/servers`,
     waits: `${root}/waits`,
     handovers: `${root}/handovers`,
+    labels: `${root}/labels`,
     named: `${root}/named`,
     exchanges: `${root}/exchanges`,
     idle: `${root}/idle`,

@@ -1,6 +1,6 @@
 import { existsSync, renameSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { bestEffort, PRIVATE_FILE, readJsonFile, removeFile } from '../system/files.js';
+import { bestEffort, PRIVATE_FILE, readIfPresent, readJsonFile, removeFile } from '../system/files.js';
 import { ownToken } from '../system/holders.js';
 import { pidOfToken } from '../system/processes.js';
 import type { JsonObject } from '../text/json.js';
@@ -13,6 +13,8 @@ export const MAILMAN_CLAIM = 'mailman';
 
 const pidPath = (store: Store): string => `${store.root}/mailman.pid`;
 const stopPath = (store: Store): string => `${store.root}/.stop`;
+const stoppedPath = (store: Store): string => `${store.root}/mailman.stopped`;
+const unaskedPath = (store: Store): string => `${store.root}/mailman.unasked`;
 const statePath = (store: Store): string => `${store.root}/mailman.json`;
 
 /** From its claim. The PID file is for people and scripts, and may name anything after a crash. */
@@ -45,6 +47,7 @@ export function takeMailmanPost(store: Store): MailmanPost | undefined {
   if (!claim) return undefined;
   const hadStalePidFile = existsSync(pidPath(store));
   withdrawStop(store);
+  removeFile(stoppedPath(store));
   replaceSmallFile(pidPath(store), `${process.pid}\n`);
   return {
     hadStalePidFile,
@@ -57,6 +60,21 @@ export function takeMailmanPost(store: Store): MailmanPost | undefined {
     },
   };
 }
+
+/** Somebody wanted it gone, so delegating work does not start it again. */
+export function noteMailmanStopped(store: Store): void {
+  bestEffort(() => writeFileSync(stoppedPath(store), '', { mode: PRIVATE_FILE }));
+}
+
+export const wasMailmanStopped = (store: Store): boolean => existsSync(stoppedPath(store));
+
+/** It was started in passing, by a command that delegates work. */
+export function noteMailmanUnasked(store: Store): void {
+  bestEffort(() => writeFileSync(unaskedPath(store), mailmanToken(store) ?? '', { mode: PRIVATE_FILE }));
+}
+
+export const isMailmanUnasked = (store: Store): boolean =>
+  runningMailman(store) !== undefined && readIfPresent(unaskedPath(store)) === mailmanToken(store);
 
 export const requestStop = (store: Store): void => writeFileSync(stopPath(store), '', { mode: PRIVATE_FILE });
 export const withdrawStop = (store: Store): boolean => removeFile(stopPath(store));

@@ -24,12 +24,17 @@ export function findWorkingTree(folder: string): string | undefined {
   return dirname(folder) === folder ? undefined : findWorkingTree(dirname(folder));
 }
 
-/** `.git` is a file in a submodule, a linked worktree and beside a separate git folder. Only a linked one has `commondir`. */
-export function repositoryOf(tree: string): Repository {
+/** `.git` is a file in a submodule, a linked worktree and beside a separate git folder. */
+export function ownGitFolder(tree: string): string {
   const dotGit = join(tree, '.git');
   const named = statSync(dotGit).isFile() && /^gitdir: (.+?)\r?$/m.exec(readIfPresent(dotGit) ?? '')?.[1];
-  const own = named ? resolve(tree, named) : dotGit;
-  const common = named && readIfPresent(join(own, 'commondir'))?.trim();
+  return named ? resolve(tree, named) : dotGit;
+}
+
+/** Only a linked worktree has `commondir`. */
+export function repositoryOf(tree: string): Repository {
+  const own = ownGitFolder(tree);
+  const common = own !== join(tree, '.git') && readIfPresent(join(own, 'commondir'))?.trim();
   if (!common) return { gitFolder: own, mainTree: tree };
   const gitFolder = resolve(own, common);
   return { gitFolder, mainTree: mainTreeOf(gitFolder) };

@@ -26,6 +26,10 @@ const OUTPUT_KEPT = 3000;
  */
 const SUPERVISOR = '(read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 & exec /bin/sh -c "$0" 3<&-';
 
+/** From the start of a line, if there is one. */
+const tailOf = (text: string): string =>
+  text.length > OUTPUT_KEPT ? `…${text.slice(-OUTPUT_KEPT).replace(/^.*(?=\n.)/, '')}` : text;
+
 /** Runs a user's command line in a process group of its own, so that its children end with it. */
 export async function runShell(
   command: string,
@@ -45,7 +49,7 @@ export async function runShell(
   const keep =
     (...names: (keyof typeof tails)[]) =>
     (chunk: string): void => {
-      for (const name of names) tails[name] = (tails[name] + chunk).slice(-OUTPUT_KEPT);
+      for (const name of names) tails[name] = tailOf(tails[name] + chunk);
     };
   child.stdout.setEncoding('utf8').on('data', keep('output', 'stdout'));
   child.stderr.setEncoding('utf8').on('data', keep('output'));

@@ -1,61 +1,73 @@
-import { existsSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
 import { AgentmailError } from '../errors.js';
-import { type Finished, runProgram } from '../system/run-program.js';
 import { MINUTE } from '../system/time.js';
-import type { Report } from './task.js';
+import type { TreeState } from './task.js';
 
-function tryGit(folder: string, env: NodeJS.ProcessEnv, ...args: string[]): Finished {
-  return runProgram('git', ['-C', folder, ...args], env, 5 * MINUTE);
+export interface Git {
+  /** Its output, less the last line end. Undefined when it fails. */
+  ask(...args: string[]): Promise<string | undefined>;
+  /** The same, but a failure is an error. */
+  run(...args: string[]): Promise<string>;
+  /** For a command whose output is separated by NULs. */
+  list(...args: string[]): Promise<string[]>;
 }
 
-function git(folder: string, env: NodeJS.ProcessEnv, ...args: string[]): string {
-  const { status, stdout, stderr, error } = tryGit(folder, env, ...args);
-  if (status === 0) return stdout;
-  throw new AgentmailError(
-    'git_failed',
-    `git ${args[0]} failed: ${stderr.trim().split('\n').at(-1) || error}`,
-    '--worktree needs git, and a repository with a commit.',
-  );
-}
+/** A git hook that runs agentmail has these, and they would overrule the folder. */
+export const GIT_LOCATION = /^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR|PREFIX)$/;
 
-const STATUS = ['--no-optional-locks', 'status', '--porcelain', '--untracked-files=normal'];
-
-export function gitState(folder: string, env: NodeJS.ProcessEnv): Pick<Report, 'commit' | 'dirty'> {
-  const [head, status] = [tryGit(folder, env, 'rev-parse', '--verify', '-q', 'HEAD'), tryGit(folder, env, ...STATUS)];
+export function gitIn(folder: string, givenEnv: NodeJS.ProcessEnv): Git {
+  const env = Object.fromEntries(Object.entries(givenEnv).filter(([name]) => !GIT_LOCATION.test(name)));
+  const attempt = async (args: string[]): Promise<{ stdout: string; problem: string | undefined }> => {
+    const { execa } = await import('execa');
+    const options = { env, extendEnv: false, reject: false, stdin: 'ignore', timeout: 5 * MINUTE } as const;
+    const {
+      stdout = '',
+      stderr = '',
+      failed,
+      shortMessage,
+    } = await execa('git', ['--no-optional-locks', '-C', folder, ...args], options);
+    const lines = stderr.trim().split('\n');
+    return {
+      stdout,
+      problem: failed
+        ? (lines.find((line) => /^(fatal|error):/.test(line)) ?? (lines.at(-1) || shortMessage))
+        : undefined,
+    };
+  };
+  const run = async (...args: string[]): Promise<string> => {
+    const { stdout, problem } = await attempt(args);
+    if (problem === undefined) return stdout;
+    throw new AgentmailError('git_failed', `git ${args[0]} failed: ${problem}`);
+  };
   return {
-    commit: head.status === 0 ? head.stdout.trim() : null,
-    dirty: status.status === 0 ? status.stdout !== '' : null,
+    run,
+    ask: (...args) => attempt(args).then(({ stdout, problem }) => (problem === undefined ? stdout : undefined)),
+    list: (...args) => run(...args).then((output) => output.split('\0').filter(Boolean)),
   };
 }
 
-/**
- * The agent's worktree, on the branch `agentmail/<name>`. One left by an earlier agent of that name is used again.
- * It lies beside the repository, where neither `git clean` nor the project's own tools will find it.
- */
-export function ensureWorktree(folder: string, name: string, env: NodeJS.ProcessEnv): string {
-  const listed = [...git(folder, env, 'worktree', 'list', '--porcelain').matchAll(/^worktree (.*)$/gm)].map(
-    ([, path = '']) => path,
-  );
-  const [main = folder] = listed;
-  const path = join(dirname(main), `${basename(main)}.worktrees`, name);
-  if (listed.includes(path) && existsSync(path)) return path;
-  if (listed.includes(path)) git(folder, env, 'worktree', 'remove', path);
-  const branch = `agentmail/${name}`;
-  const hasBranch = tryGit(folder, env, 'show-ref', '--verify', '-q', `refs/heads/${branch}`).status === 0;
-  git(folder, env, 'worktree', 'add', ...(hasBranch ? [path, branch] : ['-b', branch, path, 'HEAD']));
-  return path;
+export interface Change {
+  /** git's two letters, such as ` M`, `??` or `!!`. */
+  code: string;
+  path: string;
 }
 
-/** Removes it only if its branch holds everything that is in it. Otherwise returns why it stays. */
-export function removeWorktree(path: string, env: NodeJS.ProcessEnv): string | undefined {
-  if (!existsSync(path)) return undefined;
-  const { status, stdout } = tryGit(path, env, ...STATUS, '--ignored');
-  if (status !== 0) return 'git cannot read it';
-  if (/^(?!!! )./m.test(stdout)) return 'it has uncommitted changes';
-  // `git worktree remove` would delete these without a word.
-  if (stdout !== '') return 'it has files that git ignores';
-  if (tryGit(path, env, 'symbolic-ref', '-q', 'HEAD').status !== 0) return 'it is on no branch';
-  const removal = tryGit(path, env, 'worktree', 'remove', path);
-  return removal.status === 0 ? undefined : removal.stderr.trim();
+export async function changesIn(git: Git, ...flags: string[]): Promise<Change[]> {
+  const entries = await git.list('status', '--porcelain', '-z', '--no-renames', '--untracked-files=normal', ...flags);
+  return entries.map((entry) => ({ code: entry.slice(0, 2), path: entry.slice(3) }));
+}
+
+export const headOf = (git: Git): Promise<string | undefined> => git.ask('rev-parse', '--verify', '-q', 'HEAD');
+export const branchOf = (git: Git): Promise<string | undefined> => git.ask('symbolic-ref', '--short', '-q', 'HEAD');
+
+/** How many commits `to` has that `from` lacks. */
+export const commitsBetween = async (git: Git, from: string, to: string): Promise<number> =>
+  Number(await git.run('rev-list', '--count', `${from}..${to}`));
+
+export async function stateOfTree(git: Git, changes: Promise<Change[]>): Promise<TreeState> {
+  const [commit = null, branch = null, found] = await Promise.all([
+    headOf(git),
+    branchOf(git),
+    changes.catch(() => undefined),
+  ]);
+  return { commit, branch, dirty: found ? found.length > 0 : null };
 }

@@ -2,19 +2,26 @@
 // so that whoever touches the task after a crash can send what is left, and nothing twice.
 
 import type { Context, LiveContext } from '../agents/context.js';
+import { isProcessGone } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { findParty, isGone, partyOrSuccessor } from '../agents/ownership.js';
-import { isPane, type Party } from '../agents/party.js';
+import type { Party } from '../agents/party.js';
+import { stateReader } from '../agents/state.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
+import { hasUnread } from '../mail/inbox.js';
 import { endLoops } from '../mail/loops.js';
 import { followUp, postAs } from '../mail/post.js';
+import { withdrawTaskMail } from '../mail/withdraw.js';
 import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/journal.js';
 import { listMailboxes } from '../store/mailbox.js';
 import { findById } from '../store/scan.js';
 import { randomId } from '../system/random.js';
+import { MINUTE, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
+import { splitKey } from '../tmux/snapshot.js';
 import { type Notice, noticesFor } from './notices.js';
+import { participantOf } from './participants.js';
 import {
   advance,
   awaitsReport,
@@ -35,15 +42,6 @@ type Line = (TaskEvent & { at: string; mail: Letter[] }) | { type: 'mailed'; id:
 export interface TaskRecord {
   task: Task | undefined;
   unsent: Letter[];
-}
-
-export function participantOf(context: LiveContext, party: Party): Participant {
-  return {
-    address: party.address,
-    key: party.key,
-    pid: isPane(party) ? party.pid : 0,
-    last_pane: context.snapshot.highestNumber,
-  };
 }
 
 export function loadTask(journal: Journal): TaskRecord {
@@ -83,14 +81,32 @@ export function openTask(
   return withTask(context, journal, async (ledger) => ledger.task ?? ledger.record(event, event.brief.assigner));
 }
 
-/** Brings the task up to date with its panes, then takes the caller's step. */
-export function changeTask(context: LiveContext, journal: Journal, step?: Step): Promise<Task> {
+/** Brings the task up to date with its panes, then takes the step, which is the caller's unless it has an `actor`. */
+export function changeTask(context: LiveContext, journal: Journal, step?: Step, actor?: Participant): Promise<Task> {
   return withTask(context, journal, async (ledger) => {
     const task = await ledger.followPanes();
     const event = step?.(task);
-    if (!event || !context.caller) return task;
-    await ledger.record(event, participantOf(context, context.caller));
+    const by = event && (actor ?? (context.caller && participantOf(context, context.caller)));
+    if (!event || !by) return task;
+    await ledger.record(event, by);
     // The step may have passed it to a pane that has closed.
+    return ledger.followPanes();
+  });
+}
+
+/** `parties` are for the assignee, then each reviewer. One takes over only from a participant that is gone. */
+export function handOverTask(context: LiveContext, journal: Journal, parties: (Party | undefined)[]): Promise<Task> {
+  return withTask(context, journal, async (ledger) => {
+    const task = ledger.task as Task;
+    for (const [at, who] of (isOpen(task) ? [task.assignee, ...task.reviewers] : []).entries()) {
+      const party = parties[at];
+      if (!party || partyOrSuccessor(context, who)) continue;
+      await withdrawTaskMail(context, who, task.id);
+      await ledger.record(
+        { type: 'replaced', key: who.key, by: participantOf(context, party), is_news: true },
+        task.assigner,
+      );
+    }
     return ledger.followPanes();
   });
 }
@@ -122,12 +138,16 @@ class Ledger {
     const task = advance(this.#journal.id, this.task, event, at) as Task;
     // Nobody needs to be told of an ending that it caused, or that it did not live to see.
     const isNeeded = ({ to }: Notice): boolean =>
-      isOpen(task) || (to.key !== actor.key && (to === task.assigner || !this.#hasClosed(to)));
-    const mail = noticesFor(this.task, task)
+      isOpen(task) || (to.key !== actor.key && (to === task.assigner || !this.#hasLeft(to)));
+    const mail = noticesFor(this.task, task, event)
       .filter(isNeeded)
       .map((notice) => ({ ...notice, id: randomId(), from: actor }));
-    appendEvent(this.#journal, { ...event, at, mail });
+    appendEvent(this.#journal, { ...event, at, mail, over: !isOpen(task) });
     this.task = task;
+    for (const worker of isOpen(task) ? [] : [task.assignee, ...task.reviewers]) {
+      if (worker.key !== task.assigner.key && this.#hasLeft(worker))
+        await withdrawTaskMail(this.#context, worker, task.id);
+    }
     for (const { key } of [task.assigner, task.assignee, ...task.reviewers]) {
       const party = findParty(this.#context, key);
       if (party) endLoops(this.#context, party);
@@ -144,15 +164,14 @@ class Ledger {
     }
   }
 
-  /** A pane created in a closed one's place takes over its part. If there is none and it was its turn, the task fails. */
+  /** A new agent in a participant's pane, or a pane in a closed one's place, takes over its part. If there is none and it was its turn, the task fails. */
   async followPanes(): Promise<Task> {
     let task = this.task as Task;
     for (const party of isOpen(task) ? [task.assigner, task.assignee, ...task.reviewers] : []) {
-      const pane = partyOrSuccessor(this.#context, party);
-      if (!pane || !isPane(pane) || (pane.key === party.key && pane.pid === party.pid)) continue;
-      task = await this.record({ type: 'replaced', key: party.key, by: participantOf(this.#context, pane) }, party);
+      const takeover = this.#takeover(party);
+      if (takeover) task = await this.record(takeover, party.key === task.assigner.key ? task.assignee : task.assigner);
     }
-    const closed = partiesToAct(task).find((party) => this.#hasClosed(party));
+    const closed = partiesToAct(task).find((party) => this.#hasClosed(party) && !this.#mayBeRestored(party));
     if (!closed) return task;
     const role = closed.key === task.assignee.key ? 'assignee' : 'reviewer';
     const reason = closed.pid
@@ -161,13 +180,48 @@ class Ledger {
     return this.record({ type: 'ended', reason }, closed);
   }
 
+  /** Undefined while the participant is as it was recorded. */
+  #takeover(who: Participant): TaskEvent | undefined {
+    const context = this.#context;
+    const party = partyOrSuccessor(context, who);
+    if (!party) return undefined;
+    const by = participantOf(context, party);
+    const isNewPane = by.key !== who.key || by.pid !== who.pid;
+    const isNewAgent =
+      by.agent !== undefined &&
+      by.agent !== who.agent &&
+      (who.agent === undefined || isProcessGone(context, who.agent));
+    if (!isNewPane && !isNewAgent) return undefined;
+    const isTold = (): boolean => hasUnread(context, party, ({ message }) => message.task === this.#journal.id);
+    return { type: 'replaced', key: who.key, by, is_news: (isNewPane || who.agent !== undefined) && !isTold() };
+  }
+
+  /** tmux has just been started again, and its layout may be on its way back. */
+  #mayBeRestored({ key, pid }: Participant): boolean {
+    const { server } = this.#context.snapshot;
+    return (
+      pid !== 0 &&
+      splitKey(key).server !== server &&
+      this.#context.now() - Number(server.split('-')[1]) * SECOND < MINUTE
+    );
+  }
+
+  #hasLeft(who: Participant): boolean {
+    const party = findParty(this.#context, who.key);
+    return this.#hasClosed(who) || (party !== undefined && stateReader(this.#context)(party).state === 'exited');
+  }
+
   #hasClosed({ key }: Participant): boolean {
     return isGone(this.#context, key) || this.#context.snapshot.byKey.get(key)?.dead === true;
   }
 
   async #send({ id, from, to, text }: Letter): Promise<void> {
     const party = partyOrSuccessor(this.#context, to);
-    await postAs(this.#context, from, party ?? to, text, { id });
+    await postAs(this.#context, from, party ?? to, text, {
+      id,
+      task: this.#journal.id,
+      task_agent: to.key === this.task?.assigner.key ? undefined : (to.agent ?? ''),
+    });
     appendEvent(this.#journal, { type: 'mailed', id });
     if (party) await followUp(this.#context, [party]);
   }

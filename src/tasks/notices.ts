@@ -1,30 +1,44 @@
-import { awaitsReport, type Participant, pendingReviewers, type Task } from './task.js';
-import { assignmentText, objections, paragraphs, reportCommand, reportText, termsText } from './wording.js';
+import { awaitsReport, type Participant, pendingReviewers, type Task, type TaskEvent } from './task.js';
+import {
+  assignmentText,
+  checkedText,
+  mergeHint,
+  objections,
+  paragraphs,
+  reportCommand,
+  reportText,
+  termsText,
+} from './wording.js';
 
 export interface Notice {
   to: Participant;
   text: string;
 }
 
-/** The mail that a change of state calls for: to whoever acts next, with the command to run. */
-export function noticesFor(before: Task | undefined, task: Task): Notice[] {
-  const { id, state, assigner, assignee, rounds } = task;
-  const round = rounds.at(-1);
-  const isNewRound = rounds.length !== before?.rounds.length;
-  if (state === before?.state && !isNewRound) return [];
-  // A workflow follows its tasks' journals, and reads no mail.
-  const toAssigner = (text: string): Notice[] => (task.run ? [] : [{ to: assigner, text }]);
-  const report = round && reportText(id, round.report);
-  const progress = `round ${rounds.length} of ${task.max_rounds}`;
+const progressOf = ({ rounds, max_rounds }: Task): string => `round ${rounds.length} of ${max_rounds}`;
+const recordHint = ({ id }: Task): string => `For the whole record:\n  agentmail task show ${id}`;
 
-  switch (state) {
+function latestReport({ id, rounds }: Task): string | undefined {
+  const round = rounds.at(-1);
+  return round && paragraphs(reportText(id, round.report), checkedText(round));
+}
+
+/** A workflow follows its tasks' journals, and reads no mail. */
+const toAssigner = ({ run, assigner }: Task, text: string): Notice[] => (run ? [] : [{ to: assigner, text }]);
+
+/** What whoever acts next needs to know, with the command to run. */
+function turnNotices(task: Task): Notice[] {
+  const { id, assignee, rounds } = task;
+  const round = rounds.at(-1);
+  switch (task.state) {
     case 'assigned':
       return [{ to: assignee, text: assignmentText(id, task) }];
     case 'reported':
       return toAssigner(
+        task,
         paragraphs(
-          `Task ${id} is reported (${progress}).`,
-          report,
+          `Task ${id} is reported (${progressOf(task)}).`,
+          latestReport(task),
           `To run its checks:\n  agentmail task verify ${id}`,
         ),
       );
@@ -32,45 +46,81 @@ export function noticesFor(before: Task | undefined, task: Task): Notice[] {
       const command = (verdict: string): string =>
         `  agentmail task review ${id} ${verdict}${task.min_score === null ? '' : ' --score <0-100>'} --round ${rounds.length} "<feedback>"`;
       const text = paragraphs(
-        `Task ${id} is ready for your review (${progress}). It asked for:`,
+        `Task ${id} is ready for your review (${progressOf(task)}). It asked for:`,
         termsText(task),
         `${assignee.address} reports:`,
-        report,
+        latestReport(task),
         task.min_score !== null && `It needs a score of at least ${task.min_score}.`,
         `Run one of:\n${command('--approve')}\n${command('--reject')}`,
       );
       return pendingReviewers(task).map((to) => ({ to, text }));
     }
     case 'needs_work': {
+      const cause = round?.conflict ? 'it could not be merged' : `${progressOf(task)} was not accepted`;
       const next = `When you have mended it, run:\n  ${reportCommand(id, task)}`;
       return [
         {
           to: assignee,
-          text: paragraphs(
-            `Task ${id} needs more work (${progress} was not accepted).`,
-            round && objections(task, round),
-            next,
-          ),
+          text: paragraphs(`Task ${id} needs more work (${cause}).`, round && objections(task, round), next),
         },
       ];
     }
-    case 'done':
-      return toAssigner(
-        paragraphs(`Task ${id} is done.`, report, `For the whole record:\n  agentmail task show ${id}`),
-      );
-    case 'failed': {
-      const details = round && (round.report.failed ? report : objections(task, round));
-      const text = paragraphs(
-        `Task ${id} has failed: ${task.reason}.`,
-        details,
-        `For the whole record:\n  agentmail task show ${id}`,
-      );
-      const stillBusy = before?.state === 'under_review' ? pendingReviewers(task) : [];
-      const stop = before && awaitsReport(before) ? 'Stop working on it.' : 'No more work on it is needed.';
-      return [
-        ...toAssigner(text),
-        ...[assignee, ...stillBusy].map((to) => ({ to, text: `Task ${id} has ended: ${task.reason}. ${stop}` })),
-      ];
-    }
+    default:
+      return [];
   }
+}
+
+/** For someone who may have forgotten all of it, or never knew. */
+function restate(task: Task, key: string, opening: string): Notice[] {
+  const terms = task.state === 'needs_work' && `It asked for:\n${termsText(task)}`;
+  return turnNotices(task).flatMap(({ to, text }) =>
+    to.key === key ? [{ to, text: paragraphs(opening, text, terms) }] : [],
+  );
+}
+
+/** The mail that an event calls for. */
+export function noticesFor(before: Task | undefined, task: Task, event: TaskEvent): Notice[] {
+  const { id, state, assignee, rounds } = task;
+  if (event.type === 'reminded')
+    return restate(
+      task,
+      event.key,
+      `Reminder: task ${id} is still waiting for you. If you end your turn again without acting, its assigner is told.`,
+    );
+  if (event.type === 'stalled') {
+    const options = `${recordHint(task)}\nTo end it:\n  agentmail task cancel ${id}`;
+    return [
+      { to: task.assigner, text: paragraphs(`Task ${id} has stalled: ${event.stall.reason}. It stays open.`, options) },
+    ];
+  }
+  if (event.type === 'replaced') return event.is_news ? takeoverNotices(task, event.by) : [];
+  if (state === before?.state && rounds.length === before.rounds.length) return [];
+  if (state === 'done') {
+    return toAssigner(task, paragraphs(`Task ${id} is done.`, latestReport(task), mergeHint(task), recordHint(task)));
+  }
+  if (state !== 'failed') return turnNotices(task);
+  const round = rounds.at(-1);
+  const details = round && (round.report.failed ? latestReport(task) : objections(task, round));
+  const stillBusy = before?.state === 'under_review' ? pendingReviewers(task) : [];
+  const stop = before && awaitsReport(before) ? 'Stop working on it.' : 'No more work on it is needed.';
+  return [
+    ...toAssigner(task, paragraphs(`Task ${id} has failed: ${task.reason}.`, details, recordHint(task))),
+    ...[assignee, ...stillBusy].map((to) => ({ to, text: `Task ${id} has ended: ${task.reason}. ${stop}` })),
+  ];
+}
+
+function takeoverNotices(task: Task, by: Participant): Notice[] {
+  const opening = `You have taken over from the agent that was in ${by.address}, which had task ${task.id} open.`;
+  const turn = restate(task, by.key, `${opening} Some of the work may have been done.`);
+  if (turn.length > 0 || (by.key === task.assigner.key && task.run)) return turn;
+  const role = by.key === task.assigner.key ? 'assigner' : by.key === task.assignee.key ? 'assignee' : 'reviewer';
+  return [
+    {
+      to: by,
+      text: paragraphs(
+        `${opening} You are its ${role}. It is ${task.state}, and you will get mail when it is your turn.`,
+        recordHint(task),
+      ),
+    },
+  ];
 }

@@ -10,8 +10,9 @@ import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
 import { folderOfPane } from '../tmux/windows.js';
 import { parseValues } from './fields.js';
-import { gitState } from './git.js';
-import { changeTask, findTask, openTask, participantOf } from './ledger.js';
+import { treeState } from './furnishings.js';
+import { changeTask, findTask, openTask } from './ledger.js';
+import { participantOf } from './participants.js';
 import {
   awaitsReport,
   DEFAULT_CHECK_SECONDS,
@@ -37,6 +38,8 @@ export function withDefaults({ description, ...terms }: Assignment): Terms {
     check_seconds: terms.check_seconds ?? DEFAULT_CHECK_SECONDS,
     min_score: terms.min_score ?? null,
     max_rounds: terms.max_rounds ?? DEFAULT_MAX_ROUNDS,
+    deadline_seconds: terms.deadline_seconds ?? null,
+    must_commit: terms.must_commit,
     run: terms.run ?? null,
   };
 }
@@ -115,10 +118,16 @@ export async function reportTask(base: Context, id: string, submission: Submissi
   const context = locateCaller(base);
   const { journal } = findTask(context, context.caller, id);
   const folder = workFolder(context, submission.folder);
-  const git = gitState(folder, context.env);
+  const git = await treeState(folder, context.env);
   return changeTask(context, journal, (task) => {
     requireRole(context, task, 'the assignee', [task.assignee]);
     if (!awaitsReport(task)) throw wrongState(task, 'it takes no report');
+    if (task.must_commit && git.dirty && !failed)
+      throw new AgentmailError(
+        'invalid_report',
+        `task ${task.id} is going to be merged, and ${folder} has uncommitted changes`,
+        'Commit or remove them, then report again.',
+      );
     const { values: evidence, problems } = parseValues(failed ? {} : task.evidence, given);
     if (problems.length > 0) {
       throw new AgentmailError(

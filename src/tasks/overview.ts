@@ -1,16 +1,19 @@
 import type { Context, LiveContext } from '../agents/context.js';
+import { isProcessGone } from '../agents/context.js';
 import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
 import { storesOf } from '../agents/stores.js';
 import { type Journal, listJournals } from '../store/journal.js';
 import { changeTask, findTask, loadTask, partiesToAct } from './ledger.js';
 import type { Participant, Task } from './task.js';
+import { isOpen } from './task.js';
 
 /** The task as it stands, having first noticed a closed pane or mail left unsent. Outside tmux it is only read. */
 export async function currentTask(live: LiveContext | undefined, journal: Journal): Promise<Task | undefined> {
   const { task, unsent } = loadTask(journal);
   if (!live || !task) return task;
-  const isInPlace = ({ key, pid }: Participant): boolean => {
+  const isInPlace = ({ key, pid, agent }: Participant): boolean => {
+    if (agent && isProcessGone(live, agent)) return false;
     if (pid === 0 || live.outside?.problem) return !isGone(live, key);
     const pane = live.snapshot.byKey.get(key);
     return pane?.pid === pid && !pane.dead;
@@ -37,9 +40,10 @@ export async function listTasks<T>(context: Context, describe: (task: Task) => T
 }
 
 /** For JSON: parties as their addresses, and none of what only the checks need. */
-export function publicTask({ assigner, assignee, reviewers, variables: _, ...task }: Task): object {
+export function publicTask({ assigner, assignee, reviewers, variables: _, turn: __, stalls, ...task }: Task): object {
   return {
     ...task,
+    stalls: isOpen(task) ? stalls.map(({ kind, reason }) => ({ kind, reason })) : [],
     assigner: assigner.address,
     assignee: assignee.address,
     reviewers: reviewers.map(({ address }) => address),

@@ -8,7 +8,13 @@ import { loadTask, partiesToAct } from './ledger.js';
 import { isOpen, type Participant, type Task } from './task.js';
 import { type Run, requireRun } from './workflow/run.js';
 
-export interface TaskSummary extends Pick<Task, 'id' | 'state' | 'reason' | 'assigner' | 'assignee' | 'run'> {
+export interface TaskSummary
+  extends Pick<
+    Task,
+    'id' | 'state' | 'reason' | 'assigner' | 'assignee' | 'run' | 'turn' | 'stalls' | 'deadline_seconds' | 'merged'
+  > {
+  participants: Participant[];
+  createdAt: number;
   journal: Journal;
   isOpen: boolean;
   hasUnsent: boolean;
@@ -30,15 +36,17 @@ export interface RunOutline extends Pick<Run, 'journal' | 'state' | 'reason'> {
 function summariseTask(journal: Journal): TaskSummary | undefined {
   const { task, unsent } = loadTask(journal);
   if (!task) return undefined;
-  const { id, state, reason, assigner, assignee, run } = task;
+  const { id, state, reason, assigner, assignee, run, turn, stalls, deadline_seconds, merged } = task;
   const rest = {
+    participants: [assigner, assignee, ...task.reviewers],
+    createdAt: Date.parse(task.created_at),
     isOpen: isOpen(task),
     hasUnsent: unsent.length > 0,
     toAct: partiesToAct(task),
     title: preview(task.description, 200),
     updatedAt: Date.parse(task.updated_at),
   };
-  return { journal, id, state, reason, assigner, assignee, run, ...rest };
+  return { journal, id, state, reason, assigner, assignee, run, turn, stalls, deadline_seconds, merged, ...rest };
 }
 
 function outlineRun(journal: Journal): RunOutline {
@@ -81,7 +89,11 @@ export interface Work {
 
 export function workReader(): Work {
   return {
-    tasks: lister('tasks', summariseTask, ({ isOpen, hasUnsent }) => !isOpen && !hasUnsent),
+    tasks: lister(
+      'tasks',
+      summariseTask,
+      ({ state, merged, hasUnsent }) => (state === 'failed' || merged !== null) && !hasUnsent,
+    ),
     runs: lister('runs', outlineRun, ({ state }) => state === 'done'),
   };
 }

@@ -17,6 +17,8 @@ export type Check =
 export interface Participant extends PartyRef {
   /** Of its pane's program; 0 with no pane. */
   pid: number;
+  /** The process of its agent, when that is known. */
+  agent?: string | undefined;
 }
 
 /** What is asked for. */
@@ -30,6 +32,9 @@ export interface Terms {
   check_seconds: number;
   min_score: number | null;
   max_rounds: number;
+  deadline_seconds?: number | null | undefined;
+  /** It is going to be merged, so only committed work is accepted. */
+  must_commit?: boolean | undefined;
   /** The workflow run that drives it. */
   run: string | null;
 }
@@ -40,7 +45,14 @@ export interface Brief extends Terms {
   reviewers: Participant[];
 }
 
-export interface Report {
+export interface TreeState {
+  /** All null outside a git repository. */
+  commit: string | null;
+  branch?: string | null;
+  dirty: boolean | null;
+}
+
+export interface Report extends TreeState {
   summary: string;
   body: string | null;
   type: (typeof REPORT_TYPES)[number] | null;
@@ -48,9 +60,6 @@ export interface Report {
   /** The assignee gave up. */
   failed: boolean;
   folder: string;
-  /** Both null outside a git repository. */
-  commit: string | null;
-  dirty: boolean | null;
 }
 
 export interface CheckResult {
@@ -70,12 +79,26 @@ export interface Review {
   feedback: string;
 }
 
+/** Why a task is not moving, as its assigner has been told. */
+export interface Stall {
+  /** Of the participant that it is about. */
+  key: string;
+  kind: 'idle' | 'exited' | 'failing' | 'deadline';
+  reason: string;
+}
+
 export type TaskEvent =
   | { type: 'assigned'; brief: Brief }
   | { type: 'reported'; report: Report }
-  | { type: 'checked'; results: CheckResult[] }
+  | { type: 'checked'; results: CheckResult[]; tree?: TreeState }
   | { type: 'reviewed'; review: Review }
-  | { type: 'replaced'; key: string; by: Participant }
+  /** With `is_news` it is another agent, which has no mail that tells it of the task. */
+  | { type: 'replaced'; key: string; by: Participant; is_news?: boolean }
+  | { type: 'reminded'; key: string }
+  | { type: 'stalled'; stall: Stall }
+  | { type: 'recovered'; key: string }
+  | { type: 'merged'; commit: string; into: string }
+  | { type: 'conflicted'; into: string; files: string[] }
   | { type: 'ended'; reason: string };
 
 export interface Round {
@@ -83,7 +106,11 @@ export interface Round {
   report: Report & { at: string; status: 'unverified' | 'verified' | 'disputed' };
   /** Null until they have been run. */
   checks: CheckResult[] | null;
+  /** What they ran on. */
+  checked?: TreeState | undefined;
   reviews: Review[];
+  /** It was accepted, but could not be merged. */
+  conflict?: { into: string; files: string[] };
 }
 
 export interface Task extends Brief {
@@ -94,9 +121,13 @@ export interface Task extends Brief {
   created_at: string;
   updated_at: string;
   rounds: Round[];
+  /** When it last passed to whoever acts next, and when each of them was reminded, in Unix milliseconds. */
+  turn: { since: number; reminded: Record<string, number> };
+  stalls: Stall[];
+  merged: { commit: string; into: string } | null;
 }
 
-export const isOpen = ({ state }: Task): boolean => state !== 'done' && state !== 'failed';
+export const isOpen = ({ state }: Pick<Task, 'state'>): boolean => state !== 'done' && state !== 'failed';
 export const awaitsReport = ({ state }: Task): boolean => state === 'assigned' || state === 'needs_work';
 
 export function isAccepted({ min_score }: Terms, { approved, score }: Review): boolean {
@@ -105,6 +136,11 @@ export function isAccepted({ min_score }: Terms, { approved, score }: Review): b
 
 export function pendingReviewers({ reviewers, rounds }: Task): Participant[] {
   return reviewers.filter((_, seat) => !rounds.at(-1)?.reviews.some((review) => review.seat === seat));
+}
+
+/** What the checks ran on; with none, what was reported. */
+export function acceptedTree({ rounds }: Task): TreeState | undefined {
+  return rounds.at(-1)?.checked ?? rounds.at(-1)?.report;
 }
 
 export function describeCheck(check: Check): string {
@@ -119,10 +155,19 @@ export function describeCheck(check: Check): string {
 
 /** The task after one more event. */
 export function advance(id: string, task: Task | undefined, event: TaskEvent, at: string): Task | undefined {
+  const turn = { since: Date.parse(at), reminded: {} };
   if (event.type === 'assigned') {
-    return task ?? { id, state: 'assigned', reason: null, created_at: at, updated_at: at, ...event.brief, rounds: [] };
+    const fresh = { state: 'assigned', reason: null, created_at: at, updated_at: at } as const;
+    return task ?? { id, ...fresh, ...event.brief, rounds: [], turn, stalls: [], merged: null };
   }
-  if (!task || !isOpen(task)) return task;
+  const isAboutMerging = event.type === 'merged' || event.type === 'conflicted';
+  if (!task || (isAboutMerging ? task.state !== 'done' : !isOpen(task))) return task;
+  const next = apply(task, event, at);
+  if (next.state === task.state && next.rounds.length === task.rounds.length) return next;
+  return { ...next, turn, stalls: next.stalls.filter(({ kind }) => kind === 'deadline') };
+}
+
+function apply(task: Task, event: TaskEvent, at: string): Task {
   const next = { ...task, updated_at: at };
   const [earlier, last] = [task.rounds.slice(0, -1), task.rounds.at(-1)];
   switch (event.type) {
@@ -131,7 +176,7 @@ export function advance(id: string, task: Task | undefined, event: TaskEvent, at
       return judge(next, task.rounds, { round: task.rounds.length + 1, report, checks: null, reviews: [] });
     }
     case 'checked':
-      return last ? judge(next, earlier, { ...last, checks: event.results }) : task;
+      return last ? judge(next, earlier, { ...last, checks: event.results, checked: event.tree }) : task;
     case 'reviewed':
       return last ? judge(next, earlier, { ...last, reviews: [...last.reviews, event.review] }) : task;
     case 'replaced': {
@@ -141,7 +186,25 @@ export function advance(id: string, task: Task | undefined, event: TaskEvent, at
         assigner: swap(task.assigner),
         assignee: swap(task.assignee),
         reviewers: task.reviewers.map(swap),
+        ...(event.is_news && { turn: { since: Date.parse(at), reminded: {} } }),
+        stalls: task.stalls.filter(({ key, kind }) => key !== event.key || kind === 'deadline'),
       };
+    }
+    case 'reminded':
+      return { ...next, turn: { ...task.turn, reminded: { ...task.turn.reminded, [event.key]: Date.parse(at) } } };
+    case 'stalled':
+      return { ...next, stalls: [...task.stalls, event.stall] };
+    case 'recovered':
+      return {
+        ...next,
+        stalls: task.stalls.filter(({ key, kind }) => key !== event.key || kind === 'deadline' || kind === 'idle'),
+      };
+    case 'merged':
+      return { ...next, merged: { commit: event.commit, into: event.into } };
+    case 'conflicted': {
+      const rounds = last ? [...earlier, { ...last, conflict: { into: event.into, files: event.files } }] : [];
+      // Other people's work is no fault of the assignee's, and costs it no round.
+      return { ...next, state: 'needs_work', rounds, max_rounds: task.max_rounds + 1 };
     }
     case 'ended':
       return { ...next, state: 'failed', reason: event.reason };
@@ -158,12 +221,13 @@ function judge(task: Task, earlier: Round[], round: Round): Task {
     rounds: [...earlier, { ...round, report: { ...round.report, status } }],
   });
   if (round.report.failed) return settle('failed', 'unverified', 'the assignee gave up');
-  if (round.checks?.some(({ passed }) => !passed) || round.reviews.some((review) => !isAccepted(task, review))) {
+  if (round.checks?.some((result) => !result.passed) || round.reviews.some((review) => !isAccepted(task, review))) {
     if (round.round < task.max_rounds) return settle('needs_work', 'disputed');
     return settle('failed', 'disputed', `not accepted in round ${round.round}, the last allowed`);
   }
+  // Checks that ran on another commit say nothing of the reported one.
+  const passed = round.checked && round.checked.commit !== round.report.commit ? 'unverified' : 'verified';
   if (task.checks.length > 0 && !round.checks) return settle('reported', 'unverified');
-  if (round.reviews.length < task.reviewers.length)
-    return settle('under_review', round.checks ? 'verified' : 'unverified');
-  return settle('done', round.checks || round.reviews.length > 0 ? 'verified' : 'unverified');
+  if (round.reviews.length < task.reviewers.length) return settle('under_review', round.checks ? passed : 'unverified');
+  return settle('done', round.checks || round.reviews.length > 0 ? passed : 'unverified');
 }

@@ -6,6 +6,7 @@ import { awaitChanges } from '../store/changes.js';
 import type { Journal } from '../store/journal.js';
 import { SECOND } from '../system/time.js';
 import { runChecks } from './checks.js';
+import { treeState } from './furnishings.js';
 import { changeTask, findTask } from './ledger.js';
 import { requireRole, wrongState } from './operations.js';
 import { currentTask } from './overview.js';
@@ -45,6 +46,7 @@ export async function checkReport(
   const { TMUX: _, TMUX_PANE: __, AGENTMAIL_AS: ___, ...env } = context.env;
   const folder = task.rounds.at(-1)?.report.folder ?? '';
   signal?.throwIfAborted();
+  const tree = await treeState(folder, env);
   const results = await runChecks(task.checks, {
     folder,
     env: { ...env, ...task.variables },
@@ -52,10 +54,26 @@ export async function checkReport(
     signal,
   });
   signal?.throwIfAborted();
+  const after = await treeState(folder, env);
+  // Checks leave files behind, but they do not commit.
+  if (after.commit !== tree.commit)
+    results.push({
+      check: 'the commit stays the same',
+      passed: false,
+      problem: 'it changed while the checks ran',
+      output: '',
+    });
+  if (task.must_commit && tree.dirty)
+    results.push({
+      check: 'the work is committed',
+      passed: false,
+      problem: 'the tree has uncommitted changes',
+      output: '',
+    });
   // It may have been cancelled, rejected or checked by another process meanwhile.
   return changeTask(locateCaller(context), journal, (latest) =>
     latest.state === 'reported' && latest.rounds.length === task.rounds.length
-      ? { type: 'checked', results }
+      ? { type: 'checked', results, tree }
       : undefined,
   );
 }

@@ -1,16 +1,25 @@
 // How tasks read, in mail and on the screen. Whatever an agent or a command wrote is quoted.
+
+import { stripVTControlCharacters } from 'node:util';
 import { quote, startOf } from '../mail/format.js';
-import { oneLine } from '../text/printable.js';
+import { SECOND } from '../system/time.js';
+import { formatDuration } from '../text/duration.js';
+import { oneLine, printable } from '../text/printable.js';
+import { shellQuote } from '../text/shell.js';
 import { describeField } from './fields.js';
 import {
+  acceptedTree,
+  type Check,
   type CheckResult,
   describeCheck,
   isAccepted,
+  isOpen,
   type Report,
   type Review,
   type Round,
   type Task,
   type Terms,
+  type TreeState,
 } from './task.js';
 
 /** Of a report's file, in mail, which should fit in a hook's output. */
@@ -23,11 +32,50 @@ export function listOf(heading: string, items: string[]): string | false {
   return items.length > 0 && [heading, ...items.map((item) => `- ${oneLine(item)}`)].join('\n');
 }
 
+/** A command can be pasted into a shell as it stands: it has the variables that it names, and what it must print is a comment. */
+function checkAsShown(check: Check, { variables }: Terms): string {
+  if (!('command' in check)) return `- ${oneLine(describeCheck(check))}`;
+  const used = Object.entries(variables).filter(([name]) => new RegExp(`\\b${name}\\b`).test(check.command));
+  const settings = used.map(([name, value]) => `export ${name}=${shellQuote(value)}; `).join('');
+  const [command, bounds] = [check.command.trimEnd(), describeCheck(check).slice(check.command.length)];
+  const text = printable(settings + command);
+  return text.includes('\n')
+    ? `- This script${bounds}:\n${text}\n(End of the script.)`
+    : `- ${text}${bounds && ` #${bounds}`}`;
+}
+
+/** As a terminal would have left it: no colours, and only the last state of a line that was redrawn. */
+export function readableOutput(output: string): string {
+  const lines = stripVTControlCharacters(output).split(/\r*\n/);
+  return lines
+    .map((line) => line.replace(/\r+$/, '').split('\r').at(-1))
+    .join('\n')
+    .trimEnd();
+}
+
+export const someOf = (paths: string[]): string =>
+  paths.slice(0, 20).join(', ') + (paths.length > 20 ? ` and ${paths.length - 20} more` : '');
+
+const treeText = ({ commit, branch, dirty }: TreeState): string =>
+  `${commit}${branch ? ` on the branch ${branch}` : ''}${dirty ? ', with uncommitted changes' : ''}`;
+
+/** Says so when the checks did not run on what was reported. */
+export function checkedText({ checked, report }: Round): string | undefined {
+  if (!checked?.commit || (checked.commit === report.commit && checked.dirty === report.dirty)) return undefined;
+  return oneLine(
+    `The checks ran on ${treeText(checked)}, which is not ${checked.commit === report.commit ? 'the tree as it was reported' : 'the reported commit'}.`,
+  );
+}
+
 export function termsText(terms: Terms): string {
   return paragraphs(
     terms.description.trimEnd(),
     listOf('It is done when:', terms.criteria),
-    listOf('These checks must pass:', terms.checks.map(describeCheck)),
+    terms.checks.length > 0 &&
+      ['These checks must pass:', ...terms.checks.map((check) => checkAsShown(check, terms))].join('\n'),
+    terms.must_commit && 'Commit your work before you report: it is going to be merged.',
+    Boolean(terms.deadline_seconds) &&
+      `It is due within ${formatDuration((terms.deadline_seconds ?? 0) * SECOND)} of its assignment.`,
     listOf(
       'The report must give this evidence:',
       Object.entries(terms.evidence).map(([name, field]) => describeField(name, field)),
@@ -49,11 +97,12 @@ export function assignmentText(id: string, terms: Terms): string {
 }
 
 export function reportText(id: string, report: Report, { whole = false } = {}): string {
-  const { summary, body, type, evidence, commit, dirty, folder } = report;
+  const { summary, body, type, evidence, commit, branch, dirty, folder } = report;
   const excerpt = body && (whole ? body : startOf(body, EXCERPT_BYTES));
   const facts = [
     type && `Type: ${type}`,
     `Folder: ${folder}`,
+    branch && `Branch: ${branch}`,
     commit && `Commit: ${commit}${dirty ? ', with uncommitted changes' : ''}`,
   ];
   return paragraphs(
@@ -69,9 +118,8 @@ export function reportText(id: string, report: Report, { whole = false } = {}): 
 
 export function checkText({ check, passed, problem, output }: CheckResult): string {
   if (passed) return `Check passed: ${oneLine(check)}`;
-  return [oneLine(`Check failed: ${check} (${problem})`), ...(output.trim() ? [quote(output.trimEnd())] : [])].join(
-    '\n',
-  );
+  const shown = readableOutput(output);
+  return oneLine(`Check failed: ${check} (${problem})`) + (shown.trim() && `\n${quote(shown)}`);
 }
 
 function reviewText(terms: Terms, review: Review): string {
@@ -81,15 +129,20 @@ function reviewText(terms: Terms, review: Review): string {
   return feedback ? `${verdict}:\n${quote(feedback)}` : verdict;
 }
 
-export function objections(terms: Terms, { checks, reviews }: Round): string {
+export function objections(terms: Terms, { checks, reviews, conflict }: Round): string {
   return paragraphs(
+    conflict &&
+      oneLine(
+        `It conflicts with the branch ${conflict.into} in ${someOf(conflict.files)}. Run \`git merge ${shellQuote(conflict.into)}\`, resolve that and commit.`,
+      ),
     ...(checks ?? []).filter(({ passed }) => !passed).map(checkText),
     ...reviews.filter((review) => !isAccepted(terms, review)).map((review) => reviewText(terms, review)),
   );
 }
 
-export function stateLine({ id, state, reason }: Task): string {
-  return `Task #${id}: ${state}${reason ? ` (${oneLine(reason)})` : ''}`;
+export function stateLine({ id, state, reason, merged }: Task): string {
+  const note = reason ?? (merged && `${merged.commit.slice(0, 12)} is merged into ${merged.into}`);
+  return `Task #${id}: ${state}${note ? ` (${oneLine(note)})` : ''}`;
 }
 
 export function taskText(task: Task): string {
@@ -101,15 +154,24 @@ export function taskText(task: Task): string {
           `Reviewers: ${reviewers.map(({ address }) => address).join(', ')}${min_score === null ? '' : `; least score ${min_score}`}`,
         ]
       : []),
+    ...(isOpen(task) ? task.stalls.map(({ reason }) => `Stalled: ${reason}`) : []),
   ];
   return paragraphs(
     [stateLine(task), ...facts.map(oneLine)].join('\n'),
     quote(termsText(task)),
-    ...rounds.flatMap(({ round, report, checks, reviews }) => [
-      `Round ${round}: reported at ${report.at}, ${report.status}`,
-      reportText(task.id, report, { whole: true }),
-      (checks ?? []).map(checkText).join('\n'),
-      ...reviews.map((review) => reviewText(task, review)),
+    ...rounds.flatMap((round) => [
+      `Round ${round.round}: reported at ${round.report.at}, ${round.report.status}`,
+      reportText(task.id, round.report, { whole: true }),
+      checkedText(round),
+      (round.checks ?? []).map(checkText).join('\n'),
+      ...round.reviews.map((review) => reviewText(task, review)),
+      round.conflict && oneLine(`It conflicted with ${round.conflict.into} in ${someOf(round.conflict.files)}`),
     ]),
   );
+}
+
+export function mergeHint(task: Task): string | undefined {
+  const { commit, branch, dirty } = acceptedTree(task) ?? {};
+  if (task.state !== 'done' || !commit || dirty || task.checks.length + task.reviewers.length === 0) return undefined;
+  return `To merge that commit${branch ? ` of ${oneLine(branch)}` : ''} into your branch:\n  agentmail task merge ${task.id}`;
 }

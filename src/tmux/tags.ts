@@ -3,7 +3,8 @@ import { PROBE, readOutput } from './escapes.js';
 import { newSeparator, type Tmux, type TmuxCommand, tryTmux } from './run.js';
 import { type Pane, TAGS_OPTION } from './snapshot.js';
 
-export type TagKind = 'store' | 'mailbox' | 'name' | 'join' | 'leave' | 'spawned' | 'worktree';
+export type TagKind =
+  'store' | 'mailbox' | 'name' | 'join' | 'leave' | 'spawned' | 'worktree' | 'project' | 'spawner' | 'spawner-address';
 
 /** In the order in which they were added. */
 function readTags(pane: Pane, ...kinds: TagKind[]): { kind: TagKind; value: string }[] {

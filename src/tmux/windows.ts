@@ -1,29 +1,31 @@
 import { AgentmailError } from '../errors.js';
 import { PROBE, readOutput } from './escapes.js';
-import { runTmux, type Tmux, tryTmux } from './run.js';
+import { type Tmux, tryTmux } from './run.js';
 
 export interface NewWindow {
   sessionId: string;
   name: string;
   folder: string;
-  variables: Record<string, string>;
+  /** A script for the pane's shell to read first. */
+  envFile: string;
   command: string[];
 }
 
 /** tmux expands `#{…}` and `#(…)` in a window's name and folder. */
 const literal = (text: string): string => text.replaceAll('#', '##');
 
-/** Opens it in the background, and returns its pane's id. */
-export function openWindow(tmux: Tmux, { sessionId, name, folder, variables, command }: NewWindow): string {
-  const settings = Object.entries(variables).flatMap(([key, value]) => ['-e', `${key}=${value}`]);
+/** Opens it in the background, and returns its pane's id. The pane stays, dead, when its program ends. */
+export function openWindow(tmux: Tmux, { sessionId, name, folder, envFile, command }: NewWindow): string {
   const where = ['-t', `${sessionId}:`, '-n', literal(name), '-c', literal(folder)];
   // tmux would hand a command of one word to a shell to split, and takes `##[` in a folder for a style.
-  const words = ['/bin/sh', '-c', 'cd "$0" && exec "$@"', folder, ...command];
+  const script =
+    'tmux set-option -p -t "$TMUX_PANE" remain-on-exit on; [ -f "$1" ] && . "$1"; shift; cd "$0" && exec "$@"';
+  const words = ['/bin/sh', '-c', script, folder, envFile, ...command];
   const { output, failure } = tryTmux(tmux, [
-    ['new-window', '-d', '-P', '-F', '#{pane_id}', ...where, ...settings, '--', ...words],
+    ['new-window', '-d', '-P', '-F', '#{pane_id}', ...where, '-e', `AGENTMAIL_NAME=${name}`, '--', ...words],
   ]);
   if (failure === undefined) return output.trim();
-  const hint = 'tmux takes at most 16 KB of command and variables.';
+  const hint = 'tmux takes at most 16 KB of command.';
   throw new AgentmailError(
     'spawn_failed',
     `tmux could not open the window: ${failure}`,
@@ -31,8 +33,9 @@ export function openWindow(tmux: Tmux, { sessionId, name, folder, variables, com
   );
 }
 
+/** One that has closed already is no fault. */
 export function closePane(tmux: Tmux, paneId: string): void {
-  runTmux(tmux, [['kill-pane', '-t', paneId]]);
+  tryTmux(tmux, [['kill-pane', '-t', paneId]]);
 }
 
 /** Where the pane's foreground program works. */
@@ -40,4 +43,26 @@ export function folderOfPane(tmux: Tmux, paneId: string): string | undefined {
   const format = `${PROBE}#{pane_id} #{pane_current_path}`;
   const output = readOutput(tryTmux(tmux, [['display-message', '-p', '-t', paneId, format]]).output);
   return (output.startsWith(`${paneId} `) && output.slice(paneId.length + 1, -1)) || undefined;
+}
+
+const LAST_ROWS = 25;
+
+/** The last rows that have text, less tmux's own line on a dead pane. */
+export function lastScreen(tmux: Tmux, paneId: string): string {
+  const { output } = tryTmux(tmux, [['capture-pane', '-p', '-J', '-S', `-${LAST_ROWS}`, '-t', paneId]]);
+  const rows = output.split('\n').map((row) => row.trimEnd());
+  return rows
+    .filter((row) => row !== '' && !row.startsWith('Pane is dead'))
+    .slice(-LAST_ROWS)
+    .join('\n');
+}
+
+/** How a dead pane's program ended. Undefined for a pane that lives, or has closed. */
+export function endingOf(tmux: Tmux, paneId: string): string | undefined {
+  const { output } = tryTmux(tmux, [
+    ['display-message', '-p', '-t', paneId, '#{pane_id} #{pane_dead} #{pane_dead_status} #{pane_dead_signal}'],
+  ]);
+  const [id, dead, status, signal] = output.replace(/\n$/, '').split(' ');
+  if (id !== paneId || dead !== '1') return undefined;
+  return status ? `exit code ${status}` : `killed by ${signal ? `signal ${signal}` : 'a signal'}`;
 }

@@ -34,6 +34,7 @@ const scope = {
   snapshot,
   near: snapshot.panes.filter(({ session }) => session === 'work'),
   stores: [],
+  isForeign: () => false,
   session: 'work',
   isIgnored: ignoring(new Set([':half.1']), { session: 'work' }),
 };

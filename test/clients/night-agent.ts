@@ -23,6 +23,8 @@ export async function nightAgent(client, post) {
     faults: [],
     /** A fault's step, for the next request that has new mail in it, which is when a fault can lose some. */
     next: undefined,
+    /** For a worker of the workflow: its step for a request, if it has a task to do. */
+    duty: undefined,
   };
   let sends = 0;
   model.policy = (json, texts) => {
@@ -46,6 +48,8 @@ export async function nightAgent(client, post) {
     // Once, as its briefing says.
     agent.isReading = isNudged && !isReading;
     if (agent.isReading) return { tool: 'receive' };
+    const duty = agent.duty?.(json);
+    if (duty) return duty;
     const calls = sends++ < 2 ? post(agent) : [];
     if (calls.length > 0) return calls;
     sends = 0;

@@ -106,7 +106,9 @@ export const FAULTS = {
     const { pid } = JSON.parse((await stage.run(stage.lead, ['mailman', 'status', '--json'])).stdout);
     return pid !== null && process.kill(pid, 'SIGKILL');
   },
+
+  'kill the driver': async (stage) => !stage.workflow || stage.workflow.killDriver(),
 };
 
 /** These give no cause for a message to come twice. */
-export const HARMLESS = ['draft', 'rename', 'kill the mailman'];
+export const HARMLESS = ['draft', 'rename', 'kill the mailman', 'kill the driver'];

@@ -8,6 +8,7 @@ import { buildCommit } from '../support/release.js';
 import { LAUNCH } from './launch.mjs';
 import { nightAgent } from './night-agent.js';
 import { FAULTS, HARMLESS } from './night-faults.js';
+import { NightWorkflow, WORKERS } from './night-workflow.js';
 import { Stage } from './stage.js';
 
 const { seed, messages, against } = JSON.parse(process.env.AGENTMAIL_LANE_SETTINGS);
@@ -43,8 +44,12 @@ class Night extends Stage {
   /** How many messages the agents may have asked to send by now. */
   allowance = 0;
   asked = 0;
+  /** An earlier commit may not be able to merge. */
+  workflow = against ? undefined : new NightWorkflow(this);
 
   async assemble(dice) {
+    // These agents are meant to keep answering each other.
+    this.env.AGENTMAIL_LOOP_LIMIT = 'off';
     await this.prepare();
     const post = (sender) =>
       Array.from({ length: Math.max(0, Math.min(3, Math.floor(this.allowance - this.asked))) }, () => {
@@ -62,6 +67,7 @@ class Night extends Stage {
       if (!against) expect(exitCode).toBe(0);
       agent.launch = { args: (against && BY_HAND[client]) || [], wrap: (line) => `${variables.join(' ')} ${line}` };
     }
+    const workers = this.workflow ? this.agents.filter(({ client }) => WORKERS.includes(client)) : [];
     await Promise.all(
       this.agents.map(async (agent) => {
         agent.pane = await this.launch(agent.client, agent.client, agent.launch);
@@ -69,6 +75,9 @@ class Night extends Stage {
         await this.waitFor(agent.pane, 'its first answer', () => /TURN-DONE/.test(this.screen(agent.pane)));
       }),
     );
+    // They have served to answer the first-run questions.
+    for (const { pane } of workers) this.tmux('kill-pane', '-t', pane.id);
+    await this.workflow?.start(workers);
   }
 
   /** Mail from outside, which gives an agent a turn. */
@@ -84,6 +93,7 @@ class Night extends Stage {
       .filter((name) => name.endsWith('.jsonl'))
       .flatMap((name) => this.read(join(folder, name)).split('\n').slice(0, -1))
       .map((line) => JSON.parse(line))
+      .filter(({ message }) => /^MAIL-/.test(message))
       .map((each) => ({
         text: each.message,
         at: Date.parse(each.created_at),
@@ -149,7 +159,7 @@ function judge(night) {
   };
 }
 
-test.sequential(`a night, with seed ${seed}`, { timeout: LONGEST + DRAIN + 4 * MINUTE }, async () => {
+test.sequential(`a night, with seed ${seed}`, { timeout: LONGEST + DRAIN + 6 * MINUTE }, async () => {
   const release = against && buildCommit(against);
   const night = new Night({ height: 36, command: release?.command });
   onTestFinished(async () => {
@@ -167,13 +177,20 @@ test.sequential(`a night, with seed ${seed}`, { timeout: LONGEST + DRAIN + 4 * M
   for (; !isOver; await sleep(2000)) {
     night.allowance = (Number(messages) * (Date.now() - began)) / PACE;
     if (night.allowance - night.asked > 6) await night.kick(dice.pick(night.agents));
+    await night.workflow?.seeToStalls();
     isOver = exchanged() >= Number(messages) || Date.now() - began > LONGEST;
   }
   night.allowance = 0;
   const injected = await faults;
-  for (const deadline = Date.now() + DRAIN; night.unseen.length > 0 && Date.now() < deadline; ) await sleep(1000);
+  const isBusy = () => night.unseen.length > 0 || night.workflow?.isOver === false;
+  for (const deadline = Date.now() + DRAIN; isBusy() && Date.now() < deadline; await sleep(1000))
+    await night.workflow?.seeToStalls();
 
   const { figures, failures } = judge(night);
+  if (night.workflow) {
+    failures['workflows not merged to their end'] = await night.workflow.failures();
+    figures['stalls that needed the person'] = night.workflow.prods;
+  }
   const { sent, 'seen by the right model': seen, ...rest } = figures;
   const counts = Object.entries(failures).map(([name, list]) => [name, list.length]);
   const lines = [

@@ -14,6 +14,7 @@ const FIRST_RUN = [
   [/New MCP server found/, /❯ Use this MCP server/, 'Up'],
   [/Hooks need review/, /› 2\. Trust all/, 'Down'],
   [/Untrusted MCP server/, /› 1\. Approve this server/, 'Up'],
+  [/Do you trust/, /1\. (Trust folder|Yes)/, 'Up'],
 ];
 
 /** A world with a mock model, in which the real clients can be started. */
@@ -42,21 +43,26 @@ export class Stage extends World {
 
   /** Starts the pane's client, and answers its first-run questions as a user would. */
   async start(pane) {
-    const { client } = pane;
     await this.shows(pane, /ready\$$/m);
     this.type(pane, `clear; ${pane.line}`);
+    const { client } = pane;
     let idleLooks = 0;
     const isReady = async () => {
       await sleep(400);
       const screen = this.screen(pane);
-      const question = FIRST_RUN.find(([pattern]) => pattern.test(screen));
-      if (question) this.tmux('send-keys', '-t', pane.id, question[1].test(screen) ? 'Enter' : question[2]);
       // A question can follow the first sight of the prompt.
-      idleLooks = !question && LAUNCH[client].idle.test(screen) ? idleLooks + 1 : 0;
+      idleLooks = !this.answerFirstRun(pane, screen) && LAUNCH[client].idle.test(screen) ? idleLooks + 1 : 0;
       return idleLooks >= 5;
     };
     await until(() => `${client} to start:\n${this.screen(pane)}`, isReady, 90_000);
     return pane;
+  }
+
+  /** Takes a step towards accepting a first-run question. False when there is none. */
+  answerFirstRun(pane, screen = this.screen(pane)) {
+    const question = FIRST_RUN.find(([pattern]) => pattern.test(screen));
+    if (question) this.keys(pane, question[1].test(screen) ? 'Enter' : question[2]);
+    return question !== undefined;
   }
 
   /** `setup`, a start and one turn: Codex fires its start event only with the first prompt. */

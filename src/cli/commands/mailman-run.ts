@@ -1,5 +1,5 @@
 import { explain } from '../../errors.js';
-import { prepareSuccession, type StartReport } from '../../mailman/control.js';
+import { makeRoomForMailman, prepareSuccession, type StartReport } from '../../mailman/control.js';
 import { runMailman } from '../../mailman/daemon.js';
 import { inheritedSettings, settingsFromEnv } from '../../mailman/settings.js';
 import { appendToLog, mailmanLogPath } from '../../store/logs.js';
@@ -15,8 +15,10 @@ const stamped = (line: string): string => `${new Date().toISOString()} ${printab
 export async function runInForeground(): Promise<number> {
   // Waking goes on when nobody reads the log any more.
   const print = (line: string): void => bestEffort(() => printLine(line));
-  await runMailman(commandContext(), {
-    settings: settingsFromEnv(process.env),
+  const [context, settings] = [commandContext(), settingsFromEnv(process.env)];
+  await makeRoomForMailman(context);
+  await runMailman(context, {
+    settings,
     log: (line) => print(stamped(line)),
     onStarted: () => print(STARTED),
     stop: stopOnSignals(),

@@ -1,4 +1,4 @@
-import { startDetached, stopMailman } from '../../mailman/control.js';
+import { makeRoomForMailman, startDetached, stopMailman } from '../../mailman/control.js';
 import { describeMethod } from '../../mailman/methods.js';
 import { reportOnMailman } from '../../mailman/report.js';
 import { oneLine } from '../../text/printable.js';
@@ -15,7 +15,9 @@ export interface StartFlags extends JsonFlag {
 }
 
 export async function runMailmanStart(flags: StartFlags): Promise<number> {
-  const pid = await startDetached(commandContext(), workingFolder());
+  const context = commandContext();
+  await makeRoomForMailman(context);
+  const pid = await startDetached(context, workingFolder());
   return report(flags, { pid }, `Mailman daemon started in background (PID: ${pid})`);
 }
 

@@ -1,16 +1,18 @@
 import { AgentmailError } from '../../errors.js';
 import { preview } from '../../mail/format.js';
-import { dismissAgent, spawnAgent } from '../../tasks/agents.js';
+import { ensureMailman } from '../../mailman/control.js';
+import { mergeTask } from '../../tasks/merge.js';
 import { assignTask, cancelTask, reportTask, reviewTask, tooLong } from '../../tasks/operations.js';
 import { listTasks, publicTask, showTask } from '../../tasks/overview.js';
 import { isOpen, type Report, type Task, TEXT_LIMIT_BYTES } from '../../tasks/task.js';
 import { verifyTask } from '../../tasks/verify.js';
-import { checkText, stateLine, taskText } from '../../tasks/wording.js';
+import { checkedText, checkText, mergeHint, someOf, stateLine, taskText } from '../../tasks/wording.js';
 import { table } from '../../text/columns.js';
+import { parseSeconds } from '../../text/duration.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type EncodingFlag, type Limit, readText, textOf } from '../input.js';
-import { type JsonFlag, printJson, printLine, report } from '../output.js';
+import { type JsonFlag, printError, printJson, printLine, report } from '../output.js';
 import { interruptibly } from '../signals.js';
 import { waitSecondsOf } from '../wait-flags.js';
 
@@ -32,7 +34,7 @@ export interface TaskFlags extends JsonFlag, EncodingFlag {
   score?: number;
   round?: number;
   open?: boolean;
-  worktree?: boolean;
+  deadline?: string;
 }
 
 const reportState = (flags: JsonFlag, task: Task, text: string = stateLine(task)): number =>
@@ -46,14 +48,17 @@ export async function taskTextOf(words: string[], what: string, flags: EncodingF
 }
 
 export async function runAssign(recipient: string, words: string[], flags: TaskFlags): Promise<number> {
-  const task = await assignTask(commandContext(), recipient, {
+  const context = commandContext();
+  const task = await assignTask(context, recipient, {
     description: await taskTextOf(words, 'the description', flags),
     checks: flags.check?.map((command) => ({ command })),
     check_seconds: flags.checkTimeout,
     reviewers: flags.reviewer,
     min_score: flags.minScore,
     max_rounds: flags.maxRounds,
+    deadline_seconds: flags.deadline === undefined ? null : parseSeconds(flags.deadline),
   });
+  await ensureMailman(context, workingFolder());
   return reportState(flags, task, `Task #${task.id} assigned to ${oneLine(task.assignee.address)}`);
 }
 
@@ -80,7 +85,16 @@ export function runVerify(id: string, flags: TaskFlags): Promise<number> {
       checkSeconds: flags.checkTimeout,
       signal,
     });
-    reportState(flags, task, [...(task.rounds.at(-1)?.checks ?? []).map(checkText), stateLine(task)].join('\n'));
+    const round = task.rounds.at(-1);
+    reportState(
+      flags,
+      task,
+      [...(round?.checks ?? []).map(checkText), round && checkedText(round), stateLine(task)]
+        .filter(Boolean)
+        .join('\n'),
+    );
+    const hint = mergeHint(task);
+    if (hint && !flags.json) printError(hint);
     return task.state === 'needs_work' || task.state === 'failed' ? 1 : 0;
   });
 }
@@ -117,23 +131,14 @@ export async function runList(flags: TaskFlags): Promise<number> {
   return 0;
 }
 
-export async function runSpawn(name: string, command: string[], flags: TaskFlags): Promise<number> {
-  const agent = await spawnAgent(commandContext(), {
-    name,
-    command,
-    folder: workingFolder(),
-    worktree: flags.worktree,
-  });
-  return report(
-    flags,
-    agent,
-    oneLine(`Spawned ${name} as ${agent.address}${agent.worktree ? `, in ${agent.worktree}` : ''}`),
+export async function runMerge(id: string, flags: TaskFlags): Promise<number> {
+  const task = await mergeTask(commandContext(), id, workingFolder());
+  const conflict = task.state === 'done' ? undefined : task.rounds.at(-1)?.conflict;
+  if (!conflict) return reportState(flags, task);
+  const hint = `Nothing was changed here. The task has gone back to ${oneLine(task.assignee.address)}.`;
+  throw new AgentmailError(
+    'merge_conflict',
+    oneLine(`task ${task.id} conflicts with ${conflict.into} in ${someOf(conflict.files)}`),
+    hint,
   );
-}
-
-export async function runDismiss(name: string, flags: TaskFlags): Promise<number> {
-  const agent = await dismissAgent(commandContext(), name);
-  const { worktree, kept_because } = agent;
-  const fate = kept_because ? `. Kept ${worktree}, because ${kept_because}` : `. Removed ${worktree}; its branch stays`;
-  return report(flags, agent, oneLine(`Dismissed ${name}${worktree ? fate : ''}`));
 }

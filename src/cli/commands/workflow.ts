@@ -1,5 +1,7 @@
 import { createInterface } from 'node:readline';
-import { requireCaller } from '../../agents/context.js';
+import { type Context, requireCaller } from '../../agents/context.js';
+import { AgentmailError, codeOf } from '../../errors.js';
+import { ensureMailman } from '../../mailman/control.js';
 import { hasDriver } from '../../store/journal.js';
 import { bestEffort } from '../../system/files.js';
 import { describeField, expected, parseValue } from '../../tasks/fields.js';
@@ -61,11 +63,12 @@ export async function runWorkflow(file: string, flags: WorkflowFlags): Promise<n
   const workflow = await load(file);
   requireCaller(context);
   const values = resolveParameters(workflow, await askForMissing(workflow, flags.set ?? {}));
-  return drive(flags, (observer) => startRun(context, workflow, values, workingFolder(), observer));
+  return drive(context, flags, (observer) => startRun(context, workflow, values, workingFolder(), observer));
 }
 
 export function runResume(id: string | undefined, flags: WorkflowFlags): Promise<number> {
-  return drive(flags, (observer) => resumeRun(commandContext(), id, flags.retry === true, observer));
+  const context = commandContext();
+  return drive(context, flags, (observer) => resumeRun(context, id, flags.retry === true, observer));
 }
 
 async function askForMissing(workflow: Workflow, given: Record<string, string>): Promise<Record<string, string>> {
@@ -97,10 +100,11 @@ function logLine(run: Run, event: LoggedEvent): string[] {
   return text === undefined ? [] : [`${new Date(event.at).toTimeString().slice(0, 8)} ${oneLine(text)}`];
 }
 
-function drive(flags: JsonFlag, start: (observer: Observer) => Promise<Run>): Promise<number> {
+function drive(context: Context, flags: JsonFlag, start: (observer: Observer) => Promise<Run>): Promise<number> {
   let id: string | undefined;
   // Nobody reading the progress is no reason to leave the agents without a driver.
   const onEvent = (run: Run, event: LoggedEvent): void => {
+    if (!id) ensureMailman(context, workingFolder()).catch(() => {});
     id = run.journal.id;
     bestEffort(() => (flags.json ? printJson({ run: id, ...event }) : logLine(run, event).forEach(printLine)));
   };
@@ -128,12 +132,12 @@ export async function runLog(id: string | undefined, flags: JsonFlag): Promise<n
 export async function runDecision(approved: boolean, words: string[], flags: JsonFlag & EncodingFlag): Promise<number> {
   // A first word of this shape is taken for an id, so that a mistyped one never decides another run.
   const id = /^#?[A-Za-z0-9]{8}$/.test(words[0] ?? '') ? words[0] : undefined;
-  const run = await decideRun(
-    commandContext(),
-    id,
-    approved,
-    await taskTextOf(words.slice(id ? 1 : 0), 'the note', flags),
-  );
+  const note = await taskTextOf(words.slice(id ? 1 : 0), 'the note', flags);
+  const run = await decideRun(commandContext(), id, approved, note).catch((error: Error) => {
+    if (!id || codeOf(error) !== 'run_not_found') throw error;
+    const hint = `A first word of eight letters or digits is taken for a run's id. If '${id}' starts your note, put the id before it, or quote the note with a space or a full stop in it.`;
+    throw new AgentmailError('run_not_found', error.message, hint);
+  });
   const next = hasDriver(run.journal) ? '' : `. To go on: agentmail workflow resume ${run.journal.id}`;
   return report(
     flags,

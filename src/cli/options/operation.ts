@@ -45,6 +45,11 @@ export function defineOperation(program: AgentmailCommand): void {
     .option('--stale-hours <hours>', 'remove statuses older than this', numberFlag('hours'), 48)
     .option('--delivered-hours <hours>', 'remove read messages older than this', numberFlag('hours'), 2)
     .option('--orphans', 'also remove unread mail whose pane is gone', false)
+    .option(
+      '--tasks-days <days>',
+      'also remove tasks and workflow runs that ended longer ago than this',
+      numberFlag('days'),
+    )
     .option('--dry-run', 'only count what would be removed', false)
     .reportsJson()
     .examples('agentmail cleanup --dry-run', 'agentmail cleanup --delivered-hours 0 --orphans')

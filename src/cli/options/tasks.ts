@@ -1,10 +1,12 @@
 import { Option } from 'commander';
 import { DEFAULT_CHECK_SECONDS, DEFAULT_MAX_ROUNDS, LONGEST_CHECK_SECONDS, REPORT_TYPES } from '../../tasks/task.js';
+import type { SpawnFlags } from '../commands/spawn.js';
 import type { TaskFlags } from '../commands/task.js';
 import type { WorkflowFlags } from '../commands/workflow.js';
 import { type AgentmailCommand, collect, collectPairs, numberFlag } from './command.js';
 
 const tasks = (): Promise<typeof import('../commands/task.js')> => import('../commands/task.js');
+const spawning = (): Promise<typeof import('../commands/spawn.js')> => import('../commands/spawn.js');
 const workflows = (): Promise<typeof import('../commands/workflow.js')> => import('../commands/workflow.js');
 
 const score = numberFlag('points', { max: 100 });
@@ -19,13 +21,21 @@ export function defineTasks(program: AgentmailCommand): void {
   program
     .command('spawn')
     .description('Open a window with an agent in it')
-    .usage('<name> [--worktree] -- <command...>')
+    .usage('<name> [options] -- <command...>')
     .argument('<name>', 'its window name, and its address')
     .argument('<command...>', 'the program and its arguments')
     .option('--worktree', 'give it a git worktree and branch of its own')
+    .option('--prepare <command>', 'a shell command to run in its folder first, such as "npm ci"')
+    .option(
+      '--timeout <seconds>',
+      'how long to wait for a known client to be ready (default: 60)',
+      numberFlag('seconds'),
+    )
     .reportsJson()
     .examples('agentmail spawn impl --worktree -- claude')
-    .runs(async (name: string, command: string[], flags: TaskFlags) => (await tasks()).runSpawn(name, command, flags));
+    .runs(async (name: string, command: string[], flags: SpawnFlags) =>
+      (await spawning()).runSpawn(name, command, flags),
+    );
 
   program
     .command('dismiss')
@@ -33,7 +43,7 @@ export function defineTasks(program: AgentmailCommand): void {
     .argument('<name>')
     .reportsJson()
     .examples('agentmail dismiss impl')
-    .runs(async (name: string, flags: TaskFlags) => (await tasks()).runDismiss(name, flags));
+    .runs(async (name: string, flags: TaskFlags) => (await spawning()).runDismiss(name, flags));
 }
 
 function defineTask(task: AgentmailCommand): void {
@@ -53,6 +63,7 @@ function defineTask(task: AgentmailCommand): void {
     .option('--check-timeout <seconds>', `each check's time limit (default: ${DEFAULT_CHECK_SECONDS})`, checkSeconds)
     .option('--reviewer <address>', 'a pane that must approve; may be repeated', collect)
     .option('--min-score <score>', 'the least score that counts as approval', score)
+    .option('--deadline <time>', 'tell you if it is still open after this long, such as 30m')
     .option('--max-rounds <count>', `reports allowed before it fails (default: ${DEFAULT_MAX_ROUNDS})`, rounds)
     .reportsJson()
     .examples('agentmail task assign impl "Fix the login bug" --check "npm test" --reviewer qa --min-score 80')
@@ -101,6 +112,10 @@ function defineTask(task: AgentmailCommand): void {
   withId('show', 'Show every round, report and verdict')
     .examples('agentmail task show xK7mN2pQ')
     .runs(async (id: string, flags: TaskFlags) => (await tasks()).runShow(id, flags));
+
+  withId('merge', 'Merge the accepted commit of a task that this pane assigned into the current branch')
+    .examples('agentmail task merge xK7mN2pQ')
+    .runs(async (id: string, flags: TaskFlags) => (await tasks()).runMerge(id, flags));
 
   withId('cancel', 'End a task that this pane assigned')
     .examples('agentmail task cancel xK7mN2pQ')

@@ -44,6 +44,8 @@ export const claude: Client = {
   name: 'Claude Code',
   program: /(^|\/)claude(\.exe)?$|^claude |@anthropic-ai\/claude-code\/(cli|bin)|\/claude\/versions\//,
   marker: 'CLAUDECODE',
+  ownVariables:
+    /^(AI_AGENT|CLAUDE_(PID|EFFORT|PROJECT_DIR|ENV_FILE|PLUGIN_\w+|JOB_\w+)|CLAUDE_CODE_(MESSAGING|SESSION|CHILD|STARTER|PERSONS)_\w+|CLAUDE_CODE_(ENTRYPOINT|EXECPATH|SSE_PORT))$/,
   screen: {
     title: /^✳ |^\S Claude Code$/,
     signature: /^─{20,}.*\n❯(?:\s|$)/m,

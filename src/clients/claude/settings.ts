@@ -38,5 +38,6 @@ export const settings: ClientSettings = {
   ],
   allows: 'the agentmail tools, and the commands that read and send mail, except with --file',
   remainingSteps: ({ project }) => (project ? ['Accept the agentmail MCP server when Claude Code asks.'] : []),
+  approvalFiles: (scope) => [join(folder(scope), 'settings.local.json')],
   hasPlugin: (scope) => /"agentmail@[^"]*"\s*:\s*true/.test(bestEffort(() => readIfPresent(settingsPath(scope))) ?? ''),
 };

@@ -20,6 +20,7 @@ export const codex: Client = {
   name: 'Codex',
   program: /(^|\/)codex(\.js|-[\w-]*(musl|gnu|darwin))?$/,
   marker: 'CODEX_THREAD_ID',
+  ownVariables: /^CODEX_(CI|VERSION|SESSION_ID|TOOL_CALL_ID|PERMISSION_PROFILE|(SANDBOX|MANAGED|APPLY_PATCH)\w*)$/,
   screen: {
     title: /(^|\| )codex$/,
     signature: />_ OpenAI Codex|^─{20,}\n›(?:\s|$)/m,

@@ -22,6 +22,7 @@ export const opencode: Client = {
   name: 'OpenCode',
   program: /(^|\/)\.?opencode(\.exe)?$/,
   marker: 'OPENCODE',
+  ownVariables: /^(AGENT|OPENCODE_PID)$/,
   mcp: { name: /^opencode/, resultBytes: 30_000 },
   screen: {
     title: /^OpenCode$|^OC \| /,

@@ -1,21 +1,21 @@
 import type { Context } from '../../agents/context.js';
 import { locateCaller } from '../../agents/locate.js';
-import { addressScopeOf, matchParties } from '../../agents/resolve.js';
-import { enrol } from '../../agents/stores.js';
-import { AgentmailError, explain } from '../../errors.js';
+import { AgentmailError } from '../../errors.js';
 import { quote } from '../../mail/format.js';
 import { findRecipient } from '../../mail/send.js';
 import { awaitChanges } from '../../store/changes.js';
 import { claimDriver, type Journal } from '../../store/journal.js';
+import { bestEffort } from '../../system/files.js';
 import { randomId } from '../../system/random.js';
 import { SECOND } from '../../system/time.js';
 import { oneLine } from '../../text/printable.js';
-import { spawnAgent } from '../agents.js';
+import { handOverTask } from '../ledger.js';
+import { mergeAccepted } from '../merge.js';
 import { assignTask } from '../operations.js';
 import { isOpen, type Task } from '../task.js';
 import { checkReport, followTask } from '../verify.js';
-import { paragraphs, reportText } from '../wording.js';
-import { assignmentOf, fill, type Values, variablesOf } from './parameters.js';
+import { paragraphs, reportText, someOf } from '../wording.js';
+import { assignmentOf, fill, type Values } from './parameters.js';
 import {
   catchUp,
   findRun,
@@ -29,6 +29,7 @@ import {
   tasksOfPhase,
 } from './run.js';
 import type { Phase, Workflow } from './schema.js';
+import { catchUpAgent, checkAgents, ensureAgent, inPhase, requireOwn, spawningPhase } from './workers.js';
 
 export interface Observer {
   onEvent(run: Run, event: LoggedEvent): void;
@@ -60,31 +61,6 @@ export async function resumeRun(
   refuseWorkers(context, found, 'resume');
   const driver = new Driver({ ...context, store: found.journal.store }, found.journal, observer);
   return driver.drive(() => ({ type: 'resumed', retry: retry && requireRun(found.journal).state === 'failed' }));
-}
-
-/** A mistyped address should stop the run before its first phase, not in its last. */
-function checkAgents(base: Context, { phases }: Workflow, values: Values): void {
-  const context = locateCaller(base);
-  enrol(context, context.caller);
-  const spawned = new Set<string>();
-  for (const phase of phases) {
-    const workers = phase.to.map((to) => fill(to, values));
-    if (phase.spawn) for (const name of workers) spawned.add(name);
-    for (const name of [...workers, ...phase.reviewers.map((to) => fill(to, values))].filter(
-      (each) => !spawned.has(each),
-    )) {
-      try {
-        findRecipient(context, name, { allowSelf: !workers.includes(name) });
-      } catch (error) {
-        throw inPhase(phase, name, error);
-      }
-    }
-  }
-}
-
-function inPhase(phase: Phase, agent: string, error: unknown): AgentmailError {
-  const { code, message, hint } = explain(error);
-  return new AgentmailError(code, `${message} (${oneLine(agent)}, in phase ${oneLine(phase.name)})`, hint);
 }
 
 /** Every step is decided afresh from the journal, so that starting and resuming are the same thing. */
@@ -142,40 +118,88 @@ class Driver {
     });
     const failed = tasks.filter(({ state }) => state === 'failed');
     if (failed.length > 0) return fail(failed.map(({ id, reason }) => `task ${id} failed (${reason})`).join('; '));
-    return this.#record({ type: phase.approval && !run.decision ? 'paused' : 'phase_done', phase: run.phase });
+    if (phase.approval && !run.decision) return this.#record({ type: 'paused', phase: run.phase });
+    const isSentBack = phase.merge && !(await this.#mergeAll(run, started));
+    return isSentBack ? this.#show() : this.#record({ type: 'phase_done', phase: run.phase });
+  }
+
+  /** False when a conflict has sent one back. */
+  async #mergeAll(run: Run, tasks: [string, Task][]): Promise<boolean> {
+    let areMerged = true;
+    for (const [to, { id }] of tasks.filter(([, task]) => !taskOf(run, task.id)?.merged)) {
+      const { merged, rounds } = await mergeAccepted(locateCaller(this.#context), this.#journalOf(id), run.folder);
+      const conflict = rounds.at(-1)?.conflict;
+      this.#note(
+        run,
+        to,
+        merged
+          ? `${merged.commit.slice(0, 12)} is merged into ${merged.into}`
+          : `it conflicts in ${someOf(conflict?.files ?? [])}`,
+      );
+      areMerged &&= merged !== null;
+    }
+    return areMerged;
+  }
+
+  #journalOf(id: string): Journal {
+    return { store: this.#journal.store, kind: 'tasks', id };
+  }
+
+  #note({ phase }: Run, to: string, text: string): void {
+    this.#record({ type: 'note', phase, to, text });
   }
 
   async #ensureTask(run: Run, phase: Phase, to: string): Promise<Task> {
+    const context = this.#context;
+    const assignment = assignmentOf(phase, run.values);
     let id = run.tasks[run.phase]?.get(to);
-    if (id === undefined || run.redo.has(id)) {
+    const earlier = id === undefined || run.redo.has(id) ? undefined : taskOf(run, id);
+    if (earlier && !isOpen(earlier) && !wasLostWithItsAgent(run, to, earlier) && (earlier.merged || !phase.merge))
+      return earlier;
+
+    const names = [to, ...(assignment.reviewers ?? [])];
+    for (const name of names)
+      await ensureAgent(context, run, name, {
+        onProgress: (text) => this.#note(run, name, text),
+        signal: this.#observer.signal,
+      });
+    // The mailman may have ended it while its agent was starting.
+    const existing = earlier && (await this.#handOver(earlier.id, names));
+    if (existing && !wasLostWithItsAgent(run, to, existing)) return existing;
+    if (id === undefined || run.redo.has(id) || existing) {
       id = randomId();
       this.#record({ type: 'planned', phase: run.phase, to, task: id });
     }
-    const existing = taskOf(run, id);
-    if (existing) return existing;
-    if (phase.spawn && matchParties(addressScopeOf(locateCaller(this.#context)), to).length === 0) {
-      const command = ['/bin/sh', '-c', phase.spawn];
-      await spawnAgent(this.#context, {
-        name: to,
-        command,
-        folder: run.folder,
-        worktree: phase.worktree,
-        variables: variablesOf(run.values),
-      });
-    }
-    const assignment = assignmentOf(phase, run.values);
+    for (const name of names) requireOwn(context, name, { allowSelf: name !== to });
     const objection = run.objection && `An earlier attempt was rejected:\n${quote(run.objection)}`;
-    const description = paragraphs(assignment.description.trimEnd(), ...earlierResults(run), objection);
-    return assignTask(this.#context, to, { ...assignment, description, run: this.#journal.id }, id);
+    const description = paragraphs(
+      assignment.description.trimEnd(),
+      await catchUpAgent(context, run, to),
+      ...earlierResults(run),
+      objection,
+    );
+    return assignTask(context, to, { ...assignment, description, run: this.#journal.id }, id);
+  }
+
+  /** Gives the parts of the task's closed panes to the agents that now go by their names, at whatever address. */
+  #handOver(id: string, names: string[]): Promise<Task> {
+    const context = locateCaller(this.#context);
+    const parties = names.map((name) => bestEffort(() => findRecipient(context, name, { allowSelf: true })));
+    return handOverTask(context, this.#journalOf(id), parties);
   }
 
   async #seeThrough(run: Run, to: string, first: Task): Promise<Task> {
-    const journal: Journal = { store: this.#journal.store, kind: 'tasks', id: first.id };
+    const journal = this.#journalOf(first.id);
     const { signal } = this.#observer;
     const mark = (state: string, round: number): string => `${state} ${round}`;
     const last = run.events.findLast((event) => event.type === 'task' && event.task === first.id);
     let logged = last?.type === 'task' ? mark(last.state, last.round) : '';
-    const log = ({ id, state, rounds, reason }: Task): void => {
+    const noted = new Set<string>();
+    const log = ({ id, state, rounds, reason, stalls }: Task): void => {
+      for (const stall of stalls.filter((each) => !noted.has(each.reason) && isOpen({ state })))
+        this.#note(run, to, `task ${id} has stalled: ${stall.reason}`);
+      noted.clear();
+      for (const stall of stalls) noted.add(stall.reason);
       if (logged !== mark(state, rounds.length))
         this.#record({ type: 'task', phase: run.phase, to, task: id, state, round: rounds.length, reason });
       logged = mark(state, rounds.length);
@@ -217,6 +241,16 @@ class Driver {
     this.#shown = run.events.length;
     return run;
   }
+}
+
+/** It failed, with no driver there to see that, only because a pane closed whose agent can be started again. */
+function wasLostWithItsAgent(run: Run, to: string, task: Task): boolean {
+  return (
+    task.state === 'failed' &&
+    !run.failedTasks.has(task.id) &&
+    /^the pane of its /.test(task.reason ?? '') &&
+    spawningPhase(run, to) !== undefined
+  );
 }
 
 /** The reports of the last phase that had any, and what its approver added. */

@@ -1,4 +1,5 @@
 import { AgentmailError } from '../../errors.js';
+import { parseSeconds } from '../../text/duration.js';
 import { oneLine } from '../../text/printable.js';
 import { type Field, type FieldValue, parseValues } from '../fields.js';
 import type { Assignment } from '../operations.js';
@@ -64,5 +65,7 @@ export function assignmentOf(phase: Phase, values: Values): Assignment {
     reviewers: phase.reviewers.map(filled),
     min_score: phase.min_score,
     max_rounds: phase.max_rounds,
+    deadline_seconds: phase.deadline ? parseSeconds(phase.deadline) : null,
+    must_commit: phase.merge,
   };
 }

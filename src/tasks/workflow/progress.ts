@@ -15,6 +15,8 @@ export function eventText({ journal: { id }, workflow }: Run, event: LoggedEvent
       return `Run #${id} resumed${event.retry ? ', to retry' : ''}`;
     case 'task':
       return `${phase} ${event.to}: task ${event.task} ${event.state}${event.round > 0 ? ` (round ${event.round})` : ''}${because(event.reason)}`;
+    case 'note':
+      return `${phase} ${event.to}: ${event.text}`;
     case 'paused':
       return `${phase} awaiting approval: run \`agentmail workflow approve ${id}\` or \`agentmail workflow reject ${id} "<why>"\``;
     case 'decided':

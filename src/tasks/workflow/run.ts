@@ -26,6 +26,8 @@ export type RunEvent =
   /** Written before the task exists, so that a resumed run creates this task and no other. */
   | { type: 'planned'; phase: number; to: string; task: string }
   | { type: 'task'; phase: number; to: string; task: string; state: TaskState; round: number; reason: string | null }
+  /** Something for the person to read: progress, a stall or a merge. */
+  | { type: 'note'; phase: number; to: string; text: string }
   | { type: 'paused'; phase: number }
   | { type: 'decided'; phase: number; approved: boolean; by: string; note: string }
   | { type: 'phase_done'; phase: number }
@@ -165,7 +167,12 @@ export function refuseWorkers(context: Context, run: Run, action: string): strin
   );
 }
 
-export function decideRun(context: Context, id: string | undefined, approved: boolean, note: string): Promise<Run> {
+export async function decideRun(
+  context: Context,
+  id: string | undefined,
+  approved: boolean,
+  note: string,
+): Promise<Run> {
   const found = findRun(context, id, ({ state }) => state === 'awaiting_approval');
   const { journal } = found;
   const by = refuseWorkers(context, found, approved ? 'approve' : 'reject');

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { bestEffort } from '../../system/files.js';
+import { durationOf } from '../../text/duration.js';
 import { expected, FIELD_TYPES, parseValue } from '../fields.js';
 import { type Check, LONGEST_CHECK_SECONDS } from '../task.js';
 
@@ -74,6 +75,9 @@ const phase = z.strictObject({
   done: oneOrMany(text).default([]),
   spawn: text.optional(),
   worktree: z.boolean().default(false),
+  prepare: text.optional(),
+  merge: z.boolean().optional(),
+  deadline: text.refine((value) => durationOf(value), 'must be a number with s, m, h, d or w, such as 30m').optional(),
   checks: oneOrMany(check).default([]),
   evidence: z.record(identifier, evidence).default({}),
   reviewers: oneOrMany(text).default([]),
@@ -113,14 +117,15 @@ export const workflowSchema: z.ZodType<Workflow> = shape.superRefine(({ paramete
 
 function checkParts(phase: Phase, complain: Complain): void {
   const { to, reviewers } = phase;
-  const hasWork = phase.spawn ?? phase.checks[0] ?? reviewers[0] ?? Object.keys(phase.evidence)[0];
+  const hasWork = phase.spawn ?? phase.deadline ?? phase.checks[0] ?? reviewers[0] ?? Object.keys(phase.evidence)[0];
   if (to.length === 0 && (hasWork || !phase.approval)) complain([], 'needs `to`, unless it is only an approval');
   if (to.length > 0 && !phase.instructions) complain([], 'needs `instructions`');
   if (new Set(to).size < to.length) complain(['to'], 'names an agent twice');
   if (reviewers.some((reviewer) => to.includes(reviewer)))
     complain(['reviewers'], 'an agent cannot review a phase that it works on');
   if (phase.min_score !== undefined && reviewers.length === 0) complain(['min_score'], 'needs `reviewers`');
-  if (phase.worktree && !phase.spawn) complain(['worktree'], 'needs `spawn`');
+  for (const key of ['worktree', 'prepare'] as const) if (phase[key] && !phase.spawn) complain([key], 'needs `spawn`');
+  if (phase.merge && phase.checks.length + reviewers.length === 0) complain(['merge'], 'needs `checks` or `reviewers`');
 }
 
 function checkPlaceholders(phase: Phase, parameters: Set<string>, complain: Complain): void {
@@ -137,7 +142,7 @@ function checkPlaceholders(phase: Phase, parameters: Set<string>, complain: Comp
     }
   };
   for (const key of ['to', 'instructions', 'done', 'reviewers'] as const) inText([key], ...[phase[key]].flat());
-  inCommand(['spawn'], phase.spawn);
+  for (const key of ['spawn', 'prepare'] as const) inCommand([key], phase[key]);
   for (const [at, each] of phase.checks.entries()) {
     if ('command' in each) inCommand(['checks', at], each.command);
     else inText(['checks', at], each.file);

@@ -1,0 +1,52 @@
+// Names and groups come back with a restored layout: to the pane that a later tmux server has at the same address.
+import { labelledKeys, labelsWrittenAt, readLabels, removeLabels, writeLabels } from '../store/labels.js';
+import type { Store } from '../store/layout.js';
+import { bestEffort } from '../system/files.js';
+import { type Pane, panesAt, splitKey } from '../tmux/snapshot.js';
+import { addTags, groupsOf, nameOf, type TagKind, tagsOf } from '../tmux/tags.js';
+import type { LiveContext } from './context.js';
+import { isGone } from './ownership.js';
+
+export function saveLabels(store: Store, pane: Pane): void {
+  const name = nameOf(pane);
+  const tags: [TagKind, string][] = [
+    ...(name ? [['name', name] as [TagKind, string]] : []),
+    ...groupsOf(pane).map((group): [TagKind, string] => ['join', group]),
+    ...(['project', 'spawned', 'worktree'] as const).flatMap((kind) =>
+      tagsOf(pane, kind).map((value): [TagKind, string] => [kind, value]),
+    ),
+  ];
+  bestEffort(() => writeLabels(store, pane.key, { address: pane.address, tags }));
+}
+
+export function forgetLabels(store: Store, key: string): void {
+  bestEffort(() => removeLabels(store, key));
+}
+
+export function restoreLabels(context: LiveContext): void {
+  const { snapshot, store, tmux } = context;
+  const earlier = labelledKeys(store).filter((key) => splitKey(key).server !== snapshot.server && isGone(context, key));
+  // Of several that had one address, the last one counts.
+  for (const key of earlier.sort((a, b) => labelsWrittenAt(store, b) - labelsWrittenAt(store, a))) {
+    const record = readLabels(store, key);
+    const [pane, twin] = panesAt(snapshot, record?.address ?? '');
+    if (!record || !pane || twin) continue;
+    const isTaken = ([kind, value]: [string, string]): boolean =>
+      kind === 'name' &&
+      snapshot.panes.some((each) => nameOf(each) === value && tagsOf(each, 'project').includes(store.root));
+    const tags = record.tags.filter((tag) => !isTaken(tag)) as [TagKind, string][];
+    if (tagsOf(pane, 'project').length === 0 && addTags(tmux, pane, [['store', store.root], ...tags]) !== undefined)
+      saveLabels(store, pane);
+    forgetLabels(store, key);
+  }
+}
+
+/** Follows renamed panes. With `closedBefore`, it also forgets panes that are gone and were last noted before then. */
+export function refreshLabels(context: LiveContext, closedBefore = 0): void {
+  const { snapshot, store } = context;
+  for (const key of labelledKeys(store)) {
+    const pane = snapshot.byKey.get(key);
+    if (pane) saveLabels(store, pane);
+    else if (labelsWrittenAt(store, key) < closedBefore && isGone(context, key)) forgetLabels(store, key);
+  }
+}

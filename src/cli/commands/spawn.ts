@@ -1,0 +1,49 @@
+import { ensureMailman } from '../../mailman/control.js';
+import { dismissAgent } from '../../tasks/spawn/dismiss.js';
+import { spawnAgent } from '../../tasks/spawn/spawn.js';
+import { oneLine, plural } from '../../text/printable.js';
+import { commandContext, workingFolder } from '../context.js';
+import { type JsonFlag, printError, report } from '../output.js';
+import { interruptibly } from '../signals.js';
+
+export interface SpawnFlags extends JsonFlag {
+  worktree?: boolean;
+  prepare?: string;
+  timeout?: number;
+}
+
+export function runSpawn(name: string, command: string[], flags: SpawnFlags): Promise<number> {
+  return interruptibly(async (signal) => {
+    const [context, folder] = [commandContext(), workingFolder()];
+    const { worktree, prepare, timeout: seconds, json } = flags;
+    const agent = await spawnAgent(context, {
+      name,
+      command,
+      folder,
+      worktree,
+      prepare,
+      seconds,
+      signal,
+      onProgress: json ? undefined : printError,
+    });
+    if (agent.ready && !json) printError(`${name} is ready`);
+    await ensureMailman(context, folder);
+    const lines = [
+      `Spawned ${name} as ${agent.address}${agent.worktree ? `, in ${agent.worktree}` : ''}`,
+      agent.behind > 0 &&
+        `Its branch ${agent.branch} has work of its own, and is ${plural(agent.behind, 'commit')} behind yours`,
+    ];
+    return report(flags, agent, lines.flatMap((line) => (line ? oneLine(line) : [])).join('\n'));
+  });
+}
+
+export async function runDismiss(name: string, flags: JsonFlag): Promise<number> {
+  const agent = await dismissAgent(commandContext(), name);
+  const { worktree, branch, kept_because } = agent;
+  const fate = kept_because ? `. Kept ${worktree}, because ${kept_because}` : `. Removed ${worktree}`;
+  return report(
+    flags,
+    agent,
+    oneLine(`Dismissed ${name}${worktree ? `${fate}; its branch ${branch ? `${branch} ` : ''}stays` : ''}`),
+  );
+}

@@ -1,0 +1,30 @@
+import type { Context } from '../agents/context.js';
+import { exclusively, type Journal, removeJournal } from '../store/journal.js';
+import { HOUR } from '../system/time.js';
+import { workReader } from './summaries.js';
+
+/** Removes the tasks and runs that ended more than so many days ago. A run keeps its tasks for as long as it stays. */
+export async function cleanUpWork(
+  context: Context,
+  days: number,
+  dryRun: boolean,
+): Promise<{ tasks: number; runs: number }> {
+  const [work, cutOff] = [workReader(), context.now() - days * 24 * HOUR];
+  const allRuns = work.runs(context);
+  const allTasks = work.tasks(context);
+  const hasOpenTask = new Set(allTasks.flatMap(({ isOpen, run }) => (isOpen ? [run] : [])));
+  const runs = allRuns.filter(
+    ({ state, updatedAt, journal }) =>
+      (state === 'done' || state === 'failed') && updatedAt <= cutOff && !hasOpenTask.has(journal.id),
+  );
+  const staying = new Set<string | null>(allRuns.filter((run) => !runs.includes(run)).map(({ journal }) => journal.id));
+  const tasks = allTasks.filter(
+    ({ isOpen, hasUnsent, updatedAt, run }) => !isOpen && !hasUnsent && updatedAt <= cutOff && !staying.has(run),
+  );
+  const remove = (journal: Journal): Promise<void> =>
+    exclusively(journal.store, `${journal.kind === 'runs' ? 'run' : 'task'}-${journal.id}`, async () =>
+      removeJournal(journal),
+    );
+  for (const { journal } of dryRun ? [] : [...runs, ...tasks]) await remove(journal);
+  return { tasks: tasks.length, runs: runs.length };
+}

@@ -1,0 +1,56 @@
+// tmux keeps a spawned pane when its program ends, until its spawner has been told how.
+import type { LiveContext } from '../../agents/context.js';
+import { partyOrSuccessor } from '../../agents/ownership.js';
+import { humanOf } from '../../agents/party.js';
+import { projectOf } from '../../agents/projects.js';
+import { quote } from '../../mail/format.js';
+import { followUp, postAs } from '../../mail/post.js';
+import { exclusively } from '../../store/journal.js';
+import { oneLine } from '../../text/printable.js';
+import type { Pane } from '../../tmux/snapshot.js';
+import { tagsOf } from '../../tmux/tags.js';
+import { closePane, endingOf, lastScreen } from '../../tmux/windows.js';
+import { paragraphs } from '../wording.js';
+
+export const spawnedName = (pane: Pane): string | undefined => tagsOf(pane, 'spawned')[0];
+
+/** Those of this project. */
+export function spawnedPanes({ snapshot, store }: LiveContext): Pane[] {
+  return [...snapshot.byKey.values()].filter(
+    (pane) => spawnedName(pane) !== undefined && (projectOf(pane) ?? store.root) === store.root,
+  );
+}
+
+/** Undefined when the pane has been closed, or started again, in the meantime. */
+export function describeExit({ tmux }: LiveContext, pane: Pane): { ending: string; screen: string } | undefined {
+  const screen = lastScreen(tmux, pane.id);
+  const ending = endingOf(tmux, pane.id);
+  return ending === undefined ? undefined : { ending, screen };
+}
+
+export const exitClaim = ({ key }: Pane): string => `exit-${key}`;
+
+/** Mails the spawner of each pane whose program has ended, and closes it. */
+export async function reportExits(context: LiveContext): Promise<void> {
+  for (const pane of spawnedPanes(context).filter(({ dead }) => dead)) {
+    await exclusively(context.store, exitClaim(pane), async () => {
+      const exit = describeExit(context, pane);
+      if (!exit) return;
+      const [name, [key = ''], [address = ''], [worktree]] = [
+        spawnedName(pane),
+        tagsOf(pane, 'spawner'),
+        tagsOf(pane, 'spawner-address'),
+        tagsOf(pane, 'worktree'),
+      ];
+      const spawner = partyOrSuccessor(context, { key, address }) ?? humanOf(context.store);
+      const text = paragraphs(
+        `The program of ${name}, which was spawned, has ended: ${exit.ending}.`,
+        exit.screen && `Its last screen:\n${quote(exit.screen)}`,
+        worktree && oneLine(`Its worktree is ${worktree}. To clear that: agentmail dismiss ${name}`),
+      );
+      await postAs(context, pane, spawner, text, {});
+      closePane(context.tmux, pane.id);
+      await followUp(context, [spawner]);
+    });
+  }
+}

@@ -1,0 +1,236 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { checkLabel } from '../../agents/act-as.js';
+import type { Context } from '../../agents/context.js';
+import { saveLabels } from '../../agents/kept-labels.js';
+import { checkNameIsFree } from '../../agents/labels.js';
+import { locateCaller, withSnapshot } from '../../agents/locate.js';
+import { clientOf } from '../../agents/programs.js';
+import { addressScopeOf } from '../../agents/resolve.js';
+import { enrol } from '../../agents/stores.js';
+import type { Client } from '../../clients/client.js';
+import { AgentmailError } from '../../errors.js';
+import { quote } from '../../mail/format.js';
+import { tryClaim } from '../../store/claim.js';
+import { createStore } from '../../store/create.js';
+import { ringBell } from '../../store/neighbours.js';
+import { findWorkingTree } from '../../store/repository.js';
+import { bestEffort, readIfPresent } from '../../system/files.js';
+import { MINUTE, SECOND, sleep } from '../../system/time.js';
+import { findOnPath } from '../../system/user-files.js';
+import { digest } from '../../text/digest.js';
+import { oneLine } from '../../text/printable.js';
+import { notRunning } from '../../tmux/run.js';
+import type { Pane } from '../../tmux/snapshot.js';
+import { addTags, type TagKind } from '../../tmux/tags.js';
+import { closePane, openWindow } from '../../tmux/windows.js';
+import { furnish } from '../furnishings.js';
+import { readableOutput } from '../wording.js';
+import { catchUpWorktree, ensureWorktree } from '../worktree.js';
+import { inheritedEnv, writeEnvFile } from './environment.js';
+import { describeExit, exitClaim, reportExits } from './exits.js';
+import { awaitReady, type ReadyOptions } from './ready.js';
+
+export interface SpawnRequest extends Partial<ReadyOptions> {
+  name: string;
+  command: string[];
+  folder: string;
+  worktree?: boolean | undefined;
+  /** A shell command to run in its folder first. */
+  prepare?: string | undefined;
+  variables?: Record<string, string>;
+}
+
+export interface Spawned {
+  name: string;
+  address: string;
+  pane_id: string;
+  worktree: string | null;
+  branch: string | null;
+  /** How many of the spawner's commits its branch lacks. */
+  behind: number;
+  /** Null for a program that is no known client. */
+  ready: boolean | null;
+  obstacle: string | null;
+}
+
+export const READY_SECONDS = 60;
+const PREPARE_SECONDS = (30 * MINUTE) / SECOND;
+
+export async function spawnAgent(base: Context, request: SpawnRequest): Promise<Spawned> {
+  const { name, command } = request;
+  checkLabel('name', name);
+  const first = locateCaller(base);
+  const [program = ''] = command;
+  // Preparing may be what installs it.
+  if (
+    !request.prepare &&
+    !(program.includes('/') ? existsSync(resolve(request.folder, program)) : findOnPath(program, base.env))
+  )
+    throw new AgentmailError(
+      'spawn_failed',
+      `command not found: ${oneLine(program)}`,
+      "For a shell's syntax, use: -- sh -c '…'",
+    );
+  await reportExits(first);
+  createStore(base.store);
+  const claim = tryClaim(base.store, `spawn-${digest(name)}`);
+  if (!claim)
+    throw new AgentmailError(
+      'name_taken',
+      `the name '${name}' is taken by an agent that is being spawned`,
+      'Choose another name.',
+    );
+  try {
+    checkNameIsFree(withSnapshot(base), name);
+    const place = await preparePlace(base, request);
+    const pane = startPane(base, request, place.worktree);
+    const readiness = await seeStarted(base, pane, request, place.worktree ?? request.folder);
+    return { name, address: pane.address, pane_id: pane.id, ...place, ...readiness };
+  } finally {
+    claim.release();
+  }
+}
+
+async function preparePlace(
+  { env }: Context,
+  request: SpawnRequest,
+): Promise<Pick<Spawned, 'worktree' | 'branch' | 'behind'>> {
+  if (!request.worktree) {
+    await runPreparation(request, request.folder, env);
+    return { worktree: null, branch: null, behind: 0 };
+  }
+  const { path, branch, source } = await ensureWorktree(request.folder, request.name, env);
+  const behind = await catchUpWorktree(path, request.folder, env);
+  await furnish(source, path, env, () => runPreparation(request, path, env));
+  return { worktree: path, branch, behind };
+}
+
+const variablesFor = ({ variables, name }: SpawnRequest, env: NodeJS.ProcessEnv): Record<string, string> => ({
+  ...inheritedEnv(env),
+  ...variables,
+  AGENTMAIL_NAME: name,
+});
+
+async function runPreparation(request: SpawnRequest, folder: string, env: NodeJS.ProcessEnv): Promise<void> {
+  const { prepare, name, onProgress, signal } = request;
+  if (!prepare) return;
+  onProgress?.(`Preparing ${name}`);
+  const { runShell } = await import('../../system/shell-command.js');
+  const { failure, output } = await runShell(prepare, {
+    folder,
+    env: variablesFor(request, env),
+    seconds: PREPARE_SECONDS,
+    signal,
+  });
+  signal?.throwIfAborted();
+  if (!failure) return;
+  const shown = readableOutput(output);
+  throw new AgentmailError(
+    'spawn_failed',
+    `preparing ${name} failed: ${failure}`,
+    `${shown && `${quote(shown)}\n`}It ran in ${folder}. Mend that, then spawn it again.`,
+  );
+}
+
+function startPane(base: Context, request: SpawnRequest, worktree: string | null): Pane {
+  const { name, command } = request;
+  const context = locateCaller(base);
+  const { tmux, caller, store } = context;
+  const { sessionId } = context.pane ?? addressScopeOf(context).near[0] ?? {};
+  if (sessionId === undefined) throw context.outside?.problem ?? notRunning();
+  checkNameIsFree(context, name);
+  enrol(context, caller);
+  const envFile = writeEnvFile({
+    ...variablesFor(request, base.env),
+    ...(base.env.AGENTMAIL_DIR && { AGENTMAIL_DIR: store.root }),
+  });
+  const tags: [TagKind, string][] = [
+    ['name', name],
+    ['spawned', name],
+    ['store', store.root],
+    ['project', store.root],
+    ['spawner', caller.key],
+    ['spawner-address', caller.address],
+  ];
+  if (worktree) tags.push(['worktree', worktree]);
+  try {
+    const id = openWindow(tmux, {
+      sessionId,
+      name,
+      folder: worktree ?? request.folder,
+      envFile: envFile.path,
+      command,
+    });
+    const pane = withSnapshot(context).snapshot.panes.find((each) => each.id === id && each.sessionId === sessionId);
+    if (!pane || addTags(tmux, pane, tags) === undefined)
+      throw new AgentmailError(
+        'spawn_failed',
+        `the pane of ${name} closed at once`,
+        'Run its command in a shell to see why.',
+      );
+    saveLabels(store, pane);
+    ringBell(store);
+    return pane;
+  } catch (error) {
+    envFile.discard();
+    throw error;
+  }
+}
+
+/** A workflow's command is a line for the shell. */
+function clientIn(command: string[]): Client | undefined {
+  const words =
+    command[1] === '-c' ? (command[2] ?? '').split(/[\s;&|'"]+/) : command.filter((word) => !word.includes(' '));
+  return clientOf(command) ?? words.map((word) => clientOf([word])).find(Boolean);
+}
+
+/** Long enough for a command that cannot run to have said so. */
+const TIME_TO_FAIL = 150;
+
+async function seeStarted(
+  base: Context,
+  pane: Pane,
+  request: SpawnRequest,
+  folder: string,
+): Promise<Pick<Spawned, 'ready' | 'obstacle'>> {
+  const { name, seconds = READY_SECONDS, onProgress, signal } = request;
+  const client = clientIn(request.command);
+  // The mailman would report an early end as well.
+  const claim = tryClaim(base.store, exitClaim(pane));
+  try {
+    const readiness = client
+      ? await awaitReady(base, pane.key, client, { seconds, onProgress, signal })
+      : await sleep(TIME_TO_FAIL);
+    const context = withSnapshot(base);
+    const exit = context.snapshot.byKey.get(pane.key)?.dead ? describeExit(context, pane) : undefined;
+    if (exit && (client || exit.ending !== 'exit code 0')) {
+      closePane(context.tmux, pane.id);
+      throw new AgentmailError(
+        'spawn_failed',
+        `the command for ${name} ended at once: ${exit.ending}`,
+        exit.screen ? `Its last screen:\n${quote(exit.screen)}` : 'It printed nothing.',
+      );
+    }
+    if (!client || !readiness) return { ready: null, obstacle: null };
+    if (!isConnected(client, folder, base.env))
+      base.warn(
+        `${client.name} is not connected, so ${name} has no mail tools; run \`agentmail setup ${client.id}\`, and spawn it again`,
+      );
+    if (readiness.obstacle)
+      base.warn(
+        `${name} is not ready: ${readiness.obstacle}. Go to ${oneLine(pane.address)} to see to it; its mail waits until then.${readiness.screen ? `\n${quote(readiness.screen)}` : ''}`,
+      );
+    return { ready: readiness.isReady, obstacle: readiness.obstacle ?? null };
+  } finally {
+    claim?.release();
+  }
+}
+
+function isConnected({ settings }: Client, folder: string, env: NodeJS.ProcessEnv): boolean {
+  return [findWorkingTree(folder) ?? folder, undefined].some(
+    (project) =>
+      settings.hasPlugin?.({ project, env }) ||
+      settings.files({ project, env }).some(({ path }) => bestEffort(() => readIfPresent(path))?.includes('agentmail')),
+  );
+}
