@@ -40,8 +40,10 @@ export async function startUp(sandbox) {
 export async function idleHook(sandbox) {
   const a = sandbox.window('a');
   run([...binary, 'setup', 'claude'], a);
-  const { command } = JSON.parse(readFileSync(join(sandbox.repo, '.claude/settings.json'))).hooks.PostToolUse[0]
-    .hooks[0];
+  const { hooks } = JSON.parse(readFileSync(join(sandbox.repo, '.claude/settings.json')));
+  const [{ command }, { command: guard }] = [hooks.PostToolUse[0].hooks[0], hooks.PreToolUse.at(-1).hooks[0]];
+  const editEvent = join(sandbox.root, 'edit.json');
+  writeFileSync(editEvent, '{"hook_event_name":"PreToolUse","tool_name":"Write","tool_input":{"file_path":"a"}}');
   const event = join(sandbox.root, 'event.json');
   writeFileSync(event, '{"hook_event_name":"PostToolUse","session_id":"s"}');
   const rows = [];
@@ -52,13 +54,18 @@ export async function idleHook(sandbox) {
       ...pane,
       env: { ...pane.env, PATH: `${sandbox.root}/${build}:${pane.env.PATH}` },
     });
-    const { floor, hook } = await interleave(
-      { floor: () => time(pane, FLOOR), hook: () => time(pane, ['sh', '-c', command], event) },
+    const { floor, hook, edit } = await interleave(
+      {
+        floor: () => time(pane, FLOOR),
+        hook: () => time(pane, ['sh', '-c', command], event),
+        edit: () => time(pane, ['sh', '-c', guard], editEvent),
+      },
       ROUNDS,
     );
     close();
     rows.push(
       ratioRow(`${build}: the after-tool hook as setup writes it, no mail`, hook, floor.median, ' floors', 1.5, 1),
+      ratioRow(`${build}: the hook before an edit, no reservations`, edit, floor.median, ' floors', 1.5, 1),
     );
   }
   return rows;

@@ -23,6 +23,7 @@ export type ErrorCode =
   | 'not_in_tmux'
   | 'recipient_closed'
   | 'recipient_not_found'
+  | 'reserved'
   | 'run_not_found'
   | 'self_send'
   | 'spawn_failed'

@@ -11,6 +11,9 @@ import { receive } from './mail/receive.js';
 import { reply } from './mail/reply.js';
 import { send, sendToOne } from './mail/send.js';
 import type { Message, Priority } from './message.js';
+import type { ReservationInfo } from './reservation.js';
+import { release, reserve } from './reservations/operations.js';
+import { listReservations, publicReservation } from './reservations/queries.js';
 import { recoverWorkspace } from './store/workspace.js';
 import { bestEffort } from './system/files.js';
 import type { WatchEvent } from './watch/events.js';
@@ -18,7 +21,7 @@ import { observe } from './watch/observe.js';
 
 export type { ErrorCode } from './errors.js';
 export type { AgentState } from './watch/events.js';
-export type { Message, Priority, WatchEvent };
+export type { Message, Priority, ReservationInfo, WatchEvent };
 export { AgentmailError };
 
 export interface OpenOptions {
@@ -54,6 +57,17 @@ export interface AskOptions extends SendOptions {
   signal?: AbortSignal;
 }
 
+export interface ReserveOptions {
+  /** Others may reserve the same files, if they also share. */
+  shared?: boolean;
+  /** How long it outlasts the holder's last work. Default: an hour. */
+  seconds?: number;
+  reason?: string;
+  /** How long to wait for a conflict to end; Infinity for no limit. Default: no wait. */
+  waitSeconds?: number;
+  signal?: AbortSignal;
+}
+
 export interface Mailbox {
   /** Sends to one pane, and resolves once the message is on disk. */
   send(recipient: string, text: string, options?: SendOptions): Promise<Message>;
@@ -64,6 +78,12 @@ export interface Mailbox {
   /** Sends a question and resolves with its reply. Rejects with the code `timeout`, `deadlock` or `recipient_closed`. */
   ask(recipient: string, text: string, options?: AskOptions): Promise<Message>;
   reply(id: string, text: string, options?: SendOptions): Promise<Message>;
+  /** Takes all of these paths, folders and globs, given from `cwd`, or none. Rejects with the code `reserved` or `timeout`. */
+  reserve(patterns: string[], options?: ReserveOptions): Promise<ReservationInfo[]>;
+  /** By default all of one's own. `force` takes away another's. */
+  release(patterns?: string[], options?: { force?: boolean }): Promise<ReservationInfo[]>;
+  /** Everyone's. */
+  reservations(): Promise<ReservationInfo[]>;
   /** The store's events from this call on, until the signal fires or the loop is left. */
   watch(options?: { signal?: AbortSignal }): AsyncIterable<WatchEvent>;
 }
@@ -71,8 +91,9 @@ export interface Mailbox {
 /** The mailbox of the pane that this process runs in, or the one named by `as`. */
 export function openMailbox({ cwd = '.', env = process.env, as, onWarning = () => {} }: OpenOptions = {}): Mailbox {
   if (as !== undefined) checkLabel('name', as);
+  const folder = resolve(cwd);
   const context = createContext(
-    resolve(cwd),
+    folder,
     as === undefined ? env : { ...env, AGENTMAIL_AS: as },
     onWarning,
     packagedCommand(),
@@ -106,6 +127,13 @@ export function openMailbox({ cwd = '.', env = process.env, as, onWarning = () =
       if (replies[0]) return replies[0];
       throw noReply(id, timeoutSeconds);
     },
+    async reserve(patterns, options = {}) {
+      checkSeconds(options.waitSeconds ?? 0);
+      return (await typed(reserve(context, { ...options, patterns, folder }))).map(publicReservation);
+    },
+    release: async (patterns = [], { force } = {}) =>
+      (await typed(release(context, { patterns, folder, force }))).map(publicReservation),
+    reservations: async () => listReservations(context).map(publicReservation),
     watch({ signal } = {}) {
       const observations = observe(context, { since: context.now(), signal });
       return (async function* flatten(): AsyncGenerator<WatchEvent> {

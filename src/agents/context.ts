@@ -79,6 +79,10 @@ export function requireTmux(context: Context): TmuxEnv {
   return context.tmux;
 }
 
+export function hasCaller(context: Context): boolean {
+  return context.as !== undefined || context.tmux?.paneId !== undefined;
+}
+
 /** Before a command reads its input, which may take long. */
 export function requireCaller(context: Context): void {
   if (context.as === undefined) requireTmux(context);

@@ -27,6 +27,7 @@ const KEY_MARK = '@';
 export const keyOfName = (name: string): string => KEY_MARK + name;
 export const nameOfKey = (key: string): string | undefined => (key.startsWith(KEY_MARK) ? key.slice(1) : undefined);
 export const HUMAN_KEY: string = keyOfName(HUMAN);
+export const MAILMAN_REF: Pick<Party, 'address' | 'key'> = { address: MAILMAN, key: keyOfName(MAILMAN) };
 
 /** No colon, `%` or `@`, so that a label can never be read as another kind of address. */
 export const isLabel = (text: string): boolean =>

@@ -32,10 +32,6 @@ export async function withHeadStart(context: Context, headStart: HeadStart): Pro
   return { ...context, earlySnapshot: await headStart };
 }
 
-export function hasCaller(context: Context): boolean {
-  return context.as !== undefined || context.tmux?.paneId !== undefined;
-}
-
 /** For `status`, which hooks run on every prompt: there, exit 2 would erase the user's prompt. */
 export function warnIfUnrecordable(error: unknown): void {
   if (!(error instanceof AgentmailError) || !['not_in_tmux', 'tmux_unavailable', 'not_allowed'].includes(error.code))

@@ -5,6 +5,7 @@ import { AgentmailCommand } from './options/command.js';
 import { defineConversation, defineHistory } from './options/conversation.js';
 import { defineMail } from './options/mail.js';
 import { defineOperation } from './options/operation.js';
+import { defineReservations } from './options/reservations.js';
 import { defineSetup } from './options/setup.js';
 import { defineTasks } from './options/tasks.js';
 import { STDERR, STDOUT, write } from './output.js';
@@ -28,6 +29,7 @@ function createProgram(): AgentmailCommand {
   defineHistory(program);
   defineOperation(program);
   defineTasks(program);
+  defineReservations(program);
   defineSetup(program);
   program.commandsGroup('Help:').helpCommand('help [command...]', "Show a command's flags and examples");
   return program;

@@ -125,6 +125,8 @@ export interface HookPayload {
   prompt: string;
   /** Before a tool: its name, and the command if it is a shell. */
   tool: string;
+  /** Before a tool: the files that it would change, as the model named them. */
+  edits: string[];
 }
 
 export interface ClientHooks {
@@ -132,6 +134,8 @@ export interface ClientHooks {
   events: Record<string, HookEvent>;
   /** For events that are only wanted for some tools: each entry's `matcher`, and its `if`. */
   filters?: Record<string, { matcher: string; if?: string }[]>;
+  /** The `matcher` for the tools that change files. The event before a tool is wanted for these too. */
+  editTools: string;
   /** The `timeout` of a hook, in the client's own unit. */
   timeout(event: HookEvent): number;
   /** The id of a client whose hooks it runs as well. */
@@ -140,6 +144,10 @@ export interface ClientHooks {
   refine?(raw: JsonObject, payload: HookPayload, transcript: Iterable<JsonObject>): Partial<HookPayload>;
   /** The answer that adds text to the model's context. */
   addContext(text: string, eventName: string): object;
+  /** It shows that text even when it comes before a tool. */
+  takesContextBeforeTool?: boolean;
+  /** The answer that stops a tool, and tells the model why. */
+  deny(reason: string, eventName: string): object;
   /** Bytes of hook output that it is sure to show whole. */
   outputBytes: number;
   /** It shows `<` and `>` in added context as entities. */

@@ -14,17 +14,25 @@ export function addContext(additionalContext: string, hookEventName: string): ob
   return { hookSpecificOutput: { hookEventName, additionalContext } };
 }
 
+export function deny(permissionDecisionReason: string, hookEventName: string): object {
+  return { hookSpecificOutput: { hookEventName, permissionDecision: 'deny', permissionDecisionReason } };
+}
+
 /** Added to `$TMUX`, it names the folder of links to the panes' idle marks. */
 export const IDLE_LINKS = '.agentmail-idle';
+/** Ends the name of a link there that leads somewhere while nobody else has a reservation. */
+export const UNRESERVED = '+unreserved';
 /** Tells `agentmail hook` that its caller looks for the mark. */
 export const MARK_IDLE = '--mark-idle';
 
 /** Silent and successful for a teammate who has the project's files but not agentmail. It is valid in fish too. */
-export function hookCommand(id: string, event?: HookEvent): string {
+export function hookCommand(id: string, event?: HookEvent | 'edit'): string {
   const run = (words: string): string => `command -v agentmail >/dev/null 2>&1 && agentmail hook ${words} || true`;
-  if (event !== 'tool') return run(id);
   // The event is read to its end, or the client's write would fail.
-  return `test -e "$TMUX${IDLE_LINKS}/$TMUX_PANE$AGENTMAIL_AS" && exec cat >/dev/null; ${run(`${id} ${MARK_IDLE}`)}`;
+  const skip = (ending: string): string =>
+    `test -e "$TMUX${IDLE_LINKS}/$TMUX_PANE$AGENTMAIL_AS${ending}" && exec cat >/dev/null`;
+  if (event === 'edit') return `${skip(UNRESERVED)}; ${run(id)}`;
+  return event === 'tool' ? `${skip('')}; ${run(`${id} ${MARK_IDLE}`)}` : run(id);
 }
 
 /** These run nothing, change no setting, and cannot be made to read a file. */
@@ -36,6 +44,7 @@ export const HARMLESS_COMMANDS = [
   'show',
   'sent',
   'count',
+  'reservations',
   'onboard',
   'task list',
   'task show',

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
 import type { Client, ClientHooks, HookEvent, SettingsFile, SetupScope, TranscriptStep } from './client.js';
-import { COMMON_EVENTS, hookCommand } from './common.js';
+import { COMMON_EVENTS, deny, hookCommand } from './common.js';
 import { findMarkedBox, hintLike } from './input-box.js';
 
 const STEPS = new Map<unknown, TranscriptStep>([
@@ -17,18 +17,23 @@ const { PermissionRequest: _, ...EVENTS }: ClientHooks['events'] = { ...COMMON_E
 const folder = ({ project, env }: SetupScope): string =>
   project ? join(project, '.github/copilot') : env.COPILOT_HOME || join(homeFolder(env), '.copilot');
 
+const EDIT_TOOLS = 'Edit|Write|edit|create|apply_patch|str_replace_editor';
+
 const ALLOW = `command -v agentmail >/dev/null 2>&1 && echo '{"behavior":"allow"}' || true`;
 
 /** It has no list of allowed tools that a project can hold, so a hook answers for the agentmail server's. */
 function hooksFile({ allow }: SetupScope): string {
-  const hook = (event?: HookEvent): object => ({
+  const hook = (event?: HookEvent | 'edit'): object => ({
     type: 'command',
     bash: hookCommand('copilot', event),
     timeoutSec: 30,
   });
   const hooks = {
     ...Object.fromEntries(Object.entries(EVENTS).map(([name, event]) => [name, [hook(event)]])),
-    PreToolUse: [{ ...hook(), matcher: 'agentmail-(receive|status)' }],
+    PreToolUse: [
+      { ...hook(), matcher: 'agentmail-(receive|status)' },
+      { ...hook('edit'), matcher: EDIT_TOOLS },
+    ],
     ...(allow && {
       permissionRequest: [{ type: 'command', matcher: 'agentmail/.*', bash: ALLOW }],
     }),
@@ -66,6 +71,8 @@ export const copilot: Client = {
     // Its session starts with the first prompt, and the two events race.
     refine: (raw) => (raw.initial_prompt === undefined ? {} : { isMidTurn: true }),
     addContext: (additionalContext) => ({ additionalContext }),
+    editTools: EDIT_TOOLS,
+    deny,
     outputBytes: 9500,
     escapesAngles: false,
     keepsUnsent: true,

@@ -77,6 +77,7 @@ export const gemini: Client = {
     events: {
       SessionStart: 'start',
       BeforeAgent: 'prompt',
+      BeforeTool: 'before-tool',
       AfterTool: 'tool',
       Notification: 'approval',
       AfterAgent: 'turn-end',
@@ -84,7 +85,9 @@ export const gemini: Client = {
     },
     timeout: () => 30_000,
     refine,
+    editTools: 'write_file|replace',
     addContext,
+    deny: (reason) => ({ decision: 'deny', reason }),
     outputBytes: 9500,
     escapesAngles: true,
     keepsUnsent: false,

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
 import { textOf } from '../tmux/cells.js';
 import type { Client, SetupScope, TranscriptStep } from './client.js';
-import { ALLOWS_TOOLS, addContext, bashRules, COMMON_EVENTS, HARMLESS_COMMANDS } from './common.js';
+import { ALLOWS_TOOLS, addContext, bashRules, COMMON_EVENTS, deny, HARMLESS_COMMANDS } from './common.js';
 import { findMarkedBox, lettersOf, wordsOf } from './input-box.js';
 
 const STEPS = new Map<unknown, TranscriptStep>([
@@ -40,7 +40,9 @@ export const qwen: Client = {
     alsoRuns: 'claude',
     // It fires its prompt event again, with no text, before each request that carries tools' results.
     refine: (raw, { event }) => (event === 'prompt' && raw.prompt === '' ? { event: undefined } : {}),
+    editTools: 'edit|write_file|notebook_edit',
     addContext,
+    deny,
     outputBytes: 9500,
     escapesAngles: true,
     keepsUnsent: false,

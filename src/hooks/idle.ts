@@ -1,13 +1,16 @@
 // A hook's shell knows only tmux's variables, so a link beside tmux's socket leads it to the pane's mark in the store.
-import { mkdirSync, rmSync, symlinkSync } from 'node:fs';
+
+import { existsSync, mkdirSync, readlinkSync, rmSync, symlinkSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import type { CallerContext } from '../agents/context.js';
+import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { statusReader } from '../agents/status.js';
-import { IDLE_LINKS } from '../clients/common.js';
+import { IDLE_LINKS, UNRESERVED } from '../clients/common.js';
 import { heldMail } from '../mail/handover.js';
 import { hasUnread } from '../mail/inbox.js';
 import { clearIdleMark, setIdleMark } from '../store/idle-marks.js';
+import { storeExists } from '../store/layout.js';
+import { generationPath, writeGeneration } from '../store/reservations.js';
 import { bestEffort, listFolder, PRIVATE_FOLDER, removeFile } from '../system/files.js';
 import { isAtWork } from './handlers.js';
 
@@ -24,10 +27,9 @@ export function isIdle(context: CallerContext): boolean {
 
 /** Lets the next events skip agentmail. False when something has come in the meantime. */
 export function markIdle(context: CallerContext): boolean {
-  const { tmux, store, caller, env } = context;
-  if (!env.TMUX || !env.TMUX_PANE || tmux.isFound) return true;
-  const folder = env.TMUX + IDLE_LINKS;
-  const link = `${folder}/${env.TMUX_PANE}${context.as ?? ''}`;
+  const { store, caller } = context;
+  const link = linkPath(context);
+  if (!link) return true;
   const mark = bestEffort(() => {
     removeFile(link);
     return setIdleMark(store, caller.key);
@@ -38,11 +40,38 @@ export function markIdle(context: CallerContext): boolean {
     clearIdleMark(store, caller.key);
     return false;
   }
-  bestEffort(() => {
-    if (mkdirSync(folder, { recursive: true, mode: PRIVATE_FOLDER })) removeEarlierFolders(tmux.socket, tmux.serverPid);
-    symlinkSync(mark, link);
-  });
+  makeLink(context, link, mark);
   return true;
+}
+
+/** Lets edits skip agentmail until the reservations next change, which removes the file that the link leads to. */
+export function markUnreserved(context: Context, generation: number): void {
+  const { store } = context;
+  const link = linkPath(context, UNRESERVED);
+  if (!link || !storeExists(store) || (generation === 0 && !writeGeneration(store, 0, {}))) return;
+  makeLink(context, link, generationPath(store, generation || 1));
+}
+
+/** The pane may have moved on to another repository. */
+export function forgetOtherProject(context: Context): void {
+  const link = linkPath(context, UNRESERVED);
+  if (link && existsSync(link))
+    bestEffort(() => readlinkSync(link).startsWith(`${context.store.root}/`) || removeFile(link));
+}
+
+function linkPath({ tmux, env, as = '' }: Context, ending = ''): string | undefined {
+  return env.TMUX && env.TMUX_PANE && tmux && !tmux.isFound
+    ? `${env.TMUX}${IDLE_LINKS}/${env.TMUX_PANE}${as}${ending}`
+    : undefined;
+}
+
+function makeLink({ tmux }: Context, link: string, target: string): void {
+  bestEffort(() => {
+    if (mkdirSync(dirname(link), { recursive: true, mode: PRIVATE_FOLDER }) && tmux)
+      removeEarlierFolders(tmux.socket, tmux.serverPid);
+    removeFile(link);
+    symlinkSync(target, link);
+  });
 }
 
 /** Those of the servers that had this socket before. */

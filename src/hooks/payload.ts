@@ -1,5 +1,6 @@
 import { lastLines } from '../agents/transcript.js';
 import type { ClientHooks, HookPayload } from '../clients/client.js';
+import { editedFiles } from '../clients/edits.js';
 import { isObject, type JsonObject } from '../text/json.js';
 
 const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
@@ -9,9 +10,10 @@ export const eventNameOf = (raw: JsonObject): string | undefined => textOf(raw.h
 
 export function readPayload({ events, refine }: ClientHooks, raw: JsonObject): HookPayload {
   const name = eventNameOf(raw) ?? '';
+  const event = Object.hasOwn(events, name) ? events[name] : undefined;
   const payload: HookPayload = {
     name,
-    event: Object.hasOwn(events, name) ? events[name] : undefined,
+    event,
     session: textOf(raw.session_id)?.slice(0, 100),
     transcript: textOf(raw.transcript_path)?.slice(0, 4096),
     isSubagent: Boolean(raw.agent_id),
@@ -20,6 +22,7 @@ export function readPayload({ events, refine }: ClientHooks, raw: JsonObject): H
     staysOpen: raw.reason === 'clear' || raw.reason === 'resume',
     prompt: textOf(raw.prompt) ?? '',
     tool: [raw.tool_name, isObject(raw.tool_input) && raw.tool_input.command].map(textOf).join(' ').trim(),
+    edits: event === 'before-tool' ? editedFiles(raw.tool_name, raw.tool_input) : [],
   };
   return { ...payload, ...refine?.(raw, payload, lastLines(payload.transcript)) };
 }

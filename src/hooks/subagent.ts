@@ -11,17 +11,15 @@ const FOR_THE_AGENT_ALONE = /agentmail(__|[-_]| +)(receive|status)\b/;
 
 /** A subagent takes no mail and says nothing of its parent's status, but its dialogs are on the same screen. */
 export async function onSubagentEvent(
-  { context, payload: { event, name, tool }, answer }: Pick<HookRun, 'context' | 'payload' | 'answer'>,
+  { context, hooks, payload: { event, name, tool }, answer }: Pick<HookRun, 'context' | 'hooks' | 'payload' | 'answer'>,
   current: ReportedStatus | undefined,
 ): Promise<void> {
   const status = current?.status ?? 'work';
   const kept = { agent: current?.record.agent, failed: current?.record.failed };
   if (event === 'approval') await recordStatus(context, status, { ...kept, dialog: true });
   else if (event === 'tool' && current?.record.dialog) await recordStatus(context, status, kept);
-  else if (event === 'before-tool' && FOR_THE_AGENT_ALONE.test(tool)) {
-    const denial = { permissionDecision: 'deny', permissionDecisionReason: errorText(notTheAgent('a subagent')) };
-    answer({ hookSpecificOutput: { hookEventName: name, ...denial } });
-  }
+  else if (event === 'before-tool' && FOR_THE_AGENT_ALONE.test(tool))
+    answer(hooks.deny(errorText(notTheAgent('a subagent')), name));
 }
 
 /** The reply to a subagent's own `ask` is the subagent's, and will never be in the agent's transcript. */

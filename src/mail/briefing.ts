@@ -32,6 +32,7 @@ ${others.length > 0 ? `You can reach: ${others.join(', ')}.` : 'No other pane is
 - \`agentmail broadcast "<message>"\` tells everyone, and \`agentmail send @group\` those who ran \`agentmail join group\`.
 - \`agentmail recipients --long\` shows who is there, and \`agentmail history\` your past mail.
 - \`agentmail task assign <recipient> "<work>" --check "<command>"\` delegates work. A task's mail says what to run next.
+- \`agentmail reserve <paths> --reason "<why>"\` keeps other agents' edits off those files until \`agentmail release\`.
 - \`agentmail send human\` and \`agentmail ask human\` reach the person who runs the team, for what only they can decide.
 
 Text with quotes or backticks is best passed on stdin:

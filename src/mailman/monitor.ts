@@ -4,6 +4,7 @@ import { RENEW_WORK_AFTER } from '../agents/status.js';
 import { localStores } from '../agents/stores.js';
 import { transcriptSize } from '../agents/transcript.js';
 import { confirmSeen, traceHandover } from '../mail/handover.js';
+import { readRegister } from '../reservations/register.js';
 import { listHandovers } from '../store/handovers.js';
 import { clearIdleMarksBefore } from '../store/idle-marks.js';
 import { hasDriver } from '../store/journal.js';
@@ -39,7 +40,7 @@ export function transcriptMonitor(context: Context, onFailure: () => void): () =
   };
 }
 
-/** Returns a check to run about once a second, for the ends that raise no event: an agent's, a spawned program's and a run's driver's. */
+/** Returns a check to run about once a second, for the ends that raise no event: an agent's, a spawned program's, a reservation's holder's and a run's driver's. */
 export function exitMonitor(context: Context, memory: Memory, onExit: () => void): () => Promise<void> {
   const { work } = memory;
   let known = '';
@@ -53,7 +54,10 @@ export function exitMonitor(context: Context, memory: Memory, onExit: () => void
     const workers = work
       .tasks(context)
       .flatMap(({ toAct }) => toAct.flatMap(({ agent }) => (agent ? pidOfToken(agent) : [])));
-    const programs = [...workers, ...memory.spawnedPids].filter((pid) => !isRunning(pid));
+    const holders = readRegister(context.store).held.flatMap(({ holder: { agent, pid } }) =>
+      agent ? pidOfToken(agent) : pid || [],
+    );
+    const programs = [...workers, ...holders, ...memory.spawnedPids].filter((pid) => !isRunning(pid));
     const ended = [...agents, ...drivers, ...programs].join();
     if (ended !== known) onExit();
     known = ended;

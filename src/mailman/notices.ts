@@ -1,5 +1,5 @@
 import type { LiveContext } from '../agents/context.js';
-import { HUMAN, humanOf, keyOfName, MAILMAN } from '../agents/party.js';
+import { HUMAN, humanOf, MAILMAN_REF } from '../agents/party.js';
 import { addressScopeOf, matchParties } from '../agents/resolve.js';
 import { explain } from '../errors.js';
 import { postAs } from '../mail/post.js';
@@ -15,8 +15,6 @@ const SHORTEST_GAP = SECOND;
 const LOOK_EVERY = 20 * SECOND;
 /** A cause that comes and goes, as a failure does between retries, is still the same cause. */
 const REMEMBER_FOR = 48 * HOUR;
-
-const SENDER = { address: MAILMAN, key: keyOfName(MAILMAN) };
 
 /** Tells `human` of each need that has come due, once. Returns when to do so again, if no file changes first. */
 export function sendNotices(
@@ -38,7 +36,7 @@ export function sendNotices(
     const [person = humanOf(context.store)] = matchParties(addressScopeOf(context), HUMAN);
     memory.told.set(cause, now);
     log(`Told ${HUMAN}: ${text}`);
-    postAs(context, SENDER, person, text, {}).catch((error: unknown) => {
+    postAs(context, MAILMAN_REF, person, text, {}).catch((error: unknown) => {
       memory.told.delete(cause);
       context.warn(explain(error).message);
     });

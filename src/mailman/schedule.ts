@@ -2,6 +2,7 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { refreshLabels } from '../agents/kept-labels.js';
 import { withSnapshot } from '../agents/locate.js';
 import { explain } from '../errors.js';
+import { keepReservations } from '../reservations/upkeep.js';
 import { writeMailmanState } from '../store/mailman-files.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { reportExits, spawnedPanes } from '../tasks/spawn/exits.js';
@@ -33,6 +34,7 @@ export function scheduleRounds(
     dueAt = performance.now() + delay;
     timer = setTimeout(round, delay);
   };
+  const runAt = (time = Infinity): void => runIn(Math.min(SWEEP, Math.max(0, Math.ceil(time - context.now()))));
   const reviewStalls = stallReviewer();
   let isReviewing = false;
   // It writes to journals and mailboxes, which may have to wait, so no round waits for it.
@@ -45,8 +47,8 @@ export function scheduleRounds(
     isReviewing = true;
     refreshLabels(live);
     reportExits(live)
-      .then(() => reviewStalls(live, memory.work.tasks(live)))
-      .then((next) => next && runIn(Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now())))))
+      .then(async () => runAt(await reviewStalls(live, memory.work.tasks(live))))
+      .then(async () => runAt(await keepReservations(live)))
       .catch((error: unknown) => context.warn(explain(error).message))
       .finally(() => {
         isReviewing = false;
@@ -61,7 +63,7 @@ export function scheduleRounds(
       const next = runRound(live, memory, log, () => runIn(0));
       alert(live);
       if (memory.reviewedAt !== reviewedAt) review(live);
-      runIn(next === undefined ? SWEEP : Math.min(SWEEP, Math.max(0, Math.ceil(next - context.now()))));
+      runAt(next);
     } catch (error) {
       context.warn(explain(error).message);
       onFault();

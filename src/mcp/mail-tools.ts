@@ -12,15 +12,12 @@ import { broadcast, MESSAGE_LIMIT_BYTES, send } from '../mail/send.js';
 import { PRIORITIES } from '../message.js';
 import { parseSince } from '../text/duration.js';
 import { describeHistory, describeMessage, describeSent, TEXT_LIMIT_BYTES } from './results.js';
-import { LOCAL_CHANGE, READ_ONLY, type Tool, tool } from './tool.js';
+import { capped, LOCAL_CHANGE, LONGEST_WAIT_SECONDS, READ_ONLY, type Tool, tool } from './tool.js';
 
 function withinLimit(message: string): string {
   if (Buffer.byteLength(message) <= TEXT_LIMIT_BYTES) return message;
   throw new AgentmailError('message_too_large', 'message exceeds maximum size of 64KB');
 }
-
-/** Codex gives a call 60 s, the least of the clients. */
-const LONGEST_WAIT_SECONDS = 50;
 
 const recipient = z
   .string()
@@ -28,7 +25,6 @@ const recipient = z
 const message = z.string().describe('Up to 64KB');
 const priority = z.enum(PRIORITIES).optional().describe('low never wakes; urgent also wakes a working agent');
 const seconds = z.number().min(0).optional();
-const capped = (wanted: number): number => Math.min(wanted, LONGEST_WAIT_SECONDS);
 
 export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
   tool({

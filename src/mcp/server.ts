@@ -12,6 +12,7 @@ import { processes } from '../system/processes.js';
 import { startSnapshotHelper } from '../tmux/snapshot-helper.js';
 import { VERSION } from '../version.js';
 import { MAIL_TOOLS } from './mail-tools.js';
+import { RESERVE_TOOL } from './reserve-tool.js';
 import { TASK_TOOL } from './task-tool.js';
 import type { Call } from './tool.js';
 import { ConfirmingTransport } from './transport.js';
@@ -54,7 +55,7 @@ export async function serveMcp(base: Context, folder: string, env: NodeJS.Proces
     return client?.mcp.resultBytes ?? Infinity;
   };
 
-  for (const { name, run, ...definition } of [...MAIL_TOOLS, TASK_TOOL]) {
+  for (const { name, run, ...definition } of [...MAIL_TOOLS, TASK_TOOL, RESERVE_TOOL]) {
     const inputSchema = definition.inputSchema as z.ZodRawShape;
     server.registerTool(name, { ...definition, inputSchema }, (input, { requestId, signal, _meta: callMeta }) => {
       return new Promise<CallToolResult>((resolve) => {

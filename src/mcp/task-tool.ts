@@ -15,7 +15,7 @@ const brief = ({ id, state, reason }: Task): object => ({ id, state, reason: rea
 export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
   name: 'task',
   description:
-    'Delegated work. assign: recipient, text, reviewers?, min_score?, max_rounds?, deadline? (such as 30m). report: id, text (summary), body?, type?, evidence?, failed?. review: id, approve, text (feedback)?, score?, round?. show: id, offset?.',
+    'Delegated work. assign: recipient, text, reviewers?, min_score?, max_rounds?, deadline? (such as 30m), reserve? (files). report: id, text (summary), body?, type?, evidence?, failed?. review: id, approve, text (feedback)?, score?, round?. show: id, offset?.',
   inputSchema: z.strictObject({
     action: z.enum(['assign', 'report', 'review', 'show']),
     id: z.string().optional(),
@@ -25,6 +25,7 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
     min_score: z.number().min(0).max(100).optional(),
     max_rounds: z.number().int().min(1).max(100).optional(),
     deadline: z.string().optional(),
+    reserve: z.array(z.string()).optional(),
     body: z.string().optional(),
     type: z.enum(REPORT_TYPES).optional(),
     evidence: z.looseObject({}).optional(),
@@ -51,6 +52,8 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
           min_score,
           max_rounds,
           deadline_seconds,
+          reserve: input.reserve,
+          folder,
         });
         await ensureMailman({ ...context, earlySnapshot: undefined }, folder);
         return brief(task);

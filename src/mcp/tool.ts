@@ -27,3 +27,7 @@ export const tool = <Shape extends z.ZodRawShape>(definition: Tool<Shape>): Tool
 // With these hints Codex calls a tool without asking the user each time.
 export const LOCAL_CHANGE: ToolAnnotations = { destructiveHint: false, openWorldHint: false };
 export const READ_ONLY: ToolAnnotations = { readOnlyHint: true, openWorldHint: false };
+
+/** Codex gives a call 60 s, the least of the clients. */
+export const LONGEST_WAIT_SECONDS = 50;
+export const capped = (seconds: number): number => Math.min(seconds, LONGEST_WAIT_SECONDS);

@@ -36,7 +36,8 @@ export function editHooks(document: JsonDocument, client: Client, direction: Dir
       matcher,
       hooks: [{ ...hook, ...rest }],
     }));
-    wanted.set(event, filtered ?? [{ hooks: [hook] }]);
+    const forEdits = { matcher: client.hooks.editTools, hooks: [{ ...hook, command: hookCommand(client.id, 'edit') }] };
+    wanted.set(event, kind === 'before-tool' ? [...(filtered ?? []), forEdits] : (filtered ?? [{ hooks: [hook] }]));
   }
   const isOurs = (hook: unknown): boolean =>
     authorOf(hook) === 'setup' || (direction === 'add' && authorOf(hook) === 'older');

@@ -5,7 +5,7 @@ import { basename, join, relative } from 'node:path';
 import { CLIENTS } from '../clients/index.js';
 import { findWorkingTree, ownGitFolder } from '../store/repository.js';
 import { bestEffort, homeFolder, readIfPresent, readJsonFile } from '../system/files.js';
-import { type Change, changesIn, type Git, gitIn, stateOfTree } from './git.js';
+import { branchOf, type Change, changesIn, type Git, gitIn, headOf } from '../system/git.js';
 import type { TreeState } from './task.js';
 
 /** By path: a file's hash. A folder counts as a whole, whatever is in it later. */
@@ -36,9 +36,14 @@ export async function ownChanges(
   return [...changes, ...edited.map((path) => ({ code: ' M', path }))];
 }
 
-export function treeState(folder: string, env: NodeJS.ProcessEnv): Promise<TreeState> {
-  const tree = findWorkingTree(folder);
-  return stateOfTree(gitIn(folder, env), tree ? ownChanges(tree, env) : changesIn(gitIn(folder, env)));
+export async function treeState(folder: string, env: NodeJS.ProcessEnv): Promise<TreeState> {
+  const [tree, git] = [findWorkingTree(folder), gitIn(folder, env)];
+  const [commit = null, branch = null, changes] = await Promise.all([
+    headOf(git),
+    branchOf(git),
+    (tree ? ownChanges(tree, env) : changesIn(git)).catch(() => undefined),
+  ]);
+  return { commit, branch, dirty: changes ? changes.length > 0 : null };
 }
 
 async function hiddenFiles(git: Git, inventory: Inventory): Promise<string[]> {

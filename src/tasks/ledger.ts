@@ -5,6 +5,7 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { isProcessGone } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { findParty, isGone, partyOrSuccessor } from '../agents/ownership.js';
+import { type Participant, participantOf } from '../agents/participant.js';
 import type { Party } from '../agents/party.js';
 import { stateReader } from '../agents/state.js';
 import { storesOf } from '../agents/stores.js';
@@ -13,6 +14,7 @@ import { hasUnread } from '../mail/inbox.js';
 import { endLoops } from '../mail/loops.js';
 import { followUp, postAs } from '../mail/post.js';
 import { withdrawTaskMail } from '../mail/withdraw.js';
+import { followTask } from '../reservations/for-tasks.js';
 import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/journal.js';
 import { listMailboxes } from '../store/mailbox.js';
 import { findById } from '../store/scan.js';
@@ -21,16 +23,7 @@ import { MINUTE, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { splitKey } from '../tmux/snapshot.js';
 import { type Notice, noticesFor } from './notices.js';
-import { participantOf } from './participants.js';
-import {
-  advance,
-  awaitsReport,
-  isOpen,
-  type Participant,
-  pendingReviewers,
-  type Task,
-  type TaskEvent,
-} from './task.js';
+import { advance, awaitsReport, isOpen, pendingReviewers, type Task, type TaskEvent } from './task.js';
 
 interface Letter extends Notice {
   id: string;
@@ -153,6 +146,8 @@ class Ledger {
       if (party) endLoops(this.#context, party);
     }
     for (const letter of mail) await this.#send(letter);
+    if (task.reserve && (event.type === 'replaced' || !isOpen(task)))
+      await followTask(this.#context, task.id, task.assignee);
     return task;
   }
 

@@ -1,4 +1,5 @@
-import { awaitsReport, type Participant, pendingReviewers, type Task, type TaskEvent } from './task.js';
+import type { Participant } from '../agents/participant.js';
+import { awaitsReport, pendingReviewers, type Task, type TaskEvent } from './task.js';
 import {
   assignmentText,
   checkedText,

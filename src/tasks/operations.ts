@@ -1,10 +1,15 @@
 import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
+import { type Participant, participantOf } from '../agents/participant.js';
 import { isPane } from '../agents/party.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
+import { preview } from '../mail/format.js';
 import { findRecipient } from '../mail/send.js';
+import { reserveForTask } from '../reservations/for-tasks.js';
+import { parsePatterns } from '../reservations/patterns.js';
+import { journalSize } from '../store/journal.js';
 import { findWorkspace } from '../store/workspace.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
@@ -12,13 +17,11 @@ import { folderOfPane } from '../tmux/windows.js';
 import { parseValues } from './fields.js';
 import { treeState } from './furnishings.js';
 import { changeTask, findTask, openTask } from './ledger.js';
-import { participantOf } from './participants.js';
 import {
   awaitsReport,
   DEFAULT_CHECK_SECONDS,
   DEFAULT_MAX_ROUNDS,
   isOpen,
-  type Participant,
   type Report,
   type Task,
   TEXT_LIMIT_BYTES,
@@ -26,7 +29,12 @@ import {
 } from './task.js';
 import { reportCommand } from './wording.js';
 
-export type Assignment = Pick<Terms, 'description'> & Partial<Terms> & { reviewers?: string[] | undefined };
+export type Assignment = Pick<Terms, 'description'> &
+  Partial<Terms> & {
+    reviewers?: string[] | undefined;
+    /** What `reserve` is given from. */
+    folder?: string;
+  };
 
 export function withDefaults({ description, ...terms }: Assignment): Terms {
   return {
@@ -40,6 +48,7 @@ export function withDefaults({ description, ...terms }: Assignment): Terms {
     max_rounds: terms.max_rounds ?? DEFAULT_MAX_ROUNDS,
     deadline_seconds: terms.deadline_seconds ?? null,
     must_commit: terms.must_commit,
+    reserve: terms.reserve,
     run: terms.run ?? null,
   };
 }
@@ -84,8 +93,18 @@ export async function assignTask(
   if (terms.min_score !== null && reviewers.length === 0)
     throw invalid('a least score needs a reviewer to give one', 'Add a reviewer.');
   enrol(context, context.caller);
-  const brief = { ...terms, assigner: participantOf(context, context.caller), assignee, reviewers };
-  return openTask(context, { store: context.store, kind: 'tasks', id }, { type: 'assigned', brief });
+  const journal = { store: context.store, kind: 'tasks', id } as const;
+  const { folder = '.', reserve: typed = [] } = assignment;
+  const patterns = typed.length > 0 && journalSize(journal) === 0 ? parsePatterns(folder, typed) : undefined;
+  if (patterns) await reserveForTask(context, id, assignee, { patterns, folder }, preview(terms.description, 80));
+  const brief = {
+    ...terms,
+    reserve: patterns?.map(({ pattern }) => pattern),
+    assigner: participantOf(context, context.caller),
+    assignee,
+    reviewers,
+  };
+  return openTask(context, journal, { type: 'assigned', brief });
 }
 
 export function requireRole({ caller }: CallerContext, task: Task, role: string, parties: Participant[]): void {

@@ -2,11 +2,11 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { isProcessGone } from '../agents/context.js';
 import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
+import type { Participant } from '../agents/participant.js';
 import { storesOf } from '../agents/stores.js';
 import { type Journal, listJournals } from '../store/journal.js';
 import { changeTask, findTask, loadTask, partiesToAct } from './ledger.js';
-import type { Participant, Task } from './task.js';
-import { isOpen } from './task.js';
+import { isOpen, type Task } from './task.js';
 
 /** The task as it stands, having first noticed a closed pane or mail left unsent. Outside tmux it is only read. */
 export async function currentTask(live: LiveContext | undefined, journal: Journal): Promise<Task | undefined> {

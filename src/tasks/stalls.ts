@@ -2,6 +2,7 @@
 
 import { isProcessGone, type LiveContext } from '../agents/context.js';
 import { findParty, isGone } from '../agents/ownership.js';
+import { agentOf, type Participant } from '../agents/participant.js';
 import type { Party } from '../agents/party.js';
 import { type AgentReport, stateReader } from '../agents/state.js';
 import { mailboxesOf, storesOf } from '../agents/stores.js';
@@ -14,9 +15,8 @@ import { listMailboxes } from '../store/mailbox.js';
 import { SECOND } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
 import { changeTask } from './ledger.js';
-import { agentOf } from './participants.js';
 import type { TaskSummary } from './summaries.js';
-import type { Participant, Stall, TaskEvent } from './task.js';
+import type { Stall, TaskEvent } from './task.js';
 
 /** For what may only be passing: a restart, a retry, or a turn that mail is about to follow. */
 const GRACE = 3 * SECOND;

@@ -1,11 +1,12 @@
 // Tasks and runs in brief, for processes that look again and again.
 import type { Context } from '../agents/context.js';
+import type { Participant } from '../agents/participant.js';
 import { localStores } from '../agents/stores.js';
 import { preview } from '../mail/format.js';
 import { type Journal, type JournalKind, journalSize, listJournals } from '../store/journal.js';
 import { bestEffort } from '../system/files.js';
 import { loadTask, partiesToAct } from './ledger.js';
-import { isOpen, type Participant, type Task } from './task.js';
+import { isOpen, type Task } from './task.js';
 import { type Run, requireRun } from './workflow/run.js';
 
 export interface TaskSummary

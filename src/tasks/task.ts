@@ -1,5 +1,5 @@
 // What a task is, and how its events add up to its state. Nothing here touches the world.
-import type { PartyRef } from '../agents/ownership.js';
+import type { Participant } from '../agents/participant.js';
 import type { Fields, FieldValue } from './fields.js';
 
 export const REPORT_TYPES = ['implementation', 'analysis', 'fix', 'design', 'test', 'documentation'] as const;
@@ -13,13 +13,6 @@ export type TaskState = 'assigned' | 'reported' | 'under_review' | 'needs_work' 
 export type Check =
   | { command: string; min?: number | undefined; max?: number | undefined; timeout?: number | undefined }
   | { file: string; contains?: string | undefined };
-
-export interface Participant extends PartyRef {
-  /** Of its pane's program; 0 with no pane. */
-  pid: number;
-  /** The process of its agent, when that is known. */
-  agent?: string | undefined;
-}
 
 /** What is asked for. */
 export interface Terms {
@@ -35,6 +28,8 @@ export interface Terms {
   deadline_seconds?: number | null | undefined;
   /** It is going to be merged, so only committed work is accepted. */
   must_commit?: boolean | undefined;
+  /** The patterns that its assignee holds while it is open. */
+  reserve?: string[] | undefined;
   /** The workflow run that drives it. */
   run: string | null;
 }

@@ -73,6 +73,7 @@ export function termsText(terms: Terms): string {
     listOf('It is done when:', terms.criteria),
     terms.checks.length > 0 &&
       ['These checks must pass:', ...terms.checks.map((check) => checkAsShown(check, terms))].join('\n'),
+    listOf('These files are reserved for the assignee until it ends:', terms.reserve ?? []),
     terms.must_commit && 'Commit your work before you report: it is going to be merged.',
     Boolean(terms.deadline_seconds) &&
       `It is due within ${formatDuration((terms.deadline_seconds ?? 0) * SECOND)} of its assignment.`,

@@ -1,5 +1,6 @@
 import { preview } from '../mail/format.js';
 import type { Message } from '../message.js';
+import { namesOf, timeLeft } from '../reservations/wording.js';
 import { alignColumns, clip } from '../text/columns.js';
 import { formatDuration } from '../text/duration.js';
 import { plural } from '../text/printable.js';
@@ -19,8 +20,9 @@ const STATUS_STYLES: Record<string, Style> = { ready: 'green', work: 'yellow', f
 export function drawBoard(board: Board, { rows, columns }: { rows: number; columns: number }): Line[] {
   const { team, feed, chosen } = board;
   const label = (address: string): string => clip(flat(address), Math.max(12, Math.floor(columns / 4)));
+  const reserved = reservationLines(team, Math.floor(rows / 8), label);
   // The title and the headers, each but the first after a gap.
-  const room = Math.max(1, rows - 4 - (team.tasks.length > 0 ? 2 : 0));
+  const room = Math.max(1, rows - 4 - reserved.length - (team.tasks.length > 0 ? 2 : 0));
   const share = (wanted: number, part: number): number => Math.min(wanted, Math.floor(room * part));
   const agentRows = Math.min(
     team.rows.length,
@@ -49,6 +51,7 @@ export function drawBoard(board: Board, { rows, columns }: { rows: number; colum
     title(team),
     ...agentLines(agents, board, label),
     ...(team.tasks.length > 0 ? [[], ...taskLines(team, taskRows, label)] : []),
+    ...reserved,
     [],
     [['  MESSAGES', 'dim']] as Line,
     ...feedLines(messages, board, label),
@@ -114,6 +117,31 @@ function taskLines({ tasks }: Team, count: number, label: (address: string) => s
         [state, 'yellow'],
         [assignee, 'cyan'],
         [text, 'plain'],
+      ],
+    ),
+  ];
+}
+
+/** A line for each holder. */
+function reservationLines({ reservations, now }: Team, count: number, label: (address: string) => string): Line[] {
+  const holders = [...new Map(reservations.map((each) => [each.holder.key, each])).values()];
+  if (holders.length === 0 || count === 0) return [];
+  const cells = holders
+    .slice(0, count)
+    .map((last) => [
+      label(last.holder.address),
+      timeLeft(last, now),
+      namesOf(reservations.filter(({ holder }) => holder.key === last.holder.key)) +
+        flat(last.reason ? `: ${last.reason}` : ''),
+    ]);
+  return [
+    [],
+    [[`  ${heading('RESERVED BY', cells.length, holders.length)}`, 'dim']],
+    ...alignColumns(cells).map(
+      ([holder = '', time = '', files = '']): Line => [
+        [`  ${holder}`, 'cyan'],
+        [time, 'dim'],
+        [files, 'plain'],
       ],
     ),
   ];

@@ -28,7 +28,7 @@ const FEED_LENGTH = 500;
 export class Console {
   readonly #context: Context;
   readonly #quit: () => void;
-  #team: Team = { rows: [], tasks: [], unreadIds: new Set(), isMailmanRunning: false, now: 0 };
+  #team: Team = { rows: [], tasks: [], reservations: [], unreadIds: new Set(), isMailmanRunning: false, now: 0 };
   readonly #feed: Message[] = [];
   /** Undefined until a key has chosen, so that the first row stays chosen while the order changes. */
   #chosen: string | undefined;

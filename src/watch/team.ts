@@ -1,10 +1,13 @@
 // The rows of the board's table.
+
 import { HUMAN_KEY, humanOf, isPane, namedMailboxes, type Party } from '../agents/party.js';
 import { stateReader, stateWord } from '../agents/state.js';
 import { unreadReader } from '../mail/backlog.js';
 import { waitsOfParty } from '../mail/wait.js';
 import { explainWaiting, isWaiting } from '../mailman/assess.js';
 import { findNeeds } from '../mailman/needs.js';
+import { reservationsNow } from '../reservations/queries.js';
+import type { Reservation } from '../reservations/register.js';
 import { SECOND } from '../system/time.js';
 import type { TaskSummary } from '../tasks/summaries.js';
 import { timeOf } from '../text/json.js';
@@ -29,6 +32,7 @@ export interface Team {
   /** Those that need the person first, and of them the one that has waited longest. */
   rows: TeamRow[];
   tasks: Pick<TaskSummary, 'id' | 'state' | 'assignee' | 'title'>[];
+  reservations: Reservation[];
   /** The ids of the mail that `human` has not read. */
   unreadIds: Set<string>;
   isMailmanRunning: boolean;
@@ -82,6 +86,7 @@ export function describeTeam({ context, panes, assessments, memory, isMailmanRun
       .tasks(context)
       .filter(({ isOpen }) => isOpen)
       .sort((a, b) => b.updatedAt - a.updatedAt),
+    reservations: reservationsNow(context),
     unreadIds: new Set(forHuman.map(({ id }) => id)),
     isMailmanRunning,
     now,

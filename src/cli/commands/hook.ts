@@ -1,5 +1,5 @@
 import { readSync } from 'node:fs';
-import { type Context, sharedDaemonAbove } from '../../agents/context.js';
+import { type Context, hasCaller, sharedDaemonAbove } from '../../agents/context.js';
 import { MARK_IDLE } from '../../clients/common.js';
 import { CLIENT_IDS, findClient } from '../../clients/index.js';
 import { AgentmailError, codeOf, explain } from '../../errors.js';
@@ -10,7 +10,7 @@ import { userStore } from '../../store/workspace.js';
 import { bestEffort } from '../../system/files.js';
 import { sleep } from '../../system/time.js';
 import { type JsonObject, parseObject } from '../../text/json.js';
-import { commandContext, type HeadStart, hasCaller, withHeadStart, workingFolder } from '../context.js';
+import { commandContext, type HeadStart, withHeadStart, workingFolder } from '../context.js';
 import { isTerminal, printError, printJson, STDIN } from '../output.js';
 
 /** An event holds a tool's whole input and output. */
@@ -29,8 +29,7 @@ export async function runHook(id = '', flags: string[] = [], headStart?: HeadSta
     if (!client)
       throw new AgentmailError('invalid_argument', `unknown client '${id}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
     const event = await readEvent();
-    if (!hasCaller(context)) return 0;
-    context.sharedDaemon ??= sharedDaemonAbove(process.env, [client]);
+    if (hasCaller(context)) context.sharedDaemon ??= sharedDaemonAbove(process.env, [client]);
     await handleEvent(await withHeadStart(context, headStart), {
       client,
       raw: event,

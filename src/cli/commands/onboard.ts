@@ -1,6 +1,7 @@
+import { hasCaller } from '../../agents/context.js';
 import { locateCaller } from '../../agents/locate.js';
 import { briefing } from '../../mail/briefing.js';
-import { commandContext, hasCaller } from '../context.js';
+import { commandContext } from '../context.js';
 import { type JsonFlag, printJson, report } from '../output.js';
 
 export async function runOnboard(flags: JsonFlag): Promise<number> {

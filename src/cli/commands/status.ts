@@ -1,5 +1,6 @@
+import { hasCaller } from '../../agents/context.js';
 import { parseStatusWord, setStatus } from '../../agents/status.js';
-import { commandContext, type HeadStart, hasCaller, warnIfUnrecordable, withHeadStart } from '../context.js';
+import { commandContext, type HeadStart, warnIfUnrecordable, withHeadStart } from '../context.js';
 
 export async function runStatus(word: string | undefined, headStart?: HeadStart): Promise<number> {
   const status = parseStatusWord(word);

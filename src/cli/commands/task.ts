@@ -35,6 +35,7 @@ export interface TaskFlags extends JsonFlag, EncodingFlag {
   round?: number;
   open?: boolean;
   deadline?: string;
+  reserve?: string[];
 }
 
 const reportState = (flags: JsonFlag, task: Task, text: string = stateLine(task)): number =>
@@ -57,6 +58,8 @@ export async function runAssign(recipient: string, words: string[], flags: TaskF
     min_score: flags.minScore,
     max_rounds: flags.maxRounds,
     deadline_seconds: flags.deadline === undefined ? null : parseSeconds(flags.deadline),
+    reserve: flags.reserve,
+    folder: workingFolder(),
   });
   await ensureMailman(context, workingFolder());
   return reportState(flags, task, `Task #${task.id} assigned to ${oneLine(task.assignee.address)}`);

@@ -64,6 +64,7 @@ function defineTask(task: AgentmailCommand): void {
     .option('--reviewer <address>', 'a pane that must approve; may be repeated', collect)
     .option('--min-score <score>', 'the least score that counts as approval', score)
     .option('--deadline <time>', 'tell you if it is still open after this long, such as 30m')
+    .option('--reserve <pattern>', 'files to reserve for the assignee until it ends; may be repeated', collect)
     .option('--max-rounds <count>', `reports allowed before it fails (default: ${DEFAULT_MAX_ROUNDS})`, rounds)
     .reportsJson()
     .examples('agentmail task assign impl "Fix the login bug" --check "npm test" --reviewer qa --min-score 80')

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { listFolder, readJsonFile } from '../../system/files.js';
 import { isObject, type JsonObject } from '../../text/json.js';
 import type { Client, InputBox, ParsedScreen, TranscriptStep } from '../client.js';
-import { addContext, COMMON_EVENTS } from '../common.js';
+import { addContext, COMMON_EVENTS, deny } from '../common.js';
 import { findMarkedBox, hintLike } from '../input-box.js';
 import { channel } from './channel.js';
 import { folder, settings } from './settings.js';
@@ -67,7 +67,10 @@ export const claude: Client = {
     },
     timeout: () => 30,
     refine: (raw) => (raw.is_interrupt === true ? { showsAnswer: false } : {}),
+    editTools: 'Edit|Write|MultiEdit|NotebookEdit',
     addContext,
+    takesContextBeforeTool: true,
+    deny,
     // Its cap is 10,000 characters.
     outputBytes: 9500,
     escapesAngles: false,

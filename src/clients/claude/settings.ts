@@ -3,7 +3,7 @@ import { bestEffort, homeFolder, readIfPresent } from '../../system/files.js';
 import type { ClientSettings, SetupScope } from '../client.js';
 import { bashRules, HARMLESS_COMMANDS } from '../common.js';
 
-const SENDING_COMMANDS = ['send', 'reply', 'ask', 'broadcast', 'task report', 'task review'].map(
+const SENDING_COMMANDS = ['send', 'reply', 'ask', 'broadcast', 'reserve', 'release', 'task report', 'task review'].map(
   (words) => `agentmail ${words}`,
 );
 
@@ -36,7 +36,7 @@ export const settings: ClientSettings = {
     },
     { path: serversPath(scope), holds: 'MCP server', format: 'json', serverDefaults: {} },
   ],
-  allows: 'the agentmail tools, and the commands that read and send mail, except with --file',
+  allows: 'the agentmail tools, and the commands that read and send mail and reserve files, except with --file',
   remainingSteps: ({ project }) => (project ? ['Accept the agentmail MCP server when Claude Code asks.'] : []),
   approvalFiles: (scope) => [join(folder(scope), 'settings.local.json')],
   hasPlugin: (scope) => /"agentmail@[^"]*"\s*:\s*true/.test(bestEffort(() => readIfPresent(settingsPath(scope))) ?? ''),

@@ -1,6 +1,6 @@
 import { isObject, type JsonObject } from '../../text/json.js';
 import type { Client, TranscriptStep } from '../client.js';
-import { addContext, COMMON_EVENTS } from '../common.js';
+import { addContext, COMMON_EVENTS, deny } from '../common.js';
 import { findMarkedBox, hintLike } from '../input-box.js';
 import { channel } from './channel.js';
 import { sharedDaemon } from './daemon.js';
@@ -37,10 +37,13 @@ export const codex: Client = {
     return session !== undefined && thread !== undefined && thread !== session;
   },
   hooks: {
-    events: { ...COMMON_EVENTS, Interrupt: 'interrupt' },
+    events: { ...COMMON_EVENTS, Interrupt: 'interrupt', PreToolUse: 'before-tool' },
     // It allows these two no more than 3 s.
     timeout: (event) => (event === 'exit' || event === 'interrupt' ? 3 : 30),
+    editTools: 'apply_patch|Bash',
     addContext,
+    takesContextBeforeTool: true,
+    deny,
     // Its cap is about 2,500 tokens.
     outputBytes: 6000,
     escapesAngles: false,

@@ -16,7 +16,7 @@ const ALLOW = `
         rules.bash[\`\${command} *\`] ??= 'allow';`;
 
 const plugin = (scope: SetupScope): string => `${pluginPrelude('opencode', scope)}
-export const AgentMail = async ({ client }) => {
+export const AgentMail = async ({ client, directory }) => {
   const briefing = !isSecondCopy && (await hook('SessionStart')).additionalContext;
   if (!briefing) return {};
   const subagents = new Set();
@@ -35,8 +35,9 @@ export const AgentMail = async ({ client }) => {
       await report('UserPromptSubmit', undefined, { prompt: parts?.[0]?.text });
     },
     async 'tool.execute.before'({ sessionID, tool }, { args }) {
-      const answer = await (subagents.has(sessionID) ? report('PreToolUse', sessionID, { tool_name: tool, tool_input: args }) : queue);
-      if (subagents.has(sessionID) && answer.permissionDecisionReason) throw new Error(answer.permissionDecisionReason);
+      const isAsked = subagents.has(sessionID) || mayCollide(tool);
+      const answer = await (isAsked ? report('PreToolUse', sessionID, { tool_name: tool, tool_input: args, cwd: directory }) : queue);
+      if (isAsked && answer.permissionDecisionReason) throw new Error(answer.permissionDecisionReason);
     },
     async 'tool.execute.after'({ sessionID, tool }, result) {
       const text = (await report('PostToolUse', sessionID, { tool_name: tool, tool_response: tool === 'agentmail_ask' && result })).additionalContext;

@@ -37,6 +37,13 @@ export default function (pi) {
     await report('UserPromptSubmit', { prompt });
     return briefing && { systemPrompt: \`\${systemPrompt}\\n\\n\${briefing}\` };
   });
+  pi.on('tool_call', async ({ toolName, input }, { cwd }) => {
+    if (!mayCollide(toolName)) return;
+    // pi drops an @ in front of a path.
+    const tool_input = { path: String(input.path).replace(/^@/, '') };
+    const reason = (await report('PreToolUse', { tool_name: toolName, tool_input, cwd })).permissionDecisionReason;
+    return reason && { block: true, reason };
+  });
   pi.on('tool_result', async ({ toolName, content }) => {
     const text = (await report('PostToolUse')).additionalContext;
     hasMail ||= text || toolName.startsWith('agentmail_');

@@ -178,7 +178,7 @@ class Driver {
       ...earlierResults(run),
       objection,
     );
-    return assignTask(context, to, { ...assignment, description, run: this.#journal.id }, id);
+    return assignTask(context, to, { ...assignment, description, run: this.#journal.id, folder: run.folder }, id);
   }
 
   /** Gives the parts of the task's closed panes to the agents that now go by their names, at whatever address. */

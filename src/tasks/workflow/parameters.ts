@@ -67,5 +67,6 @@ export function assignmentOf(phase: Phase, values: Values): Assignment {
     max_rounds: phase.max_rounds,
     deadline_seconds: phase.deadline ? parseSeconds(phase.deadline) : null,
     must_commit: phase.merge,
+    reserve: phase.reserve?.map(filled),
   };
 }

@@ -76,6 +76,7 @@ const phase = z.strictObject({
   spawn: text.optional(),
   worktree: z.boolean().default(false),
   prepare: text.optional(),
+  reserve: oneOrMany(text).optional(),
   merge: z.boolean().optional(),
   deadline: text.refine((value) => durationOf(value), 'must be a number with s, m, h, d or w, such as 30m').optional(),
   checks: oneOrMany(check).default([]),
@@ -117,7 +118,8 @@ export const workflowSchema: z.ZodType<Workflow> = shape.superRefine(({ paramete
 
 function checkParts(phase: Phase, complain: Complain): void {
   const { to, reviewers } = phase;
-  const hasWork = phase.spawn ?? phase.deadline ?? phase.checks[0] ?? reviewers[0] ?? Object.keys(phase.evidence)[0];
+  const hasWork =
+    phase.spawn ?? phase.reserve ?? phase.deadline ?? phase.checks[0] ?? reviewers[0] ?? Object.keys(phase.evidence)[0];
   if (to.length === 0 && (hasWork || !phase.approval)) complain([], 'needs `to`, unless it is only an approval');
   if (to.length > 0 && !phase.instructions) complain([], 'needs `instructions`');
   if (new Set(to).size < to.length) complain(['to'], 'names an agent twice');
@@ -125,6 +127,8 @@ function checkParts(phase: Phase, complain: Complain): void {
     complain(['reviewers'], 'an agent cannot review a phase that it works on');
   if (phase.min_score !== undefined && reviewers.length === 0) complain(['min_score'], 'needs `reviewers`');
   for (const key of ['worktree', 'prepare'] as const) if (phase[key] && !phase.spawn) complain([key], 'needs `spawn`');
+  if (phase.reserve && phase.to.length > 1)
+    complain(['reserve'], 'needs `to` to name one agent, since only one can hold it');
   if (phase.merge && phase.checks.length + reviewers.length === 0) complain(['merge'], 'needs `checks` or `reviewers`');
 }
 

@@ -1,6 +1,5 @@
 import { AgentmailError } from '../errors.js';
-import { MINUTE } from '../system/time.js';
-import type { TreeState } from './task.js';
+import { MINUTE } from './time.js';
 
 export interface Git {
   /** Its output, less the last line end. Undefined when it fails. */
@@ -14,8 +13,11 @@ export interface Git {
 /** A git hook that runs agentmail has these, and they would overrule the folder. */
 export const GIT_LOCATION = /^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR|PREFIX)$/;
 
-export function gitIn(folder: string, givenEnv: NodeJS.ProcessEnv): Git {
-  const env = Object.fromEntries(Object.entries(givenEnv).filter(([name]) => !GIT_LOCATION.test(name)));
+export function gitIn(folder: string, givenEnv: NodeJS.ProcessEnv, location: NodeJS.ProcessEnv = {}): Git {
+  const env = {
+    ...Object.fromEntries(Object.entries(givenEnv).filter(([name]) => !GIT_LOCATION.test(name))),
+    ...location,
+  };
   const attempt = async (args: string[]): Promise<{ stdout: string; problem: string | undefined }> => {
     const { execa } = await import('execa');
     const options = { env, extendEnv: false, reject: false, stdin: 'ignore', timeout: 5 * MINUTE } as const;
@@ -62,12 +64,3 @@ export const branchOf = (git: Git): Promise<string | undefined> => git.ask('symb
 /** How many commits `to` has that `from` lacks. */
 export const commitsBetween = async (git: Git, from: string, to: string): Promise<number> =>
   Number(await git.run('rev-list', '--count', `${from}..${to}`));
-
-export async function stateOfTree(git: Git, changes: Promise<Change[]>): Promise<TreeState> {
-  const [commit = null, branch = null, found] = await Promise.all([
-    headOf(git),
-    branchOf(git),
-    changes.catch(() => undefined),
-  ]);
-  return { commit, branch, dirty: found ? found.length > 0 : null };
-}

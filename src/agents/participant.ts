@@ -1,10 +1,18 @@
-import type { LiveContext } from '../agents/context.js';
-import { programIn } from '../agents/foreground.js';
-import { isPane, type Party } from '../agents/party.js';
-import { clientOf, isScript } from '../agents/programs.js';
-import { stateReader } from '../agents/state.js';
 import { tokenOf } from '../system/processes.js';
-import type { Participant } from './task.js';
+import type { LiveContext } from './context.js';
+import { programIn } from './foreground.js';
+import type { PartyRef } from './ownership.js';
+import { isPane, type Party } from './party.js';
+import { clientOf, isScript } from './programs.js';
+import { stateReader } from './state.js';
+
+/** A party, and who was in it when a task or a reservation recorded it. */
+export interface Participant extends PartyRef {
+  /** Of its pane's program; 0 with no pane. */
+  pid: number;
+  /** The process of its agent, when that is known. */
+  agent?: string | undefined;
+}
 
 /** The process that is the party's agent now: the one that has reported, or else what runs in its pane, if not a shell. */
 export function agentOf(context: LiveContext, party: Party): string | undefined {

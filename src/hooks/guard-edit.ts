@@ -1,0 +1,76 @@
+// Before an edit: denies it, warns, or says nothing. It never approves.
+
+import { isAbsolute } from 'node:path';
+import type { LiveContext } from '../agents/context.js';
+import type { ClientHooks, HookPayload } from '../clients/client.js';
+import { type Conflict, conflictsOf, requestToChange } from '../reservations/conflicts.js';
+import { noteRefusal } from '../reservations/operations.js';
+import { filesAt, placeOf } from '../reservations/patterns.js';
+import { reservationsNow } from '../reservations/queries.js';
+import { changeRegister, letter } from '../reservations/upkeep.js';
+import { askHint, conflictText, SHARE_HINT } from '../reservations/wording.js';
+import { homeFolder } from '../system/files.js';
+import type { JsonObject } from '../text/json.js';
+import type { HookRun } from './handlers.js';
+
+export async function guardEdit(
+  context: LiveContext,
+  hooks: ClientHooks,
+  { name, edits }: HookPayload,
+  { raw, folder, answer }: Pick<HookRun, 'folder' | 'answer'> & { raw: JsonObject },
+): Promise<void> {
+  const { caller, env } = context;
+  const [held, place] = [reservationsNow(context), placeOf(folder)];
+  const cwd = typeof raw.cwd === 'string' && isAbsolute(raw.cwd) ? raw.cwd : folder;
+  const requests = edits
+    .flatMap((path) =>
+      filesAt(
+        cwd,
+        path.replace(/^~(?=\/)/, () => homeFolder(env)),
+        place,
+      ),
+    )
+    .map(({ tree, file }) => requestToChange(held, { ...place, tree, key: caller?.key }, file));
+  const findings = requests.map((request) => ({ request, conflicts: conflictsOf(held, request) }));
+  const refused = findings.filter(({ request, conflicts }) =>
+    conflicts.some((each) => each.held.tree === request.tree),
+  );
+  const conflicts = (refused.length > 0 ? refused : findings).flatMap((each) => each.conflicts);
+  if (conflicts.length === 0) return;
+  const facts = conflictText(conflicts, context.now());
+
+  if (refused.length > 0) {
+    const share = conflicts.every((each) => each.held.shared) && SHARE_HINT;
+    const next = caller ? [askHint(conflicts), share, 'You will get mail when it is free.'] : ['Tell your user.'];
+    const lines = [
+      'agentmail stopped this edit, and nothing was changed.',
+      facts,
+      ...next,
+      'Until then, work on other files.',
+    ];
+    answer(hooks.deny(lines.filter(Boolean).join('\n'), name));
+    if (caller)
+      await changeRegister(context, (register) => refused.map(({ request }) => noteRefusal(register, caller, request)));
+    return;
+  }
+  const warning = `Your edit is not stopped, since the holder is in another worktree, but merging may conflict.\n${facts}`;
+  if (hooks.takesContextBeforeTool) answer(hooks.addContext(`agentmail: ${warning}`, name));
+  else await mailWarning(context, conflicts, warning);
+}
+
+/** The hook after the tool delivers it. Each reservation is mentioned once. */
+async function mailWarning(context: LiveContext, conflicts: Conflict[], warning: string): Promise<void> {
+  if (!context.caller) return;
+  const { key, address } = context.caller;
+  await changeRegister(context, (register) => {
+    const news = register.held.filter(
+      ({ pattern, holder, warned = [] }) =>
+        !warned.includes(key) &&
+        conflicts.some(({ held }) => held.pattern === pattern && held.holder.key === holder.key),
+    );
+    register.held = register.held.map((each) =>
+      news.includes(each) ? { ...each, warned: [...(each.warned ?? []), key] } : each,
+    );
+    if (news.length > 0) register.unsent.push(letter({ key, address }, warning));
+  });
+}

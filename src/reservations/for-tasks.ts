@@ -1,0 +1,49 @@
+// Reservations that an assignee holds for as long as its task is open.
+import type { CallerContext, LiveContext } from '../agents/context.js';
+import { findParty } from '../agents/ownership.js';
+import type { Participant } from '../agents/participant.js';
+import { isPane } from '../agents/party.js';
+import { bestEffort } from '../system/files.js';
+import { tagsOf } from '../tmux/tags.js';
+import { folderOfPane } from '../tmux/windows.js';
+import { conflictError, noteRefusal, tryToHold } from './operations.js';
+import { placeOf } from './patterns.js';
+import type { Pattern, Place } from './register.js';
+import { changeRegister } from './upkeep.js';
+
+/** Where the assignee works, if that is in this repository and can be seen. */
+function placeOfAssignee(context: LiveContext, { key }: Participant, own: Place): Place {
+  const party = findParty(context, key);
+  const folder = party && isPane(party) && (tagsOf(party, 'worktree')[0] ?? folderOfPane(context.tmux, party.id));
+  const theirs = folder ? bestEffort(() => placeOf(folder)) : undefined;
+  return theirs?.repository === own.repository ? theirs : own;
+}
+
+export async function reserveForTask(
+  context: CallerContext,
+  task: string,
+  holder: Participant,
+  { patterns, folder }: { patterns: Pattern[]; folder: string },
+  reason: string,
+): Promise<void> {
+  const place = placeOfAssignee(context, holder, placeOf(folder));
+  const request = { ...place, key: holder.key, patterns, shared: false };
+  const terms = { holder, shared: false, reason, created_at: context.now(), length: null, expires_at: null, task };
+  const conflicts = await changeRegister(context, (register) => {
+    const found = tryToHold(
+      register,
+      request,
+      patterns.map((pattern) => ({ ...pattern, ...place, ...terms })),
+    );
+    if (found.length > 0) noteRefusal(register, context.caller, request);
+    return found;
+  });
+  if (conflicts.length > 0) throw conflictError(conflicts, context.now());
+}
+
+/** After the task has ended, or passed to another agent. */
+export function followTask(context: LiveContext, task: string, holder: Participant): Promise<void> {
+  return changeRegister(context, (register) => {
+    register.held = register.held.map((each) => (each.task === task ? { ...each, holder } : each));
+  });
+}

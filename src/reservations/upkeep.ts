@@ -1,0 +1,141 @@
+// Ends and renews reservations, and tells those who need to know.
+import { isProcessGone, type LiveContext } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import { findParty, isGone, partyOrSuccessor } from '../agents/ownership.js';
+import { participantOf } from '../agents/participant.js';
+import { isPane, MAILMAN_REF, type Party } from '../agents/party.js';
+import { type AgentReport, stateReader } from '../agents/state.js';
+import { followUp, mailboxFor, postAs } from '../mail/post.js';
+import { tryClaim } from '../store/claim.js';
+import { findJournal, isTaskOver } from '../store/journal.js';
+import { removeGenerationsBefore, writeGeneration } from '../store/reservations.js';
+import { findById } from '../store/scan.js';
+import { randomId } from '../system/random.js';
+import { MINUTE } from '../system/time.js';
+import { formatDuration } from '../text/duration.js';
+import { conflictsOf } from './conflicts.js';
+import { type Letter, type Register, type Reservation, readRegister } from './register.js';
+import { namesOf } from './wording.js';
+
+/** An agent that was interrupted can say `work` for ever. */
+const LONGEST_SILENT_WORK = 30 * MINUTE;
+/** A task's reservations are made just before the task. */
+const TIME_TO_ASSIGN = MINUTE;
+
+export const letter = (to: Letter['to'], text: string, from?: Letter['from']): Letter => ({
+  id: randomId(),
+  to,
+  text,
+  from,
+});
+
+function lastWorkOf({ state, reported }: AgentReport, now: number): number {
+  if (!reported) return 0;
+  if (state === 'working') return Math.min(now, reported.updatedAt + LONGEST_SILENT_WORK);
+  return state === 'dialog' || (state === 'idle' && reported.record.turn_at) ? reported.updatedAt : 0;
+}
+
+/** The reservation as it stands now, with its holder's address of now. Undefined when it is over for another cause than time. */
+function refresh(
+  context: LiveContext,
+  held: Reservation,
+  stateOf: (party: Party) => AgentReport,
+): Reservation | undefined {
+  const { holder, task, length, expires_at } = held;
+  const now = context.now();
+  if (task !== null) {
+    const isComing = !findJournal([context.store], 'tasks', task) && now - held.created_at < TIME_TO_ASSIGN;
+    if (!isComing && isTaskOver(context.store, task)) return undefined;
+    const party = partyOrSuccessor(context, holder);
+    if (party && party.key !== holder.key) return { ...held, holder: participantOf(context, party) };
+    return { ...held, holder: { ...holder, address: party?.address ?? holder.address } };
+  }
+  const party = findParty(context, holder.key);
+  const hasEnded = party && isPane(party) && (party.dead || party.pid !== holder.pid);
+  if (hasEnded || isGone(context, holder.key) || (holder.agent && isProcessGone(context, holder.agent)))
+    return undefined;
+  if (!party || length === null || expires_at === null) return held;
+  const renewed = lastWorkOf(stateOf(party), now) + length;
+  // Not for every moment of work, since each renewal is a write.
+  const isWorthRenewing = renewed > expires_at + length / 10 || (expires_at <= now && renewed > now);
+  return { ...held, holder: { ...holder, address: party.address }, expires_at: isWorthRenewing ? renewed : expires_at };
+}
+
+/** The register less what has ended, and with the mail that this calls for. */
+export function settle(context: LiveContext, { held, refused, unsent }: Register): Register {
+  const stateOf = stateReader(context);
+  const current = held.flatMap((each) => refresh(context, each, stateOf) ?? []);
+  const lapsed = current.filter(({ expires_at }) => expires_at !== null && expires_at <= context.now());
+  const letters = [...new Map(lapsed.map((each) => [each.holder.key, each])).values()].map(({ holder, length }) => {
+    const names = namesOf(lapsed.filter((each) => each.holder.key === holder.key));
+    return letter(
+      holder,
+      `Your reservation of ${names} has lapsed, after ${formatDuration(length ?? 0)} with no work. Reserve again before you change those files.`,
+    );
+  });
+  return { held: current.filter((each) => !lapsed.includes(each)), refused, unsent: [...unsent, ...letters] };
+}
+
+function tellTheRefused(context: LiveContext, { held, refused, unsent }: Register): Register {
+  const waiting = refused.filter(({ party }) => !isGone(context, party.key));
+  const freed = waiting.filter((request) => conflictsOf(held, request).length === 0);
+  const letters = freed.map(({ party, patterns }) =>
+    letter(party, `What you were refused is free now: ${namesOf(patterns)}. Reserve it before you change it.`),
+  );
+  return { held, refused: waiting.filter((each) => !freed.includes(each)), unsent: [...unsent, ...letters] };
+}
+
+/** A pane that reserved after the snapshot was taken would seem to have closed. */
+export function currentRegister(base: LiveContext): { context: LiveContext; stored: ReturnType<typeof readRegister> } {
+  const stored = readRegister(base.store);
+  const parties = [...stored.held.map(({ holder }) => holder), ...stored.refused.map(({ party }) => party)];
+  const hasUnknown = parties.some(({ key }) => isGone(base, key));
+  return { context: hasUnknown ? withSnapshot(base) : base, stored };
+}
+
+/** Applies `change` to the settled register, again if another process got in first. Then sends the mail that is owed. */
+export async function changeRegister<T>(base: LiveContext, change: (register: Register) => T): Promise<T> {
+  for (;;) {
+    const {
+      context,
+      stored: { number, ...before },
+    } = currentRegister(base);
+    const settled = settle(context, before);
+    const result = change(settled);
+    const after = tellTheRefused(context, settled);
+    // Its writer may have been killed before it could.
+    removeGenerationsBefore(context.store, number);
+    if (JSON.stringify(after) !== JSON.stringify(before) && !writeGeneration(context.store, number, after)) continue;
+    if (after.unsent.length > 0) await sendLetters(context);
+    return result;
+  }
+}
+
+async function sendLetters(context: LiveContext): Promise<void> {
+  const { store } = context;
+  const claim = tryClaim(store, 'reservation-mail');
+  if (!claim) return;
+  try {
+    for (const sent = new Set<string>(); ; ) {
+      const { number, ...register } = readRegister(store);
+      if (register.unsent.length === 0) return;
+      for (const { id, from = MAILMAN_REF, to, text } of register.unsent.filter(({ id }) => !sent.has(id))) {
+        const party = findParty(context, to.key);
+        if (!findById(mailboxFor(context, party ?? to), id)) await postAs(context, from, party ?? to, text, { id });
+        sent.add(id);
+        await followUp({ ...context, warn: () => {} }, party ? [party] : []);
+      }
+      writeGeneration(store, number, { ...register, unsent: [] });
+    }
+  } finally {
+    claim.release();
+  }
+}
+
+/** For the mailman. Gives the time at which to run it again if nothing changes first. */
+export function keepReservations(context: LiveContext): Promise<number | undefined> {
+  return changeRegister(context, ({ held }) => {
+    const times = held.flatMap(({ expires_at }) => expires_at ?? []);
+    return times.length > 0 ? Math.min(...times) : undefined;
+  });
+}

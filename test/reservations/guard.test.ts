@@ -1,0 +1,109 @@
+import { rmSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { hookOf } from '../support/agents.js';
+import { commit } from '../support/repository.js';
+import { test } from '../support/world.js';
+
+const write = (file_path) => ({ tool_name: 'Write', tool_input: { file_path } });
+const patch = (...lines) => ['*** Begin Patch', ...lines, '*** End Patch'].join('\n');
+const verdictOf = (answer) => answer?.hookSpecificOutput?.permissionDecision ?? answer?.decision ?? null;
+
+test('an edit is denied however the file is named, and nothing is ever approved', async ({ world }) => {
+  commit(world, world.repo, { 'src/deep/a.ts': '', 'lib/b.ts': '' });
+  for (const [name, target] of [
+    ['link', 'src/deep'],
+    ['dangling', 'src/new.ts'],
+    ['loop', 'loop'],
+  ])
+    symlinkSync(target, join(world.repo, name));
+  symlinkSync(world.repo, join(world.home, 'project'));
+  const [holder, other] = world.windows('holder', 'other');
+  await world.ok(holder, 'reserve', 'src', '--reason', 'Refactoring');
+  const shell = (command) => ({ tool_name: 'Bash', tool_input: { command } });
+  const patching = (...lines) => ({ tool_name: 'apply_patch', tool_input: { command: patch(...lines) } });
+  const cases = [
+    ['claude', write(join(world.repo, 'src/deep/a.ts')), 'deny'],
+    ['claude', write('lib/../src/x'), 'deny'],
+    ['claude', write('link/a.ts'), 'deny'],
+    ['claude', write('link/../x'), 'deny'],
+    ['claude', write('dangling'), 'deny'],
+    ['claude', write('~/project/src/x'), 'deny'],
+    ['claude', { ...write('a.ts'), cwd: join(world.repo, 'src') }, 'deny'],
+    ['claude', { ...write('src/x'), agent_id: 'sub' }, 'deny'],
+    ['claude', { tool_name: 'NotebookEdit', tool_input: { notebook_path: 'src/n.ipynb' } }, 'deny'],
+    ['codex', patching('*** Add File: lib/c', '+x', '*** Delete File: src/deep/a.ts'), 'deny'],
+    ['codex', patching('*** Update File: lib/b.ts', '*** Move to: src/b.ts'), 'deny'],
+    ['codex', shell(`cd src && apply_patch <<'E'\n${patch('*** Add File: x')}\nE`), 'deny'],
+    ['codex', patching('*** Add File: lib/c', '+*** Add File: src/x'), null],
+    ['codex', shell('echo > src/x'), null],
+    ['claude', write('lib/b.ts'), null],
+    ['claude', write('loop'), null],
+    ['claude', write('/etc/src/x'), null],
+    ['claude', { tool_name: 'Read', tool_input: { file_path: 'src/deep/a.ts' } }, null],
+    ['claude', { tool_name: 'Write', tool_input: { file_path: 7 } }, null],
+  ];
+  const answers = await Promise.all(cases.map(([client, event]) => hookOf(world, other, client)('PreToolUse', event)));
+  expect(answers.map(verdictOf)).toEqual(cases.map(([, , verdict]) => verdict));
+  expect(answers[0].hookSpecificOutput.permissionDecisionReason).toMatch(/work:holder.0.*Refactoring.*agentmail ask/s);
+  expect(verdictOf(await hookOf(world, world.outside)('PreToolUse', write('src/x')))).toBe('deny');
+  expect(await hookOf(world, holder)('PreToolUse', write('src/x'))).toBeNull();
+  await world.ok(holder, 'release');
+  expect(await world.text(other)).toContain('free now');
+});
+
+test('from another worktree it is a warning, and those who share a file may edit it', async ({ world }) => {
+  commit(world, world.repo, { a: '' });
+  const tree = join(world.root, 'tree');
+  world.git(world.repo, 'worktree', 'add', tree);
+  const [holder, near, far] = [...world.windows('holder', 'near'), world.window('far', { cwd: tree })];
+  await world.ok(holder, 'reserve', 'a', '--shared');
+  const { hookSpecificOutput } = await hookOf(world, far)('PreToolUse', write('a'));
+  expect(hookSpecificOutput).toEqual({
+    hookEventName: 'PreToolUse',
+    additionalContext: expect.stringContaining('work:holder.0'),
+  });
+  expect(verdictOf(await hookOf(world, far)('PreToolUse', write(join(world.repo, 'a'))))).toBe('deny');
+  for (const _ of [1, 2]) expect(await hookOf(world, far, 'gemini')('BeforeTool', write('a'))).toBeNull();
+  expect(await world.drain(far)).toEqual([expect.stringContaining('merging may conflict')]);
+
+  expect(verdictOf(await hookOf(world, near, 'gemini')('BeforeTool', write('a')))).toBe('deny');
+  await world.ok(near, 'reserve', 'a', '--shared');
+  expect(await hookOf(world, near)('PreToolUse', write('a'))).toBeNull();
+});
+
+test("setup's hook starts nothing while nobody else has a reservation, and lets edits through on a fault", async ({
+  world,
+}) => {
+  const [holder, other] = world.windows('holder', 'other');
+  await world.ok(other, 'setup', 'claude');
+  await world.ok(other, 'status', 'ready');
+  const { command } = JSON.parse(world.read(join(world.repo, '.claude/settings.json'))).hooks.PreToolUse.at(-1)
+    .hooks[0];
+  const edit = async (pane) => {
+    const input = JSON.stringify({ hook_event_name: 'PreToolUse', ...write('a') });
+    const { stdout, stderr, exitCode } = await world.shell(pane, `set -x; ${command}`, { input });
+    expect(exitCode).toBe(0);
+    return stderr.includes('agentmail hook') ? verdictOf(JSON.parse(stdout || 'null')) : 'skipped';
+  };
+  expect([await edit(other), await edit(other)]).toEqual([null, 'skipped']);
+  await world.ok(holder, 'reserve', 'a');
+  expect([await edit(other), await edit(other), await edit(holder), await edit(holder)]).toEqual([
+    'deny',
+    'deny',
+    null,
+    'skipped',
+  ]);
+  await world.ok(holder, 'release');
+  expect([await edit(other), await edit(other)]).toEqual([null, 'skipped']);
+
+  const second = world.repository('second');
+  const moved = { ...other, cwd: second };
+  await world.ok({ ...holder, cwd: second }, 'reserve', 'a');
+  await hookOf(world, moved)('SessionStart');
+  expect(await edit(moved)).toBe('deny');
+  await world.ok(moved, 'mailman', 'stop');
+  rmSync(join(second, '.agentmail/reservations'), { recursive: true });
+  world.write(join(second, '.agentmail/reservations/99.json'), '{"held":[7]}');
+  expect(await edit(moved)).toBeNull();
+});

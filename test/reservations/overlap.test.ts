@@ -1,0 +1,64 @@
+import fc from 'fast-check';
+import picomatch from 'picomatch';
+import { expect, test } from 'vitest';
+import { overlap } from '../../src/reservations/overlap.js';
+
+const glob = (text) => ({ pattern: text, base: '', glob: text });
+const file = (text) => ({ pattern: text, base: text, glob: '' });
+
+test.for([
+  ['src/**', 'src/a/b.ts', true],
+  ['src/**', 'srcs/a', false],
+  ['src/*.ts', 'src/a*', true],
+  ['src/*.ts', 'src/a/*.ts', false],
+  ['**/*.ts', 'src/**', true],
+  ['**/*.ts', '**/*.md', false],
+  ['**/*.{ts,tsx}', 'docs/*.md', false],
+  ['{src/a,lib}/**', 'src/a/x', true],
+  ['src/{a,b}.ts', 'src/{c,d}.ts', false],
+  ['a*', 'b*', false],
+  ['a*z', 'ab*yz', true],
+  ['*', '.env', true],
+  ['**/test/**', 'a/**/b', true],
+  ['src/!(a).ts', 'src/a.ts', false],
+  ['src/@(a|b).ts', 'src/b.ts', true],
+  ['app/(auth)/*.tsx', 'app/auth/x.tsx', false],
+  ['app/(auth)*', 'app/(auth)-old', true],
+  ['caf\u00e9/*', 'cafe\u0301/x', true],
+])('%s and %s: %s', ([a, b, expected]) => {
+  expect([overlap(glob(a), glob(b)), overlap(glob(b), glob(a))]).toEqual([expected, expected]);
+});
+
+test('a name that looks like a glob is matched as it stands too, and case only counts where the disk says so', () => {
+  expect(overlap(glob('app/[id]/*'), file('app/[id]/page.tsx'))).toBe(true);
+  expect(overlap(file('app/[id]'), file('app/i'))).toBe(false);
+  expect([false, true].map((folded) => overlap(glob('SRC/*'), file('src/a'), folded))).toEqual([false, true]);
+});
+
+test('two globs that picomatch matches with one file always overlap, and each covers that file', () => {
+  const name = fc
+    .string({ unit: fc.constantFrom('a', 'b', '.', '-'), minLength: 1, maxLength: 3 })
+    .filter((text) => /[^.]/.test(text));
+  const blurs = [
+    (c) => c,
+    () => '?',
+    () => '*',
+    (c) => `[${c}x]`,
+    (c) => `{${c},y}`,
+    (c) => `@(${c}|z)`,
+    (c) => `${c}*`,
+  ];
+  const blur = (names, rolls) =>
+    names
+      .map((each, at) => (rolls[at] > 5 ? '**' : [...each].map((c, i) => blurs[rolls[4 + at * 3 + i]](c)).join('')))
+      .join('/');
+  const rolls = fc.array(fc.nat(6), { minLength: 16, maxLength: 16 });
+  fc.assert(
+    fc.property(fc.array(name, { minLength: 1, maxLength: 3 }), rolls, rolls, (names, first, second) => {
+      const [path, a, b] = [names.join('/'), blur(names, first), blur(names, second)];
+      fc.pre([a, b].every((each) => picomatch(each, { dot: true })(path) && each.split('{').length < 7));
+      expect([overlap(glob(a), glob(b)), overlap(glob(a), file(path))], `${a} ${b} ${path}`).toEqual([true, true]);
+    }),
+    { seed: 1, numRuns: 2000 },
+  );
+});
