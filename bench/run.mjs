@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { cpus, release, type } from 'node:os';
 import { BINARY, inSandbox } from '../scripts/lib/sandbox.mjs';
 import { backlog, crowd, idleHook, mcp, scaling, startUp } from './commands.mjs';
+import { hub } from './hub.mjs';
 import { draining, heldBacklog, largeMessages, tenfold } from './load.mjs';
 import { idling, nudging, waiting } from './waking.mjs';
 
@@ -20,6 +21,7 @@ const SCENARIOS = {
   heldBacklog,
   draining,
   tenfold,
+  hub,
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 if (process.platform !== 'linux' || !chosen.every((name) => name in SCENARIOS)) {

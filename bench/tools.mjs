@@ -99,3 +99,5 @@ export function memoryOf(pid, field) {
     return 0;
   }
 }
+
+export const timeRow = (name, time, limit, aim) => ({ name, time, value: time.median, unit: ' ms', limit, aim });

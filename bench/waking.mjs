@@ -3,10 +3,9 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from '../scripts/lib/sandbox.mjs';
-import { BUILDS, converse, interleave, memoryOf, run, sentAt } from './tools.mjs';
+import { BUILDS, converse, interleave, memoryOf, run, sentAt, timeRow } from './tools.mjs';
 
 const { binary } = BUILDS;
-const timeRow = (name, time, limit, aim) => ({ name, time, value: time.median, unit: ' ms', limit, aim });
 
 export async function waiting(sandbox) {
   const [a, b] = [sandbox.window('a'), sandbox.window('b')];

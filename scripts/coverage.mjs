@@ -18,10 +18,14 @@ const bundles = new Map(
 const raw = mkdtempSync(join(tmpdir(), 'agentmail-coverage-'));
 try {
   const env = { ...process.env, NODE_V8_COVERAGE: raw };
-  const { status } = spawnSync(join(PROJECT, 'node_modules/.bin/vitest'), ['run', ...process.argv.slice(2)], {
-    stdio: 'inherit',
-    env,
-  });
+  const { status } = spawnSync(
+    join(PROJECT, 'node_modules/.bin/vitest'),
+    ['run', '--exclude', 'test/hub/**', ...process.argv.slice(2)],
+    {
+      stdio: 'inherit',
+      env,
+    },
+  );
   const report = new CoverageReport({
     outputDir: join(PROJECT, 'coverage'),
     reports: [['console-details', { metrics: ['lines'] }]],

@@ -1,5 +1,6 @@
 // Installs and builds what is missing. It must run in a fresh clone, so it uses Node's own modules only.
 //   --tmux      also make sure that tmux is there
+//   --nats      and nats-server
 //   --rebuild   build even if the bundle is up to date
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, realpathSync, unlinkSync, writeFileSync } from 'node:fs';
@@ -8,7 +9,8 @@ import { sourceDigest } from './lib/sources.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
-const has = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0;
+// Debian puts nats-server in sbin.
+const has = (program) => spawnSync('sh', ['-c', `PATH=$PATH:/usr/sbin; command -v ${program}`]).status === 0;
 const read = (path) => (existsSync(path) ? readFileSync(path, 'utf8') : undefined);
 
 /** Progress goes to stderr, which keeps `npm pack --json` parseable. */
@@ -18,24 +20,24 @@ function run(program, args, env = process.env) {
   process.exit(1);
 }
 
-function ensureTmux() {
-  if (has('tmux')) return;
+function ensureProgram(name) {
+  if (has(name)) return;
   if (process.getuid() === 0 && has('apt-get')) {
     const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
     run('apt-get', ['update'], env);
-    run('apt-get', ['install', '-y', 'tmux'], env);
+    run('apt-get', ['install', '-y', name], env);
     return;
   }
   const commands = {
-    brew: 'brew install tmux',
-    dnf: 'sudo dnf install tmux',
-    pacman: 'sudo pacman -S tmux',
-    apk: 'sudo apk add tmux',
-    zypper: 'sudo zypper install tmux',
+    brew: `brew install ${name}`,
+    dnf: `sudo dnf install ${name}`,
+    pacman: `sudo pacman -S ${name}`,
+    apk: `sudo apk add ${name}`,
+    zypper: `sudo zypper install ${name}`,
   };
-  const fallback = process.platform === 'darwin' ? commands.brew : 'sudo apt-get install tmux';
+  const fallback = process.platform === 'darwin' ? commands.brew : `sudo apt-get install ${name}`;
   console.error(
-    `error: tmux is not installed. Install it with:\n  ${commands[Object.keys(commands).find(has)] ?? fallback}`,
+    `error: ${name} is not installed. Install it with:\n  ${commands[Object.keys(commands).find(has)] ?? fallback}`,
   );
   process.exit(1);
 }
@@ -73,6 +75,7 @@ function undoLinkToTemporaryClone() {
 }
 
 undoLinkToTemporaryClone();
-if (process.argv.includes('--tmux')) ensureTmux();
+if (process.argv.includes('--tmux')) ensureProgram('tmux');
+if (process.argv.includes('--nats') && !process.env.NATS_SERVER) ensureProgram('nats-server');
 ensurePackages();
 ensureBuild(process.argv.includes('--rebuild'));

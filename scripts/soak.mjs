@@ -1,4 +1,4 @@
-// `npm run soak -- [--messages N] [--seed N]`: senders, readers and cleanup on one mailbox, under kills, pauses and
+// `npm run soak -- [--messages N] [--seed N] [--hub]`: senders, readers and cleanup on one mailbox, under kills, pauses and
 // damage. The seed fixes the texts and the faults' order; the system's scheduling still varies.
 
 import { spawn } from 'node:child_process';
@@ -17,13 +17,14 @@ const READERS = 4;
 const PAUSE = 2500;
 
 const { values } = parseArgs({
-  options: { messages: { type: 'string', default: '20000' }, seed: { type: 'string', default: '1' } },
+  options: { hub: { type: 'boolean' }, messages: { type: 'string' }, seed: { type: 'string', default: '1' } },
 });
-const [messages, seed] = [Number(values.messages), Number(values.seed)];
+const [messages, seed] = [Number(values.messages ?? (values.hub ? 10_000 : 20_000)), Number(values.seed)];
 if (!(Number.isInteger(messages) && messages > 0 && Number.isInteger(seed))) {
   console.error('error: --messages takes a whole number above 0, and --seed a whole number');
   process.exit(1);
 }
+if (values.hub) process.exit((await (await import('./soak-hub.mjs')).soakHub({ messages, seed })) ? 0 : 1);
 const deadline = Date.now() + 60_000 + messages * 50;
 
 async function soak(sandbox) {

@@ -1,2 +1,3 @@
+export const STATES = ['starting', 'idle', 'working', 'dialog', 'failing', 'offline', 'exited'] as const;
 /** What an agent is doing. Later releases may add states. */
-export type State = 'starting' | 'idle' | 'working' | 'dialog' | 'failing' | 'offline' | 'exited';
+export type State = (typeof STATES)[number];

@@ -32,6 +32,10 @@ export interface Message {
   task?: string;
   /** On mail to a task's worker or reviewer: the process of the agent that it was for, or empty when that was not known. */
   task_agent?: string;
+  /** On mail from another host: that host's `last_pane`. */
+  from_last_pane?: number;
+  /** On mail sent to another host: it could not be delivered. On the notice that says so, `reply_to` names it. */
+  returned?: boolean;
   /** Never stored. It was handed to an agent before, which died or dropped it without going on. */
   repeat?: boolean;
 }

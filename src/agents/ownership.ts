@@ -4,7 +4,7 @@ import { processes } from '../system/processes.js';
 import { type Pane, paneNumber, panesAt, pidOfServer, spellingsOf, splitKey } from '../tmux/snapshot.js';
 import { wasBornBeside } from '../tmux/tags.js';
 import type { LiveContext } from './context.js';
-import { findNamed, isPane, nameOfKey, type Party } from './party.js';
+import { findNamed, hostOfKey, isPane, nameOfKey, type Party } from './party.js';
 import { storesOf } from './stores.js';
 
 /** Whose a message is, as its record says. */
@@ -32,6 +32,7 @@ export function findParty(context: LiveContext, key: string, store?: Store): Par
 /** True only when it is certain: a pane of another tmux server counts as living while that server runs. */
 export function isGone(context: LiveContext, key: string): boolean {
   const { snapshot } = context;
+  if (hostOfKey(key) !== undefined) return false;
   if (nameOfKey(key) !== undefined) return !findParty(context, key);
   // No server was found, but that may only mean that it cannot be reached from here.
   if (snapshot.server === '') return false;

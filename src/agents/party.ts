@@ -26,6 +26,9 @@ export const isPane = (party: Party): party is Pane => 'listings' in party;
 const KEY_MARK = '@';
 export const keyOfName = (name: string): string => KEY_MARK + name;
 export const nameOfKey = (key: string): string | undefined => (key.startsWith(KEY_MARK) ? key.slice(1) : undefined);
+/** An agent on another host has the key `<host>/<its key there>`. No other key has a slash. */
+export const hostOfKey = (key: string | undefined): string | undefined =>
+  key?.includes('/') ? key.slice(0, key.indexOf('/')) : undefined;
 export const HUMAN_KEY: string = keyOfName(HUMAN);
 export const MAILMAN_REF: Pick<Party, 'address' | 'key'> = { address: MAILMAN, key: keyOfName(MAILMAN) };
 

@@ -3,6 +3,7 @@ import { AgentmailError } from '../errors.js';
 import { VERSION } from '../version.js';
 import { AgentmailCommand } from './options/command.js';
 import { defineConversation, defineHistory } from './options/conversation.js';
+import { defineHub } from './options/hub.js';
 import { defineMail } from './options/mail.js';
 import { defineOperation } from './options/operation.js';
 import { defineReservations } from './options/reservations.js';
@@ -31,6 +32,7 @@ function createProgram(): AgentmailCommand {
   defineTasks(program);
   defineReservations(program);
   defineSetup(program);
+  defineHub(program);
   program.commandsGroup('Help:').helpCommand('help [command...]', "Show a command's flags and examples");
   return program;
 }

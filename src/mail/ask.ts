@@ -2,6 +2,7 @@ import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { findParty } from '../agents/ownership.js';
 import { isPane, type Party } from '../agents/party.js';
+import { isRemote } from '../agents/remote.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import type { Priority } from '../message.js';
@@ -9,11 +10,11 @@ import { ringBell } from '../store/neighbours.js';
 import { endWait, isStillWaiting, type Wait } from '../store/waits.js';
 import { isRunning } from '../system/processes.js';
 import { randomId } from '../system/random.js';
-import { oneLine } from '../text/printable.js';
+import { oneLine, printable } from '../text/printable.js';
 import { hasUnread } from './inbox.js';
 import { post } from './post.js';
 import { type Deliver, takeMail } from './receive.js';
-import { checkText, findRecipient } from './send.js';
+import { checkText, findAnywhere } from './send.js';
 import { type WaitOptions, waitFor, waitsOfParty } from './wait.js';
 
 export interface AskOptions extends WaitOptions {
@@ -30,10 +31,11 @@ export async function ask(
 ): Promise<{ id: string; answered: boolean }> {
   checkText(text);
   const first = locateCaller(base);
-  const asked = findRecipient(first, recipient);
+  const asked = findAnywhere(first, recipient);
   const id = randomId();
   const name = oneLine(asked.address);
-  let pid = isPane(asked) ? asked.pid : undefined;
+  let returned: string | undefined;
+  let pid = !isRemote(asked) && isPane(asked) ? asked.pid : undefined;
   const answered = await waitFor(first, {
     ...waitOptions,
     question: { id, asked: asked.key },
@@ -43,7 +45,8 @@ export async function ask(
       const handOver: Deliver = (message) => {
         // Ended before the reply is marked read, or this pane would seem to be waiting still, with no answer.
         endWait(wait);
-        return deliver(message);
+        if (!message.returned) return deliver(message);
+        returned = message.message;
       };
       if (
         await takeMail(
@@ -53,6 +56,7 @@ export async function ask(
         )
       )
         return true;
+      if (isRemote(asked)) return undefined;
       const current = findParty(context, asked.key);
       if (!current || (isPane(current) && current.dead)) {
         const hint = `Message #${id} stays in its mailbox, for ${isPane(asked) ? 'a pane that takes its place' : 'the next of that name'}.`;
@@ -67,6 +71,8 @@ export async function ask(
       );
     },
   });
+  if (returned !== undefined)
+    throw new AgentmailError('recipient_not_found', 'recipient not found', printable(returned));
   return { id, answered: answered === true };
 }
 

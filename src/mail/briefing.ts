@@ -3,6 +3,7 @@ import { HUMAN, isPane, namedMailboxes } from '../agents/party.js';
 import { nearbyParties } from '../agents/recipients.js';
 import { uniqueLabel } from '../agents/resolve.js';
 import { NUDGE } from '../nudge.js';
+import { knownHosts, readMembership } from '../store/hub-files.js';
 import { oneLine } from '../text/printable.js';
 
 /**
@@ -17,13 +18,15 @@ export function briefing(context: CallerContext, { hasHooks = false } = {}): str
   ]
     .filter(({ key }) => key !== caller.key)
     .map((party) => `\`${uniqueLabel(context.snapshot, party)}\``);
+  const hosts = readMembership(context.store) ? knownHosts(context.store) : [];
+  const remote = `\nAgents on other hosts (${hosts.join(', ')}) are \`<recipient>@<host>\`; \`agentmail recipients --remote\` lists them.`;
   const place = isPane(caller)
     ? 'an agent in a tmux pane, and can exchange mail with the agents in other panes'
     : "a mailbox of this project, and can exchange mail with the project's agents";
   return `## AgentMail
 
 You are \`${oneLine(context.caller.address)}\`, ${place}.
-${others.length > 0 ? `You can reach: ${others.join(', ')}.` : 'No other pane is in this session yet.'}
+${others.length > 0 ? `You can reach: ${others.join(', ')}.` : 'No other pane is in this session yet.'}${hosts.length > 0 ? remote : ''}
 
 - \`agentmail send <recipient> "<message>"\` sends. A window's name is enough if it has one pane.
 - \`agentmail receive\` prints the oldest unread message. When told "${NUDGE}", run it ${hasHooks ? 'once: the rest of your mail then follows by itself' : 'until none is left'}.

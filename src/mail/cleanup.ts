@@ -2,7 +2,7 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { refreshLabels } from '../agents/kept-labels.js';
 import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
-import { findNamed } from '../agents/party.js';
+import { findNamed, hostOfKey } from '../agents/party.js';
 import { localStores } from '../agents/stores.js';
 import { codeOf } from '../errors.js';
 import { clearDeadClaims } from '../store/claim.js';
@@ -116,6 +116,8 @@ async function pruneMailbox(run: Run, mailbox: Mailbox): Promise<void> {
     if (!message) return 'damaged';
     const createdAt = timeOf(message.created_at) ?? Number.NEGATIVE_INFINITY;
     if (message.read_flag) return createdAt <= startedAt - run.deliveredHours * HOUR ? 'message' : undefined;
+    // Only a copy of what went to another host, which may never say that it was read.
+    if (hostOfKey(message.to_pane)) return createdAt <= startedAt - run.staleHours * HOUR ? 'message' : undefined;
     return createdAt < startedAt && isOrphan(message, mailbox) ? 'message' : undefined;
   });
   if (!pruned) return;

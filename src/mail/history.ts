@@ -36,11 +36,11 @@ export function searchHistory(context: Context, query: HistoryQuery): Iterable<M
   const tests: Test[] = [];
   if (own) tests.push(query.scope === 'sent' ? (message) => isSentBy(own, message) : involving(own));
   if (from !== undefined) {
-    const isSender = addressFilter(live, from);
+    const isSender = addressFilter(context, live, from);
     tests.push((message) => isSender(message.from, message.from_pane));
   }
   if (to !== undefined) {
-    const isRecipient = addressFilter(live, to);
+    const isRecipient = addressFilter(context, live, to);
     tests.push((message) => isRecipient(message.to, message.to_pane));
   }
   if (since !== undefined) tests.push((message) => (timeOf(message.created_at) ?? 0) >= since);

@@ -3,12 +3,13 @@ import type { PartyRef } from '../agents/ownership.js';
 import { findParty } from '../agents/ownership.js';
 import type { Party } from '../agents/party.js';
 import { HUMAN_KEY } from '../agents/party.js';
+import { isRemote, type Remote, requireReachable } from '../agents/remote.js';
 import { stateReader } from '../agents/state.js';
 import { alertOtherStores, endIdleness, enrol, pointTo, taggedStores } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import { type Message, PRIORITIES } from '../message.js';
 import { distinctStores } from '../store/layout.js';
-import { appendMessage, type Mailbox, mailboxIn } from '../store/mailbox.js';
+import { appendMessages, type Mailbox, mailboxIn } from '../store/mailbox.js';
 import { mailboxName } from '../store/mailbox-name.js';
 import { runningMailman } from '../store/mailman-files.js';
 import { bestEffort } from '../system/files.js';
@@ -17,12 +18,33 @@ import { oneLine } from '../text/printable.js';
 import { alertPerson } from './alert.js';
 import { keepMailmanUp } from './keep-mailman.js';
 import { noteExchange } from './loops.js';
+import { postRemote } from './post-remote.js';
 import { waitsOfParty } from './wait.js';
 
 /** What a message carries besides its text. */
 export type Extras = Partial<
-  Pick<Message, 'id' | 'priority' | 'reply_to' | 'thread' | 'awaits_reply' | 'via' | 'task' | 'task_agent'>
+  Pick<
+    Message,
+    | 'id'
+    | 'priority'
+    | 'reply_to'
+    | 'thread'
+    | 'awaits_reply'
+    | 'via'
+    | 'task'
+    | 'task_agent'
+    | 'from_last_pane'
+    | 'returned'
+  >
 >;
+
+export type Recipient = Party | Remote;
+
+export interface Draft {
+  sender: PartyRef;
+  text: string;
+  extras: Extras;
+}
 
 export function mailboxFor({ store }: LiveContext, recipient: PartyRef | Party): Mailbox {
   return mailboxIn('store' in recipient ? recipient.store : store, mailboxName(recipient.address));
@@ -31,20 +53,38 @@ export function mailboxFor({ store }: LiveContext, recipient: PartyRef | Party):
 /** From the caller. Returns once the message is on disk. */
 export async function post(
   context: CallerContext,
-  recipient: Party,
+  recipient: Recipient,
   text: string,
   extras: Extras = {},
 ): Promise<Message> {
-  enrol(context, context.caller);
-  pointTo(context, recipient, mailboxFor(context, recipient));
-  bestEffort(() => noteExchange(context, recipient, { isQuestion: extras.awaits_reply }));
-  const message = await postAs(context, context.caller, recipient, text, extras);
+  prepareToPost(context, recipient);
+  const message = await postPrepared(context, recipient, text, extras);
   await followUp(context, [recipient]);
   return message;
 }
 
+/** Throws for a recipient that has just closed, or whose host is unknown. */
+export function prepareToPost(context: CallerContext, recipient: Recipient): void {
+  if (isRemote(recipient)) requireReachable(context.store, recipient);
+  else pointTo(context, recipient, mailboxFor(context, recipient));
+  enrol(context, context.caller);
+}
+
+export function postPrepared(
+  context: CallerContext,
+  recipient: Recipient,
+  text: string,
+  extras: Extras,
+): Promise<Message> {
+  const { caller: sender } = context;
+  if (isRemote(recipient)) return postRemote(context, recipient, compose(context, recipient, { sender, text, extras }));
+  bestEffort(() => noteExchange(context, recipient, { isQuestion: extras.awaits_reply }));
+  return postAs(context, sender, recipient, text, extras);
+}
+
 /** After sending: says who is not there to read it, and sees that the others will be woken. It never fails the send. */
-export async function followUp(context: LiveContext, recipients: Party[]): Promise<void> {
+export async function followUp(context: LiveContext, all: Recipient[]): Promise<void> {
+  const recipients = all.filter((each): each is Party => !isRemote(each));
   const stateOf = stateReader(context);
   for (const party of recipients) {
     const hasExited = bestEffort(() => stateOf(party).state === 'exited' && waitsOfParty(context, party).length === 0);
@@ -54,23 +94,12 @@ export async function followUp(context: LiveContext, recipients: Party[]): Promi
   await keepMailmanUp(context, distinctStores([context.store, ...recipients.flatMap(taggedStores)]));
 }
 
-/** Either party may be gone. Mail for a closed pane waits for its successor. */
-export async function postAs(
-  context: LiveContext,
-  sender: PartyRef,
-  recipient: PartyRef | Party,
-  text: string,
-  extras: Extras,
-): Promise<Message> {
+function compose(context: LiveContext, recipient: PartyRef, { sender, text, extras }: Draft): Message {
   const { id = randomId(), priority, ...rest } = extras;
   if (priority !== undefined && !PRIORITIES.includes(priority)) {
     throw new AgentmailError('invalid_argument', `invalid priority: ${priority}`, `Valid: ${PRIORITIES.join(', ')}`);
   }
-  const mailbox = mailboxFor(context, recipient);
-  const party = findParty(context, recipient.key, mailbox.store);
-  // The tags come first: a message must never be on disk with nothing leading to it.
-  if (party) pointTo(context, party, mailbox);
-  const message: Message = {
+  return {
     id,
     from: sender.address,
     to: recipient.address,
@@ -83,12 +112,33 @@ export async function postAs(
     ...(priority && priority !== 'normal' && { priority }),
     ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== undefined)),
   };
-  await appendMessage(mailbox, message);
+}
+
+/** Either party may be gone. Mail for a closed pane waits for its successor. */
+export async function postAs(
+  context: LiveContext,
+  sender: PartyRef,
+  recipient: PartyRef | Party,
+  text: string,
+  extras: Extras,
+): Promise<Message> {
+  return (await postAll(context, recipient, [{ sender, text, extras }]))[0] as Message;
+}
+
+/** With one write and one sync. */
+export async function postAll(context: LiveContext, recipient: PartyRef | Party, drafts: Draft[]): Promise<Message[]> {
+  const mailbox = mailboxFor(context, recipient);
+  const party = findParty(context, recipient.key, mailbox.store);
+  // The tags come first: a message must never be on disk with nothing leading to it.
+  if (party) pointTo(context, party, mailbox);
+  const messages = drafts.map((draft) => compose(context, recipient, draft));
+  await appendMessages(mailbox, messages);
   if (party) {
     endIdleness(context, party);
     alertOtherStores(party, mailbox.store);
   }
   // Otherwise the mailman does.
-  if (recipient.key === HUMAN_KEY && !runningMailman(mailbox.store)) bestEffort(() => alertPerson(context, message));
-  return message;
+  if (recipient.key === HUMAN_KEY && !runningMailman(mailbox.store))
+    for (const message of messages) bestEffort(() => alertPerson(context, message));
+  return messages;
 }

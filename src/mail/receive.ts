@@ -2,10 +2,12 @@ import { addressFilter } from '../agents/address-filter.js';
 import { identifyCaller, requireOwnAgent } from '../agents/caller.js';
 import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
+import { splitHost } from '../agents/remote.js';
 import { addressScopeOf, matchParties, resolveParty } from '../agents/resolve.js';
 import { ownRecord } from '../agents/status.js';
 import type { Message } from '../message.js';
 import type { Holder } from '../store/handovers.js';
+import { isKnownHost } from '../store/hub-files.js';
 import { holderFor } from './handover.js';
 import { mailToRead } from './inbox.js';
 import { MailReader } from './reader.js';
@@ -29,7 +31,7 @@ export interface ReceiveOptions {
 export async function receive(base: Context, options: ReceiveOptions, deliver: Deliver): Promise<number> {
   const first = locateCaller(base);
   const attempt = async (context: CallerContext): Promise<number | undefined> => {
-    const isSender = options.from === undefined ? undefined : addressFilter(context, options.from);
+    const isSender = options.from === undefined ? undefined : addressFilter(context, context, options.from);
     const accept = (message: Message): boolean =>
       (!isSender || isSender(message.from, message.from_pane)) && !isAwaited(context, message);
     return (await takeMail(context, { ...options, accept }, deliver)) || undefined;
@@ -39,7 +41,8 @@ export async function receive(base: Context, options: ReceiveOptions, deliver: D
   if (options.from !== undefined) {
     // Mail from a closed pane can be picked out, but with none left the address is an error, not a reason to wait.
     const scope = addressScopeOf(first);
-    if (matchParties(scope, options.from).length === 0) resolveParty(scope, options.from);
+    const isRemote = isKnownHost(first.store, splitHost(first.store, options.from)?.host ?? '');
+    if (!isRemote && matchParties(scope, options.from).length === 0) resolveParty(scope, options.from);
   }
   if (!options.wait) return 0;
   const { wait, throughClient } = options;

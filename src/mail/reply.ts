@@ -1,14 +1,15 @@
 import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { isFor, isGone, partyOrSuccessor } from '../agents/ownership.js';
-import { isPane, MAILMAN, nameOfKey, type Party } from '../agents/party.js';
+import { isPane, MAILMAN, nameOfKey } from '../agents/party.js';
+import { isRemote, isRemoteCalled, recordedRemote } from '../agents/remote.js';
 import { AgentmailError } from '../errors.js';
 import type { Message, Priority } from '../message.js';
 import type { Store } from '../store/layout.js';
 import { oneLine } from '../text/printable.js';
 import { findMessage, isSentBy } from './history.js';
-import { post } from './post.js';
-import { checkText, findRecipient, selfSend } from './send.js';
+import { post, type Recipient } from './post.js';
+import { checkText, findAnywhere, findRecipient, selfSend } from './send.js';
 
 export interface ReplyOptions {
   priority?: Priority | undefined;
@@ -29,7 +30,7 @@ export async function reply(base: Context, id: string, text: string, options: Re
     throw new AgentmailError('invalid_argument', cause, 'Use `agentmail send` to write to its sender.');
   }
   const sender = senderOf(context, original, mailbox.store);
-  if (options.recipient !== undefined && findRecipient(context, options.recipient).key !== sender.key) {
+  if (options.recipient !== undefined && !isMeant(context, sender, options.recipient)) {
     const cause = `message ${original.id} came from ${oneLine(sender.address)}, not from ${oneLine(options.recipient)}`;
     throw new AgentmailError('invalid_argument', cause, 'Leave the recipient out of a reply.');
   }
@@ -40,7 +41,19 @@ export async function reply(base: Context, id: string, text: string, options: Re
   });
 }
 
-function senderOf(context: CallerContext, { from, from_pane, last_pane }: Message, store: Store): Party {
+function isMeant(context: CallerContext, sender: Recipient, typed: string): boolean {
+  return isRemote(sender)
+    ? isRemoteCalled(context.store, sender, typed)
+    : findAnywhere(context, typed).key === sender.key;
+}
+
+function senderOf(
+  context: CallerContext,
+  { from, from_pane, last_pane, from_last_pane }: Message,
+  store: Store,
+): Recipient {
+  const remote = recordedRemote(from, from_pane, from_last_pane);
+  if (remote) return remote;
   if (!from_pane) return findRecipient(context, from);
   if (from_pane === context.caller.key) throw selfSend();
   const party = partyOrSuccessor(context, { address: from, key: from_pane, last_pane }, store);

@@ -2,14 +2,13 @@ import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { isPane, type Party } from '../agents/party.js';
 import { nearbyParties } from '../agents/recipients.js';
-import { type AddressScope, addressScopeOf, resolveParties } from '../agents/resolve.js';
+import { isRemote, remoteAt, splitHost } from '../agents/remote.js';
+import { type AddressScope, addressScopeOf, matchParties, resolveParties } from '../agents/resolve.js';
 import { stateReader } from '../agents/state.js';
-import { enrol, pointTo } from '../agents/stores.js';
 import { AgentmailError, explain } from '../errors.js';
 import type { Message, Priority } from '../message.js';
-import { bestEffort } from '../system/files.js';
-import { noteExchange } from './loops.js';
-import { followUp, mailboxFor, post, postAs } from './post.js';
+import { oneLine } from '../text/printable.js';
+import { followUp, post, postPrepared, prepareToPost, type Recipient } from './post.js';
 
 export const MESSAGE_LIMIT_BYTES = 4 * 1024 * 1024;
 
@@ -44,13 +43,17 @@ export async function send(
   const scope = senderScope(context);
   const targets = new Map<string, Target>();
   for (const typed of recipients) {
-    const { parties, group } = resolveParties(scope, typed);
+    const { parties, group } = resolveRecipients(context, scope, typed);
     const others = parties.filter((party) => party.key !== context.caller.key);
     if (others.length === 0)
       throw selfSend(
         group && `${isPane(context.caller) ? 'This pane' : context.caller.address} is the only member of ${group}.`,
       );
-    for (const party of others) if (!targets.has(party.key)) targets.set(party.key, { party, via: group });
+    for (const party of others) {
+      // Only its own host knows a remote agent's key.
+      const key = isRemote(party) ? party.address : party.key;
+      if (!targets.has(key)) targets.set(key, { party, via: group });
+    }
   }
   return postToEach(context, [...targets.values()], text, options);
 }
@@ -58,7 +61,7 @@ export async function send(
 export async function sendToOne(base: Context, recipient: string, text: string, priority?: Priority): Promise<Message> {
   checkText(text);
   const context = locateCaller(base);
-  return post(context, findRecipient(context, recipient), text, { priority });
+  return post(context, findAnywhere(context, recipient), text, { priority });
 }
 
 /** Sends to the session's other panes, less the ignored and the offline. */
@@ -79,7 +82,7 @@ export async function broadcast(base: Context, text: string, options: SendOption
 }
 
 interface Target {
-  party: Party;
+  party: Recipient;
   via: string | undefined;
 }
 
@@ -90,13 +93,11 @@ async function postToEach(
   { priority, onSent }: SendOptions,
 ): Promise<Message[]> {
   // Tagging fails for a pane that has just closed, so it is done for all before the first is written to.
-  for (const { party } of targets) pointTo(context, party, mailboxFor(context, party));
-  if (targets.length > 0) enrol(context, context.caller);
+  for (const { party } of targets) prepareToPost(context, party);
   const sent: Message[] = [];
   let unheard: unknown;
   for (const { party, via } of targets) {
-    bestEffort(() => noteExchange(context, party));
-    const message = await postAs(context, context.caller, party, text, { priority, via }).catch((error: unknown) => {
+    const message = await postPrepared(context, party, text, { priority, via }).catch((error: unknown) => {
       if (sent.length === 0) throw error;
       const { code, message: cause } = explain(error);
       throw new AgentmailError(code, cause, `It was sent only to ${sent.map(({ to }) => to).join(', ')}.`);
@@ -127,13 +128,34 @@ export function selfSend(hint?: string): AgentmailError {
   return new AgentmailError('self_send', 'cannot send message to self', hint);
 }
 
-/** The one party, other than the caller, that `typed` means. */
-export function findRecipient(context: CallerContext, typed: string, { allowSelf = false } = {}): Party {
+/** A local name wins over `ADDRESS@HOST`. Another host's group is one recipient here, since that host knows its members. */
+function resolveRecipients(
+  { store }: CallerContext,
+  scope: AddressScope,
+  typed: string,
+): { parties: Recipient[]; group?: string | undefined } {
+  const split = splitHost(store, typed);
+  if (!split || matchParties(scope, typed).length > 0) return resolveParties(scope, typed);
+  const { host, address, isOwn } = split;
+  if (isOwn) return resolveParties(scope, address);
+  return { parties: [remoteAt(host, { address })], group: address.startsWith('@') ? typed : undefined };
+}
+
+/** The one recipient, other than the caller, that `typed` means. */
+export function findAnywhere(context: CallerContext, typed: string, { allowSelf = false } = {}): Recipient {
   const {
     parties: [party],
     group,
-  } = resolveParties(senderScope(context), typed);
+  } = resolveRecipients(context, senderScope(context), typed);
   if (group || !party) throw new AgentmailError('invalid_argument', `${group} is a group`, 'Name one pane instead.');
   if (party.key === context.caller.key && !allowSelf) throw selfSend();
   return party;
+}
+
+/** The same, on this machine. */
+export function findRecipient(context: CallerContext, typed: string, options?: { allowSelf?: boolean }): Party {
+  const party = findAnywhere(context, typed, options);
+  if (!isRemote(party)) return party;
+  const cause = `${oneLine(typed)} is on another host, and tasks stay on one machine`;
+  throw new AgentmailError('invalid_argument', cause, 'Use `agentmail send` or `agentmail ask`.');
 }

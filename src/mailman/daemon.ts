@@ -4,9 +4,11 @@ import { watch } from 'chokidar';
 import type { Context } from '../agents/context.js';
 import { nameOfKey } from '../agents/party.js';
 import { AgentmailError, explain } from '../errors.js';
+import { isCopyFile } from '../mail/post-remote.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
 import { clearDeadClaims } from '../store/claim.js';
 import { createStore } from '../store/create.js';
+import { readMembership } from '../store/hub-files.js';
 import type { Store } from '../store/layout.js';
 import {
   isMailman,
@@ -26,6 +28,7 @@ import { taskMonitor } from '../tasks/monitor.js';
 import { pidOfServer } from '../tmux/snapshot.js';
 import { humanAlerts } from './alerts.js';
 import { alreadyRunning, serverFor } from './control.js';
+import { hubKeeper } from './hub-keeper.js';
 import { type Log, warnOnce } from './log.js';
 import { loadMemory } from './memory.js';
 import { exitMonitor, transcriptMonitor } from './monitor.js';
@@ -49,7 +52,7 @@ const TIME_TO_DELETE = 500;
 
 const SERVER_ENDED = 'the tmux server ended';
 
-/** Runs until it is told to stop, or its project goes away, or its tmux server and nobody outside it needs waking. */
+/** Runs until it is told to stop, or its project goes away, or its tmux server and nobody outside it needs it. */
 export async function runMailman(base: Context, options: DaemonOptions): Promise<void> {
   const { store } = base;
   const first = serverFor(base);
@@ -87,7 +90,10 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
 function wakesAnyoneOutside(context: Context): boolean {
   const hasChannel = ({ pane, channel, agent }: StatusRecord): boolean =>
     nameOfKey(pane ?? '') !== undefined && channel !== undefined && isTokenAlive(agent?.process ?? '');
-  return bestEffort(() => readStatuses(context.store).some(hasChannel)) === true;
+  return (
+    readMembership(context.store) !== undefined ||
+    bestEffort(() => readStatuses(context.store).some(hasChannel)) === true
+  );
 }
 
 /** Returns why it ended. */
@@ -117,11 +123,12 @@ async function serve(
     humanAlerts(context, memory, log, ending.signal),
     checkForEnd,
   );
+  const hub = hubKeeper({ ...context, warn }, log);
   let stopWatching: (() => Promise<void>) | undefined;
   try {
     stopWatching = await watchStore(store, log, (file) => {
       if (isStopFile(store, file) || basename(file) === basename(store.claims)) checkForEnd();
-      else if (isMailChange(store, file)) rounds.soon();
+      else if (isMailChange(store, file) && !isCopyFile(basename(file))) rounds.soon();
     });
     onStarted();
     const checks = [
@@ -129,7 +136,9 @@ async function serve(
       exitMonitor(context, memory, rounds.soon),
       transcriptMonitor(context, rounds.soon),
       claimSweeper(store),
+      hub.check,
     ];
+    await hub.check();
     repeatChecks(checks, warn, ending.signal);
     rounds.soon();
     await ended;
@@ -138,7 +147,7 @@ async function serve(
     ending.abort();
     clearInterval(heartbeat);
     rounds.cancel();
-    await stopWatching?.();
+    await Promise.all([stopWatching?.(), hub.stop()]);
   }
 }
 

@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import type { Context } from '../agents/context.js';
 import { namedMailboxes } from '../agents/party.js';
 import { parseLoopLimit } from '../mail/loops.js';
+import { readMembership } from '../store/hub-files.js';
 import { readMailmanState } from '../store/mailman-files.js';
 import { userStore } from '../store/workspace.js';
 import { bestEffort, PRIVATE_FILE, PRIVATE_FOLDER, readIfPresent, removeFile } from '../system/files.js';
@@ -47,8 +48,10 @@ export function keepForSuccessor(context: Context, { notify }: MailmanSettings):
   });
 }
 
-/** The mailman is nobody's mailbox. It needs no tmux in a project that has a mailbox with no pane. */
+/** The mailman is nobody's mailbox. It needs no tmux in a project that has a mailbox with no pane, or a hub. */
 export function mailmanContext(context: Context): Context {
-  const worksOutside = context.worksOutside || (!context.tmux && namedMailboxes(context.store).length > 0);
+  const worksOutside =
+    context.worksOutside ||
+    (!context.tmux && (namedMailboxes(context.store).length > 0 || readMembership(context.store) !== undefined));
   return { ...context, as: undefined, sharedDaemon: undefined, worksOutside };
 }

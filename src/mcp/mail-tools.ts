@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { locateCaller } from '../agents/locate.js';
 import { listRecipients } from '../agents/recipients.js';
+import { remoteRecipients } from '../agents/remote.js';
 import { parseStatusWord, STATUSES, setStatus } from '../agents/status.js';
 import { AgentmailError } from '../errors.js';
 import { ask } from '../mail/ask.js';
@@ -136,6 +137,13 @@ export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
     description: 'List the panes of your tmux session.',
     inputSchema: {},
     annotations: READ_ONLY,
-    run: async (_, { context }) => ({ recipients: listRecipients(locateCaller(context)) }),
+    async run(_, { context }) {
+      const remote = remoteRecipients(context.store, context.now()).map((each) => ({
+        address: each.address,
+        name: each.name ?? undefined,
+        state: each.is_host_up ? each.state : 'host not up',
+      }));
+      return { recipients: listRecipients(locateCaller(context)), remote: remote.length > 0 ? remote : undefined };
+    },
   }),
 ];

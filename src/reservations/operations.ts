@@ -7,6 +7,7 @@ import { statusReader } from '../agents/status.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import { awaitChanges } from '../store/changes.js';
+import { readMembership } from '../store/hub-files.js';
 import { HOUR, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { type Conflict, conflictsOf } from './conflicts.js';
@@ -89,6 +90,8 @@ export async function reserve(base: Context, options: ReserveRequest): Promise<R
   if (reason && reason.length > LONGEST_REASON)
     throw invalid(`the reason is over ${LONGEST_REASON} characters`, 'Shorten it.');
   const [place, patterns] = [placeOf(folder), parsePatterns(folder, options.patterns)];
+  if (readMembership(base.store))
+    base.warn('reservations stay on one machine, so agents on other hosts are not stopped');
   const deadline = performance.now() + (waitSeconds ?? 0) * SECOND;
   const changes = waitSeconds === undefined ? undefined : awaitChanges(base.store);
   try {

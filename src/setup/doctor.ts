@@ -5,6 +5,8 @@ import { localStores } from '../agents/stores.js';
 import type { Client, SetupScope } from '../clients/client.js';
 import { MARK_IDLE } from '../clients/common.js';
 import { explain } from '../errors.js';
+import { exposedSecrets } from '../hub/secrets.js';
+import { type HostStatus, hubStatus } from '../hub/status.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { describeMethod, wakeMethods } from '../mailman/methods.js';
 import { examineStore } from '../store/health.js';
@@ -60,6 +62,7 @@ export function diagnose(context: Context, scope: SetupScope): Finding[] {
     ...run('mailman', () => checkMailman(context)),
     ...(hasTmux ? run('waking', () => wakeMethods(withSnapshot(context)).map((each) => ok(describeMethod(each)))) : []),
     ...run('tasks', () => checkWork(context)),
+    ...run('hub', () => checkHub(context)),
     ...run('hooks', () => checkFaults(context, scope)),
     ...findClients(scope).flatMap((client) => run(client.id, () => checkClient(client, scope))),
   ];
@@ -148,6 +151,39 @@ function checkWork(context: Context): Result[] {
     ...stalled,
     ...interrupted.map(({ journal: { id }, name }) =>
       warning(`run ${id} of ${name} is interrupted`, `Run \`agentmail workflow resume ${id}\`.`),
+    ),
+  ];
+}
+
+function checkHub(context: Context): Result[] {
+  const status = hubStatus(context);
+  if (!status) return [];
+  const { host, team, problem, hosts, dropped } = status;
+  const forgeries = Object.entries(dropped).filter(([cause]) => cause !== 'replayed' && cause !== 'untrusted');
+  const ofHost = ({ host: name, trusted, up, waiting }: HostStatus): Result => {
+    const mail = waiting > 0 ? `, and has ${plural(waiting, 'message')} waiting` : '';
+    if (!trusted)
+      return warning(`${name} is not trusted${mail}`, `If it should be, run \`agentmail hub trust ${name} KEY\`.`);
+    return up
+      ? ok(`${name} is up${mail}`)
+      : warning(
+          `${name} is not up${mail}`,
+          'Run `agentmail doctor` there, and compare its `agentmail hub key` with the one trusted here.',
+        );
+  };
+  return [
+    problem
+      ? broken(
+          `the hub is not connected: ${problem}`,
+          'Check the server, and run `agentmail mailman start` or `agentmail hub join` again.',
+        )
+      : ok(`connected as ${host}, in the team ${team}`),
+    ...(hosts.length > 0 ? hosts.map(ofHost) : [warning('no host is trusted', 'Run `agentmail hub trust HOST KEY`.')]),
+    ...forgeries.map(([cause, count]) =>
+      warning(`dropped as ${cause}: ${count}`, 'See who else can publish on the hub.'),
+    ),
+    ...exposedSecrets(context).map((path) =>
+      broken(`others can read ${path}`, `Run \`chmod 600 ${shellQuote(path)}\`.`),
     ),
   ];
 }

@@ -64,11 +64,11 @@ export function listMailboxes(store: Store): Mailbox[] {
     .map((file) => mailboxIn(store, file.slice(0, -MAILBOX_EXTENSION.length)));
 }
 
-/** Returns once the message is on disk. */
-export async function appendMessage(mailbox: Mailbox, message: Message): Promise<void> {
+/** Returns once they are on disk. */
+export async function appendMessages(mailbox: Mailbox, messages: Message[]): Promise<void> {
   try {
     await withLock(mailbox.store, mailbox.path, 'edit', () =>
-      appendKept(mailbox.store, mailbox.path, formatMessage(message)),
+      appendKept(mailbox.store, mailbox.path, messages.map(formatMessage).join('\n')),
     );
   } catch (error) {
     throw explain(error, `write to ${mailbox.path}`);

@@ -1,6 +1,6 @@
-import { existsSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { bestEffort, PRIVATE_FILE, readIfPresent, readJsonFile, removeFile } from '../system/files.js';
+import { bestEffort, PRIVATE_FILE, readIfPresent, readJsonFile, removeFile, replaceFile } from '../system/files.js';
 import { ownToken } from '../system/holders.js';
 import { pidOfToken } from '../system/processes.js';
 import type { JsonObject } from '../text/json.js';
@@ -48,7 +48,7 @@ export function takeMailmanPost(store: Store): MailmanPost | undefined {
   const hadStalePidFile = existsSync(pidPath(store));
   withdrawStop(store);
   removeFile(stoppedPath(store));
-  replaceSmallFile(pidPath(store), `${process.pid}\n`);
+  replaceFile(pidPath(store), `${process.pid}\n`);
   return {
     hadStalePidFile,
     leave() {
@@ -86,11 +86,5 @@ export function readMailmanState(store: Store): JsonObject {
 }
 
 export function writeMailmanState(store: Store, json: string): void {
-  bestEffort(() => replaceSmallFile(statePath(store), json));
-}
-
-// Not synced: neither file means anything after a power cut.
-function replaceSmallFile(path: string, text: string): void {
-  writeFileSync(`${path}.new`, text, { mode: PRIVATE_FILE });
-  renameSync(`${path}.new`, path);
+  bestEffort(() => replaceFile(statePath(store), json));
 }

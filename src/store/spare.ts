@@ -8,7 +8,18 @@ import type { Store } from './layout.js';
 import { linesOf } from './lines.js';
 import { parseMessage } from './record.js';
 
-const KEPT_FOLDERS = ['mailboxes', 'tasks', 'runs', 'forwards', 'named', 'labels', 'reservations', 'servers'];
+const KEPT_FOLDERS = [
+  'mailboxes',
+  'tasks',
+  'runs',
+  'forwards',
+  'named',
+  'labels',
+  'reservations',
+  'outbox',
+  'hub',
+  'servers',
+];
 /** For spares whose file was replaced by someone else. That may have been a deletion of the store, still under way. */
 const DISPLACED = 'displaced';
 

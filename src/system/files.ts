@@ -6,6 +6,7 @@ import {
   readdirSync,
   readFileSync,
   realpathSync,
+  renameSync,
   statSync,
   unlinkSync,
   writeSync,
@@ -65,6 +66,17 @@ export function writeAll(fd: number, bytes: Uint8Array): void {
 /** A new or renamed file only survives a power cut once its folder is synced. */
 export function syncFolder(path: string): void {
   withFile(path, 'r', fsyncSync);
+}
+
+/** Readers see the old text or the new. Without `sync`, a power cut can leave either, or none. */
+export function replaceFile(path: string, text: string, { sync = false } = {}): void {
+  const draft = `${path}.${process.pid}.new`;
+  withFile(draft, 'w', (fd) => {
+    writeAll(fd, Buffer.from(text));
+    if (sync) fsyncSync(fd);
+  });
+  renameSync(draft, path);
+  if (sync) syncFolder(dirname(path));
 }
 
 export function homeFolder(env: NodeJS.ProcessEnv): string {

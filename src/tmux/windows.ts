@@ -59,10 +59,15 @@ export function lastScreen(tmux: Tmux, paneId: string): string {
 
 /** How a dead pane's program ended. Undefined for a pane that lives, or has closed. */
 export function endingOf(tmux: Tmux, paneId: string): string | undefined {
-  const { output } = tryTmux(tmux, [
-    ['display-message', '-p', '-t', paneId, '#{pane_id} #{pane_dead} #{pane_dead_status} #{pane_dead_signal}'],
-  ]);
-  const [id, dead, status, signal] = output.replace(/\n$/, '').split(' ');
-  if (id !== paneId || dead !== '1') return undefined;
-  return status ? `exit code ${status}` : `killed by ${signal ? `signal ${signal}` : 'a signal'}`;
+  const format = '#{pane_id} #{pane_dead} #{pane_dead_status} #{pane_dead_signal}';
+  for (let tries = 0; tries < 3; tries++) {
+    // tmux can miss a child's end until another child of its own ends.
+    if (tries > 0) tryTmux(tmux, [['run-shell', 'sleep 0.05']]);
+    const { output } = tryTmux(tmux, [['display-message', '-p', '-t', paneId, format]]);
+    const [id, dead, status, signal] = output.replace(/\n$/, '').split(' ');
+    if (id !== paneId || dead !== '1') return undefined;
+    if (status || signal) return status ? `exit code ${status}` : `killed by signal ${signal}`;
+  }
+  // tmux 3.2 does not say which.
+  return 'killed by a signal';
 }

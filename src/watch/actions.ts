@@ -1,13 +1,15 @@
 // What the person can do from the board, as `human`.
+
 import type { Context } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { partyOrSuccessor } from '../agents/ownership.js';
-import { HUMAN, HUMAN_KEY, isPane, MAILMAN, type Party } from '../agents/party.js';
+import { HUMAN, HUMAN_KEY, hostOfKey, isPane, MAILMAN, type Party } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
 import { takeMail } from '../mail/receive.js';
 import { reply } from '../mail/reply.js';
 import { sendToOne } from '../mail/send.js';
 import type { Message } from '../message.js';
+import type { TeamRow } from './team.js';
 
 export interface Addressee {
   label: string;
@@ -18,7 +20,10 @@ export interface Addressee {
 
 const asHuman = (context: Context): Context => ({ ...context, as: HUMAN, worksOutside: true });
 
-export const addresseeOf = (party: Party, answers: string | undefined): Addressee => ({
+export const addresseeOfRow = ({ party, remote, question }: TeamRow): Addressee | undefined =>
+  remote ? { label: remote, address: remote } : party && addresseeOf(party, question);
+
+const addresseeOf = (party: Party, answers: string | undefined): Addressee => ({
   label: party.address,
   address: isPane(party) ? party.id : party.address,
   answers,
@@ -33,7 +38,7 @@ export function addresseeFor(context: Context, message: Message): Addressee {
   const [address, key] = from_pane === HUMAN_KEY ? [to, to_pane] : [from, from_pane];
   const party = key ? partyOrSuccessor(withSnapshot(context), { address, key, last_pane }) : undefined;
   if (party) return addresseeOf(party, undefined);
-  if (key) throw new AgentmailError('recipient_not_found', `${address} is gone`);
+  if (key && !hostOfKey(key)) throw new AgentmailError('recipient_not_found', `${address} is gone`);
   return { label: address, address };
 }
 

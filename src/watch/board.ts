@@ -73,7 +73,7 @@ function title({ rows, unreadIds, isMailmanRunning }: Team): Line {
   const needing = rows.filter(({ need }) => need).length;
   return [
     ['agentmail', 'bold'],
-    [`  ${plural(rows.filter(({ party }) => party).length, 'agent')}, `, 'plain'],
+    [`  ${plural(rows.filter(({ party, remote }) => party ?? remote).length, 'agent')}, `, 'plain'],
     [needing > 0 ? `${needing} need${needing === 1 ? 's' : ''} you, ` : '', 'red'],
     [unreadIds.size > 0 ? `${unreadIds.size} unread for you, ` : '', 'yellow'],
     isMailmanRunning ? ['mailman running', 'green'] : ['mailman not running', 'red'],

@@ -7,7 +7,7 @@ import { readThread } from '../mail/history.js';
 import type { Message } from '../message.js';
 import { widthOf } from '../text/columns.js';
 import { jumpTo } from '../tmux/attached.js';
-import { type Addressee, addresseeFor, addresseeOf, checkMayWrite, markSeen, writeAsHuman } from './actions.js';
+import { type Addressee, addresseeFor, addresseeOfRow, checkMayWrite, markSeen, writeAsHuman } from './actions.js';
 import { drawBoard } from './board.js';
 import type { Observation } from './observe.js';
 import { keysPage, rowPage, threadPage } from './pages.js';
@@ -145,8 +145,7 @@ export class Console {
 
   #beginDraft(item: TeamRow | Message): void {
     checkMayWrite(this.#context);
-    const to =
-      'label' in item ? item.party && addresseeOf(item.party, item.question) : addresseeFor(this.#context, item);
+    const to = 'label' in item ? addresseeOfRow(item) : addresseeFor(this.#context, item);
     if (to) this.#draft = { to, text: '' };
     else this.#note = [['There is no agent to write to here. Enter says what to do.', 'yellow']];
   }

@@ -1,6 +1,7 @@
 // The rows of the board's table.
 
-import { HUMAN_KEY, humanOf, isPane, namedMailboxes, type Party } from '../agents/party.js';
+import { HUMAN, HUMAN_KEY, humanOf, isPane, namedMailboxes, type Party } from '../agents/party.js';
+import { remoteRecipients } from '../agents/remote.js';
 import { stateReader, stateWord } from '../agents/state.js';
 import { unreadReader } from '../mail/backlog.js';
 import { waitsOfParty } from '../mail/wait.js';
@@ -19,6 +20,8 @@ export interface TeamRow {
   id: string;
   label: string;
   party?: Party | undefined;
+  /** The address of an agent on another host. */
+  remote?: string | undefined;
   status?: string | undefined;
   unread?: number | undefined;
   /** Why it has not been woken. */
@@ -77,6 +80,15 @@ export function describeTeam({ context, panes, assessments, memory, isMailmanRun
   };
   const rows: TeamRow[] = [
     ...parties.map(rowOf),
+    ...remoteRecipients(context.store, now)
+      .filter(({ address, host }) => address !== `${HUMAN}@${host}`)
+      .map((each) => ({
+        id: each.address,
+        label: each.name ? `${each.address} (${each.name})` : each.address,
+        remote: each.address,
+        status: each.is_host_up ? stateWord(each) : undefined,
+        reason: each.is_host_up ? undefined : `${each.host} is not up`,
+      })),
     ...needs.filter(({ key }) => key === undefined).map((need) => ({ id: need.cause, label: need.subject, need })),
   ];
   const rank = ({ need }: TeamRow): number => need?.since ?? Number.MAX_SAFE_INTEGER;

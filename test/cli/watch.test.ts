@@ -114,9 +114,12 @@ test('the board fits any window, and keeps what is chosen in sight', () => {
     }),
   );
   const feed = list(text.map((message) => plainRecord('message', { message })));
+  const reservations = list(
+    text.map((key) => ({ pattern: key, reason: key, expires_at: 0, holder: { key, address: key } })),
+  );
   const canvas = fc.record({ columns: fc.integer({ min: 1, max: 120 }), rows: fc.integer({ min: 1, max: 40 }) });
   fc.assert(
-    fc.property(fc.record({ rows, tasks }), feed, canvas, fc.nat(), (team, messages, size, choice) => {
+    fc.property(fc.record({ rows, tasks, reservations }), feed, canvas, fc.nat(), (team, messages, size, choice) => {
       const items = [...team.rows, ...messages];
       const chosen = items[choice % items.length]?.id;
       const board = { team: { ...team, unreadIds: new Set() }, feed: messages, chosen };

@@ -19,7 +19,7 @@ test('adding and removing leaves any JSON file as it was', () => {
         for (const direction of ['add', 'remove']) {
           editHooks(document, gemini, direction);
           editJsonServer(document, direction);
-          expect(document.entries(['hooks'])).toHaveLength(direction === 'add' ? 6 : 0);
+          expect(document.entries(['hooks'])).toHaveLength(direction === 'add' ? 7 : 0);
         }
         expect(document.text).toBe(text);
       },

@@ -54,8 +54,8 @@ type Layout = (message: Message, isFirst: boolean) => string;
 
 const asBlock: Layout = (message, isFirst) => (isFirst ? '' : '\n') + quotedBlock(message, true);
 
-const asSentLine: Layout = ({ id, to, created_at, read_flag, read_at, message }) => {
-  const state = read_flag ? `read${read_at ? ` ${read_at}` : ''}` : 'unread';
+const asSentLine: Layout = ({ id, to, created_at, read_flag, read_at, returned, message }) => {
+  const state = read_flag ? `read${read_at ? ` ${read_at}` : ''}` : returned ? 'returned' : 'unread';
   return `${oneLine(`#${id}  ${created_at}  to ${to}  ${state}`)}  ${preview(message, 60)}\n`;
 };
 

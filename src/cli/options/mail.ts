@@ -11,7 +11,10 @@ export function defineMail(program: AgentmailCommand): void {
   program
     .command('send')
     .description('Send a message to another pane')
-    .argument('[recipient]', 'a window, pane or mailbox name, :window.pane, session:window.pane, %id, @group or human')
+    .argument(
+      '[recipient]',
+      'a window, pane or mailbox name, :window.pane, session:window.pane, %id, @group or human; add @host for another host',
+    )
     .option('-r, --recipient <address>', 'the recipient, instead of the argument; may be repeated', collect)
     .takesMessage()
     .examples(
@@ -45,6 +48,7 @@ export function defineMail(program: AgentmailCommand): void {
     .command('recipients')
     .description('List the panes of this session')
     .option('-l, --long', "add each pane's name, groups, status, program and unread count")
+    .option('--remote', "list the other hosts' agents instead")
     .reportsJson()
     .examples('agentmail recipients', 'agentmail recipients --long --json')
     .runs(async (flags: RecipientsFlags) => (await import('../commands/recipients.js')).runRecipients(flags));

@@ -37,11 +37,11 @@ export default function (pi) {
     await report('UserPromptSubmit', { prompt });
     return briefing && { systemPrompt: \`\${systemPrompt}\\n\\n\${briefing}\` };
   });
-  pi.on('tool_call', async ({ toolName, input }, { cwd }) => {
+  pi.on('tool_call', async ({ toolName, input }, context) => {
     if (!mayCollide(toolName)) return;
     // pi drops an @ in front of a path.
-    const tool_input = { path: String(input.path).replace(/^@/, '') };
-    const reason = (await report('PreToolUse', { tool_name: toolName, tool_input, cwd })).permissionDecisionReason;
+    const tool_input = { path: String(input?.path).replace(/^@/, '') };
+    const reason = (await report('PreToolUse', { tool_name: toolName, tool_input, cwd: context?.cwd })).permissionDecisionReason;
     return reason && { block: true, reason };
   });
   pi.on('tool_result', async ({ toolName, content }) => {
