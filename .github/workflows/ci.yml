@@ -11,7 +11,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 45
     strategy:
       matrix:
         node: ["20.19", "24"]
@@ -24,8 +24,27 @@ jobs:
         with:
           node-version: ${{ matrix.node }}
           cache: npm
-      - run: sudo apt-get update && sudo apt-get install -y tmux zsh fish
+      - run: sudo apt-get update && sudo apt-get install -y tmux zsh fish nats-server
       - run: .ci/run
+
+  # The job above has the distribution's nats-server.
+  nats:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    strategy:
+      matrix:
+        nats: ["2.9.10", "2.14.0"]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+          cache: npm
+      - run: sudo apt-get update && sudo apt-get install -y tmux
+      - run: gh release download v${{ matrix.nats }} -R nats-io/nats-server -p '*-linux-amd64.tar.gz' -O - | tar xz --strip-components 1 -C "$RUNNER_TEMP"
+        env:
+          GH_TOKEN: ${{ github.token }}
+      - run: NATS_SERVER="$RUNNER_TEMP/nats-server" npm run test:hub
 
   # Each version prints names and paths in its own way.
   tmux:

@@ -33,6 +33,15 @@ test('it sends, receives and watches, and fails with codes', async ({ world }) =
   expect(Object.keys(library).sort()).toEqual(['AgentmailError', 'openMailbox']);
 });
 
+test('it reserves files', async ({ world }) => {
+  const [a, b] = world.windows('a', 'b').map(openMailbox);
+  expect(await a.reserve(['src'], { reason: 'Mine' })).toMatchObject([{ pattern: 'src', holder: 'work:a.0' }]);
+  await expect(b.reserve(['src/*.ts'])).rejects.toMatchObject({ code: 'reserved' });
+  const waiting = b.reserve(['src/*.ts'], { waitSeconds: Infinity });
+  expect(await a.release()).toHaveLength(1);
+  expect(await waiting).toEqual(await a.reservations());
+});
+
 test("its declarations stand alone, and catch a caller's mistake", async ({ world }) => {
   symlinkSync(PROJECT, join(world.folder('repo/node_modules'), 'tmux-agentmail'));
   const source = `import { openMailbox, type Message } from 'tmux-agentmail';
