@@ -55,8 +55,7 @@ async function buildCommand() {
     sourcemap: 'linked',
     sourcesContent: false,
     plugins: [heavyAsVendor, leanLock],
-    minifyWhitespace: true,
-    minifySyntax: true,
+    minify: true,
   });
   // bin/agentmail.cjs reads the file as Latin-1, which is fastest, and names its code cache after this digest.
   const code = readFileSync(outfile, 'utf8').replace(

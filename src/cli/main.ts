@@ -35,7 +35,8 @@ async function run(args: string[]): Promise<number> {
     const plain = plainForm(args);
     if (!plain) return await (await import('./program.js')).runProgram(args);
     const tmux = tmuxEnvFromVariables(process.env);
-    return await plain(tmux && prefetchSnapshot(tmux));
+    // All output is written by now, and Node takes milliseconds to wind down by itself.
+    return process.exit(await plain(tmux && prefetchSnapshot(tmux)));
   } catch (error) {
     return (await import('./failure.js')).reportFailure(error, args.includes('--json'));
   }

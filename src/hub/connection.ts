@@ -78,7 +78,9 @@ function hintFor(cause: string): string {
 
 export function hubError(doing: string, error: unknown): AgentmailError {
   if (error instanceof AgentmailError) return error;
-  const cause = oneLine(error instanceof Error ? error.message : String(error));
+  const said = oneLine(error instanceof Error ? error.message : String(error));
+  // The client's words for what a tunnel does when nothing is behind it.
+  const cause = said.includes('undefined error') ? 'it hung up without a greeting' : said;
   return new AgentmailError('hub_unavailable', `cannot ${doing}: ${cause}`, hintFor(cause));
 }
 

@@ -13,7 +13,8 @@ import { MOST_ENTRIES, nonce } from './packets.js';
 import { markCopiesRead } from './receipts.js';
 
 const id = z.string().regex(/^[A-Za-z0-9]{1,32}$/);
-const time = z.number().min(0).max(8e15);
+/** A read mark has room for a year of four digits. */
+const time = z.number().min(0).max(Date.UTC(9999, 0));
 const key = z.string().regex(/^(\d{1,20}-\d{1,20}%\d{1,10}|@[^/\s\p{Cc}]{1,128})$/u);
 const end = z.object({ address: z.string().max(20_000), key: key.optional(), last_pane: z.int().optional() });
 
