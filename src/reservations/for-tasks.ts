@@ -42,7 +42,7 @@ export async function reserveForTask(
 }
 
 /** After the task has ended, or passed to another agent. */
-export function followTask(context: LiveContext, task: string, holder: Participant): Promise<void> {
+export function updateTaskReservations(context: LiveContext, task: string, holder: Participant): Promise<void> {
   return changeRegister(context, (register) => {
     register.held = register.held.map((each) => (each.task === task ? { ...each, holder } : each));
   });

@@ -3,6 +3,7 @@ import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import type { PartyRef } from '../agents/ownership.js';
 import { type Participant, participantOf } from '../agents/participant.js';
+import { stateReader } from '../agents/state.js';
 import { statusReader } from '../agents/status.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
@@ -79,7 +80,9 @@ function holderOf(context: CallerContext): Participant {
   const record = statusReader(context)(context.caller)?.record;
   const { agent } = identifyProcess(context, record);
   const isAgent = agent?.client !== undefined || agent?.process === record?.agent?.process;
-  return { ...participantOf(context, context.caller), agent: isAgent ? agent?.process : undefined };
+  // A client's sandbox can hide it from its own commands.
+  const reported = stateReader(context)(context.caller).reported?.record.agent?.process;
+  return { ...participantOf(context, context.caller), agent: (isAgent && agent?.process) || reported };
 }
 
 export async function reserve(base: Context, options: ReserveRequest): Promise<Reservation[]> {

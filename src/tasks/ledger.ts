@@ -14,7 +14,7 @@ import { hasUnread } from '../mail/inbox.js';
 import { endLoops } from '../mail/loops.js';
 import { followUp, postAs } from '../mail/post.js';
 import { withdrawTaskMail } from '../mail/withdraw.js';
-import { followTask } from '../reservations/for-tasks.js';
+import { updateTaskReservations } from '../reservations/for-tasks.js';
 import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/journal.js';
 import { listMailboxes } from '../store/mailbox.js';
 import { findById } from '../store/scan.js';
@@ -147,7 +147,7 @@ class Ledger {
     }
     for (const letter of mail) await this.#send(letter);
     if (task.reserve && (event.type === 'replaced' || !isOpen(task)))
-      await followTask(this.#context, task.id, task.assignee);
+      await updateTaskReservations(this.#context, task.id, task.assignee);
     return task;
   }
 

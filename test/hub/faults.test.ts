@@ -1,5 +1,8 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { Arrivals } from '../../src/store/arrivals.js';
+import { createStore } from '../../src/store/create.js';
+import { storeAt } from '../../src/store/layout.js';
 import { test } from '../support/hub.js';
 import { errorOf } from '../support/world.js';
 
@@ -90,4 +93,20 @@ test('the sender is told once of mail that is late, and leaving says what it wou
   await devbox.startMailman(reviewer);
   await laptop.isDrained();
   expect([await devbox.drain(reviewer), await laptop.drain(lead)]).toEqual([['late'], []]);
+});
+
+test('the record of arrivals forgets only what can no longer be sent, and still refuses that', async ({ hub }) => {
+  const store = storeAt(hub.host().store);
+  createStore(store);
+  const day = 86_400_000;
+  const entries = (at) => Array.from({ length: 10_000 }, (_, count) => ({ nonce: `${at}-${count}`, at }));
+  const [old, recent] = [entries(day), entries(9 * day)];
+  const arrivals = new Arrivals(store, 'laptop');
+  for (const batch of [old, recent]) arrivals.record(batch);
+  await arrivals.forgetBefore(9 * day + 1);
+  const reopened = new Arrivals(store, 'laptop');
+  expect([old[0], recent[0]].map((entry) => [reopened.has(entry.nonce), reopened.isTooOld(entry)])).toEqual([
+    [false, true],
+    [true, false],
+  ]);
 });

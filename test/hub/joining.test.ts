@@ -27,6 +27,40 @@ async function certify(host, name, subject) {
   };
 }
 
+/** A server in operator mode, and the credentials file of a user of it. */
+function withOperator() {
+  const [operator, system, account, user] = [
+    nkeys.createOperator(),
+    nkeys.createAccount(),
+    nkeys.createAccount(),
+    nkeys.createUser(),
+  ];
+  const token = (issuer, subject, nats) => {
+    const claims = {
+      jti: 'x',
+      iat: 1,
+      iss: issuer.getPublicKey(),
+      sub: subject.getPublicKey(),
+      nats: { version: 2, ...nats },
+    };
+    const signed = [{ typ: 'JWT', alg: 'ed25519-nkey' }, claims]
+      .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+      .join('.');
+    return `${signed}.${Buffer.from(issuer.sign(Buffer.from(signed))).toString('base64url')}`;
+  };
+  const limits = { subs: -1, data: -1, payload: -1 };
+  const preload = (key, more) =>
+    `${key.getPublicKey()}: "${token(operator, key, { type: 'account', limits: { ...limits, conn: -1, ...more } })}"`;
+  const block = (name, text) => `-----BEGIN ${name}-----\n${text}\n------END ${name}------\n\n`;
+  return {
+    settings: `operator: "${token(operator, operator, { type: 'operator' })}"\nsystem_account: ${system.getPublicKey()}\nresolver: MEMORY
+      resolver_preload: { ${preload(system)}\n${preload(account, { disk_storage: -1, streams: -1, consumer: -1 })} }`,
+    credentials:
+      block('NATS USER JWT', token(account, user, { type: 'user', ...limits })) +
+      block('USER NKEY SEED', Buffer.from(user.getSeed())),
+  };
+}
+
 describe.for(Object.entries(BUILDS))('%s', ([, command]) => {
   test('TLS is checked against the CA and the address, and is never quietly left out', async ({ hub }) => {
     const host = hub.host(command);
@@ -62,6 +96,10 @@ describe.for(Object.entries(BUILDS))('%s', ([, command]) => {
     await joins(host, url.replace('//', '//u:s3cret%40pass@'), []);
     await joins(host, url, ['--user', 'u', '--password', '-'], { input: 's3cret@pass\n' });
     await joins(host, url, ['--creds', host.write(join(host.root, 'seed'), `${seed}\n`)]);
+    const { settings, credentials } = withOperator();
+    await hub.server.kill();
+    await hub.server.start(settings);
+    await joins(host, url, ['--creds', host.write(join(host.root, 'user.creds'), credentials)]);
     await hub.server.kill();
     await hub.server.start('authorization { token: "s3cret-token" }');
     await joins(host, url, ['--token', 's3cret-token']);
