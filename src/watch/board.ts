@@ -131,8 +131,10 @@ function reservationLines({ reservations, now }: Team, count: number, label: (ad
     .map((last) => [
       label(last.holder.address),
       timeLeft(last, now),
-      namesOf(reservations.filter(({ holder }) => holder.key === last.holder.key)) +
-        flat(last.reason ? `: ${last.reason}` : ''),
+      flat(
+        namesOf(reservations.filter(({ holder }) => holder.key === last.holder.key)) +
+          (last.reason ? `: ${last.reason}` : ''),
+      ),
     ]);
   return [
     [],

@@ -122,7 +122,7 @@ test('the board fits any window, and keeps what is chosen in sight', () => {
     fc.property(fc.record({ rows, tasks, reservations }), feed, canvas, fc.nat(), (team, messages, size, choice) => {
       const items = [...team.rows, ...messages];
       const chosen = items[choice % items.length]?.id;
-      const board = { team: { ...team, unreadIds: new Set() }, feed: messages, chosen };
+      const board = { team: { ...team, now: 0, unreadIds: new Set() }, feed: messages, chosen };
       const lines = frame(drawBoard(board, { ...size, rows: size.rows - 1 }), [], size);
       expect(lines).toHaveLength(size.rows);
       expect(lines.filter((line) => widthOf(line) > size.columns || /\p{Cc}/u.test(line))).toEqual([]);
