@@ -20,7 +20,7 @@ const STATUS_STYLES: Record<string, Style> = { ready: 'green', work: 'yellow', f
 export function drawBoard(board: Board, { rows, columns }: { rows: number; columns: number }): Line[] {
   const { team, feed, chosen } = board;
   const label = (address: string): string => clip(flat(address), Math.max(12, Math.floor(columns / 4)));
-  const reserved = reservationLines(team, Math.floor(rows / 8), label);
+  const reserved = reservationLines(team, Math.floor((rows - 8) / 5), label);
   // The title and the headers, each but the first after a gap.
   const room = Math.max(1, rows - 4 - reserved.length - (team.tasks.length > 0 ? 2 : 0));
   const share = (wanted: number, part: number): number => Math.min(wanted, Math.floor(room * part));
@@ -125,7 +125,7 @@ function taskLines({ tasks }: Team, count: number, label: (address: string) => s
 /** A line for each holder. */
 function reservationLines({ reservations, now }: Team, count: number, label: (address: string) => string): Line[] {
   const holders = [...new Map(reservations.map((each) => [each.holder.key, each])).values()];
-  if (holders.length === 0 || count === 0) return [];
+  if (holders.length === 0 || count < 1) return [];
   const cells = holders
     .slice(0, count)
     .map((last) => [
