@@ -49,6 +49,9 @@ export class AgentmailError extends Error {
   }
 }
 
+export const invalidArgument = (message: string, hint?: string): AgentmailError =>
+  new AgentmailError('invalid_argument', message, hint);
+
 /** The `code` of a Node system error (`ENOENT`) or of an AgentmailError. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;

@@ -3,7 +3,7 @@
 import { existsSync } from 'node:fs';
 import type { Context } from '../agents/context.js';
 import { notJoined } from '../agents/remote.js';
-import { AgentmailError, codeOf } from '../errors.js';
+import { AgentmailError, codeOf, invalidArgument } from '../errors.js';
 import { startDetached } from '../mailman/control.js';
 import { bridgeProblem, isHostName, readMembership, setKnownHosts, writeMembership } from '../store/hub-files.js';
 import { noteMailmanUnasked } from '../store/mailman-files.js';
@@ -34,12 +34,9 @@ export interface JoinRequest extends Pick<HubSettings, 'host' | 'ca'> {
 
 const TIME_TO_CONNECT = 10 * SECOND;
 
-const invalid = (message: string, hint?: string): AgentmailError =>
-  new AgentmailError('invalid_argument', message, hint);
-
 function checkName(what: string, name: string): void {
   if (!isHostName(name))
-    throw invalid(
+    throw invalidArgument(
       `invalid ${what}: '${oneLine(name.slice(0, 60))}'`,
       'Use up to 32 small letters, digits, dashes and underscores.',
     );
@@ -54,10 +51,10 @@ function settingsFor(
   const { urls, login: inUrl } = parseUrls(url);
   const login = { ...inUrl, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
   if ([login.token, login.user, login.credentials].filter(Boolean).length > 1)
-    throw invalid('more than one login was given', 'Give a token, a user or a credentials file.');
-  if (login.password && !login.user) throw invalid('a password needs a user', 'Add --user.');
+    throw invalidArgument('more than one login was given', 'Give a token, a user or a credentials file.');
+  if (login.password && !login.user) throw invalidArgument('a password needs a user', 'Add --user.');
   if (ca !== undefined && !ca.includes('BEGIN CERTIFICATE'))
-    throw invalid('the CA file holds no certificate', 'It must be in PEM form.');
+    throw invalidArgument('the CA file holds no certificate', 'It must be in PEM form.');
   // They would share a key too, so that nothing could tell their mail apart.
   const twin = allSettings(context).find(
     (each) => each.host === host && each.team === team && each.store !== context.store.root && existsSync(each.store),
@@ -118,9 +115,12 @@ export const publicKey = (context: Context): string => keyWordOf(ownKey(context)
 export function trustHost(context: Context, host: string, key: string): void {
   checkName('host name', host);
   if (!parseKeyWord(key))
-    throw invalid('that is no public key', `Run \`agentmail hub key\` on ${host}, and pass the word that it prints.`);
+    throw invalidArgument(
+      'that is no public key',
+      `Run \`agentmail hub key\` on ${host}, and pass the word that it prints.`,
+    );
   if (host === readMembership(context.store)?.host)
-    throw invalid(`${host} is this host's own name`, "Give the other host's.");
+    throw invalidArgument(`${host} is this host's own name`, "Give the other host's.");
   const earlier = trustedKey(context, host);
   if (earlier && earlier !== key) context.warn(`this replaces the key that ${host} had`);
   setTrust(context, host, key);
@@ -129,7 +129,7 @@ export function trustHost(context: Context, host: string, key: string): void {
 export function untrustHost(context: Context, host: string): void {
   checkName('host name', host);
   if (!trustedKey(context, host))
-    throw invalid(`${host} is not trusted`, 'Run `agentmail hub status` to see the hosts.');
+    throw invalidArgument(`${host} is not trusted`, 'Run `agentmail hub status` to see the hosts.');
   setTrust(context, host, undefined);
   const waiting = waitingByHost(context.store)[host];
   if (waiting)

@@ -6,7 +6,7 @@ import { type Participant, participantOf } from '../agents/participant.js';
 import { stateReader } from '../agents/state.js';
 import { statusReader } from '../agents/status.js';
 import { enrol } from '../agents/stores.js';
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, invalidArgument } from '../errors.js';
 import { awaitChanges } from '../store/changes.js';
 import { readMembership } from '../store/hub-files.js';
 import { HOUR, SECOND } from '../system/time.js';
@@ -14,6 +14,7 @@ import { oneLine } from '../text/printable.js';
 import { type Conflict, conflictsOf } from './conflicts.js';
 import { parsePatterns, placeOf } from './patterns.js';
 import type { Pattern, Register, Request, Reservation } from './register.js';
+import { byHolder } from './register.js';
 import { changeRegister, letter } from './upkeep.js';
 import { askHint, conflictText, namesOf, SHARE_HINT } from './wording.js';
 
@@ -33,9 +34,6 @@ export interface ReserveRequest {
   waitSeconds?: number | undefined;
   signal?: AbortSignal | undefined;
 }
-
-const invalid = (message: string, hint?: string): AgentmailError =>
-  new AgentmailError('invalid_argument', message, hint);
 
 export function conflictError(
   conflicts: Conflict[],
@@ -69,7 +67,7 @@ export function tryToHold(register: Register, request: Request, wanted: Reservat
     wanted.some(({ pattern, task }) => pattern === old.pattern && task === old.task);
   register.held = [...register.held.filter((each) => !isReplaced(each)), ...wanted];
   if (register.held.length > MOST_HELD)
-    throw invalid(`a project has at most ${MOST_HELD} reservations`, 'Name a folder, or quote a glob.');
+    throw invalidArgument(`a project has at most ${MOST_HELD} reservations`, 'Name a folder, or quote a glob.');
   const isMet = ({ pattern }: Pattern): boolean => request.patterns.some((each) => each.pattern === pattern);
   register.refused = register.refused.filter(({ key, patterns }) => key !== request.key || !patterns.every(isMet));
   return [];
@@ -87,11 +85,11 @@ function holderOf(context: CallerContext): Participant {
 
 export async function reserve(base: Context, options: ReserveRequest): Promise<Reservation[]> {
   const { folder, shared = false, seconds = DEFAULT_SECONDS, reason, waitSeconds, signal } = options;
-  if (options.patterns.length === 0) throw invalid('no pattern provided');
+  if (options.patterns.length === 0) throw invalidArgument('no pattern provided');
   if (!(seconds > 0 && seconds <= LONGEST_SECONDS))
-    throw invalid('a reservation lasts more than nothing, and at most 30 days');
+    throw invalidArgument('a reservation lasts more than nothing, and at most 30 days');
   if (reason && reason.length > LONGEST_REASON)
-    throw invalid(`the reason is over ${LONGEST_REASON} characters`, 'Shorten it.');
+    throw invalidArgument(`the reason is over ${LONGEST_REASON} characters`, 'Shorten it.');
   const [place, patterns] = [placeOf(folder), parsePatterns(folder, options.patterns)];
   if (readMembership(base.store))
     base.warn('reservations stay on one machine, so agents on other hosts are not stopped');
@@ -136,7 +134,7 @@ export async function release(
   base: Context,
   { patterns: typed, folder, force }: { patterns: string[]; folder: string; force?: boolean | undefined },
 ): Promise<Reservation[]> {
-  if (force && typed.length === 0) throw invalid('forcing needs a pattern', 'Name the files that you need.');
+  if (force && typed.length === 0) throw invalidArgument('forcing needs a pattern', 'Name the files that you need.');
   const patterns = typed.length > 0 ? parsePatterns(folder, typed) : [];
   const context = locateCaller(base);
   const { key, address } = context.caller;
@@ -149,10 +147,9 @@ export async function release(
     );
     if (request && released.length === 0 && touched[0]) throw notReleasable(touched[0], key);
     register.held = register.held.filter((each) => !released.includes(each));
-    for (const { holder } of new Map(released.map((each) => [each.holder.key, each])).values()) {
-      const names = namesOf(released.filter((each) => each.holder.key === holder.key));
-      const text = `${oneLine(address)} has taken away your reservation of ${names}. Reserve again before you change those files.`;
-      if (holder.key !== key) register.unsent.push(letter(holder, text, { key, address }));
+    for (const { last, all } of byHolder(released)) {
+      const text = `${oneLine(address)} has taken away your reservation of ${namesOf(all)}. Reserve again before you change those files.`;
+      if (last.holder.key !== key) register.unsent.push(letter(last.holder, text, { key, address }));
     }
     return released;
   });
@@ -165,7 +162,7 @@ const includes = (given: Pattern, held: Pattern): boolean =>
 
 function notReleasable({ pattern, holder, task }: Reservation, key: string): AgentmailError {
   if (holder.key === key && task === null)
-    return invalid(
+    return invalidArgument(
       oneLine(`it is part of your reservation of ${pattern}`),
       'Release that whole, then reserve what you still need.',
     );

@@ -65,3 +65,11 @@ export function readRegister(store: Store): Register & { number: number } {
   const { held = [], refused = [], unsent = [] } = content as Partial<Register>;
   return { number, held, refused, unsent };
 }
+
+/** Each holder's reservations, with the last of them to stand for the rest. */
+export function byHolder(reservations: Reservation[]): { last: Reservation; all: Reservation[] }[] {
+  const groups = new Map<string, { last: Reservation; all: Reservation[] }>();
+  for (const each of reservations)
+    groups.set(each.holder.key, { last: each, all: [...(groups.get(each.holder.key)?.all ?? []), each] });
+  return [...groups.values()];
+}

@@ -1,4 +1,5 @@
 // Ends and renews reservations, and tells those who need to know.
+
 import { isProcessGone, type LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { findParty, isGone, partyOrSuccessor } from '../agents/ownership.js';
@@ -14,7 +15,7 @@ import { randomId } from '../system/random.js';
 import { MINUTE } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
 import { conflictsOf } from './conflicts.js';
-import { type Letter, type Register, type Reservation, readRegister } from './register.js';
+import { byHolder, type Letter, type Register, type Reservation, readRegister } from './register.js';
 import { namesOf } from './wording.js';
 
 /** An agent that was interrupted can say `work` for ever. */
@@ -66,13 +67,12 @@ export function settle(context: LiveContext, { held, refused, unsent }: Register
   const stateOf = stateReader(context);
   const current = held.flatMap((each) => refresh(context, each, stateOf) ?? []);
   const lapsed = current.filter(({ expires_at }) => expires_at !== null && expires_at <= context.now());
-  const letters = [...new Map(lapsed.map((each) => [each.holder.key, each])).values()].map(({ holder, length }) => {
-    const names = namesOf(lapsed.filter((each) => each.holder.key === holder.key));
-    return letter(
-      holder,
-      `Your reservation of ${names} has lapsed, after ${formatDuration(length ?? 0)} with no work. Reserve again before you change those files.`,
-    );
-  });
+  const letters = byHolder(lapsed).map(({ last, all }) =>
+    letter(
+      last.holder,
+      `Your reservation of ${namesOf(all)} has lapsed, after ${formatDuration(last.length ?? 0)} with no work. Reserve again before you change those files.`,
+    ),
+  );
   return { held: current.filter((each) => !lapsed.includes(each)), refused, unsent: [...unsent, ...letters] };
 }
 

@@ -4,7 +4,7 @@ import { isGone } from '../agents/ownership.js';
 import { type Participant, participantOf } from '../agents/participant.js';
 import { isPane } from '../agents/party.js';
 import { enrol } from '../agents/stores.js';
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, invalidArgument } from '../errors.js';
 import { preview } from '../mail/format.js';
 import { findRecipient } from '../mail/send.js';
 import { reserveForTask } from '../reservations/for-tasks.js';
@@ -65,10 +65,6 @@ function checkSize(what: string, text: string): void {
   if (Buffer.byteLength(text) > TEXT_LIMIT_BYTES) throw tooLong(what);
 }
 
-function invalid(message: string, hint?: string): AgentmailError {
-  return new AgentmailError('invalid_argument', message, hint);
-}
-
 /** With an `id` that already exists it changes nothing, which is what lets a workflow resume. */
 export async function assignTask(
   base: Context,
@@ -77,11 +73,11 @@ export async function assignTask(
   id: string = randomId(),
 ): Promise<Task> {
   const terms = withDefaults(assignment);
-  if (terms.description.trim() === '') throw invalid('no description provided');
+  if (terms.description.trim() === '') throw invalidArgument('no description provided');
   // A workflow adds the last phase's reports to a description that it has checked itself.
   if (!terms.run) checkSize('the description', terms.description);
   if (terms.checks.some((check) => 'command' in check && check.command.trim() === ''))
-    throw invalid('a check is empty, and could never fail');
+    throw invalidArgument('a check is empty, and could never fail');
   const context = locateCaller(base);
   const assignee = participantOf(context, findRecipient(context, recipient));
   const named = (assignment.reviewers ?? []).map((typed) =>
@@ -89,9 +85,9 @@ export async function assignTask(
   );
   const reviewers = [...new Map(named.map((party) => [party.key, party])).values()];
   if (reviewers.some(({ key }) => key === assignee.key))
-    throw invalid('the assignee cannot review its own task', 'Name another pane as the reviewer.');
+    throw invalidArgument('the assignee cannot review its own task', 'Name another pane as the reviewer.');
   if (terms.min_score !== null && reviewers.length === 0)
-    throw invalid('a least score needs a reviewer to give one', 'Add a reviewer.');
+    throw invalidArgument('a least score needs a reviewer to give one', 'Add a reviewer.');
   enrol(context, context.caller);
   const journal = { store: context.store, kind: 'tasks', id } as const;
   const { folder = '.', reserve: typed = [] } = assignment;
@@ -130,7 +126,7 @@ export interface Submission extends Partial<Pick<Report, 'body' | 'type' | 'fail
 
 export async function reportTask(base: Context, id: string, submission: Submission): Promise<Task> {
   const { summary, body = null, type = null, failed = false, evidence: given = {} } = submission;
-  if (summary.trim() === '') throw invalid('no summary provided');
+  if (summary.trim() === '') throw invalidArgument('no summary provided');
   checkSize('the summary', summary);
   checkSize('the report', body ?? '');
   checkSize('the evidence', JSON.stringify(given));
@@ -195,7 +191,10 @@ export async function reviewTask(
     if (task.rounds.at(-1)?.reviews.some((review) => review.seat === seat))
       throw wrongState(task, 'your review of this round stands');
     if (approved && score === undefined && task.min_score !== null) {
-      throw invalid(`task ${task.id} needs a score of at least ${task.min_score}`, 'Add a score from 0 to 100.');
+      throw invalidArgument(
+        `task ${task.id} needs a score of at least ${task.min_score}`,
+        'Add a score from 0 to 100.',
+      );
     }
     return {
       type: 'reviewed',

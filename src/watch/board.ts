@@ -1,5 +1,6 @@
 import { preview } from '../mail/format.js';
 import type { Message } from '../message.js';
+import { byHolder } from '../reservations/register.js';
 import { namesOf, timeLeft } from '../reservations/wording.js';
 import { alignColumns, clip } from '../text/columns.js';
 import { formatDuration } from '../text/duration.js';
@@ -124,17 +125,14 @@ function taskLines({ tasks }: Team, count: number, label: (address: string) => s
 
 /** A line for each holder. */
 function reservationLines({ reservations, now }: Team, count: number, label: (address: string) => string): Line[] {
-  const holders = [...new Map(reservations.map((each) => [each.holder.key, each])).values()];
+  const holders = byHolder(reservations);
   if (holders.length === 0 || count < 1) return [];
   const cells = holders
     .slice(0, count)
-    .map((last) => [
+    .map(({ last, all }) => [
       label(last.holder.address),
       timeLeft(last, now),
-      flat(
-        namesOf(reservations.filter(({ holder }) => holder.key === last.holder.key)) +
-          (last.reason ? `: ${last.reason}` : ''),
-      ),
+      flat(namesOf(all) + (last.reason ? `: ${last.reason}` : '')),
     ]);
   return [
     [],
