@@ -1,8 +1,8 @@
 // Who may be the mailbox of a name.
 import { AgentmailError } from '../errors.js';
-import { foldName } from '../store/mailbox-name.js';
-import { listNamed, readNamed, recordNamed } from '../store/named.js';
-import { readStatuses } from '../store/statuses.js';
+import { foldName } from '../store/mailbox/name.js';
+import { listNamed, readNamed, recordNamed } from '../store/records/named.js';
+import { readStatuses } from '../store/records/statuses.js';
 import { processes, tokenOf } from '../system/processes.js';
 import { oneLine } from '../text/printable.js';
 import { nameOf, tagsOf } from '../tmux/tags.js';

@@ -3,7 +3,7 @@
 import type { Client } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
-import type { StatusRecord } from '../store/statuses.js';
+import type { StatusRecord } from '../store/records/statuses.js';
 import {
   descriptorTarget,
   isTokenAlive,

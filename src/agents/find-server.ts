@@ -2,7 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import { AgentmailError, codeOf } from '../errors.js';
-import { knownServers } from '../store/neighbours.js';
+import { knownServers } from '../store/records/neighbours.js';
 import { processes } from '../system/processes.js';
 import { alternatives } from '../text/printable.js';
 import type { TmuxEnv } from '../tmux/environment.js';

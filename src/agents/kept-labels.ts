@@ -1,6 +1,7 @@
 // Names and groups come back with a restored layout: to the pane that a later tmux server has at the same address.
-import { labelledKeys, labelsWrittenAt, readLabels, removeLabels, writeLabels } from '../store/labels.js';
+
 import type { Store } from '../store/layout.js';
+import { labelledKeys, labelsWrittenAt, readLabels, removeLabels, writeLabels } from '../store/records/labels.js';
 import { bestEffort } from '../system/files.js';
 import { type Pane, panesAt, splitKey } from '../tmux/snapshot.js';
 import { addTags, groupsOf, nameOf, type TagKind, tagsOf } from '../tmux/tags.js';

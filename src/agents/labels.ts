@@ -1,5 +1,5 @@
 import { AgentmailError } from '../errors.js';
-import { recordNamed } from '../store/named.js';
+import { recordNamed } from '../store/records/named.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { addTags, nameOf, type TagKind } from '../tmux/tags.js';
 import { checkLabel, nameTaken } from './act-as.js';

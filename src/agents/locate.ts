@@ -1,9 +1,9 @@
 // Looks at tmux, and finds the caller among its panes or the named mailboxes.
 
 import { AgentmailError, codeOf } from '../errors.js';
-import { recoverStore } from '../store/create.js';
+import { recoverStore } from '../store/fs/create.js';
 import { storeExists } from '../store/layout.js';
-import { hasSeenServer } from '../store/neighbours.js';
+import { hasSeenServer } from '../store/records/neighbours.js';
 import { bestEffort } from '../system/files.js';
 import type { TmuxEnv } from '../tmux/environment.js';
 import { pidOfServer, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';

@@ -1,5 +1,5 @@
 import type { Store } from '../store/layout.js';
-import { foldName, mailboxName } from '../store/mailbox-name.js';
+import { foldName, mailboxName } from '../store/mailbox/name.js';
 import { processes } from '../system/processes.js';
 import { type Pane, paneNumber, panesAt, pidOfServer, spellingsOf, splitKey } from '../tmux/snapshot.js';
 import { wasBornBeside } from '../tmux/tags.js';

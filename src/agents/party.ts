@@ -1,6 +1,6 @@
 // Whoever can send and receive: a pane, or a mailbox that has only a name.
 import type { Store } from '../store/layout.js';
-import { listNamed, type NamedRecord, readNamed } from '../store/named.js';
+import { listNamed, type NamedRecord, readNamed } from '../store/records/named.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { groupsOf as groupsOfPane } from '../tmux/tags.js';
 

@@ -1,8 +1,8 @@
 // Agents on other hosts. Only their own host can resolve their addresses.
 import { AgentmailError } from '../errors.js';
-import { isKnownHost, isUp, knownHosts, type RemoteAgent, readMembership, readPresence } from '../store/hub-files.js';
 import type { Store } from '../store/layout.js';
-import type { MailEnd } from '../store/outbox.js';
+import { isKnownHost, isUp, knownHosts, type RemoteAgent, readMembership, readPresence } from '../store/records/hub.js';
+import type { MailEnd } from '../store/records/outbox.js';
 import { alternatives, oneLine } from '../text/printable.js';
 import { parseAddress } from '../tmux/address.js';
 import { hostOfKey } from './party.js';

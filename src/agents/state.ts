@@ -2,7 +2,7 @@
 
 import type { State } from '../agent-state.js';
 import { findClient } from '../clients/index.js';
-import type { StatusRecord } from '../store/statuses.js';
+import type { StatusRecord } from '../store/records/statuses.js';
 import { memoise } from '../system/caches.js';
 import { SECOND } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';

@@ -1,6 +1,12 @@
 import { AgentmailError, explain } from '../errors.js';
 import { distinctStores, type Store } from '../store/layout.js';
-import { editStatuses, readStatuses, type StatusChange, type StatusRecord, stampLastRead } from '../store/statuses.js';
+import {
+  editStatuses,
+  readStatuses,
+  type StatusChange,
+  type StatusRecord,
+  stampLastRead,
+} from '../store/records/statuses.js';
 import { memoise } from '../system/caches.js';
 import { HOUR, MINUTE } from '../system/time.js';
 import { timeOf } from '../text/json.js';

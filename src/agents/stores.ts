@@ -1,13 +1,13 @@
 // Mail is written to the sender's store, under the recipient's address at the time. Tags on the pane lead back to it.
 
 import { AgentmailError } from '../errors.js';
-import { createStore } from '../store/create.js';
-import { clearIdleMark } from '../store/idle-marks.js';
+import { createStore } from '../store/fs/create.js';
 import { distinctStores, type Store, storeAt, storeExists } from '../store/layout.js';
-import { distinctMailboxes, type Mailbox, mailboxIn } from '../store/mailbox.js';
-import { mailboxName } from '../store/mailbox-name.js';
-import { readNamed, recordNamed } from '../store/named.js';
-import { addForward, forwardedMailboxes, noteServer, ringBell } from '../store/neighbours.js';
+import { distinctMailboxes, type Mailbox, mailboxIn } from '../store/mailbox/mailbox.js';
+import { mailboxName } from '../store/mailbox/name.js';
+import { clearIdleMark } from '../store/records/idle-marks.js';
+import { readNamed, recordNamed } from '../store/records/named.js';
+import { addForward, forwardedMailboxes, noteServer, ringBell } from '../store/records/neighbours.js';
 import { findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import { type Pane, pidOfServer, spellingsOf } from '../tmux/snapshot.js';

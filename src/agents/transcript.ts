@@ -1,8 +1,8 @@
 // A client's transcript is the one place that shows what its model was really sent, and whether it answered.
 import { statSync } from 'node:fs';
 import type { Client, TranscriptStep } from '../clients/client.js';
-import { readLines } from '../store/lines.js';
 import { bestEffort, withFile } from '../system/files.js';
+import { readLines } from '../system/lines.js';
 import { type JsonObject, parseObject, timeOf } from '../text/json.js';
 
 const TAIL_BYTES = [16, 256, 4096].map((kibibytes) => kibibytes * 1024);

@@ -12,7 +12,7 @@ import { CLIENTS } from '../clients/index.js';
 import { heldMail } from '../mail/handover.js';
 import { keepMailmanUp } from '../mail/keep-mailman.js';
 import { readRegister } from '../reservations/register.js';
-import type { StatusRecord } from '../store/statuses.js';
+import type { StatusRecord } from '../store/records/statuses.js';
 import { bestEffort, readIfPresent } from '../system/files.js';
 import { pidOfToken, processes, tokenOf } from '../system/processes.js';
 import { digest } from '../text/digest.js';

@@ -9,8 +9,8 @@ import { holderFor } from '../mail/handover.js';
 import { endLoops } from '../mail/loops.js';
 import { MailReader } from '../mail/reader.js';
 import { NUDGE } from '../nudge.js';
-import { hasMailmanDied, runningMailman } from '../store/mailman-files.js';
-import type { StatusChange, StatusRecord } from '../store/statuses.js';
+import { hasMailmanDied, runningMailman } from '../store/records/mailman.js';
+import type { StatusChange, StatusRecord } from '../store/records/statuses.js';
 import { MAIL_HEADING, packMail } from './pack-mail.js';
 
 /** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */

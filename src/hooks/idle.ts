@@ -8,9 +8,9 @@ import { statusReader } from '../agents/status.js';
 import { IDLE_LINKS, UNRESERVED } from '../clients/common.js';
 import { heldMail } from '../mail/handover.js';
 import { hasUnread } from '../mail/inbox.js';
-import { clearIdleMark, setIdleMark } from '../store/idle-marks.js';
 import { storeExists } from '../store/layout.js';
-import { generationPath, writeGeneration } from '../store/reservations.js';
+import { clearIdleMark, setIdleMark } from '../store/records/idle-marks.js';
+import { generationPath, writeGeneration } from '../store/records/reservations.js';
 import { bestEffort, listFolder, PRIVATE_FOLDER, removeFile } from '../system/files.js';
 import { isAtWork } from './handlers.js';
 

@@ -1,6 +1,6 @@
 import type { ClientHooks, HookPayload } from '../clients/client.js';
 import { confirmSeen, giveBack, traceHandover } from '../mail/handover.js';
-import type { Handover } from '../store/handovers.js';
+import type { Handover } from '../store/records/handovers.js';
 import { SECOND, sleep } from '../system/time.js';
 
 /** A client writes its transcript a moment after the fact. */

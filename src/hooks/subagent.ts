@@ -3,7 +3,7 @@ import { type ReportedStatus, recordStatus } from '../agents/status.js';
 import type { HookPayload } from '../clients/client.js';
 import { errorText } from '../errors.js';
 import { confirmSeen } from '../mail/handover.js';
-import type { Handover } from '../store/handovers.js';
+import type { Handover } from '../store/records/handovers.js';
 import type { JsonObject } from '../text/json.js';
 import type { HookRun } from './handlers.js';
 

@@ -5,7 +5,7 @@ import { folderTest } from '../agents/projects.js';
 import { type AddressScope, addressScopeOf } from '../agents/resolve.js';
 import { stateReader } from '../agents/state.js';
 import { usesStore } from '../agents/stores.js';
-import type { RemoteAgent } from '../store/hub-files.js';
+import type { RemoteAgent } from '../store/records/hub.js';
 import { ignoring, readIgnoreEntries } from '../tmux/ignore.js';
 import { nameOf } from '../tmux/tags.js';
 

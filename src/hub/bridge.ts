@@ -10,8 +10,8 @@ import {
   readBridgeState,
   setKnownHosts,
   writeBridgeState,
-} from '../store/hub-files.js';
-import { createOutboxFolder, outboxHosts } from '../store/outbox.js';
+} from '../store/records/hub.js';
+import { createOutboxFolder, outboxHosts } from '../store/records/outbox.js';
 import { memoise } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
 import { SECOND } from '../system/time.js';

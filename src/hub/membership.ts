@@ -5,8 +5,8 @@ import type { Context } from '../agents/context.js';
 import { notJoined } from '../agents/remote.js';
 import { AgentmailError, codeOf, invalidArgument } from '../errors.js';
 import { startDetached } from '../mailman/control.js';
-import { bridgeProblem, isHostName, readMembership, setKnownHosts, writeMembership } from '../store/hub-files.js';
-import { noteMailmanUnasked } from '../store/mailman-files.js';
+import { bridgeProblem, isHostName, readMembership, setKnownHosts, writeMembership } from '../store/records/hub.js';
+import { noteMailmanUnasked } from '../store/records/mailman.js';
 import { SECOND, sleep } from '../system/time.js';
 import { oneLine, plural } from '../text/printable.js';
 import {

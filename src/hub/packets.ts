@@ -2,8 +2,8 @@
 // 64 bytes of signature, then a header of one line of JSON, then its part of the body.
 import { type KeyObject, sign, verify } from 'node:crypto';
 import { z } from 'zod';
-import { isHostName } from '../store/hub-files.js';
-import { newNonce } from '../store/outbox.js';
+import { isHostName } from '../store/records/hub.js';
+import { newNonce } from '../store/records/outbox.js';
 import { parseObject } from '../text/json.js';
 import { keyWordOf, parseKeyWord } from './secrets.js';
 

@@ -2,8 +2,8 @@
 import { z } from 'zod';
 import { MESSAGE_LIMIT_BYTES } from '../mail/send.js';
 import { PRIORITIES } from '../message.js';
-import { Arrivals } from '../store/arrivals.js';
-import type { OutboxEntry } from '../store/outbox.js';
+import { Arrivals } from '../store/records/arrivals.js';
+import type { OutboxEntry } from '../store/records/outbox.js';
 import { MINUTE } from '../system/time.js';
 import { parseObject } from '../text/json.js';
 import { oneLine } from '../text/printable.js';

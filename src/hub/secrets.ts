@@ -3,7 +3,7 @@ import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject 
 import { existsSync, linkSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Context } from '../agents/context.js';
-import { isHostName, type Membership, setKnownHosts } from '../store/hub-files.js';
+import { isHostName, type Membership, setKnownHosts } from '../store/records/hub.js';
 import { userStore } from '../store/workspace.js';
 import {
   bestEffort,

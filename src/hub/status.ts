@@ -1,7 +1,7 @@
 import type { Context } from '../agents/context.js';
-import { bridgeProblem, isUp, readBridgeState, readMembership, readPresence } from '../store/hub-files.js';
 import type { Store } from '../store/layout.js';
-import { Outbox, outboxHosts } from '../store/outbox.js';
+import { bridgeProblem, isUp, readBridgeState, readMembership, readPresence } from '../store/records/hub.js';
+import { Outbox, outboxHosts } from '../store/records/outbox.js';
 import { readSettings, trustedHosts } from './secrets.js';
 import { needsTls } from './urls.js';
 

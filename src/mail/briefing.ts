@@ -3,7 +3,7 @@ import { HUMAN, isPane, namedMailboxes } from '../agents/party.js';
 import { nearbyParties } from '../agents/recipients.js';
 import { uniqueLabel } from '../agents/resolve.js';
 import { NUDGE } from '../nudge.js';
-import { knownHosts, readMembership } from '../store/hub-files.js';
+import { knownHosts, readMembership } from '../store/records/hub.js';
 import { oneLine } from '../text/printable.js';
 
 /**

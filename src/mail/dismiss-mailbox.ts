@@ -2,9 +2,9 @@ import type { Context } from '../agents/context.js';
 import { findNamed, HUMAN } from '../agents/party.js';
 import { mailboxesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
-import { Backlog } from '../store/backlog.js';
-import { recordNamed, removeNamed } from '../store/named.js';
-import { editStatuses } from '../store/statuses.js';
+import { Backlog } from '../store/mailbox/backlog.js';
+import { recordNamed, removeNamed } from '../store/records/named.js';
+import { editStatuses } from '../store/records/statuses.js';
 import { plural } from '../text/printable.js';
 
 /** Removes a mailbox that has no pane, if it is empty. False when there is none of that name. */

@@ -4,9 +4,9 @@ import type { Party } from '../agents/party.js';
 import { storesOf } from '../agents/stores.js';
 import { traceText, transcriptSize } from '../agents/transcript.js';
 import { findClient } from '../clients/index.js';
-import { type Handover, type Holder, listHandovers, removeHandover, saveHandover } from '../store/handovers.js';
-import { markRead } from '../store/mailbox.js';
-import type { StatusRecord } from '../store/statuses.js';
+import { markRead } from '../store/mailbox/mailbox.js';
+import { type Handover, type Holder, listHandovers, removeHandover, saveHandover } from '../store/records/handovers.js';
+import type { StatusRecord } from '../store/records/statuses.js';
 
 /** Undefined unless the agent has hooks, since nothing else would ever say that it went on. */
 export function holderFor(

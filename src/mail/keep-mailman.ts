@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type LiveContext, seesPanes } from '../agents/context.js';
 import type { Store } from '../store/layout.js';
-import { hasMailmanDied, readMailmanState, runningMailman } from '../store/mailman-files.js';
+import { hasMailmanDied, readMailmanState, runningMailman } from '../store/records/mailman.js';
 import { findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import { withTmuxVariable } from '../tmux/environment.js';

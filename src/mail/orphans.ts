@@ -1,9 +1,9 @@
 import type { LiveContext } from '../agents/context.js';
 import { type Addressee, isFor, isGone, isSentTo } from '../agents/ownership.js';
 import { localStores } from '../agents/stores.js';
-import { Backlog, type BacklogItem, itemsWhere } from '../store/backlog.js';
-import { listMailboxes, type Mailbox } from '../store/mailbox.js';
-import { foldName, isPaneMailbox, mailboxName } from '../store/mailbox-name.js';
+import { Backlog, type BacklogItem, itemsWhere } from '../store/mailbox/backlog.js';
+import { listMailboxes, type Mailbox } from '../store/mailbox/mailbox.js';
+import { foldName, isPaneMailbox, mailboxName } from '../store/mailbox/name.js';
 import { RecentlyUsed } from '../system/caches.js';
 import { type Pane, spellingsOf } from '../tmux/snapshot.js';
 import type { Backlogs } from './backlog.js';

@@ -1,10 +1,10 @@
 import type { CallerContext } from '../agents/context.js';
 import type { Remote } from '../agents/remote.js';
 import type { Message } from '../message.js';
-import { bridgeProblem, isUp, readPresence } from '../store/hub-files.js';
 import type { Store } from '../store/layout.js';
-import { appendMessages, type Mailbox, mailboxIn } from '../store/mailbox.js';
-import { appendToOutbox, newNonce } from '../store/outbox.js';
+import { appendMessages, type Mailbox, mailboxIn } from '../store/mailbox/mailbox.js';
+import { bridgeProblem, isUp, readPresence } from '../store/records/hub.js';
+import { appendToOutbox, newNonce } from '../store/records/outbox.js';
 import { formatDuration } from '../text/duration.js';
 
 /** What was sent to a host is copied here, for `sent` and `thread`. It is nobody's to receive. */

@@ -9,9 +9,9 @@ import { alertOtherStores, endIdleness, enrol, pointTo, taggedStores } from '../
 import { AgentmailError } from '../errors.js';
 import { type Message, PRIORITIES } from '../message.js';
 import { distinctStores } from '../store/layout.js';
-import { appendMessages, type Mailbox, mailboxIn } from '../store/mailbox.js';
-import { mailboxName } from '../store/mailbox-name.js';
-import { runningMailman } from '../store/mailman-files.js';
+import { appendMessages, type Mailbox, mailboxIn } from '../store/mailbox/mailbox.js';
+import { mailboxName } from '../store/mailbox/name.js';
+import { runningMailman } from '../store/records/mailman.js';
 import { bestEffort } from '../system/files.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';

@@ -1,7 +1,7 @@
 import type { LiveContext } from '../agents/context.js';
 import type { PartyRef } from '../agents/ownership.js';
-import type { EntryRef } from '../store/mailbox.js';
-import { openUnread } from '../store/unread.js';
+import type { EntryRef } from '../store/mailbox/mailbox.js';
+import { openUnread } from '../store/mailbox/unread.js';
 import { confirmSeen } from './handover.js';
 import { mailboxFor } from './post.js';
 

@@ -10,8 +10,8 @@ import { handoverReader, type Unread, type UnreadSummary, unreadReader } from '.
 import { heldMail } from '../mail/handover.js';
 import { slowedUntil } from '../mail/loops.js';
 import { waitsOfParty } from '../mail/wait.js';
-import type { Handover } from '../store/handovers.js';
-import { runningMailman } from '../store/mailman-files.js';
+import type { Handover } from '../store/records/handovers.js';
+import { runningMailman } from '../store/records/mailman.js';
 import { bestEffort } from '../system/files.js';
 import { processes } from '../system/processes.js';
 import type { LineSettings } from '../system/terminal.js';

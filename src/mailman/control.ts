@@ -3,9 +3,9 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { AgentmailError, codeOf, type ErrorCode, explain } from '../errors.js';
 import { keepMailmanUp, needsNewMailman } from '../mail/keep-mailman.js';
-import type { Claim } from '../store/claim.js';
 import { storeExists } from '../store/layout.js';
-import { mailmanLogPath } from '../store/logs.js';
+import type { Claim } from '../store/locks/claim.js';
+import { mailmanLogPath } from '../store/records/logs.js';
 import {
   claimSuccession,
   hasMailmanDied,
@@ -18,7 +18,7 @@ import {
   takeMailmanPost,
   wasMailmanStopped,
   withdrawStop,
-} from '../store/mailman-files.js';
+} from '../store/records/mailman.js';
 import { isRunning, isTokenAlive } from '../system/processes.js';
 import { selfCommand } from '../system/self.js';
 import { SECOND, sleep } from '../system/time.js';

@@ -6,10 +6,10 @@ import { nameOfKey } from '../agents/party.js';
 import { AgentmailError, explain } from '../errors.js';
 import { isCopyFile } from '../mail/post-remote.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
-import { clearDeadClaims } from '../store/claim.js';
-import { createStore } from '../store/create.js';
-import { readMembership } from '../store/hub-files.js';
+import { createStore } from '../store/fs/create.js';
 import type { Store } from '../store/layout.js';
+import { clearDeadClaims } from '../store/locks/claim.js';
+import { readMembership } from '../store/records/hub.js';
 import {
   isMailman,
   isStopFile,
@@ -18,9 +18,9 @@ import {
   noteMailmanStopped,
   runningMailman,
   takeMailmanPost,
-} from '../store/mailman-files.js';
-import { noteServer } from '../store/neighbours.js';
-import { readStatuses, type StatusRecord } from '../store/statuses.js';
+} from '../store/records/mailman.js';
+import { noteServer } from '../store/records/neighbours.js';
+import { readStatuses, type StatusRecord } from '../store/records/statuses.js';
 import { bestEffort } from '../system/files.js';
 import { isRunning, isTokenAlive } from '../system/processes.js';
 import { SECOND, sleep } from '../system/time.js';

@@ -1,6 +1,6 @@
 import type { Context } from '../agents/context.js';
 import { explain } from '../errors.js';
-import { readMembership } from '../store/hub-files.js';
+import { readMembership } from '../store/records/hub.js';
 import type { Log } from './log.js';
 
 export interface HubKeeper {

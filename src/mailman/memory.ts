@@ -2,7 +2,7 @@ import type { Context } from '../agents/context.js';
 import type { AgentReport } from '../agents/state.js';
 import type { ReportedStatus } from '../agents/status.js';
 import type { Backlogs, Unread } from '../mail/backlog.js';
-import { readMailmanState, runningMailman } from '../store/mailman-files.js';
+import { readMailmanState, runningMailman } from '../store/records/mailman.js';
 import { RecentlyUsed } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
 import { backOff, MINUTE, SECOND } from '../system/time.js';

@@ -1,9 +1,9 @@
 import type { Party } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
 import type { Message } from '../message.js';
-import { createdAt, Follower } from '../store/follower.js';
-import type { Mailbox } from '../store/mailbox.js';
-import { senderOf } from '../store/record.js';
+import { createdAt, Follower } from '../store/mailbox/follower.js';
+import type { Mailbox } from '../store/mailbox/mailbox.js';
+import { senderOf } from '../store/mailbox/message-line.js';
 import type { RecentlyUsed } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
 import { MINUTE } from '../system/time.js';

@@ -3,7 +3,7 @@ import { withSnapshot } from '../agents/locate.js';
 import { paneIdOf } from '../agents/party.js';
 import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
-import { runningMailman } from '../store/mailman-files.js';
+import { runningMailman } from '../store/records/mailman.js';
 import { assessParties, explainWaiting, isWaiting } from './assess.js';
 import { loadMemory } from './memory.js';
 import { type WakeMethod, wakeMethods } from './methods.js';

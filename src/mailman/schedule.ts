@@ -3,7 +3,7 @@ import { refreshLabels } from '../agents/kept-labels.js';
 import { withSnapshot } from '../agents/locate.js';
 import { explain } from '../errors.js';
 import { keepReservations } from '../reservations/upkeep.js';
-import { writeMailmanState } from '../store/mailman-files.js';
+import { writeMailmanState } from '../store/records/mailman.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { reportExits, spawnedPanes } from '../tasks/spawn/exits.js';
 import { stallReviewer } from '../tasks/stalls.js';

@@ -8,7 +8,7 @@ import { statusReader } from '../agents/status.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError, invalidArgument } from '../errors.js';
 import { awaitChanges } from '../store/changes.js';
-import { readMembership } from '../store/hub-files.js';
+import { readMembership } from '../store/records/hub.js';
 import { HOUR, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { type Conflict, conflictsOf } from './conflicts.js';

@@ -3,7 +3,7 @@
 import type { PartyRef } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
 import type { Store } from '../store/layout.js';
-import { readGeneration } from '../store/reservations.js';
+import { readGeneration } from '../store/records/reservations.js';
 
 /** Files, named from the root of a working tree. */
 export interface Pattern {

@@ -1,10 +1,10 @@
 import { type FSWatcher, statSync, watch } from 'node:fs';
 import { basename } from 'node:path';
 import { bestEffort } from '../system/files.js';
-import { createStore } from './create.js';
+import { createStore } from './fs/create.js';
 import type { Store } from './layout.js';
-import { MAILBOX_EXTENSION } from './mailbox.js';
-import { identify } from './unread-index.js';
+import { MAILBOX_EXTENSION } from './mailbox/mailbox.js';
+import { identify } from './mailbox/unread-index.js';
 
 /** The folders to watch, without recursion, to hear of every change of mail or status. */
 export function watchedFolders(store: Store): string[] {

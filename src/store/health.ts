@@ -1,11 +1,11 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { bestEffort, listFolder } from '../system/files.js';
+import { linesOf } from '../system/lines.js';
 import type { Store } from './layout.js';
-import { linesOf } from './lines.js';
-import { STALE_AFTER } from './lock.js';
-import { listMailboxes } from './mailbox.js';
-import { parseMessage } from './record.js';
-import { parseStatus } from './statuses.js';
+import { STALE_AFTER } from './locks/lock.js';
+import { listMailboxes } from './mailbox/mailbox.js';
+import { parseMessage } from './mailbox/message-line.js';
+import { parseStatus } from './records/statuses.js';
 
 export interface StoreHealth {
   /** Paths that this user cannot both read and write. */

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import { canonicalPath, homeFolder } from '../system/files.js';
-import { recoverStore } from './create.js';
-import { linkFromMainTree } from './git-guard.js';
+import { recoverStore } from './fs/create.js';
+import { linkFromMainTree } from './fs/git-guard.js';
 import { distinctStores, type Store, storeAt } from './layout.js';
 import { findWorkingTree, type Repository, repositoryOf, STORE_NAME, spareFolderOf } from './repository.js';
 

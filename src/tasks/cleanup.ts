@@ -1,5 +1,5 @@
 import type { Context } from '../agents/context.js';
-import { exclusively, type Journal, removeJournal } from '../store/journal.js';
+import { exclusively, type Journal, removeJournal } from '../store/records/journal.js';
 import { HOUR } from '../system/time.js';
 import { workReader } from './summaries.js';
 

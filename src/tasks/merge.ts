@@ -2,7 +2,7 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { isGone, partyOrSuccessor } from '../agents/ownership.js';
 import { AgentmailError } from '../errors.js';
-import { exclusively, type Journal } from '../store/journal.js';
+import { exclusively, type Journal } from '../store/records/journal.js';
 import { findWorkingTree } from '../store/repository.js';
 import { branchOf, changesIn, type Git, gitIn, headOf } from '../system/git.js';
 import { MINUTE } from '../system/time.js';

@@ -9,7 +9,7 @@ import { preview } from '../mail/format.js';
 import { findRecipient } from '../mail/send.js';
 import { reserveForTask } from '../reservations/for-tasks.js';
 import { parsePatterns } from '../reservations/patterns.js';
-import { journalSize } from '../store/journal.js';
+import { journalSize } from '../store/records/journal.js';
 import { findWorkspace } from '../store/workspace.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';

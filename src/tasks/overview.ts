@@ -4,7 +4,7 @@ import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
 import { storesOf } from '../agents/stores.js';
-import { type Journal, listJournals } from '../store/journal.js';
+import { type Journal, listJournals } from '../store/records/journal.js';
 import { changeTask, findTask, loadTask, partiesToAct } from './ledger.js';
 import { isOpen, type Task } from './task.js';
 

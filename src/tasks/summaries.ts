@@ -3,7 +3,7 @@ import type { Context } from '../agents/context.js';
 import type { Participant } from '../agents/participant.js';
 import { localStores } from '../agents/stores.js';
 import { preview } from '../mail/format.js';
-import { type Journal, type JournalKind, journalSize, listJournals } from '../store/journal.js';
+import { type Journal, type JournalKind, journalSize, listJournals } from '../store/records/journal.js';
 import { bestEffort } from '../system/files.js';
 import { loadTask, partiesToAct } from './ledger.js';
 import { isOpen, type Task } from './task.js';

@@ -3,7 +3,7 @@ import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
-import type { Journal } from '../store/journal.js';
+import type { Journal } from '../store/records/journal.js';
 import { SECOND } from '../system/time.js';
 import { runChecks } from './checks.js';
 import { treeState } from './furnishings.js';

@@ -10,9 +10,9 @@ import { type Assessment, assessParties, explainWaiting, isWaiting } from '../ma
 import { loadMemory, type Memory, reloadMemory } from '../mailman/memory.js';
 import type { Message } from '../message.js';
 import { awaitChanges } from '../store/changes.js';
-import { createdAt, Follower } from '../store/follower.js';
-import { distinctMailboxes, listMailboxes, type Mailbox } from '../store/mailbox.js';
-import { runningMailman } from '../store/mailman-files.js';
+import { createdAt, Follower } from '../store/mailbox/follower.js';
+import { distinctMailboxes, listMailboxes, type Mailbox } from '../store/mailbox/mailbox.js';
+import { runningMailman } from '../store/records/mailman.js';
 import { RecentlyUsed } from '../system/caches.js';
 import { SECOND, sleep } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { Arrivals } from '../../src/store/arrivals.js';
-import { createStore } from '../../src/store/create.js';
+import { createStore } from '../../src/store/fs/create.js';
 import { storeAt } from '../../src/store/layout.js';
+import { Arrivals } from '../../src/store/records/arrivals.js';
 import { test } from '../support/hub.js';
 import { errorOf } from '../support/world.js';
 

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { addressOfName, isPaneMailbox, mailboxName } from '../../src/store/mailbox-name.js';
-import { withFields } from '../../src/store/members.js';
-import { formatMessage, parseHeader, parseMessage, readPatch } from '../../src/store/record.js';
+import { formatMessage, parseHeader, parseMessage, readPatch } from '../../src/store/mailbox/message-line.js';
+import { addressOfName, isPaneMailbox, mailboxName } from '../../src/store/mailbox/name.js';
+import { withFields } from '../../src/text/json-members.js';
 
 const tricky = fc.string({ unit: fc.constantFrom(...'%:./\\ \t\n\0~aA25E3é日'), maxLength: 8 });
 const addresses = (window) =>

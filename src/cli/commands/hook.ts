@@ -5,7 +5,7 @@ import { CLIENT_IDS, findClient } from '../../clients/index.js';
 import { AgentmailError, codeOf, explain } from '../../errors.js';
 import { handleEvent } from '../../hooks/handle-event.js';
 import { eventNameOf } from '../../hooks/payload.js';
-import { logFault } from '../../store/logs.js';
+import { logFault } from '../../store/records/logs.js';
 import { userStore } from '../../store/workspace.js';
 import { bestEffort } from '../../system/files.js';
 import { sleep } from '../../system/time.js';

@@ -2,7 +2,7 @@ import { explain } from '../../errors.js';
 import { makeRoomForMailman, prepareSuccession, type StartReport } from '../../mailman/control.js';
 import { runMailman } from '../../mailman/daemon.js';
 import { inheritedSettings, settingsFromEnv } from '../../mailman/settings.js';
-import { appendToLog, mailmanLogPath } from '../../store/logs.js';
+import { appendToLog, mailmanLogPath } from '../../store/records/logs.js';
 import { bestEffort } from '../../system/files.js';
 import { printable } from '../../text/printable.js';
 import { commandContext } from '../context.js';

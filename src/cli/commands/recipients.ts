@@ -5,7 +5,7 @@ import { notJoined, remoteRecipients } from '../../agents/remote.js';
 import { stateWord } from '../../agents/state.js';
 import { AgentmailError } from '../../errors.js';
 import { describeRecipients, unreadCount } from '../../mail/directory.js';
-import { readMembership } from '../../store/hub-files.js';
+import { readMembership } from '../../store/records/hub.js';
 import { table } from '../../text/columns.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext } from '../context.js';

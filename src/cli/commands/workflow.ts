@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline';
 import { type Context, requireCaller } from '../../agents/context.js';
 import { AgentmailError, codeOf } from '../../errors.js';
 import { ensureMailman } from '../../mailman/control.js';
-import { hasDriver } from '../../store/journal.js';
+import { hasDriver } from '../../store/records/journal.js';
 import { bestEffort } from '../../system/files.js';
 import { describeField, expected, parseValue } from '../../tasks/fields.js';
 import { withDefaults } from '../../tasks/operations.js';

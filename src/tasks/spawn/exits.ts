@@ -5,7 +5,7 @@ import { humanOf } from '../../agents/party.js';
 import { projectOf } from '../../agents/projects.js';
 import { quote } from '../../mail/format.js';
 import { followUp, postAs } from '../../mail/post.js';
-import { exclusively } from '../../store/journal.js';
+import { exclusively } from '../../store/records/journal.js';
 import { oneLine } from '../../text/printable.js';
 import type { Pane } from '../../tmux/snapshot.js';
 import { tagsOf } from '../../tmux/tags.js';

@@ -4,7 +4,7 @@ import { AgentmailError } from '../../errors.js';
 import { quote } from '../../mail/format.js';
 import { findRecipient } from '../../mail/send.js';
 import { awaitChanges } from '../../store/changes.js';
-import { claimDriver, type Journal } from '../../store/journal.js';
+import { claimDriver, type Journal } from '../../store/records/journal.js';
 import { bestEffort } from '../../system/files.js';
 import { randomId } from '../../system/random.js';
 import { SECOND } from '../../system/time.js';

@@ -1,4 +1,4 @@
-import { hasDriver } from '../../store/journal.js';
+import { hasDriver } from '../../store/records/journal.js';
 import { table } from '../../text/columns.js';
 import { oneLine } from '../../text/printable.js';
 import { type LoggedEvent, type Run, stateOf, taskOf } from './run.js';

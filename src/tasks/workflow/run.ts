@@ -13,7 +13,7 @@ import {
   journalSize,
   listJournals,
   readJournal,
-} from '../../store/journal.js';
+} from '../../store/records/journal.js';
 import { oneLine } from '../../text/printable.js';
 import { loadTask } from '../ledger.js';
 import type { Task, TaskState } from '../task.js';
