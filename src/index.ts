@@ -5,7 +5,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { checkLabel } from './agents/act-as.js';
 import { type Context, createContext } from './agents/context.js';
-import { AgentmailError, explain } from './errors.js';
+import { AgentmailError, explain, invalidArgument } from './errors.js';
 import { ask, noReply } from './mail/ask.js';
 import { receive } from './mail/receive.js';
 import { reply } from './mail/reply.js';
@@ -151,7 +151,7 @@ function packagedCommand(): Context['command'] {
 
 function checkSeconds(seconds: number): number {
   if (seconds >= 0) return seconds;
-  throw new AgentmailError('invalid_argument', `invalid number of seconds: ${seconds}`, 'Expected 0 or more.');
+  throw invalidArgument(`invalid number of seconds: ${seconds}`, 'Expected 0 or more.');
 }
 
 /** System errors get a code. Abort reasons and the caller's own errors pass unchanged. */

@@ -1,5 +1,5 @@
 // Who may be the mailbox of a name.
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, invalidArgument } from '../errors.js';
 import { foldName } from '../store/mailbox/name.js';
 import { listNamed, readNamed, recordNamed } from '../store/records/named.js';
 import { readStatuses } from '../store/records/statuses.js';
@@ -16,7 +16,7 @@ import { storesOf, usesStore } from './stores.js';
 export function checkLabel(kind: 'name' | 'group', label: string): void {
   if (isLabel(label)) return;
   const hint = 'Use up to 64 letters, digits, dots, dashes and underscores, starting with a letter or a digit.';
-  throw new AgentmailError('invalid_argument', `invalid ${kind}: '${oneLine(label)}'`, hint);
+  throw invalidArgument(`invalid ${kind}: '${oneLine(label)}'`, hint);
 }
 
 export function nameTaken(name: string, holder: string): AgentmailError {

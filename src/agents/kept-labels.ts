@@ -1,12 +1,14 @@
 // Names and groups come back with a restored layout: to the pane that a later tmux server has at the same address.
 
 import type { Store } from '../store/layout.js';
-import { labelledKeys, labelsWrittenAt, readLabels, removeLabels, writeLabels } from '../store/records/labels.js';
+import { savedLabels } from '../store/records/labels.js';
 import { bestEffort } from '../system/files.js';
 import { type Pane, panesAt, splitKey } from '../tmux/snapshot.js';
 import { addTags, groupsOf, nameOf, type TagKind, tagsOf } from '../tmux/tags.js';
 import type { LiveContext } from './context.js';
 import { isGone } from './ownership.js';
+
+const labelsWrittenAt = (store: Store, key: string): number => savedLabels.file(store, key).stat()?.mtimeMs ?? 0;
 
 export function saveLabels(store: Store, pane: Pane): void {
   const name = nameOf(pane);
@@ -17,19 +19,25 @@ export function saveLabels(store: Store, pane: Pane): void {
       tagsOf(pane, kind).map((value): [TagKind, string] => [kind, value]),
     ),
   ];
-  bestEffort(() => writeLabels(store, pane.key, { address: pane.address, tags }));
+  const record = { address: pane.address, tags };
+  bestEffort(() => {
+    if (JSON.stringify(savedLabels.read(store, pane.key)) !== JSON.stringify(record))
+      savedLabels.write(store, pane.key, record);
+  });
 }
 
 export function forgetLabels(store: Store, key: string): void {
-  bestEffort(() => removeLabels(store, key));
+  bestEffort(() => savedLabels.file(store, key).remove());
 }
 
 export function restoreLabels(context: LiveContext): void {
   const { snapshot, store, tmux } = context;
-  const earlier = labelledKeys(store).filter((key) => splitKey(key).server !== snapshot.server && isGone(context, key));
+  const earlier = savedLabels
+    .names(store)
+    .filter((key) => splitKey(key).server !== snapshot.server && isGone(context, key));
   // Of several that had one address, the last one counts.
   for (const key of earlier.sort((a, b) => labelsWrittenAt(store, b) - labelsWrittenAt(store, a))) {
-    const record = readLabels(store, key);
+    const record = savedLabels.read(store, key);
     const [pane, twin] = panesAt(snapshot, record?.address ?? '');
     if (!record || !pane || twin) continue;
     const isTaken = ([kind, value]: [string, string]): boolean =>
@@ -45,7 +53,7 @@ export function restoreLabels(context: LiveContext): void {
 /** Follows renamed panes. With `closedBefore`, it also forgets panes that are gone and were last noted before then. */
 export function refreshLabels(context: LiveContext, closedBefore = 0): void {
   const { snapshot, store } = context;
-  for (const key of labelledKeys(store)) {
+  for (const key of savedLabels.names(store)) {
     const pane = snapshot.byKey.get(key);
     if (pane) saveLabels(store, pane);
     else if (labelsWrittenAt(store, key) < closedBefore && isGone(context, key)) forgetLabels(store, key);

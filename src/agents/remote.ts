@@ -1,5 +1,5 @@
 // Agents on other hosts. Only their own host can resolve their addresses.
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, invalidArgument } from '../errors.js';
 import type { Store } from '../store/layout.js';
 import { isKnownHost, isUp, knownHosts, type RemoteAgent, readMembership, readPresence } from '../store/records/hub.js';
 import type { MailEnd } from '../store/records/outbox.js';
@@ -56,7 +56,7 @@ export function notJoined(): AgentmailError {
 
 export function requireReachable(store: Store, { host, there }: Remote): void {
   if (there.address.length > LONGEST_ADDRESS)
-    throw new AgentmailError('invalid_argument', `an address has at most ${LONGEST_ADDRESS} characters`);
+    throw invalidArgument(`an address has at most ${LONGEST_ADDRESS} characters`);
   if (!readMembership(store))
     throw new AgentmailError(
       'recipient_not_found',

@@ -1,4 +1,4 @@
-import { AgentmailError, explain } from '../errors.js';
+import { AgentmailError, explain, invalidArgument } from '../errors.js';
 import { distinctStores, type Store } from '../store/layout.js';
 import {
   editStatuses,
@@ -6,6 +6,7 @@ import {
   type StatusChange,
   type StatusRecord,
   stampLastRead,
+  statusFile,
 } from '../store/records/statuses.js';
 import { memoise } from '../system/caches.js';
 import { HOUR, MINUTE } from '../system/time.js';
@@ -30,7 +31,7 @@ export function parseStatusWord(word: string | undefined): Status {
   const status = STATUSES.find((candidate) => candidate === word);
   if (status) return status;
   const valid = `Valid: ${STATUSES.join(', ')}`;
-  if (word === undefined) throw new AgentmailError('invalid_argument', 'missing required argument: status', valid);
+  if (word === undefined) throw invalidArgument('missing required argument: status', valid);
   throw new AgentmailError('invalid_status', `Invalid status: ${oneLine(word)}. ${valid}`);
 }
 
@@ -79,7 +80,7 @@ export async function recordStatus(context: CallerContext, status: Status, extra
       const isPredecessor = record.recipient === caller.address && record.pane && isGone(context, record.pane);
       return isPredecessor ? 'remove' : undefined;
     },
-  }).catch((error: unknown) => Promise.reject(explain(error, `write to ${store.statuses}`)));
+  }).catch((error: unknown) => Promise.reject(explain(error, `write to ${statusFile(store).path}`)));
   endIdleness(context, caller);
   alertOtherStores(caller, store);
 }

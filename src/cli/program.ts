@@ -1,5 +1,5 @@
 import { type Command, CommanderError } from 'commander';
-import { AgentmailError } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 import { VERSION } from '../version.js';
 import { AgentmailCommand } from './options/command.js';
 import { defineConversation, defineHistory } from './options/conversation.js';
@@ -63,6 +63,6 @@ export async function runProgram(args: string[]): Promise<number> {
     const hint =
       suggestion?.replace(/\)$/, '') ??
       `Run \`${['agentmail', ...commandPath(program, args), '--help'].join(' ')}\` for the usage.`;
-    throw new AgentmailError('invalid_argument', message, hint);
+    throw invalidArgument(message, hint);
   }
 }

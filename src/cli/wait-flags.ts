@@ -1,8 +1,8 @@
-import { AgentmailError } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 
 /** The seconds that `--wait` and `--timeout` ask for; undefined for no wait. */
 export function waitSecondsOf({ wait, timeout }: { wait?: boolean; timeout?: number }): number | undefined {
   if (wait) return timeout ?? Infinity;
   if (timeout === undefined) return undefined;
-  throw new AgentmailError('invalid_argument', "option '--timeout' needs option '--wait'", 'Add --wait.');
+  throw invalidArgument("option '--timeout' needs option '--wait'", 'Add --wait.');
 }

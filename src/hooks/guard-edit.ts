@@ -3,11 +3,12 @@
 import { isAbsolute } from 'node:path';
 import type { LiveContext } from '../agents/context.js';
 import type { ClientHooks, HookPayload } from '../clients/client.js';
+import { letter } from '../mail/letters.js';
 import { type Conflict, conflictsOf, requestToChange } from '../reservations/conflicts.js';
 import { noteRefusal } from '../reservations/operations.js';
 import { filesAt, placeOf } from '../reservations/patterns.js';
 import { reservationsNow } from '../reservations/queries.js';
-import { changeRegister, letter } from '../reservations/upkeep.js';
+import { changeRegister } from '../reservations/upkeep.js';
 import { askHint, conflictText, SHARE_HINT } from '../reservations/wording.js';
 import { homeFolder } from '../system/files.js';
 import type { JsonObject } from '../text/json.js';

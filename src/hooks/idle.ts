@@ -10,7 +10,7 @@ import { heldMail } from '../mail/handover.js';
 import { hasUnread } from '../mail/inbox.js';
 import { storeExists } from '../store/layout.js';
 import { clearIdleMark, setIdleMark } from '../store/records/idle-marks.js';
-import { generationPath, writeGeneration } from '../store/records/reservations.js';
+import { generationFile, writeGeneration } from '../store/records/reservations.js';
 import { bestEffort, listFolder, PRIVATE_FOLDER, removeFile } from '../system/files.js';
 import { isAtWork } from './handlers.js';
 
@@ -49,7 +49,7 @@ export function markUnreserved(context: Context, generation: number): void {
   const { store } = context;
   const link = linkPath(context, UNRESERVED);
   if (!link || !storeExists(store) || (generation === 0 && !writeGeneration(store, 0, {}))) return;
-  makeLink(context, link, generationPath(store, generation || 1));
+  makeLink(context, link, generationFile(store, generation || 1).path);
 }
 
 /** The pane may have moved on to another repository. */

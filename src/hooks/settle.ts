@@ -1,7 +1,7 @@
 import type { ClientHooks, HookPayload } from '../clients/client.js';
 import { confirmSeen, giveBack, traceHandover } from '../mail/handover.js';
 import type { Handover } from '../store/records/handovers.js';
-import { SECOND, sleep } from '../system/time.js';
+import { countdown, poll, SECOND } from '../system/time.js';
 
 /** A client writes its transcript a moment after the fact. */
 const TRANSCRIPT_LAG = SECOND;
@@ -15,19 +15,15 @@ export async function settleHeldMail(
   payload: HookPayload,
   now: number,
 ): Promise<void> {
-  const deadline = performance.now() + TRANSCRIPT_LAG;
+  const timeLeft = countdown(TRANSCRIPT_LAG);
   // What was handed over since this process began came from another hook for the same event, or for one beside it.
   for (const handover of held.filter(({ at }) => at <= performance.timeOrigin)) {
-    let trace = traceHandover(handover);
-    while (
-      trace === 'absent' &&
-      verdictOn(handover, trace, hooks, payload) === 'dropped' &&
-      performance.now() < deadline
-    ) {
-      await sleep(20);
-      trace = traceHandover(handover);
-    }
-    const verdict = verdictOn(handover, trace, hooks, payload);
+    let verdict: ReturnType<typeof verdictOn>;
+    await poll(() => {
+      const trace = traceHandover(handover);
+      verdict = verdictOn(handover, trace, hooks, payload);
+      return trace !== 'absent' || verdict !== 'dropped';
+    }, timeLeft());
     if (verdict === 'seen') await confirmSeen(handover, now);
     else if (verdict === 'dropped') giveBack(handover);
   }

@@ -1,20 +1,21 @@
 // The mailman's side of the hub. No fault ends it: it connects again for as long as the project is joined.
+
 import { watch } from 'node:fs';
 import { setTimeout as wait } from 'node:timers/promises';
 import type { Context } from '../agents/context.js';
 import { explain } from '../errors.js';
+import { openFolder } from '../store/fs/file.js';
 import {
   type BridgeState,
-  isHostName,
   type Membership,
   readBridgeState,
   setKnownHosts,
   writeBridgeState,
 } from '../store/records/hub.js';
-import { createOutboxFolder, outboxHosts } from '../store/records/outbox.js';
+import { outboxHosts } from '../store/records/outbox.js';
 import { memoise } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
-import { SECOND } from '../system/time.js';
+import { backOff, SECOND } from '../system/time.js';
 import { Connection, type Delivery, hubError } from './connection.js';
 import { Intake } from './intake.js';
 import type { Link } from './link.js';
@@ -92,7 +93,7 @@ class Bridge implements Link {
   async run(stop: AbortSignal): Promise<void> {
     setKnownHosts(this.context.store, trustedHosts(this.context));
     const watcher = bestEffort(() =>
-      watch(createOutboxFolder(this.context.store), () => this.#pump()).on('error', () => {}),
+      watch(openFolder(this.context.store, 'outbox'), () => this.#pump()).on('error', () => {}),
     );
     await Promise.all([this.#keepConnected(stop), this.#keepTicking(stop)]);
     watcher?.close();
@@ -123,7 +124,7 @@ class Bridge implements Link {
       const ended = this.#connection;
       this.#connection = undefined;
       await ended?.close().catch(() => {});
-      await wait(Math.min(LONGEST_REDIAL, 200 * 2 ** failures), undefined, { signal: stop }).catch(() => {});
+      await wait(backOff(200, failures + 1, LONGEST_REDIAL), undefined, { signal: stop }).catch(() => {});
     }
     this.#state.connected = false;
   }
@@ -141,7 +142,7 @@ class Bridge implements Link {
   }
 
   #hosts(): string[] {
-    return bestEffort(() => outboxHosts(this.context.store).filter(isHostName)) ?? [];
+    return bestEffort(() => outboxHosts(this.context.store)) ?? [];
   }
 
   #pump(): void {

@@ -14,7 +14,6 @@ import { Follower } from '../store/mailbox/follower.js';
 import { amendMessages, listMailboxes } from '../store/mailbox/mailbox.js';
 import { appendToOutbox, type MailEnd, type OutboxEntry, type RemoteMail } from '../store/records/outbox.js';
 import { memoise } from '../system/caches.js';
-import { withFile } from '../system/files.js';
 import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
 import { scopeForOtherHosts } from './agents.js';
@@ -36,7 +35,7 @@ export function deliveredSince(store: Store, host: string, since: number): Set<s
     const before = keys.size;
     for (const { id, via, from_pane, to_pane } of new Follower(mailbox, since).news({ headersOnly: true }))
       if (hostOfKey(from_pane) === host) keys.add(deliveryKey(id, via, to_pane));
-    if (keys.size > before) withFile(mailbox.path, 'r', fsyncSync);
+    if (keys.size > before) mailbox.file.use('read', fsyncSync);
   }
   return keys;
 }

@@ -7,7 +7,7 @@ import { AgentmailError, codeOf, invalidArgument } from '../errors.js';
 import { startDetached } from '../mailman/control.js';
 import { bridgeProblem, isHostName, readMembership, setKnownHosts, writeMembership } from '../store/records/hub.js';
 import { noteMailmanUnasked } from '../store/records/mailman.js';
-import { SECOND, sleep } from '../system/time.js';
+import { poll, SECOND } from '../system/time.js';
 import { oneLine, plural } from '../text/printable.js';
 import {
   allSettings,
@@ -84,8 +84,7 @@ export async function joinHub(context: Context, request: JoinRequest): Promise<H
   } catch (error) {
     if (codeOf(error) !== 'mailman_running') throw error;
   }
-  for (const deadline = performance.now() + TIME_TO_CONNECT; bridgeProblem(store) && performance.now() < deadline; )
-    await sleep(20);
+  await poll(() => !bridgeProblem(store), TIME_TO_CONNECT);
   const problem = bridgeProblem(store);
   if (problem) context.warn(`the hub is not connected yet: ${problem}`);
   return settings;

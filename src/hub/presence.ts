@@ -1,12 +1,13 @@
 // Each host says every ten seconds, and on a change, who is there.
 
-import { statSync } from 'node:fs';
 import { z } from 'zod';
 import { STATES } from '../agent-state.js';
 import { withSnapshot } from '../agents/locate.js';
 import { STATUSES } from '../agents/status.js';
+import { rootFile } from '../store/fs/file.js';
 import { isUp, PRESENCE_EVERY, readPresence, writePresence } from '../store/records/hub.js';
 import { newNonce } from '../store/records/outbox.js';
+import { statusFile } from '../store/records/statuses.js';
 import { parseObject } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
 import { describeOwnAgents } from './agents.js';
@@ -57,10 +58,9 @@ export class PresenceExchange {
   /** About once a second. It asks tmux only when it is time, or when a status or a tag has changed. */
   tick(): void {
     const { context } = this.#link;
-    const times = [context.store.statuses, context.store.bell, context.store.named].map(
-      (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs,
-    );
-    const signs = times.join();
+    const signs = [statusFile(context.store), rootFile(context.store, 'bell')]
+      .map((file) => file.stat()?.mtimeMs)
+      .join();
     const trusted = trustedHosts(context);
     // A host that has just been trusted has been dropped so far, and speaks again on hearing a new session.
     const isNewTrust = trusted.join() !== this.#trusted;

@@ -1,15 +1,14 @@
 // Tells other hosts when their mail has been read, and marks ours when they tell us.
-import { statSync } from 'node:fs';
+
 import type { Context } from '../agents/context.js';
 import { hostOfKey } from '../agents/party.js';
 import { copiesFor } from '../mail/post-remote.js';
+import { rootFile } from '../store/fs/file.js';
 import type { Store } from '../store/layout.js';
 import { listMailboxes, type Mailbox, markRead } from '../store/mailbox/mailbox.js';
 import { allMessages } from '../store/mailbox/scan.js';
-import { identify } from '../store/mailbox/unread-index.js';
-import { receiptsPath } from '../store/records/hub.js';
 import { appendToOutbox, newNonce } from '../store/records/outbox.js';
-import { readIfPresent, replaceFile } from '../system/files.js';
+import { identify } from '../system/files.js';
 import { MINUTE } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 
@@ -31,12 +30,12 @@ interface Progress {
 
 /** Returns a check to run about once a second. It reads only mailboxes that have changed. A repeated receipt does no harm. */
 export function receiptSender({ store, now }: Context): () => Promise<void> {
-  const stamp = receiptsPath(store);
-  const since = Number(readIfPresent(stamp) ?? 0) - MINUTE;
+  const stamp = rootFile(store, 'bridge.receipts');
+  const since = Number(stamp.read() ?? 0) - MINUTE;
   let known = new Map<string, Progress>();
 
   function readIn(mailbox: Mailbox, next: Map<string, Progress>): [host: string, id: string, at: number][] {
-    const stat = statSync(mailbox.path, { throwIfNoEntry: false });
+    const stat = mailbox.file.stat();
     if (!stat) return [];
     const earlier = known.get(mailbox.path);
     const isSameFile = earlier?.file === identify(stat);
@@ -69,6 +68,6 @@ export function receiptSender({ store, now }: Context): () => Promise<void> {
       await appendToOutbox(store, host, { nonce: newNonce(), at: now(), read });
     }
     known = next;
-    if (receipts.length > 0) replaceFile(stamp, String(lookedAt));
+    if (receipts.length > 0) stamp.replace(String(lookedAt));
   };
 }

@@ -1,19 +1,11 @@
 // The key, the login and whom to trust. They are in the user's own folder, where a repository's agents may not write.
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
-import { existsSync, linkSync, mkdirSync, readFileSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { existsSync, linkSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Context } from '../agents/context.js';
 import { isHostName, type Membership, setKnownHosts } from '../store/records/hub.js';
 import { userStore } from '../store/workspace.js';
-import {
-  bestEffort,
-  listFolder,
-  PRIVATE_FOLDER,
-  readIfPresent,
-  readJsonFile,
-  removeFile,
-  replaceFile,
-} from '../system/files.js';
+import { bestEffort, listFolder, readIfPresent, readJsonFile, removeFile, replaceFile } from '../system/files.js';
 import { digest } from '../text/digest.js';
 
 export interface Login {
@@ -39,11 +31,6 @@ const keyPath = (context: Context): string => join(folderOf(context), 'hub.key')
 const settingsPath = (context: Context): string => join(folderOf(context), `${digest(context.store.root)}.json`);
 const trustFolder = (context: Context): string => join(folderOf(context), `${digest(context.store.root)}.trust`);
 
-function write(path: string, text: string): void {
-  mkdirSync(dirname(path), { recursive: true, mode: PRIVATE_FOLDER });
-  replaceFile(path, text, { sync: true });
-}
-
 const KEY_MARK = 'ed25519:';
 
 export const keyWordOf = (key: KeyObject): string => KEY_MARK + createPublicKey(key).export({ format: 'jwk' }).x;
@@ -60,7 +47,7 @@ export function ownKey(context: Context): KeyObject {
   const path = keyPath(context);
   if (!existsSync(path)) {
     const draft = `${path}.${process.pid}`;
-    write(draft, generateKeyPairSync('ed25519').privateKey.export({ format: 'pem', type: 'pkcs8' }).toString());
+    replaceFile(draft, generateKeyPairSync('ed25519').privateKey.export({ format: 'pem', type: 'pkcs8' }).toString());
     // Of two that are made at once, the first stays.
     bestEffort(() => linkSync(draft, path));
     removeFile(draft);
@@ -82,7 +69,7 @@ export const allSettings = (context: Context): HubSettings[] =>
   );
 
 export function writeSettings(context: Context, settings: HubSettings | undefined): void {
-  if (settings) write(settingsPath(context), JSON.stringify(settings));
+  if (settings) replaceFile(settingsPath(context), JSON.stringify(settings));
   else removeFile(settingsPath(context));
 }
 
@@ -97,7 +84,7 @@ export const trustedKey = (context: Context, host: string): string | undefined =
   isHostName(host) ? readIfPresent(join(trustFolder(context), host)) : undefined;
 
 export function setTrust(context: Context, host: string, key: string | undefined): void {
-  if (key) write(join(trustFolder(context), host), key);
+  if (key) replaceFile(join(trustFolder(context), host), key);
   else removeFile(join(trustFolder(context), host));
   setKnownHosts(context.store, trustedHosts(context));
 }

@@ -1,11 +1,10 @@
 // Sends one host's outbox, again and again until that host confirms it. The hub's own word counts for nothing.
+
 import { withSnapshot } from '../agents/locate.js';
-import { partyOrSuccessor } from '../agents/ownership.js';
-import { MAILMAN_REF } from '../agents/party.js';
-import { postAs } from '../mail/post.js';
+import { letter, postOnce } from '../mail/letters.js';
 import { isUp, readPresence } from '../store/records/hub.js';
 import { Outbox, type Waiting } from '../store/records/outbox.js';
-import { HOUR, MINUTE, SECOND } from '../system/time.js';
+import { backOff, HOUR, MINUTE, SECOND } from '../system/time.js';
 import { oneLine, plural } from '../text/printable.js';
 import { markReturned, returnText } from './deliver.js';
 import type { Link } from './link.js';
@@ -98,14 +97,10 @@ export class Sender {
     const reason = `${this.#host} does not trust this host. Its user can run: agentmail hub trust ${own.host} ${own.keyWord}`;
     const mail = this.#waitingAmong(nonces).flatMap((entry) => (entry.mail && !entry.mail.returned ? entry.mail : []));
     const live = withSnapshot(context);
-    for (const { id, from, to } of mail)
-      await postAs(
-        live,
-        MAILMAN_REF,
-        partyOrSuccessor(live, from) ?? from,
-        returnText(id, `${to.address}@${this.#host}`, reason),
-        { reply_to: id, thread: id, returned: true },
-      );
+    for (const { id, from, to } of mail) {
+      const notice = letter(from, returnText(id, `${to.address}@${this.#host}`, reason), { cause: `refused ${id}` });
+      await postOnce(live, notice, { reply_to: id, thread: id, returned: true });
+    }
     await markReturned(
       context.store,
       this.#host,
@@ -129,7 +124,7 @@ export class Sender {
     const [first, longest] = isUp(readPresence(store, this.#host), now())
       ? [2 * SECOND, 30 * SECOND]
       : [10 * MINUTE, 6 * HOUR];
-    if (this.#sent.size > 0 && idleFor > Math.min(longest, first * 2 ** this.#retries)) {
+    if (this.#sent.size > 0 && idleFor > backOff(first, this.#retries + 1, longest)) {
       this.#sent.clear();
       this.#retries++;
     }
@@ -150,7 +145,7 @@ export class Sender {
       const { id, to } = entries[0]?.mail ?? {};
       const others = entries.length > 1 ? `, nor ${plural(entries.length - 1, 'later message')}` : '';
       const text = `After ${LATE_AFTER / MINUTE} minutes ${this.#host} has not confirmed your message #${id} to ${to?.address}@${this.#host}${others}. That mail stays in the outbox, and goes as soon as it can. To see why: agentmail hub status`;
-      await postAs(live, MAILMAN_REF, partyOrSuccessor(live, from) ?? from, oneLine(text), {});
+      await postOnce(live, letter(from, oneLine(text), { cause: `late ${id}` }));
       await this.#outbox.note('reported', entries);
     }
   }

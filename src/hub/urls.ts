@@ -1,4 +1,4 @@
-import { AgentmailError } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 import { bestEffort } from '../system/files.js';
 import type { HubSettings, Login } from './secrets.js';
 
@@ -20,7 +20,7 @@ export function parseUrls(text: string): { urls: string[]; login: Login } {
       url.hash
     ) {
       const hint = 'Expected nats://HOST:PORT or tls://HOST:PORT. Percent-encode a login in it, or use the flags.';
-      throw new AgentmailError('invalid_argument', 'that is no NATS URL', hint);
+      throw invalidArgument('that is no NATS URL', hint);
     }
     if (user) login = password ? { user, password } : { token: user };
     return `${url.protocol}//${url.hostname}:${url.port || 4222}`;

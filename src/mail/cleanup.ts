@@ -5,20 +5,20 @@ import { isGone } from '../agents/ownership.js';
 import { findNamed, hostOfKey } from '../agents/party.js';
 import { localStores } from '../agents/stores.js';
 import { codeOf } from '../errors.js';
+import type { StoreFile } from '../store/fs/file.js';
 import { tidySpares } from '../store/fs/spares.js';
 import { type Store, storeExists } from '../store/layout.js';
 import { clearDeadClaims } from '../store/locks/claim.js';
-import { clearDeadMarkers } from '../store/locks/lock.js';
+import { clearDeadMarkers } from '../store/locks/markers.js';
 import { type Pruned, type Pruning, pruneFile } from '../store/locks/prune.js';
 import { dropIndex, listMailboxes, type Mailbox } from '../store/mailbox/mailbox.js';
 import { parseHeader } from '../store/mailbox/message-line.js';
 import { decodeName, isPaneMailbox } from '../store/mailbox/name.js';
-import { removeExchangesBefore } from '../store/records/exchanges.js';
 import { clearDeadHandovers } from '../store/records/handovers.js';
-import { clearIdleMarksBefore } from '../store/records/idle-marks.js';
 import { MAILMAN_CLAIM } from '../store/records/mailman.js';
 import { clearDeadForwards } from '../store/records/neighbours.js';
-import { parseStatus } from '../store/records/statuses.js';
+import { removeOlderThan } from '../store/records/record-folder.js';
+import { parseStatus, statusFile } from '../store/records/statuses.js';
 import { clearDeadWaits } from '../store/records/waits.js';
 import { HOUR } from '../system/time.js';
 import { timeOf } from '../text/json.js';
@@ -77,8 +77,8 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     clearDeadMarkers(store);
     clearDeadWaits(store);
     clearDeadHandovers(store);
-    clearIdleMarksBefore(store, startedAt);
-    removeExchangesBefore(store, startedAt - HOUR);
+    removeOlderThan(store, 'idle', startedAt);
+    removeOlderThan(store, 'exchanges', startedAt - HOUR);
     if (live) refreshLabels({ ...live, store }, startedAt - options.staleHours * HOUR);
     tidySpares(store);
   }
@@ -93,7 +93,7 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
 
 async function pruneStatuses(run: Run, store: Store): Promise<void> {
   const { live, startedAt, report } = run;
-  const pruned = await prune(run, store, store.statuses, false, (line) => {
+  const pruned = await prune(run, statusFile(store), false, (line) => {
     const record = parseStatus(line);
     if (!record) return 'damaged';
     const updatedAt = timeOf(record.updated_at) ?? 0;
@@ -109,7 +109,7 @@ async function pruneStatuses(run: Run, store: Store): Promise<void> {
 async function pruneMailbox(run: Run, mailbox: Mailbox): Promise<void> {
   const { isOrphan, startedAt, report } = run;
   const isObsolete = !isPaneMailbox(mailbox.name) && !findNamed(mailbox.store, decodeName(mailbox.name));
-  const pruned = await prune(run, mailbox.store, mailbox.path, true, (line) => {
+  const pruned = await prune(run, mailbox.file, true, (line) => {
     const message = parseHeader(line);
     // A record that names a pane was written for one, however odd its file's name.
     if (isObsolete && !message?.to_pane) return 'obsolete';
@@ -129,14 +129,13 @@ async function pruneMailbox(run: Run, mailbox: Mailbox): Promise<void> {
 /** Keeps and reports the lines judged `damaged`. Undefined when the file stayed locked. */
 async function prune<Reason extends string>(
   { context, dryRun, report }: Run,
-  store: Store,
-  file: string,
+  file: StoreFile,
   removeEmpty: boolean,
   judge: Pruning<Reason>['judge'],
 ): Promise<Pruned<Reason> | undefined> {
   try {
-    const pruned = await pruneFile(store, file, { judge, removeEmpty, dryRun });
-    if (pruned.damaged > 0) context.warn(damageWarning(pruned.damaged, file));
+    const pruned = await pruneFile(file, { judge, removeEmpty, dryRun });
+    if (pruned.damaged > 0) context.warn(damageWarning(pruned.damaged, file.path));
     return pruned;
   } catch (error) {
     if (codeOf(error) !== 'locked') throw error;

@@ -1,11 +1,12 @@
 // Two models that only answer each other are slowed down, since each answer costs a turn.
+
 import type { CallerContext, Context, LiveContext } from '../agents/context.js';
 import { programIn } from '../agents/foreground.js';
 import { findParty } from '../agents/ownership.js';
 import { HUMAN_KEY, isPane, type Party } from '../agents/party.js';
 import { stateReader } from '../agents/state.js';
 import { storesOf, taggedStores, usesStore } from '../agents/stores.js';
-import { AgentmailError } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 import type { Store } from '../store/layout.js';
 import { type Exchange, readExchange, removeExchangesOf, saveExchange } from '../store/records/exchanges.js';
 import { readMailmanState } from '../store/records/mailman.js';
@@ -21,11 +22,7 @@ const FIRST_WAIT = 30 * SECOND;
 export function parseLoopLimit(text: string | undefined): number | undefined {
   if (!text) return undefined;
   if (/^(\d{1,4}|off)$/.test(text)) return Number(text) || 0;
-  throw new AgentmailError(
-    'invalid_argument',
-    `invalid loop limit: '${text}'`,
-    'Expected a number of answers from 1 to 9999, or off.',
-  );
+  throw invalidArgument(`invalid loop limit: '${text}'`, 'Expected a number of answers from 1 to 9999, or off.');
 }
 
 /** What the mailman was started with holds for everyone. Otherwise each process goes by its own variable. */

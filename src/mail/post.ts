@@ -6,7 +6,7 @@ import { HUMAN_KEY } from '../agents/party.js';
 import { isRemote, type Remote, requireReachable } from '../agents/remote.js';
 import { stateReader } from '../agents/state.js';
 import { alertOtherStores, endIdleness, enrol, pointTo, taggedStores } from '../agents/stores.js';
-import { AgentmailError } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 import { type Message, PRIORITIES } from '../message.js';
 import { distinctStores } from '../store/layout.js';
 import { appendMessages, type Mailbox, mailboxIn } from '../store/mailbox/mailbox.js';
@@ -97,7 +97,7 @@ export async function followUp(context: LiveContext, all: Recipient[]): Promise<
 function compose(context: LiveContext, recipient: PartyRef, { sender, text, extras }: Draft): Message {
   const { id = randomId(), priority, ...rest } = extras;
   if (priority !== undefined && !PRIORITIES.includes(priority)) {
-    throw new AgentmailError('invalid_argument', `invalid priority: ${priority}`, `Valid: ${PRIORITIES.join(', ')}`);
+    throw invalidArgument(`invalid priority: ${priority}`, `Valid: ${PRIORITIES.join(', ')}`);
   }
   return {
     id,

@@ -3,7 +3,7 @@ import { locateCaller } from '../agents/locate.js';
 import { isFor, isGone, partyOrSuccessor } from '../agents/ownership.js';
 import { isPane, MAILMAN, nameOfKey } from '../agents/party.js';
 import { isRemote, isRemoteCalled, recordedRemote } from '../agents/remote.js';
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, invalidArgument } from '../errors.js';
 import type { Message, Priority } from '../message.js';
 import type { Store } from '../store/layout.js';
 import { oneLine } from '../text/printable.js';
@@ -27,12 +27,12 @@ export async function reply(base: Context, id: string, text: string, options: Re
     original.to_pane && !isGone(context, original.to_pane) && !isFor(context, context.caller, original, mailbox.name);
   if (hasOtherOwner && !isSentBy(context, original)) {
     const cause = `message ${original.id} was sent to ${oneLine(original.to)}, not to ${isPane(context.caller) ? 'this pane' : context.caller.address}`;
-    throw new AgentmailError('invalid_argument', cause, 'Use `agentmail send` to write to its sender.');
+    throw invalidArgument(cause, 'Use `agentmail send` to write to its sender.');
   }
   const sender = senderOf(context, original, mailbox.store);
   if (options.recipient !== undefined && !isMeant(context, sender, options.recipient)) {
     const cause = `message ${original.id} came from ${oneLine(sender.address)}, not from ${oneLine(options.recipient)}`;
-    throw new AgentmailError('invalid_argument', cause, 'Leave the recipient out of a reply.');
+    throw invalidArgument(cause, 'Leave the recipient out of a reply.');
   }
   return post(context, sender, text, {
     priority: options.priority,

@@ -5,7 +5,7 @@ import { nearbyParties } from '../agents/recipients.js';
 import { isRemote, remoteAt, splitHost } from '../agents/remote.js';
 import { type AddressScope, addressScopeOf, matchParties, resolveParties } from '../agents/resolve.js';
 import { stateReader } from '../agents/state.js';
-import { AgentmailError, explain } from '../errors.js';
+import { AgentmailError, explain, invalidArgument } from '../errors.js';
 import type { Message, Priority } from '../message.js';
 import { oneLine } from '../text/printable.js';
 import { followUp, post, postPrepared, prepareToPost, type Recipient } from './post.js';
@@ -147,7 +147,7 @@ export function findAnywhere(context: CallerContext, typed: string, { allowSelf 
     parties: [party],
     group,
   } = resolveRecipients(context, senderScope(context), typed);
-  if (group || !party) throw new AgentmailError('invalid_argument', `${group} is a group`, 'Name one pane instead.');
+  if (group || !party) throw invalidArgument(`${group} is a group`, 'Name one pane instead.');
   if (party.key === context.caller.key && !allowSelf) throw selfSend();
   return party;
 }
@@ -157,5 +157,5 @@ export function findRecipient(context: CallerContext, typed: string, options?: {
   const party = findAnywhere(context, typed, options);
   if (!isRemote(party)) return party;
   const cause = `${oneLine(typed)} is on another host, and tasks stay on one machine`;
-  throw new AgentmailError('invalid_argument', cause, 'Use `agentmail send` or `agentmail ask`.');
+  throw invalidArgument(cause, 'Use `agentmail send` or `agentmail ask`.');
 }

@@ -11,7 +11,7 @@ import { awaitChanges } from '../store/changes.js';
 import type { StatusRecord } from '../store/records/statuses.js';
 import { beginWait, endWait, type Question, type Wait, waitsOf } from '../store/records/waits.js';
 import { isTokenAlive } from '../system/processes.js';
-import { SECOND } from '../system/time.js';
+import { countdown, SECOND } from '../system/time.js';
 import { captureScreens } from '../tmux/screen.js';
 
 /** tmux has no events to subscribe to, so panes are listed again this often. */
@@ -40,7 +40,7 @@ export interface WaitPlan<T> extends WaitOptions {
 
 /** Blocks on file events. Undefined when the time ran out; throws the signal's reason when that fired. */
 export async function waitFor<T>(first: CallerContext, plan: WaitPlan<T>): Promise<T | undefined> {
-  const deadline = performance.now() + plan.seconds * SECOND;
+  const timeLeft = countdown(plan.seconds * SECOND);
   // Enrolled first, so that senders in other repositories ring this store's bell.
   enrol(first, first.caller);
   const record = ownRecord(first);
@@ -59,8 +59,8 @@ export async function waitFor<T>(first: CallerContext, plan: WaitPlan<T>): Promi
       if (isDue && hasWaited && plan.throughClient && agent?.client && isAbandoned(context, agent.client, record))
         return undefined;
       const result = isDue ? await plan.attempt(context, wait) : undefined;
-      if (result !== undefined || performance.now() >= deadline) return result;
-      const change = await changes.next(Math.min(TICK, deadline - performance.now()), plan.signal);
+      if (result !== undefined || timeLeft() === 0) return result;
+      const change = await changes.next(Math.min(TICK, timeLeft()), plan.signal);
       const isOutdated =
         change === 'bell' || performance.now() - seenAt > SNAPSHOT_LIFETIME || plan.isOutdated?.() === true;
       if (isOutdated) [context, seenAt] = [locateCaller(first), performance.now()];

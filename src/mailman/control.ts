@@ -3,9 +3,9 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { AgentmailError, codeOf, type ErrorCode, explain } from '../errors.js';
 import { keepMailmanUp, needsNewMailman } from '../mail/keep-mailman.js';
+import { pathIn } from '../store/fs/file.js';
 import { storeExists } from '../store/layout.js';
 import type { Claim } from '../store/locks/claim.js';
-import { mailmanLogPath } from '../store/records/logs.js';
 import {
   claimSuccession,
   hasMailmanDied,
@@ -21,7 +21,7 @@ import {
 } from '../store/records/mailman.js';
 import { isRunning, isTokenAlive } from '../system/processes.js';
 import { selfCommand } from '../system/self.js';
-import { SECOND, sleep } from '../system/time.js';
+import { poll, SECOND } from '../system/time.js';
 import { parseObject } from '../text/json.js';
 import { withTmuxVariable } from '../tmux/environment.js';
 import { mailmanContext } from './settings.js';
@@ -97,7 +97,7 @@ export async function makeRoomForMailman(context: Context): Promise<void> {
 }
 
 /** Asks through the stop file and sends no signal, so no other process can be hit. False when none was running. */
-export async function stopMailman({ store, now }: Context, onRequested?: () => void): Promise<boolean> {
+export async function stopMailman({ store }: Context, onRequested?: () => void): Promise<boolean> {
   const pid = runningMailman(store);
   if (!pid) {
     if (storeExists(store)) withdrawStop(store);
@@ -111,19 +111,15 @@ export async function stopMailman({ store, now }: Context, onRequested?: () => v
   const isThere = isTokenAlive(token) ? (): boolean => isRunning(pid) : (): boolean => mailmanToken(store) === token;
   requestStop(store);
   onRequested?.();
-  const deadline = now() + TIME_LIMIT;
-  for (let turn = 1; isThere(); turn++) {
-    if (now() > deadline) {
-      const hint = `It may be paused, and will stop when resumed. Its log is ${mailmanLogPath(store)}.`;
-      throw new AgentmailError(
-        'mailman_failed',
-        `the mailman (PID: ${pid}) did not stop within ${TIME_LIMIT / SECOND} s`,
-        hint,
-      );
-    }
+  const hasStopped = (count: number): boolean => {
     // A mailman that was only just starting clears the file as a leftover.
-    if (turn % 50 === 0 && runningMailman(store) === pid) requestStop(store);
-    await sleep(10);
+    if (count % 50 === 0 && runningMailman(store) === pid) requestStop(store);
+    return !isThere();
+  };
+  if (!(await poll(hasStopped, TIME_LIMIT, () => 10))) {
+    const cause = `the mailman (PID: ${pid}) did not stop within ${TIME_LIMIT / SECOND} s`;
+    const hint = `It may be paused, and will stop when resumed. Its log is ${pathIn(store, 'mailman.log')}.`;
+    throw new AgentmailError('mailman_failed', cause, hint);
   }
   withdrawStop(store);
   return true;

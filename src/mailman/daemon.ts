@@ -12,7 +12,6 @@ import { clearDeadClaims } from '../store/locks/claim.js';
 import { readMembership } from '../store/records/hub.js';
 import {
   isMailman,
-  isStopFile,
   isStopRequested,
   MAILMAN_CLAIM,
   noteMailmanStopped,
@@ -127,8 +126,8 @@ async function serve(
   let stopWatching: (() => Promise<void>) | undefined;
   try {
     stopWatching = await watchStore(store, log, (file) => {
-      if (isStopFile(store, file) || basename(file) === basename(store.claims)) checkForEnd();
-      else if (isMailChange(store, file) && !isCopyFile(basename(file))) rounds.soon();
+      if (['.stop', 'claims'].includes(basename(file))) checkForEnd();
+      else if (isMailChange(file) && !isCopyFile(basename(file))) rounds.soon();
     });
     onStarted();
     const checks = [
@@ -172,7 +171,7 @@ function repeatChecks(checks: (() => Promise<void>)[], warn: Context['warn'], st
 async function watchStore(store: Store, log: Log, onChange: (file: string) => void): Promise<() => Promise<void>> {
   const watcher = watch(watchedFolders(store), { depth: 0, ignoreInitial: true });
   // Raw events too, because chokidar holds back a second change to a file for 50 ms.
-  watcher.on('raw', (_, file) => onChange(file ?? store.bell)).on('all', (_, file) => onChange(file));
+  watcher.on('raw', (_, file) => onChange(file ?? 'bell')).on('all', (_, file) => onChange(file));
   try {
     await new Promise<void>((resolve, reject) => watcher.once('ready', resolve).once('error', reject));
   } catch (error) {

@@ -6,8 +6,8 @@ import { transcriptSize } from '../agents/transcript.js';
 import { confirmSeen, traceHandover } from '../mail/handover.js';
 import { readRegister } from '../reservations/register.js';
 import { listHandovers } from '../store/records/handovers.js';
-import { clearIdleMarksBefore } from '../store/records/idle-marks.js';
 import { hasDriver } from '../store/records/journal.js';
+import { removeOlderThan } from '../store/records/record-folder.js';
 import { readStatuses } from '../store/records/statuses.js';
 import { isRunning, pidOfToken } from '../system/processes.js';
 import { timeOf } from '../text/json.js';
@@ -27,7 +27,7 @@ export function transcriptMonitor(context: Context, onFailure: () => void): () =
       return sizes.get(path) !== before.get(path);
     };
     for (const store of localStores(context)) {
-      clearIdleMarksBefore(store, context.now() - RENEW_WORK_AFTER);
+      removeOlderThan(store, 'idle', context.now() - RENEW_WORK_AFTER);
       for (const handover of listHandovers(store)) {
         if (hasGrown(handover.holder?.transcript) && traceHandover(handover) === 'answered')
           await confirmSeen(handover, context.now());

@@ -1,8 +1,8 @@
 import type { LiveContext } from '../agents/context.js';
-import { HUMAN, humanOf, MAILMAN_REF } from '../agents/party.js';
+import { HUMAN, humanOf } from '../agents/party.js';
 import { addressScopeOf, matchParties } from '../agents/resolve.js';
 import { explain } from '../errors.js';
-import { postAs } from '../mail/post.js';
+import { letter, postOnce } from '../mail/letters.js';
 import { HOUR, SECOND } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
 import { oneLine } from '../text/printable.js';
@@ -36,7 +36,7 @@ export function sendNotices(
     const [person = humanOf(context.store)] = matchParties(addressScopeOf(context), HUMAN);
     memory.told.set(cause, now);
     log(`Told ${HUMAN}: ${text}`);
-    postAs(context, MAILMAN_REF, person, text, {}).catch((error: unknown) => {
+    postOnce(context, letter(person, text, { cause: `${cause} ${since}` })).catch((error: unknown) => {
       memory.told.delete(cause);
       context.warn(explain(error).message);
     });

@@ -1,5 +1,5 @@
 import type { Party } from '../agents/party.js';
-import { AgentmailError } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 import type { Message } from '../message.js';
 import { createdAt, Follower } from '../store/mailbox/follower.js';
 import type { Mailbox } from '../store/mailbox/mailbox.js';
@@ -14,8 +14,7 @@ const DEFAULT_RATE_LIMIT = 600;
 export function rateLimitFrom(env: NodeJS.ProcessEnv): number {
   const text = env.AGENTMAIL_RATE_LIMIT || String(DEFAULT_RATE_LIMIT);
   if (/^[1-9]\d*$/.test(text)) return Number(text);
-  throw new AgentmailError(
-    'invalid_argument',
+  throw invalidArgument(
     `AGENTMAIL_RATE_LIMIT is '${text}'`,
     'Expected a whole number of messages a minute, 1 or more.',
   );

@@ -1,12 +1,11 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import type { Context } from '../agents/context.js';
 import { namedMailboxes } from '../agents/party.js';
 import { parseLoopLimit } from '../mail/loops.js';
 import { readMembership } from '../store/records/hub.js';
 import { readMailmanState } from '../store/records/mailman.js';
 import { userStore } from '../store/workspace.js';
-import { bestEffort, PRIVATE_FILE, PRIVATE_FOLDER, readIfPresent, removeFile } from '../system/files.js';
+import { bestEffort, readIfPresent, removeFile, replaceFile } from '../system/files.js';
 import { digest } from '../text/digest.js';
 import { rateLimitFrom } from './rate.js';
 
@@ -41,11 +40,7 @@ export function inheritedSettings(context: Context): MailmanSettings {
 
 export function keepForSuccessor(context: Context, { notify }: MailmanSettings): void {
   const path = notifyPath(context);
-  bestEffort(() => {
-    if (notify === undefined) return removeFile(path);
-    mkdirSync(dirname(path), { recursive: true, mode: PRIVATE_FOLDER });
-    return writeFileSync(path, notify, { mode: PRIVATE_FILE });
-  });
+  bestEffort(() => (notify === undefined ? removeFile(path) : replaceFile(path, notify)));
 }
 
 /** The mailman is nobody's mailbox. It needs no tmux in a project that has a mailbox with no pane, or a hub. */

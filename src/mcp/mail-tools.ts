@@ -3,7 +3,7 @@ import { locateCaller } from '../agents/locate.js';
 import { listRecipients } from '../agents/recipients.js';
 import { remoteRecipients } from '../agents/remote.js';
 import { parseStatusWord, STATUSES, setStatus } from '../agents/status.js';
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, invalidArgument } from '../errors.js';
 import { ask } from '../mail/ask.js';
 import { NO_MAIL } from '../mail/format.js';
 import { readMessage, searchHistory } from '../mail/history.js';
@@ -44,8 +44,7 @@ export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
         return {
           message_id: (await reply(context, reply_to, text, { priority, recipient: recipient || undefined })).id,
         };
-      if (recipient === undefined)
-        throw new AgentmailError('invalid_argument', 'missing required arguments: recipient message');
+      if (recipient === undefined) throw invalidArgument('missing required arguments: recipient message');
       const sent = await send(context, [recipient], text, { priority });
       return { message_id: sent[0]?.id, ...(sent[0]?.via && describeSent(sent)) };
     },

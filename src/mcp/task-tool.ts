@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { AgentmailError } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 import { ensureMailman } from '../mailman/control.js';
 import { assignTask, reportTask, reviewTask } from '../tasks/operations.js';
 import { showTask } from '../tasks/overview.js';
@@ -40,7 +40,7 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
     const need = <Key extends keyof typeof input>(key: Key): NonNullable<(typeof input)[Key]> => {
       const value = input[key];
       if (value !== undefined) return value;
-      throw new AgentmailError('invalid_argument', `missing required argument for ${input.action}: ${key}`);
+      throw invalidArgument(`missing required argument for ${input.action}: ${key}`);
     };
     const { reviewers, min_score, max_rounds, body, type, failed, score, round, text, offset = 0 } = input;
     switch (input.action) {

@@ -7,15 +7,16 @@ import { stateReader } from '../agents/state.js';
 import { statusReader } from '../agents/status.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError, invalidArgument } from '../errors.js';
+import { letter } from '../mail/letters.js';
 import { awaitChanges } from '../store/changes.js';
 import { readMembership } from '../store/records/hub.js';
-import { HOUR, SECOND } from '../system/time.js';
+import { countdown, HOUR, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { type Conflict, conflictsOf } from './conflicts.js';
 import { parsePatterns, placeOf } from './patterns.js';
 import type { Pattern, Register, Request, Reservation } from './register.js';
 import { byHolder } from './register.js';
-import { changeRegister, letter } from './upkeep.js';
+import { changeRegister } from './upkeep.js';
 import { askHint, conflictText, namesOf, SHARE_HINT } from './wording.js';
 
 const DEFAULT_SECONDS = HOUR / SECOND;
@@ -93,7 +94,7 @@ export async function reserve(base: Context, options: ReserveRequest): Promise<R
   const [place, patterns] = [placeOf(folder), parsePatterns(folder, options.patterns)];
   if (readMembership(base.store))
     base.warn('reservations stay on one machine, so agents on other hosts are not stopped');
-  const deadline = performance.now() + (waitSeconds ?? 0) * SECOND;
+  const timeLeft = countdown((waitSeconds ?? 0) * SECOND);
   const changes = waitSeconds === undefined ? undefined : awaitChanges(base.store);
   try {
     for (;;) {
@@ -112,7 +113,7 @@ export async function reserve(base: Context, options: ReserveRequest): Promise<R
         task: null,
       };
       const wanted = patterns.map((pattern) => ({ ...pattern, ...place, ...terms }));
-      const isLastTry = performance.now() >= deadline;
+      const isLastTry = timeLeft() === 0;
       const conflicts = await changeRegister(context, (register) => {
         const found = tryToHold(register, request, wanted);
         if (found.length > 0 && isLastTry) noteRefusal(register, holder, request);
@@ -121,8 +122,7 @@ export async function reserve(base: Context, options: ReserveRequest): Promise<R
       if (conflicts.length === 0) return wanted;
       if (isLastTry) throw conflictError(conflicts, now, changes ? 'timeout' : 'reserved');
       // An exit or a lapse changes no file.
-      const until = Math.min(deadline, performance.now() + SECOND);
-      while ((await changes?.next(until - performance.now(), signal)) === 'file' && performance.now() < until);
+      await changes?.nextBell(Math.min(SECOND, timeLeft()), signal);
     }
   } finally {
     changes?.close();
@@ -149,7 +149,7 @@ export async function release(
     register.held = register.held.filter((each) => !released.includes(each));
     for (const { last, all } of byHolder(released)) {
       const text = `${oneLine(address)} has taken away your reservation of ${namesOf(all)}. Reserve again before you change those files.`;
-      if (last.holder.key !== key) register.unsent.push(letter(last.holder, text, { key, address }));
+      if (last.holder.key !== key) register.unsent.push(letter(last.holder, text, { from: { key, address } }));
     }
     return released;
   });

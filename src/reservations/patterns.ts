@@ -1,7 +1,8 @@
 // From what is typed in a folder to patterns and files named from the repository's root.
+
 import { existsSync, lstatSync, readlinkSync, statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
-import { AgentmailError } from '../errors.js';
+import { type AgentmailError, invalidArgument } from '../errors.js';
 import { findWorkingTree, repositoryOf } from '../store/repository.js';
 import { bestEffort, canonicalPath } from '../system/files.js';
 import { oneLine } from '../text/printable.js';
@@ -21,7 +22,7 @@ export function placeOf(folder: string): Place {
   const tree = findWorkingTree(folder);
   if (tree) return placeOfTree(tree);
   const hint = 'Reservations are named from the root of a git repository. Change to one.';
-  throw new AgentmailError('invalid_argument', `${oneLine(folder)} is in no git repository`, hint);
+  throw invalidArgument(`${oneLine(folder)} is in no git repository`, hint);
 }
 
 /** The file that a write to this path would reach, also through a link to one that does not exist yet. */
@@ -59,11 +60,7 @@ export function filesAt(folder: string, path: string, { repository }: Place): { 
 
 export function parsePatterns(folder: string, typed: string[]): Pattern[] {
   if (typed.length > MOST_PATTERNS)
-    throw new AgentmailError(
-      'invalid_argument',
-      `more than ${MOST_PATTERNS} patterns`,
-      'Name a folder, or quote a glob.',
-    );
+    throw invalidArgument(`more than ${MOST_PATTERNS} patterns`, 'Name a folder, or quote a glob.');
   const place = placeOf(folder);
   const patterns = typed.map((each) => parsePattern(folder, each, place));
   return [...new Map(patterns.map((each) => [each.pattern, each])).values()];
@@ -71,7 +68,7 @@ export function parsePatterns(folder: string, typed: string[]): Pattern[] {
 
 function parsePattern(folder: string, typed: string, { repository }: Place): Pattern {
   const invalid = (cause: string, hint: string): AgentmailError =>
-    new AgentmailError('invalid_argument', `the pattern '${oneLine(typed.slice(0, 100))}' ${cause}`, hint);
+    invalidArgument(`the pattern '${oneLine(typed.slice(0, 100))}' ${cause}`, hint);
   if (typed.trim() === '') throw invalid('is empty', 'For this whole folder, use a dot.');
   if (typed.length > LONGEST_PATTERN || /\p{Cc}/u.test(typed))
     throw invalid(`has a control character, or is over ${LONGEST_PATTERN} characters`, 'Give one path to an argument.');

@@ -2,8 +2,10 @@
 
 import type { PartyRef } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
+import type { Letter } from '../mail/letters.js';
 import type { Store } from '../store/layout.js';
 import { readGeneration } from '../store/records/reservations.js';
+import { arrayOf, isBoolean, isNumber, isString, nullable, objectOf, optional, parseAs } from '../text/shape.js';
 
 /** Files, named from the root of a working tree. */
 export interface Pattern {
@@ -46,13 +48,6 @@ export interface Refusal extends Request {
   party: PartyRef;
 }
 
-export interface Letter {
-  id: string;
-  from?: PartyRef | undefined;
-  to: PartyRef;
-  text: string;
-}
-
 export interface Register {
   held: Reservation[];
   refused: Refusal[];
@@ -60,9 +55,34 @@ export interface Register {
   unsent: Letter[];
 }
 
+const partyFields = { address: isString, key: isString, last_pane: optional(isNumber) };
+const patternFields = { pattern: isString, base: isString, glob: isString };
+const placeFields = { repository: isString, tree: isString };
+const party = objectOf<PartyRef>(partyFields);
+const reservation = objectOf<Reservation>({
+  ...patternFields,
+  ...placeFields,
+  holder: objectOf<Participant>({ ...partyFields, pid: isNumber, agent: optional(isString) }),
+  shared: isBoolean,
+  reason: nullable(isString),
+  created_at: isNumber,
+  length: nullable(isNumber),
+  expires_at: nullable(isNumber),
+  task: nullable(isString),
+  warned: optional(arrayOf(isString)),
+});
+const patterns = arrayOf(objectOf<Pattern>(patternFields));
+const register = objectOf<Partial<Register>>({
+  held: optional(arrayOf(reservation)),
+  refused: optional(
+    arrayOf(objectOf<Refusal>({ ...placeFields, key: optional(isString), patterns, shared: isBoolean, party })),
+  ),
+  unsent: optional(arrayOf(objectOf<Letter>({ id: isString, from: optional(party), to: party, text: isString }))),
+});
+
 export function readRegister(store: Store): Register & { number: number } {
-  const { number, content } = readGeneration(store);
-  const { held = [], refused = [], unsent = [] } = content as Partial<Register>;
+  const { number, json } = readGeneration(store);
+  const { held = [], refused = [], unsent = [] } = parseAs(register, json) ?? {};
   return { number, held, refused, unsent };
 }
 

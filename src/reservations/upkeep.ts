@@ -4,31 +4,23 @@ import { isProcessGone, type LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { findParty, isGone, partyOrSuccessor } from '../agents/ownership.js';
 import { participantOf } from '../agents/participant.js';
-import { isPane, MAILMAN_REF, type Party } from '../agents/party.js';
+import { isPane, type Party } from '../agents/party.js';
 import { type AgentReport, stateReader } from '../agents/state.js';
-import { followUp, mailboxFor, postAs } from '../mail/post.js';
+import { letter, postOnce } from '../mail/letters.js';
+import { followUp } from '../mail/post.js';
 import { tryClaim } from '../store/locks/claim.js';
-import { findById } from '../store/mailbox/scan.js';
 import { findJournal, isTaskOver } from '../store/records/journal.js';
 import { removeGenerationsBefore, writeGeneration } from '../store/records/reservations.js';
-import { randomId } from '../system/random.js';
 import { MINUTE } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
 import { conflictsOf } from './conflicts.js';
-import { byHolder, type Letter, type Register, type Reservation, readRegister } from './register.js';
+import { byHolder, type Register, type Reservation, readRegister } from './register.js';
 import { namesOf } from './wording.js';
 
 /** An agent that was interrupted can say `work` for ever. */
 const LONGEST_SILENT_WORK = 30 * MINUTE;
 /** A task's reservations are made just before the task. */
 const TIME_TO_ASSIGN = MINUTE;
-
-export const letter = (to: Letter['to'], text: string, from?: Letter['from']): Letter => ({
-  id: randomId(),
-  to,
-  text,
-  from,
-});
 
 function lastWorkOf({ state, reported }: AgentReport, now: number): number {
   if (!reported) return 0;
@@ -119,10 +111,9 @@ async function sendLetters(context: LiveContext): Promise<void> {
     for (const sent = new Set<string>(); ; ) {
       const { number, ...register } = readRegister(store);
       if (register.unsent.length === 0) return;
-      for (const { id, from = MAILMAN_REF, to, text } of register.unsent.filter(({ id }) => !sent.has(id))) {
-        const party = findParty(context, to.key);
-        if (!findById(mailboxFor(context, party ?? to), id)) await postAs(context, from, party ?? to, text, { id });
-        sent.add(id);
+      for (const owed of register.unsent.filter(({ id }) => !sent.has(id))) {
+        const party = await postOnce(context, owed);
+        sent.add(owed.id);
         await followUp({ ...context, warn: () => {} }, party ? [party] : []);
       }
       writeGeneration(store, number, { ...register, unsent: [] });

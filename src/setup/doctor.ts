@@ -9,10 +9,11 @@ import { exposedSecrets } from '../hub/secrets.js';
 import { type HostStatus, hubStatus } from '../hub/status.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { describeMethod, wakeMethods } from '../mailman/methods.js';
+import { pathIn } from '../store/fs/file.js';
 import { examineStore } from '../store/health.js';
 import { distinctStores, type Store, storeExists } from '../store/layout.js';
 import { hasDriver } from '../store/records/journal.js';
-import { faultLogPath, readFaults } from '../store/records/logs.js';
+import { readFaults } from '../store/records/logs.js';
 import { hasMailmanDied, readMailmanState, runningMailman } from '../store/records/mailman.js';
 import { userStore } from '../store/workspace.js';
 import { isTokenAlive } from '../system/processes.js';
@@ -193,7 +194,8 @@ function checkFaults(context: Context, { env }: SetupScope): Result[] {
     const faults = readFaults(store).filter(({ at }) => context.now() - (timeOf(at) ?? 0) < 24 * HOUR);
     const last = faults.at(-1);
     if (!last) return [];
-    const fix = `${last.hint ?? ''} The log is ${faultLogPath(store)}; delete it once this is mended.`.trim();
+    const fix =
+      `${last.hint ?? ''} The log is ${pathIn(store, 'hook-faults.log')}; delete it once this is mended.`.trim();
     return [
       warning(
         `${plural(faults.length, 'fault')} in the last day; the latest, from ${last.client}: ${last.message}`,

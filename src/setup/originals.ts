@@ -1,9 +1,9 @@
 // Taking our entries out cannot tell an empty "hooks": {} that the user had from one that we made. Where it would not
 // give back the file's bytes, the difference is kept in the user's own store.
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+
+import { join } from 'node:path';
 import { userStore } from '../store/workspace.js';
-import { PRIVATE_FILE, PRIVATE_FOLDER, readJsonFile, removeFile } from '../system/files.js';
+import { readJsonFile, removeFile, replaceFile } from '../system/files.js';
 import { digest } from '../text/digest.js';
 
 /** Turns the text with this digest into the original: its first `keep_start` and last `keep_end` characters stay. */
@@ -32,9 +32,8 @@ export function restorationOf(original: string, stripped = ''): Restoration {
 /** Null removes the note. */
 export function saveRestoration(file: string, env: NodeJS.ProcessEnv, restoration: Restoration | null): void {
   const path = notePath(file, env);
-  if (!restoration) return void removeFile(path);
-  mkdirSync(dirname(path), { recursive: true, mode: PRIVATE_FOLDER });
-  writeFileSync(path, JSON.stringify(restoration), { mode: PRIVATE_FILE });
+  if (restoration) replaceFile(path, JSON.stringify(restoration));
+  else removeFile(path);
 }
 
 /** The file as it was before `setup`, if nobody has changed the rest of it since; otherwise `stripped`. */

@@ -1,11 +1,11 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { bestEffort, listFolder } from '../system/files.js';
-import { linesOf } from '../system/lines.js';
+import { pathIn } from './fs/file.js';
 import type { Store } from './layout.js';
 import { STALE_AFTER } from './locks/lock.js';
 import { listMailboxes } from './mailbox/mailbox.js';
 import { parseMessage } from './mailbox/message-line.js';
-import { parseStatus } from './records/statuses.js';
+import { parseStatus, statusFile } from './records/statuses.js';
 
 export interface StoreHealth {
   /** Paths that this user cannot both read and write. */
@@ -20,7 +20,7 @@ export function examineStore(store: Store): StoreHealth {
   const list = (folder: string): string[] =>
     (bestEffort(() => listFolder(folder)) ?? []).map((name) => `${folder}/${name}`);
   const statOf = (path: string): { mode: number; mtimeMs: number } | undefined => bestEffort(() => statSync(path));
-  const entries = [store.root, ...list(store.root), ...list(store.mailboxes)].filter(statOf);
+  const entries = [store.root, ...list(store.root), ...list(pathIn(store, 'mailboxes'))].filter(statOf);
   // The mode is checked too, because root passes every access test.
   const isAccessible = (path: string): boolean =>
     ((statOf(path)?.mode ?? 0) & 0o600) === 0o600 &&
@@ -28,13 +28,13 @@ export function examineStore(store: Store): StoreHealth {
   const isOpen = (path: string): boolean => ((statOf(path)?.mode ?? 0) & 0o077) !== 0;
 
   const files = [
-    { path: store.statuses, parse: parseStatus },
-    ...(bestEffort(() => listMailboxes(store)) ?? []).map(({ path }) => ({ path, parse: parseMessage })),
+    { file: statusFile(store), parse: parseStatus },
+    ...(bestEffort(() => listMailboxes(store)) ?? []).map(({ file }) => ({ file, parse: parseMessage })),
   ];
-  const damaged = files.flatMap(({ path, parse }) => {
-    const found = { path, count: 0, firstOffset: 0 };
+  const damaged = files.flatMap(({ file, parse }) => {
+    const found = { path: file.path, count: 0, firstOffset: 0 };
     bestEffort(() => {
-      for (const { bytes, offset } of linesOf(path, { reuse: true }))
+      for (const { bytes, offset } of file.lines({ reuse: true }))
         if (!parse(bytes) && found.count++ === 0) found.firstOffset = offset;
     });
     return found.count > 0 ? [found] : [];

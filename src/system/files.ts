@@ -1,12 +1,15 @@
 import {
   closeSync,
   existsSync,
+  fchmodSync,
   fsyncSync,
+  mkdirSync,
   openSync,
   readdirSync,
   readFileSync,
   realpathSync,
   renameSync,
+  type Stats,
   statSync,
   unlinkSync,
   writeSync,
@@ -51,7 +54,11 @@ export function removeFile(path: string): boolean {
 }
 
 export function withFile<T>(path: string, flags: string | number, use: (fd: number) => T): T {
-  const fd = openSync(path, flags, PRIVATE_FILE);
+  return withOpen(openSync(path, flags, PRIVATE_FILE), use);
+}
+
+/** Closes the descriptor afterwards. */
+export function withOpen<T>(fd: number, use: (fd: number) => T): T {
   try {
     return use(fd);
   } finally {
@@ -68,15 +75,21 @@ export function syncFolder(path: string): void {
   withFile(path, 'r', fsyncSync);
 }
 
-/** Readers see the old text or the new. Without `sync`, a power cut can leave either, or none. */
-export function replaceFile(path: string, text: string, { sync = false } = {}): void {
-  const draft = `${path}.${process.pid}.new`;
-  withFile(draft, 'w', (fd) => {
-    writeAll(fd, Buffer.from(text));
-    if (sync) fsyncSync(fd);
-  });
-  renameSync(draft, path);
-  if (sync) syncFolder(dirname(path));
+/** Readers see the old text or the new, also after a power cut. Its folder is made if need be, private if the file is. */
+export function replaceFile(path: string, text: string, mode: number = PRIVATE_FILE): void {
+  mkdirSync(dirname(path), { recursive: true, mode: mode === PRIVATE_FILE ? PRIVATE_FOLDER : undefined });
+  const draft = `${path}.${Math.random().toString(36).slice(2)}.new`;
+  try {
+    withFile(draft, 'wx', (fd) => {
+      writeAll(fd, Buffer.from(text));
+      fchmodSync(fd, mode);
+      fsyncSync(fd);
+    });
+    renameSync(draft, path);
+    syncFolder(dirname(path));
+  } finally {
+    removeFile(draft);
+  }
 }
 
 export function homeFolder(env: NodeJS.ProcessEnv): string {
@@ -100,3 +113,6 @@ export function fileIdentity(path: string): string | undefined {
   const stat = statSync(path, { throwIfNoEntry: false });
   return stat && `${stat.dev}-${stat.ino}`;
 }
+
+/** Changes when the file is replaced, even by one that gets its inode. */
+export const identify = (stat: Stats): string => `${stat.ino}-${stat.birthtimeMs}`;

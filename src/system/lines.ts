@@ -1,5 +1,4 @@
-import { closeSync, existsSync, fstatSync, openSync, readSync } from 'node:fs';
-import { ifPresent } from './files.js';
+import { readSync } from 'node:fs';
 
 export interface Line {
   /** Without the line end. */
@@ -12,8 +11,6 @@ export interface Line {
 export const NEWLINE = 0x0a;
 const FIRST_READ = 4 * 1024;
 const STEADY_READ = 32 * 1024;
-
-const PROGRESS_BYTES = 256 * 1024;
 
 export interface ReadOptions {
   /** Each line's bytes last only until the next is asked for, so that a long file leaves no garbage. */
@@ -44,29 +41,11 @@ export function* readLines(fd: number, start: number, end: number, { reuse }: Re
   if (pending.length > 0) yield { bytes: pending, offset, ended: false };
 }
 
-/** Undefined when there is no such file. */
-export function openIfPresent(file: string): number | undefined {
-  return existsSync(file) ? ifPresent(() => openSync(file, 'r')) : undefined;
-}
-
-/** The lines that are not blank; none when the file is missing. */
-export function* linesOf(
-  file: string,
-  { start = 0, onProgress, ...options }: ReadOptions & { start?: number; onProgress?(): void } = {},
-): Generator<Line> {
-  const fd = openIfPresent(file);
-  if (fd === undefined) return;
-  try {
-    let reportedAt = start;
-    for (const line of readLines(fd, start, fstatSync(fd).size, options)) {
-      if (line.offset - reportedAt > PROGRESS_BYTES) {
-        reportedAt = line.offset;
-        onProgress?.();
-      }
-      if (!isBlank(line)) yield line;
-    }
-  } finally {
-    closeSync(fd);
+/** The lines after the cursor, which moves past each that is whole. Their bytes are reused. */
+export function* readOn(fd: number, cursor: { scanned: number }, end: number): Generator<Line> {
+  for (const line of readLines(fd, cursor.scanned, end, { reuse: true })) {
+    if (line.ended) cursor.scanned = line.offset + line.bytes.length + 1;
+    yield line;
   }
 }
 

@@ -1,4 +1,5 @@
 import { readSync } from 'node:fs';
+import { digest } from '../text/digest.js';
 import { withFile } from './files.js';
 
 const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
@@ -12,4 +13,9 @@ export function randomId(): string {
   withFile('/dev/urandom', 'r', (fd) => readSync(fd, bytes));
   const letters = [...bytes].filter((byte) => byte < UNBIASED_BELOW).map((byte) => ALPHABET[byte % ALPHABET.length]);
   return letters.slice(0, ID_LENGTH).join('');
+}
+
+/** An id of the same form that follows from a text. */
+export function idFrom(text: string): string {
+  return [...Buffer.from(digest(text), 'hex')].map((byte) => ALPHABET[byte % ALPHABET.length]).join('');
 }

@@ -11,5 +11,25 @@ export function pause(milliseconds: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
 }
 
-/** For the `count`th time in a row: it doubles, up to a quarter of an hour. */
-export const backOff = (first: number, count: number): number => Math.min(15 * MINUTE, first * 2 ** (count - 1));
+/** The wait before the `count`th try in a row: it doubles each time. */
+export const backOff = (first: number, count: number, longest: number = 15 * MINUTE): number =>
+  Math.min(longest, first * 2 ** (count - 1));
+
+/** Returns a function that gives the milliseconds left. It goes by the monotonic clock, since the wall clock jumps. */
+export function countdown(milliseconds: number): () => number {
+  const end = performance.now() + milliseconds;
+  return () => Math.max(0, end - performance.now());
+}
+
+/** Tries until `attempt` gives something truthy, and returns that. Undefined when the time runs out first. */
+export async function poll<T>(
+  attempt: (count: number) => T | false | undefined,
+  timeLimit: number,
+  gap: (count: number) => number = () => 20,
+): Promise<T | undefined> {
+  const timeLeft = countdown(timeLimit);
+  for (let count = 1; ; await sleep(gap(count++))) {
+    const result = attempt(count);
+    if (result || timeLeft() === 0) return result || undefined;
+  }
+}

@@ -1,17 +1,6 @@
-import {
-  accessSync,
-  constants,
-  fchmodSync,
-  fsyncSync,
-  lstatSync,
-  mkdirSync,
-  readlinkSync,
-  realpathSync,
-  renameSync,
-  statSync,
-} from 'node:fs';
+import { accessSync, constants, lstatSync, readlinkSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { bestEffort, ifPresent, removeFile, withFile, writeAll } from './files.js';
+import { bestEffort, ifPresent, replaceFile } from './files.js';
 
 export function isLink(path: string): boolean {
   return lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
@@ -21,19 +10,7 @@ export function isLink(path: string): boolean {
 export function replaceUserFile(given: string, text: string): void {
   const path =
     ifPresent(() => realpathSync(given)) ?? (isLink(given) ? resolve(dirname(given), readlinkSync(given)) : given);
-  mkdirSync(dirname(path), { recursive: true });
-  const mode = ifPresent(() => statSync(path).mode) ?? 0o644;
-  const draft = `${path}.${process.pid}.new`;
-  try {
-    withFile(draft, 'w', (fd) => {
-      writeAll(fd, Buffer.from(text));
-      fchmodSync(fd, mode);
-      fsyncSync(fd);
-    });
-    renameSync(draft, path);
-  } finally {
-    removeFile(draft);
-  }
+  replaceFile(path, text, ifPresent(() => statSync(path).mode) ?? 0o644);
 }
 
 export function findOnPath(program: string, env: NodeJS.ProcessEnv): string | undefined {

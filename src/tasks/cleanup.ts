@@ -1,5 +1,6 @@
 import type { Context } from '../agents/context.js';
-import { exclusively, type Journal, removeJournal } from '../store/records/journal.js';
+import { exclusively } from '../store/locks/lock.js';
+import { type Journal, journalFile } from '../store/records/journal.js';
 import { HOUR } from '../system/time.js';
 import { workReader } from './summaries.js';
 
@@ -22,8 +23,10 @@ export async function cleanUpWork(
     ({ isOpen, hasUnsent, updatedAt, run }) => !isOpen && !hasUnsent && updatedAt <= cutOff && !staying.has(run),
   );
   const remove = (journal: Journal): Promise<void> =>
-    exclusively(journal.store, `${journal.kind === 'runs' ? 'run' : 'task'}-${journal.id}`, async () =>
-      removeJournal(journal),
+    exclusively(
+      journal.store,
+      `${journal.kind === 'runs' ? 'run' : 'task'}-${journal.id}`,
+      async () => void journalFile(journal).remove(),
     );
   for (const { journal } of dryRun ? [] : [...runs, ...tasks]) await remove(journal);
   return { tasks: tasks.length, runs: runs.length };

@@ -11,13 +11,13 @@ import { stateReader } from '../agents/state.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import { hasUnread } from '../mail/inbox.js';
+import { type Letter, postLetter, postOnce } from '../mail/letters.js';
 import { endLoops } from '../mail/loops.js';
-import { followUp, postAs } from '../mail/post.js';
+import { followUp } from '../mail/post.js';
 import { withdrawTaskMail } from '../mail/withdraw.js';
 import { updateTaskReservations } from '../reservations/for-tasks.js';
-import { listMailboxes } from '../store/mailbox/mailbox.js';
-import { findById } from '../store/mailbox/scan.js';
-import { appendEvent, exclusively, findJournal, type Journal, readJournal } from '../store/records/journal.js';
+import { exclusively } from '../store/locks/lock.js';
+import { appendEvent, findJournal, type Journal, readJournal } from '../store/records/journal.js';
 import { randomId } from '../system/random.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
@@ -25,22 +25,19 @@ import { splitKey } from '../tmux/snapshot.js';
 import { type Notice, noticesFor } from './notices.js';
 import { advance, awaitsReport, isOpen, pendingReviewers, type Task, type TaskEvent } from './task.js';
 
-interface Letter extends Notice {
-  id: string;
-  from: Participant;
-}
+type TaskLetter = Letter & Notice;
 
-type Line = (TaskEvent & { at: string; mail: Letter[] }) | { type: 'mailed'; id: string };
+type TaskLine = (TaskEvent & { at: string; mail: TaskLetter[] }) | { type: 'mailed'; id: string };
 
 export interface TaskRecord {
   task: Task | undefined;
-  unsent: Letter[];
+  unsent: TaskLetter[];
 }
 
 export function loadTask(journal: Journal): TaskRecord {
   let task: Task | undefined;
-  const unsent = new Map<string, Letter>();
-  for (const line of readJournal(journal) as Iterable<Line>) {
+  const unsent = new Map<string, TaskLetter>();
+  for (const line of readJournal(journal) as Iterable<TaskLine>) {
     if (line.type === 'mailed') {
       unsent.delete(line.id);
       continue;
@@ -116,7 +113,7 @@ function withTask(context: LiveContext, journal: Journal, work: (ledger: Ledger)
 /** One task, while this process alone may change it. Its mail goes through the task's own store. */
 class Ledger {
   task: Task | undefined;
-  readonly #unsent: Letter[];
+  readonly #unsent: TaskLetter[];
   readonly #context: LiveContext;
   readonly #journal: Journal;
 
@@ -152,11 +149,7 @@ class Ledger {
   }
 
   async sendLeftovers(): Promise<void> {
-    for (const letter of this.#unsent) {
-      const isThere = listMailboxes(this.#journal.store).some((mailbox) => findById(mailbox, letter.id));
-      if (isThere) appendEvent(this.#journal, { type: 'mailed', id: letter.id });
-      else await this.#send(letter);
-    }
+    for (const letter of this.#unsent) await this.#send(letter, postOnce);
   }
 
   /** A new agent in a participant's pane, or a pane in a closed one's place, takes over its part. If there is none and it was its turn, the task fails. */
@@ -210,13 +203,10 @@ class Ledger {
     return isGone(this.#context, key) || this.#context.snapshot.byKey.get(key)?.dead === true;
   }
 
-  async #send({ id, from, to, text }: Letter): Promise<void> {
-    const party = partyOrSuccessor(this.#context, to);
-    await postAs(this.#context, from, party ?? to, text, {
-      id,
-      task: this.#journal.id,
-      task_agent: to.key === this.task?.assigner.key ? undefined : (to.agent ?? ''),
-    });
+  async #send(letter: TaskLetter, post = postLetter): Promise<void> {
+    const { id, to } = letter;
+    const task_agent = to.key === this.task?.assigner.key ? undefined : (to.agent ?? '');
+    const party = await post(this.#context, letter, { task: this.#journal.id, task_agent });
     appendEvent(this.#journal, { type: 'mailed', id });
     if (party) await followUp(this.#context, [party]);
   }

@@ -4,7 +4,7 @@ import { AgentmailError } from '../errors.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
 import type { Journal } from '../store/records/journal.js';
-import { SECOND } from '../system/time.js';
+import { countdown, SECOND } from '../system/time.js';
 import { runChecks } from './checks.js';
 import { treeState } from './furnishings.js';
 import { changeTask, findTask } from './ledger.js';
@@ -87,16 +87,14 @@ export async function followTask(
 ): Promise<Task> {
   const changes = awaitChanges(journal.store);
   try {
-    for (const deadline = performance.now() + seconds * SECOND; ; ) {
+    for (const timeLeft = countdown(seconds * SECOND); ; ) {
       signal?.throwIfAborted();
       const task = await currentTask(withSnapshot(context), journal);
       if (!task) throw new AgentmailError('task_not_found', `task ${journal.id} has been removed`);
       if (test(task)) return task;
-      if (performance.now() >= deadline)
-        throw new AgentmailError('timeout', `task ${task.id} was not reported within ${seconds} s`);
+      if (timeLeft() === 0) throw new AgentmailError('timeout', `task ${task.id} was not reported within ${seconds} s`);
       // A journal's change rings the bell; other agents' mail is of no interest. A closed pane raises no event.
-      const due = Math.min(deadline, performance.now() + SECOND);
-      while (performance.now() < due && (await changes.next(due - performance.now(), signal)) === 'file');
+      await changes.nextBell(Math.min(SECOND, timeLeft()), signal);
     }
   } finally {
     changes.close();

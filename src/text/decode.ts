@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, invalidArgument } from '../errors.js';
 import { oneLine, plural } from './printable.js';
 
 export interface Decoded {
@@ -66,7 +66,7 @@ export function decoderFor(encoding: string): (bytes: Buffer, source: string) =>
   } catch {
     const hint =
       'Some that are known: utf-8, utf-16le, latin1, iso-8859-2, windows-1251, shift_jis, gbk, big5, euc-kr.';
-    throw new AgentmailError('invalid_argument', `unknown encoding: ${oneLine(encoding)}`, hint);
+    throw invalidArgument(`unknown encoding: ${oneLine(encoding)}`, hint);
   }
   return (bytes, source) => {
     if (!new TextDecoder(encoding).encoding.startsWith('utf-16')) refuseBinary(bytes, source);

@@ -1,4 +1,4 @@
-import { AgentmailError } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 import { HOUR, MINUTE, SECOND } from '../system/time.js';
 import { oneLine } from './printable.js';
 
@@ -14,8 +14,7 @@ export function durationOf(text: string): number | undefined {
 export function parseSeconds(text: string): number {
   const length = durationOf(text);
   if (length) return length / SECOND;
-  throw new AgentmailError(
-    'invalid_argument',
+  throw invalidArgument(
     `invalid length of time: '${oneLine(text)}'`,
     'Expected a number above 0 with s, m, h, d or w, such as 30m.',
   );
@@ -28,7 +27,7 @@ export function parseSince(text: string, now: number): number {
   const time = /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text.length === 10 ? `${text}T00:00` : text) : Number.NaN;
   if (!Number.isNaN(time)) return time;
   const hint = 'Expected a number with s, m, h, d or w, such as 2h, or a date such as 2026-01-31T09:00.';
-  throw new AgentmailError('invalid_argument', `invalid time: '${oneLine(text)}'`, hint);
+  throw invalidArgument(`invalid time: '${oneLine(text)}'`, hint);
 }
 
 /** `45 s`, `12 min`, `3 h` or `2 d`, rounded down. */

@@ -4,7 +4,7 @@ import type { Context } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { partyOrSuccessor } from '../agents/ownership.js';
 import { HUMAN, HUMAN_KEY, hostOfKey, isPane, MAILMAN, type Party } from '../agents/party.js';
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, invalidArgument } from '../errors.js';
 import { takeMail } from '../mail/receive.js';
 import { reply } from '../mail/reply.js';
 import { sendToOne } from '../mail/send.js';
@@ -32,8 +32,7 @@ const addresseeOf = (party: Party, answers: string | undefined): Addressee => ({
 /** Mail to the person is answered. For any other, they write to the agent that sent it, or that they sent it to. */
 export function addresseeFor(context: Context, message: Message): Addressee {
   const { id, from, to, from_pane, to_pane, last_pane } = message;
-  if (from === MAILMAN)
-    throw new AgentmailError('invalid_argument', 'the mailman takes no mail; choose the agent that it names');
+  if (from === MAILMAN) throw invalidArgument('the mailman takes no mail; choose the agent that it names');
   if (to_pane === HUMAN_KEY) return { label: from, address: from, answers: id };
   const [address, key] = from_pane === HUMAN_KEY ? [to, to_pane] : [from, from_pane];
   const party = key ? partyOrSuccessor(withSnapshot(context), { address, key, last_pane }) : undefined;

@@ -2,7 +2,7 @@ import { readSync } from 'node:fs';
 import { type Context, hasCaller, sharedDaemonAbove } from '../../agents/context.js';
 import { MARK_IDLE } from '../../clients/common.js';
 import { CLIENT_IDS, findClient } from '../../clients/index.js';
-import { AgentmailError, codeOf, explain } from '../../errors.js';
+import { codeOf, explain, invalidArgument } from '../../errors.js';
 import { handleEvent } from '../../hooks/handle-event.js';
 import { eventNameOf } from '../../hooks/payload.js';
 import { logFault } from '../../store/records/logs.js';
@@ -26,8 +26,7 @@ export async function runHook(id = '', flags: string[] = [], headStart?: HeadSta
   try {
     context = commandContext(record);
     const client = findClient(id);
-    if (!client)
-      throw new AgentmailError('invalid_argument', `unknown client '${id}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
+    if (!client) throw invalidArgument(`unknown client '${id}'`, `Valid: ${CLIENT_IDS.join(', ')}`);
     const event = await readEvent();
     if (hasCaller(context)) context.sharedDaemon ??= sharedDaemonAbove(process.env, [client]);
     await handleEvent(await withHeadStart(context, headStart), {
@@ -60,11 +59,7 @@ async function readEvent(): Promise<JsonObject> {
     if (event) break;
   }
   const hint = 'This command is for a client to run; `agentmail setup` writes its hooks.';
-  throw new AgentmailError(
-    'invalid_argument',
-    'stdin is not a JSON event with hook_event_name, or is over 64 MiB',
-    hint,
-  );
+  throw invalidArgument('stdin is not a JSON event with hook_event_name, or is over 64 MiB', hint);
 }
 
 async function readChunk(): Promise<Buffer> {

@@ -1,7 +1,7 @@
 import { changeMembership, clearName, nameCaller } from '../../agents/labels.js';
 import { locateCaller } from '../../agents/locate.js';
 import { groupsOf, isPane, type Party } from '../../agents/party.js';
-import { AgentmailError } from '../../errors.js';
+import { invalidArgument } from '../../errors.js';
 import { oneLine } from '../../text/printable.js';
 import { nameOf } from '../../tmux/tags.js';
 import { commandContext } from '../context.js';
@@ -19,8 +19,7 @@ function reportLabels(flags: JsonFlag, party: Party, state: string): number {
 }
 
 export async function runName(name: string | undefined, flags: NameFlags): Promise<number> {
-  if (flags.clear && name !== undefined)
-    throw new AgentmailError('invalid_argument', "option '--clear' cannot be used with a name");
+  if (flags.clear && name !== undefined) throw invalidArgument("option '--clear' cannot be used with a name");
   const context = commandContext();
   const unnamed = flags.clear ? clearName : () => locateCaller(context).caller;
   const party = name === undefined ? unnamed(context) : nameCaller(context, name);

@@ -2,7 +2,7 @@ import { explain } from '../../errors.js';
 import { makeRoomForMailman, prepareSuccession, type StartReport } from '../../mailman/control.js';
 import { runMailman } from '../../mailman/daemon.js';
 import { inheritedSettings, settingsFromEnv } from '../../mailman/settings.js';
-import { appendToLog, mailmanLogPath } from '../../store/records/logs.js';
+import { appendToLog } from '../../store/records/logs.js';
 import { bestEffort } from '../../system/files.js';
 import { printable } from '../../text/printable.js';
 import { commandContext } from '../context.js';
@@ -30,7 +30,7 @@ export async function runInForeground(): Promise<number> {
 export async function runDetached({ successor }: { successor?: boolean }): Promise<number> {
   const report: StartReport = { warnings: [] };
   const context = commandContext((warning) => report.warnings.push(warning));
-  const log = (line: string): void => void appendToLog(mailmanLogPath(context.store), stamped(line));
+  const log = (line: string): void => void appendToLog(context.store, 'mailman.log', stamped(line));
   const tellParent = (): void => bestEffort(() => printLine(JSON.stringify(report)));
   try {
     const succession = successor ? await prepareSuccession(context) : undefined;

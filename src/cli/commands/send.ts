@@ -1,5 +1,5 @@
 import { requireCaller } from '../../agents/context.js';
-import { AgentmailError } from '../../errors.js';
+import { invalidArgument } from '../../errors.js';
 import { broadcast, send } from '../../mail/send.js';
 import type { Message, Priority } from '../../message.js';
 import { plural } from '../../text/printable.js';
@@ -23,7 +23,7 @@ export async function runSend(words: string[], flags: SendFlags, headStart?: Hea
   const recipients = flags.recipient ?? words.slice(0, 1);
   if (recipients.length === 0) {
     const hint = 'Usage: agentmail send <recipient> <message>';
-    throw new AgentmailError('invalid_argument', 'missing required arguments: recipient message', hint);
+    throw invalidArgument('missing required arguments: recipient message', hint);
   }
   const text = await messageText(flags.recipient ? words : words.slice(1), flags);
   const onSent = flags.json ? undefined : (message: Message): void => printLine(sentLine(message));

@@ -1,7 +1,7 @@
 import { relative } from 'node:path';
 import { structuredPatch } from 'diff';
 import { CLIENT_IDS, CLIENTS, findClient } from '../../clients/index.js';
-import { AgentmailError } from '../../errors.js';
+import { invalidArgument } from '../../errors.js';
 import { applyChange, type FileChange, findClients, planSetup, remainingSteps } from '../../setup/plan.js';
 import { findOnPath } from '../../system/user-files.js';
 import { clip } from '../../text/columns.js';
@@ -33,11 +33,7 @@ export async function runSetup(named: string[], flags: SetupFlags): Promise<numb
         ? CLIENTS
         : findClients(scope);
   if (clients.length === 0) {
-    throw new AgentmailError(
-      'invalid_argument',
-      'no agent client was found',
-      `Name one: agentmail setup ${CLIENT_IDS.join('|')}`,
-    );
+    throw invalidArgument('no agent client was found', `Name one: agentmail setup ${CLIENT_IDS.join('|')}`);
   }
   // Every file is parsed before any is written.
   const plans = clients.map((client) => ({

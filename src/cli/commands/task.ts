@@ -1,4 +1,4 @@
-import { AgentmailError } from '../../errors.js';
+import { AgentmailError, invalidArgument } from '../../errors.js';
 import { preview } from '../../mail/format.js';
 import { ensureMailman } from '../../mailman/control.js';
 import { mergeTask } from '../../tasks/merge.js';
@@ -68,11 +68,7 @@ export async function runAssign(recipient: string, words: string[], flags: TaskF
 export async function runReport(id: string, flags: TaskFlags): Promise<number> {
   const { file, type, evidence, failed } = flags;
   if (flags.summary === '-' && file === '-')
-    throw new AgentmailError(
-      'invalid_argument',
-      '--summary and --file cannot both read stdin',
-      'Give the summary as text.',
-    );
+    throw invalidArgument('--summary and --file cannot both read stdin', 'Give the summary as text.');
   const summary = await taskTextOf([flags.summary ?? ''], 'the summary', flags);
   const body = file === undefined ? null : await readText(file, taskLimit('the report'), flags);
   return reportState(
@@ -104,8 +100,7 @@ export function runVerify(id: string, flags: TaskFlags): Promise<number> {
 
 export async function runReview(id: string, words: string[], flags: TaskFlags): Promise<number> {
   const { approve = false, reject, score, round } = flags;
-  if (!approve && !reject)
-    throw new AgentmailError('invalid_argument', 'missing verdict', 'Add --approve or --reject.');
+  if (!approve && !reject) throw invalidArgument('missing verdict', 'Add --approve or --reject.');
   const feedback = await taskTextOf(words, 'the feedback', flags);
   return reportState(flags, await reviewTask(commandContext(), id, { approved: approve, score, round, feedback }));
 }

@@ -1,19 +1,13 @@
 import { chmodSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { bestEffort, listFolder, PRIVATE_FILE, PRIVATE_FOLDER, syncFolder } from '../../system/files.js';
-import type { Store } from '../layout.js';
+import type { FolderName, Store } from '../layout.js';
 import { STORE_NAME } from '../repository.js';
+import { pathIn } from './file.js';
 import { createGuarded, needsGuarding, reviewDisguise } from './git-guard.js';
 
-const foldersOf = (store: Store): string[] => [
-  store.mailboxes,
-  store.indexes,
-  store.forwards,
-  store.servers,
-  store.waits,
-  store.claims,
-  store.locks,
-];
+const STANDING_FOLDERS: FolderName[] = ['mailboxes', 'index', 'forwards', 'servers', 'waits', 'claims', 'locks'];
+const foldersOf = (store: Store): string[] => STANDING_FOLDERS.map((folder) => pathIn(store, folder));
 
 /** Makes whatever is missing. */
 export function createStore(store: Store): void {

@@ -1,4 +1,5 @@
 // Keeps git from deleting a store. docs/store.md says why it is done in this way.
+
 import {
   accessSync,
   appendFileSync,
@@ -26,7 +27,7 @@ import { pause, SECOND } from '../../system/time.js';
 import type { Store } from '../layout.js';
 import { type Claim, tryClaim } from '../locks/claim.js';
 import { type Repository, repositoryOf, STORE_NAME, spareFolderOf, TREE_LINK } from '../repository.js';
-import { matchSpares } from './spares.js';
+import { matchSpares, sparesLink } from './spares.js';
 
 /** Long enough for a deletion that is under way to finish. */
 const DELETION_TIME = 200;
@@ -39,7 +40,7 @@ function repositoryAround({ root }: Store): Repository | undefined {
 
 /** Whether it is unguarded in a repository, or has been deleted and can be brought back. */
 export function needsGuarding(store: Store): boolean {
-  if (existsSync(store.spares)) return false;
+  if (existsSync(sparesLink(store))) return false;
   const repository = bestEffort(() => repositoryAround(store));
   if (!repository) return false;
   if (repository.mainTree !== dirname(store.root)) return existsSync(store.root) && !existsSync(`${store.root}/.git`);
@@ -72,7 +73,7 @@ function guardMainStore(store: Store, repository: Repository): void {
     bestEffort(() => disguise(tree, repository));
     matchSpares(store.root, spares);
     // Last, since it also says that all of this has been done.
-    replaceLink(spares, store.root, basename(store.spares));
+    replaceLink(spares, store.root, basename(sparesLink(store)));
   } finally {
     claim.release();
   }
@@ -112,8 +113,8 @@ function disguise(tree: string, repository: Repository): void {
 export function reviewDisguise(store: Store): void {
   const tree = dirname(store.root);
   const changedAt = statSync(`${tree}/.gitignore`, { throwIfNoEntry: false })?.ctimeMs;
-  if (!changedAt || changedAt < (lstatSync(store.spares, { throwIfNoEntry: false })?.mtimeMs ?? Infinity)) return;
-  lutimesSync(store.spares, new Date(), new Date());
+  if (!changedAt || changedAt < (lstatSync(sparesLink(store), { throwIfNoEntry: false })?.mtimeMs ?? Infinity)) return;
+  lutimesSync(sparesLink(store), new Date(), new Date());
   disguise(tree, repositoryOf(tree));
 }
 

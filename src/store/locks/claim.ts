@@ -1,7 +1,8 @@
 import { linkSync, readlinkSync, symlinkSync } from 'node:fs';
 import { codeOf } from '../../errors.js';
-import { bestEffort, ifPresent, listFolder, removeFile } from '../../system/files.js';
+import { bestEffort, ifPresent, removeFile } from '../../system/files.js';
 import { isHolderAlive, keepLease, ownToken } from '../../system/holders.js';
+import { namesIn, pathIn } from '../fs/file.js';
 import type { Store } from '../layout.js';
 
 /**
@@ -14,7 +15,8 @@ export interface Claim {
   release(): void;
 }
 
-const linkPath = (store: Store, name: string, generation: number): string => `${store.claims}/${name}.${generation}`;
+const linkPath = (store: Store, name: string, generation: number): string =>
+  `${pathIn(store, 'claims')}/${name}.${generation}`;
 
 function holders(store: Store, name: string): string[] {
   const tokens: string[] = [];
@@ -29,7 +31,7 @@ const livingAmong = (tokens: string[], store: Store, name: string): string | und
   tokens.find((token, generation) => isHolderAlive(token, linkPath(store, name, generation)));
 
 /** The token of the living process that holds the claim. */
-export function holderOf(store: Store, name: string): string | undefined {
+export function claimHolder(store: Store, name: string): string | undefined {
   return livingAmong(holders(store, name), store, name);
 }
 
@@ -78,8 +80,8 @@ export function isAbandoned(store: Store, name: string): boolean {
 }
 
 export function clearDeadClaims(store: Store, except: string): void {
-  for (const link of listFolder(store.claims).filter((entry) => entry.endsWith('.0'))) {
+  for (const link of namesIn(store, 'claims').filter((entry) => entry.endsWith('.0'))) {
     const name = link.slice(0, -2);
-    if (name !== except && !holderOf(store, name)) tryClaim(store, name)?.release();
+    if (name !== except && !claimHolder(store, name)) tryClaim(store, name)?.release();
   }
 }

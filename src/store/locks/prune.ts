@@ -1,8 +1,6 @@
-import { existsSync } from 'node:fs';
 import type { Line } from '../../system/lines.js';
-import { linesOf } from '../../system/lines.js';
-import type { Store } from '../layout.js';
-import { lockPath, withLock } from './lock.js';
+import type { StoreFile } from '../fs/file.js';
+import { isLocked, withLock } from './lock.js';
 import { rewriteFile } from './rewrite.js';
 
 export interface Pruning<Reason extends string> {
@@ -23,8 +21,7 @@ const TIME_LIMIT = 3000;
 
 /** Removes lines from a file. A preview runs the same filter, and a file with nothing to remove is not touched. */
 export async function pruneFile<Reason extends string>(
-  store: Store,
-  file: string,
+  file: StoreFile,
   { judge, removeEmpty, dryRun }: Pruning<Reason>,
 ): Promise<Pruned<Reason>> {
   let result: Pruned<Reason> = { removed: {}, kept: 0, damaged: 0 };
@@ -44,10 +41,10 @@ export async function pruneFile<Reason extends string>(
   const anyRemoved = (): boolean => Object.keys(result.removed).length > 0;
 
   // A file that stays locked is skipped by a preview too, so that its counts are the real run's.
-  if (existsSync(lockPath(store, file))) await withLock(store, file, 'edit', () => {}, TIME_LIMIT);
-  for (const _ of transform(linesOf(file, { reuse: true }))) if (!dryRun && anyRemoved()) break;
+  if (isLocked(file)) await withLock(file, 'edit', () => {}, TIME_LIMIT);
+  for (const _ of transform(file.lines({ reuse: true }))) if (!dryRun && anyRemoved()) break;
   if (!dryRun && (anyRemoved() || (removeEmpty && result.kept === 0))) {
-    await rewriteFile(store, file, { transform, removeEmpty, timeLimit: TIME_LIMIT });
+    await rewriteFile(file, { transform, removeEmpty, timeLimit: TIME_LIMIT });
   }
   return result;
 }

@@ -1,10 +1,9 @@
 import { existsSync, fdatasyncSync, renameSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { syncFolder, withFile, writeAll } from '../../system/files.js';
-import { type Line, linesOf, NEWLINE } from '../../system/lines.js';
-import { renewSpare } from '../fs/spares.js';
-import type { Store } from '../layout.js';
-import { type Hold, Overtaken, withLock } from './lock.js';
+import { withFile, writeAll } from '../../system/files.js';
+import { type Line, NEWLINE } from '../../system/lines.js';
+import type { StoreFile } from '../fs/file.js';
+import { type Hold, withLock } from './lock.js';
+import { Overtaken } from './markers.js';
 
 export interface Rewrite {
   /** The new file's lines, from the old file's. It is called again if the rewrite has to start over. */
@@ -17,27 +16,36 @@ export interface Rewrite {
 const BATCH_BYTES = 256 * 1024;
 
 /** Replaces a file of lines in one atomic step, in bounded memory. Returns how many lines it now has. */
-export function rewriteFile(store: Store, file: string, rewrite: Rewrite): Promise<number> {
+export function rewriteFile(file: StoreFile, rewrite: Rewrite): Promise<number> {
   const replace = (hold: Hold): number => {
     try {
       const draft = `${hold.folder}/draft`;
-      const count = withFile(draft, 'wx', (fd) =>
-        writeLines(fd, rewrite.transform(linesOf(file, { onProgress: hold.refresh }))),
-      );
-      if (count > 0 || !rewrite.removeEmpty) renameSync(draft, file);
-      // Moved rather than unlinked, so that this too fails once the marker folder is gone.
-      else if (existsSync(file)) renameSync(file, draft);
+      const count = withFile(draft, 'wx', (fd) => writeLines(fd, rewrite.transform(linesWhileHeld(file, hold))));
       // Mail appended to the new file must not vanish with the rename in a power cut. A status ends with tmux anyway.
-      if (file !== store.statuses) {
-        syncFolder(dirname(file));
-        renewSpare(store, file);
+      const sync = file.name !== 'recipients.jsonl';
+      if (count > 0 || !rewrite.removeEmpty) file.takeFrom(draft, { sync });
+      else if (file.exists()) {
+        // Moved rather than unlinked, so that this too fails once the marker folder is gone.
+        renameSync(file.writablePath(), draft);
+        file.afterSwap({ sync });
       }
       return count;
     } catch (error) {
       throw existsSync(hold.folder) ? error : new Overtaken();
     }
   };
-  return withLock(store, file, 'replace', replace, rewrite.timeLimit);
+  return withLock(file, 'replace', replace, rewrite.timeLimit);
+}
+
+function* linesWhileHeld(file: StoreFile, { refresh }: Hold): Generator<Line> {
+  let refreshedAt = 0;
+  for (const line of file.lines()) {
+    if (line.offset - refreshedAt > BATCH_BYTES) {
+      refreshedAt = line.offset;
+      refresh();
+    }
+    yield line;
+  }
 }
 
 function writeLines(fd: number, lines: Iterable<Buffer>): number {
@@ -51,7 +59,8 @@ function writeLines(fd: number, lines: Iterable<Buffer>): number {
     size += line.length + 1;
     if (size < BATCH_BYTES) continue;
     writeAll(fd, Buffer.concat(batch));
-    [batch, size] = [[], 0];
+    batch = [];
+    size = 0;
   }
   writeAll(fd, Buffer.concat(batch));
   fdatasyncSync(fd);

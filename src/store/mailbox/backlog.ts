@@ -1,13 +1,14 @@
 // A mailbox's unread mail without its texts, for a process that looks again and again.
-import { fstatSync, type Stats, statSync } from 'node:fs';
+
+import { fstatSync, type Stats } from 'node:fs';
 import type { Message } from '../../message.js';
-import { withFile } from '../../system/files.js';
-import { readAt, readLines } from '../../system/lines.js';
+import { identify } from '../../system/files.js';
+import { readAt, readOn } from '../../system/lines.js';
 import { SECOND } from '../../system/time.js';
 import type { Mailbox } from './mailbox.js';
 import { flagOffset, parseHeader, senderOf } from './message-line.js';
 import { openUnread } from './unread.js';
-import { type Envelope, envelopeOf, identify, queueKey } from './unread-index.js';
+import { type Envelope, envelopeOf, queueKey } from './unread-index.js';
 
 export interface BacklogItem extends Pick<Message, 'id' | 'created_at' | 'last_pane'> {
   /** Where in the file its read flag is. */
@@ -27,8 +28,9 @@ export function itemsWhere(
   test: (addressee: Envelope & Pick<Message, 'last_pane'>) => boolean,
 ): BacklogItem[] {
   const passes = (item: BacklogItem | undefined): boolean => test({ ...envelope, last_pane: item?.last_pane });
-  const [first, last] = [passes(items[0]), passes(items.at(-1))];
-  return first === last ? (first ? items : []) : items.filter(passes);
+  const first = passes(items[0]);
+  if (first !== passes(items.at(-1))) return items.filter(passes);
+  return first ? items : [];
 }
 
 /** Up to this much is simply read again after a change. */
@@ -43,7 +45,7 @@ export class Backlog {
   #groups = new Map<string, BacklogGroup>();
   #stat: Stats | undefined;
   /** Where the last line that was taken in ends. */
-  #end = 0;
+  #cursor = { scanned: 0 };
   #taken = { items: 0, bytes: 0 };
   #checked = { at: 0, modified: 0 };
 
@@ -53,23 +55,26 @@ export class Backlog {
 
   /** It costs one `stat` while the file has not changed. */
   groups(): BacklogGroup[] {
-    const [before, stat] = [this.#stat, statSync(this.#mailbox.path, { throwIfNoEntry: false })];
+    const before = this.#stat;
+    const stat = this.#mailbox.file.stat();
     const isSameFile = before && stat && identify(before) === identify(stat) && stat.size >= before.size;
     const isUnchanged = isSameFile && stat.size === before.size && stat.mtimeMs === before.mtimeMs;
     const isSmall = this.#taken.items <= SMALL.items && this.#taken.bytes <= SMALL.bytes;
     const isCheckDue =
       this.#checked.modified !== stat?.mtimeMs && performance.now() - this.#checked.at > FULL_CHECK_EVERY;
     if (!isSameFile || (isSmall && !isUnchanged)) this.#rebuild();
-    else if (!isUnchanged || isCheckDue) withFile(this.#mailbox.path, 'r', (fd) => this.#catchUp(fd, isCheckDue));
+    else if (!isUnchanged || isCheckDue) this.#mailbox.file.use('read', (fd) => this.#catchUp(fd, isCheckDue));
     return [...this.#groups.values()].filter(({ items }) => items.length > 0);
   }
 
   #rebuild(): void {
-    [this.#groups, this.#taken, this.#stat] = [new Map(), { items: 0, bytes: 0 }, undefined];
+    this.#groups = new Map();
+    this.#taken = { items: 0, bytes: 0 };
+    this.#stat = undefined;
     const view = openUnread(this.#mailbox);
     if (!view) return;
     try {
-      this.#end = view.indexedBytes;
+      this.#cursor.scanned = view.indexedBytes;
       for (const queue of view.queues) {
         for (const { message, line, offset } of queue.entries({ headersOnly: true })) this.#take(message, line, offset);
       }
@@ -89,16 +94,16 @@ export class Backlog {
       this.#groups.set(key, group);
     this.#taken.items++;
     this.#taken.bytes += line.length;
-    this.#end = Math.max(this.#end, offset + line.length);
+    this.#cursor.scanned = Math.max(this.#cursor.scanned, offset + line.length);
   }
 
   #catchUp(fd: number, checksAll: boolean): void {
     const stat = fstatSync(fd);
-    let [window, start] = [Buffer.alloc(0) as Buffer, 0];
+    let window: { start: number; bytes: Buffer } = { start: 0, bytes: Buffer.alloc(0) };
     const isUnread = ({ flagAt }: BacklogItem): boolean => {
-      if (flagAt < start || flagAt >= start + window.length)
-        [window, start] = [readAt(fd, flagAt, WINDOW_BYTES), flagAt];
-      return window[flagAt - start] === UNREAD;
+      if (flagAt < window.start || flagAt >= window.start + window.bytes.length)
+        window = { start: flagAt, bytes: readAt(fd, flagAt, WINDOW_BYTES) };
+      return window.bytes[flagAt - window.start] === UNREAD;
     };
     for (const group of this.#groups.values()) {
       const first = group.items.findIndex(isUnread);
@@ -106,10 +111,9 @@ export class Backlog {
       if (checksAll) group.items = group.items.filter(isUnread);
     }
     if (checksAll) this.#checked = { at: performance.now(), modified: stat.mtimeMs };
-    for (const { bytes, offset, ended } of readLines(fd, this.#end, stat.size, { reuse: true })) {
+    for (const { bytes, offset } of readOn(fd, this.#cursor, stat.size)) {
       const message = parseHeader(bytes);
       if (message && !message.read_flag) this.#take(message, bytes, offset);
-      if (ended) this.#end = offset + bytes.length + 1;
     }
     if ([...this.#groups.values()].every(({ items }) => items.length === 0)) this.#taken = { items: 0, bytes: 0 };
     this.#stat = stat;

@@ -3,7 +3,7 @@ import { fileIdentity } from '../../system/files.js';
 import { readAt } from '../../system/lines.js';
 import { type Claim, tryClaim } from '../locks/claim.js';
 import { withLock } from '../locks/lock.js';
-import { hasHandover } from '../records/handovers.js';
+import { findHandover } from '../records/handovers.js';
 import { type Entry, type EntryRef, type Mailbox, markRead, messageKey } from './mailbox.js';
 import { readPatch } from './message-line.js';
 import { beginIndexedEdit } from './unread-index.js';
@@ -23,11 +23,11 @@ export class BulkRead {
 
   constructor(mailbox: Mailbox) {
     this.mailbox = mailbox;
-    this.#fd = openSync(mailbox.path, 'r+');
+    this.#fd = openSync(mailbox.file.writablePath(), 'r+');
     const { dev, ino, nlink } = fstatSync(this.#fd);
     this.#file = `${dev}-${ino}`;
     this.#links = this.#isReplaced() ? -1 : nlink;
-    this.#endEdit = beginIndexedEdit(mailbox.indexPath, this.#fd);
+    this.#endEdit = beginIndexedEdit(mailbox.index, this.#fd);
   }
 
   get size(): number {
@@ -42,7 +42,7 @@ export class BulkRead {
     const claim = patch && tryClaim(mailbox.store, key, this.#claims[0]);
     if (!patch || !claim) return undefined;
     this.#claims.push(claim);
-    if (hasHandover(mailbox.store, key) || this.#hasLostLink() || !readAt(this.#fd, offset, line.length).equals(line)) {
+    if (findHandover(entry) || this.#hasLostLink() || !readAt(this.#fd, offset, line.length).equals(line)) {
       this.#claims.pop()?.release();
       return undefined;
     }
@@ -53,11 +53,10 @@ export class BulkRead {
   }
 
   async finish(): Promise<void> {
-    const { store, path } = this.mailbox;
     try {
       this.#endEdit();
       // Taking the lock cancels a rewrite that is under way.
-      const isLost = await withLock(store, path, 'edit', () => this.#isReplaced());
+      const isLost = await withLock(this.mailbox.file, 'edit', () => this.#isReplaced());
       for (const { entry, time } of isLost ? this.#marked : []) await markRead(entry, time);
     } finally {
       closeSync(this.#fd);

@@ -1,10 +1,9 @@
-import { closeSync, fstatSync, statSync } from 'node:fs';
 import type { Message } from '../../message.js';
-import { openIfPresent, readLines } from '../../system/lines.js';
+import { readLines } from '../../system/lines.js';
 import { timeOf } from '../../text/json.js';
+import { Tail } from '../fs/tail.js';
 import type { Mailbox } from './mailbox.js';
 import { parseHeader, parseMessage } from './message-line.js';
-import { identify } from './unread-index.js';
 
 /** Enough to know again, in a rewritten file, every message that was written out of order. */
 const REMEMBERED = 100;
@@ -28,39 +27,26 @@ function startOfRecent(fd: number, size: number, since: number): number {
 
 /** Gives each message that a mailbox has got since a time, read or not, once. */
 export class Follower {
-  readonly #mailbox: Mailbox;
+  readonly #tail: Tail;
   #since: number;
-  #file: string | undefined;
-  #offset = 0;
+  /** The dates of the latest messages, by id. */
   readonly #latest = new Map<string, number>();
 
   constructor(mailbox: Mailbox, since: number) {
-    this.#mailbox = mailbox;
     this.#since = since;
+    this.#tail = new Tail(mailbox.file, (fd, { size }) => {
+      if (this.#latest.size >= REMEMBERED) this.#since = Math.max(this.#since, Math.min(...this.#latest.values()) + 1);
+      return startOfRecent(fd, size, this.#since);
+    });
   }
 
   *news({ headersOnly }: { headersOnly: boolean }): Generator<Message> {
-    const seen = statSync(this.#mailbox.path, { throwIfNoEntry: false });
-    if (!seen || (identify(seen) === this.#file && seen.size === this.#offset)) return;
-    const fd = openIfPresent(this.#mailbox.path);
-    if (fd === undefined) return;
-    try {
-      const stat = fstatSync(fd);
-      if (identify(stat) !== this.#file || stat.size < this.#offset) {
-        if (this.#latest.size >= REMEMBERED)
-          this.#since = Math.max(this.#since, Math.min(...this.#latest.values()) + 1);
-        [this.#file, this.#offset] = [identify(stat), startOfRecent(fd, stat.size, this.#since)];
-      }
-      for (const { bytes, offset, ended } of readLines(fd, this.#offset, stat.size, { reuse: true })) {
-        if (ended) this.#offset = offset + bytes.length + 1;
-        const message = (headersOnly ? parseHeader : parseMessage)(bytes);
-        if (!message || createdAt(message) < this.#since || this.#latest.has(message.id)) continue;
-        this.#latest.set(message.id, createdAt(message));
-        if (this.#latest.size > REMEMBERED) this.#latest.delete(this.#latest.keys().next().value ?? '');
-        yield message;
-      }
-    } finally {
-      closeSync(fd);
+    for (const { bytes } of this.#tail.lines()) {
+      const message = (headersOnly ? parseHeader : parseMessage)(bytes);
+      if (!message || createdAt(message) < this.#since || this.#latest.has(message.id)) continue;
+      this.#latest.set(message.id, createdAt(message));
+      if (this.#latest.size > REMEMBERED) this.#latest.delete(this.#latest.keys().next().value ?? '');
+      yield message;
     }
   }
 }

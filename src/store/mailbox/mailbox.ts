@@ -1,15 +1,14 @@
 import { fstatSync, writeSync } from 'node:fs';
-import { explain } from '../../errors.js';
 import type { Message } from '../../message.js';
-import { bestEffort, fileIdentity, ifPresent, listFolder, removeFile, withFile } from '../../system/files.js';
+import { bestEffort, fileIdentity } from '../../system/files.js';
 import { type Line, readLines } from '../../system/lines.js';
 import { digest } from '../../text/digest.js';
 import { withFields } from '../../text/json-members.js';
 import { createStore } from '../fs/create.js';
-import { appendKept } from '../fs/spares.js';
+import { fileIn, namesIn, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { type Claim, tryClaim } from '../locks/claim.js';
-import { withLock } from '../locks/lock.js';
+import { appendLocked, withLock } from '../locks/lock.js';
 import { rewriteFile } from '../locks/rewrite.js';
 import { formatMessage, parseHeader, readPatch } from './message-line.js';
 import { foldName } from './name.js';
@@ -21,7 +20,8 @@ export interface Mailbox {
   name: string;
   foldedName: string;
   path: string;
-  indexPath: string;
+  file: StoreFile;
+  index: StoreFile;
 }
 
 /** A message and where it was found. */
@@ -41,8 +41,8 @@ export const messageKey = ({ mailbox, message }: EntryRef): string => digest(`${
 export const MAILBOX_EXTENSION = '.jsonl';
 
 export function mailboxIn(store: Store, name: string): Mailbox {
-  const path = `${store.mailboxes}/${name}${MAILBOX_EXTENSION}`;
-  return { store, name, foldedName: foldName(name), path, indexPath: `${store.indexes}/${name}` };
+  const file = fileIn(store, 'mailboxes', name + MAILBOX_EXTENSION);
+  return { store, name, foldedName: foldName(name), path: file.path, file, index: fileIn(store, 'index', name) };
 }
 
 /** Each file once, though a disk that ignores case has several names for it. */
@@ -59,20 +59,12 @@ export function distinctMailboxes(mailboxes: Mailbox[]): Mailbox[] {
 }
 
 export function listMailboxes(store: Store): Mailbox[] {
-  return listFolder(store.mailboxes)
-    .filter((file) => file.endsWith(MAILBOX_EXTENSION))
-    .map((file) => mailboxIn(store, file.slice(0, -MAILBOX_EXTENSION.length)));
+  return namesIn(store, 'mailboxes').map((file) => mailboxIn(store, file.slice(0, -MAILBOX_EXTENSION.length)));
 }
 
 /** Returns once they are on disk. */
-export async function appendMessages(mailbox: Mailbox, messages: Message[]): Promise<void> {
-  try {
-    await withLock(mailbox.store, mailbox.path, 'edit', () =>
-      appendKept(mailbox.store, mailbox.path, messages.map(formatMessage).join('\n')),
-    );
-  } catch (error) {
-    throw explain(error, `write to ${mailbox.path}`);
-  }
+export function appendMessages({ file }: Mailbox, messages: Message[]): Promise<void> {
+  return appendLocked(file, messages.map(formatMessage).join('\n'));
 }
 
 /**
@@ -80,16 +72,13 @@ export async function appendMessages(mailbox: Mailbox, messages: Message[]): Pro
  * Undefined when another reader has it, or has had it. `isFree` is asked under the claim, before the read mark is.
  */
 export function claimMessage(entry: Entry, isFree: () => boolean): Claim | undefined {
-  const { store, path } = entry.mailbox;
+  const { store, file } = entry.mailbox;
   createStore(store);
   const claim = tryClaim(store, messageKey(entry));
   let unread = false;
   try {
     // Opened for writing, so that a mailbox that cannot be marked fails before anything is shown.
-    unread =
-      claim !== undefined &&
-      isFree() &&
-      ifPresent(() => withFile(path, 'r+', (fd) => findUnread(fd, entry))) !== undefined;
+    unread = claim !== undefined && isFree() && file.use('edit', (fd) => findUnread(fd, entry)) !== undefined;
   } finally {
     if (!unread) claim?.release();
   }
@@ -103,14 +92,12 @@ export async function markRead(entry: EntryRef, time: number): Promise<void> {
     const line = findUnread(fd, entry);
     const patch = line && readPatch(line.bytes, time);
     if (!patch) return !line;
-    const endEdit = beginIndexedEdit(mailbox.indexPath, fd);
+    const endEdit = beginIndexedEdit(mailbox.index, fd);
     writeSync(fd, patch.bytes, 0, patch.bytes.length, line.offset + patch.offset);
     endEdit();
     return true;
   };
-  const done = await withLock(mailbox.store, mailbox.path, 'edit', () =>
-    ifPresent(() => withFile(mailbox.path, 'r+', markInPlace)),
-  );
+  const done = await withLock(mailbox.file, 'edit', () => mailbox.file.use('edit', markInPlace));
   if (done !== false) return;
   await amendMessages(mailbox, ({ id }) => (id === entry.message.id ? { read_flag: true } : undefined));
 }
@@ -133,7 +120,7 @@ export async function amendMessages(
   mailbox: Mailbox,
   amend: (message: Message) => Partial<Message> | undefined,
 ): Promise<void> {
-  await rewriteFile(mailbox.store, mailbox.path, {
+  await rewriteFile(mailbox.file, {
     removeEmpty: true,
     *transform(lines) {
       for (const { bytes } of lines) {
@@ -147,9 +134,9 @@ export async function amendMessages(
 }
 
 export function dropIndex(mailbox: Mailbox): void {
-  bestEffort(() => removeFile(mailbox.indexPath));
+  bestEffort(() => mailbox.index.remove());
 }
 
 export function isStillUnread(entry: EntryRef): boolean {
-  return ifPresent(() => withFile(entry.mailbox.path, 'r', (fd) => findUnread(fd, entry))) !== undefined;
+  return entry.mailbox.file.use('read', (fd) => findUnread(fd, entry)) !== undefined;
 }

@@ -1,5 +1,4 @@
 import type { Message } from '../../message.js';
-import { linesOf } from '../../system/lines.js';
 import type { EntryRef, Mailbox } from './mailbox.js';
 import { parseHeader, parseMessage } from './message-line.js';
 
@@ -17,7 +16,7 @@ export type Found = EntryRef & { message: Message };
 export function* allMessages(mailbox: Mailbox, { mentioning, headersOnly, start }: ScanOptions = {}): Generator<Found> {
   const needle = mentioning === undefined ? undefined : Buffer.from(JSON.stringify(mentioning));
   const parse = headersOnly ? parseHeader : parseMessage;
-  for (const { bytes, offset } of linesOf(mailbox.path, { reuse: true, start })) {
+  for (const { bytes, offset } of mailbox.file.lines({ reuse: true, start })) {
     const message = !needle || bytes.includes(needle) ? parse(bytes) : undefined;
     if (message) yield { mailbox, offset, message };
   }

@@ -1,8 +1,9 @@
-import { constants, fstatSync, readFileSync, type Stats, writeSync } from 'node:fs';
+import { fstatSync, type Stats } from 'node:fs';
 import type { Message } from '../../message.js';
-import { bestEffort, withFile } from '../../system/files.js';
-import { isBlank, type Line, readAt, readLines } from '../../system/lines.js';
+import { bestEffort, identify } from '../../system/files.js';
+import { isBlank, type Line, readAt, readOn } from '../../system/lines.js';
 import { digest } from '../../text/digest.js';
+import type { StoreFile } from '../fs/file.js';
 import { parseHeader } from './message-line.js';
 
 /*
@@ -48,9 +49,6 @@ export function queueKey({ to, to_pane, priority }: Envelope): string {
   return `${to_pane ?? ''}|${priority ?? ''}|${to}`;
 }
 
-/** Changes when the file is replaced. */
-export const identify = (stat: Stats): string => `${stat.ino}-${stat.birthtimeMs}`;
-
 function anchorDigest(fd: number, offset: number, scanned: number): string {
   if (scanned === 0) return '';
   const start = readAt(fd, offset, Math.min(ANCHOR_BYTES, scanned - offset));
@@ -58,8 +56,8 @@ function anchorDigest(fd: number, offset: number, scanned: number): string {
 }
 
 /** The saved index, if it is whole and fits the file. */
-export function loadIndex(indexPath: string, fd: number, stat: Stats): UnreadIndex | undefined {
-  const [checksum, json] = bestEffort(() => readFileSync(indexPath, 'utf8'))?.split('\n') ?? [];
+export function loadIndex(file: StoreFile, fd: number, stat: Stats): UnreadIndex | undefined {
+  const [checksum, json] = bestEffort(() => file.read())?.split('\n') ?? [];
   if (json === undefined || digest(FORMAT + json) !== checksum) return undefined;
   const index: UnreadIndex = JSON.parse(json);
   const onlyGrew = stat.size > index.size || (stat.size === index.size && stat.mtimeMs === index.modified);
@@ -79,7 +77,7 @@ export function emptyIndex(stat: Stats): UnreadIndex {
 export function catchUp(index: UnreadIndex, fd: number, stat: Stats): Line | undefined {
   let torn: Line | undefined;
   const before = index.scanned;
-  for (const line of readLines(fd, index.scanned, stat.size, { reuse: true })) {
+  for (const line of readOn(fd, index, stat.size)) {
     const message = parseHeader(line.bytes);
     if (message && !message.read_flag) {
       const key = queueKey(message);
@@ -92,9 +90,7 @@ export function catchUp(index: UnreadIndex, fd: number, stat: Stats): Line | und
       if (line.ended) index.unreported++;
       else torn = line;
     }
-    if (!line.ended) break;
-    index.anchor.offset = line.offset;
-    index.scanned = line.offset + line.bytes.length + 1;
+    if (line.ended) index.anchor.offset = line.offset;
   }
   if (index.scanned !== before) index.anchor.digest = anchorDigest(fd, index.anchor.offset, index.scanned);
   index.size = stat.size;
@@ -103,14 +99,13 @@ export function catchUp(index: UnreadIndex, fd: number, stat: Stats): Line | und
 }
 
 /** Overwritten in place, which is far cheaper than a rename; the checksum catches a mix of two writers. */
-export function saveIndex(indexPath: string, index: UnreadIndex): void {
+export function saveIndex(file: StoreFile, index: UnreadIndex): void {
   const json = JSON.stringify(index);
-  const flags = constants.O_WRONLY | constants.O_CREAT;
-  bestEffort(() => withFile(indexPath, flags, (fd) => writeSync(fd, `${digest(FORMAT + json)}\n${json}\n`, 0)));
+  bestEffort(() => file.overwrite(`${digest(FORMAT + json)}\n${json}\n`));
 }
 
 /** Before in-place edits of ours, which would otherwise look like someone else's and void the index. Call the result after. */
-export function beginIndexedEdit(indexPath: string, fd: number): () => void {
-  const index = loadIndex(indexPath, fd, fstatSync(fd));
-  return () => index && saveIndex(indexPath, { ...index, modified: fstatSync(fd).mtimeMs });
+export function beginIndexedEdit(file: StoreFile, fd: number): () => void {
+  const index = loadIndex(file, fd, fstatSync(fd));
+  return () => index && saveIndex(file, { ...index, modified: fstatSync(fd).mtimeMs });
 }

@@ -1,7 +1,6 @@
-import { closeSync, existsSync, fstatSync, type Stats } from 'node:fs';
-import { fileIdentity } from '../../system/files.js';
-import { openIfPresent, readLines } from '../../system/lines.js';
-import { lockPath } from '../locks/lock.js';
+import { closeSync, fstatSync, type Stats } from 'node:fs';
+import { readLines } from '../../system/lines.js';
+import { isLocked } from '../locks/lock.js';
 import type { Entry, Mailbox } from './mailbox.js';
 import { parseHeader, parseMessage } from './message-line.js';
 import { catchUp, emptyIndex, loadIndex, type Queue, queueKey, saveIndex } from './unread-index.js';
@@ -28,7 +27,7 @@ export interface UnreadView {
 
 /** Undefined when there is no such file. */
 export function openUnread(mailbox: Mailbox): UnreadView | undefined {
-  const fd = openIfPresent(mailbox.path);
+  const fd = mailbox.file.open();
   if (fd === undefined) return undefined;
   try {
     return viewOf(mailbox, fd);
@@ -40,14 +39,14 @@ export function openUnread(mailbox: Mailbox): UnreadView | undefined {
 
 function viewOf(mailbox: Mailbox, fd: number): UnreadView {
   const stat = fstatSync(fd);
-  const index = loadIndex(mailbox.indexPath, fd, stat) ?? emptyIndex(stat);
+  const index = loadIndex(mailbox.index, fd, stat) ?? emptyIndex(stat);
   let saved = JSON.stringify(index);
   const tornLine = catchUp(index, fd, stat);
 
   function save(): void {
     const current = JSON.stringify(index);
     // If the file changed meanwhile, its writer may have saved a newer index.
-    if (current !== saved && fstatSync(fd).mtimeMs === stat.mtimeMs) saveIndex(mailbox.indexPath, index);
+    if (current !== saved && fstatSync(fd).mtimeMs === stat.mtimeMs) saveIndex(mailbox.index, index);
     saved = current;
   }
 
@@ -78,10 +77,10 @@ function viewOf(mailbox: Mailbox, fd: number): UnreadView {
     })),
     stat,
     indexedBytes: index.scanned,
-    isReplaced: () => fileIdentity(mailbox.path) !== `${stat.dev}-${stat.ino}`,
+    isReplaced: () => mailbox.file.stat()?.ino !== stat.ino,
     takeDamage() {
       // A line that is being appended right now looks torn too.
-      const torn = tornLine && !existsSync(lockPath(mailbox.store, mailbox.path)) && fstatSync(fd).size === stat.size;
+      const torn = tornLine && !isLocked(mailbox.file) && fstatSync(fd).size === stat.size;
       const count = index.unreported + (torn ? 1 : 0);
       index.unreported = 0;
       return count;

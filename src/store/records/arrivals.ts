@@ -1,43 +1,44 @@
 // Which of another host's entries have been taken in, so that none is taken twice.
-import { mkdirSync, statSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { PRIVATE_FOLDER } from '../../system/files.js';
-import { linesOf } from '../../system/lines.js';
+
 import { HOUR } from '../../system/time.js';
-import { parseObject } from '../../text/json.js';
-import { appendKept } from '../fs/spares.js';
+import { arrayOf, isNumber, isString, objectOf, optional, parseAs } from '../../text/shape.js';
+import { fileIn, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { pruneFile } from '../locks/prune.js';
-import { hubPath } from './hub.js';
 import type { OutboxEntry } from './outbox.js';
 
 /** Times are by the other host's clock. */
-interface Line {
+interface ArrivalsLine {
   newest?: number;
   nonces?: string[];
   /** Every entry up to this time counts as taken. */
   horizon?: number;
 }
 
+const arrivalsLine = objectOf<ArrivalsLine>({
+  newest: optional(isNumber),
+  nonces: optional(arrayOf(isString)),
+  horizon: optional(isNumber),
+});
+
 const KEPT_FOR = 24 * HOUR;
 const WORTH_PRUNING = 20_000;
 
 export class Arrivals {
-  readonly #store: Store;
-  readonly #path: string;
+  readonly #file: StoreFile;
   #nonces = new Set<string>();
   #horizon = 0;
   #pruneAt = WORTH_PRUNING;
 
   constructor(store: Store, host: string) {
-    [this.#store, this.#path] = [store, hubPath(store, `${host}.arrivals`)];
+    this.#file = fileIn(store, 'hub', `${host}.arrivals`);
     this.#load();
   }
 
   #load(): void {
     this.#nonces = new Set();
-    for (const { bytes } of linesOf(this.#path, { reuse: true })) {
-      const { nonces = [], horizon = 0 } = (parseObject(bytes.toString()) ?? {}) as Line;
+    for (const { bytes } of this.#file.lines({ reuse: true })) {
+      const { nonces = [], horizon = 0 } = parseAs(arrivalsLine, bytes) ?? {};
       for (const nonce of nonces) this.#nonces.add(nonce);
       this.#horizon = Math.max(this.#horizon, horizon);
     }
@@ -45,7 +46,7 @@ export class Arrivals {
 
   /** By our own clock. */
   get recordedAt(): number {
-    return statSync(this.#path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    return this.#file.stat()?.mtimeMs ?? 0;
   }
 
   has = (nonce: string): boolean => this.#nonces.has(nonce);
@@ -66,16 +67,15 @@ export class Arrivals {
     const horizon = Math.max(this.#horizon, oldest - KEPT_FOR);
     this.#append({ horizon });
     const judge = (bytes: Buffer): 'old' | undefined => {
-      const line = (parseObject(bytes.toString()) ?? {}) as Line;
+      const line = parseAs(arrivalsLine, bytes) ?? {};
       return (line.newest ?? 0) > horizon || line.horizon === horizon ? undefined : 'old';
     };
-    await pruneFile(this.#store, this.#path, { judge, removeEmpty: false, dryRun: false });
+    await pruneFile(this.#file, { judge, removeEmpty: false, dryRun: false });
     this.#load();
     this.#pruneAt = Math.max(WORTH_PRUNING, 2 * this.#nonces.size);
   }
 
-  #append(line: Line): void {
-    mkdirSync(dirname(this.#path), { recursive: true, mode: PRIVATE_FOLDER });
-    appendKept(this.#store, this.#path, JSON.stringify(line));
+  #append(line: ArrivalsLine): void {
+    this.#file.append(JSON.stringify(line));
   }
 }

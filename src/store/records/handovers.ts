@@ -1,8 +1,7 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { listFolder, PRIVATE_FILE, PRIVATE_FOLDER, readIfPresent, removeFile } from '../../system/files.js';
-import { parseObject } from '../../text/json.js';
+import { isBoolean, isNumber, isString, objectOf, optional } from '../../text/shape.js';
 import type { Store } from '../layout.js';
 import { type EntryRef, isStillUnread, mailboxIn, messageKey } from '../mailbox/mailbox.js';
+import { RecordFolder } from './record-folder.js';
 
 /** The agent that has a message, and where to look for what it did next. */
 export interface Holder {
@@ -33,44 +32,57 @@ export interface Handover {
   isLow: boolean;
 }
 
-const pathOf = (entry: EntryRef): string => `${entry.mailbox.store.handovers}/${messageKey(entry)}`;
+interface StoredHandover extends Pick<Handover, 'holder' | 'at'> {
+  mailbox: string;
+  offset: number;
+  id: string;
+  repeat: boolean;
+  low: boolean;
+}
+
+const holder = objectOf<Holder>({
+  pane: isString,
+  process: isString,
+  client: isString,
+  transcript: isString,
+  transcript_size: isNumber,
+  event: optional(isString),
+});
+const handovers = new RecordFolder(
+  'handovers',
+  objectOf<StoredHandover>({
+    mailbox: isString,
+    offset: isNumber,
+    id: isString,
+    holder: optional(holder),
+    at: isNumber,
+    repeat: isBoolean,
+    low: isBoolean,
+  }),
+);
+
+function fromStored(store: Store, { mailbox, offset, id, holder, at, repeat, low }: StoredHandover): Handover {
+  const entry = { mailbox: mailboxIn(store, mailbox), offset, message: { id } };
+  return { entry, holder, at, isRepeat: repeat, isLow: low };
+}
 
 /** Not synced: without the note the message comes again, which is the safe side. */
 export function saveHandover({ entry, holder, at, isRepeat, isLow }: Handover): void {
   const { mailbox, offset, message } = entry;
   const record = { mailbox: mailbox.name, offset, id: message.id, holder, at, repeat: isRepeat, low: isLow };
-  mkdirSync(mailbox.store.handovers, { recursive: true, mode: PRIVATE_FOLDER });
-  writeFileSync(pathOf(entry), JSON.stringify(record), { mode: PRIVATE_FILE });
+  handovers.write(mailbox.store, messageKey(entry), record);
 }
 
 export function removeHandover(entry: EntryRef): void {
-  removeFile(pathOf(entry));
+  handovers.file(entry.mailbox.store, messageKey(entry)).remove();
 }
-
-export const hasHandover = (store: Store, key: string): boolean => existsSync(`${store.handovers}/${key}`);
 
 export function findHandover(entry: EntryRef): Handover | undefined {
-  const [{ store }, key] = [entry.mailbox, messageKey(entry)];
-  return hasHandover(store, key) ? readHandover(store, key) : undefined;
+  const stored = handovers.read(entry.mailbox.store, messageKey(entry));
+  return stored && fromStored(entry.mailbox.store, stored);
 }
 
-export function listHandovers(store: Store): Handover[] {
-  if (!existsSync(store.handovers)) return [];
-  return listFolder(store.handovers).flatMap((name) => readHandover(store, name) ?? []);
-}
-
-function readHandover(store: Store, name: string): Handover | undefined {
-  const { mailbox, offset, id, holder, at, repeat, low } =
-    parseObject(readIfPresent(`${store.handovers}/${name}`) ?? '') ?? {};
-  if (typeof mailbox !== 'string' || typeof id !== 'string') return undefined;
-  return {
-    entry: { mailbox: mailboxIn(store, mailbox), offset: Number(offset), message: { id } },
-    holder: holder as Holder | undefined,
-    at: Number(at),
-    isRepeat: repeat === true,
-    isLow: low === true,
-  };
-}
+export const listHandovers = (store: Store): Handover[] => handovers.all(store).map((each) => fromStored(store, each));
 
 /** Their messages were removed, or read by a release that knows no handovers. */
 export function clearDeadHandovers(store: Store): void {

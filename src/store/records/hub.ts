@@ -1,13 +1,26 @@
 // What every process may know of the hub. Logins, keys and trust are in the user's own folder.
-import { existsSync, mkdirSync } from 'node:fs';
-import { dirname } from 'node:path';
+
 import type { State } from '../../agent-state.js';
-import { listFolder, PRIVATE_FOLDER, readJsonFile, removeFile, replaceFile } from '../../system/files.js';
+import { STATES } from '../../agent-state.js';
+import { bestEffort } from '../../system/files.js';
 import { SECOND } from '../../system/time.js';
+import {
+  arrayOf,
+  isBoolean,
+  isNumber,
+  isString,
+  nullable,
+  objectOf,
+  oneOf,
+  optional,
+  parseAs,
+  recordOf,
+} from '../../text/shape.js';
 import { createStore } from '../fs/create.js';
-import { renewSpare } from '../fs/spares.js';
+import { fileIn, rootFile, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { runningMailman } from './mailman.js';
+import { RecordFolder } from './record-folder.js';
 
 export interface Membership {
   host: string;
@@ -50,52 +63,78 @@ export const PRESENCE_EVERY = 10 * SECOND;
 /** It goes into file names and NATS subjects, and after the `@` of an address. */
 export const isHostName = (text: string): boolean => /^[a-z0-9][a-z0-9_-]{0,31}$/.test(text);
 
-export const hubPath = (store: Store, name: string): string => `${store.root}/hub/${name}`;
-/** Holds when read receipts were last sent. */
-export const receiptsPath = (store: Store): string => `${store.root}/bridge.receipts`;
-const statePath = (store: Store): string => `${store.root}/bridge.json`;
-const presencePath = (store: Store, host: string): string => `${store.root}/hosts/${host}`;
+const membership = objectOf<Membership>({ host: isString, team: isString, joined_at: isNumber });
+const remoteAgent = objectOf<RemoteAgent>({
+  address: isString,
+  name: nullable(isString),
+  groups: arrayOf(isString),
+  state: nullable(oneOf(STATES)),
+  status: nullable(oneOf(['ready', 'work', 'offline'] as const)),
+});
+const hosts = new RecordFolder(
+  'hosts',
+  objectOf<Presence>({
+    seen_at: optional(isNumber),
+    said_at: optional(isNumber),
+    is_leaving: optional(isBoolean),
+    agents: optional(arrayOf(remoteAgent)),
+  }),
+);
+const bridgeState = objectOf<BridgeState>({
+  pid: optional(isNumber),
+  joined_at: optional(isNumber),
+  connected: optional(isBoolean),
+  problem: optional(isString),
+  dropped: optional(recordOf(isNumber)),
+  untrusted: optional(arrayOf(isString)),
+});
 
-function write(store: Store, path: string, value: object, options?: { sync: boolean }): void {
-  createStore(store);
-  mkdirSync(dirname(path), { recursive: true, mode: PRIVATE_FOLDER });
-  replaceFile(path, JSON.stringify(value), options);
+function write(file: StoreFile, value: object, options?: { sync: boolean }): void {
+  createStore(file.store);
+  file.replace(JSON.stringify(value), options);
 }
 
-export function readMembership(store: Store): Membership | undefined {
-  const found = readJsonFile(hubPath(store, 'membership.json'));
-  return typeof found.host === 'string' ? (found as unknown as Membership) : undefined;
+const membershipFile = (store: Store): StoreFile => fileIn(store, 'hub', 'membership.json');
+
+export const readMembership = (store: Store): Membership | undefined =>
+  parseAs(
+    membership,
+    bestEffort(() => membershipFile(store).read()),
+  );
+
+export function writeMembership(store: Store, joined: Membership | undefined): void {
+  if (joined) write(membershipFile(store), joined, { sync: true });
+  else membershipFile(store).remove();
 }
 
-export function writeMembership(store: Store, membership: Membership | undefined): void {
-  const path = hubPath(store, 'membership.json');
-  if (membership) write(store, path, membership, { sync: true });
-  else removeFile(path);
-  renewSpare(store, path);
-}
-
-export const knownHosts = (store: Store): string[] => listFolder(`${store.root}/hosts`).filter(isHostName).sort();
-export const isKnownHost = (store: Store, host: string): boolean =>
-  isHostName(host) && existsSync(presencePath(store, host));
-export const readPresence = (store: Store, host: string): Presence => readJsonFile(presencePath(store, host));
+export const knownHosts = (store: Store): string[] =>
+  hosts
+    .names(store)
+    .filter((host) => isKnownHost(store, host))
+    .sort();
+export const isKnownHost = (store: Store, host: string): boolean => hosts.file(store, host).exists();
+export const readPresence = (store: Store, host: string): Presence => hosts.read(store, host) ?? {};
 export const writePresence = (store: Store, host: string, presence: Presence): void =>
-  write(store, presencePath(store, host), presence);
+  write(hosts.file(store, host), presence);
 
 /** A client's sandbox may hide the user's folder, so the store has the trusted hosts' names as well. */
-export function setKnownHosts(store: Store, hosts: string[]): void {
-  for (const host of knownHosts(store)) if (!hosts.includes(host)) removeFile(presencePath(store, host));
-  for (const host of hosts) if (!isKnownHost(store, host)) writePresence(store, host, {});
+export function setKnownHosts(store: Store, trusted: string[]): void {
+  for (const host of knownHosts(store)) if (!trusted.includes(host)) hosts.file(store, host).remove();
+  for (const host of trusted) if (!isKnownHost(store, host)) writePresence(store, host, {});
 }
 
 export const isUp = ({ seen_at = 0, is_leaving }: Presence, now: number): boolean =>
   !is_leaving && now - seen_at < 3.5 * PRESENCE_EVERY;
 
-export const readBridgeState = (store: Store): BridgeState => readJsonFile(statePath(store));
-export const writeBridgeState = (store: Store, state: BridgeState): void => write(store, statePath(store), state);
+export const readBridgeState = (store: Store): BridgeState =>
+  parseAs(bridgeState, rootFile(store, 'bridge.json').read()) ?? {};
+export const writeBridgeState = (store: Store, state: BridgeState): void =>
+  write(rootFile(store, 'bridge.json'), state);
 
 /** Why no mail can go to the hub just now. Undefined when it can. */
 export function bridgeProblem(store: Store): string | undefined {
-  const [state, pid] = [readBridgeState(store), runningMailman(store)];
+  const state = readBridgeState(store);
+  const pid = runningMailman(store);
   if (!pid) return 'the mailman is not running';
   const isCurrent = state.pid === pid && state.joined_at === readMembership(store)?.joined_at;
   return isCurrent && state.connected ? undefined : (isCurrent && state.problem) || 'the mailman is still connecting';

@@ -1,21 +1,19 @@
-import { appendFileSync, renameSync, statSync } from 'node:fs';
-import { bestEffort, PRIVATE_FILE, readIfPresent } from '../../system/files.js';
-import { parseObject } from '../../text/json.js';
+import { bestEffort } from '../../system/files.js';
+import { isString, objectOf, optional, parseAs } from '../../text/shape.js';
 import { createStore } from '../fs/create.js';
+import { rootFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 
 const LOG_LIMIT_BYTES = 1024 * 1024;
 
-export const mailmanLogPath = (store: Store): string => `${store.root}/mailman.log`;
-export const faultLogPath = (store: Store): string => `${store.root}/hook-faults.log`;
-
 /** Keeps at most twice the limit: the log and its predecessor. False when it could not be written. */
-export function appendToLog(path: string, line: string): boolean {
+export function appendToLog(store: Store, name: 'mailman.log' | 'hook-faults.log', line: string): boolean {
+  const log = rootFile(store, name);
   bestEffort(() => {
-    const size = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
-    if (size + Buffer.byteLength(line) >= LOG_LIMIT_BYTES) renameSync(path, `${path}.1`);
+    const size = log.stat()?.size ?? 0;
+    if (size > 0 && size + Buffer.byteLength(line) >= LOG_LIMIT_BYTES) rootFile(store, `${name}.1`).takeFrom(log.path);
   });
-  return bestEffort(() => appendFileSync(path, `${line}\n`, { mode: PRIVATE_FILE }) ?? true) ?? false;
+  return bestEffort(() => log.log(line) ?? true) ?? false;
 }
 
 export interface Fault {
@@ -25,15 +23,17 @@ export interface Fault {
   hint?: string | undefined;
 }
 
+const fault = objectOf<Fault>({ at: isString, client: isString, message: isString, hint: optional(isString) });
+
 /** In the first store that takes it: the fault may be that the usual one cannot be written. */
-export function logFault(stores: Store[], fault: Fault): void {
+export function logFault(stores: Store[], record: Fault): void {
   stores.some((store) => {
     bestEffort(() => createStore(store));
-    return appendToLog(faultLogPath(store), JSON.stringify(fault));
+    return appendToLog(store, 'hook-faults.log', JSON.stringify(record));
   });
 }
 
 export function readFaults(store: Store): Fault[] {
-  const lines = (bestEffort(() => readIfPresent(faultLogPath(store))) ?? '').split('\n');
-  return lines.flatMap((line) => (parseObject(line) as Fault | undefined) ?? []);
+  const lines = bestEffort(() => [...rootFile(store, 'hook-faults.log').lines()]) ?? [];
+  return lines.flatMap(({ bytes }) => parseAs(fault, bytes) ?? []);
 }

@@ -1,21 +1,14 @@
-import { existsSync, writeFileSync } from 'node:fs';
-import { basename } from 'node:path';
-import { bestEffort, PRIVATE_FILE, readIfPresent, readJsonFile, removeFile, replaceFile } from '../../system/files.js';
+import { bestEffort } from '../../system/files.js';
 import { ownToken } from '../../system/holders.js';
 import { pidOfToken } from '../../system/processes.js';
-import type { JsonObject } from '../../text/json.js';
+import { type JsonObject, parseObject } from '../../text/json.js';
 import { createStore } from '../fs/create.js';
+import { rootFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
-import { type Claim, holderOf, isAbandoned, tryClaim } from '../locks/claim.js';
+import { type Claim, claimHolder, isAbandoned, tryClaim } from '../locks/claim.js';
 
 /** A mailman that is stopped gives it up, so a dead holder shows a crash. */
 export const MAILMAN_CLAIM = 'mailman';
-
-const pidPath = (store: Store): string => `${store.root}/mailman.pid`;
-const stopPath = (store: Store): string => `${store.root}/.stop`;
-const stoppedPath = (store: Store): string => `${store.root}/mailman.stopped`;
-const unaskedPath = (store: Store): string => `${store.root}/mailman.unasked`;
-const statePath = (store: Store): string => `${store.root}/mailman.json`;
 
 /** From its claim. The PID file is for people and scripts, and may name anything after a crash. */
 export function runningMailman(store: Store): number | undefined {
@@ -24,13 +17,11 @@ export function runningMailman(store: Store): number | undefined {
 }
 
 /** Its token, which unlike its PID means the same in every namespace. */
-export const mailmanToken = (store: Store): string | undefined => holderOf(store, MAILMAN_CLAIM);
+export const mailmanToken = (store: Store): string | undefined => claimHolder(store, MAILMAN_CLAIM);
 
 export const isMailman = (store: Store): boolean => mailmanToken(store) === ownToken();
 
-export function hasMailmanDied(store: Store): boolean {
-  return isAbandoned(store, MAILMAN_CLAIM) && !isStopRequested(store);
-}
+export const hasMailmanDied = (store: Store): boolean => isAbandoned(store, MAILMAN_CLAIM) && !isStopRequested(store);
 
 /** For the one process that is replacing the mailman. */
 export const claimSuccession = (store: Store): Claim | undefined => tryClaim(store, 'mailman-successor');
@@ -45,16 +36,17 @@ export function takeMailmanPost(store: Store): MailmanPost | undefined {
   createStore(store);
   const claim = tryClaim(store, MAILMAN_CLAIM);
   if (!claim) return undefined;
-  const hadStalePidFile = existsSync(pidPath(store));
+  const pidFile = rootFile(store, 'mailman.pid');
+  const hadStalePidFile = pidFile.exists();
   withdrawStop(store);
-  removeFile(stoppedPath(store));
-  replaceFile(pidPath(store), `${process.pid}\n`);
+  rootFile(store, 'mailman.stopped').remove();
+  pidFile.replace(`${process.pid}\n`);
   return {
     hadStalePidFile,
     leave() {
       // If the store was deleted and made again, these files are another mailman's.
       if (!isMailman(store)) return;
-      bestEffort(() => removeFile(pidPath(store)));
+      bestEffort(() => pidFile.remove());
       bestEffort(() => withdrawStop(store));
       claim.release();
     },
@@ -62,29 +54,25 @@ export function takeMailmanPost(store: Store): MailmanPost | undefined {
 }
 
 /** Somebody wanted it gone, so delegating work does not start it again. */
-export function noteMailmanStopped(store: Store): void {
-  bestEffort(() => writeFileSync(stoppedPath(store), '', { mode: PRIVATE_FILE }));
-}
+export const noteMailmanStopped = (store: Store): void =>
+  bestEffort(() => rootFile(store, 'mailman.stopped').overwrite(''));
 
-export const wasMailmanStopped = (store: Store): boolean => existsSync(stoppedPath(store));
+export const wasMailmanStopped = (store: Store): boolean => rootFile(store, 'mailman.stopped').exists();
 
 /** It was started in passing, by a command that delegates work. */
-export function noteMailmanUnasked(store: Store): void {
-  bestEffort(() => writeFileSync(unaskedPath(store), mailmanToken(store) ?? '', { mode: PRIVATE_FILE }));
-}
+export const noteMailmanUnasked = (store: Store): void =>
+  bestEffort(() => rootFile(store, 'mailman.unasked').replace(mailmanToken(store) ?? ''));
 
 export const isMailmanUnasked = (store: Store): boolean =>
-  runningMailman(store) !== undefined && readIfPresent(unaskedPath(store)) === mailmanToken(store);
+  runningMailman(store) !== undefined && rootFile(store, 'mailman.unasked').read() === mailmanToken(store);
 
-export const requestStop = (store: Store): void => writeFileSync(stopPath(store), '', { mode: PRIVATE_FILE });
-export const withdrawStop = (store: Store): boolean => removeFile(stopPath(store));
-export const isStopRequested = (store: Store): boolean => existsSync(stopPath(store));
-export const isStopFile = (store: Store, file: string): boolean => basename(file) === basename(stopPath(store));
+export const requestStop = (store: Store): void => rootFile(store, '.stop').overwrite('');
+export const withdrawStop = (store: Store): boolean => rootFile(store, '.stop').remove();
+export const isStopRequested = (store: Store): boolean => rootFile(store, '.stop').exists();
 
-export function readMailmanState(store: Store): JsonObject {
-  return readJsonFile(statePath(store));
-}
+/** Its readers check each field, since every build has its own. */
+export const readMailmanState = (store: Store): JsonObject =>
+  parseObject(bestEffort(() => rootFile(store, 'mailman.json').read()) ?? '') ?? {};
 
-export function writeMailmanState(store: Store, json: string): void {
-  bestEffort(() => replaceFile(statePath(store), json));
-}
+export const writeMailmanState = (store: Store, json: string): void =>
+  bestEffort(() => rootFile(store, 'mailman.json').replace(json));

@@ -1,17 +1,15 @@
 // What another host has not confirmed yet. Senders append entries; the bridge appends what became of them.
-import { mkdirSync, statSync } from 'node:fs';
-import { explain } from '../../errors.js';
+
 import type { Priority } from '../../message.js';
-import { listFolder, PRIVATE_FOLDER, syncFolder, withFile } from '../../system/files.js';
-import { linesOf, readAt } from '../../system/lines.js';
+import { type Line, readAt } from '../../system/lines.js';
 import { randomId } from '../../system/random.js';
 import { parseObject } from '../../text/json.js';
-import { createStore } from '../fs/create.js';
-import { appendKept } from '../fs/spares.js';
+import { arrayOf, isBoolean, isNumber, isString, objectOf, optional, parseAs } from '../../text/shape.js';
+import { fileIn, namesIn, type StoreFile } from '../fs/file.js';
+import { Tail } from '../fs/tail.js';
 import type { Store } from '../layout.js';
-import { withLock } from '../locks/lock.js';
+import { appendLocked } from '../locks/lock.js';
 import { pruneFile } from '../locks/prune.js';
-import { identify } from '../mailbox/unread-index.js';
 
 /** A party as its own host knows it. With no key, the address is as it was typed. */
 export interface MailEnd {
@@ -50,92 +48,85 @@ export interface Waiting extends Pick<OutboxEntry, 'nonce' | 'at'> {
   isReported?: boolean;
 }
 
-type Line = Partial<OutboxEntry> & { done?: string[]; reported?: string[] };
+/** An entry, or the nonces of the entries that something has become of. */
+type OutboxLine = Partial<OutboxEntry> & { done?: string[]; reported?: string[] };
+
+const end = { address: isString, key: optional(isString), last_pane: optional(isNumber) };
+const nonces = optional(arrayOf(isString));
+const mailHeader = objectOf<NonNullable<Waiting['mail']>>({
+  id: isString,
+  from: objectOf<RemoteMail['from']>({ ...end, key: isString }),
+  to: objectOf<MailEnd>(end),
+  returned: optional(isBoolean),
+});
+/** The rest of a line is only passed on, and the other host checks it. */
+const outboxLine = objectOf<Omit<OutboxLine, 'mail' | 'read'> & Pick<Waiting, 'mail'>>({
+  nonce: optional(isString),
+  at: optional(isNumber),
+  mail: optional(mailHeader),
+  done: nonces,
+  reported: nonces,
+});
 
 const EXTENSION = '.out';
-const pathOf = (store: Store, host: string): string => `${store.root}/outbox/${host}${EXTENSION}`;
+const outboxFile = (store: Store, host: string): StoreFile => fileIn(store, 'outbox', host + EXTENSION);
 
 export const newNonce = (): string => randomId() + randomId();
 
-export function createOutboxFolder(store: Store): string {
-  createStore(store);
-  if (mkdirSync(`${store.root}/outbox`, { recursive: true, mode: PRIVATE_FOLDER })) syncFolder(store.root);
-  return `${store.root}/outbox`;
-}
-
 export const outboxHosts = (store: Store): string[] =>
-  listFolder(`${store.root}/outbox`).flatMap((name) =>
-    name.endsWith(EXTENSION) ? name.slice(0, -EXTENSION.length) : [],
-  );
+  namesIn(store, 'outbox').map((name) => name.slice(0, -EXTENSION.length));
 
 /** Returns once it is on disk. */
-export async function appendToOutbox(store: Store, host: string, line: Line): Promise<void> {
-  const path = pathOf(store, host);
-  try {
-    createOutboxFolder(store);
-    await withLock(store, path, 'edit', () => appendKept(store, path, JSON.stringify(line)));
-  } catch (error) {
-    throw explain(error, `write to ${path}`);
-  }
-}
+export const appendToOutbox = (store: Store, host: string, line: OutboxLine): Promise<void> =>
+  appendLocked(outboxFile(store, host), JSON.stringify(line));
 
 /** Follows one host's outbox. */
 export class Outbox {
-  readonly #store: Store;
-  readonly #host: string;
+  readonly #file: StoreFile;
+  readonly #tail: Tail;
   /** In the order of sending. */
   readonly #waiting = new Map<string, Waiting>();
   readonly #done = new Set<string>();
-  #file: string | undefined;
-  #offset = 0;
 
   constructor(store: Store, host: string) {
-    [this.#store, this.#host] = [store, host];
+    this.#file = outboxFile(store, host);
+    this.#tail = new Tail(this.#file, () => {
+      this.#waiting.clear();
+      this.#done.clear();
+      return 0;
+    });
   }
 
   get waiting(): ReadonlyMap<string, Waiting> {
-    const path = pathOf(this.#store, this.#host);
-    const stat = statSync(path, { throwIfNoEntry: false });
-    if ((stat && identify(stat)) !== this.#file || (stat?.size ?? 0) < this.#offset) {
-      [this.#file, this.#offset] = [stat && identify(stat), 0];
-      this.#waiting.clear();
-      this.#done.clear();
-    }
-    if ((stat?.size ?? 0) === this.#offset) return this.#waiting;
-    for (const { bytes, offset, ended } of linesOf(path, { start: this.#offset, reuse: true })) {
-      if (!ended) break;
-      this.#offset = offset + bytes.length + 1;
-      this.#apply(parseObject(bytes.toString()) ?? {}, offset, bytes.length);
-    }
-    return this.#waiting;
+    for (const line of this.#tail.lines()) if (line.ended) this.#apply(line);
+    return this.#waiting.size === 0 || this.#file.exists() ? this.#waiting : new Map();
   }
 
-  #apply({ nonce, at = 0, mail, done = [], reported = [] }: Line, offset: number, length: number): void {
+  #apply({ bytes, offset }: Line): void {
+    const { nonce, at = 0, mail, done = [], reported = [] } = parseAs(outboxLine, bytes) ?? {};
     const header = mail && { id: mail.id, from: mail.from, to: mail.to, returned: mail.returned };
-    if (nonce && !this.#done.has(nonce)) this.#waiting.set(nonce, { nonce, at, mail: header, offset, length });
+    if (nonce && !this.#done.has(nonce))
+      this.#waiting.set(nonce, { nonce, at, mail: header, offset, length: bytes.length });
     for (const each of done) if (this.#waiting.delete(each)) this.#done.add(each);
     for (const each of reported.flatMap((key) => this.#waiting.get(key) ?? [])) each.isReported = true;
   }
 
   /** Their JSON. */
   read(entries: Waiting[]): Buffer[] {
-    return withFile(pathOf(this.#store, this.#host), 'r', (fd) =>
-      entries.map(({ offset, length }) => readAt(fd, offset, length)),
-    );
+    return this.#file.use('read', (fd) => entries.map(({ offset, length }) => readAt(fd, offset, length))) ?? [];
   }
 
   note(outcome: 'done' | 'reported', entries: Waiting[]): Promise<void> {
-    return appendToOutbox(this.#store, this.#host, { [outcome]: entries.map(({ nonce }) => nonce) });
+    return appendLocked(this.#file, JSON.stringify({ [outcome]: entries.map(({ nonce }) => nonce) }));
   }
 
   /** Removes what is done, if nothing is waiting. */
   async compact(): Promise<void> {
-    if (this.waiting.size > 0 || this.#offset === 0) return;
+    if (this.waiting.size > 0 || !this.#file.stat()?.size) return;
     const judge = (bytes: Buffer): 'done' | undefined => {
-      const { nonce } = (parseObject(bytes.toString()) ?? {}) as Line;
-      return nonce && !this.#done.has(nonce) ? undefined : 'done';
+      const nonce = parseObject(bytes.toString())?.nonce;
+      return isString(nonce) && !this.#done.has(nonce) ? undefined : 'done';
     };
-    await pruneFile(this.#store, pathOf(this.#store, this.#host), { judge, removeEmpty: false, dryRun: false });
-    this.#file = undefined;
+    await pruneFile(this.#file, { judge, removeEmpty: false, dryRun: false });
   }
 }

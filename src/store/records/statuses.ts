@@ -1,8 +1,8 @@
 import { fstatSync, writeSync } from 'node:fs';
-import { ifPresent, withFile } from '../../system/files.js';
-import { linesOf, readLines } from '../../system/lines.js';
+import { readLines } from '../../system/lines.js';
 import { isObject, type JsonObject, parseObject } from '../../text/json.js';
 import { membersOf, withFields } from '../../text/json-members.js';
+import { rootFile, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { rewriteFile } from '../locks/rewrite.js';
 
@@ -47,6 +47,8 @@ export interface StatusRecord {
 /** Fields to set; those given as undefined are removed. */
 export type StatusChange = Partial<StatusRecord>;
 
+export const statusFile = (store: Store): StoreFile => rootFile(store, 'recipients.jsonl');
+
 /** Undefined for a damaged line. */
 export function parseStatus(line: Buffer): StatusRecord | undefined {
   const record = parseObject(line.toString());
@@ -59,7 +61,7 @@ export function parseStatus(line: Buffer): StatusRecord | undefined {
 }
 
 export function readStatuses(store: Store): StatusRecord[] {
-  return [...linesOf(store.statuses)].map((line) => parseStatus(line.bytes)).filter((record) => record !== undefined);
+  return [...statusFile(store).lines()].map((line) => parseStatus(line.bytes)).filter((record) => record !== undefined);
 }
 
 export interface StatusEdit {
@@ -70,7 +72,7 @@ export interface StatusEdit {
 }
 
 export async function editStatuses(store: Store, { change, otherwiseAdd }: StatusEdit): Promise<void> {
-  await rewriteFile(store, store.statuses, {
+  await rewriteFile(statusFile(store), {
     *transform(lines) {
       let changed = false;
       for (const { bytes } of lines) {
@@ -106,7 +108,7 @@ export async function stampLastRead(
     }
     return true;
   };
-  const isDone = ifPresent(() => withFile(store.statuses, 'r+', overwrite));
+  const isDone = statusFile(store).use('edit', overwrite);
   if (isDone === false)
     await editStatuses(store, { change: (record) => (applies(record) ? { last_read_at: time } : undefined) });
 }

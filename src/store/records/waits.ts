@@ -1,10 +1,11 @@
-import { existsSync, writeFileSync } from 'node:fs';
-import { bestEffort, listFolder, PRIVATE_FILE, readIfPresent, removeFile } from '../../system/files.js';
+import { bestEffort } from '../../system/files.js';
 import { isHolderAlive, keepLease, ownToken } from '../../system/holders.js';
 import { randomId } from '../../system/random.js';
-import { parseObject } from '../../text/json.js';
+import { isNumber, isString, objectOf, optional } from '../../text/shape.js';
 import { createStore } from '../fs/create.js';
+import { filesIn, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
+import { RecordFolder } from './record-folder.js';
 
 /** The question that a waiting pane wants answered. */
 export interface Question {
@@ -15,44 +16,44 @@ export interface Question {
 
 /** A note that a process is waiting for a pane's mail. It counts for as long as that process lives. */
 export interface Wait {
-  path: string;
-  question: Question | undefined;
+  /** Its name is `<party's key>.<process's token>.<random>`. */
+  file: StoreFile;
+  question?: Question | undefined;
   /** When another process's began. */
   since?: number | undefined;
   /** Set for this process's own. */
   endLease?(): void;
 }
 
+const question = optional(objectOf<Question>({ id: isString, asked: isString }));
+const waits = new RecordFolder(
+  'waits',
+  objectOf<Pick<Wait, 'question' | 'since'>>({ question, since: optional(isNumber) }),
+);
+
 export function beginWait(store: Store, key: string, question: Question | undefined): Wait {
   createStore(store);
-  const path = `${store.waits}/${key}.${ownToken()}.${randomId()}`;
-  writeFileSync(path, JSON.stringify({ question, since: Date.now() }), { mode: PRIVATE_FILE });
-  return { path, question, endLease: keepLease(path) };
+  const file = waits.file(store, `${key}.${ownToken()}.${randomId()}`);
+  waits.write(store, file.name, { question, since: Date.now() });
+  return { file, question, endLease: keepLease(file.path) };
 }
 
-export function endWait({ path, endLease }: Wait): void {
+export function endWait({ file, endLease }: Wait): void {
   endLease?.();
-  bestEffort(() => removeFile(path));
+  bestEffort(() => file.remove());
 }
 
 /** False too once another process has ended it. */
-export function isStillWaiting({ path }: Wait): boolean {
-  return existsSync(path);
-}
+export const isStillWaiting = ({ file }: Wait): boolean => file.exists();
 
-const isAlive = (store: Store, name: string): boolean =>
-  isHolderAlive(name.split('.').at(-2) ?? '', `${store.waits}/${name}`);
+const isAlive = ({ name, path }: StoreFile): boolean => isHolderAlive(name.split('.').at(-2) ?? '', path);
 
 export function waitsOf(store: Store, key: string): Wait[] {
-  return listFolder(store.waits)
-    .filter((name) => name.split('.').slice(0, -2).join('.') === key && isAlive(store, name))
-    .map((name) => {
-      const path = `${store.waits}/${name}`;
-      const { question, since } = (parseObject(readIfPresent(path) ?? '') ?? {}) as Partial<Wait>;
-      return { path, question, since };
-    });
+  return filesIn(store, 'waits')
+    .filter((file) => file.name.split('.').slice(0, -2).join('.') === key && file.exists() && isAlive(file))
+    .map((file) => ({ ...waits.read(store, file.name), file }));
 }
 
 export function clearDeadWaits(store: Store): void {
-  for (const name of listFolder(store.waits)) if (!isAlive(store, name)) removeFile(`${store.waits}/${name}`);
+  for (const file of filesIn(store, 'waits')) if (!isAlive(file)) file.remove();
 }

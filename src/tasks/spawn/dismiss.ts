@@ -6,7 +6,7 @@ import { AgentmailError } from '../../errors.js';
 import { dismissMailbox } from '../../mail/dismiss-mailbox.js';
 import { branchOf, gitIn } from '../../system/git.js';
 import { isRunning } from '../../system/processes.js';
-import { SECOND, sleep } from '../../system/time.js';
+import { poll, SECOND } from '../../system/time.js';
 import { oneLine } from '../../text/printable.js';
 import type { Pane } from '../../tmux/snapshot.js';
 import { tagsOf } from '../../tmux/tags.js';
@@ -75,7 +75,5 @@ export async function dismissAgent(base: Context, name: string): Promise<Dismiss
 
 /** It may save its work as it goes down. */
 async function isStillRunning(pane: Pane | undefined): Promise<boolean> {
-  for (const deadline = performance.now() + TIME_TO_EXIT; pane && isRunning(pane.pid); await sleep(20))
-    if (performance.now() > deadline) return true;
-  return false;
+  return pane !== undefined && !(await poll(() => !isRunning(pane.pid), TIME_TO_EXIT));
 }

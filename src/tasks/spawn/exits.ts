@@ -1,11 +1,12 @@
 // tmux keeps a spawned pane when its program ends, until its spawner has been told how.
+
 import type { LiveContext } from '../../agents/context.js';
 import { partyOrSuccessor } from '../../agents/ownership.js';
 import { humanOf } from '../../agents/party.js';
 import { projectOf } from '../../agents/projects.js';
 import { quote } from '../../mail/format.js';
 import { followUp, postAs } from '../../mail/post.js';
-import { exclusively } from '../../store/records/journal.js';
+import { exclusively } from '../../store/locks/lock.js';
 import { oneLine } from '../../text/printable.js';
 import type { Pane } from '../../tmux/snapshot.js';
 import { tagsOf } from '../../tmux/tags.js';

@@ -1,4 +1,4 @@
-import { AgentmailError } from '../../errors.js';
+import { invalidArgument } from '../../errors.js';
 import { parseSeconds } from '../../text/duration.js';
 import { oneLine } from '../../text/printable.js';
 import { type Field, type FieldValue, parseValues } from '../fields.js';
@@ -23,8 +23,7 @@ export function resolveParameters(
   const entries = Object.entries(workflow.parameters);
   const unknown = Object.keys(given).find((name) => !Object.hasOwn(workflow.parameters, name));
   if (unknown !== undefined) {
-    throw new AgentmailError(
-      'invalid_argument',
+    throw invalidArgument(
       `unknown parameter: ${oneLine(unknown)}`,
       `Valid: ${entries.map(([name]) => name).join(', ') || 'none'}`,
     );
@@ -38,7 +37,7 @@ export function resolveParameters(
   const fields = Object.fromEntries(entries.filter(([name]) => !allowMissing || Object.hasOwn(texts, name)));
   const { values, problems } = parseValues(fields, texts);
   if (problems.length === 0) return values;
-  throw new AgentmailError('invalid_argument', `parameter ${problems.join('; ')}`, 'Give each with --set NAME=VALUE.');
+  throw invalidArgument(`parameter ${problems.join('; ')}`, 'Give each with --set NAME=VALUE.');
 }
 
 /** One pass, so that a value which looks like a placeholder stays as it is. */

@@ -4,10 +4,11 @@ import type { Context } from '../../agents/context.js';
 import { withSnapshotIfAny } from '../../agents/locate.js';
 import { storesOf } from '../../agents/stores.js';
 import { AgentmailError } from '../../errors.js';
+import { exclusively } from '../../store/locks/lock.js';
 import {
   appendEvent,
-  exclusively,
   findJournal,
+  followJournal,
   hasDriver,
   type Journal,
   journalSize,
@@ -53,8 +54,8 @@ export interface Run {
   objection: string | undefined;
   events: LoggedEvent[];
   failedTasks: Set<string>;
-  /** How far its journal has been read. */
-  position: { offset: number };
+  /** The events that have been written since the last call. */
+  news(): Iterable<LoggedEvent>;
 }
 
 export function taskOf({ journal }: Run, id: string): Task | undefined {
@@ -66,8 +67,8 @@ export function tasksOfPhase(run: Run, phase: number): Task[] {
 }
 
 function loadRun(journal: Journal): Run | undefined {
-  const position = { offset: 0 };
-  const [start] = readJournal(journal, position) as Iterable<LoggedEvent>;
+  const news = followJournal(journal) as Run['news'];
+  const [start] = news();
   if (start?.type !== 'started') return undefined;
   const { workflow, values, folder } = start;
   const tasks = workflow.phases.map(() => new Map<string, string>());
@@ -85,7 +86,7 @@ function loadRun(journal: Journal): Run | undefined {
     objection: undefined,
     events: [start],
     failedTasks: new Set(),
-    position,
+    news,
   };
   return catchUp(run);
 }
@@ -94,7 +95,7 @@ function loadRun(journal: Journal): Run | undefined {
 export function catchUp(run: Run): Run {
   const { journal, tasks, failedTasks } = run;
   if (journalSize(journal) === 0) throw removed(journal);
-  for (const event of readJournal(journal, run.position) as Iterable<LoggedEvent>) {
+  for (const event of run.news()) {
     run.events.push(event);
     if (event.type === 'planned') tasks[event.phase]?.set(event.to, event.task);
     else if (event.type === 'task' && event.state === 'failed') failedTasks.add(event.task);

@@ -1,0 +1,199 @@
+// The one way to a store's files.
+import {
+  closeSync,
+  constants,
+  fstatSync,
+  fsyncSync,
+  linkSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  type Stats,
+  statSync,
+} from 'node:fs';
+import { dirname } from 'node:path';
+import { explain, invalidArgument } from '../../errors.js';
+import {
+  ifPresent,
+  listFolder,
+  PRIVATE_FILE,
+  PRIVATE_FOLDER,
+  removeFile,
+  syncFolder,
+  withOpen,
+  writeAll,
+} from '../../system/files.js';
+import { ownToken } from '../../system/holders.js';
+import { isBlank, type Line, type ReadOptions, readLines } from '../../system/lines.js';
+import { oneLine } from '../../text/printable.js';
+import { type FileName, type FolderName, fitsFolder, LAYOUT, type PathRule, type Store } from '../layout.js';
+import { appendLine } from './append-line.js';
+import { keepSpare, renewSpare } from './spares.js';
+
+const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND } = constants;
+
+export const pathIn = (store: Store, name: FolderName | FileName): string => `${store.root}/${name}`;
+
+/** Makes it if it is missing, and returns its path. */
+export function openFolder(store: Store, folder: FolderName): string {
+  const path = pathIn(store, folder);
+  if (mkdirSync(path, { recursive: true, mode: PRIVATE_FOLDER })) syncFolder(store.root);
+  return path;
+}
+
+/** Only those of a shape that agentmail makes. */
+export function namesIn(store: Store, folder: FolderName): string[] {
+  return listFolder(pathIn(store, folder)).filter((name) => fitsFolder(folder, name));
+}
+
+export const filesIn = (store: Store, folder: FolderName): StoreFile[] =>
+  namesIn(store, folder).map((name) => fileIn(store, folder, name));
+
+export const fileIn = (store: Store, folder: FolderName, name: string): StoreFile => new StoreFile(store, folder, name);
+
+export const rootFile = (store: Store, name: FileName): StoreFile => new StoreFile(store, undefined, name);
+
+export class StoreFile {
+  readonly store: Store;
+  readonly folder: FolderName | undefined;
+  readonly name: string;
+  /** From the store's root. */
+  readonly relative: string;
+  readonly path: string;
+  readonly rule: PathRule;
+
+  constructor(store: Store, folder: FolderName | undefined, name: string) {
+    this.store = store;
+    this.folder = folder;
+    this.name = name;
+    this.relative = folder ? `${folder}/${name}` : name;
+    this.path = `${store.root}/${this.relative}`;
+    this.rule = LAYOUT[folder ?? (name as FileName)];
+  }
+
+  /** Undefined when it is missing. */
+  stat(): Stats | undefined {
+    return this.#hasValidName() ? statSync(this.path, { throwIfNoEntry: false }) : undefined;
+  }
+
+  exists(): boolean {
+    return this.stat() !== undefined;
+  }
+
+  /** A descriptor for the caller to close. Undefined when it is missing. */
+  open(purpose: 'read' | 'edit' = 'read'): number | undefined {
+    return this.exists() ? ifPresent(() => openSync(this.path, purpose === 'read' ? O_RDONLY : O_RDWR)) : undefined;
+  }
+
+  /** Undefined when it is missing. */
+  use<T>(purpose: 'read' | 'edit', action: (fd: number) => T): T | undefined {
+    const fd = this.open(purpose);
+    return fd === undefined ? undefined : withOpen(fd, action);
+  }
+
+  read(): string | undefined {
+    return this.use('read', (fd) => readFileSync(fd, 'utf8'));
+  }
+
+  /** Those that are not blank. */
+  *lines({ start = 0, ...options }: ReadOptions & { start?: number } = {}): Generator<Line> {
+    const fd = this.open();
+    if (fd === undefined) return;
+    try {
+      for (const line of readLines(fd, start, fstatSync(fd).size, options)) if (!isBlank(line)) yield line;
+    } finally {
+      closeSync(fd);
+    }
+  }
+
+  /** Adds a line, and returns once it is on disk. */
+  append(line: string): void {
+    try {
+      this.#create(O_APPEND, (fd, { size }) => {
+        appendLine(fd, line, (action) => this.use('edit', action));
+        if (size === 0) syncFolder(dirname(this.path));
+      });
+    } catch (error) {
+      throw explain(error, `write to ${this.path}`);
+    }
+  }
+
+  /** Adds a line that a power cut may lose. */
+  log(line: string): void {
+    this.#create(O_APPEND, (fd) => writeAll(fd, Buffer.from(`${line}\n`)));
+  }
+
+  /**
+   * The cheapest write, which a reader may see half done. A shorter text is padded with spaces, because cutting a
+   * file short makes some file systems write it out at once.
+   */
+  overwrite(text: string): void {
+    const padding = (size: number): string => ' '.repeat(Math.max(0, size - Buffer.byteLength(text)));
+    this.#create(0, (fd, { size }) => writeAll(fd, Buffer.from(text + padding(size))));
+  }
+
+  /** Readers see the old text or the new. Without `sync`, a power cut can leave either, or none. */
+  replace(text: string, { sync = false } = {}): void {
+    const draft = fileIn(this.store, 'locks', `draft.file.${ownToken()}.`);
+    try {
+      draft.remove();
+      draft.createNew(text, { sync });
+      this.takeFrom(draft.path, { sync });
+    } finally {
+      draft.remove();
+    }
+  }
+
+  /** Fails with EEXIST if the name is taken. */
+  createNew(text: string, { sync = false } = {}): void {
+    withOpen(openSync(this.writablePath(), O_RDWR | O_CREAT | O_EXCL, PRIVATE_FILE), (fd) => {
+      writeAll(fd, Buffer.from(text));
+      if (sync) fsyncSync(fd);
+    });
+  }
+
+  /** Becomes the draft, in one step. */
+  takeFrom(draft: string, { sync = false } = {}): void {
+    renameSync(draft, this.writablePath());
+    this.afterSwap({ sync });
+  }
+
+  /** Becomes a second name of the draft, durably. Fails with EEXIST if the name is taken. */
+  linkFrom(draft: StoreFile): void {
+    linkSync(draft.path, this.writablePath());
+    this.afterSwap({ sync: true });
+  }
+
+  /** For when its name has been given to another file, or to none. */
+  afterSwap({ sync = false } = {}): void {
+    if (sync) syncFolder(dirname(this.path));
+    if (this.rule.hasSpare) renewSpare(this.store, this.relative);
+  }
+
+  /** True when this call is the one that removed it. */
+  remove(): boolean {
+    const isRemoved = this.exists() && removeFile(this.path);
+    if (isRemoved) this.afterSwap();
+    return isRemoved;
+  }
+
+  /** Its path, for a caller that is about to put a file there. */
+  writablePath(): string {
+    if (!this.#hasValidName()) throw invalidArgument(oneLine(`the store has no place for ${this.relative}`));
+    if (this.folder) openFolder(this.store, this.folder);
+    return this.path;
+  }
+
+  #hasValidName(): boolean {
+    return !this.folder || fitsFolder(this.folder, this.name);
+  }
+
+  #create(flags: number, write: (fd: number, stat: Stats) => void): void {
+    withOpen(openSync(this.writablePath(), O_RDWR | O_CREAT | flags, PRIVATE_FILE), (fd) => {
+      const stat = fstatSync(fd);
+      if (this.rule.hasSpare && stat.nlink === 1) keepSpare(this.store, this.relative);
+      write(fd, stat);
+    });
+  }
+}
