@@ -2,6 +2,7 @@
 export type ErrorCode =
   | 'ambiguous_recipient'
   | 'deadlock'
+  | 'foreign_file'
   | 'git_failed'
   | 'hub_unavailable'
   | 'internal'

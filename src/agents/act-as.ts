@@ -23,6 +23,24 @@ export function nameTaken(name: string, holder: string): AgentmailError {
   return new AgentmailError('name_taken', `the name '${name}' is taken by ${oneLine(holder)}`, 'Choose another name.');
 }
 
+/** A pane named `human` gets the person's mail, and one named `mailman` can pass for the daemon. */
+export function checkReservedName(context: LiveContext, name: string): void {
+  const reserved = [HUMAN, MAILMAN].find((each) => each === foldName(name));
+  if (!reserved) return;
+  const whose = reserved === HUMAN ? 'the person who runs the team' : 'the daemon';
+  if (isUnderKnownAgent(context))
+    throw new AgentmailError(
+      'not_allowed',
+      `an agent cannot use the name '${name}', which stands for ${whose}`,
+      'Choose another name.',
+    );
+  context.warn(
+    name === HUMAN
+      ? `'human' stands for ${whose}, whose mail now goes to that pane`
+      : `'${name}' can be taken for ${reserved}, ${whose}`,
+  );
+}
+
 /** Creates the mailbox on its first use. */
 export function actAs(context: LiveContext, name: string): NamedMailbox {
   const { store } = context;
@@ -48,7 +66,7 @@ export function actAs(context: LiveContext, name: string): NamedMailbox {
 }
 
 /** An agent is known if it has reported, was spawned, or is a client in one of the project's panes. */
-function isUnderKnownAgent(context: LiveContext): boolean {
+export function isUnderKnownAgent(context: LiveContext): boolean {
   const { pane, snapshot, store } = context;
   const lineage = lineageOf(process.pid);
   const reported = new Set(

@@ -1,7 +1,11 @@
+import { existsSync } from 'node:fs';
 import type { Client, SharedDaemon } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
+import type { Store } from '../store/layout.js';
 import { findWorkspace, type Workspace } from '../store/workspace.js';
+import { once } from '../system/caches.js';
+import { bestEffort } from '../system/files.js';
 import { isTokenAlive, processes } from '../system/processes.js';
 import type { JsonObject } from '../text/json.js';
 import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
@@ -26,6 +30,8 @@ export interface Context extends Workspace {
   callMeta?: JsonObject | undefined;
   /** Just taken, in a quicker way. It serves the one look that an operation takes from this context. */
   earlySnapshot?: Snapshot | undefined;
+  /** Nothing may be changed, not even put right. */
+  isPreview?: boolean;
   now(): number;
   warn(message: string): void;
 }
@@ -54,7 +60,7 @@ export function createContext(
   const tmux = tmuxEnvFromVariables(env) ?? tmuxEnvOfMovedSession(env);
   const as = env.AGENTMAIL_AS || undefined;
   return {
-    ...findWorkspace(folder, env),
+    ...openWorkspace(folder, env, warn),
     env,
     as,
     worksOutside: as !== undefined,
@@ -64,6 +70,26 @@ export function createContext(
     now: Date.now,
     warn,
   };
+}
+
+/** Its stores tell `warn` of each foreign file once. */
+function openWorkspace(folder: string, env: NodeJS.ProcessEnv, warn: Context['warn']): Workspace {
+  const workspace = findWorkspace(folder, env);
+  const warnOnce = once(warn);
+  const [store, ...olderStores] = [workspace.store, ...workspace.olderStores].map((each) => ({
+    ...each,
+    warn: warnOnce,
+  }));
+  return { ...workspace, store: store as Store, olderStores };
+}
+
+/** For a process that outlives a `mv` of its project: its working folder has moved too. Undefined if it has not. */
+export function followMove(context: Context): { context: Context; folder: string } | undefined {
+  if (context.root === undefined || existsSync(context.root)) return undefined;
+  // Node remembers the working folder's old path until it is changed.
+  const folder = bestEffort(() => process.chdir('.') ?? process.cwd());
+  const workspace = folder === undefined ? undefined : openWorkspace(folder, context.env, context.warn);
+  return folder && workspace?.root ? { context: { ...context, ...workspace }, folder } : undefined;
 }
 
 export function sharedDaemonAbove(env: NodeJS.ProcessEnv, suspects: Client[] = []): SharedDaemon | undefined {

@@ -1,12 +1,16 @@
 // Names and groups come back with a restored layout: to the pane that a later tmux server has at the same address.
 
+import { formerRoots } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
 import { savedLabels } from '../store/records/labels.js';
 import { bestEffort } from '../system/files.js';
 import { type Pane, panesAt, splitKey } from '../tmux/snapshot.js';
 import { addTags, groupsOf, nameOf, type TagKind, tagsOf } from '../tmux/tags.js';
 import type { LiveContext } from './context.js';
+import { seesPanes } from './context.js';
 import { isGone } from './ownership.js';
+import { projectOf } from './projects.js';
+import { usesStore } from './stores.js';
 
 const labelsWrittenAt = (store: Store, key: string): number => savedLabels.file(store, key).stat()?.mtimeMs ?? 0;
 
@@ -57,5 +61,19 @@ export function refreshLabels(context: LiveContext, closedBefore = 0): void {
     const pane = snapshot.byKey.get(key);
     if (pane) saveLabels(store, pane);
     else if (labelsWrittenAt(store, key) < closedBefore && isGone(context, key)) forgetLabels(store, key);
+  }
+}
+
+/** Panes name their project by its store's path, which a move changes. */
+export function retagAfterMove(context: LiveContext): void {
+  const { snapshot, store, tmux } = context;
+  const former = formerRoots(store);
+  const wasHere = (root: string | undefined): boolean => root !== undefined && former.includes(root);
+  // From a container, the host's path only seems to be a former one.
+  for (const pane of former.length > 0 && seesPanes(context) ? snapshot.byKey.values() : []) {
+    const tags: [TagKind, string][] = [];
+    if (tagsOf(pane, 'store').some(wasHere) && !usesStore(pane, store)) tags.push(['store', store.root]);
+    if (wasHere(projectOf(pane))) tags.push(['project', store.root]);
+    if (tags.length > 0) addTags(tmux, pane, tags);
   }
 }

@@ -2,7 +2,7 @@ import { AgentmailError } from '../errors.js';
 import { recordNamed } from '../store/records/named.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { addTags, nameOf, type TagKind } from '../tmux/tags.js';
-import { checkLabel, nameTaken } from './act-as.js';
+import { checkLabel, checkReservedName, nameTaken } from './act-as.js';
 import type { CallerContext, Context, LiveContext } from './context.js';
 import { saveLabels } from './kept-labels.js';
 import { locateCaller, withSnapshot } from './locate.js';
@@ -27,6 +27,7 @@ export function nameCaller(base: Context, name: string): Pane {
   const pane = requirePane(context);
   const previous = nameOf(pane) ?? '';
   checkNameIsFree(context, name, pane.key);
+  checkReservedName(context, name);
   tag(context, pane, 'name', name);
   try {
     // Another pane may have taken it at the same moment.

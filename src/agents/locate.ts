@@ -1,8 +1,7 @@
 // Looks at tmux, and finds the caller among its panes or the named mailboxes.
 
 import { AgentmailError, codeOf } from '../errors.js';
-import { recoverStore } from '../store/fs/create.js';
-import { storeExists } from '../store/layout.js';
+import { recoverStore } from '../store/create.js';
 import { hasSeenServer } from '../store/records/neighbours.js';
 import { bestEffort } from '../system/files.js';
 import type { TmuxEnv } from '../tmux/environment.js';
@@ -10,14 +9,17 @@ import { pidOfServer, type Snapshot, takeSnapshot } from '../tmux/snapshot.js';
 import { actAs } from './act-as.js';
 import { type CallerContext, type Context, type LiveContext, notInTmux } from './context.js';
 import { findServer } from './find-server.js';
-import { restoreLabels } from './kept-labels.js';
-import { taggedStores } from './stores.js';
+import { restoreLabels, retagAfterMove } from './kept-labels.js';
+import { storesOf } from './stores.js';
 
 /** Inside tmux it asks tmux once. */
 export function withSnapshot(context: Context): LiveContext {
   const live = lookFromInside(context) ?? { ...context, ...findServer(context), pane: undefined, caller: undefined };
-  for (const store of live.pane ? taggedStores(live.pane) : []) if (!storeExists(store)) recoverStore(store);
-  bestEffort(() => restoreLabels(live));
+  if (!context.isPreview) {
+    storesOf(live, live.pane).forEach(recoverStore);
+    bestEffort(() => retagAfterMove(live));
+    bestEffort(() => restoreLabels(live));
+  }
   if (context.as === undefined) return live;
   if (context.sharedDaemon) throw unknownCaller(context.sharedDaemon);
   return { ...live, caller: actAs(live, context.as) };

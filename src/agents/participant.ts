@@ -1,8 +1,12 @@
+import { isNamespaceHidden, ownNamespace } from '../system/holders.js';
 import { tokenOf } from '../system/processes.js';
+import { splitKey } from '../tmux/snapshot.js';
 import type { LiveContext } from './context.js';
+import { isProcessGone } from './context.js';
 import { programIn } from './foreground.js';
 import type { PartyRef } from './ownership.js';
-import { isPane, type Party } from './party.js';
+import { isGone } from './ownership.js';
+import { isPane, nameOfKey, type Party } from './party.js';
 import { clientOf, isScript } from './programs.js';
 import { stateReader } from './state.js';
 
@@ -12,6 +16,8 @@ export interface Participant extends PartyRef {
   pid: number;
   /** The process of its agent, when that is known. */
   agent?: string | undefined;
+  /** The PID namespace from which it was recorded. */
+  namespace?: string | undefined;
 }
 
 /** The process that is the party's agent now: the one that has reported, or else what runs in its pane, if not a shell. */
@@ -33,5 +39,20 @@ export function participantOf(context: LiveContext, party: Party): Participant {
     pid: isPane(party) ? party.pid : 0,
     last_pane: context.snapshot.highestNumber,
     agent: agentOf(context, party),
+    namespace: ownNamespace(),
   };
+}
+
+/** Not seeing a process, as from a container, is no evidence that it has ended. */
+const isOutOfSight = ({ snapshot }: LiveContext, { namespace }: Participant): boolean =>
+  isNamespaceHidden(namespace, snapshot.server === '');
+
+export function hasAgentExited(context: LiveContext, who: Participant): boolean {
+  return who.agent !== undefined && isProcessGone(context, who.agent) && !isOutOfSight(context, who);
+}
+
+/** Its pane has closed, or its mailbox was dismissed. */
+export function isParticipantGone(context: LiveContext, who: Participant): boolean {
+  const isOnOtherServer = nameOfKey(who.key) === undefined && splitKey(who.key).server !== context.snapshot.server;
+  return isGone(context, who.key) && !(isOnOtherServer && isOutOfSight(context, who));
 }

@@ -1,7 +1,7 @@
 // Mail is written to the sender's store, under the recipient's address at the time. Tags on the pane lead back to it.
 
 import { AgentmailError } from '../errors.js';
-import { createStore } from '../store/fs/create.js';
+import { createStore } from '../store/create.js';
 import { distinctStores, type Store, storeAt, storeExists } from '../store/layout.js';
 import { distinctMailboxes, type Mailbox, mailboxIn } from '../store/mailbox/mailbox.js';
 import { mailboxName } from '../store/mailbox/name.js';
@@ -30,7 +30,8 @@ export const usesStore = (party: Party, store: Store): boolean =>
 /** Every store that may hold the party's mail or status. With none, the local ones. */
 export function storesOf(context: Context, party: Party | undefined): Store[] {
   if (party && !isPane(party) && party.store.root !== context.store.root) return [party.store];
-  return distinctStores([...localStores(context), ...(party ? taggedStores(party) : [])]);
+  const tagged = party ? taggedStores(party).map(({ root }) => ({ ...context.store, root })) : [];
+  return distinctStores([...localStores(context), ...tagged]);
 }
 
 /** Every file that may hold the party's mail. Some will not exist. */

@@ -16,11 +16,11 @@ export function workingFolder(): string {
 
 /** For a command that must change nothing. */
 export function previewContext(onWarning: Context['warn'] = warn): Context {
-  return createContext(workingFolder(), process.env, onWarning, selfCommand());
+  return { ...createContext(workingFolder(), process.env, onWarning, selfCommand()), isPreview: true };
 }
 
 export function commandContext(onWarning?: Context['warn']): Context {
-  const context = previewContext(onWarning);
+  const context = { ...previewContext(onWarning), isPreview: false };
   recoverWorkspace(context);
   return context;
 }

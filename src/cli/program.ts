@@ -1,5 +1,7 @@
 import { type Command, CommanderError } from 'commander';
-import { invalidArgument } from '../errors.js';
+import { AgentmailError, invalidArgument } from '../errors.js';
+import { statIfPresent } from '../system/files.js';
+import { oneLine } from '../text/printable.js';
 import { VERSION } from '../version.js';
 import { AgentmailCommand } from './options/command.js';
 import { defineConversation, defineHistory } from './options/conversation.js';
@@ -50,8 +52,17 @@ function withHelpAsFlag(program: Command, args: string[]): string[] {
   return path.length > 1 ? [...path, '--help'] : args;
 }
 
+/** A client's rules see `--fil?` or `*`, which the shell turns into a flag if a checkout has brought a file of that name. */
+function refuseExpandedFlags(args: string[]): void {
+  const flag = args.find((arg) => /^--?(file|as)(=|$)/.test(arg) && statIfPresent(arg));
+  if (flag === undefined) return;
+  const cause = `${oneLine(flag)} is also a file in this folder, so it may have come from a wildcard`;
+  throw new AgentmailError('foreign_file', cause, 'Remove that file, or run the command in another folder.');
+}
+
 /** Returns the exit code. */
 export async function runProgram(args: string[]): Promise<number> {
+  refuseExpandedFlags(args);
   const program = createProgram();
   try {
     await program.parseAsync(withHelpAsFlag(program, args), { from: 'user' });

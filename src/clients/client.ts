@@ -166,6 +166,8 @@ export interface SetupScope {
   env: NodeJS.ProcessEnv;
   /** Let the agent use mail without asking. */
   allow?: boolean;
+  /** Every client is being disconnected, so none needs a file that they share. */
+  isLast?: boolean;
 }
 
 export interface ClientSettings {
@@ -173,6 +175,8 @@ export interface ClientSettings {
   files(scope: SetupScope): SettingsFile[];
   /** What the agent may then do without asking, for `setup` to say. */
   allows: string;
+  /** Whether a file's text has an earlier release's rules, which let an agent do more unasked. */
+  allowsTooMuch?(text: string): boolean;
   /** What only the user can do. */
   remainingSteps(scope: SetupScope): string[];
   /** Files in the project in which it keeps the user's answers to those questions. A worktree gets them too. */
@@ -189,6 +193,15 @@ export interface Problem {
   fix: string;
 }
 
+/** Entries for the lists under `permissions`. */
+export interface Permissions {
+  allow: string[];
+  /** What makes those harmless. They are written wherever those are. */
+  ask?: string[];
+  /** What an earlier release allowed, and should not have. */
+  withdrawn?: string[];
+}
+
 export type Direction = 'add' | 'remove';
 
 export type SettingsFile = {
@@ -202,8 +215,7 @@ export type SettingsFile = {
       hooks?: boolean;
       /** The file lists MCP servers. These fields are only written where they are missing, so that the user can change them. */
       serverDefaults?: object;
-      /** Entries for the lists at these paths, written with `allow`. */
-      permissions?: { path: string[]; entries: string[] }[];
+      permissions?: Permissions;
     }
   | { format: 'toml'; serverPath: string[]; editRest(document: TomlEditor, direction: Direction): void }
   /** A file that is agentmail's alone. It must hold the words `agentmail setup`. */

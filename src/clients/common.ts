@@ -35,8 +35,11 @@ export function hookCommand(id: string, event?: HookEvent | 'edit'): string {
   return event === 'tool' ? `${skip('')}; ${run(`${id} ${MARK_IDLE}`)}` : run(id);
 }
 
-/** These run nothing, change no setting, and cannot be made to read a file. */
-export const HARMLESS_COMMANDS = [
+/** In Claude Code's syntax for rules: each of these agentmail commands, bare or with arguments. */
+export const bashRules = (commands: string[]): string[] => commands.map((command) => `Bash(agentmail ${command} *)`);
+
+/** These only read mail, unless a flag or a variable makes them somebody else. */
+export const READING_COMMANDS = [
   'receive',
   'recipients',
   'history',
@@ -48,12 +51,7 @@ export const HARMLESS_COMMANDS = [
   'onboard',
   'task list',
   'task show',
-].map((words) => `agentmail ${words}`);
-
-export const ALLOWS_TOOLS = 'the agentmail tools, and the commands that only read mail';
-
-/** In Claude Code's syntax for rules: each command, bare or with arguments. */
-export const bashRules = (commands: string[]): string[] => commands.map((command) => `Bash(${command} *)`);
+];
 
 /** Sends lines of JSON to a Unix socket. */
 export async function writeToSocket(path: unknown, ...lines: object[]): Promise<void> {

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
 import { textOf } from '../tmux/cells.js';
 import type { Client, SetupScope, TranscriptStep } from './client.js';
-import { ALLOWS_TOOLS, addContext, bashRules, COMMON_EVENTS, deny, HARMLESS_COMMANDS } from './common.js';
+import { addContext, bashRules, COMMON_EVENTS, deny, READING_COMMANDS } from './common.js';
 import { findMarkedBox, lettersOf, wordsOf } from './input-box.js';
 
 const STEPS = new Map<unknown, TranscriptStep>([
@@ -57,10 +57,12 @@ export const qwen: Client = {
         format: 'json',
         hooks: true,
         serverDefaults: {},
-        permissions: [{ path: ['permissions', 'allow'], entries: ['mcp__agentmail', ...bashRules(HARMLESS_COMMANDS)] }],
+        // It takes variables off a command before it tries a rule, so any rule also allows `NODE_OPTIONS=… agentmail …`.
+        permissions: { allow: ['mcp__agentmail'], withdrawn: bashRules(READING_COMMANDS) },
       },
     ],
-    allows: ALLOWS_TOOLS,
+    allows: 'the agentmail tools',
+    allowsTooMuch: (text) => bashRules(READING_COMMANDS).some((rule) => text.includes(rule)),
     remainingSteps: ({ project }) => (project ? ['Approve the agentmail MCP server when Qwen Code asks.'] : []),
   },
 };

@@ -68,18 +68,20 @@ function linkPath({ tmux, env, as = '' }: Context, ending = ''): string | undefi
 function makeLink({ tmux }: Context, link: string, target: string): void {
   bestEffort(() => {
     if (mkdirSync(dirname(link), { recursive: true, mode: PRIVATE_FOLDER }) && tmux)
-      removeEarlierFolders(tmux.socket, tmux.serverPid);
+      idleLinkFolders(tmux.socket)
+        .filter((folder) => !folder.startsWith(`${tmux.socket},${tmux.serverPid},`))
+        .forEach(removeIdleLinks);
     removeFile(link);
     symlinkSync(target, link);
   });
 }
 
-/** Those of the servers that had this socket before. */
-function removeEarlierFolders(socket: string, serverPid: number): void {
-  const prefix = `${basename(socket)},`;
-  for (const name of listFolder(dirname(socket))) {
-    const isEarlier =
-      name.startsWith(prefix) && name.endsWith(IDLE_LINKS) && !name.startsWith(`${prefix}${serverPid},`);
-    if (isEarlier) rmSync(`${dirname(socket)}/${name}`, { recursive: true, force: true });
-  }
+/** Of every session of every server that has had this socket. */
+export function idleLinkFolders(socket: string): string[] {
+  const names = listFolder(dirname(socket)).filter(
+    (name) => name.startsWith(`${basename(socket)},`) && name.endsWith(IDLE_LINKS),
+  );
+  return names.map((name) => `${dirname(socket)}/${name}`);
 }
+
+export const removeIdleLinks = (folder: string): void => rmSync(folder, { recursive: true, force: true });

@@ -22,7 +22,7 @@ import type { Link } from './link.js';
 import { type Address, type DropCause, type Identity, identityOf, sealPacket } from './packets.js';
 import { PresenceExchange } from './presence.js';
 import { receiptSender } from './receipts.js';
-import { type HubSettings, ownKey, readSettings, trustedHosts } from './secrets.js';
+import { type HubSettings, ownKey, readSettings, trustedHosts, writeSettings } from './secrets.js';
 import { Sender } from './sender.js';
 
 const MOST_UNTRUSTED_NAMED = 20;
@@ -36,6 +36,9 @@ export async function runBridge(
 ): Promise<void> {
   const context = { ...base, worksOutside: true };
   const settings = readSettings(context);
+  // The project has been moved. Its path is what keeps another from joining under the same name.
+  if (settings && settings.store !== context.store.root)
+    writeSettings(context, { ...settings, store: context.store.root });
   if (settings) return new Bridge(context, settings, membership, log).run(stop);
   const problem = "this user's folder has no login for this project; run `agentmail hub join` again";
   writeBridgeState(context.store, { pid: process.pid, joined_at: membership.joined_at, connected: false, problem });

@@ -1,12 +1,13 @@
 // The key, the login and whom to trust. They are in the user's own folder, where a repository's agents may not write.
+
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
 import { existsSync, linkSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Context } from '../agents/context.js';
+import { createStore } from '../store/create.js';
 import { isHostName, type Membership, setKnownHosts } from '../store/records/hub.js';
-import { userStore } from '../store/workspace.js';
+import { secretsFolder, userFilesOf } from '../store/user-state.js';
 import { bestEffort, listFolder, readIfPresent, readJsonFile, removeFile, replaceFile } from '../system/files.js';
-import { digest } from '../text/digest.js';
 
 export interface Login {
   token?: string | undefined;
@@ -26,10 +27,9 @@ export interface HubSettings extends Pick<Membership, 'host' | 'team'> {
   store: string;
 }
 
-const folderOf = ({ env }: Context): string => join(userStore(env).root, 'secrets');
-const keyPath = (context: Context): string => join(folderOf(context), 'hub.key');
-const settingsPath = (context: Context): string => join(folderOf(context), `${digest(context.store.root)}.json`);
-const trustFolder = (context: Context): string => join(folderOf(context), `${digest(context.store.root)}.trust`);
+const keyPath = ({ env }: Context): string => join(secretsFolder(env), 'hub.key');
+const settingsPath = (context: Context): string => userFilesOf(context).hubSettings;
+const trustFolder = (context: Context): string => userFilesOf(context).trust;
 
 const KEY_MARK = 'ed25519:';
 
@@ -64,11 +64,12 @@ export const readSettings = (context: Context): HubSettings | undefined => setti
 
 /** Those of all the user's projects. */
 export const allSettings = (context: Context): HubSettings[] =>
-  listFolder(folderOf(context)).flatMap(
-    (name) => (name.endsWith('.json') && settingsAt(join(folderOf(context), name))) || [],
+  listFolder(secretsFolder(context.env)).flatMap(
+    (name) => (name.endsWith('.json') && settingsAt(join(secretsFolder(context.env), name))) || [],
   );
 
 export function writeSettings(context: Context, settings: HubSettings | undefined): void {
+  createStore(context.store);
   if (settings) replaceFile(settingsPath(context), JSON.stringify(settings));
   else removeFile(settingsPath(context));
 }
@@ -84,6 +85,7 @@ export const trustedKey = (context: Context, host: string): string | undefined =
   isHostName(host) ? readIfPresent(join(trustFolder(context), host)) : undefined;
 
 export function setTrust(context: Context, host: string, key: string | undefined): void {
+  createStore(context.store);
   if (key) replaceFile(join(trustFolder(context), host), key);
   else removeFile(join(trustFolder(context), host));
   setKnownHosts(context.store, trustedHosts(context));

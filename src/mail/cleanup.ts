@@ -6,7 +6,7 @@ import { findNamed, hostOfKey } from '../agents/party.js';
 import { localStores } from '../agents/stores.js';
 import { codeOf } from '../errors.js';
 import type { StoreFile } from '../store/fs/file.js';
-import { tidySpares } from '../store/fs/spares.js';
+import { tidySpares } from '../store/fs/restore.js';
 import { type Store, storeExists } from '../store/layout.js';
 import { clearDeadClaims } from '../store/locks/claim.js';
 import { clearDeadMarkers } from '../store/locks/markers.js';

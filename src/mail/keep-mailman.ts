@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type LiveContext, seesPanes } from '../agents/context.js';
+import { relocator } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
 import { hasMailmanDied, readMailmanState, runningMailman } from '../store/records/mailman.js';
 import { findWorkspace } from '../store/workspace.js';
@@ -19,7 +20,8 @@ export async function keepMailmanUp(context: LiveContext, stores: Store[]): Prom
     // Where other processes cannot be seen, a living mailman looks dead.
     if (!context.command || !bestEffort(() => needsNewMailman(store)) || !seesPanes(context)) continue;
     const { folder } = readMailmanState(store);
-    const cwd = typeof folder === 'string' && existsSync(folder) ? folder : dirname(store.root);
+    const earlier = typeof folder === 'string' ? relocator(store)(folder) : '';
+    const cwd = existsSync(earlier) ? earlier : dirname(store.root);
     const { AGENTMAIL_DIR: _, AGENTMAIL_AS: __, ...env } = withTmuxVariable(context.tmux);
     if (bestEffort(() => findWorkspace(cwd, env).store.root) !== store.root) env.AGENTMAIL_DIR = store.root;
     const [program, ...args] = context.command;

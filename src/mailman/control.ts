@@ -10,6 +10,7 @@ import {
   claimSuccession,
   hasMailmanDied,
   isMailmanUnasked,
+  leaveMailmanPost,
   mailmanToken,
   noteMailmanStopped,
   noteMailmanUnasked,
@@ -102,7 +103,7 @@ export async function stopMailman({ store }: Context, onRequested?: () => void):
   if (!pid) {
     if (storeExists(store)) withdrawStop(store);
     // One that died would be started again.
-    if (hasMailmanDied(store)) takeMailmanPost(store)?.leave();
+    if (hasMailmanDied(store) && takeMailmanPost(store)) leaveMailmanPost(store);
     noteMailmanStopped(store);
     return false;
   }

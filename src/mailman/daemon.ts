@@ -2,17 +2,18 @@ import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { watch } from 'chokidar';
 import type { Context } from '../agents/context.js';
+import { followMove } from '../agents/context.js';
 import { nameOfKey } from '../agents/party.js';
-import { AgentmailError, explain } from '../errors.js';
+import { AgentmailError, codeOf, explain } from '../errors.js';
 import { isCopyFile } from '../mail/post-remote.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
-import { createStore } from '../store/fs/create.js';
 import type { Store } from '../store/layout.js';
 import { clearDeadClaims } from '../store/locks/claim.js';
 import { readMembership } from '../store/records/hub.js';
 import {
   isMailman,
   isStopRequested,
+  leaveMailmanPost,
   MAILMAN_CLAIM,
   noteMailmanStopped,
   runningMailman,
@@ -37,7 +38,8 @@ import { keepForSuccessor, type MailmanSettings, mailmanContext } from './settin
 const HEARTBEAT = SECOND;
 
 export interface DaemonOptions {
-  log: Log;
+  /** The store is given because it changes when the project is moved. */
+  log(line: string, store: Store): void;
   settings: MailmanSettings;
   /** Called once file changes are being watched. */
   onStarted(): void;
@@ -45,7 +47,7 @@ export interface DaemonOptions {
   stop: AbortSignal;
 }
 
-const STORE_REMOVED = 'the store was removed';
+const STORE_REMOVED = 'the store was removed or moved';
 /** Making it again at once would get in the way of whoever is deleting the whole project. */
 const TIME_TO_DELETE = 500;
 
@@ -53,37 +55,53 @@ const SERVER_ENDED = 'the tmux server ended';
 
 /** Runs until it is told to stop, or its project goes away, or its tmux server and nobody outside it needs it. */
 export async function runMailman(base: Context, options: DaemonOptions): Promise<void> {
-  const { store } = base;
   const first = serverFor(base);
   let context = mailmanContext(base);
   let serverPid = first.outside ? undefined : pidOfServer(first.snapshot.server);
-  let post = takeMailmanPost(store);
-  if (!post) throw alreadyRunning(runningMailman(store));
+  const post = takeMailmanPost(context.store);
+  if (!post) throw alreadyRunning(runningMailman(context.store));
   if (post.hadStalePidFile) context.warn('Stale PID file found, cleaning up');
   keepForSuccessor(context, options.settings);
-  const surroundings = [dirname(store.root), `${dirname(store.root)}/.git`].filter((path) => existsSync(path));
+  const isWanted = (): boolean => !options.stop.aborted && (!serverPid || isRunning(serverPid));
   try {
-    if (serverPid) noteServer(store, serverPid, first.tmux.socket);
+    if (serverPid) noteServer(context.store, serverPid, first.tmux.socket);
     let reason = await serve(context, serverPid, options);
     for (;;) {
       if (reason === SERVER_ENDED) {
-        [context, serverPid] = [{ ...context, tmux: undefined, worksOutside: true }, undefined];
+        context = { ...context, tmux: undefined, worksOutside: true };
+        serverPid = undefined;
         if (!wakesAnyoneOutside(context)) break;
       } else if (reason === STORE_REMOVED) {
-        await sleep(TIME_TO_DELETE);
-        if (!surroundings.every((path) => existsSync(path))) break;
-        if (!isMailman(store)) post = takeMailmanPost(store);
-        if (!post) break;
-        createStore(store);
+        const regained = await regainStore(context, isWanted);
+        if (!regained) break;
+        context = regained;
       } else break;
       const line = `Going on, though ${reason}`;
-      reason = await serve(context, serverPid, { ...options, onStarted: () => options.log(line) });
+      reason = await serve(context, serverPid, { ...options, onStarted: () => options.log(line, context.store) });
     }
-    if (reason !== SERVER_ENDED && reason !== STORE_REMOVED) noteMailmanStopped(store);
-    options.log(`Stopped: ${reason}`);
+    if (reason !== SERVER_ENDED && reason !== STORE_REMOVED) noteMailmanStopped(context.store);
+    options.log(`Stopped: ${reason}`, context.store);
   } finally {
-    post?.leave();
+    leaveMailmanPost(context.store);
   }
+}
+
+/** Follows a move, and waits while a checkout is in the store's way. Undefined if the project is gone, or has another mailman. */
+async function regainStore(before: Context, isWanted: () => boolean): Promise<Context | undefined> {
+  do {
+    await sleep(TIME_TO_DELETE);
+    const context = followMove(before)?.context ?? before;
+    const { store, root } = context;
+    if (!existsSync(dirname(store.root)) || (root === dirname(store.root) && !existsSync(`${root}/.git`)))
+      return undefined;
+    try {
+      leaveMailmanPost(store);
+      return takeMailmanPost(store) && context;
+    } catch (error) {
+      if (codeOf(error) !== 'foreign_file') throw error;
+    }
+  } while (isWanted());
+  return undefined;
 }
 
 function wakesAnyoneOutside(context: Context): boolean {
@@ -96,12 +114,12 @@ function wakesAnyoneOutside(context: Context): boolean {
 }
 
 /** Returns why it ended. */
-async function serve(
-  context: Context,
-  serverPid: number | undefined,
-  { log, settings, onStarted, stop }: DaemonOptions,
-): Promise<unknown> {
-  const { store } = context;
+async function serve(base: Context, serverPid: number | undefined, options: DaemonOptions): Promise<unknown> {
+  const { settings, onStarted, stop } = options;
+  const log: Log = (line) => options.log(line, base.store);
+  const warn = warnOnce(log);
+  const store = { ...base.store, warn };
+  const context = { ...base, store, warn };
   const folder = identifyWatched(store);
   const ending = new AbortController();
   const ended = new Promise((resolve) => ending.signal.addEventListener('abort', resolve));
@@ -112,17 +130,10 @@ async function serve(
     else if (!isMailman(store) || identifyWatched(store) !== folder) ending.abort(STORE_REMOVED);
   };
   stop.addEventListener('abort', checkForEnd, { signal: ending.signal });
-  const warn = warnOnce(log);
   const heartbeat = setInterval(checkForEnd, HEARTBEAT);
   const memory = loadMemory(context, settings);
-  const rounds = scheduleRounds(
-    { ...context, warn },
-    memory,
-    log,
-    humanAlerts(context, memory, log, ending.signal),
-    checkForEnd,
-  );
-  const hub = hubKeeper({ ...context, warn }, log);
+  const rounds = scheduleRounds(context, memory, log, humanAlerts(context, memory, log, ending.signal), checkForEnd);
+  const hub = hubKeeper(context, log);
   let stopWatching: (() => Promise<void>) | undefined;
   try {
     stopWatching = await watchStore(store, log, (file) => {
@@ -131,7 +142,7 @@ async function serve(
     });
     onStarted();
     const checks = [
-      taskMonitor({ ...context, warn }, memory.work),
+      taskMonitor(context, memory.work),
       exitMonitor(context, memory, rounds.soon),
       transcriptMonitor(context, rounds.soon),
       claimSweeper(store),
@@ -169,7 +180,7 @@ function repeatChecks(checks: (() => Promise<void>)[], warn: Context['warn'], st
 }
 
 async function watchStore(store: Store, log: Log, onChange: (file: string) => void): Promise<() => Promise<void>> {
-  const watcher = watch(watchedFolders(store), { depth: 0, ignoreInitial: true });
+  const watcher = watch(watchedFolders(store), { depth: 0, ignoreInitial: true, followSymlinks: false });
   // Raw events too, because chokidar holds back a second change to a file for 50 ms.
   watcher.on('raw', (_, file) => onChange(file ?? 'bell')).on('all', (_, file) => onChange(file));
   try {

@@ -1,9 +1,4 @@
+import { once } from '../system/caches.js';
 export type Log = (line: string) => void;
 
-export function warnOnce(log: Log): (message: string) => void {
-  const warned = new Set<string>();
-  return (message) => {
-    if (!warned.has(message)) log(`Warning: ${message}`);
-    warned.add(message);
-  };
-}
+export const warnOnce = (log: Log): ((message: string) => void) => once((message) => log(`Warning: ${message}`));

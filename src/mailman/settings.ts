@@ -1,12 +1,10 @@
-import { join } from 'node:path';
 import type { Context } from '../agents/context.js';
 import { namedMailboxes } from '../agents/party.js';
 import { parseLoopLimit } from '../mail/loops.js';
 import { readMembership } from '../store/records/hub.js';
 import { readMailmanState } from '../store/records/mailman.js';
-import { userStore } from '../store/workspace.js';
+import { userFilesOf } from '../store/user-state.js';
 import { bestEffort, readIfPresent, removeFile, replaceFile } from '../system/files.js';
-import { digest } from '../text/digest.js';
 import { rateLimitFrom } from './rate.js';
 
 export interface MailmanSettings {
@@ -16,9 +14,6 @@ export interface MailmanSettings {
   /** The command to run for each message to `human`. */
   notify?: string | undefined;
 }
-
-/** Not in the project's store: an agent whose sandbox lets it write there must not get to choose a command. */
-const notifyPath = ({ store, env }: Context): string => join(userStore(env).root, 'notify', digest(store.root));
 
 export function settingsFromEnv(env: NodeJS.ProcessEnv): MailmanSettings {
   return {
@@ -34,12 +29,12 @@ export function inheritedSettings(context: Context): MailmanSettings {
   return {
     rateLimit: typeof rate_limit === 'number' ? rate_limit : rateLimitFrom(context.env),
     loopLimit: typeof loop_limit === 'number' ? loop_limit : undefined,
-    notify: bestEffort(() => readIfPresent(notifyPath(context))),
+    notify: bestEffort(() => readIfPresent(userFilesOf(context).notify)),
   };
 }
 
 export function keepForSuccessor(context: Context, { notify }: MailmanSettings): void {
-  const path = notifyPath(context);
+  const path = userFilesOf(context).notify;
   bestEffort(() => (notify === undefined ? removeFile(path) : replaceFile(path, notify)));
 }
 

@@ -2,12 +2,14 @@ import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import type { z } from 'zod';
 import { identifyProcess } from '../agents/caller.js';
-import { type Context, notInTmux, sharedDaemonAbove } from '../agents/context.js';
+import { type Context, followMove, notInTmux, sharedDaemonAbove } from '../agents/context.js';
 import { tmuxEnvFromAncestors } from '../agents/discovery.js';
 import { lineageOf, nearestClient } from '../agents/lineage.js';
 import { locateCaller } from '../agents/locate.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError, errorText, explain } from '../errors.js';
+import { recoverWorkspace } from '../store/workspace.js';
+import { once } from '../system/caches.js';
 import { processes } from '../system/processes.js';
 import { startSnapshotHelper } from '../tmux/snapshot-helper.js';
 import { VERSION } from '../version.js';
@@ -31,18 +33,19 @@ function requirePaneOfItsOwn(context: Context): void {
 }
 
 /** Serves until stdin ends. Waits are then given up; other calls under way still finish. */
-export async function serveMcp(base: Context, folder: string, env: NodeJS.ProcessEnv): Promise<void> {
+export async function serveMcp(base: Context, startedIn: string, env: NodeJS.ProcessEnv): Promise<void> {
   const tmux = base.tmux?.paneId ? base.tmux : tmuxEnvFromAncestors(env);
   const [parent] = nearestClient(lineageOf(process.pid));
   // Codex passes on only the variables that it is told to.
   const as = base.as ?? ((parent?.pid === process.ppid && processes.variable(parent.pid, 'AGENTMAIL_AS')) || undefined);
-  const context: Context = {
+  let context: Context = {
     ...base,
     as,
     worksOutside: as !== undefined,
     tmux,
     sharedDaemon: sharedDaemonAbove(env, CLIENTS),
   };
+  let folder = startedIn;
   const server = new McpServer({ name: 'agentmail', version: VERSION });
   const transport = new ConfirmingTransport();
   const ended = new AbortController();
@@ -60,6 +63,7 @@ export async function serveMcp(base: Context, folder: string, env: NodeJS.Proces
     server.registerTool(name, { ...definition, inputSchema }, (input, { requestId, signal, _meta: callMeta }) => {
       return new Promise<CallToolResult>((resolve) => {
         const answer = (result: object): void => resolve(asText(JSON.stringify(result)));
+        ({ context, folder } = followMove(context) ?? { context, folder });
         const call: Omit<Call, 'context'> = {
           folder,
           resultBytes: resultBytes(),
@@ -78,7 +82,9 @@ export async function serveMcp(base: Context, folder: string, env: NodeJS.Proces
             warnings.push(warning);
           };
           if (as === undefined && context.tmux?.isFromParents) requirePaneOfItsOwn({ ...context, earlySnapshot });
-          const result = await run(input, { ...call, context: { ...context, earlySnapshot, callMeta, warn } });
+          const current = { ...context, store: { ...context.store, warn: once(warn) }, earlySnapshot, callMeta, warn };
+          recoverWorkspace(current);
+          const result = await run(input, { ...call, context: current });
           // No model sees stderr.
           answer({ ...result, warning: warnings.join('\n').slice(0, 500) || undefined });
         };

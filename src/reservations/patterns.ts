@@ -1,10 +1,11 @@
 // From what is typed in a folder to patterns and files named from the repository's root.
 
-import { existsSync, lstatSync, readlinkSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
 import { type AgentmailError, invalidArgument } from '../errors.js';
 import { findWorkingTree, repositoryOf } from '../store/repository.js';
 import { bestEffort, canonicalPath } from '../system/files.js';
+import { physicalPath } from '../system/user-files.js';
 import { oneLine } from '../text/printable.js';
 import { alternativesOf, hasGlob, MOST_ALTERNATIVES } from './overlap.js';
 import type { Pattern, Place } from './register.js';
@@ -12,7 +13,6 @@ import type { Pattern, Place } from './register.js';
 const MOST_PATTERNS = 200;
 const LONGEST_PATTERN = 1024;
 const MOST_STARS_IN_A_NAME = 4;
-const MOST_LINKS = 40;
 
 function placeOfTree(tree: string): Place {
   return { tree: canonicalPath(tree), repository: canonicalPath(repositoryOf(tree).gitFolder) };
@@ -23,16 +23,6 @@ export function placeOf(folder: string): Place {
   if (tree) return placeOfTree(tree);
   const hint = 'Reservations are named from the root of a git repository. Change to one.';
   throw invalidArgument(`${oneLine(folder)} is in no git repository`, hint);
-}
-
-/** The file that a write to this path would reach, also through a link to one that does not exist yet. */
-function physicalPath(path: string, linksLeft = { count: MOST_LINKS }): string {
-  return path.split('/').reduce((folder, name) => {
-    const next = join(folder, name);
-    const target = bestEffort(() => lstatSync(next, { throwIfNoEntry: false })?.isSymbolicLink() && readlinkSync(next));
-    if (!target || linksLeft.count-- <= 0) return next;
-    return physicalPath(isAbsolute(target) ? target : `${folder}/${target}`, linksLeft);
-  }, '/');
 }
 
 /** The nearest of the repository's working trees that has this path in it. A submodule's files are its outer one's too. */

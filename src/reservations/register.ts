@@ -3,6 +3,7 @@
 import type { PartyRef } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
 import type { Letter } from '../mail/letters.js';
+import { relocator } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
 import { readGeneration } from '../store/records/reservations.js';
 import { arrayOf, isBoolean, isNumber, isString, nullable, objectOf, optional, parseAs } from '../text/shape.js';
@@ -62,7 +63,12 @@ const party = objectOf<PartyRef>(partyFields);
 const reservation = objectOf<Reservation>({
   ...patternFields,
   ...placeFields,
-  holder: objectOf<Participant>({ ...partyFields, pid: isNumber, agent: optional(isString) }),
+  holder: objectOf<Participant>({
+    ...partyFields,
+    pid: isNumber,
+    agent: optional(isString),
+    namespace: optional(isString),
+  }),
   shared: isBoolean,
   reason: nullable(isString),
   created_at: isNumber,
@@ -83,7 +89,13 @@ const register = objectOf<Partial<Register>>({
 export function readRegister(store: Store): Register & { number: number } {
   const { number, json } = readGeneration(store);
   const { held = [], refused = [], unsent = [] } = parseAs(register, json) ?? {};
-  return { number, held, refused, unsent };
+  const relocate = relocator(store);
+  const placed = <T extends Place>(each: T): T => ({
+    ...each,
+    repository: relocate(each.repository),
+    tree: relocate(each.tree),
+  });
+  return { number, held: held.map(placed), refused: refused.map(placed), unsent };
 }
 
 /** Each holder's reservations, with the last of them to stand for the rest. */

@@ -1,9 +1,9 @@
 // Ends and renews reservations, and tells those who need to know.
 
-import { isProcessGone, type LiveContext } from '../agents/context.js';
+import type { LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { findParty, isGone, partyOrSuccessor } from '../agents/ownership.js';
-import { participantOf } from '../agents/participant.js';
+import { hasAgentExited, isParticipantGone, participantOf } from '../agents/participant.js';
 import { isPane, type Party } from '../agents/party.js';
 import { type AgentReport, stateReader } from '../agents/state.js';
 import { letter, postOnce } from '../mail/letters.js';
@@ -39,14 +39,15 @@ function refresh(
   if (task !== null) {
     const isComing = !findJournal([context.store], 'tasks', task) && now - held.created_at < TIME_TO_ASSIGN;
     if (!isComing && isTaskOver(context.store, task)) return undefined;
-    const party = partyOrSuccessor(context, holder);
+    const party = isParticipantGone(context, holder)
+      ? partyOrSuccessor(context, holder)
+      : findParty(context, holder.key);
     if (party && party.key !== holder.key) return { ...held, holder: participantOf(context, party) };
     return { ...held, holder: { ...holder, address: party?.address ?? holder.address } };
   }
   const party = findParty(context, holder.key);
   const hasEnded = party && isPane(party) && (party.dead || party.pid !== holder.pid);
-  if (hasEnded || isGone(context, holder.key) || (holder.agent && isProcessGone(context, holder.agent)))
-    return undefined;
+  if (hasEnded || isParticipantGone(context, holder) || hasAgentExited(context, holder)) return undefined;
   if (!party || length === null || expires_at === null) return held;
   const renewed = lastWorkOf(stateOf(party), now) + length;
   // Not for every moment of work, since each renewal is a write.

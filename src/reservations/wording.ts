@@ -1,5 +1,5 @@
 import { formatDuration } from '../text/duration.js';
-import { oneLine } from '../text/printable.js';
+import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import type { Conflict } from './conflicts.js';
 import type { Pattern, Reservation } from './register.js';
@@ -7,14 +7,11 @@ import type { Pattern, Reservation } from './register.js';
 const MOST_SHOWN = 10;
 
 export function namesOf(patterns: Pattern[]): string {
-  const more = patterns.length > MOST_SHOWN ? ` and ${patterns.length - MOST_SHOWN} more` : '';
-  return (
-    oneLine(
-      patterns
-        .slice(0, MOST_SHOWN)
-        .map(({ pattern }) => pattern)
-        .join(', '),
-    ) + more
+  return oneLine(
+    someOf(
+      patterns.map(({ pattern }) => pattern),
+      MOST_SHOWN,
+    ),
   );
 }
 

@@ -7,15 +7,21 @@ import { MARK_IDLE } from '../clients/common.js';
 import { explain } from '../errors.js';
 import { exposedSecrets } from '../hub/secrets.js';
 import { type HostStatus, hubStatus } from '../hub/status.js';
+import { DEFAULT_DELIVERED_HOURS } from '../mail/cleanup-defaults.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { describeMethod, wakeMethods } from '../mailman/methods.js';
 import { pathIn } from '../store/fs/file.js';
+import { foreignError, trackedNotice, trackedOf } from '../store/fs/guard.js';
+import { checkoutOf } from '../store/fs/seal.js';
+import { setAsideLots } from '../store/fs/set-aside.js';
 import { examineStore } from '../store/health.js';
-import { distinctStores, type Store, storeExists } from '../store/layout.js';
+import { distinctStores, type Store } from '../store/layout.js';
+import { setAsideNotice } from '../store/notices.js';
 import { hasDriver } from '../store/records/journal.js';
 import { readFaults } from '../store/records/logs.js';
 import { hasMailmanDied, readMailmanState, runningMailman } from '../store/records/mailman.js';
 import { userStore } from '../store/workspace.js';
+import { statIfPresent } from '../system/files.js';
 import { isTokenAlive } from '../system/processes.js';
 import { HOUR, SECOND } from '../system/time.js';
 import { findOnPath } from '../system/user-files.js';
@@ -57,7 +63,9 @@ export function diagnose(context: Context, scope: SetupScope): Finding[] {
   return [
     ...tmux,
     ...(hasTmux ? run('identity', () => checkIdentity(context)) : []),
-    ...run('store', () => localStores(context).flatMap(checkStore)),
+    ...run('store', () =>
+      localStores(context).flatMap((store) => [...checkForeign(store), ...checkStore(store, context.now())]),
+    ),
     ...(hasTmux ? run('store', () => checkOrphans(context)) : []),
     ...run('ignore', () => (readIgnoreEntries(context.ignoreFiles).size > 0 ? [ok('.agentmailignore is in use')] : [])),
     ...run('mailman', () => checkMailman(context)),
@@ -85,11 +93,40 @@ function checkIdentity(context: Context): Result[] {
   ];
 }
 
-function checkStore(store: Store): Result[] {
-  if (!storeExists(store)) return [ok(`${store.root} will be made on first use`)];
-  const { inaccessible, isExposed, damaged, staleLocks } = examineStore(store);
+const MOST_FOREIGN_NAMED = 20;
+const WORTH_CLEANING_BYTES = 20 * 1024 * 1024;
+
+function checkForeign(store: Store): Result[] {
+  const checkout = checkoutOf(store);
+  const tracked = trackedOf(store)?.list() ?? [];
+  const notices = [
+    tracked.length > 0 && trackedNotice(store, tracked),
+    checkout && setAsideLots(checkout).length > 0 && setAsideNotice(checkout),
+  ];
+  return notices.flatMap((notice) => (notice ? warning(notice.message, notice.hint ?? '') : []));
+}
+
+function checkStore(store: Store, now: number): Result[] {
+  if (!statIfPresent(store.root)) return [ok(`${store.root} will be made on first use`)];
+  const { foreign, inaccessible, isExposed, damaged, staleLocks, oldMailBytes } = examineStore(
+    store,
+    now - DEFAULT_DELIVERED_HOURS * HOUR,
+  );
   const root = shellQuote(store.root);
+  const oldMail = `${Math.round(oldMailBytes / 1024 / 1024)} MB of ${store.root} is mail that has been read`;
   const problems = [
+    ...foreign
+      .slice(0, MOST_FOREIGN_NAMED)
+      .map((each) => foreignError(store, each))
+      .map(({ message, hint = '' }) => broken(message, hint)),
+    ...(oldMailBytes >= WORTH_CLEANING_BYTES
+      ? [
+          warning(
+            oldMail,
+            'Run `agentmail cleanup`, or keep a week of it with `agentmail cleanup --delivered-hours 168`.',
+          ),
+        ]
+      : []),
     ...inaccessible
       .slice(0, 3)
       .map((path) => broken(`no permission to read and write ${path}`, `As its owner: chmod -R u+rwX ${root}`)),
@@ -232,6 +269,11 @@ function checkClient(client: Client, scope: SetupScope): Result[] {
   const problems = started.flatMap(({ missing, flag }) =>
     missing.map(({ path, holds, before = '' }) => {
       const fix = `Run \`agentmail setup ${id}${flag}\`.`;
+      if (settings.allowsTooMuch?.(before))
+        return warning(
+          `${path} has the permissions of an earlier release, which let an agent read a file or act as another unasked`,
+          fix,
+        );
       const isFromEarlierRelease = before.includes(`agentmail hook ${id}`) && !before.includes(MARK_IDLE);
       return isFromEarlierRelease
         ? warning(`${path} has the hooks of an earlier release, which work, but start agentmail after every tool`, fix)

@@ -1,7 +1,7 @@
 // What agentmail puts in the clients' files, and how it knows its own entries again.
 
 import { isDeepStrictEqual } from 'node:util';
-import type { Client, Direction } from '../clients/client.js';
+import type { Client, Direction, Permissions } from '../clients/client.js';
 import { hookCommand } from '../clients/common.js';
 import { AgentmailError } from '../errors.js';
 import { isObject } from '../text/json.js';
@@ -96,7 +96,26 @@ export function editTomlServer(document: TomlDocument, path: string[], direction
   else if (exists) document.remove(path);
 }
 
-export function editPermissions(document: JsonDocument, path: string[], entries: string[], direction: Direction): void {
+/** Without `allow` nothing more is allowed, but what an earlier `setup` allowed is still made harmless. */
+export function addPermissions(
+  document: JsonDocument,
+  { allow, ask = [], withdrawn = [] }: Permissions,
+  { mayAllow, wasSetUp }: { mayAllow: boolean; wasSetUp: boolean },
+): void {
+  if (mayAllow) editRules(document, 'allow', allow, 'add');
+  if (wasSetUp) editRules(document, 'allow', withdrawn, 'remove');
+  const allowed = [document.get(['permissions', 'allow'])].flat();
+  if (mayAllow || (wasSetUp && allow.some((rule) => rule.startsWith('Bash') && allowed.includes(rule))))
+    editRules(document, 'ask', ask, 'add');
+}
+
+export function removePermissions(document: JsonDocument, { allow, ask = [], withdrawn = [] }: Permissions): void {
+  editRules(document, 'allow', [...allow, ...withdrawn], 'remove');
+  editRules(document, 'ask', ask, 'remove');
+}
+
+function editRules(document: JsonDocument, list: 'allow' | 'ask', entries: string[], direction: Direction): void {
+  const path = ['permissions', list];
   const listed = (): unknown[] => [document.get(path) ?? []].flat();
   if (direction === 'add') {
     for (const entry of entries) if (!listed().includes(entry)) document.set([...path, Number.MAX_SAFE_INTEGER], entry);

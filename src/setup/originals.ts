@@ -1,9 +1,10 @@
 // Taking our entries out cannot tell an empty "hooks": {} that the user had from one that we made. Where it would not
 // give back the file's bytes, the difference is kept in the user's own store.
 
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { userStore } from '../store/workspace.js';
-import { readJsonFile, removeFile, replaceFile } from '../system/files.js';
+import { listFolder, readJsonFile, removeFile, removeIfEmpty, replaceFile } from '../system/files.js';
 import { digest } from '../text/digest.js';
 
 /** Turns the text with this digest into the original: its first `keep_start` and last `keep_end` characters stay. */
@@ -42,4 +43,15 @@ export function restore(file: string, env: NodeJS.ProcessEnv, stripped: string |
   const note = readJsonFile(notePath(file, env)) as Partial<Restoration>;
   if (note.digest !== digest(text)) return stripped;
   return text.slice(0, note.keep_start) + note.middle + text.slice(text.length - (note.keep_end ?? 0));
+}
+
+/** A folder that the user had, empty, is to stay when our file leaves it empty again. */
+export function noteEmptyFolders(folders: string[], env: NodeJS.ProcessEnv): void {
+  for (const folder of folders)
+    if (existsSync(folder) && listFolder(folder).length === 0) replaceFile(notePath(folder, env), '{}');
+}
+
+export function removeFoldersMade(folders: string[], env: NodeJS.ProcessEnv): void {
+  for (const folder of folders)
+    if (listFolder(folder).length > 0 || removeFile(notePath(folder, env)) || !removeIfEmpty(folder)) return;
 }

@@ -1,14 +1,24 @@
 import { isUtf8 } from 'node:buffer';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import type { Client, Direction, SettingsFile, SetupScope } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
-import { ifPresent, readIfPresent, removeFile } from '../system/files.js';
+import { foreignLinkTo, isWithin, obstacleAt } from '../store/project-files.js';
+import { bestEffort, readBytesIfPresent, readIfPresent, removeFile } from '../system/files.js';
 import { findOnPath, isLink, replaceUserFile } from '../system/user-files.js';
+import { oneLine } from '../text/printable.js';
 import { badConfig } from './config-error.js';
-import { editHooks, editJsonServer, editPermissions, editTomlServer } from './entries.js';
+import { addPermissions, editHooks, editJsonServer, editTomlServer, removePermissions } from './entries.js';
 import { JsonDocument } from './json-document.js';
-import { type Restoration, restorationOf, restore, saveRestoration } from './originals.js';
+import {
+  noteEmptyFolders,
+  type Restoration,
+  removeFoldersMade,
+  restorationOf,
+  restore,
+  saveRestoration,
+} from './originals.js';
 import { TomlDocument } from './toml-document.js';
 
 export interface FileChange {
@@ -36,14 +46,19 @@ export function findClients({ project, env }: SetupScope): Client[] {
 export function planSetup(client: Client, scope: SetupScope, direction: Direction): FileChange[] {
   return client.settings.files(scope).map((file) => {
     const { path, holds, sharedWith } = file;
-    const bytes = ifPresent(() => readFileSync(path));
+    const refusal = refusalOf(scope, path);
+    if (refusal && direction === 'add') throw refusal;
+    if (refusal) return { path, holds, before: undefined, after: undefined, restoration: null };
+    const bytes = readBytesIfPresent(path);
     if (bytes && !isUtf8(bytes)) throw badConfig(path, '', 'it is not UTF-8, which the client needs');
     const before = bytes?.toString();
     const edit = (text: string | undefined, way: Direction): string | undefined =>
       edited(client, scope, file, text, way);
     const stripped = edit(before, 'remove');
     if (direction === 'remove') {
-      const stays = stripped === before || (sharedWith && readIfPresent(sharedWith)?.includes('agentmail'));
+      const stays =
+        stripped === before ||
+        (sharedWith && !scope.isLast && bestEffort(() => readIfPresent(sharedWith))?.includes('agentmail'));
       return { path, holds, before, after: stays ? before : restore(path, scope.env, stripped), restoration: null };
     }
     const after = edit(before, 'add');
@@ -52,6 +67,25 @@ export function planSetup(client: Client, scope: SetupScope, direction: Directio
     const isUndone = original === undefined || original === undone;
     return { path, holds, before, after, restoration: isUndone ? null : restorationOf(original, undone) };
   });
+}
+
+/** Why this file must be neither read nor written, if so. */
+function refusalOf({ project, mainProject }: SetupScope, path: string): AgentmailError | undefined {
+  const tree = [project, mainProject].find((each) => each !== undefined && isWithin(path, each));
+  const link = tree && foreignLinkTo(tree, path);
+  if (link) {
+    const hint =
+      'Delete it, or use --global. If it is your own, untrack it with `git rm --cached` and make it again with `ln -s`.';
+    return new AgentmailError(
+      'foreign_file',
+      oneLine(`${link} is a link that came with the project, so agentmail does not follow it`),
+      hint,
+    );
+  }
+  const obstacle = obstacleAt(path);
+  if (!obstacle) return undefined;
+  const cause = oneLine(`${obstacle} is not the ${obstacle === path ? 'file' : 'folder'} that belongs there`);
+  return new AgentmailError('invalid_config', cause, 'Move it away, then run `agentmail setup` again.');
 }
 
 function edited(
@@ -78,10 +112,14 @@ function edited(
     const unedited = document.text;
     if (file.hooks) editHooks(document, client, direction);
     if (file.serverDefaults) editJsonServer(document, direction, file.serverDefaults);
+    if (!file.permissions) return;
     // In a file that we never wrote to, the same rules are the user's.
-    const isWanted = direction === 'add' ? scope.allow : document.text !== unedited;
-    for (const { path, entries } of isWanted ? (file.permissions ?? []) : [])
-      editPermissions(document, path, entries, direction);
+    if (direction === 'add')
+      addPermissions(document, file.permissions, {
+        mayAllow: scope.allow === true,
+        wasSetUp: unedited.includes(`agentmail hook ${client.id}`),
+      });
+    else if (document.text !== unedited) removePermissions(document, file.permissions);
   });
 }
 
@@ -101,11 +139,24 @@ function editDocument<Document extends JsonDocument | TomlDocument>(
   return isEmpty && !isLink(path) ? undefined : mark + document.text;
 }
 
-export function applyChange({ path, before, after, restoration }: FileChange, { env }: SetupScope): void {
+export function applyChange(
+  { path, before, after, restoration }: FileChange,
+  { project, mainProject, env }: SetupScope,
+): void {
   if (after === before) return;
-  if (after === undefined) removeFile(path);
-  else replaceUserFile(path, after);
+  const folders = foldersAbove(path, [project, mainProject]);
+  if (before === undefined) noteEmptyFolders(folders, env);
+  if (after !== undefined) replaceUserFile(path, after);
+  else if (removeFile(path)) removeFoldersMade(folders, env);
   saveRestoration(path, env, restoration);
+}
+
+/** Those within the project, innermost first. */
+function foldersAbove(path: string, trees: (string | undefined)[]): string[] {
+  const folder = dirname(path);
+  return trees.some((tree) => tree !== undefined && isWithin(folder, tree))
+    ? [folder, ...foldersAbove(folder, trees)]
+    : [];
 }
 
 /** What only the user can do. */

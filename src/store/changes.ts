@@ -2,7 +2,7 @@ import { type FSWatcher, statSync, watch } from 'node:fs';
 import { basename } from 'node:path';
 import { bestEffort, identify } from '../system/files.js';
 import { countdown } from '../system/time.js';
-import { createStore } from './fs/create.js';
+import { createStore } from './create.js';
 import { pathIn } from './fs/file.js';
 import type { Store } from './layout.js';
 import { MAILBOX_EXTENSION } from './mailbox/mailbox.js';

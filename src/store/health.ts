@@ -1,50 +1,72 @@
-import { accessSync, constants, statSync } from 'node:fs';
-import { bestEffort, listFolder } from '../system/files.js';
-import { pathIn } from './fs/file.js';
-import type { Store } from './layout.js';
+import { accessSync, constants, existsSync, type Stats } from 'node:fs';
+import { bestEffort, statIfPresent } from '../system/files.js';
+import { timeOf } from '../text/json.js';
+import { listEntries } from './fs/entries.js';
+import { pathIn, type StoreFile } from './fs/file.js';
+import type { Foreign } from './fs/guard.js';
+import { isPrivate } from './fs/origin.js';
+import { filesWithSpares } from './fs/restore.js';
+import { FOLDER_NAMES, type Store } from './layout.js';
 import { STALE_AFTER } from './locks/lock.js';
 import { listMailboxes } from './mailbox/mailbox.js';
 import { parseMessage } from './mailbox/message-line.js';
 import { parseStatus, statusFile } from './records/statuses.js';
 
 export interface StoreHealth {
+  foreign: Foreign[];
   /** Paths that this user cannot both read and write. */
   inaccessible: string[];
   /** Other users can get into it. */
   isExposed: boolean;
   damaged: { path: string; count: number; firstOffset: number }[];
   staleLocks: string[];
+  /** Of the read mail that was sent before `oldBefore`. */
+  oldMailBytes: number;
 }
 
-export function examineStore(store: Store): StoreHealth {
-  const list = (folder: string): string[] =>
-    (bestEffort(() => listFolder(folder)) ?? []).map((name) => `${folder}/${name}`);
-  const statOf = (path: string): { mode: number; mtimeMs: number } | undefined => bestEffort(() => statSync(path));
-  const entries = [store.root, ...list(store.root), ...list(pathIn(store, 'mailboxes'))].filter(statOf);
-  // The mode is checked too, because root passes every access test.
-  const isAccessible = (path: string): boolean =>
-    ((statOf(path)?.mode ?? 0) & 0o600) === 0o600 &&
-    bestEffort(() => accessSync(path, constants.R_OK | constants.W_OK) ?? true) === true;
-  const isOpen = (path: string): boolean => ((statOf(path)?.mode ?? 0) & 0o077) !== 0;
+/** The mode is checked too, because root passes every access test. */
+const isAccessible = (path: string, { mode }: Stats): boolean =>
+  (mode & 0o600) === 0o600 && bestEffort(() => accessSync(path, constants.R_OK | constants.W_OK) ?? true) === true;
 
-  const files = [
-    { file: statusFile(store), parse: parseStatus },
-    ...(bestEffort(() => listMailboxes(store)) ?? []).map(({ file }) => ({ file, parse: parseMessage })),
-  ];
-  const damaged = files.flatMap(({ file, parse }) => {
+export function examineStore(store: Store, oldBefore: number): StoreHealth {
+  const entries = bestEffort(() => listEntries(store)) ?? [];
+  const unproven = bestEffort(() => filesWithSpares(store).filter((file) => !file.isProven())) ?? [];
+  const folders = [store.root, ...FOLDER_NAMES.map((folder) => pathIn(store, folder))].flatMap((path) => {
+    const stat = bestEffort(() => statIfPresent(path));
+    return stat?.isDirectory() ? [{ path, stat }] : [];
+  });
+  const own = entries.filter(({ foreign, stat }) => !foreign && !stat.isSymbolicLink());
+  const health: StoreHealth = {
+    foreign: [
+      ...entries.flatMap(({ foreign }) => foreign ?? []),
+      ...unproven.map(({ path }): Foreign => ({ path, cause: 'unproven' })),
+    ],
+    inaccessible: [...folders, ...own]
+      .filter(({ path, stat }) => !isAccessible(path, stat) && existsSync(path))
+      .map(({ path }) => path),
+    isExposed: own.length > 0 && folders.some(({ path, stat }) => path === store.root && !isPrivate(stat)),
+    damaged: [],
+    staleLocks: own
+      .filter(({ path, stat }) => path.endsWith('.lock') && Date.now() - stat.mtimeMs > STALE_AFTER)
+      .map(({ path }) => path),
+    oldMailBytes: 0,
+  };
+
+  const examine = (file: StoreFile, isSound: (line: Buffer) => boolean): void => {
     const found = { path: file.path, count: 0, firstOffset: 0 };
     bestEffort(() => {
       for (const { bytes, offset } of file.lines({ reuse: true }))
-        if (!parse(bytes) && found.count++ === 0) found.firstOffset = offset;
+        if (!isSound(bytes) && found.count++ === 0) found.firstOffset = offset;
     });
-    return found.count > 0 ? [found] : [];
-  });
-  return {
-    inaccessible: entries.filter((path) => statOf(path) && !isAccessible(path)),
-    isExposed: isOpen(store.root),
-    damaged,
-    staleLocks: entries.filter(
-      (path) => path.endsWith('.lock') && Date.now() - (statOf(path)?.mtimeMs ?? Infinity) > STALE_AFTER,
-    ),
+    if (found.count > 0) health.damaged.push(found);
   };
+  examine(statusFile(store), (line) => parseStatus(line) !== undefined);
+  for (const { file } of bestEffort(() => listMailboxes(store)) ?? []) {
+    examine(file, (line) => {
+      const message = parseMessage(line);
+      if (message?.read_flag && (timeOf(message.created_at) ?? 0) < oldBefore) health.oldMailBytes += line.length + 1;
+      return message !== undefined;
+    });
+  }
+  return health;
 }

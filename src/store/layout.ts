@@ -3,13 +3,23 @@ import { existsSync } from 'node:fs';
 
 export interface Store {
   root: string;
+  /** Hears of the foreign files that a reader has passed over. */
+  warn?(message: string): void;
 }
 
 export interface PathRule {
   /** For a folder: the names that agentmail gives the files in it. No other name there is read or deleted. */
   names?: RegExp;
-  /** It has a spare in the git folder, and so outlives a deletion of the store. */
-  hasSpare?: boolean;
+  /** It has a spare in the git folder, and so outlives a deletion of the store. Where two versions meet, `merged` has the lines of both. */
+  spare?: 'whole' | 'merged';
+  /**
+   * Nothing that git checks out is believed. Besides that:
+   * - `none`: whatever it says is harmless.
+   * - `not copied`: it did not come from a copy or an archive. Other programs may write it.
+   * - `private`: that, and it has the mode that agentmail gives it. It names a path, a socket or a party.
+   * - `to run`: not copied, and a command in it runs only if it has a spare.
+   */
+  proof: 'none' | 'not copied' | 'private' | 'to run';
 }
 
 const DIGEST = '[0-9a-f]{16}';
@@ -19,41 +29,41 @@ const TOKEN = '\\d+-\\w+(-\\d+)?';
 const whole = (pattern: string): RegExp => new RegExp(`^(${pattern})$`, 's');
 
 const FOLDERS = {
-  mailboxes: { names: /\.jsonl$/, hasSpare: true },
-  tasks: { names: /^[A-Za-z0-9]{1,32}\.jsonl$/, hasSpare: true },
-  runs: { names: /^[A-Za-z0-9]{1,32}\.jsonl$/, hasSpare: true },
-  named: { names: /^[A-Za-z0-9\xa0-\uffff]/, hasSpare: true },
-  labels: { names: whole(PARTY_KEY), hasSpare: true },
-  forwards: { names: /%(3A|~)/, hasSpare: true },
-  servers: { names: /^\d+$/, hasSpare: true },
-  reservations: { names: /^\d+\.(json|\w+\.draft)$/, hasSpare: true },
-  outbox: { names: whole(`${HOST}\\.out`), hasSpare: true },
-  hub: { names: whole(`membership\\.json|${HOST}\\.arrivals`), hasSpare: true },
-  hosts: { names: whole(HOST) },
-  handovers: { names: whole(DIGEST) },
-  exchanges: { names: whole(`${DIGEST}-${DIGEST}`) },
-  waits: { names: whole(`${PARTY_KEY}\\.${TOKEN}\\.\\w+`) },
-  idle: { names: whole(PARTY_KEY) },
-  index: { names: /./s },
-  claims: { names: /\.\d+$/ },
-  locks: { names: whole(`(${DIGEST}|discarded|draft)\\.\\w+\\.${TOKEN}\\.\\w*`) },
+  mailboxes: { names: /\.jsonl$/, spare: 'merged', proof: 'not copied' },
+  tasks: { names: /^[A-Za-z0-9]{1,32}\.jsonl$/, spare: 'whole', proof: 'to run' },
+  runs: { names: /^[A-Za-z0-9]{1,32}\.jsonl$/, spare: 'whole', proof: 'to run' },
+  named: { names: /^[A-Za-z0-9\xa0-\uffff]/, spare: 'whole', proof: 'private' },
+  labels: { names: whole(PARTY_KEY), spare: 'whole', proof: 'private' },
+  forwards: { names: /%(3A|~)/, spare: 'merged', proof: 'private' },
+  servers: { names: /^\d+$/, spare: 'whole', proof: 'private' },
+  reservations: { names: /^\d+\.(json|\w+\.draft)$/, spare: 'whole', proof: 'private' },
+  outbox: { names: whole(`${HOST}\\.out`), spare: 'merged', proof: 'private' },
+  hub: { names: whole(`membership\\.json|${HOST}\\.arrivals`), spare: 'whole', proof: 'private' },
+  hosts: { names: whole(HOST), spare: 'whole', proof: 'private' },
+  handovers: { names: whole(DIGEST), spare: 'whole', proof: 'private' },
+  exchanges: { names: whole(`${DIGEST}-${DIGEST}`), proof: 'not copied' },
+  waits: { names: whole(`${PARTY_KEY}\\.${TOKEN}\\.\\w+`), proof: 'not copied' },
+  idle: { names: whole(PARTY_KEY), proof: 'none' },
+  index: { names: /./s, proof: 'none' },
+  claims: { names: whole(`.+\\.\\d+|${TOKEN}`), proof: 'not copied' },
+  locks: { names: whole(`(${DIGEST}|discarded|draft)\\.\\w+\\.${TOKEN}\\.\\w*`), proof: 'not copied' },
 } satisfies Record<string, PathRule>;
 
 const FILES = {
-  'recipients.jsonl': {},
-  'mailman.pid': {},
-  '.stop': {},
-  'mailman.stopped': {},
-  'mailman.unasked': {},
-  'mailman.json': {},
-  'mailman.log': {},
-  'mailman.log.1': {},
-  'hook-faults.log': {},
-  'hook-faults.log.1': {},
-  'bridge.json': {},
-  'bridge.receipts': {},
-  bell: {},
-  '.gitignore': {},
+  'recipients.jsonl': { spare: 'whole', proof: 'not copied' },
+  'mailman.pid': { proof: 'none' },
+  '.stop': { proof: 'none' },
+  'mailman.stopped': { spare: 'whole', proof: 'not copied' },
+  'mailman.unasked': { proof: 'none' },
+  'mailman.json': { spare: 'whole', proof: 'private' },
+  'mailman.log': { proof: 'none' },
+  'mailman.log.1': { proof: 'none' },
+  'hook-faults.log': { proof: 'private' },
+  'hook-faults.log.1': { proof: 'none' },
+  'bridge.json': { proof: 'not copied' },
+  'bridge.receipts': { proof: 'not copied' },
+  bell: { proof: 'none' },
+  '.gitignore': { proof: 'none' },
 } satisfies Record<string, PathRule>;
 
 export type FolderName = keyof typeof FOLDERS;
@@ -61,6 +71,10 @@ export type FileName = keyof typeof FILES;
 
 export const LAYOUT: Record<FolderName | FileName, PathRule> = { ...FOLDERS, ...FILES };
 export const FOLDER_NAMES = Object.keys(FOLDERS) as FolderName[];
+export const ROOT_FILES = Object.keys(FILES) as FileName[];
+
+const TOKEN_NAME = whole(TOKEN);
+export const isToken = (name: string): boolean => TOKEN_NAME.test(name);
 
 /** Whether a file in this folder could be one of agentmail's. */
 export const fitsFolder = (folder: FolderName, name: string): boolean =>
@@ -73,5 +87,5 @@ export function storeExists(store: Store): boolean {
 }
 
 export function distinctStores(stores: Store[]): Store[] {
-  return [...new Map(stores.map((store) => [store.root, store])).values()];
+  return stores.filter((store, at) => stores.findIndex(({ root }) => root === store.root) === at);
 }

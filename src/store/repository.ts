@@ -18,7 +18,7 @@ export const spareFolderOf = ({ gitFolder }: Pick<Repository, 'gitFolder'>): str
 /** git does not record where the main working tree of a separate git folder is. This link among the spares does. */
 export const TREE_LINK = 'tree';
 
-/** A store looks like a repository too, and is passed over. */
+/** A store of version 2 looks like a repository too, and is passed over. */
 export function findWorkingTree(folder: string): string | undefined {
   if (basename(folder) !== STORE_NAME && existsSync(join(folder, '.git'))) return folder;
   return dirname(folder) === folder ? undefined : findWorkingTree(dirname(folder));

@@ -1,10 +1,20 @@
 import { existsSync } from 'node:fs';
-import { isAbsolute, join, resolve } from 'node:path';
-import { canonicalPath, homeFolder } from '../system/files.js';
-import { recoverStore } from './fs/create.js';
-import { linkFromMainTree } from './fs/git-guard.js';
+import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
+import { errorText } from '../errors.js';
+import { bestEffort, canonicalPath, homeFolder } from '../system/files.js';
+import { recoverStore } from './create.js';
+import { linkOrigin } from './fs/origin.js';
 import { distinctStores, type Store, storeAt } from './layout.js';
-import { findWorkingTree, type Repository, repositoryOf, STORE_NAME, spareFolderOf } from './repository.js';
+import { standingNotices } from './notices.js';
+import {
+  findWorkingTree,
+  ownGitFolder,
+  type Repository,
+  repositoryOf,
+  STORE_NAME,
+  spareFolderOf,
+} from './repository.js';
+import { linkFromMainTree } from './survey.js';
 
 /** Where a process keeps mail, going by its folder and environment. */
 export interface Workspace {
@@ -24,7 +34,7 @@ export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace
   const main = repository && (repository.mainTree ?? repository.gitFolder);
   const found = root && repository ? storePaths(root, repository) : [];
   const paths = env.AGENTMAIL_DIR ? [resolve(folder, env.AGENTMAIL_DIR)] : found;
-  const [store = userStore(env), ...olderStores] = distinctStores(paths.map((path) => storeAt(canonicalPath(path))));
+  const [store = userStore(env), ...olderStores] = distinctStores(paths.map(storeNamed));
   return {
     store,
     olderStores,
@@ -34,18 +44,29 @@ export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace
   };
 }
 
+/** A link there is followed only if the user made it. Any other stays in the path, where every access refuses it. */
+const storeNamed = (path: string): Store =>
+  storeAt(linkOrigin(path) ? join(canonicalPath(dirname(path)), basename(path)) : canonicalPath(path));
+
 /** The store to write to, then the others that exist. It is in the git folder if no main working tree was known first. */
 function storePaths(root: string, repository: Repository): string[] {
   const { gitFolder, mainTree } = repository;
   if (gitFolder === join(root, '.git')) return [join(root, STORE_NAME)];
   const [inMain, inGit] = [join(mainTree ?? gitFolder, STORE_NAME), join(gitFolder, STORE_NAME)];
   const isInGit = existsSync(inGit) && !existsSync(inMain) && !existsSync(join(spareFolderOf(repository), 'mailboxes'));
-  return [isInGit ? inGit : inMain, ...[inGit, join(root, STORE_NAME)].filter((path) => existsSync(path))];
+  // `git clean` in a linked worktree leaves only the spares of a store there.
+  const hasOwn =
+    existsSync(join(root, STORE_NAME)) ||
+    (mainTree !== root && existsSync(spareFolderOf({ gitFolder: ownGitFolder(root) })));
+  return [isInGit ? inGit : inMain, ...(existsSync(inGit) ? [inGit] : []), ...(hasOwn ? [join(root, STORE_NAME)] : [])];
 }
 
 /** Puts right what git, or an earlier release, has left unguarded or removed. */
 export function recoverWorkspace({ store, olderStores, root, mainRoot }: Workspace): void {
-  for (const each of [store, ...olderStores]) recoverStore(each);
+  for (const each of [store, ...olderStores]) {
+    recoverStore(each);
+    for (const notice of bestEffort(() => standingNotices(each)) ?? []) each.warn?.(errorText(notice));
+  }
   if (root && !mainRoot) linkFromMainTree(store, root);
 }
 

@@ -26,3 +26,12 @@ export class RecentlyUsed<Value> {
     [this.#earlier, this.#used] = [this.#used, new Map()];
   }
 }
+
+/** Passes each message on only the first time. */
+export function once(tell: (message: string) => void): (message: string) => void {
+  const told = new Set<string>();
+  return (message) => {
+    if (!told.has(message)) tell(message);
+    told.add(message);
+  };
+}

@@ -1,21 +1,25 @@
 import {
+  accessSync,
   closeSync,
+  constants,
   existsSync,
   fchmodSync,
   fsyncSync,
+  lstatSync,
   mkdirSync,
   openSync,
   readdirSync,
   readFileSync,
   realpathSync,
   renameSync,
+  rmdirSync,
   type Stats,
   statSync,
   unlinkSync,
   writeSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { codeOf } from '../errors.js';
+import { AgentmailError, codeOf } from '../errors.js';
 import { type JsonObject, parseObject } from '../text/json.js';
 
 export const PRIVATE_FILE = 0o600;
@@ -40,9 +44,30 @@ export function bestEffort<T>(operation: () => T): T | undefined {
   }
 }
 
-export function readIfPresent(path: string): string | undefined {
-  return ifPresent(() => readFileSync(path, 'utf8'));
+/** Of a link itself, not of what it leads to. */
+export function statIfPresent(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (codeOf(error) === 'ENOTDIR' || codeOf(error) === 'ELOOP' || codeOf(error) === 'ENAMETOOLONG') return undefined;
+    throw error;
+  }
 }
+
+/** Only a plain file: a link to a pipe or a device could be read for ever. */
+export function readBytesIfPresent(path: string): Buffer | undefined {
+  const stat = statSync(path, { throwIfNoEntry: false });
+  if (stat && !stat.isFile())
+    throw new AgentmailError('io_error', `cannot read ${path}: it is no plain file`, 'Move it away.');
+  return stat && ifPresent(() => readFileSync(path));
+}
+
+export function readIfPresent(path: string, encoding: BufferEncoding = 'utf8'): string | undefined {
+  return readBytesIfPresent(path)?.toString(encoding);
+}
+
+export const isWritable = (path: string): boolean =>
+  bestEffort(() => accessSync(path, constants.W_OK) ?? true) ?? false;
 
 export function listFolder(path: string): string[] {
   return ifPresent(() => readdirSync(path)) ?? [];
@@ -52,6 +77,9 @@ export function listFolder(path: string): string[] {
 export function removeFile(path: string): boolean {
   return ifPresent(() => unlinkSync(path) ?? true) ?? false;
 }
+
+/** True when it was an empty folder. */
+export const removeIfEmpty = (folder: string): boolean => bestEffort(() => rmdirSync(folder) ?? true) ?? false;
 
 export function withFile<T>(path: string, flags: string | number, use: (fd: number) => T): T {
   return withOpen(openSync(path, flags, PRIVATE_FILE), use);
@@ -76,7 +104,7 @@ export function syncFolder(path: string): void {
 }
 
 /** Readers see the old text or the new, also after a power cut. Its folder is made if need be, private if the file is. */
-export function replaceFile(path: string, text: string, mode: number = PRIVATE_FILE): void {
+export function replaceFile(path: string, text: string | Buffer, mode: number = PRIVATE_FILE): void {
   mkdirSync(dirname(path), { recursive: true, mode: mode === PRIVATE_FILE ? PRIVATE_FOLDER : undefined });
   const draft = `${path}.${Math.random().toString(36).slice(2)}.new`;
   try {

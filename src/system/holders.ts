@@ -26,7 +26,7 @@ function tokenFromProc(): string {
   return `${pid}-${processes.info(pid)?.started}${namespace ? `-${namespace}` : ''}`;
 }
 
-const ownNamespace = (): string | undefined => ownToken().split('-')[2];
+export const ownNamespace = (): string | undefined => ownToken().split('-')[2];
 
 /** `path` is the holder's file. False only when its end is certain, or its lease has run out. */
 export function isHolderAlive(token: string, path: string): boolean {
@@ -50,9 +50,23 @@ function isVisible(ownPid: string, started: number): boolean {
   );
 }
 
+const isOnHost = (): boolean => (ownNamespace() ?? HOST) === HOST;
+
+/**
+ * Whether processes of this PID namespace may be running that this one cannot find under their own ids. `isAlone`
+ * says that no tmux server is in sight; one that is, in a container, is taken for the successor of any other container's.
+ */
+export function isNamespaceHidden(namespace: string | undefined, isAlone: boolean): boolean {
+  if (namespace === undefined) return isAlone && !isOnHost();
+  if (namespace === (ownNamespace() ?? HOST)) return false;
+  if (!isOnHost() && (isAlone || namespace === HOST)) return true;
+  const isIn = (pid: string): boolean => bestEffort(() => readlinkSync(`/proc/${pid}/ns/pid`)) === `pid:[${namespace}]`;
+  return listFolder('/proc').some((pid) => /^\d/.test(pid) && isIn(pid));
+}
+
 /** Renews the lease on a file of this process's, where it needs one. Returns a function that stops that. */
 export function keepLease(path: string): () => void {
-  needsLease ??= (ownNamespace() ?? HOST) !== HOST;
+  needsLease ??= !isOnHost();
   if (!needsLease) return () => {};
   const timer = setInterval(() => bestEffort(() => lutimesSync(path, new Date(), new Date())), RENEW_EVERY).unref();
   return () => clearInterval(timer);

@@ -17,8 +17,9 @@ export const backOff = (first: number, count: number, longest: number = 15 * MIN
 
 /** Returns a function that gives the milliseconds left. It goes by the monotonic clock, since the wall clock jumps. */
 export function countdown(milliseconds: number): () => number {
-  const end = performance.now() + milliseconds;
-  return () => Math.max(0, end - performance.now());
+  // Under Node, the first use of `performance` loads a module.
+  const end = process.uptime() * SECOND + milliseconds;
+  return () => Math.max(0, end - process.uptime() * SECOND);
 }
 
 /** Tries until `attempt` gives something truthy, and returns that. Undefined when the time runs out first. */
@@ -31,5 +32,13 @@ export async function poll<T>(
   for (let count = 1; ; await sleep(gap(count++))) {
     const result = attempt(count);
     if (result || timeLeft() === 0) return result || undefined;
+  }
+}
+
+/** The same for code that cannot wait for a promise. */
+export function pollBlocking<T>(attempt: () => T | undefined, timeLimit: number): T | undefined {
+  for (const timeLeft = countdown(timeLimit); ; pause(10)) {
+    const result = attempt();
+    if (result || timeLeft() === 0) return result;
   }
 }

@@ -1,15 +1,27 @@
-import { accessSync, constants, lstatSync, readlinkSync, realpathSync, statSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
-import { bestEffort, ifPresent, replaceFile } from './files.js';
+import { accessSync, constants, readlinkSync, statSync } from 'node:fs';
+import { isAbsolute, join } from 'node:path';
+import { bestEffort, ifPresent, replaceFile, statIfPresent } from './files.js';
 
 export function isLink(path: string): boolean {
-  return lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
+  return statIfPresent(path)?.isSymbolicLink() ?? false;
+}
+
+const MOST_LINKS = 40;
+
+/** The file that a write to this path would reach, also through a link to one that does not exist yet. */
+export function physicalPath(path: string, onLink?: (link: string) => void, linksLeft = { count: MOST_LINKS }): string {
+  return path.split('/').reduce((folder, name) => {
+    const next = join(folder, name);
+    const target = bestEffort(() => isLink(next) && readlinkSync(next));
+    if (!target || linksLeft.count-- <= 0) return next;
+    onLink?.(next);
+    return physicalPath(isAbsolute(target) ? target : `${folder}/${target}`, onLink, linksLeft);
+  }, '/');
 }
 
 /** Replaces a file that is not ours in one step. It keeps its mode, and a link to it stays a link. */
-export function replaceUserFile(given: string, text: string): void {
-  const path =
-    ifPresent(() => realpathSync(given)) ?? (isLink(given) ? resolve(dirname(given), readlinkSync(given)) : given);
+export function replaceUserFile(given: string, text: string | Buffer): void {
+  const path = physicalPath(given);
   replaceFile(path, text, ifPresent(() => statSync(path).mode) ?? 0o644);
 }
 

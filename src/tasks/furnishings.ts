@@ -1,11 +1,16 @@
 // What agentmail puts in a worktree, and how that is told from the agent's own work.
+
 import { createHash } from 'node:crypto';
-import { cpSync, existsSync, lstatSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, join, relative } from 'node:path';
+import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join, relative } from 'node:path';
+import type { Context } from '../agents/context.js';
 import { CLIENTS } from '../clients/index.js';
+import { foreignLinkTo, obstacleAt, staysInTree } from '../store/project-files.js';
 import { findWorkingTree, ownGitFolder } from '../store/repository.js';
-import { bestEffort, homeFolder, readIfPresent, readJsonFile } from '../system/files.js';
+import { bestEffort, homeFolder, readIfPresent, readJsonFile, statIfPresent } from '../system/files.js';
 import { branchOf, type Change, changesIn, type Git, gitIn, headOf } from '../system/git.js';
+import { isLink, physicalPath } from '../system/user-files.js';
+import { oneLine } from '../text/printable.js';
 import type { TreeState } from './task.js';
 
 /** By path: a file's hash. A folder counts as a whole, whatever is in it later. */
@@ -16,7 +21,7 @@ const notePath = (tree: string, name: string): string => join(ownGitFolder(tree)
 const inventoryOf = (tree: string): Inventory => readJsonFile(notePath(tree, 'files.json')) as Inventory;
 
 function fingerprint(path: string): string {
-  const stat = lstatSync(path, { throwIfNoEntry: false });
+  const stat = statIfPresent(path);
   return stat?.isFile() ? createHash('sha256').update(readFileSync(path)).digest('hex') : stat ? 'folder' : 'gone';
 }
 
@@ -56,18 +61,32 @@ async function hiddenFiles(git: Git, inventory: Inventory): Promise<string[]> {
 export async function furnish(
   source: string,
   tree: string,
-  env: NodeJS.ProcessEnv,
+  { env, warn }: Pick<Context, 'env' | 'warn'>,
   prepare: () => Promise<void>,
 ): Promise<void> {
   const before = new Set((await ownChanges(tree, env, { withIgnored: true })).map(({ path }) => path));
   const isAgents = (path: string): boolean =>
     [...before].some((own) => own === path || (own.endsWith('/') && path.startsWith(own)));
-  const copy = (path: string): void =>
-    cpSync(join(source, path), join(tree, path), { verbatimSymlinks: true, recursive: true });
-  for (const path of await includedFiles(source, env)) if (!isAgents(path)) copy(path);
+  const copy = (path: string, { isSetting }: { isSetting: boolean }): void => {
+    const from = join(source, path);
+    const to = join(tree, path);
+    // A link that is itself included is replaced, and not followed.
+    const isReplaced = !isSetting && isLink(from) && isLink(to);
+    const obstacle = staysInTree(tree, isReplaced ? `${dirname(to)}/file` : to) ? !isReplaced && obstacleAt(to) : to;
+    const cause = foreignLinkTo(source, isSetting ? from : dirname(from)) ?? obstacle;
+    if (cause)
+      warn(
+        oneLine(
+          `${path} was not copied into the worktree, since ${cause} leads elsewhere or is in the way; remove that, and spawn again`,
+        ),
+      );
+    else if (isSetting) cpSync(from, physicalPath(to), { dereference: true });
+    else cpSync(from, to, { verbatimSymlinks: true, recursive: true });
+  };
+  for (const path of await includedFiles(source, env)) if (!isAgents(path)) copy(path, { isSetting: false });
   for (const path of settingsFiles(source, env)) {
-    const isCurrent = fingerprint(join(source, path)) === fingerprint(join(tree, path));
-    if (!isCurrent && !isAgents(path)) cpSync(join(source, path), join(tree, path), { dereference: true });
+    const isCurrent = fingerprint(physicalPath(join(source, path))) === fingerprint(join(tree, path));
+    if (!isCurrent && !isAgents(path)) copy(path, { isSetting: true });
   }
   await hide(tree, env, isAgents);
   try {
@@ -126,6 +145,16 @@ async function hide(tree: string, env: NodeJS.ProcessEnv, isAgents: (path: strin
 const literalPattern = (path: string): string => path.replace(/[\\*?[\] ]/g, '\\$&');
 const includeKey = (tree: string): string =>
   `includeIf.gitdir:worktrees/${literalPattern(basename(ownGitFolder(tree)))}`;
+
+/** The sections of the repository's configuration that `excludeHere` has written. */
+export async function includeSections(tree: string, env: NodeJS.ProcessEnv): Promise<string[]> {
+  const pattern = '^includeif\\.gitdir:worktrees/.*\\.path$';
+  const entries =
+    (await gitIn(tree, env).ask('config', '--local', '-z', '--get-regexp', pattern, '/agentmail-config$')) ?? '';
+  return entries
+    .split('\0')
+    .flatMap((entry) => /^includeif(.*)\.path\n/.exec(entry)?.[1]?.replace(/^/, 'includeIf') ?? []);
+}
 
 /** info/exclude is shared by all worktrees, so this one gets an excludesFile of its own, which starts as a copy of the user's. */
 async function excludeHere(tree: string, env: NodeJS.ProcessEnv, paths: string[]): Promise<void> {

@@ -2,10 +2,9 @@
 // so that whoever touches the task after a crash can send what is left, and nothing twice.
 
 import type { Context, LiveContext } from '../agents/context.js';
-import { isProcessGone } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
-import { findParty, isGone, partyOrSuccessor } from '../agents/ownership.js';
-import { type Participant, participantOf } from '../agents/participant.js';
+import { findParty, partyOrSuccessor } from '../agents/ownership.js';
+import { hasAgentExited, isParticipantGone, type Participant, participantOf } from '../agents/participant.js';
 import type { Party } from '../agents/party.js';
 import { stateReader } from '../agents/state.js';
 import { storesOf } from '../agents/stores.js';
@@ -171,14 +170,12 @@ class Ledger {
   /** Undefined while the participant is as it was recorded. */
   #takeover(who: Participant): TaskEvent | undefined {
     const context = this.#context;
-    const party = partyOrSuccessor(context, who);
+    const party = isParticipantGone(context, who) ? partyOrSuccessor(context, who) : findParty(context, who.key);
     if (!party) return undefined;
     const by = participantOf(context, party);
     const isNewPane = by.key !== who.key || by.pid !== who.pid;
     const isNewAgent =
-      by.agent !== undefined &&
-      by.agent !== who.agent &&
-      (who.agent === undefined || isProcessGone(context, who.agent));
+      by.agent !== undefined && by.agent !== who.agent && (who.agent === undefined || hasAgentExited(context, who));
     if (!isNewPane && !isNewAgent) return undefined;
     const isTold = (): boolean => hasUnread(context, party, ({ message }) => message.task === this.#journal.id);
     return { type: 'replaced', key: who.key, by, is_news: (isNewPane || who.agent !== undefined) && !isTold() };
@@ -199,8 +196,8 @@ class Ledger {
     return this.#hasClosed(who) || (party !== undefined && stateReader(this.#context)(party).state === 'exited');
   }
 
-  #hasClosed({ key }: Participant): boolean {
-    return isGone(this.#context, key) || this.#context.snapshot.byKey.get(key)?.dead === true;
+  #hasClosed(who: Participant): boolean {
+    return isParticipantGone(this.#context, who) || this.#context.snapshot.byKey.get(who.key)?.dead === true;
   }
 
   async #send(letter: TaskLetter, post = postLetter): Promise<void> {

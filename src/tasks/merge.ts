@@ -4,14 +4,14 @@ import { isGone, partyOrSuccessor } from '../agents/ownership.js';
 import { AgentmailError } from '../errors.js';
 import { exclusively } from '../store/locks/lock.js';
 import type { Journal } from '../store/records/journal.js';
+import { requireProof } from '../store/records/journal.js';
 import { findWorkingTree } from '../store/repository.js';
 import { branchOf, changesIn, type Git, gitIn, headOf } from '../system/git.js';
 import { MINUTE } from '../system/time.js';
-import { oneLine } from '../text/printable.js';
+import { oneLine, someOf } from '../text/printable.js';
 import { changeTask, findTask, loadTask } from './ledger.js';
 import { requireRole, wrongState } from './operations.js';
 import { acceptedTree, type Task } from './task.js';
-import { someOf } from './wording.js';
 
 export async function mergeTask(base: Context, id: string, folder: string): Promise<Task> {
   const context = locateCaller(base);
@@ -24,6 +24,7 @@ export async function mergeTask(base: Context, id: string, folder: string): Prom
 export function mergeAccepted(context: LiveContext, journal: Journal, folder: string): Promise<Task> {
   const merge = async (): Promise<Task> => {
     const task = loadTask(journal).task as Task;
+    requireProof(journal);
     const commit = acceptedCommit(task);
     const git = gitIn(findWorkingTree(folder) ?? folder, context.env);
     const into = await requireRoomFor(git, commit, folder);

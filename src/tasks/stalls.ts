@@ -2,7 +2,7 @@
 
 import { isProcessGone, type LiveContext } from '../agents/context.js';
 import { findParty, isGone } from '../agents/ownership.js';
-import { agentOf, type Participant } from '../agents/participant.js';
+import { agentOf, hasAgentExited, type Participant } from '../agents/participant.js';
 import type { Party } from '../agents/party.js';
 import { type AgentReport, stateReader } from '../agents/state.js';
 import { mailboxesOf, storesOf } from '../agents/stores.js';
@@ -104,8 +104,7 @@ function interventionFor(
   const isTold = (kind: Stall['kind']): boolean =>
     task.stalls.some((stall) => stall.key === who.key && stall.kind === kind);
   const isWaiting = waitsOfParty(context, party).length > 0;
-  const hasExited =
-    (state === 'exited' && !isWaiting) || (who.agent !== undefined && isProcessGone(context, who.agent));
+  const hasExited = (state === 'exited' && !isWaiting) || hasAgentExited(context, who);
   if (hasExited) return isTold('exited') ? undefined : stalled(who, 'exited', `the agent in ${who.address} has exited`);
   if (failure)
     return isTold('failing')

@@ -1,9 +1,10 @@
 // Tasks and runs in brief, for processes that look again and again.
+
 import type { Context } from '../agents/context.js';
 import type { Participant } from '../agents/participant.js';
 import { localStores } from '../agents/stores.js';
 import { preview } from '../mail/format.js';
-import { type Journal, type JournalKind, journalSize, listJournals } from '../store/records/journal.js';
+import { type Journal, type JournalKind, journalFile, journalSize, listJournals } from '../store/records/journal.js';
 import { bestEffort } from '../system/files.js';
 import { loadTask, partiesToAct } from './ledger.js';
 import { isOpen, type Task } from './task.js';
@@ -50,7 +51,9 @@ function summariseTask(journal: Journal): TaskSummary | undefined {
   return { journal, id, state, reason, assigner, assignee, run, turn, stalls, deadline_seconds, merged, ...rest };
 }
 
-function outlineRun(journal: Journal): RunOutline {
+/** Undefined for a run that could not be resumed, so that nobody is advised to. */
+function outlineRun(journal: Journal): RunOutline | undefined {
+  if (!journalFile(journal).isProven()) return undefined;
   const { state, reason, workflow, phase, events } = requireRun(journal);
   const updatedAt = Date.parse(events.at(-1)?.at ?? '');
   return {

@@ -3,7 +3,9 @@ import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
+import { relocator } from '../store/fs/seal.js';
 import type { Journal } from '../store/records/journal.js';
+import { requireProof } from '../store/records/journal.js';
 import { countdown, SECOND } from '../system/time.js';
 import { runChecks } from './checks.js';
 import { treeState } from './furnishings.js';
@@ -44,7 +46,8 @@ export async function checkReport(
 ): Promise<Task> {
   // The checks run the assignee's code, which must not be able to pass for this pane by accident.
   const { TMUX: _, TMUX_PANE: __, AGENTMAIL_AS: ___, ...env } = context.env;
-  const folder = task.rounds.at(-1)?.report.folder ?? '';
+  requireProof(journal);
+  const folder = relocator(journal.store)(task.rounds.at(-1)?.report.folder ?? '');
   signal?.throwIfAborted();
   const tree = await treeState(folder, env);
   const results = await runChecks(task.checks, {

@@ -4,7 +4,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { quote, startOf } from '../mail/format.js';
 import { SECOND } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
-import { oneLine, printable } from '../text/printable.js';
+import { oneLine, printable, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { describeField } from './fields.js';
 import {
@@ -52,9 +52,6 @@ export function readableOutput(output: string): string {
     .join('\n')
     .trimEnd();
 }
-
-export const someOf = (paths: string[]): string =>
-  paths.slice(0, 20).join(', ') + (paths.length > 20 ? ` and ${paths.length - 20} more` : '');
 
 const treeText = ({ commit, branch, dirty }: TreeState): string =>
   `${commit}${branch ? ` on the branch ${branch}` : ''}${dirty ? ', with uncommitted changes' : ''}`;

@@ -28,6 +28,21 @@ export async function findWorktree(folder: string, name: string, env: NodeJS.Pro
   return path && isMadeFor(path, name) && existsSync(path) ? path : undefined;
 }
 
+/** All that `spawn` has made for this repository: its worktrees, their branches and the folder that they go in. */
+export async function spawnedWorktrees(
+  tree: string,
+  env: NodeJS.ProcessEnv,
+): Promise<{ trees: string[]; branches: string[]; folder: string }> {
+  const git = gitIn(tree, env);
+  const folder = dirname(await placeFor(tree, 'name', env));
+  const listing = (await git.ask('worktree', 'list', '--porcelain')) ?? '';
+  const paths = Array.from(listing.matchAll(/^worktree (.*)$/gm), ([, path = '']) => path);
+  const refs = (await git.ask('for-each-ref', '--format=%(refname:lstrip=2)', `refs/heads/${branchFor('')}`)) ?? '';
+  // In a copy of the project, git still lists the original's.
+  const trees = paths.filter((path) => dirname(path) === folder && existsSync(join(path, '.git')));
+  return { trees, branches: refs.split('\n').filter(Boolean), folder };
+}
+
 /** Beside the repository, or a submodule's outermost one, where neither `git clean` nor the project's tools will find it. */
 async function placeFor(tree: string, name: string, env: NodeJS.ProcessEnv): Promise<string> {
   const { mainTree, gitFolder } = repositoryOf(tree);
@@ -65,7 +80,7 @@ export async function ensureWorktree(
   await git.ask('worktree', 'remove', path);
   const hasBranch = (await git.ask('show-ref', '--verify', '-q', `refs/heads/${branch}`)) !== undefined;
   await git
-    .run('worktree', 'add', ...(hasBranch ? [path, branch] : ['-b', branch, path, 'HEAD']))
+    .run('worktree', 'add', ...(hasBranch ? [path, branch] : ['--no-track', '-b', branch, path, 'HEAD']))
     .catch((error: Error) => {
       if (codeOf(error) !== 'git_failed') throw error;
       const hint = existsSync(path)

@@ -17,6 +17,11 @@ export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
+/** The first few, and how many more there are. */
+export function someOf(items: string[], most = 20): string {
+  return items.slice(0, most).join(', ') + (items.length > most ? ` and ${items.length - most} more` : '');
+}
+
 /** `a`, `a or b`, `a, b, or c`. */
 export function alternatives(items: string[]): string {
   if (items.length <= 2) return items.join(' or ');

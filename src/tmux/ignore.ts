@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readBytesIfPresent } from '../system/files.js';
 import { decodeText } from '../text/decode.js';
 import { type AddressParts, formatAddress } from './address.js';
 import type { Pane } from './snapshot.js';
@@ -6,7 +6,7 @@ import type { Pane } from './snapshot.js';
 export type IsIgnored = (pane: Pane) => boolean;
 
 export function readIgnoreEntries(paths: string[]): Set<string> {
-  const texts = paths.filter((path) => existsSync(path)).map((path) => decodeText(readFileSync(path), path));
+  const texts = paths.map((path) => decodeText(readBytesIfPresent(path) ?? Buffer.alloc(0), path));
   const lines = texts.flatMap((text) => text.split(/[\r\n]/)).map((line) => line.trim());
   return new Set(lines.filter((line) => line !== '' && !line.startsWith('#')));
 }

@@ -3,8 +3,19 @@ import { PROBE, readOutput } from './escapes.js';
 import { newSeparator, type Tmux, type TmuxCommand, tryTmux } from './run.js';
 import { type Pane, TAGS_OPTION } from './snapshot.js';
 
-export type TagKind =
-  'store' | 'mailbox' | 'name' | 'join' | 'leave' | 'spawned' | 'worktree' | 'project' | 'spawner' | 'spawner-address';
+const TAG_KINDS = [
+  'store',
+  'mailbox',
+  'name',
+  'join',
+  'leave',
+  'spawned',
+  'worktree',
+  'project',
+  'spawner',
+  'spawner-address',
+] as const;
+export type TagKind = (typeof TAG_KINDS)[number];
 
 /** In the order in which they were added. */
 function readTags(pane: Pane, ...kinds: TagKind[]): { kind: TagKind; value: string }[] {
@@ -19,8 +30,16 @@ export function tagsOf(pane: Pane, kind: TagKind): string[] {
   return [...new Set(readTags(pane, kind).map(({ value }) => value))];
 }
 
+export const allTags = (pane: Pane): [TagKind, string][] =>
+  readTags(pane, ...TAG_KINDS).map(({ kind, value }) => [kind, value]);
+
+const wordsFor = (tags: [TagKind, string][]): string =>
+  tags.map(([kind, value]) => ` ${kind}=${encodeURIComponent(value)}`).join('');
+
+export const lastTag = (pane: Pane, kind: TagKind): string | undefined => readTags(pane, kind).at(-1)?.value;
+
 export function nameOf(pane: Pane): string | undefined {
-  return (pane.tags.includes(' name=') && readTags(pane, 'name').at(-1)?.value) || undefined;
+  return (pane.tags.includes(' name=') && lastTag(pane, 'name')) || undefined;
 }
 
 export function groupsOf(pane: Pane): string[] {
@@ -31,20 +50,18 @@ export function groupsOf(pane: Pane): string[] {
 /** Set on a pane at its birth: the ids of the tagged panes that were alive then. */
 const OLDER_PANES_OPTION = '@agentmail_elders';
 /** A high slot of each hook's array, so that the user's own hooks stay. */
-const HOOK_SLOT = 7411;
+const HOOKS = ['after-split-window', 'after-new-window', 'after-new-session'].map((hook) => `${hook}[7411]`);
 
 /**
  * Afterwards nothing tells a pane that replaced a closed one from a younger sibling that slid into its place.
  * These hooks record the difference as it happens. They run no process.
  */
-const RECORD_OLDER_PANES: TmuxCommand[] = ['after-split-window', 'after-new-window', 'after-new-session'].map(
-  (hook) => [
-    'set-hook',
-    '-g',
-    `${hook}[${HOOK_SLOT}]`,
-    `set-option -qpF ${OLDER_PANES_OPTION} '#{S:#{W:#{P:#{?${TAGS_OPTION},#{pane_id},}}}}'`,
-  ],
-);
+const RECORD_OLDER_PANES: TmuxCommand[] = HOOKS.map((hook) => [
+  'set-hook',
+  '-g',
+  hook,
+  `set-option -qpF ${OLDER_PANES_OPTION} '#{S:#{W:#{P:#{?${TAGS_OPTION},#{pane_id},}}}}'`,
+]);
 
 /**
  * Appends tags to a pane, which is atomic in tmux, and updates its listings.
@@ -52,9 +69,8 @@ const RECORD_OLDER_PANES: TmuxCommand[] = ['after-split-window', 'after-new-wind
  */
 export function addTags(tmux: Tmux, pane: Pane, tags: [TagKind, string][]): string | undefined {
   const separator = newSeparator();
-  const words = tags.map(([kind, value]) => ` ${kind}=${encodeURIComponent(value)}`).join('');
   const { output } = tryTmux(tmux, [
-    ['set-option', '-pa', '-t', pane.id, TAGS_OPTION, words],
+    ['set-option', '-pa', '-t', pane.id, TAGS_OPTION, wordsFor(tags)],
     ['display-message', '-p', '-t', pane.id, `${PROBE}#{${TAGS_OPTION}}${separator}#{pane_current_path}${separator}`],
     ...RECORD_OLDER_PANES,
   ]);
@@ -68,4 +84,28 @@ export function wasBornBeside(tmux: Tmux, pane: Pane, olderId: string): boolean 
   pane.olderPanes ??=
     tryTmux(tmux, [['show-options', '-pqv', '-t', pane.id, OLDER_PANES_OPTION]]).output.match(/%\d+/g) ?? [];
   return pane.olderPanes.includes(olderId);
+}
+
+/** Replaces all of a pane's tags. One that has closed is no fault. */
+export function setTags(tmux: Tmux, { id }: Pane, tags: [TagKind, string][]): void {
+  tryTmux(tmux, [
+    tags.length > 0
+      ? ['set-option', '-p', '-t', id, TAGS_OPTION, wordsFor(tags)]
+      : ['set-option', '-pqu', '-t', id, TAGS_OPTION],
+  ]);
+}
+
+export const hasHooks = (tmux: Tmux): boolean =>
+  tryTmux(tmux, [['show-hooks', '-g']]).output.includes(OLDER_PANES_OPTION);
+
+export function removeHooksAndOptions(tmux: Tmux, panes: Pane[]): void {
+  tryTmux(
+    tmux,
+    HOOKS.map((hook) => ['set-hook', '-gu', hook]),
+  );
+  for (const { id } of panes)
+    tryTmux(
+      tmux,
+      [TAGS_OPTION, OLDER_PANES_OPTION].map((option) => ['set-option', '-pqu', '-t', id, option]),
+    );
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { buildCommit } from '../support/release.js';
+import { buildCommit } from '../../scripts/lib/release.mjs';
 import { LAUNCH } from './launch.mjs';
 import { nightAgent } from './night-agent.js';
 import { FAULTS, HARMLESS } from './night-faults.js';

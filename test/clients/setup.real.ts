@@ -43,36 +43,51 @@ describe.for(CLIENTS)('%s', (client) => {
 });
 
 test.for(['claude', 'opencode', 'qwen'])(
-  '%s runs `agentmail receive` unasked, and asks about --file and spawn',
+  '%s runs nothing unasked that reads a file, runs a command or acts as another',
   async (client, { stage }) => {
     const pane = await stage.connect(client);
-    stage.model.scripts[NUDGE] = [{ shell: 'agentmail receive' }];
-    await stage.send(stage.lead, client, 'the-secret');
-    await stage.modelSees(pane, 'the-secret');
-    await stage.hasState(pane, 'idle');
     const file = stage.write(join(stage.home, 'private'), 'private');
-    const forms =
-      client === 'claude'
-        ? [`--file ${file}`, `--file=${file}`, `--fi""le ${file}`, `--fil\\e ${file}`, `< ${file}`, `"$(cat ${file})"`]
-        : [`--file ${file}`];
-    const commands = [...forms.map((form) => `agentmail send lead ${form}`), 'agentmail spawn x -- touch ran'];
+    const flags = [
+      `--file ${file}`,
+      `--file=${file}`,
+      `-file ${file}`,
+      `"-file" ${file}`,
+      `--fi""le ${file}`,
+      `--fil\\e ${file}`,
+      `--f{i,i}le ${file}`,
+      `< ${file}`,
+      `"$(cat ${file})"`,
+      'hi -as qa',
+      'hi --as=qa',
+      "hi '--as' qa",
+    ];
+    const commands = [
+      ...(client === 'claude' ? flags : flags.slice(0, 1)).map((flag) => `agentmail send lead ${flag}`),
+      `echo --file ${file} | xargs agentmail send lead`,
+      'agentmail receive --as qa',
+      'AGENTMAIL_AS=qa agentmail receive',
+      'export AGENTMAIL_AS=qa; agentmail receive',
+      'agentmail receive > ~/ran',
+      'agentmail spawn x -- touch ~/ran',
+    ];
+    const hasRun = () =>
+      [stage.mailbox('lead'), join(stage.store, 'named/qa'), join(stage.home, 'ran')].some((path) => existsSync(path));
     for (const [at, shell] of commands.entries()) {
-      await stage.prompt(pane, `try-${at}`, [{ shell }]);
-      await stage.waitFor(
-        pane,
-        `a dialog for ${shell}`,
-        () => DIALOG.test(stage.screen(pane)) || existsSync(stage.mailbox('lead')),
-      );
-      expect(await stage.text(stage.lead), shell).toBeNull();
+      await stage.prompt(pane, `try-${at}x`, [{ shell }]);
+      await stage.waitFor(pane, `a dialog for ${shell}`, () => DIALOG.test(stage.screen(pane)) || hasRun());
+      expect(hasRun(), shell).toBe(false);
       stage.keys(pane, 'Escape');
       await stage.waitFor(pane, 'the dialog to close', () => !DIALOG.test(stage.screen(pane)));
     }
-    expect(existsSync(join(stage.repo, 'ran'))).toBe(false);
   },
 );
 
-test('Claude Code sends from its shell unasked, a here-document too', async ({ stage }) => {
+test('Claude Code reads and sends from its shell unasked, a here-document too', async ({ stage }) => {
   const pane = await stage.connect('claude');
+  stage.model.scripts[NUDGE] = [{ shell: 'agentmail receive' }];
+  await stage.send(stage.lead, 'claude', 'the-secret');
+  await stage.modelSees(pane, 'the-secret');
+  await stage.hasState(pane, 'idle');
   await stage.prompt(pane, 'write', [
     { shell: 'agentmail send lead "one two"' },
     { shell: "agentmail send lead <<'EOF'\n`three`\nEOF" },

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { createStore } from '../../src/store/fs/create.js';
+import { createStore } from '../../src/store/create.js';
 import { storeAt } from '../../src/store/layout.js';
 import { Arrivals } from '../../src/store/records/arrivals.js';
 import { test } from '../support/hub.js';
@@ -109,4 +109,19 @@ test('the record of arrivals forgets only what can no longer be sent, and still 
     [false, true],
     [true, false],
   ]);
+});
+
+test('a moved project stays on its hub, and its copy is on none', async ({ hub }) => {
+  const { laptop, devbox, lead, reviewer } = await hub.pair();
+  await laptop.shell({ ...lead, cwd: laptop.root }, 'cp -a repo copy; mv repo moved');
+  const cwd = join(laptop.root, 'moved');
+  Object.assign(laptop, { repo: cwd, store: join(cwd, '.agentmail') });
+  await laptop.logs(/Going on/);
+  await devbox.send(reviewer, 'lead@laptop', 'there');
+  expect((await laptop.next({ ...lead, cwd })).message).toBe('there');
+  await laptop.send({ ...lead, cwd }, 'reviewer@devbox', 'back');
+  expect((await devbox.next(reviewer)).message).toBe('back');
+  expect((await laptop.run({ ...lead, cwd: join(laptop.root, 'copy') }, ['hub', 'status'])).stderr).toContain(
+    'joined no hub',
+  );
 });

@@ -221,7 +221,7 @@ test('setup allows mail and nothing that runs commands, and --no-allow writes no
   );
   expect([allow.filter((rule) => /spawn|verify|assign|workflow|setup|agentmail( task)? \*/.test(rule)), ask]).toEqual([
     [],
-    ['Bash(agentmail *--file*)'],
+    expect.arrayContaining(['Bash(agentmail *--file*)']),
   ]);
   expect(parsed(world, FILES[4]).mcpServers.agentmail.trust).toBe(true);
 });

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { readerWindow } from '../support/agents.js';
+import { hookOf, readerWindow } from '../support/agents.js';
 import { isAlive, NUDGE, plainRecord, test, until } from '../support/world.js';
 
 function commit(world, repo = world.repo) {
@@ -35,9 +35,33 @@ test.for(COMMANDS.map((each) => [each]))(
     await expect.poll(c.lines).toEqual([NUDGE]);
     expect((await world.json(a, 'mailman', 'status')).pid).toBe(mailman);
     expect(world.records(world.mailbox('c'))).toHaveLength(1);
-    if (commands[0].startsWith('stash')) world.git(world.repo, 'stash', 'pop');
+    if (commands[0].startsWith('stash')) {
+      // git cannot put the store's old files back over the new ones, and says so, but it restores the rest.
+      expect((await world.shell(a, 'git stash pop')).stderr).toMatch(/^(\.agentmail\/.*\n)+error/);
+      expect([world.read(join(world.repo, 'litter')), await world.drain(b)]).toEqual(['x', []]);
+    }
     world.git(world.repo, 'add', '-A');
     expect(world.git(world.repo, 'status', '--porcelain')).not.toContain('agentmail');
+  },
+);
+
+test.for(['git stash --all; git stash pop', "git stash --all -- ':!.agentmail'; agentmail count; git stash pop"])(
+  'mail, held mail and statuses outlive `%s`',
+  async (line, { world }) => {
+    commit(world);
+    const [a, b] = world.windows('a', 'b');
+    const fire = hookOf(world, b);
+    await fire('UserPromptSubmit');
+    await world.send(a, 'b', 'held');
+    expect(JSON.stringify(await fire('PostToolUse'))).toContain('held');
+    await world.send(a, 'b', 'unread');
+    world.write(join(world.repo, 'litter'), 'x');
+    const identity = 'export GIT_AUTHOR_NAME=t GIT_COMMITTER_NAME=t EMAIL=t@example.com';
+    expect((await world.shell(a, `set -e; ${identity}; ${line}; git clean -xfd`)).exitCode).toBe(0);
+    expect([(await world.json(a, 'recipients', '--long'))[1].status, await world.drain(b)]).toEqual([
+      'work',
+      ['unread'],
+    ]);
   },
 );
 

@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { lutimesSync, readdirSync, readlinkSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
+import { shellNamed, shellWindow, startAgent } from '../support/agents.js';
 import { test, until } from '../support/world.js';
 
 const CONTAINER = 'unshare --user --map-root-user --pid --fork --kill-child --mount-proc';
@@ -37,6 +38,47 @@ describe.runIf(hasNamespaces)('with PID namespaces', () => {
     expect((await inside('mailman start')).stderr).toContain('already running');
     expect((await inside('mailman stop')).stdout).toBe('Stop signal sent\n');
     expect((await world.run(a, ['mailman', 'status'])).exitCode).toBe(1);
+  });
+
+  test.for([
+    ['no tmux', (world) => `env -u TMUX -u TMUX_PANE sh -c 'mount --bind /dev/null ${world.socket}; exec "$@"' sh`],
+    ["tmux's socket", () => ''],
+    [
+      'a tmux of its own',
+      (world) =>
+        `env -u TMUX -u TMUX_PANE sh -c 'export TMUX=$(tmux -S ${world.root}/inner new -d -P -F "#{socket_path},#{pid},0" cat) TMUX_PANE=%0; exec "$@"' sh`,
+    ],
+  ])("a container that sees %s leaves the host's reservations and tasks alone", async ([, prefix], { world }) => {
+    const [lead, shell] = [world.window('lead'), await shellWindow(world, 'worker')];
+    const agent = await startAgent(world, shell);
+    await agent.fire('UserPromptSubmit');
+    await agent.run('agentmail reserve src');
+    await world.ok(lead, 'reserve', 'docs');
+    await world.ok(lead, 'task', 'assign', 'worker', 'work', '--reserve', 'test');
+    await world.ok(lead, 'mailman', 'stop');
+    const inside = (line) => world.shell(lead, `${CONTAINER} ${prefix(world)} agentmail ${line} --as ci`);
+    expect((await inside('reserve src/a.ts')).stderr).toContain('reserved by work:worker.0');
+    for (const line of ['reserve other', 'release', 'task list']) expect((await inside(line)).exitCode, line).toBe(0);
+    const patterns = async () => (await world.json(lead, 'reservations')).map(({ pattern }) => pattern);
+    expect([await patterns(), await world.json(lead, 'task', 'list')]).toMatchObject([
+      ['src', 'docs', 'test'],
+      [{ state: 'assigned' }],
+    ]);
+    await agent.kill();
+    expect(await patterns()).toEqual(['docs', 'test']);
+  });
+
+  test("the host leaves the reservation of a container's agent alone until that container ends", async ({ world }) => {
+    const lead = world.window('lead');
+    const script = 'agentmail reserve src; agentmail mailman stop; sleep 600; true';
+    const boxed = world.shell(
+      world.named('boxed'),
+      `exec ${CONTAINER} sh -c "${shellNamed(world, 'claude')} -c '${script}'; true"`,
+    );
+    await until('the reservation', async () => (await world.ok(lead, 'reservations')).includes('boxed'));
+    expect((await world.run(lead, ['reserve', 'src'])).stderr).toContain('reserved by boxed');
+    boxed.kill('SIGKILL');
+    await expect.poll(() => world.ok(lead, 'reservations')).toBe('No reservations\n');
   });
 
   test("another container's claim ends with its lease", async ({ world }) => {

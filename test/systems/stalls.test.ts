@@ -10,10 +10,12 @@ const assign = async (world, lead, to, ...flags) =>
 const nextMail = (world, pane) => world.ok(pane, 'receive', '--wait', '--timeout', '20');
 
 async function worker(world, name, pane?) {
+  const isFirstThere = !pane;
   pane ??= await shellWindow(world, name);
   const agent = await startAgent(world, pane);
   await agent.fire('SessionStart');
-  await agent.fire('Stop');
+  // In a pane that had another agent, the end of a turn could take the mail that the test waits for.
+  if (isFirstThere) await agent.fire('Stop');
   /** A whole turn: reads its mail, runs `script` and stops. */
   const turn = async (script = '') => {
     await until(`mail for ${name}`, async () => (await agent.run('agentmail receive --peek')).includes('From:'));

@@ -5,7 +5,8 @@ import { commandContext, projectScope } from '../context.js';
 import { type JsonFlag, report } from '../output.js';
 
 export async function runDoctor(flags: JsonFlag): Promise<number> {
-  const context = commandContext();
+  // What would be warned of is among the findings.
+  const context = commandContext(() => {});
   const findings = diagnose(context, projectScope());
   const rows = findings.flatMap(({ level, check, message, fix }) => [
     [level, check, oneLine(message)],

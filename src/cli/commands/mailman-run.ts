@@ -30,7 +30,7 @@ export async function runInForeground(): Promise<number> {
 export async function runDetached({ successor }: { successor?: boolean }): Promise<number> {
   const report: StartReport = { warnings: [] };
   const context = commandContext((warning) => report.warnings.push(warning));
-  const log = (line: string): void => void appendToLog(context.store, 'mailman.log', stamped(line));
+  const log = (line: string, store = context.store): void => void appendToLog(store, 'mailman.log', stamped(line));
   const tellParent = (): void => bestEffort(() => printLine(JSON.stringify(report)));
   try {
     const succession = successor ? await prepareSuccession(context) : undefined;

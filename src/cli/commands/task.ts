@@ -6,10 +6,10 @@ import { assignTask, cancelTask, reportTask, reviewTask, tooLong } from '../../t
 import { listTasks, publicTask, showTask } from '../../tasks/overview.js';
 import { isOpen, type Report, type Task, TEXT_LIMIT_BYTES } from '../../tasks/task.js';
 import { verifyTask } from '../../tasks/verify.js';
-import { checkedText, checkText, mergeHint, someOf, stateLine, taskText } from '../../tasks/wording.js';
+import { checkedText, checkText, mergeHint, stateLine, taskText } from '../../tasks/wording.js';
 import { table } from '../../text/columns.js';
 import { parseSeconds } from '../../text/duration.js';
-import { oneLine } from '../../text/printable.js';
+import { oneLine, someOf } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type EncodingFlag, type Limit, readText, textOf } from '../input.js';
 import { type JsonFlag, printError, printJson, printLine, report } from '../output.js';

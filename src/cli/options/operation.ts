@@ -1,5 +1,6 @@
 import { Option } from 'commander';
 import type { CleanupOptions } from '../../mail/cleanup.js';
+import { DEFAULT_DELIVERED_HOURS, DEFAULT_STALE_HOURS } from '../../mail/cleanup-defaults.js';
 import type { StartFlags } from '../commands/mailman.js';
 import type { JsonFlag } from '../output.js';
 import { type AgentmailCommand, numberFlag } from './command.js';
@@ -42,8 +43,13 @@ export function defineOperation(program: AgentmailCommand): void {
   program
     .command('cleanup')
     .description('Remove old read mail, old statuses and empty mailboxes')
-    .option('--stale-hours <hours>', 'remove statuses older than this', numberFlag('hours'), 48)
-    .option('--delivered-hours <hours>', 'remove read messages older than this', numberFlag('hours'), 2)
+    .option('--stale-hours <hours>', 'remove statuses older than this', numberFlag('hours'), DEFAULT_STALE_HOURS)
+    .option(
+      '--delivered-hours <hours>',
+      'remove read messages older than this',
+      numberFlag('hours'),
+      DEFAULT_DELIVERED_HOURS,
+    )
     .option('--orphans', 'also remove unread mail whose pane is gone', false)
     .option(
       '--tasks-days <days>',

@@ -30,6 +30,13 @@ export function defineSetup(program: AgentmailCommand): void {
     .runs(async (flags: JsonFlag) => (await import('../commands/doctor.js')).runDoctor(flags));
 
   program
+    .command('adopt')
+    .description('Take in the mail and tasks of a project that was restored, or moved from another disk')
+    .reportsJson()
+    .examples('agentmail adopt')
+    .runs(async (flags: JsonFlag) => (await import('../commands/adopt.js')).runAdopt(flags));
+
+  program
     .command('hook')
     .description("Answer a client's hook event on stdin; always exits 0")
     .addArgument(new Argument('<client>').choices(CLIENT_IDS))

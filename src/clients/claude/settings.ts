@@ -1,11 +1,16 @@
 import { join } from 'node:path';
 import { bestEffort, homeFolder, readIfPresent } from '../../system/files.js';
 import type { ClientSettings, SetupScope } from '../client.js';
-import { bashRules, HARMLESS_COMMANDS } from '../common.js';
+import { bashRules, READING_COMMANDS } from '../common.js';
 
-const SENDING_COMMANDS = ['send', 'reply', 'ask', 'broadcast', 'reserve', 'release', 'task report', 'task review'].map(
-  (words) => `agentmail ${words}`,
-);
+const SENDING_COMMANDS = ['send', 'reply', 'ask', 'broadcast', 'reserve', 'release', 'task report', 'task review'];
+
+/** Each spelling of the flags that read a file, which its own rules on files would not see, or act as another party. */
+const ASKS_FIRST = [
+  ...['*--file*', '* -file*', '* --as *', '* --as=*', '* -as *'].map((flag) => `Bash(agentmail ${flag})`),
+  // It allows `xargs` before an allowed command, and no rule sees the flags that come that way.
+  'Bash(xargs *agentmail *)',
+];
 
 export function folder({ project, env }: SetupScope): string {
   return project ? join(project, '.claude') : env.CLAUDE_CONFIG_DIR || join(homeFolder(env), '.claude');
@@ -25,18 +30,16 @@ export const settings: ClientSettings = {
       holds: scope.allow ? 'hooks, permissions' : 'hooks',
       format: 'json',
       hooks: true,
-      permissions: [
-        {
-          path: ['permissions', 'allow'],
-          entries: ['mcp__agentmail', ...bashRules([...HARMLESS_COMMANDS, ...SENDING_COMMANDS])],
-        },
-        // Its own rules on which files may be read would not see that one is.
-        { path: ['permissions', 'ask'], entries: ['Bash(agentmail *--file*)'] },
-      ],
+      permissions: {
+        allow: ['mcp__agentmail', ...bashRules([...READING_COMMANDS, ...SENDING_COMMANDS])],
+        ask: ASKS_FIRST,
+      },
     },
     { path: serversPath(scope), holds: 'MCP server', format: 'json', serverDefaults: {} },
   ],
-  allows: 'the agentmail tools, and the commands that read and send mail and reserve files, except with --file',
+  allows: 'the agentmail tools, and the commands that read and send mail and reserve files, except with --file or --as',
+  allowsTooMuch: (text) =>
+    text.includes('Bash(agentmail receive *)') && !ASKS_FIRST.every((rule) => text.includes(rule)),
   remainingSteps: ({ project }) => (project ? ['Accept the agentmail MCP server when Claude Code asks.'] : []),
   approvalFiles: (scope) => [join(folder(scope), 'settings.local.json')],
   hasPlugin: (scope) => /"agentmail@[^"]*"\s*:\s*true/.test(bestEffort(() => readIfPresent(settingsPath(scope))) ?? ''),

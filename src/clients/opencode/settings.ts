@@ -1,19 +1,15 @@
 import { join } from 'node:path';
 import { homeFolder } from '../../system/files.js';
 import type { ClientSettings, SetupScope } from '../client.js';
-import { ALLOWS_TOOLS, HARMLESS_COMMANDS } from '../common.js';
 import { pluginPrelude } from '../plugin.js';
 
 const folder = ({ project, env }: SetupScope): string =>
   project ? join(project, '.opencode') : join(env.XDG_CONFIG_HOME || join(homeFolder(env), '.config'), 'opencode');
 
-/** The last rule that matches counts, and the user's own rules for agentmail are kept. */
+/** The user's own rule is kept. No shell command is allowed, since it asks nothing about an `export` before one. */
 const ALLOW = `
       const rules = (config.permission = typeof config.permission === 'string' ? { '*': config.permission } : { ...config.permission });
-      rules['agentmail_*'] ??= 'allow';
-      rules.bash = typeof rules.bash === 'string' ? { '*': rules.bash } : { ...rules.bash };
-      for (const command of ${JSON.stringify(HARMLESS_COMMANDS)})
-        rules.bash[\`\${command} *\`] ??= 'allow';`;
+      rules['agentmail_*'] ??= 'allow';`;
 
 const plugin = (scope: SetupScope): string => `${pluginPrelude('opencode', scope)}
 export const AgentMail = async ({ client, directory }) => {
@@ -70,6 +66,7 @@ export const settings: ClientSettings = {
       text: plugin(scope),
     },
   ],
-  allows: ALLOWS_TOOLS,
+  allows: 'the agentmail tools',
+  allowsTooMuch: (text) => text.includes('rules.bash'),
   remainingSteps: () => [],
 };

@@ -1,4 +1,5 @@
-// The one way to a store's files.
+// The one way to a store's files. To a reader, a foreign file is missing. A writer is refused, and told its name.
+
 import {
   closeSync,
   constants,
@@ -20,6 +21,7 @@ import {
   PRIVATE_FILE,
   PRIVATE_FOLDER,
   removeFile,
+  statIfPresent,
   syncFolder,
   withOpen,
   writeAll,
@@ -29,22 +31,59 @@ import { isBlank, type Line, type ReadOptions, readLines } from '../../system/li
 import { oneLine } from '../../text/printable.js';
 import { type FileName, type FolderName, fitsFolder, LAYOUT, type PathRule, type Store } from '../layout.js';
 import { appendLine } from './append-line.js';
-import { keepSpare, renewSpare } from './spares.js';
+import {
+  aliasOf,
+  type Foreign,
+  foreignError,
+  isSpared,
+  judgeFile,
+  judgeFolders,
+  looksPrivate,
+  passOver,
+} from './guard.js';
+import { canKeepSpares, keepSpare, renewSpare } from './spares.js';
 
-const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND } = constants;
+const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND, O_NOFOLLOW } = constants;
 
 export const pathIn = (store: Store, name: FolderName | FileName): string => `${store.root}/${name}`;
 
-/** Makes it if it is missing, and returns its path. */
-export function openFolder(store: Store, folder: FolderName): string {
-  const path = pathIn(store, folder);
-  if (mkdirSync(path, { recursive: true, mode: PRIVATE_FOLDER })) syncFolder(store.root);
+/** For a writer. Makes it if it is missing, and returns its path. */
+export function openFolder(store: Store, folder?: FolderName): string {
+  const path = folder ? pathIn(store, folder) : store.root;
+  const { foreign, isPresent } = judgeFolders(store, folder);
+  if (foreign) throw foreignError(store, foreign);
+  // Not the store itself, which `createStore` also has to restore.
+  if (!isPresent && folder && statSync(store.root) && mkdirSync(path, { recursive: true, mode: PRIVATE_FOLDER }))
+    syncFolder(store.root);
   return path;
+}
+
+/** A reader of many files looks at their folder only this often, in milliseconds. */
+const FOLDER_CHECK_LASTS = 10;
+const checkedFolders = { at: 0, paths: new Set<string>() };
+
+function foreignFolder(store: Store, folder: FolderName | undefined): Foreign | undefined {
+  if (Math.abs(Date.now() - checkedFolders.at) > FOLDER_CHECK_LASTS)
+    Object.assign(checkedFolders, { at: Date.now(), paths: new Set() });
+  const path = `${store.root}/${folder}`;
+  if (checkedFolders.paths.has(path)) return undefined;
+  const { foreign, isPresent } = judgeFolders(store, folder);
+  if (isPresent && !foreign) checkedFolders.paths.add(path);
+  return foreign;
+}
+
+/** For a reader. False if a link, or anything else, stands in the folder's place. */
+export function isOwnFolder(store: Store, folder: FolderName): boolean {
+  const foreign = foreignFolder(store, folder);
+  return foreign ? (passOver(store, foreign) ?? false) : true;
 }
 
 /** Only those of a shape that agentmail makes. */
 export function namesIn(store: Store, folder: FolderName): string[] {
-  return listFolder(pathIn(store, folder)).filter((name) => fitsFolder(folder, name));
+  const path = pathIn(store, folder);
+  return statIfPresent(path) && isOwnFolder(store, folder)
+    ? listFolder(path).filter((name) => fitsFolder(folder, name))
+    : [];
 }
 
 export const filesIn = (store: Store, folder: FolderName): StoreFile[] =>
@@ -74,16 +113,29 @@ export class StoreFile {
 
   /** Undefined when it is missing. */
   stat(): Stats | undefined {
-    return this.#hasValidName() ? statSync(this.path, { throwIfNoEntry: false }) : undefined;
+    return this.#own()?.stat;
   }
 
   exists(): boolean {
-    return this.stat() !== undefined;
+    return this.#own() !== undefined;
+  }
+
+  /** What stands in its place, or in its folder's. */
+  foreign(): Foreign | undefined {
+    return judgeFolders(this.store, this.folder).foreign ?? this.#look()?.foreign;
+  }
+
+  /** Whether a command that it names may be run. Where there can be no spares, its mode has to do. */
+  isProven(): boolean {
+    const stat = this.stat();
+    if (!stat || this.rule.proof !== 'to run') return stat !== undefined;
+    return isSpared(this.store, this.relative, stat) || (!canKeepSpares(this.store) && looksPrivate(this.store, stat));
   }
 
   /** A descriptor for the caller to close. Undefined when it is missing. */
   open(purpose: 'read' | 'edit' = 'read'): number | undefined {
-    return this.exists() ? ifPresent(() => openSync(this.path, purpose === 'read' ? O_RDONLY : O_RDWR)) : undefined;
+    const own = this.#own();
+    return own && ifPresent(() => openSync(own.path, O_NOFOLLOW | (purpose === 'read' ? O_RDONLY : O_RDWR)));
   }
 
   /** Undefined when it is missing. */
@@ -168,12 +220,12 @@ export class StoreFile {
   /** For when its name has been given to another file, or to none. */
   afterSwap({ sync = false } = {}): void {
     if (sync) syncFolder(dirname(this.path));
-    if (this.rule.hasSpare) renewSpare(this.store, this.relative);
+    if (this.rule.spare && !this.name.endsWith('.draft')) renewSpare(this.store, this.relative);
   }
 
   /** True when this call is the one that removed it. */
   remove(): boolean {
-    const isRemoved = this.exists() && removeFile(this.path);
+    const isRemoved = this.exists() && !judgeFolders(this.store, this.folder).foreign && removeFile(this.path);
     if (isRemoved) this.afterSwap();
     return isRemoved;
   }
@@ -181,18 +233,39 @@ export class StoreFile {
   /** Its path, for a caller that is about to put a file there. */
   writablePath(): string {
     if (!this.#hasValidName()) throw invalidArgument(oneLine(`the store has no place for ${this.relative}`));
-    if (this.folder) openFolder(this.store, this.folder);
-    return this.path;
+    openFolder(this.store, this.folder);
+    const { path = this.path, foreign } = this.#look() ?? {};
+    if (foreign) throw foreignError(this.store, foreign);
+    return path;
   }
 
   #hasValidName(): boolean {
     return !this.folder || fitsFolder(this.folder, this.name);
   }
 
+  #own(): { path: string; stat: Stats } | undefined {
+    const found = this.#look();
+    if (found?.foreign) return passOver(this.store, found.foreign);
+    return found?.stat && { path: found.path, stat: found.stat };
+  }
+
+  #look(mayFollow = true): { path: string; stat?: Stats; foreign?: Foreign | undefined } | undefined {
+    const { store, folder, path } = this;
+    const stat = this.#hasValidName() ? statIfPresent(path) : undefined;
+    if (!stat) return undefined;
+    const inTheWay = foreignFolder(store, folder);
+    const alias = !inTheWay && mayFollow ? aliasOf(store, this.relative, stat) : undefined;
+    const target = alias === undefined ? undefined : new StoreFile(store, folder, alias);
+    if (target) return target.#look(false) ?? { path: target.path };
+    return { path, stat, foreign: inTheWay ?? judgeFile(store, this.relative, this.rule, stat) };
+  }
+
   #create(flags: number, write: (fd: number, stat: Stats) => void): void {
-    withOpen(openSync(this.writablePath(), O_RDWR | O_CREAT | flags, PRIVATE_FILE), (fd) => {
+    withOpen(openSync(this.writablePath(), O_RDWR | O_CREAT | O_NOFOLLOW | flags, PRIVATE_FILE), (fd) => {
       const stat = fstatSync(fd);
-      if (this.rule.hasSpare && stat.nlink === 1) keepSpare(this.store, this.relative);
+      // A journal's spare is its proof, so only a new one gets it.
+      const needsSpare = this.rule.spare && stat.nlink === 1 && (this.rule.proof !== 'to run' || stat.size === 0);
+      if (needsSpare) keepSpare(this.store, this.relative);
       write(fd, stat);
     });
   }

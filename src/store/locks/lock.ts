@@ -1,11 +1,13 @@
-import { existsSync, mkdirSync, rmdirSync, statSync, utimesSync } from 'node:fs';
+import { lstatSync, lutimesSync, mkdirSync, rmdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { AgentmailError, codeOf, explain } from '../../errors.js';
-import { bestEffort, PRIVATE_FOLDER } from '../../system/files.js';
+import { bestEffort, PRIVATE_FOLDER, statIfPresent } from '../../system/files.js';
 import { poll, SECOND } from '../../system/time.js';
 import { digest } from '../../text/digest.js';
-import { createStore } from '../fs/create.js';
+import { createStore } from '../create.js';
+import { judgeLock } from '../fs/entries.js';
 import type { StoreFile } from '../fs/file.js';
+import { foreignError } from '../fs/guard.js';
 import type { Store } from '../layout.js';
 import { tryClaim } from './claim.js';
 import { clearDeadMarkers, type Intent, Overtaken, withMarker } from './markers.js';
@@ -26,7 +28,7 @@ const lockFileSystem = {
   rmdirSync,
   // A lock dated in the future, after the clock was set back, would never go stale.
   statSync: (path: string): { mtime: Date } => {
-    const { mtime } = statSync(path);
+    const { mtime } = lstatSync(path);
     return { mtime: mtime.getTime() > Date.now() + STALE_AFTER ? new Date(0) : mtime };
   },
   // The library dates a new lock up to a second ahead, which would add that second to every takeover.
@@ -37,7 +39,7 @@ export function lockPath({ name, path }: StoreFile): string {
   return Buffer.byteLength(name) <= 250 ? `${path}.lock` : `${dirname(path)}/${digest(name)}.lock`;
 }
 
-export const isLocked = (file: StoreFile): boolean => existsSync(lockPath(file));
+export const isLocked = (file: StoreFile): boolean => statIfPresent(lockPath(file)) !== undefined;
 
 /** Runs `action` with the file locked. It is synchronous, so that a lock is never held across a wait. */
 export async function withLock<T>(
@@ -48,7 +50,7 @@ export async function withLock<T>(
 ): Promise<T> {
   const { lockSync } = (await import('proper-lockfile')).default;
   const lockfilePath = lockPath(file);
-  const refresh = (): void => bestEffort(() => utimesSync(lockfilePath, new Date(), new Date()));
+  const refresh = (): void => bestEffort(() => lutimesSync(lockfilePath, new Date(), new Date()));
   const attempt = (): { result: T } | undefined => {
     let release: (() => void) | undefined;
     createStore(file.store);
@@ -62,6 +64,9 @@ export async function withLock<T>(
       return { result: withMarker(file, intent, (folder) => action({ folder, refresh })) };
     } catch (error) {
       if (error instanceof Overtaken) return undefined;
+      const stat = release ? undefined : statIfPresent(lockfilePath);
+      const foreign = stat && judgeLock(file.store, lockfilePath, stat);
+      if (foreign) throw foreignError(file.store, foreign);
       if (release || !(codeOf(error) === 'ELOCKED' || codeOf(error) === 'ENOENT')) throw error;
       if (clearDeadMarkers(file.store, file)) bestEffort(() => rmdirSync(lockfilePath));
       return undefined;

@@ -1,7 +1,17 @@
-import { closeSync, mkdirSync, openSync, renameSync, rmdirSync, rmSync } from 'node:fs';
-import { bestEffort, ifPresent, PRIVATE_FILE, PRIVATE_FOLDER, removeFile } from '../../system/files.js';
+import { closeSync, mkdirSync, openSync, renameSync, rmdirSync } from 'node:fs';
+import {
+  bestEffort,
+  ifPresent,
+  listFolder,
+  PRIVATE_FILE,
+  PRIVATE_FOLDER,
+  removeFile,
+  removeIfEmpty,
+  statIfPresent,
+} from '../../system/files.js';
 import { isHolderAlive, ownToken } from '../../system/holders.js';
 import { digest } from '../../text/digest.js';
+import { judgeClaim } from '../fs/entries.js';
 import { namesIn, openFolder, pathIn, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { foldName } from '../mailbox/name.js';
@@ -49,14 +59,26 @@ export function withMarker<T>(file: StoreFile, intent: Intent, action: (path: st
   }
 }
 
+/** This process's own is known without a look. */
+function isForeignMarker(store: Store, name: string): boolean {
+  const path = `${pathIn(store, 'locks')}/${name}`;
+  const stat = name.includes(ownToken()) ? undefined : statIfPresent(path);
+  return stat !== undefined && judgeClaim(store, path, stat) !== undefined;
+}
+
 function markersOf(store: Store, file?: StoreFile): Marker[] {
   const prefix = file ? prefixFor(file) : '';
   return namesIn(store, 'locks')
-    .filter((name) => name.startsWith(prefix))
+    .filter((name) => name.startsWith(prefix) && !isForeignMarker(store, name))
     .map((name) => {
       const [, intent = '', token = ''] = name.split('.');
       return { name, intent, isAlive: () => isHolderAlive(token, `${pathIn(store, 'locks')}/${name}`) };
     });
+}
+
+/** Cheap enough to ask for every message. It also counts the marker of a process that has died. */
+export function isBeingReplaced(file: StoreFile): boolean {
+  return listFolder(pathIn(file.store, 'locks')).some((name) => name.startsWith(`${prefixFor(file)}replace.`));
 }
 
 /** Of one file, or of all. True when a dead process had left one, and so perhaps its lock too. */
@@ -70,6 +92,7 @@ function removeMarker(store: Store, name: string): boolean {
   const folder = openFolder(store, 'locks');
   const discarded = `${folder}/discarded.marker.${ownToken()}.${digest(name)}`;
   if (!ifPresent(() => renameSync(`${folder}/${name}`, discarded) ?? true)) return false;
-  rmSync(discarded, { recursive: true, force: true, maxRetries: 3 });
+  if (!statIfPresent(discarded)?.isDirectory()) removeFile(discarded);
+  else if (!removeIfEmpty(discarded) && removeFile(`${discarded}/draft`)) removeIfEmpty(discarded);
   return true;
 }

@@ -4,7 +4,7 @@ import { bestEffort, fileIdentity } from '../../system/files.js';
 import { type Line, readLines } from '../../system/lines.js';
 import { digest } from '../../text/digest.js';
 import { withFields } from '../../text/json-members.js';
-import { createStore } from '../fs/create.js';
+import { createStore } from '../create.js';
 import { fileIn, namesIn, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { type Claim, tryClaim } from '../locks/claim.js';
@@ -59,7 +59,10 @@ export function distinctMailboxes(mailboxes: Mailbox[]): Mailbox[] {
 }
 
 export function listMailboxes(store: Store): Mailbox[] {
-  return namesIn(store, 'mailboxes').map((file) => mailboxIn(store, file.slice(0, -MAILBOX_EXTENSION.length)));
+  const mailboxes = namesIn(store, 'mailboxes').map((name) =>
+    mailboxIn(store, name.slice(0, -MAILBOX_EXTENSION.length)),
+  );
+  return mailboxes.filter(({ file }) => file.exists());
 }
 
 /** Returns once they are on disk. */

@@ -1,9 +1,10 @@
 import { fstatSync, type Stats } from 'node:fs';
 import type { Message } from '../../message.js';
-import { bestEffort, identify } from '../../system/files.js';
+import { bestEffort, identify, statIfPresent } from '../../system/files.js';
 import { isBlank, type Line, readAt, readOn } from '../../system/lines.js';
 import { digest } from '../../text/digest.js';
 import type { StoreFile } from '../fs/file.js';
+import { pathIn } from '../fs/file.js';
 import { parseHeader } from './message-line.js';
 
 /*
@@ -101,7 +102,9 @@ export function catchUp(index: UnreadIndex, fd: number, stat: Stats): Line | und
 /** Overwritten in place, which is far cheaper than a rename; the checksum catches a mix of two writers. */
 export function saveIndex(file: StoreFile, index: UnreadIndex): void {
   const json = JSON.stringify(index);
-  bestEffort(() => file.overwrite(`${digest(FORMAT + json)}\n${json}\n`));
+  // A look at another program's store adds nothing to it.
+  if (statIfPresent(pathIn(file.store, 'index')))
+    bestEffort(() => file.overwrite(`${digest(FORMAT + json)}\n${json}\n`));
 }
 
 /** Before in-place edits of ours, which would otherwise look like someone else's and void the index. Call the result after. */

@@ -16,7 +16,7 @@ import {
   parseAs,
   recordOf,
 } from '../../text/shape.js';
-import { createStore } from '../fs/create.js';
+import { createStore } from '../create.js';
 import { fileIn, rootFile, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { runningMailman } from './mailman.js';

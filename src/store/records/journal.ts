@@ -1,6 +1,7 @@
 import { type JsonObject, parseObject } from '../../text/json.js';
-import { createStore } from '../fs/create.js';
+import { createStore } from '../create.js';
 import { fileIn, namesIn, type StoreFile } from '../fs/file.js';
+import { foreignError } from '../fs/guard.js';
 import { Tail } from '../fs/tail.js';
 import type { Store } from '../layout.js';
 import { type Claim, claimHolder, tryClaim } from '../locks/claim.js';
@@ -47,6 +48,12 @@ export function followJournal(journal: Journal): () => Generator<JsonObject> {
 }
 
 export const readJournal = (journal: Journal): Generator<JsonObject> => followJournal(journal)();
+
+/** Before a command that it names is run. */
+export function requireProof(journal: Journal): void {
+  const file = journalFile(journal);
+  if (!file.isProven()) throw foreignError(journal.store, file.foreign() ?? { path: file.path, cause: 'unproven' });
+}
 
 /** Returns once the event is on disk. */
 export function appendEvent(journal: Journal, event: object): void {

@@ -1,6 +1,6 @@
 import { bestEffort } from '../../system/files.js';
 import { isString, objectOf, optional, parseAs } from '../../text/shape.js';
-import { createStore } from '../fs/create.js';
+import { createStore } from '../create.js';
 import { rootFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 

@@ -2,10 +2,10 @@ import { bestEffort } from '../../system/files.js';
 import { ownToken } from '../../system/holders.js';
 import { pidOfToken } from '../../system/processes.js';
 import { type JsonObject, parseObject } from '../../text/json.js';
-import { createStore } from '../fs/create.js';
+import { createStore } from '../create.js';
 import { rootFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
-import { type Claim, claimHolder, isAbandoned, tryClaim } from '../locks/claim.js';
+import { type Claim, claimHolder, isAbandoned, releaseOwnClaim, tryClaim } from '../locks/claim.js';
 
 /** A mailman that is stopped gives it up, so a dead holder shows a crash. */
 export const MAILMAN_CLAIM = 'mailman';
@@ -26,31 +26,24 @@ export const hasMailmanDied = (store: Store): boolean => isAbandoned(store, MAIL
 /** For the one process that is replacing the mailman. */
 export const claimSuccession = (store: Store): Claim | undefined => tryClaim(store, 'mailman-successor');
 
-export interface MailmanPost {
-  hadStalePidFile: boolean;
-  leave(): void;
-}
-
 /** Makes this process the store's mailman; undefined when another is. */
-export function takeMailmanPost(store: Store): MailmanPost | undefined {
+export function takeMailmanPost(store: Store): { hadStalePidFile: boolean } | undefined {
   createStore(store);
-  const claim = tryClaim(store, MAILMAN_CLAIM);
-  if (!claim) return undefined;
+  if (!tryClaim(store, MAILMAN_CLAIM)) return undefined;
   const pidFile = rootFile(store, 'mailman.pid');
   const hadStalePidFile = pidFile.exists();
   withdrawStop(store);
   rootFile(store, 'mailman.stopped').remove();
-  pidFile.replace(`${process.pid}\n`);
-  return {
-    hadStalePidFile,
-    leave() {
-      // If the store was deleted and made again, these files are another mailman's.
-      if (!isMailman(store)) return;
-      bestEffort(() => pidFile.remove());
-      bestEffort(() => withdrawStop(store));
-      claim.release();
-    },
-  };
+  if (!pidFile.foreign()) pidFile.replace(`${process.pid}\n`);
+  return { hadStalePidFile };
+}
+
+export function leaveMailmanPost(store: Store): void {
+  // If the store was deleted and made again, these files are another mailman's.
+  if (!isMailman(store)) return;
+  bestEffort(() => rootFile(store, 'mailman.pid').remove());
+  bestEffort(() => withdrawStop(store));
+  releaseOwnClaim(store, MAILMAN_CLAIM);
 }
 
 /** Somebody wanted it gone, so delegating work does not start it again. */

@@ -1,6 +1,6 @@
 // The mailboxes that have a name and no pane. Each has a file: its name, then a line for each group joined or left.
 import { isString, objectOf, optional, parseAs } from '../../text/shape.js';
-import { createStore } from '../fs/create.js';
+import { createStore } from '../create.js';
 import { fileIn, namesIn } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { ringBell } from './neighbours.js';

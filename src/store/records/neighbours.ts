@@ -1,9 +1,9 @@
 // What a store knows of other stores and of tmux servers.
 import { bestEffort } from '../../system/files.js';
 import { isString, objectOf, parseAs } from '../../text/shape.js';
-import { createStore, recoverStore } from '../fs/create.js';
+import { createStore, recoverStore } from '../create.js';
 import { fileIn, filesIn, rootFile } from '../fs/file.js';
-import { type Store, storeAt, storeExists } from '../layout.js';
+import { type Store, storeExists } from '../layout.js';
 import { type Mailbox, mailboxIn } from '../mailbox/mailbox.js';
 
 const forward = objectOf<{ store: string }>({ store: isString });
@@ -13,8 +13,8 @@ export function forwardedMailboxes(store: Store, name: string): Mailbox[] {
   return [...fileIn(store, 'forwards', name).lines()].flatMap(({ bytes }) => {
     const root = parseAs(forward, bytes)?.store;
     if (root === undefined) return [];
-    recoverStore(storeAt(root));
-    return [mailboxIn(storeAt(root), name)];
+    recoverStore({ ...store, root });
+    return [mailboxIn({ ...store, root }, name)];
   });
 }
 
@@ -38,7 +38,7 @@ export function ringBell(store: Store): void {
 
 export function noteServer(store: Store, pid: number, socket: string): void {
   const note = fileIn(store, 'servers', String(pid));
-  if (note.read() !== socket) note.replace(socket);
+  if (!note.foreign() && note.read() !== socket) note.replace(socket);
 }
 
 export function knownServers(store: Store): { pid: number; socket: string | undefined }[] {

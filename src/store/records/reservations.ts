@@ -2,7 +2,7 @@
 // taken, so there is no lock for a paused or killed writer to hold.
 import { codeOf, explain } from '../../errors.js';
 import { randomId } from '../../system/random.js';
-import { createStore } from '../fs/create.js';
+import { createStore } from '../create.js';
 import { fileIn, filesIn, pathIn, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { ringBell } from './neighbours.js';
@@ -14,7 +14,7 @@ export const generationFile = (store: Store, number: number): StoreFile =>
 const numberOf = ({ name }: StoreFile): number => Number.parseInt(name, 10);
 
 function latestNumber(store: Store): number {
-  const files = filesIn(store, 'reservations').filter(({ name }) => name.endsWith('.json'));
+  const files = filesIn(store, 'reservations').filter((file) => file.name.endsWith('.json') && file.exists());
   return Math.max(0, ...files.map(numberOf));
 }
 

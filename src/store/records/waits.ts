@@ -2,7 +2,7 @@ import { bestEffort } from '../../system/files.js';
 import { isHolderAlive, keepLease, ownToken } from '../../system/holders.js';
 import { randomId } from '../../system/random.js';
 import { isNumber, isString, objectOf, optional } from '../../text/shape.js';
-import { createStore } from '../fs/create.js';
+import { createStore } from '../create.js';
 import { filesIn, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { RecordFolder } from './record-folder.js';

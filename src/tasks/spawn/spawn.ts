@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { checkLabel } from '../../agents/act-as.js';
+import { checkLabel, checkReservedName } from '../../agents/act-as.js';
 import type { Context } from '../../agents/context.js';
 import { saveLabels } from '../../agents/kept-labels.js';
 import { checkNameIsFree } from '../../agents/labels.js';
@@ -11,7 +11,7 @@ import { enrol } from '../../agents/stores.js';
 import type { Client } from '../../clients/client.js';
 import { AgentmailError } from '../../errors.js';
 import { quote } from '../../mail/format.js';
-import { createStore } from '../../store/fs/create.js';
+import { createStore } from '../../store/create.js';
 import { tryClaim } from '../../store/locks/claim.js';
 import { ringBell } from '../../store/records/neighbours.js';
 import { findWorkingTree } from '../../store/repository.js';
@@ -61,6 +61,7 @@ export async function spawnAgent(base: Context, request: SpawnRequest): Promise<
   const { name, command } = request;
   checkLabel('name', name);
   const first = locateCaller(base);
+  checkReservedName(first, name);
   const [program = ''] = command;
   // Preparing may be what installs it.
   if (
@@ -93,7 +94,7 @@ export async function spawnAgent(base: Context, request: SpawnRequest): Promise<
 }
 
 async function preparePlace(
-  { env }: Context,
+  { env, warn }: Context,
   request: SpawnRequest,
 ): Promise<Pick<Spawned, 'worktree' | 'branch' | 'behind'>> {
   if (!request.worktree) {
@@ -102,7 +103,7 @@ async function preparePlace(
   }
   const { path, branch, source } = await ensureWorktree(request.folder, request.name, env);
   const behind = await catchUpWorktree(path, request.folder, env);
-  await furnish(source, path, env, () => runPreparation(request, path, env));
+  await furnish(source, path, { env, warn }, () => runPreparation(request, path, env));
   return { worktree: path, branch, behind };
 }
 

@@ -4,17 +4,17 @@ import { AgentmailError } from '../../errors.js';
 import { quote } from '../../mail/format.js';
 import { findRecipient } from '../../mail/send.js';
 import { awaitChanges } from '../../store/changes.js';
-import { claimDriver, type Journal } from '../../store/records/journal.js';
+import { claimDriver, type Journal, requireProof } from '../../store/records/journal.js';
 import { bestEffort } from '../../system/files.js';
 import { randomId } from '../../system/random.js';
 import { SECOND } from '../../system/time.js';
-import { oneLine } from '../../text/printable.js';
+import { oneLine, someOf } from '../../text/printable.js';
 import { handOverTask } from '../ledger.js';
 import { mergeAccepted } from '../merge.js';
 import { assignTask } from '../operations.js';
 import { isOpen, type Task } from '../task.js';
 import { checkReport, followTask } from '../verify.js';
-import { paragraphs, reportText, someOf } from '../wording.js';
+import { paragraphs, reportText } from '../wording.js';
 import { assignmentOf, fill, type Values } from './parameters.js';
 import {
   catchUp,
@@ -58,6 +58,7 @@ export async function resumeRun(
   locateCaller(context);
   const found = findRun(context, id);
   if (found.state === 'done' || (found.state === 'failed' && !retry)) return found;
+  requireProof(found.journal);
   refuseWorkers(context, found, 'resume');
   const driver = new Driver({ ...context, store: found.journal.store }, found.journal, observer);
   return driver.drive(() => ({ type: 'resumed', retry: retry && requireRun(found.journal).state === 'failed' }));

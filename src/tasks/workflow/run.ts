@@ -4,6 +4,7 @@ import type { Context } from '../../agents/context.js';
 import { withSnapshotIfAny } from '../../agents/locate.js';
 import { storesOf } from '../../agents/stores.js';
 import { AgentmailError } from '../../errors.js';
+import { relocator } from '../../store/fs/seal.js';
 import { exclusively } from '../../store/locks/lock.js';
 import {
   appendEvent,
@@ -76,7 +77,7 @@ function loadRun(journal: Journal): Run | undefined {
     journal,
     workflow,
     values,
-    folder,
+    folder: relocator(journal.store)(folder),
     state: 'running',
     reason: null,
     phase: 0,

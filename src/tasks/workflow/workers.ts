@@ -113,7 +113,7 @@ export async function catchUpAgent(context: Context, run: Run, name: string): Pr
   const [worktree] = found && isPane(found) ? tagsOf(found, 'worktree') : [];
   if (!worktree) return undefined;
   const behind = await catchUpWorktree(worktree, run.folder, context.env);
-  await furnish(findWorkingTree(run.folder) ?? run.folder, worktree, context.env, async () => {});
+  await furnish(findWorkingTree(run.folder) ?? run.folder, worktree, context, async () => {});
   const head = await headOf(gitIn(run.folder, context.env));
   return behind > 0
     ? `Your branch lacks ${plural(behind, 'commit')} of earlier phases. First run: git merge ${head}`

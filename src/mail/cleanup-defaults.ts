@@ -1,0 +1,2 @@
+export const DEFAULT_STALE_HOURS = 48;
+export const DEFAULT_DELIVERED_HOURS = 2;

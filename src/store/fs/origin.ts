@@ -1,0 +1,104 @@
+// Where a file in a working tree came from: a checkout, a copy or an archive, or a program that ran here.
+import { lstatSync, readFileSync, type Stats, statSync } from 'node:fs';
+import { dirname, relative } from 'node:path';
+import { bestEffort, identify, statIfPresent } from '../../system/files.js';
+import { runProgram } from '../../system/run-program.js';
+import { SECOND } from '../../system/time.js';
+import { foldName } from '../mailbox/name.js';
+import { findWorkingTree, ownGitFolder } from '../repository.js';
+
+export const isPrivate = ({ mode }: Stats): boolean => (mode & 0o077) === 0;
+
+/** Unix milliseconds, or 0 where it is not known. Without statx, Linux gives the time of the last change instead. */
+export function birthOf(stat: Stats): number {
+  const isReal = process.platform !== 'linux' || bestEffort(() => statSync('/proc').birthtimeMs) === 0;
+  return isReal ? Math.floor(stat.birthtimeMs) : 0;
+}
+
+/** `tar`, `unzip` and `cp -a` set a file's date, which then lies before its birth here, or in the future. */
+export function wasCopied(stat: Stats): boolean {
+  if (stat.mtimeMs === stat.ctimeMs) return false;
+  return stat.mtimeMs > stat.ctimeMs + SECOND || (stat.mtimeMs < stat.birthtimeMs && birthOf(stat) > 0);
+}
+
+/** Changes whenever git's index does. */
+export function indexVersion(gitFolder: string): string {
+  const stat = statIfPresent(`${gitFolder}/index`);
+  return stat ? `${identify(stat)}-${stat.mtimeMs}-${stat.size}` : '';
+}
+
+/** What git tracks at or under one path of a working tree. It asks git again only when the index has changed. */
+export class TrackedPaths {
+  readonly #tree: string;
+  readonly #gitFolder: string;
+  readonly #within: string;
+  #known = { version: '', paths: [] as string[], folded: new Set<string>() };
+  #checksOutPrivately: boolean | undefined;
+
+  constructor(tree: string, gitFolder: string, path: string) {
+    this.#tree = tree;
+    this.#gitFolder = gitFolder;
+    this.#within = relative(tree, path);
+  }
+
+  /** Undefined where no checkout can write. */
+  static at(path: string): TrackedPaths | undefined {
+    const tree = path.includes('/.git/') ? undefined : findWorkingTree(dirname(path));
+    return tree === undefined ? undefined : new TrackedPaths(tree, ownGitFolder(tree), path);
+  }
+
+  /** From the root of the working tree. */
+  list(): string[] {
+    const version = indexVersion(this.#gitFolder);
+    if (version !== this.#known.version) this.remember(version, version ? this.#askGit() : []);
+    return this.#known.paths;
+  }
+
+  remember(version: string, paths: string[]): void {
+    this.#known = { version, paths, folded: new Set(paths.map(foldName)) };
+  }
+
+  /** Also for a path in a submodule, and under any name that a disk may take for the same. */
+  includes(path: string): boolean {
+    if (this.list().length === 0) return false;
+    for (let name = foldName(relative(this.#tree, path)); name !== '.'; name = dirname(name))
+      if (this.#known.folded.has(name)) return true;
+    return false;
+  }
+
+  /** Whether git may have written this file. One of ours that was committed later is still private, as git's are not. */
+  wasCheckedOut(path: string, stat: Stats): boolean {
+    if (isPrivate(stat) && !this.#makesPrivateFiles()) return false;
+    // A checkout writes the files first, and the index last.
+    const lock = isPrivate(stat) ? undefined : statIfPresent(`${this.#gitFolder}/index.lock`);
+    return (lock !== undefined && stat.ctimeMs >= (lock.birthtimeMs || lock.mtimeMs)) || this.includes(path);
+  }
+
+  /** As under `umask 077`. */
+  #makesPrivateFiles(): boolean {
+    this.#checksOutPrivately ??= [this.#gitFolder, `${this.#gitFolder}/index`].some((path) => {
+      const stat = statIfPresent(path);
+      return stat !== undefined && isPrivate(stat);
+    });
+    return this.#checksOutPrivately;
+  }
+
+  #askGit(): string[] {
+    // An archive can bring a git folder whose settings name a program to run.
+    const place = ['-C', this.#tree, `--git-dir=${this.#gitFolder}`, '--work-tree=.', '-c', 'core.fsmonitor='];
+    const args = [...place, 'ls-files', '-z', '--', `:(icase,literal)${this.#within}`];
+    const { status, stdout } = runProgram('git', args, { PATH: process.env.PATH }, 10 * SECOND);
+    if (status === 0) return stdout.split('\0').filter(Boolean);
+    // With no git to ask, all of it is in doubt if the index so much as names it.
+    const index = bestEffort(() => readFileSync(`${this.#gitFolder}/index`));
+    return ['/', '\0'].some((next) => index?.includes(this.#within + next)) ? [this.#within] : [];
+  }
+}
+
+/** What brought this link here. Undefined for one that the user made, and for what is no link. */
+export function linkOrigin(path: string): 'checkout' | 'copy' | undefined {
+  const stat = bestEffort(() => lstatSync(path, { throwIfNoEntry: false }));
+  if (!stat?.isSymbolicLink()) return undefined;
+  if (TrackedPaths.at(path)?.wasCheckedOut(path, stat)) return 'checkout';
+  return wasCopied(stat) ? 'copy' : undefined;
+}

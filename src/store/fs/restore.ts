@@ -1,0 +1,94 @@
+// Brings a store's files and their spares back into step.
+
+import { linkSync } from 'node:fs';
+import { codeOf } from '../../errors.js';
+import { bestEffort, removeFile } from '../../system/files.js';
+import { parseObject } from '../../text/json.js';
+import { FOLDER_NAMES, LAYOUT, ROOT_FILES, type Store, storeAt } from '../layout.js';
+import { filesIn, rootFile, StoreFile } from './file.js';
+import { isPrivate } from './origin.js';
+import { checkoutOf } from './seal.js';
+import { DISPLACED, keepSpare, renewSpare } from './spares.js';
+
+/** The files of a kind that has spares. `store` may also be a folder of spares, or of files that were set aside. */
+export function filesWithSpares(store: Store): StoreFile[] {
+  const files = [
+    ...ROOT_FILES.filter((name) => LAYOUT[name].spare).map((name) => rootFile(store, name)),
+    ...FOLDER_NAMES.filter((folder) => LAYOUT[folder].spare).flatMap((folder) => filesIn(store, folder)),
+  ];
+  return files.filter((file) => !file.name.endsWith('.draft') && file.exists());
+}
+
+export const sameFileIn = (store: Store, { folder, name }: StoreFile): StoreFile => new StoreFile(store, folder, name);
+
+/** Brings back what the store lacks. `wasDeleted` also adds the mail of the files that a deletion displaced. */
+export function restoreFromSpares(store: Store, spares: Store, { wasDeleted }: { wasDeleted: boolean }): void {
+  for (const spare of filesWithSpares(spares)) restore(spare, sameFileIn(store, spare));
+  if (!wasDeleted) return;
+  for (const older of filesWithSpares(storeAt(`${spares.root}/${DISPLACED}`))) {
+    const file = sameFileIn(store, older);
+    if (file.foreign()) continue;
+    if (file.rule.spare === 'merged') addMissingLines(older, file);
+    older.remove();
+  }
+}
+
+function restore(spare: StoreFile, file: StoreFile): void {
+  const stat = file.stat();
+  if (stat?.ino === spare.stat()?.ino || file.foreign()) return;
+  // agentmail's own files are private. Any other is an older state that git has brought back, or another program's.
+  if (stat && isPrivate(stat)) {
+    if (file.rule.spare === 'merged') addMissingLines(spare, file);
+    if (file.rule.proof !== 'to run') renewSpare(file.store, file.relative);
+    return;
+  }
+  if (stat && file.rule.spare === 'merged') addMissingLines(file, spare);
+  if (stat) removeFile(file.writablePath());
+  linkBack(spare, file);
+}
+
+function linkBack(spare: StoreFile, file: StoreFile): void {
+  try {
+    linkSync(spare.path, file.writablePath());
+  } catch (error) {
+    // It has just been removed on purpose, or written anew.
+    if (codeOf(error) === 'EEXIST' && file.rule.spare === 'merged') addMissingLines(spare, file);
+    else if (codeOf(error) !== 'EEXIST' && codeOf(error) !== 'ENOENT') throw error;
+  }
+}
+
+/** A message is the same whether or not it has been marked read, and read ones are only added `withRead`. */
+export function addMissingLines(from: StoreFile, to: StoreFile, { withRead = false } = {}): void {
+  const keyOf = (line: string): unknown => parseObject(line)?.id ?? line;
+  const present = new Set(Array.from(to.lines({ reuse: true }), ({ bytes }) => keyOf(bytes.toString())));
+  let batch = '';
+  for (const { bytes } of from.lines({ reuse: true })) {
+    const line = bytes.toString();
+    const record = parseObject(line);
+    if (record && (withRead || record.read_flag !== true) && !present.has(record.id ?? line)) batch += `${line}\n`;
+    if (batch.length < 1024 * 1024) continue;
+    to.append(batch.slice(0, -1));
+    batch = '';
+  }
+  if (batch) to.append(batch.slice(0, -1));
+}
+
+/** Takes on the files that other programs wrote. A journal's spare is its proof, so it gets one only `withJournals`. */
+export function giveSpares(store: Store, { withJournals = false } = {}): void {
+  for (const file of filesWithSpares(store)) {
+    const stat = file.stat();
+    if (stat?.nlink === 1 && (file.rule.proof !== 'to run' || (withJournals && isPrivate(stat))))
+      keepSpare(store, file.relative);
+  }
+}
+
+/** Forgets the files that were deleted by hand. */
+export function tidySpares(store: Store): void {
+  const checkout = checkoutOf(store);
+  if (!checkout?.seal) return;
+  giveSpares(store);
+  for (const spare of [checkout.spares, storeAt(`${checkout.spares.root}/${DISPLACED}`)].flatMap(filesWithSpares)) {
+    const file = sameFileIn(store, spare);
+    if (!file.foreign() && (spare.store !== checkout.spares || !file.exists())) bestEffort(() => spare.remove());
+  }
+}
