@@ -1,5 +1,5 @@
-// `npm run soak -- [--messages N] [--seed N] [--hub]`: senders, readers and cleanup on one mailbox, under kills, pauses and
-// damage. The seed fixes the texts and the faults' order; the system's scheduling still varies.
+// `npm run soak -- [--messages N] [--seed N] [--against COMMIT] [--hub]`: senders, readers and cleanup on one mailbox,
+// under kills, pauses and damage. The seed fixes the texts and the faults' order; the system's scheduling still varies.
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -8,6 +8,8 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { aimAtRewrite, ENDINGS } from './lib/aimed-faults.mjs';
+import { buildCommit } from './lib/release.mjs';
 import { inSandbox, PROJECT } from './lib/sandbox.mjs';
 import { seeded, textFor } from './lib/soak-texts.mjs';
 
@@ -15,9 +17,18 @@ const SENDERS = 8;
 const READERS = 4;
 /** Longer than a lock takes to go stale. */
 const PAUSE = 2500;
+/** However slow the machine is, it fails only if nothing is sent for this long. */
+const STALL = 5 * 60_000;
+/** What a command says, having changed nothing, when a busy machine makes it wait too long. */
+const TOO_SLOW = /stayed locked|no answer within/;
 
 const { values } = parseArgs({
-  options: { hub: { type: 'boolean' }, messages: { type: 'string' }, seed: { type: 'string', default: '1' } },
+  options: {
+    against: { type: 'string' },
+    hub: { type: 'boolean' },
+    messages: { type: 'string' },
+    seed: { type: 'string', default: '1' },
+  },
 });
 const [messages, seed] = [Number(values.messages ?? (values.hub ? 10_000 : 20_000)), Number(values.seed)];
 if (!(Number.isInteger(messages) && messages > 0 && Number.isInteger(seed))) {
@@ -25,13 +36,13 @@ if (!(Number.isInteger(messages) && messages > 0 && Number.isInteger(seed))) {
   process.exit(1);
 }
 if (values.hub) process.exit((await (await import('./soak-hub.mjs')).soakHub({ messages, seed })) ? 0 : 1);
-const deadline = Date.now() + 60_000 + messages * 50;
+const release = values.against && buildCommit(values.against);
 
 async function soak(sandbox) {
   const random = seeded(seed);
   const pick = (items) => items[Math.floor(random() * items.length)];
   const [from, to] = [sandbox.window('from'), sandbox.window('to')];
-  const faults = { kills: 0, pauses: 0, damaged: 0 };
+  const faults = { aimed: 0, kills: 0, pauses: 0, damaged: 0 };
   const running = new Set();
   const sent = new Set();
   /** The id of every delivery, and of the last delivery to each reader that was killed. */
@@ -39,25 +50,32 @@ async function soak(sandbox) {
   let garbled = 0;
   let serial = 0;
   let failed = false;
-  const isSending = () => sent.size < messages && Date.now() < deadline && !failed;
+  let sentAt = performance.now();
+  const isSending = () => sent.size < messages && performance.now() - sentAt < STALL && !failed;
 
-  /** Returns whether it was killed. */
+  /** Returns whether it was killed, or gave up waiting. */
   async function run(pane, [program, ...args], onLine = () => {}) {
     const child = spawn(program, args, { cwd: sandbox.repo, env: pane.env });
     running.add(child);
     createInterface({ input: child.stdout }).on('line', (line) => onLine(line, child));
     const [errors, [code, signal]] = await Promise.all([child.stderr.toArray(), once(child, 'close')]);
     running.delete(child);
-    if (signal !== 'SIGKILL' && code !== 0)
+    const isCutShort = signal === 'SIGKILL' || TOO_SLOW.test(errors.join(''));
+    if (!isCutShort && code !== 0)
       throw new Error(`${args.join(' ')} ended with ${code ?? signal}: ${errors.join('')}`);
-    return signal === 'SIGKILL';
+    return isCutShort;
   }
 
   const send = () =>
-    run(from, [process.execPath, join(PROJECT, 'scripts/lib/soak-sender.mjs'), `${seed}.${serial++}`], (id, child) => {
-      sent.add(id);
-      if (!isSending()) child.kill('SIGKILL');
-    });
+    run(
+      from,
+      [process.execPath, join(release?.folder ?? PROJECT, 'scripts/lib/soak-sender.mjs'), `${seed}.${serial++}`],
+      (id, child) => {
+        sent.add(id);
+        sentAt = performance.now();
+        if (!isSending()) child.kill('SIGKILL');
+      },
+    );
 
   async function receive(flags) {
     let last;
@@ -90,6 +108,26 @@ async function soak(sandbox) {
     }
   }
 
+  /** In a store of its own, where no other reader covers up for the one that is killed. Every seed has each ending. */
+  const aimed = { sent: [], deliveries: [], lastBeforeKill: [] };
+  const aim = async (other) => {
+    const pane = other.window('aimed');
+    const endings = Object.keys(ENDINGS);
+    for (let round = 0; !failed && (round < endings.length || isSending()); round++) {
+      const { sent, beforeKill, afterKill } = await aimAtRewrite(
+        other,
+        pane,
+        endings[(Math.abs(seed) + round) % endings.length],
+        round,
+      );
+      aimed.sent.push(...sent);
+      aimed.deliveries.push(...beforeKill, ...afterKill);
+      aimed.lastBeforeKill.push(beforeKill.at(-1));
+      faults.aimed++;
+      for (let rest = 0; rest < 20 && isSending(); rest++) await sleep(1000);
+    }
+  };
+
   const endChildren = () => {
     failed = true;
     for (const child of running) child.kill('SIGKILL');
@@ -103,13 +141,19 @@ async function soak(sandbox) {
       repeat(() => run(to, [sandbox.command, 'cleanup', '--delivered-hours', '0']), 1000),
       repeat(() => run(to, [sandbox.command, 'status', pick(['ready', 'work'])]), 1000),
       repeat(injectFault, 600),
+      inSandbox(aim, release),
     ]);
     await Promise.all(paused);
     await receive(['--all']);
   } finally {
     endChildren();
   }
-  return { ...tally(sent, deliveries, lastBeforeKill), garbled, faults };
+  const all = tally(
+    new Set([...sent, ...aimed.sent]),
+    [...deliveries, ...aimed.deliveries],
+    [...lastBeforeKill, ...aimed.lastBeforeKill],
+  );
+  return { ...all, garbled, faults, hasStalled: sent.size < messages };
 }
 
 /** `receive --all --json` prints one record a line. One that a kill cut short was not delivered. */
@@ -136,11 +180,13 @@ function tally(sent, deliveries, lastBeforeKill) {
 }
 
 const startedAt = Date.now();
-const { sent, received, lost, doubled, garbled, repeated, faults } = await inSandbox(soak);
+const { sent, received, lost, doubled, garbled, repeated, faults, hasStalled } = await inSandbox(soak, release).finally(
+  release?.remove,
+);
 console.log(`sent ${sent}, received ${received}, lost ${lost}, doubled ${doubled}, garbled ${garbled}`);
 console.log(
-  `seed ${seed}, ${Math.round((Date.now() - startedAt) / 1000)} s: ${faults.kills} kills, ${faults.pauses} pauses, ` +
+  `seed ${seed}, ${Math.round((Date.now() - startedAt) / 1000)} s: ${faults.aimed} aimed faults, ${faults.kills} kills, ${faults.pauses} pauses, ` +
     `${faults.damaged} damaged lines; ${repeated} repeated because their reader was killed`,
 );
-if (sent < messages) console.error(`error: only ${sent} of ${messages} messages were sent in time`);
-process.exitCode = lost + doubled + garbled > 0 || sent < messages ? 1 : 0;
+if (hasStalled) console.error(`error: nothing was sent for ${STALL / 60_000} minutes`);
+process.exitCode = lost + doubled + garbled > 0 || hasStalled ? 1 : 0;

@@ -10,7 +10,6 @@ import { BulkRead } from '../store/mailbox/bulk-read.js';
 import { amendMessages, claimMessage, type Entry, type Mailbox, markRead } from '../store/mailbox/mailbox.js';
 import { findHandover, type Holder, saveHandover } from '../store/records/handovers.js';
 import { isTaskOver } from '../store/records/journal.js';
-import { ifPresent } from '../system/files.js';
 import { confirmSeen, isHeld } from './handover.js';
 import { hasUnread } from './inbox.js';
 
@@ -58,9 +57,10 @@ export class MailReader {
   /** The same for one of very many, with a function that marks it. Undefined when it has to go the ordinary way. */
   async claimInBulk(entry: Entry): Promise<(() => void) | undefined> {
     const { mailbox, message } = entry;
-    if (this.#holder || message.repeat || !this.#readFrom.has(mailbox)) return undefined;
-    if (this.#bulk?.mailbox !== mailbox || this.#bulk.size >= BULK_SIZE) await this.#finishBulk();
-    this.#bulk ??= ifPresent(() => new BulkRead(mailbox));
+    const isPlain = !this.#holder && !message.repeat && this.#readFrom.has(mailbox);
+    if (!isPlain || this.#bulk?.mailbox !== mailbox || this.#bulk.size >= BULK_SIZE) await this.#finishBulk();
+    if (!isPlain) return undefined;
+    this.#bulk ??= BulkRead.open(mailbox);
     if (message.to_pane !== this.#context.caller.key) this.#readFrom.set(mailbox, true);
     return this.#bulk?.claim(entry, this.#context.now());
   }
@@ -85,9 +85,9 @@ export class MailReader {
     const context = this.#context;
     this.#release();
     try {
+      await this.#finishBulk();
       for (const entry of this.#outdated) await confirmSeen({ entry }, context.now());
       if (this.#readFrom.size === 0) return;
-      await this.#finishBulk();
       for (const { store } of this.#readFrom.keys()) alertOtherStores(context.caller, store);
       await noteRead(context);
       for (const [mailbox, isInherited] of this.#readFrom) if (isInherited) await adopt(context, mailbox);

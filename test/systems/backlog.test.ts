@@ -1,6 +1,7 @@
 import { appendFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { aimAtRewrite, ENDINGS } from '../../scripts/lib/aimed-faults.mjs';
 import { readerWindow } from '../support/agents.js';
 import { ago, NUDGE, plainRecord, test, until } from '../support/world.js';
 
@@ -33,6 +34,16 @@ test('when `receive --all` is killed, only the message in its hands comes again'
   await stuck;
   expect([idsIn(output).length, idsIn(await world.ok(b, 'receive', '--all'))]).toEqual([101, ['large', 'last']]);
 });
+
+test.for(Object.keys(ENDINGS))(
+  'a reader that is killed after marking what cleanup had copied repeats one message at most, when %s',
+  async (ending, { world }) => {
+    const { sent, beforeKill, afterKill } = await aimAtRewrite(world, world.window('aimed'), ending);
+    const repeated = afterKill.filter((id) => beforeKill.includes(id));
+    expect([[], [beforeKill.at(-1)]]).toContainEqual(repeated);
+    expect([...new Set([...beforeKill, ...afterKill])]).toEqual(sent);
+  },
+);
 
 test('the mailman follows a large backlog as it is read, grows and is rewritten', async ({ world }) => {
   const [a, b] = [world.window('a'), readerWindow(world, 'b')];

@@ -1,75 +1,95 @@
-import { closeSync, fstatSync, openSync, writeSync } from 'node:fs';
-import { fileIdentity } from '../../system/files.js';
+import { closeSync, fstatSync, writeSync } from 'node:fs';
+import { statIfPresent } from '../../system/files.js';
 import { readAt } from '../../system/lines.js';
 import { type Claim, tryClaim } from '../locks/claim.js';
-import { withLock } from '../locks/lock.js';
+import { isBeingReplaced } from '../locks/markers.js';
 import { findHandover } from '../records/handovers.js';
-import { type Entry, type EntryRef, type Mailbox, markRead, messageKey } from './mailbox.js';
+import { type Entry, type Mailbox, markRead, messageKey } from './mailbox.js';
 import { readPatch } from './message-line.js';
 import { beginIndexedEdit } from './unread-index.js';
 
+/** The message that the reader has. It has `markedAt` once it has been delivered. */
+interface InHand {
+  entry: Entry;
+  claim: Claim;
+  markedAt?: number;
+}
+
 /**
- * Reads a run of one mailbox's messages with one turn at its lock. Each is marked at once, without the lock, and stays
- * claimed. Such a mark can only be lost, to a rewrite, and `finish` then makes it again before the claims go.
+ * Reads a run of one mailbox's messages without taking its lock for each. A mark made without the lock is lost if a
+ * rewrite has already copied that line. So each message stays claimed until its mark is known to be safe, and the next
+ * is not handed out before then: a reader that is killed repeats one message at most.
  */
 export class BulkRead {
   readonly mailbox: Mailbox;
   readonly #fd: number;
-  readonly #file: string;
-  readonly #links: number;
+  readonly #inode: number;
   readonly #endEdit: () => void;
-  readonly #claims: Claim[] = [];
-  readonly #marked: { entry: EntryRef; time: number }[] = [];
+  #current: InHand | undefined;
+  #count = 0;
 
-  constructor(mailbox: Mailbox) {
+  /** Undefined when the mailbox is gone. */
+  static open(mailbox: Mailbox): BulkRead | undefined {
+    const fd = mailbox.file.open('edit');
+    return fd === undefined ? undefined : new BulkRead(mailbox, fd);
+  }
+
+  private constructor(mailbox: Mailbox, fd: number) {
     this.mailbox = mailbox;
-    this.#fd = openSync(mailbox.file.writablePath(), 'r+');
-    const { dev, ino, nlink } = fstatSync(this.#fd);
-    this.#file = `${dev}-${ino}`;
-    this.#links = this.#isReplaced() ? -1 : nlink;
-    this.#endEdit = beginIndexedEdit(mailbox.index, this.#fd);
+    this.#fd = fd;
+    this.#inode = fstatSync(fd).ino;
+    this.#endEdit = beginIndexedEdit(mailbox.index, fd);
   }
 
   get size(): number {
-    return this.#claims.length;
+    return this.#count;
   }
 
   /** A function that marks it read; undefined when this message needs the ordinary way. */
-  claim(entry: Entry, time: number): (() => void) | undefined {
-    const { mailbox, offset, line, message } = entry;
+  async claim(entry: Entry, time: number): Promise<(() => void) | undefined> {
+    const { mailbox, offset, line } = entry;
     const patch = readPatch(line, time);
-    const key = messageKey(entry);
-    const claim = patch && tryClaim(mailbox.store, key, this.#claims[0]);
-    if (!patch || !claim) return undefined;
-    this.#claims.push(claim);
-    if (findHandover(entry) || this.#hasLostLink() || !readAt(this.#fd, offset, line.length).equals(line)) {
-      this.#claims.pop()?.release();
+    const claim = patch && tryClaim(mailbox.store, messageKey(entry), this.#current?.claim);
+    // One look serves both the last message's mark and this one's claim.
+    const isUndisturbed = this.#isUndisturbed();
+    const last = this.#current;
+    this.#current = claim && { entry, claim };
+    this.#count++;
+    if (isUndisturbed) last?.claim.release();
+    else await this.#markAgain(last);
+    const current = this.#current;
+    if (!patch || !current) return undefined;
+    if (!isUndisturbed || findHandover(entry) || !readAt(this.#fd, offset, line.length).equals(line)) {
+      this.#current = undefined;
+      current.claim.release();
       return undefined;
     }
     return () => {
       writeSync(this.#fd, patch.bytes, 0, patch.bytes.length, offset + patch.offset);
-      this.#marked.push({ entry: { mailbox, offset, message: { id: message.id } }, time });
+      current.markedAt = time;
     };
   }
 
   async finish(): Promise<void> {
     try {
       this.#endEdit();
-      // Taking the lock cancels a rewrite that is under way.
-      const isLost = await withLock(this.mailbox.file, 'edit', () => this.#isReplaced());
-      for (const { entry, time } of isLost ? this.#marked : []) await markRead(entry, time);
     } finally {
       closeSync(this.#fd);
-      for (const claim of this.#claims) claim.release();
+      await this.#markAgain(this.#current);
     }
   }
 
-  /** A rewrite takes the file's name away. This is quicker than looking the name up. */
-  #hasLostLink(): boolean {
-    return fstatSync(this.#fd).nlink !== this.#links;
+  /** Under the lock, which also cancels a rewrite that is under way. */
+  async #markAgain(message: InHand | undefined): Promise<void> {
+    try {
+      if (message?.markedAt !== undefined) await markRead(message.entry, message.markedAt);
+    } finally {
+      message?.claim.release();
+    }
   }
 
-  #isReplaced(): boolean {
-    return fileIdentity(this.mailbox.path) !== this.#file;
+  /** In this order: a rewrite that has no marker any more has either replaced the file, or never will. */
+  #isUndisturbed(): boolean {
+    return !isBeingReplaced(this.mailbox.file) && statIfPresent(this.mailbox.path)?.ino === this.#inode;
   }
 }
