@@ -1,31 +1,36 @@
 // What a released version stored, and the daemon and hooks that it left running, with this version taking over.
 
-import { readlinkSync, symlinkSync, unlinkSync } from 'node:fs';
+import { existsSync, readdirSync, readlinkSync, symlinkSync, unlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect } from 'vitest';
+import { buildCommit } from '../../scripts/lib/release.mjs';
 import { hookOf, readerWindow } from '../support/agents.js';
-import { buildCommit } from '../support/release.js';
+import { commit } from '../support/repository.js';
 import { isAlive, NUDGE, test, until } from '../support/world.js';
 
-const release = {};
+/** By the version of the store's format. */
+const COMMITS = { 1: '180724e', 2: '50cefa5' };
+const VERSIONS = Object.keys(COMMITS);
+const releases = {};
 
 beforeAll(() => {
-  return Object.assign(release, buildCommit('180724e')).remove;
+  for (const version of VERSIONS) releases[version] = buildCommit(COMMITS[version]);
+  return () => VERSIONS.forEach((version) => void releases[version].remove());
 }, 120_000);
 
 /** Puts the release on the world's PATH. Returns a function that puts this version back. */
-function installRelease(world) {
+function installRelease(world, version) {
   const current = readlinkSync(world.command);
   const install = (target) => {
     unlinkSync(world.command);
     symlinkSync(target, world.command);
   };
-  install(release.command);
+  install(releases[version].command);
   return () => install(current);
 }
 
-test('its mail, names, statuses, hooks, tasks and runs go on', async ({ world }) => {
-  const upgrade = installRelease(world);
+test.for(VERSIONS)('version %s: its mail, names, statuses, hooks, tasks and runs go on', async (version, { world }) => {
+  const upgrade = installRelease(world, version);
   const [a, b] = world.windows('a', 'b');
   await world.ok(a, 'setup', 'claude');
   await world.ok(b, 'name', 'worker');
@@ -43,7 +48,7 @@ test('its mail, names, statuses, hooks, tasks and runs go on', async ({ world })
   await driver;
   world.tmux('rename-window', '-t', b.id, 'renamed');
   upgrade();
-  expect(await world.ok(a, 'doctor')).toMatch(/warning +claude .*hooks of an earlier release/);
+  expect(await world.ok(a, 'doctor')).toMatch(/warning +claude .*(hooks|permissions) of an earlier release/);
 
   expect((await world.json(a, 'recipients', '--long'))[1]).toMatchObject({
     name: 'worker',
@@ -65,27 +70,107 @@ test('its mail, names, statuses, hooks, tasks and runs go on', async ({ world })
   expect((await world.json(a, 'workflow', 'status')).state).toBe('done');
 });
 
-test('its mailman is noticed by doctor, and replaced by the next send', async ({ world }) => {
-  const upgrade = installRelease(world);
-  const [a, b] = [world.window('a'), readerWindow(world, 'b')];
-  const old = await world.startMailman(a);
+test.for(VERSIONS)(
+  'version %s: its mailman is noticed by doctor, and replaced by the next send',
+  async (version, { world }) => {
+    const upgrade = installRelease(world, version);
+    const [a, b] = [world.window('a'), readerWindow(world, 'b')];
+    const old = await world.startMailman(a);
+    upgrade();
+    expect(await world.ok(a, 'doctor')).toMatch(/warning +mailman .*from an older build/);
+    await world.ok(b, 'status', 'work');
+    await world.send(a, 'b', 'hi');
+    await until('the old one to end', () => !isAlive(old));
+    await expect.poll(() => world.ok(a, 'doctor')).toMatch(/ok +mailman +running/);
+    await world.ok(b, 'status', 'ready');
+    await expect.poll(b.lines).toEqual([NUDGE]);
+  },
+);
+
+test.for(VERSIONS)(
+  'version %s: its store is guarded while it is in use, and nothing that it acknowledges is lost',
+  async (version, { world }) => {
+    const [a, b] = world.windows('a', 'b');
+    const sender = world.shell(a, `for n in $(seq 25); do ${releases[version].command} send b $n || exit; done`);
+    await until('its first message', () => world.read(world.mailbox()));
+    await world.ok(b, 'count');
+    expect((await sender).exitCode).toBe(0);
+    world.git(world.repo, 'clean', '-xffd');
+    expect(await world.json(b, 'receive', '--all')).toHaveLength(25);
+  },
+);
+
+test('version 2: its held mail, named mailboxes, reservations, worktrees, trust and notify command go on', async ({
+  world,
+}) => {
+  commit(world, world.repo, { readme: '' });
+  const config = world.read(join(world.repo, '.git/config'));
+  const upgrade = installRelease(world, 2);
+  const [a, b] = world.windows('a', 'b');
+  const notified = join(world.root, 'notified');
+  await world.ok(a, 'setup', 'claude');
+  await world.startMailman({ ...a, env: { ...a.env, AGENTMAIL_NOTIFY: `cat >> ${notified}` } });
+  await world.ok(a, 'hub', 'trust', 'devbox', (await world.ok(a, 'hub', 'key')).trim());
+  await world.ok(a, 'spawn', 'worker', '--worktree', '--', 'cat');
+  await world.ok(world.named('ci'), 'join', 'bots');
+  await world.ok(a, 'reserve', 'src');
+  const fire = hookOf(world, b);
+  await fire('UserPromptSubmit');
+  await world.send(a, 'b', 'held');
+  expect(JSON.stringify(await fire('PostToolUse'))).toContain('held');
   upgrade();
-  expect(await world.ok(a, 'doctor')).toMatch(/warning +mailman .*from an older build/);
-  await world.ok(b, 'status', 'work');
-  await world.send(a, 'b', 'hi');
-  await until('the old one to end', () => !isAlive(old));
+
+  expect(await world.run(a, ['send', '@bots', 'hi'])).toMatchObject({ exitCode: 0, stderr: '' });
   await expect.poll(() => world.ok(a, 'doctor')).toMatch(/ok +mailman +running/);
-  await world.ok(b, 'status', 'ready');
-  await expect.poll(b.lines).toEqual([NUDGE]);
+  expect(existsSync(join(world.store, '.git'))).toBe(false);
+  expect([await world.drain(world.named('ci')), await world.text(b)]).toEqual([['hi'], null]);
+  await fire('Stop');
+  expect(world.records(world.mailbox())).toMatchObject([{ read_flag: true }]);
+  expect(await world.json(b, 'reservations')).toMatchObject([{ pattern: 'src' }]);
+  await world.send(a, 'human', 'for the person');
+  await until('the notify command', () => world.read(notified).includes('for the person'));
+  expect(await world.ok(a, 'dismiss', 'worker')).toContain('Removed');
+  expect(await world.ok(a, 'uninstall', '--purge', '--yes')).toMatch(/delete .*\.trust/);
+  expect([readdirSync(world.repo).sort(), world.read(join(world.repo, '.git/config'))]).toEqual([
+    ['.git', 'readme'],
+    config,
+  ]);
 });
 
-test('its store is guarded while it is in use, and nothing that it acknowledges is lost', async ({ world }) => {
-  const [a, b] = world.windows('a', 'b');
-  const sender = world.shell(a, `for n in $(seq 25); do ${release.command} send b $n || exit; done`);
-  await until('its first message', () => world.read(world.mailbox()));
-  await world.ok(b, 'count');
-  world.git(world.repo, 'clean', '-xfd');
-  expect((await sender).exitCode).toBe(0);
-  world.git(world.repo, 'clean', '-xffd');
-  expect(await world.json(b, 'receive', '--all')).toHaveLength(25);
+test.for([{ flags: [] }, { flags: ['--no-allow'] }])(
+  'version 2: doctor names its permissions until `setup $flags` has mended them',
+  async ({ flags }, { world }) => {
+    const upgrade = installRelease(world, 2);
+    const a = world.window('a');
+    const clients = ['claude', 'opencode', 'qwen'];
+    await world.ok(a, 'setup', ...clients);
+    upgrade();
+    const complaints = async () =>
+      (await world.json(a, 'doctor')).filter(({ check, level }) => clients.includes(check) && level !== 'ok');
+    expect(await complaints()).toMatchObject(
+      clients.map((id) => ({
+        message: expect.stringContaining('permissions of an earlier release'),
+        fix: `Run \`agentmail setup ${id}\`.`,
+      })),
+    );
+    await world.ok(a, 'setup', ...clients, ...flags);
+    expect(await complaints()).toEqual([]);
+    expect(world.read(join(world.repo, '.claude/settings.json'))).toContain('* -file*');
+    expect(world.read(join(world.repo, '.qwen/settings.json'))).not.toContain('Bash(');
+    await world.ok(a, 'setup', '--remove');
+    expect(readdirSync(world.repo).sort()).toEqual(['.git']);
+  },
+);
+
+test.for(VERSIONS)('version %s: a copy of its project is a project of its own', async (version, { world }) => {
+  const upgrade = installRelease(world, version);
+  const [a] = world.windows('a', 'b');
+  await world.send(a, 'b', 'once', '--priority', 'low');
+  const pid = await world.startMailman(a);
+  await world.logs(/low-priority/);
+  await world.shell({ ...a, cwd: world.root }, 'cp -a repo copy');
+  upgrade();
+  const c = world.window('c', { cwd: join(world.root, 'copy') });
+  expect([(await world.startMailman(c)) === pid, await world.json(c, 'history', '--all')]).toEqual([false, []]);
+  await world.ok(c, 'mailman', 'stop');
 });

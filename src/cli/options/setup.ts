@@ -2,6 +2,7 @@ import { Argument } from 'commander';
 import { CLIENT_IDS } from '../../clients/index.js';
 import type { Shell } from '../commands/completion.js';
 import type { SetupFlags } from '../commands/setup.js';
+import type { UninstallFlags } from '../commands/uninstall.js';
 import type { JsonFlag } from '../output.js';
 import type { AgentmailCommand } from './command.js';
 
@@ -35,6 +36,16 @@ export function defineSetup(program: AgentmailCommand): void {
     .reportsJson()
     .examples('agentmail adopt')
     .runs(async (flags: JsonFlag) => (await import('../commands/adopt.js')).runAdopt(flags));
+
+  program
+    .command('uninstall')
+    .description('Stop the mailman, and take out all that agentmail put in this project')
+    .option('--dry-run', 'only list what would be done')
+    .option('--yes', 'do not ask first')
+    .option('--purge', "also delete the mail, the tasks and the project's secrets")
+    .reportsJson()
+    .examples('agentmail uninstall --dry-run', 'agentmail uninstall --purge --yes')
+    .runs(async (flags: UninstallFlags) => (await import('../commands/uninstall.js')).runUninstall(flags));
 
   program
     .command('hook')

@@ -1,0 +1,256 @@
+// Takes out all that agentmail has put in a project. The steps are listed first, so that the user can be asked.
+
+import { existsSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { Context } from '../agents/context.js';
+import { projectOf } from '../agents/projects.js';
+import { localStores } from '../agents/stores.js';
+import type { SetupScope } from '../clients/client.js';
+import { CLIENTS } from '../clients/index.js';
+import { explain } from '../errors.js';
+import { idleLinkFolders, removeIdleLinks } from '../hooks/idle.js';
+import { isCopyFile } from '../mail/post-remote.js';
+import { stopMailman } from '../mailman/control.js';
+import { type Checkout, checkoutOf, formerRoots } from '../store/fs/seal.js';
+import { setAsideFolder } from '../store/fs/set-aside.js';
+import { excludePath, isExcluded, removeExclusion } from '../store/git-exclude.js';
+import { type Store, storeExists } from '../store/layout.js';
+import { listMailboxes } from '../store/mailbox/mailbox.js';
+import { allMessages } from '../store/mailbox/scan.js';
+import { foreignToStore, ownSpares, purgeStore } from '../store/purge.js';
+import { hasMailmanDied, runningMailman } from '../store/records/mailman.js';
+import { knownServers } from '../store/records/neighbours.js';
+import { repositoryOf, STORE_NAME } from '../store/repository.js';
+import { secretsFolder, userFilesOf } from '../store/user-state.js';
+import { bestEffort, canonicalPath, listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
+import { gitIn } from '../system/git.js';
+import { isLink } from '../system/user-files.js';
+import { includeSections, unfurnish } from '../tasks/furnishings.js';
+import { spawnedName } from '../tasks/spawn/exits.js';
+import { spawnedWorktrees } from '../tasks/worktree.js';
+import { plural } from '../text/printable.js';
+import { shellQuote } from '../text/shell.js';
+import { NO_SOCKET } from '../tmux/run.js';
+import { type Pane, takeSnapshot } from '../tmux/snapshot.js';
+import { allTags, hasHooks, removeHooksAndOptions, setTags, type TagKind, tagsOf } from '../tmux/tags.js';
+import { applyChange, type FileChange, planSetup } from './plan.js';
+
+export interface UninstallStep {
+  /** Follows "will" in a sentence. */
+  action: string;
+  apply(): unknown;
+}
+
+export interface UninstallPlan {
+  steps: UninstallStep[];
+  /** What stays, each with the way to remove it. */
+  left: string[];
+  unread: number;
+}
+
+type Part = Partial<Omit<UninstallPlan, 'unread'>>;
+
+/** Changes nothing. */
+export async function planUninstall(context: Context, scope: SetupScope, purge: boolean): Promise<UninstallPlan> {
+  const unread = localStores(context).reduce((sum, store) => sum + countUnread(store), 0);
+  const parts = [
+    // The settings first, since their hooks would start the mailman again.
+    clientSettings(scope),
+    mailman(context),
+    await worktrees(context),
+    tmuxSettings(context),
+    purge ? stores(context, unread) : { left: keptStore(context, unread) },
+    userFiles(context, purge),
+    gitExclusion(context),
+  ];
+  return { steps: parts.flatMap(({ steps = [] }) => steps), left: parts.flatMap(({ left = [] }) => left), unread };
+}
+
+/** From the spares too, where git has just deleted the store. */
+function countUnread(store: Store): number {
+  const ids = new Set<string>();
+  for (const mailbox of [store, ownSpares(store) ?? []].flat().flatMap(listMailboxes)) {
+    if (isCopyFile(mailbox.file.name)) continue;
+    for (const { message } of allMessages(mailbox, { headersOnly: true }))
+      if (!message.read_flag) ids.add(`${mailbox.name}/${message.id}`);
+  }
+  return ids.size;
+}
+
+function clientSettings(scope: SetupScope): Part {
+  const steps: UninstallStep[] = [];
+  const left: string[] = [];
+  const scopes = [scope, ...(scope.mainProject ? [{ project: scope.mainProject, env: scope.env }] : [])];
+  const listed = new Set<string>();
+  for (const client of CLIENTS) {
+    const changesIn = (each: SetupScope): FileChange[] =>
+      planSetup(client, each, 'remove').filter(({ before, after }) => before !== after);
+    try {
+      // Two clients share some files, which neither gives up while the other is there.
+      for (const each of scopes.map((one) => ({ ...one, isLast: true }))) {
+        for (const { path, after } of changesIn(each).filter((change) => !listed.has(change.path))) {
+          listed.add(path);
+          const apply = (): void =>
+            changesIn(each)
+              .filter((change) => change.path === path)
+              .forEach((change) => void applyChange(change, each));
+          steps.push({
+            action: after === undefined ? `delete ${path}` : `take agentmail's entries out of ${path}`,
+            apply,
+          });
+        }
+      }
+      const paths = changesIn({ project: undefined, env: scope.env }).map(({ path }) => path);
+      if (paths.length > 0)
+        left.push(`${paths.join(', ')}: your own settings; run \`agentmail setup ${client.id} --global --remove\``);
+    } catch (error) {
+      left.push(`${client.name}'s settings: ${explain(error).message}`);
+    }
+    if ([...scopes, { project: undefined, env: scope.env }].some((each) => client.settings.hasPlugin?.(each)))
+      left.push(`the agentmail plugin; remove it in ${client.name}`);
+  }
+  return { steps, left };
+}
+
+function mailman(context: Context): Part {
+  const pid = runningMailman(context.store);
+  if (!pid && !hasMailmanDied(context.store)) return {};
+  return {
+    steps: [
+      {
+        action: pid ? `stop the mailman (PID: ${pid})` : 'keep the mailman, which died, from being started again',
+        apply: () => stopMailman(context),
+      },
+    ],
+  };
+}
+
+async function worktrees({ root, env }: Context): Promise<Part> {
+  if (root === undefined) return {};
+  const git = gitIn(root, env);
+  const { trees, branches, folder } = await spawnedWorktrees(root, env);
+  const sections = await includeSections(root, env);
+  const steps: UninstallStep[] = [
+    ...trees.map((tree) => ({
+      action: `take back the untouched files that \`spawn\` put in ${tree}`,
+      apply: () => unfurnish(tree, env),
+    })),
+    ...sections.map((section) => ({
+      action: `remove ${section} from git's configuration`,
+      apply: () => git.ask('config', '--local', '--remove-section', section),
+    })),
+  ];
+  if (statIfPresent(folder)?.isDirectory() && listFolder(folder).length === 0)
+    steps.push({ action: `delete the empty folder ${folder}`, apply: () => removeIfEmpty(folder) });
+  const left = [
+    ...trees.map((tree) => `the worktree ${tree}; run \`git worktree remove ${shellQuote(tree)}\``),
+    ...branches.map((branch) => `the branch ${branch}`),
+  ];
+  return { steps, left };
+}
+
+function tmuxSettings(context: Context): Part {
+  const roots = localStores(context).flatMap((store) => [store.root, ...formerRoots(store)]);
+  const sockets = [context.tmux?.socket, ...knownServers(context.store).map(({ socket }) => socket)];
+  const parts = [...new Set(sockets)].map((socket): Part => {
+    const tmux = { socket: socket ?? NO_SOCKET, env: context.env };
+    const snapshot = socket && existsSync(socket) ? bestEffort(() => takeSnapshot(tmux)) : undefined;
+    if (!snapshot) return {};
+    const panes = [...snapshot.byKey.values()];
+    const isOurs = (pane: Pane): boolean => tagsOf(pane, 'store').some((root) => roots.includes(root));
+    const others = (pane: Pane): string[] =>
+      tagsOf(pane, 'store').filter((root) => !roots.includes(root) && existsSync(root));
+    const ours = panes.filter(isOurs);
+    const steps: UninstallStep[] = [];
+    if (ours.length > 0) {
+      const apply = (): void => {
+        for (const pane of ours) setTags(tmux, pane, others(pane).length > 0 ? tagsOfOtherProjects(pane, roots) : []);
+      };
+      steps.push({
+        action: `take this project's tags off ${plural(ours.length, 'pane')} of the tmux server at ${socket}`,
+        apply,
+      });
+    }
+    const spawned = ours.filter((pane) => spawnedName(pane) && roots.includes(projectOf(pane) ?? ''));
+    const left = spawned.map((pane) => `the agent in ${pane.address}; close its pane`);
+    const [user] = panes.flatMap(others);
+    if (user)
+      return { steps, left: [...left, `agentmail's hooks in the tmux server at ${socket}, which ${user} uses too`] };
+    if (!hasHooks(tmux) && idleLinkFolders(tmux.socket).length === 0) return { steps, left };
+    const apply = (): void => {
+      removeHooksAndOptions(tmux, panes);
+      for (const folder of idleLinkFolders(tmux.socket)) removeIdleLinks(folder);
+    };
+    return {
+      steps: [...steps, { action: `remove agentmail's hooks and options from the tmux server at ${socket}`, apply }],
+      left,
+    };
+  });
+  return { steps: parts.flatMap(({ steps = [] }) => steps), left: parts.flatMap(({ left = [] }) => left) };
+}
+
+/** A pane's name and groups are its project's. */
+function tagsOfOtherProjects(pane: Pane, roots: string[]): [TagKind, string][] {
+  const isOurPane = roots.includes(projectOf(pane) ?? '');
+  return allTags(pane).filter(([kind, value]) =>
+    kind === 'store' ? !roots.includes(value) : kind === 'mailbox' || !isOurPane,
+  );
+}
+
+function keptStore({ store }: Context, unread: number): string[] {
+  if (!storeExists(store) && !ownSpares(store)) return [];
+  return [`the store ${store.root}, with ${plural(unread, 'unread message')}; --purge deletes it`];
+}
+
+function stores(context: Context, unread: number): Part {
+  const steps: UninstallStep[] = [];
+  const left: string[] = [];
+  for (const store of localStores(context)) {
+    const folders = [store, ownSpares(store) ?? []].flat().filter(storeExists);
+    const count = store === context.store ? `, with ${plural(unread, 'unread message')}` : '';
+    const lots =
+      ownSpares(store) && existsSync(setAsideFolder(checkoutOf(store) as Checkout))
+        ? ', and what was set aside there'
+        : '';
+    if (folders.length > 0)
+      steps.push({
+        action: `delete ${folders.map(({ root }) => root).join(' and ')}${count}${lots}`,
+        apply: () => purgeStore(store),
+      });
+    left.push(...foreignToStore(store).map((path) => `${path}, which git tracks or agentmail did not write`));
+  }
+  const link = context.root && join(context.mainRoot ?? context.root, STORE_NAME);
+  // Only one that leads into the git folder is agentmail's.
+  if (
+    link &&
+    isLink(link) &&
+    canonicalPath(link) === canonicalPath(join(repositoryOf(dirname(link)).gitFolder, STORE_NAME))
+  )
+    steps.push({ action: `delete the link ${link}`, apply: () => removeFile(link) });
+  else if (link && isLink(link) && !left.some((line) => line.startsWith(link))) left.push(`your link ${link}`);
+  return { steps, left };
+}
+
+function userFiles(context: Context, purge: boolean): Part {
+  const { notify, hubSettings, trust } = userFilesOf(context);
+  const secrets = [hubSettings, trust].filter((path) => existsSync(path));
+  const doomed = [notify, ...(purge ? secrets : [])].filter((path) => existsSync(path));
+  const key = join(secretsFolder(context.env), 'hub.key');
+  return {
+    steps: doomed.map((path) => ({
+      action: `delete ${path}`,
+      apply: () => rmSync(path, { recursive: true, force: true }),
+    })),
+    left: [
+      ...(purge ? [] : secrets.map((path) => `${path}, of this project's hub; --purge deletes it`)),
+      ...(existsSync(key) ? [`${key}, which all your projects share`] : []),
+    ],
+  };
+}
+
+function gitExclusion({ root, store }: Context): Part {
+  if (root === undefined || !isExcluded(root) || checkoutOf(store)?.seal?.was_excluded) return {};
+  return {
+    steps: [{ action: `take the line /${STORE_NAME} out of ${excludePath(root)}`, apply: () => removeExclusion(root) }],
+  };
+}

@@ -1,0 +1,133 @@
+// Other programs that walk, copy or move the project.
+import { existsSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { hookOf, readerWindow } from '../support/agents.js';
+import { commit } from '../support/repository.js';
+import { ago, isAlive, NUDGE, plainRecord, test, until } from '../support/world.js';
+
+const inFolder = (pane, cwd) => ({ ...pane, cwd });
+
+test('test runners, grep, cp and git get through a project whose mailman runs, or was killed', async ({ world }) => {
+  const [a] = world.windows('a', 'b');
+  commit(world, world.repo, { 'one.test.js': "require('node:test')('one', () => {});" });
+  await world.send(a, 'b', 'private');
+  const pid = await world.startMailman(a);
+  await world.logs(/nudged/);
+  const shadow = `git --git-dir=${world.repository('shadow')}/.git --work-tree=.`;
+  const lines = [
+    'node --test',
+    'grep -RI one .',
+    'cp -rL . "$(mktemp -d -p ..)"',
+    `${shadow} add .`,
+    'git add -f --dry-run .',
+  ];
+  for (const signal of ['SIGSTOP', 'SIGKILL']) {
+    process.kill(pid, signal);
+    for (const line of lines) expect(await world.shell(a, line), line).toMatchObject({ exitCode: 0, stderr: '' });
+  }
+  expect((await world.shell(a, `${shadow} ls-files`)).stdout).toBe('one.test.js\n');
+});
+
+test.for(['cp -a repo copy', 'cp -r repo copy', 'cp -al repo copy', 'mkdir copy; tar -c -C repo . | tar -x -C copy'])(
+  'after `%s` each is a project of its own',
+  async (line, { world }) => {
+    const [a, b] = world.windows('a', 'b');
+    await world.ok(b, 'status', 'work');
+    await world.send(a, 'b', 'once');
+    await world.ok(a, 'reserve', 'src');
+    await world.ok(a, 'hub', 'trust', 'devbox', (await world.ok(a, 'hub', 'key')).trim());
+    const pid = await world.startMailman(a);
+    await world.logs(/status is work/);
+    await world.shell(inFolder(a, world.root), line);
+    const cwd = join(world.root, 'copy');
+    const [c, d] = ['c', 'd'].map((name) => world.window(name, { cwd }));
+    const started = await world.run(c, ['mailman', 'start', '--json']);
+    expect(started.stderr).toMatch(/work%3Ab%2E0.jsonl.*came from a copy.*agentmail adopt/s);
+    expect(JSON.parse(started.stdout).pid).not.toBe(pid);
+    expect((await world.run(c, ['send', 'd', 'in the copy'])).stderr).toBe('');
+    expect([await world.drain(d), await world.ok(c, 'reservations')]).toEqual([['in the copy'], 'No reservations\n']);
+    expect((await world.run(c, ['hub', 'untrust', 'devbox'])).stderr).toContain('not trusted');
+    await world.ok(c, 'mailman', 'stop');
+    expect([await world.drain(inFolder(b, cwd)), await world.drain(b), isAlive(pid)]).toEqual([['once'], [], true]);
+  },
+);
+
+test('a moved project goes on, with its mailman, notify command, names and reservations', async ({ world }) => {
+  const [a, b] = [world.window('a'), readerWindow(world, 'b')];
+  const notified = join(world.root, 'notified');
+  const pid = await world.startMailman({ ...a, env: { ...a.env, AGENTMAIL_NOTIFY: `cat >> ${notified}` } });
+  await world.ok(a, 'spawn', 'worker', '--', 'cat');
+  await world.ok(b, 'reserve', 'file.txt');
+  await world.send(a, 'b', 'before', '--priority', 'low');
+  const cwd = join(world.root, 'moved');
+  renameSync(world.repo, cwd);
+  const old = world.repo;
+  Object.assign(world, { repo: cwd, store: join(cwd, '.agentmail') });
+  const [from, to] = [a, b].map((pane) => inFolder(pane, cwd));
+  await world.logs(/Going on/);
+  await world.send(from, 'b', 'after');
+  await expect.poll(b.lines).toEqual([NUDGE]);
+  expect([await world.drain(to), (await world.json(from, 'mailman', 'status')).pid]).toEqual([
+    ['after', 'before'],
+    pid,
+  ]);
+  const edit = { tool_name: 'Write', tool_input: { file_path: 'file.txt' } };
+  expect(JSON.stringify(await hookOf(world, from)('PreToolUse', edit))).toContain('deny');
+  await world.ok(from, 'dismiss', 'worker');
+
+  process.kill(pid, 'SIGKILL');
+  await until('its end', () => !isAlive(pid));
+  // A new project at the old path has nothing of the moved one's.
+  await world.ok(
+    inFolder(world.window('new', { cwd: world.repository('repo') }), old),
+    'uninstall',
+    '--purge',
+    '--yes',
+  );
+  await world.send(from, 'human', 'for the person');
+  await until('the notify command', () => world.read(notified).includes('for the person'));
+});
+
+test("an agent's MCP server follows a move", async ({ world }) => {
+  const [a, b] = world.windows('a', 'b');
+  await world.ok(a, 'status', 'ready');
+  const server = world.run(a, ['mcp'], { stdin: 'pipe' });
+  const call = async (message) => {
+    const params = { name: 'send', arguments: { recipient: 'b', message } };
+    server.stdin.write(`${JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/call', params })}\n`);
+    expect(String(await new Promise((resolve) => server.stdout.once('data', resolve)))).toContain('message_id');
+  };
+  await call('before');
+  const old = world.repo;
+  world.repo = join(world.root, 'moved');
+  renameSync(old, world.repo);
+  await call('after');
+  expect([await world.drain(inFolder(b, world.repo)), existsSync(old)]).toEqual([['before', 'after'], false]);
+});
+
+test('a project that was moved to another disk says what to run, until that has been run', async ({ world }) => {
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'before');
+  await world.ok(a, 'hub', 'trust', 'devbox', (await world.ok(a, 'hub', 'key')).trim());
+  await world.shell(inFolder(a, world.root), 'cp -a repo moved; rm -rf repo');
+  world.repo = join(world.root, 'moved');
+  const [from, to] = [a, b].map((pane) => inFolder(pane, world.repo));
+  for (const text of ['one', 'two'])
+    expect((await world.run(from, ['send', 'b', text])).stderr).toContain('agentmail adopt');
+  await world.ok(from, 'adopt');
+  expect((await world.drain(to)).sort()).toEqual(['before', 'one', 'two']);
+  expect(await world.run(from, ['hub', 'untrust', 'devbox'])).toMatchObject({ exitCode: 0, stderr: '' });
+});
+
+test('doctor gives the size of old read mail, and the line that removes it', async ({ world }) => {
+  const a = world.window('a');
+  const old = { read_flag: true, created_at: ago(24 * 30), message: 'x'.repeat(2 ** 20) };
+  world.write(
+    world.mailbox('a'),
+    Array.from({ length: 25 }, (_, index) => plainRecord(`m${index}`, old)),
+  );
+  expect(await world.ok(a, 'doctor')).toMatch(/warning +store +25 MB .*\n.*agentmail cleanup/);
+  await world.ok(a, 'cleanup');
+  expect(await world.ok(a, 'doctor')).not.toContain(' MB ');
+});
