@@ -1,11 +1,10 @@
-import { existsSync } from 'node:fs';
 import type { Client, SharedDaemon } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
 import type { Store } from '../store/layout.js';
 import { findWorkspace, type Workspace } from '../store/workspace.js';
 import { once } from '../system/caches.js';
-import { bestEffort } from '../system/files.js';
+import { bestEffort, fileIdentity } from '../system/files.js';
 import { isTokenAlive, processes } from '../system/processes.js';
 import type { JsonObject } from '../text/json.js';
 import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
@@ -83,13 +82,20 @@ function openWorkspace(folder: string, env: NodeJS.ProcessEnv, warn: Context['wa
   return { ...workspace, store: store as Store, olderStores };
 }
 
-/** For a process that outlives a `mv` of its project: its working folder has moved too. Undefined if it has not. */
-export function followMove(context: Context): { context: Context; folder: string } | undefined {
-  if (context.root === undefined || existsSync(context.root)) return undefined;
-  // Node remembers the working folder's old path until it is changed.
-  const folder = bestEffort(() => process.chdir('.') ?? process.cwd());
-  const workspace = folder === undefined ? undefined : openWorkspace(folder, context.env, context.warn);
-  return folder && workspace?.root ? { context: { ...context, ...workspace }, folder } : undefined;
+/**
+ * For a process that outlives a `mv` of its project: its working folder has moved too, and another project may take
+ * the old place. The result gives undefined while the project is where its context has it.
+ */
+export function moveFollower(first: Context): (context: Context) => { context: Context; folder: string } | undefined {
+  const identityOf = (root: string | undefined): string | undefined => root && bestEffort(() => fileIdentity(root));
+  const project = identityOf(first.root);
+  return (context) => {
+    if (identityOf(context.root) === project) return undefined;
+    // Node remembers the working folder's old path until it is changed.
+    const folder = bestEffort(() => process.chdir('.') ?? process.cwd());
+    const workspace = folder === undefined ? undefined : openWorkspace(folder, context.env, context.warn);
+    return folder && workspace?.root ? { context: { ...context, ...workspace }, folder } : undefined;
+  };
 }
 
 export function sharedDaemonAbove(env: NodeJS.ProcessEnv, suspects: Client[] = []): SharedDaemon | undefined {

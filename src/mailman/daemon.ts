@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { watch } from 'chokidar';
 import type { Context } from '../agents/context.js';
-import { followMove } from '../agents/context.js';
+import { moveFollower } from '../agents/context.js';
 import { nameOfKey } from '../agents/party.js';
 import { AgentmailError, codeOf, explain } from '../errors.js';
 import { isCopyFile } from '../mail/post-remote.js';
@@ -57,6 +57,7 @@ const SERVER_ENDED = 'the tmux server ended';
 export async function runMailman(base: Context, options: DaemonOptions): Promise<void> {
   const first = serverFor(base);
   let context = mailmanContext(base);
+  const followMove = moveFollower(context);
   let serverPid = first.outside ? undefined : pidOfServer(first.snapshot.server);
   const post = takeMailmanPost(context.store);
   if (!post) throw alreadyRunning(runningMailman(context.store));
@@ -72,7 +73,7 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
         serverPid = undefined;
         if (!wakesAnyoneOutside(context)) break;
       } else if (reason === STORE_REMOVED) {
-        const regained = await regainStore(context, isWanted);
+        const regained = await regainStore(() => followMove(context)?.context ?? context, isWanted);
         if (!regained) break;
         context = regained;
       } else break;
@@ -87,10 +88,10 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
 }
 
 /** Follows a move, and waits while a checkout is in the store's way. Undefined if the project is gone, or has another mailman. */
-async function regainStore(before: Context, isWanted: () => boolean): Promise<Context | undefined> {
+async function regainStore(locate: () => Context, isWanted: () => boolean): Promise<Context | undefined> {
   do {
     await sleep(TIME_TO_DELETE);
-    const context = followMove(before)?.context ?? before;
+    const context = locate();
     const { store, root } = context;
     if (!existsSync(dirname(store.root)) || (root === dirname(store.root) && !existsSync(`${root}/.git`)))
       return undefined;

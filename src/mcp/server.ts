@@ -2,7 +2,7 @@ import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
 import type { z } from 'zod';
 import { identifyProcess } from '../agents/caller.js';
-import { type Context, followMove, notInTmux, sharedDaemonAbove } from '../agents/context.js';
+import { type Context, moveFollower, notInTmux, sharedDaemonAbove } from '../agents/context.js';
 import { tmuxEnvFromAncestors } from '../agents/discovery.js';
 import { lineageOf, nearestClient } from '../agents/lineage.js';
 import { locateCaller } from '../agents/locate.js';
@@ -46,6 +46,7 @@ export async function serveMcp(base: Context, startedIn: string, env: NodeJS.Pro
     sharedDaemon: sharedDaemonAbove(env, CLIENTS),
   };
   let folder = startedIn;
+  const followMove = moveFollower(context);
   const server = new McpServer({ name: 'agentmail', version: VERSION });
   const transport = new ConfirmingTransport();
   const ended = new AbortController();

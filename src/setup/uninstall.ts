@@ -11,7 +11,7 @@ import { explain } from '../errors.js';
 import { idleLinkFolders, removeIdleLinks } from '../hooks/idle.js';
 import { isCopyFile } from '../mail/post-remote.js';
 import { stopMailman } from '../mailman/control.js';
-import { type Checkout, checkoutOf, formerRoots } from '../store/fs/seal.js';
+import { type Checkout, checkoutOf, formerRoots, isUnsurveyedCopy } from '../store/fs/seal.js';
 import { setAsideFolder } from '../store/fs/set-aside.js';
 import { excludePath, isExcluded, removeExclusion } from '../store/git-exclude.js';
 import { type Store, storeExists } from '../store/layout.js';
@@ -63,8 +63,13 @@ export async function planUninstall(context: Context, scope: SetupScope, purge: 
     userFiles(context, purge),
     gitExclusion(context),
   ];
-  return { steps: parts.flatMap(({ steps = [] }) => steps), left: parts.flatMap(({ left = [] }) => left), unread };
+  return { ...together(parts), unread };
 }
+
+const together = (parts: Part[]): Required<Part> => ({
+  steps: parts.flatMap(({ steps = [] }) => steps),
+  left: parts.flatMap(({ left = [] }) => left),
+});
 
 /** From the spares too, where git has just deleted the store. */
 function countUnread(store: Store): number {
@@ -114,7 +119,7 @@ function clientSettings(scope: SetupScope): Part {
 
 function mailman(context: Context): Part {
   const pid = runningMailman(context.store);
-  if (!pid && !hasMailmanDied(context.store)) return {};
+  if ((!pid && !hasMailmanDied(context.store)) || isUnsurveyedCopy(context.store)) return {};
   return {
     steps: [
       {
@@ -186,7 +191,7 @@ function tmuxSettings(context: Context): Part {
       left,
     };
   });
-  return { steps: parts.flatMap(({ steps = [] }) => steps), left: parts.flatMap(({ left = [] }) => left) };
+  return together(parts);
 }
 
 /** A pane's name and groups are its project's. */

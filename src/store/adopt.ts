@@ -1,12 +1,12 @@
 // The user's word that what a copy or an archive brought is their own.
 
-import { chmodSync, existsSync, lutimesSync, rmSync } from 'node:fs';
+import { chmodSync, lutimesSync, rmSync } from 'node:fs';
 import { PRIVATE_FILE, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { createStore } from './create.js';
 import { listEntries } from './fs/entries.js';
 import { judgeFolders } from './fs/guard.js';
 import { addMissingLines, filesWithSpares, giveSpares, sameFileIn } from './fs/restore.js';
-import { type Checkout, checkoutOf, type Seal, writeSeal } from './fs/seal.js';
+import { type Checkout, checkoutOf, isOriginalStillThere, type Seal, writeSeal } from './fs/seal.js';
 import { setAsideFolder, setAsideLots } from './fs/set-aside.js';
 import { renewSpare } from './fs/spares.js';
 import type { Store } from './layout.js';
@@ -70,7 +70,8 @@ function moveIn(lot: Store, store: Store): string[] {
 }
 
 /** A project that was moved to another disk gets its hub and its notify command back. A copy does not. */
-function inheritIdentity(store: Store, checkout: Checkout, { copy_of, ...seal }: Seal): void {
-  if (!copy_of || copy_of.roots.some((root) => root !== store.root && existsSync(root))) return;
+function inheritIdentity(store: Store, checkout: Checkout, current: Seal): void {
+  const { copy_of, ...seal } = current;
+  if (!copy_of || isOriginalStillThere(store, current)) return;
   writeSeal(checkout, { ...seal, key: copy_of.key, roots: [...new Set([...copy_of.roots, ...seal.roots])] });
 }

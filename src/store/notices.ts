@@ -1,11 +1,10 @@
 // What the user is told about a store that holds, or held, what is not its own.
 
-import { existsSync } from 'node:fs';
 import { AgentmailError } from '../errors.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { listEntries } from './fs/entries.js';
 import { ADOPT_HINT, MOST_NAMED, trackedNotice } from './fs/guard.js';
-import { type Checkout, checkoutOf } from './fs/seal.js';
+import { type Checkout, checkoutOf, isOriginalStillThere } from './fs/seal.js';
 import { setAsideFolder, setAsideLots } from './fs/set-aside.js';
 import type { Store } from './layout.js';
 import { STORE_NAME } from './repository.js';
@@ -23,9 +22,8 @@ export function setAsideNotice(checkout: Checkout): AgentmailError {
 export function standingNotices(store: Store): AgentmailError[] {
   const checkout = checkoutOf(store);
   if (!checkout?.seal) return [];
-  const { tracked, copy_of } = checkout.seal;
-  const isMissed =
-    setAsideLots(checkout).length > 0 && !copy_of?.roots.some((root) => root !== store.root && existsSync(root));
+  const { tracked } = checkout.seal;
+  const isMissed = setAsideLots(checkout).length > 0 && !isOriginalStillThere(store, checkout.seal);
   return [
     ...(tracked.length > 0 ? [trackedNotice(store, tracked)] : []),
     ...(isMissed ? [setAsideNotice(checkout)] : []),

@@ -1,11 +1,9 @@
 // The clients' settings lie in a working tree too, where a checkout can put a link in their place.
 
 import { basename, dirname, relative } from 'node:path';
-import { statIfPresent } from '../system/files.js';
+import { isWithin, statIfPresent } from '../system/files.js';
 import { physicalPath } from '../system/user-files.js';
 import { linkOrigin, TrackedPaths } from './fs/origin.js';
-
-export const isWithin = (path: string, folder: string): boolean => path.startsWith(`${folder}/`);
 
 /** Whether writing to this path changes a file of the working tree itself, wherever its links lead. */
 export function staysInTree(tree: string, path: string): boolean {

@@ -1,14 +1,19 @@
 // Deletes a store: only what agentmail made there, and nothing that git tracks.
 
-import { rmSync } from 'node:fs';
+import { readlinkSync, rmSync } from 'node:fs';
+import { basename } from 'node:path';
 import { listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { isLink } from '../system/user-files.js';
+import { isString } from '../text/shape.js';
 import { listEntries, type StoreEntry } from './fs/entries.js';
-import { pathIn } from './fs/file.js';
+import { pathIn, rootFile } from './fs/file.js';
 import { judgeFolders, trackedOf } from './fs/guard.js';
-import { linkOrigin } from './fs/origin.js';
+import { isPrivate, linkOrigin } from './fs/origin.js';
 import { checkoutOf, readSeal } from './fs/seal.js';
-import { FOLDER_NAMES, type Store } from './layout.js';
+import { FOLDER_NAMES, isToken, type Store } from './layout.js';
+import { mailboxIn } from './mailbox/mailbox.js';
+import { readJournal } from './records/journal.js';
+import { STORE_NAME } from './repository.js';
 import { hasNestedRepository, removeNestedRepository } from './survey.js';
 
 /** What `purgeStore` would leave in the store's folder, by their paths. */
@@ -23,8 +28,25 @@ export function foreignToStore(store: Store): string[] {
     .filter((path) => !own.has(path) && !isFromVersion2(store, path));
 }
 
-const removableEntries = (store: Store): StoreEntry[] =>
-  listEntries(store).filter(({ path, foreign }) => !foreign && !trackedOf(store)?.includes(path));
+function removableEntries(store: Store): StoreEntry[] {
+  const mayBeShared = basename(store.root) !== STORE_NAME || isLink(store.root);
+  return listEntries(store).filter(
+    (entry) =>
+      !entry.foreign && !trackedOf(store)?.includes(entry.path) && (!mayBeShared || isSurelyOurs(store, entry)),
+  );
+}
+
+/** In a folder that the user named, a file of theirs may have one of our names. */
+function isSurelyOurs(store: Store, { relative, stat }: StoreEntry): boolean {
+  const [folder, name = ''] = relative.split('/');
+  if (folder === 'claims' && stat.isSymbolicLink()) return isToken(readlinkSync(`${store.root}/${relative}`));
+  if (!isPrivate(stat)) return false;
+  if (folder === '.gitignore') return rootFile(store, folder).read() === '*\n';
+  if (folder === 'index') return mailboxIn(store, name).file.exists();
+  if (folder !== 'tasks' && folder !== 'runs') return true;
+  const [first] = readJournal({ store, kind: folder, id: basename(name, '.jsonl') });
+  return isString(first?.type) && first.at !== undefined;
+}
 
 const isFromVersion2 = (store: Store, path: string): boolean =>
   (path === `${store.root}/spares` && isLink(path) && !linkOrigin(path)) ||

@@ -22,18 +22,23 @@ import { listEntries } from './fs/entries.js';
 import { fileIn, openFolder, pathIn } from './fs/file.js';
 import { judgeFolders } from './fs/guard.js';
 import { birthOf, indexVersion } from './fs/origin.js';
-import { filesWithSpares, giveSpares, restoreFromSpares } from './fs/restore.js';
+import { displacedIn, filesWithSpares, giveSpares, restoreFromSpares } from './fs/restore.js';
 import { type Checkout, checkoutOf, readSeal, type Seal, writeSeal } from './fs/seal.js';
-import { setAside } from './fs/set-aside.js';
+import { entriesToSetAside, setAside, setAsideLots } from './fs/set-aside.js';
 import { exclude, isExcluded } from './git-exclude.js';
 import { type Store, storeExists } from './layout.js';
-import { tryClaim } from './locks/claim.js';
+import { type Claim, claimHolder, tryClaim } from './locks/claim.js';
 import { setAsideNotice } from './notices.js';
 import { repositoryOf, STORE_NAME, TREE_LINK } from './repository.js';
 
 /** Long enough for a deletion that is under way to finish. */
 const DELETION_TIME = 200;
-const TIME_LIMIT = 10 * SECOND;
+/** How long to wait for another process's survey: one that may be bringing the mail back, and any other. */
+const RESTORE_TIME_LIMIT = 5 * SECOND;
+const TIME_LIMIT = SECOND;
+
+/** The tokens of surveyors that this process has waited for in vain. They may be paused. */
+const stalledSurveyors = new Set<string | undefined>();
 
 /** Changes when the store's folders are made anew, or an earlier release nests its repository in it again. */
 function identifyFolders(store: Store): string {
@@ -41,10 +46,12 @@ function identifyFolders(store: Store): string {
   return stats.map((stat) => stat && identify(stat)).join();
 }
 
+const haveFoldersChanged = (store: Store, { seal }: Checkout): boolean => seal?.folders !== identifyFolders(store);
+
 function isSurveyed(store: Store, checkout: Checkout | undefined): boolean {
   const seal = checkout?.seal;
   if (!checkout || !seal?.roots.includes(store.root)) return false;
-  return seal.index === indexVersion(checkout.gitFolder) && seal.folders === identifyFolders(store);
+  return seal.index === indexVersion(checkout.gitFolder) && !haveFoldersChanged(store, checkout);
 }
 
 export interface SurveyOptions {
@@ -64,12 +71,19 @@ export function surveyStore(store: Store, options: SurveyOptions): void {
   const isUsed = storeExists(store) || storeExists(checkout.spares);
   if (!(isUsed || options.isIncomplete) || readSeal(store, checkout).owner === 'another tree') return;
   mkdirSync(pathIn(checkout.spares, 'mailboxes'), { recursive: true, mode: PRIVATE_FOLDER });
-  const claim = pollBlocking(() => tryClaim(checkout.spares, 'survey'), TIME_LIMIT);
+  const claim = claimSurvey(checkout, haveFoldersChanged(store, checkout) ? RESTORE_TIME_LIMIT : TIME_LIMIT);
   try {
     if (claim && (options.isIncomplete || !isCurrent())) survey(store, { ...options, isUsed });
   } finally {
     claim?.release();
   }
+}
+
+function claimSurvey({ spares }: Checkout, timeLimit: number): Claim | undefined {
+  const isStalled = stalledSurveyors.has(claimHolder(spares, 'survey') ?? '');
+  const claim = isStalled ? undefined : pollBlocking(() => tryClaim(spares, 'survey'), timeLimit);
+  if (!claim) stalledSurveyors.add(claimHolder(spares, 'survey'));
+  return claim;
 }
 
 function canHoldSpares({ gitFolder, spares }: Checkout): boolean {
@@ -80,38 +94,50 @@ function canHoldSpares({ gitFolder, spares }: Checkout): boolean {
 
 function survey(store: Store, { create, isIncomplete, isUsed }: SurveyOptions & { isUsed: boolean }): void {
   const checkout = checkoutOf(store, { anew: true }) as Checkout;
-  const { seal: found, owner } = readSeal(store, checkout);
-  const isCopy = owner === 'the original';
   const isFirst = !checkout.seal;
-  const wasDeleted = isIncomplete || checkout.seal?.folders !== identifyFolders(store);
+  const wasDeleted = isIncomplete || haveFoldersChanged(store, checkout);
   if (!isFirst && wasDeleted && storeExists(store)) pause(DELETION_TIME);
   if (judgeFolders(store).foreign) return;
   const index = indexVersion(checkout.gitFolder);
   const tracked = checkout.tracked.list();
-
-  // The spares first, since they vouch for the store's files once the seal is ours.
-  const moved = isFirst ? setAside(checkout.spares, checkout, { everything: isCopy }) : [];
-  if (isCopy) moved.unshift(...setAside(store, checkout, { everything: true }));
-  const seal = checkout.seal ?? newSeal(store, checkout, { isUsed, original: isCopy ? found : undefined });
+  const seal = checkout.seal ?? takeOver(store, checkout, isUsed);
+  if (!seal) return;
   checkout.seal = seal;
+
   // A linked worktree may have only what git tracks, and must then stay as clean as it is.
   const isWanted =
     isIncomplete || filesWithSpares(checkout.spares).length > 0 || listEntries(store).some(({ foreign }) => !foreign);
-  if (isWanted && wasDeleted) create();
-  moved.unshift(...setAside(store, checkout, { everything: false }));
+  setAside(store, checkout, 'what was copied');
   if (isWanted && wasDeleted) {
     create();
     seal.has_spares = canLink(store, checkout.spares);
     bestEffort(() => hideFromGit(store, checkout));
   }
-  restoreFromSpares(store, checkout.spares, { wasDeleted });
+  restoreFromSpares(store, checkout.spares);
   giveSpares(store, { withJournals: isFirst });
   const roots = [...seal.roots.filter((root) => root !== store.root), store.root].slice(-MOST_ROOTS);
   writeSeal(checkout, { ...seal, roots, index, tracked, folders: identifyFolders(store) });
-  if (isCopy && moved.length > 0) store.warn?.(errorText(setAsideNotice(checkout)));
+  if (isFirst && seal.copy_of && setAsideLots(checkout).length > 0) store.warn?.(errorText(setAsideNotice(checkout)));
 }
 
 const MOST_ROOTS = 8;
+
+/**
+ * The first seal of a store. Under it the spares vouch for the store's files, so there is none while a spare that came
+ * from elsewhere is left.
+ */
+function takeOver(store: Store, checkout: Checkout, isUsed: boolean): Seal | undefined {
+  const { seal, owner } = readSeal(store, checkout);
+  const original = owner === 'the original' ? seal : undefined;
+  const selection = original ? 'everything' : 'all that is foreign';
+
+  for (const spares of [checkout.spares, ...displacedIn(checkout.spares)]) {
+    setAside(spares, checkout, selection);
+    if (entriesToSetAside(spares, checkout, selection).length > 0) return undefined;
+  }
+  if (original) setAside(store, checkout, 'everything');
+  return newSeal(store, checkout, { isUsed, original });
+}
 
 function newSeal(
   store: Store,

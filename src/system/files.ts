@@ -144,3 +144,5 @@ export function fileIdentity(path: string): string | undefined {
 
 /** Changes when the file is replaced, even by one that gets its inode. */
 export const identify = (stat: Stats): string => `${stat.ino}-${stat.birthtimeMs}`;
+
+export const isWithin = (path: string, folder: string): boolean => path.startsWith(`${folder}/`);

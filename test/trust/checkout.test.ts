@@ -2,6 +2,7 @@
 import { existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { processes, tokenOf } from '../../src/system/processes.js';
 import { readerWindow, shellWindow, startAgent } from '../support/agents.js';
 import { snapshot } from '../support/planting.js';
 import { commit } from '../support/repository.js';
@@ -185,4 +186,82 @@ test('a journal that is copied in from another project is not run', async ({ wor
   await world.ok(here, 'adopt');
   await world.ok(here, 'task', 'verify', id);
   await until('the check', () => existsSync(ran));
+});
+
+test.for(['true', 'touch .git/agentmail/set-aside'])(
+  "an archive's own spares vouch for nothing, after `%s`",
+  async (line, { world }) => {
+    const [a, b] = world.windows('a', 'b');
+    await world.send(a, 'b', 'planted');
+    const cwd = world.folder('unpacked');
+    await world.shell(a, `${line}; tar -c . | tar -x -C ${cwd}`);
+    await world.drain(b);
+    expect(await world.drain({ ...b, cwd })).toEqual([]);
+  },
+);
+
+test('a link is not followed if it was unpacked without a date beside files that have one', async ({ world }) => {
+  const outside = world.folder('outside');
+  const settings = world.write(join(outside, 'other.json'), '{}');
+  const a = world.window('a');
+  // The same steps as unzip takes.
+  await world.shell(
+    a,
+    `mkdir .claude; touch readme; ln -s ${settings} .claude/settings.json; ln -s ${outside} .agentmail; touch -d 2020-01-01 readme .claude`,
+  );
+  const before = snapshot(outside);
+  for (const args of [
+    ['setup', 'claude'],
+    ['send', 'human', 'hi'],
+  ])
+    expect((await errorOf(world, a, ...args)).code).toBe('foreign_file');
+  expect(snapshot(outside)).toEqual(before);
+});
+
+test('a private checkout is not believed in a repository whose own files are not private', async ({ world }) => {
+  hostileBranch(world, () => world.write(world.mailbox(), [plainRecord('planted')]));
+  const b = world.window('b');
+  await world.ok(b, 'status', 'ready');
+  await world.shell(b, '(umask 077; git checkout hostile); touch file; git add file');
+  expect(await world.text(b)).toBeNull();
+});
+
+test.for(['send b second', 'cleanup'])(
+  '`%s` in the middle of a checkout loses none of the mail that a branch had replaced',
+  async (line, { world }) => {
+    const home = hostileBranch(world, () => world.write(world.mailbox(), [plainRecord('planted')]));
+    const [a, b] = world.windows('a', 'b', 'c');
+    await world.send(a, 'b', 'first');
+    await world.send(a, 'c', 'keeps the folder');
+    world.git(world.repo, 'checkout', 'hostile');
+    await world.ok(a, 'recipients');
+    // What git has done by then: it has taken its lock, and deleted the branch's files.
+    await world.shell(a, `touch .git/index.lock; rm ${world.mailbox()}`);
+    await world.ok(a, ...line.split(' '));
+    await world.shell(a, `rm .git/index.lock; git symbolic-ref HEAD refs/heads/${home}; git read-tree HEAD`);
+    expect((await world.drain(b)).sort()).toEqual(line === 'cleanup' ? ['first'] : ['first', 'second']);
+  },
+);
+
+test("the user's own link inside the store is refused, and left where it is", async ({ world }) => {
+  const elsewhere = world.folder('elsewhere');
+  world.write(join(elsewhere, 'work%3Ab%2E0.jsonl'), [plainRecord('one')]);
+  mkdirSync(world.store);
+  symlinkSync(elsewhere, join(world.store, 'mailboxes'));
+  const b = world.window('b');
+  expect((await world.run(b, ['receive'])).stderr).toMatch(/mailboxes: it is a link.*move that into its place/s);
+  await world.shell(
+    b,
+    'target=$(readlink .agentmail/mailboxes); rm .agentmail/mailboxes; mv $target .agentmail/mailboxes',
+  );
+  expect(await world.drain(b)).toEqual(['text one']);
+});
+
+test('a process that is paused while it looks the store over stops no mail', async ({ world }) => {
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'one');
+  symlinkSync(tokenOf(processes.info(process.pid)), join(world.repo, '.git/agentmail/claims/survey.0'));
+  commit(world, world.repo, { readme: 'hello' });
+  await world.send(a, 'b', 'two');
+  expect(await world.drain(b)).toEqual(['one', 'two']);
 });

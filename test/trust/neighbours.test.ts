@@ -89,6 +89,26 @@ test('a moved project goes on, with its mailman, notify command, names and reser
   await until('the notify command', () => world.read(notified).includes('for the person'));
 });
 
+test.for(['git clone -q moved repo', 'cp -a moved repo'])(
+  'a moved project keeps its mail and its mailman when `%s` takes its place',
+  async (line, { world }) => {
+    commit(world, world.repo, { readme: 'hello' });
+    const [a, b] = [world.window('a'), readerWindow(world, 'b')];
+    const pid = await world.startMailman(a);
+    await world.send(a, 'b', 'before', '--priority', 'low');
+    await world.logs(/low-priority/);
+    process.kill(pid, 'SIGSTOP');
+    await world.shell(inFolder(a, world.root), `mv repo moved; ${line}`);
+    process.kill(pid, 'SIGCONT');
+    const cwd = join(world.root, 'moved');
+    Object.assign(world, { repo: cwd, store: join(cwd, '.agentmail') });
+    await world.send(inFolder(a, cwd), 'b', 'after');
+    await expect.poll(b.lines).toEqual([NUDGE]);
+    expect(await world.drain(inFolder(b, cwd))).toEqual(['after', 'before']);
+    expect((await world.json(inFolder(a, cwd), 'mailman', 'status')).pid).toBe(pid);
+  },
+);
+
 test("an agent's MCP server follows a move", async ({ world }) => {
   const [a, b] = world.windows('a', 'b');
   await world.ok(a, 'status', 'ready');

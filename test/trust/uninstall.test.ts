@@ -115,3 +115,39 @@ test("--purge outside a repository leaves the other projects' secrets", async ({
   expect(await world.drain({ ...world.named('human'), cwd: nowhere.cwd })).toEqual([]);
   await world.ok(world.outside, 'hub', 'untrust', 'devbox');
 });
+
+test.for(['022', '077'])(
+  "--purge leaves the user's files in a folder that they named (umask %s)",
+  async (umask, { world }) => {
+    const [a] = world.windows('a', 'b');
+    const folder = world.folder('shared');
+    await world.shell(
+      { ...a, cwd: folder },
+      `umask ${umask}; mkdir index runs; echo build > .gitignore; echo mine > index/chapter1.md; echo '{"loss":1}' > runs/exp1.jsonl`,
+    );
+    const before = snapshot(folder);
+    const there = { ...a, env: { ...a.env, AGENTMAIL_DIR: folder } };
+    await world.send(there, 'b', 'hi');
+    await world.ok(there, 'task', 'assign', 'b', 'work');
+    await world.ok(there, 'cleanup', '--delivered-hours', '0');
+    await world.ok(there, 'uninstall', '--purge', '--yes');
+    expect(snapshot(folder)).toEqual(before);
+  },
+);
+
+test.for(['-a', '-r'])(
+  'as the first command after cp %s, it clears the copy and spares the original',
+  async (flag, { world }) => {
+    const [a, b] = world.windows('a', 'b');
+    await world.ok(b, 'status', 'work');
+    await world.send(a, 'b', 'hi');
+    const pid = await world.startMailman(a);
+    await world.logs(/status is work/);
+    const cwd = join(world.root, 'copy');
+    await world.shell(a, `cp ${flag} . ${cwd}`);
+    expect(await world.ok({ ...a, cwd }, 'uninstall', '--dry-run')).not.toContain('mailman');
+    await world.ok({ ...a, cwd }, 'uninstall', '--purge', '--yes');
+    expect(['.agentmail', '.git/agentmail'].filter((name) => existsSync(join(cwd, name)))).toEqual([]);
+    expect([isAlive(pid), await world.drain(b)]).toEqual([true, ['hi']]);
+  },
+);

@@ -30,6 +30,9 @@ export const untrackHint = ({ root }: Store): string => {
 
 export const ADOPT_HINT = 'If it is your own, moved or restored, run `agentmail adopt`. If not, delete it.';
 
+const LINK_HINT =
+  'Delete it. If it leads to your own mail, move that into its place. Only the whole store may be a link.';
+
 export const MOST_NAMED = 3;
 
 const CAUSES: Record<Cause, string> = {
@@ -41,12 +44,13 @@ const CAUSES: Record<Cause, string> = {
 };
 
 export function foreignError(store: Store, { path, cause }: Foreign, doing = 'use'): AgentmailError {
-  const hint =
-    cause === 'checked out'
-      ? untrackHint(store)
-      : cause === 'copied' || cause === 'unproven'
-        ? ADOPT_HINT
-        : 'Delete it.';
+  const hint = {
+    'checked out': untrackHint(store),
+    copied: ADOPT_HINT,
+    unproven: ADOPT_HINT,
+    link: LINK_HINT,
+    'wrong kind': 'Delete it.',
+  }[cause];
   return new AgentmailError('foreign_file', oneLine(`cannot ${doing} ${path}: it ${CAUSES[cause]}`), hint);
 }
 
@@ -108,7 +112,10 @@ export function judgeFile(store: Store, relative: string, rule: PathRule, stat: 
   return cause && !isSpared(store, relative, stat) ? { path, cause } : undefined;
 }
 
-function suspicionOf(store: Store, path: string, { proof }: PathRule, stat: Stats): Cause | undefined {
+function suspicionOf(store: Store, path: string, { proof, spare }: PathRule, stat: Stats): Cause | undefined {
+  // A checkout can be private too, but it makes no second link.
+  const lacksSpare = spare && stat.nlink === 1 && checkoutOf(store)?.seal?.has_spares;
+  if (lacksSpare && trackedOf(store)?.includes(path)) return 'checked out';
   if (trackedOf(store)?.wasCheckedOut(path, stat)) return 'checked out';
   if (proof === 'none') return undefined;
   if (wasCopied(stat)) return trackedOf(store)?.includes(path) ? 'checked out' : 'copied';

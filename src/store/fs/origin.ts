@@ -1,7 +1,9 @@
 // Where a file in a working tree came from: a checkout, a copy or an archive, or a program that ran here.
+
 import { lstatSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
-import { bestEffort, identify, statIfPresent } from '../../system/files.js';
+import { memoise } from '../../system/caches.js';
+import { bestEffort, identify, listFolder, statIfPresent } from '../../system/files.js';
 import { runProgram } from '../../system/run-program.js';
 import { SECOND } from '../../system/time.js';
 import { foldName } from '../mailbox/name.js';
@@ -26,6 +28,9 @@ export function indexVersion(gitFolder: string): string {
   const stat = statIfPresent(`${gitFolder}/index`);
   return stat ? `${identify(stat)}-${stat.mtimeMs}-${stat.size}` : '';
 }
+
+export const isIndexAtRest = (gitFolder: string, version: string): boolean =>
+  !statIfPresent(`${gitFolder}/index.lock`) && indexVersion(gitFolder) === version;
 
 /** What git tracks at or under one path of a working tree. It asks git again only when the index has changed. */
 export class TrackedPaths {
@@ -100,5 +105,17 @@ export function linkOrigin(path: string): 'checkout' | 'copy' | undefined {
   const stat = bestEffort(() => lstatSync(path, { throwIfNoEntry: false }));
   if (!stat?.isSymbolicLink()) return undefined;
   if (TrackedPaths.at(path)?.wasCheckedOut(path, stat)) return 'checkout';
-  return wasCopied(stat) ? 'copy' : undefined;
+  return wasCopied(stat) || wasUnpacked({ path, stat }) ? 'copy' : undefined;
 }
+
+/** `unzip` leaves links undated. They show by their company: a copied folder or neighbour from the same second. */
+const wasUnpacked = memoise(
+  ({ path, stat }: { path: string; stat: Stats }): boolean => {
+    if (stat.mtimeMs !== stat.birthtimeMs) return false;
+    const folder = dirname(path);
+    return [folder, ...listFolder(folder).map((name) => `${folder}/${name}`)]
+      .map(statIfPresent)
+      .some((other) => other && wasCopied(other) && Math.abs(other.ctimeMs - stat.mtimeMs) < SECOND);
+  },
+  ({ path, stat }) => `${path} ${stat.mtimeMs}`,
+);

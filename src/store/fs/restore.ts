@@ -2,11 +2,11 @@
 
 import { linkSync } from 'node:fs';
 import { codeOf } from '../../errors.js';
-import { bestEffort, removeFile } from '../../system/files.js';
+import { bestEffort, removeFile, statIfPresent } from '../../system/files.js';
 import { parseObject } from '../../text/json.js';
 import { FOLDER_NAMES, LAYOUT, ROOT_FILES, type Store, storeAt } from '../layout.js';
 import { filesIn, rootFile, StoreFile } from './file.js';
-import { isPrivate } from './origin.js';
+import { isIndexAtRest, isPrivate } from './origin.js';
 import { checkoutOf } from './seal.js';
 import { DISPLACED, keepSpare, renewSpare } from './spares.js';
 
@@ -21,11 +21,15 @@ export function filesWithSpares(store: Store): StoreFile[] {
 
 export const sameFileIn = (store: Store, { folder, name }: StoreFile): StoreFile => new StoreFile(store, folder, name);
 
-/** Brings back what the store lacks. `wasDeleted` also adds the mail of the files that a deletion displaced. */
-export function restoreFromSpares(store: Store, spares: Store, { wasDeleted }: { wasDeleted: boolean }): void {
+export function displacedIn(spares: Store): Store[] {
+  const root = `${spares.root}/${DISPLACED}`;
+  return statIfPresent(root)?.isDirectory() ? [storeAt(root)] : [];
+}
+
+/** Brings back what the store lacks, and the mail of the files that a deletion or a checkout displaced. */
+export function restoreFromSpares(store: Store, spares: Store): void {
   for (const spare of filesWithSpares(spares)) restore(spare, sameFileIn(store, spare));
-  if (!wasDeleted) return;
-  for (const older of filesWithSpares(storeAt(`${spares.root}/${DISPLACED}`))) {
+  for (const older of displacedIn(spares).flatMap(filesWithSpares)) {
     const file = sameFileIn(store, older);
     if (file.foreign()) continue;
     if (file.rule.spare === 'merged') addMissingLines(older, file);
@@ -85,9 +89,10 @@ export function giveSpares(store: Store, { withJournals = false } = {}): void {
 /** Forgets the files that were deleted by hand. */
 export function tidySpares(store: Store): void {
   const checkout = checkoutOf(store);
-  if (!checkout?.seal) return;
+  // What is missing while git is at work, or has been since the last survey, may be git's doing.
+  if (checkout?.seal?.index === undefined || !isIndexAtRest(checkout.gitFolder, checkout.seal.index)) return;
   giveSpares(store);
-  for (const spare of [checkout.spares, storeAt(`${checkout.spares.root}/${DISPLACED}`)].flatMap(filesWithSpares)) {
+  for (const spare of [checkout.spares, ...displacedIn(checkout.spares)].flatMap(filesWithSpares)) {
     const file = sameFileIn(store, spare);
     if (!file.foreign() && (spare.store !== checkout.spares || !file.exists())) bestEffort(() => spare.remove());
   }

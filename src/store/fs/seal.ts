@@ -1,6 +1,8 @@
 // What agentmail keeps about a store in the git folder, where no checkout can write.
+
+import type { Stats } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { bestEffort, fileIdentity, readIfPresent, replaceFile, statIfPresent } from '../../system/files.js';
+import { bestEffort, fileIdentity, isWithin, readIfPresent, replaceFile, statIfPresent } from '../../system/files.js';
 import { digest } from '../../text/digest.js';
 import { arrayOf, isBoolean, isNumber, isString, objectOf, optional, parseAs } from '../../text/shape.js';
 import { type Store, storeAt, storeExists } from '../layout.js';
@@ -88,6 +90,14 @@ const sealIn = (spares: Store): Seal | undefined =>
     bestEffort(() => readIfPresent(sealPath(spares))),
   );
 
+const wasMadeIn = (folder: Stats, { born }: Seal): boolean =>
+  born === Math.floor(folder.birthtimeMs) || !birthOf(folder);
+
+function ownKeyIn(spares: Store): string | undefined {
+  const [folder, seal] = [statIfPresent(spares.root), sealIn(spares)];
+  return folder && seal && wasMadeIn(folder, seal) ? seal.key : undefined;
+}
+
 /** `another tree` shares this git folder, as the copy of a submodule does. */
 export function readSeal(
   store: Store,
@@ -96,12 +106,11 @@ export function readSeal(
   const folder = statIfPresent(spares.root);
   const seal = folder?.isDirectory() ? sealIn(spares) : undefined;
   if (!folder || !seal) return {};
-  if (seal.born !== Math.floor(folder.birthtimeMs) && birthOf(folder) > 0)
-    return seal.born ? { seal, owner: 'the original' } : {};
+  if (!wasMadeIn(folder, seal)) return seal.born ? { seal, owner: 'the original' } : {};
   // Where a copy keeps the time of birth, or there is none, it is known by its original still being there.
   for (const other of seal.roots.includes(store.root) ? [] : seal.roots.map(dirname)) {
     const theirs = fileIdentity(other) === fileIdentity(tree) ? undefined : bestEffort(() => ownGitFolder(other));
-    if (theirs && sealIn(storeAt(spareFolderOf({ gitFolder: theirs })))?.key === seal.key)
+    if (theirs && ownKeyIn(storeAt(spareFolderOf({ gitFolder: theirs }))) === seal.key)
       return { seal, owner: fileIdentity(theirs) === fileIdentity(gitFolder) ? 'another tree' : 'the original' };
   }
   return { seal, owner: 'this store' };
@@ -111,6 +120,15 @@ export function writeSeal(checkout: Checkout, seal: Seal): void {
   replaceFile(sealPath(checkout.spares), JSON.stringify(seal));
   checkout.seal = seal;
 }
+
+/** Until its first survey, a copy still has the original's claims. */
+export function isUnsurveyedCopy(store: Store): boolean {
+  const checkout = checkoutOf(store);
+  return checkout !== undefined && readSeal(store, checkout).owner === 'the original';
+}
+
+export const isOriginalStillThere = (store: Store, { copy_of }: Seal): boolean =>
+  copy_of?.roots.some((root) => root !== store.root && storeExists(storeAt(root))) ?? false;
 
 /** It stays the same when the project is moved, and a copy gets another. */
 export const projectKey = (store: Store): string => checkoutOf(store)?.seal?.key ?? digest(store.root);
@@ -125,9 +143,8 @@ export function formerRoots(store: Store): string[] {
 export function relocator(store: Store): (path: string) => string {
   const formerTrees = formerRoots(store).map(dirname);
   const tree = dirname(store.root);
-  const isIn = (path: string, folder: string): boolean => `${path}/`.startsWith(`${folder}/`);
   return (path) => {
-    const former = isIn(path, tree) ? undefined : formerTrees.find((each) => isIn(path, each));
+    const former = isWithin(`${path}/`, tree) ? undefined : formerTrees.find((each) => isWithin(`${path}/`, each));
     return former === undefined ? path : tree + path.slice(former.length);
   };
 }

@@ -1,11 +1,14 @@
 // What a copy or an archive brought is moved into the git folder, where it is in nobody's way and can be had back.
+
 import { mkdirSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { bestEffort, listFolder, PRIVATE_FOLDER, statIfPresent } from '../../system/files.js';
+import { bestEffort, isWithin, listFolder, PRIVATE_FOLDER, removeFile, statIfPresent } from '../../system/files.js';
 import { randomId } from '../../system/random.js';
 import { type Store, storeAt } from '../layout.js';
 import { listEntries, type StoreEntry } from './entries.js';
+import { pathIn } from './file.js';
 import { trackedOf } from './guard.js';
+import { wasCopied } from './origin.js';
 import type { Checkout } from './seal.js';
 
 export const setAsideFolder = ({ spares }: Checkout): string => `${spares.root}/set-aside`;
@@ -17,15 +20,25 @@ export function setAsideLots(checkout: Checkout): Store[] {
   return paths.filter((path) => statIfPresent(path)?.isDirectory()).map(storeAt);
 }
 
-/** Moves what is foreign, or everything, but never what git tracks, a folder, or the store itself. Returns the paths. */
-export function setAside(store: Store, checkout: Checkout, { everything }: { everything: boolean }): string[] {
-  const isToMove = ({ relative, path, stat, foreign }: StoreEntry): boolean =>
-    relative !== '' &&
-    !stat.isDirectory() &&
-    (foreign ? foreign.cause !== 'checked out' : everything && relative !== '.gitignore') &&
-    !trackedOf(store)?.includes(path);
-  const entries = listEntries(store).filter(isToMove);
-  if (entries.length === 0 || statIfPresent(setAsideFolder(checkout))?.isDirectory() === false) return [];
+/** `everything` is for a copy. Elsewhere a link that the user may have made is refused where it lies. */
+export type Selection = 'everything' | 'all that is foreign' | 'what was copied';
+
+/** Never what git tracks, a folder, the store itself, or the claim under which this is done. */
+export function entriesToSetAside(store: Store, { spares }: Checkout, selection: Selection): StoreEntry[] {
+  const isSelected = ({ relative, path, stat, foreign }: StoreEntry): boolean => {
+    if (relative === '' || stat.isDirectory() || isWithin(path, pathIn(spares, 'claims'))) return false;
+    if (!foreign) return selection === 'everything' && relative !== '.gitignore';
+    if (foreign.cause === 'checked out') return false;
+    return selection !== 'what was copied' || foreign.cause === 'unproven' || wasCopied(stat);
+  };
+  return listEntries(store).filter((entry) => isSelected(entry) && !trackedOf(store)?.includes(entry.path));
+}
+
+/** Returns the paths that it has moved. */
+export function setAside(store: Store, checkout: Checkout, selection: Selection): string[] {
+  const entries = entriesToSetAside(store, checkout, selection);
+  if (entries.length === 0) return [];
+  if (statIfPresent(setAsideFolder(checkout))?.isDirectory() === false) removeFile(setAsideFolder(checkout));
   const lot = `${setAsideFolder(checkout)}/${randomId()}`;
   const move = ({ relative, path }: StoreEntry): boolean => {
     mkdirSync(dirname(`${lot}/${relative}`), { recursive: true, mode: PRIVATE_FOLDER });
