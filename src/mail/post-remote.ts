@@ -9,7 +9,6 @@ import { formatDuration } from '../text/duration.js';
 
 /** What was sent to a host is copied here, for `sent` and `thread`. It is nobody's to receive. */
 export const copiesFor = (store: Store, host: string): Mailbox => mailboxIn(store, `@${host}`);
-export const isCopyFile = (name: string): boolean => /^@[\w-]+\.jsonl$/.test(name);
 
 /** Returns once the message is in the outbox on disk, whatever is up. */
 export async function postRemote(context: CallerContext, { host, there }: Remote, message: Message): Promise<Message> {

@@ -5,10 +5,10 @@ import type { Context } from '../agents/context.js';
 import { moveFollower } from '../agents/context.js';
 import { nameOfKey } from '../agents/party.js';
 import { AgentmailError, codeOf, explain } from '../errors.js';
-import { isCopyFile } from '../mail/post-remote.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
 import type { Store } from '../store/layout.js';
 import { clearDeadClaims } from '../store/locks/claim.js';
+import { isCopyFile } from '../store/mailbox/name.js';
 import { readMembership } from '../store/records/hub.js';
 import {
   isMailman,

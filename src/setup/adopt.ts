@@ -3,8 +3,11 @@ import type { Context } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { localStores } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
+import { inheritedSettings } from '../mailman/settings.js';
 import { adoptFiles } from '../store/adopt.js';
 import { storeExists } from '../store/layout.js';
+import { runningMailman } from '../store/records/mailman.js';
+import { shellQuote } from '../text/shell.js';
 /** Only a person can vouch for a store, since its tasks and runs name commands. */
 export function adoptStores(context: Context): string[] {
   if (isUnderKnownAgent(withSnapshot({ ...context, as: undefined, worksOutside: true })))
@@ -14,4 +17,11 @@ export function adoptStores(context: Context): string[] {
       'Ask the person: `agentmail ask human`.',
     );
   return localStores(context).filter(storeExists).flatMap(adoptFiles);
+}
+
+/** The line that starts the project's mailman as it was, if it had a notify command and is not running. */
+export function restartLine(context: Context): string | undefined {
+  const { notify } = inheritedSettings(context);
+  if (notify === undefined || runningMailman(context.store)) return undefined;
+  return `AGENTMAIL_NOTIFY=${shellQuote(notify)} agentmail mailman start`;
 }

@@ -101,7 +101,7 @@ function checkForeign(store: Store): Result[] {
   const tracked = trackedOf(store)?.list() ?? [];
   const notices = [
     tracked.length > 0 && trackedNotice(store, tracked),
-    checkout && setAsideLots(checkout).length > 0 && setAsideNotice(checkout),
+    checkout && setAsideLots(checkout).length > 0 && setAsideNotice(store, checkout),
   ];
   return notices.flatMap((notice) => (notice ? warning(notice.message, notice.hint ?? '') : []));
 }

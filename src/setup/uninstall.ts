@@ -9,22 +9,19 @@ import type { SetupScope } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { explain } from '../errors.js';
 import { idleLinkFolders, removeIdleLinks } from '../hooks/idle.js';
-import { isCopyFile } from '../mail/post-remote.js';
 import { stopMailman } from '../mailman/control.js';
 import { type Checkout, checkoutOf, formerRoots, isUnsurveyedCopy } from '../store/fs/seal.js';
 import { setAsideFolder } from '../store/fs/set-aside.js';
 import { excludePath, isExcluded, removeExclusion } from '../store/git-exclude.js';
-import { type Store, storeExists } from '../store/layout.js';
-import { listMailboxes } from '../store/mailbox/mailbox.js';
-import { allMessages } from '../store/mailbox/scan.js';
-import { foreignToStore, ownSpares, purgeStore } from '../store/purge.js';
+import { storeExists } from '../store/layout.js';
+import { countUnread, foreignToStore, ownSpares, purgeStore } from '../store/purge.js';
 import { hasMailmanDied, runningMailman } from '../store/records/mailman.js';
 import { knownServers } from '../store/records/neighbours.js';
 import { repositoryOf, STORE_NAME } from '../store/repository.js';
 import { secretsFolder, userFilesOf } from '../store/user-state.js';
 import { bestEffort, canonicalPath, listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { gitIn } from '../system/git.js';
-import { isLink } from '../system/user-files.js';
+import { isLink, physicalPath } from '../system/user-files.js';
 import { includeSections, unfurnish } from '../tasks/furnishings.js';
 import { spawnedName } from '../tasks/spawn/exits.js';
 import { spawnedWorktrees } from '../tasks/worktree.js';
@@ -71,17 +68,6 @@ const together = (parts: Part[]): Required<Part> => ({
   left: parts.flatMap(({ left = [] }) => left),
 });
 
-/** From the spares too, where git has just deleted the store. */
-function countUnread(store: Store): number {
-  const ids = new Set<string>();
-  for (const mailbox of [store, ownSpares(store) ?? []].flat().flatMap(listMailboxes)) {
-    if (isCopyFile(mailbox.file.name)) continue;
-    for (const { message } of allMessages(mailbox, { headersOnly: true }))
-      if (!message.read_flag) ids.add(`${mailbox.name}/${message.id}`);
-  }
-  return ids.size;
-}
-
 function clientSettings(scope: SetupScope): Part {
   const steps: UninstallStep[] = [];
   const left: string[] = [];
@@ -91,9 +77,14 @@ function clientSettings(scope: SetupScope): Part {
     const changesIn = (each: SetupScope): FileChange[] =>
       planSetup(client, each, 'remove').filter(({ before, after }) => before !== after);
     try {
+      const paths = changesIn({ project: undefined, env: scope.env }).map(({ path }) => path);
+      // A project's file may be a link to one of these.
+      const isUsers = (path: string): boolean => paths.some((own) => physicalPath(own) === physicalPath(path));
       // Two clients share some files, which neither gives up while the other is there.
       for (const each of scopes.map((one) => ({ ...one, isLast: true }))) {
-        for (const { path, after } of changesIn(each).filter((change) => !listed.has(change.path))) {
+        for (const { path, after } of changesIn(each).filter(
+          (change) => !listed.has(change.path) && !isUsers(change.path),
+        )) {
           listed.add(path);
           const apply = (): void =>
             changesIn(each)
@@ -105,7 +96,6 @@ function clientSettings(scope: SetupScope): Part {
           });
         }
       }
-      const paths = changesIn({ project: undefined, env: scope.env }).map(({ path }) => path);
       if (paths.length > 0)
         left.push(`${paths.join(', ')}: your own settings; run \`agentmail setup ${client.id} --global --remove\``);
     } catch (error) {

@@ -5,9 +5,9 @@ import { PRIVATE_FILE, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { createStore } from './create.js';
 import { listEntries } from './fs/entries.js';
 import { judgeFolders } from './fs/guard.js';
-import { addMissingLines, filesWithSpares, giveSpares, sameFileIn } from './fs/restore.js';
+import { addMissingLines, filesWithSpares, giveSpares, restoreFromSpares, sameFileIn } from './fs/restore.js';
 import { type Checkout, checkoutOf, isOriginalStillThere, type Seal, writeSeal } from './fs/seal.js';
-import { setAsideFolder, setAsideLots } from './fs/set-aside.js';
+import { setAside, setAsideFolder, setAsideLots } from './fs/set-aside.js';
 import { renewSpare } from './fs/spares.js';
 import type { Store } from './layout.js';
 import { ringBell } from './records/neighbours.js';
@@ -27,8 +27,13 @@ export function adoptFiles(store: Store): string[] {
     return [STORE_NAME];
   }
   createStore(store);
-  const adopted = new Set(vouchFor(store));
   const checkout = checkoutOf(store);
+  if (checkout?.seal) {
+    // A backup that was unpacked over the store has taken the place of newer files.
+    setAside(store, checkout, 'what was copied');
+    restoreFromSpares(store, checkout.spares);
+  }
+  const adopted = new Set(vouchFor(store));
   if (checkout?.seal) {
     for (const lot of setAsideLots(checkout)) for (const name of moveIn(lot, store)) adopted.add(name);
     removeIfEmpty(setAsideFolder(checkout));

@@ -9,19 +9,30 @@ import { surveyStore } from './survey.js';
 
 const STANDING_FOLDERS: FolderName[] = ['mailboxes', 'index', 'forwards', 'servers', 'waits', 'claims', 'locks'];
 
+/** The stores that this process has found in a project. */
+const inProjects = new Set<string>();
+
 /** Makes whatever is missing, and brings back what git has deleted. */
 export function createStore(store: Store): void {
   openFolder(store);
   const names = listFolder(store.root);
   const isIncomplete = !STANDING_FOLDERS.every((folder) => names.includes(folder));
-  // Mail must flow where the survey fails, as in a sandbox.
-  bestEffort(() => surveyStore(store, { isIncomplete, create: () => createFolders(store) }));
+
+  survey(store, isIncomplete);
   if (isIncomplete) createFolders(store);
 }
 
 /** The same for a reader, which makes no new store. */
 export function recoverStore(store: Store): void {
-  bestEffort(() => surveyStore(store, { isIncomplete: false, create: () => createFolders(store) }));
+  survey(store, false);
+}
+
+function survey(store: Store, isIncomplete: boolean): void {
+  // Mail must flow where the survey fails, as in a sandbox.
+  bestEffort(() => {
+    if (checkoutOf(store)) inProjects.add(store.root);
+    surveyStore(store, { isIncomplete, create: () => createFolders(store) });
+  });
 }
 
 function createFolders(store: Store): void {
@@ -29,7 +40,7 @@ function createFolders(store: Store): void {
   // AGENTMAIL_DIR may name a folder with other things in it, which must not be hidden or locked away.
   const isOurs = isProjects || listFolder(store.root).length === 0;
   // A project that has been moved or deleted is not made again.
-  if (isProjects && checkoutOf(store)?.seal) statSync(dirname(store.root));
+  if (inProjects.has(store.root)) statSync(dirname(store.root));
   // Checked again, since a survey may have waited for git.
   mkdirSync(openFolder(store), { recursive: true, mode: PRIVATE_FOLDER });
   if (isOurs) {

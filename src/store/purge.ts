@@ -1,17 +1,22 @@
 // Deletes a store: only what agentmail made there, and nothing that git tracks.
 
-import { readlinkSync, rmSync } from 'node:fs';
-import { basename } from 'node:path';
-import { listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
+import { openSync, readlinkSync, rmSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { listFolder, removeFile, removeIfEmpty, statIfPresent, withOpen } from '../system/files.js';
+import { readLines } from '../system/lines.js';
 import { isLink } from '../system/user-files.js';
 import { isString } from '../text/shape.js';
 import { listEntries, type StoreEntry } from './fs/entries.js';
 import { pathIn, rootFile } from './fs/file.js';
 import { judgeFolders, trackedOf } from './fs/guard.js';
 import { isPrivate, linkOrigin } from './fs/origin.js';
+import { displacedIn } from './fs/restore.js';
 import { checkoutOf, readSeal } from './fs/seal.js';
+import { setAsideLots } from './fs/set-aside.js';
 import { FOLDER_NAMES, isToken, type Store } from './layout.js';
 import { mailboxIn } from './mailbox/mailbox.js';
+import { parseHeader } from './mailbox/message-line.js';
+import { isCopyFile } from './mailbox/name.js';
 import { readJournal } from './records/journal.js';
 import { STORE_NAME } from './repository.js';
 import { hasNestedRepository, removeNestedRepository } from './survey.js';
@@ -51,6 +56,24 @@ function isSurelyOurs(store: Store, { relative, stat }: StoreEntry): boolean {
 const isFromVersion2 = (store: Store, path: string): boolean =>
   (path === `${store.root}/spares` && isLink(path) && !linkOrigin(path)) ||
   (path === `${store.root}/.git` && hasNestedRepository(store));
+
+/** Also in the spares, where git has just deleted the store, and in what a copy brought. */
+export function countUnread(store: Store): number {
+  const [spares, checkout] = [ownSpares(store), checkoutOf(store)];
+  const folders = [store, ...(spares && checkout ? [spares, ...displacedIn(spares), ...setAsideLots(checkout)] : [])];
+  const ids = new Set<string>();
+  for (const { relative, path, stat, foreign } of folders.flatMap(listEntries)) {
+    const isMailbox = dirname(relative) === 'mailboxes' && stat.isFile() && !isCopyFile(basename(relative));
+    if (!isMailbox || foreign?.cause === 'checked out') continue;
+    withOpen(openSync(path, 'r'), (fd) => {
+      for (const { bytes } of readLines(fd, 0, stat.size, { reuse: true })) {
+        const message = parseHeader(bytes);
+        if (message && !message.read_flag) ids.add(`${relative}/${message.id}`);
+      }
+    });
+  }
+  return ids.size;
+}
 
 export function purgeStore(store: Store): void {
   const spares = ownSpares(store);

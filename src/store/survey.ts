@@ -117,7 +117,8 @@ function survey(store: Store, { create, isIncomplete, isUsed }: SurveyOptions & 
   giveSpares(store, { withJournals: isFirst });
   const roots = [...seal.roots.filter((root) => root !== store.root), store.root].slice(-MOST_ROOTS);
   writeSeal(checkout, { ...seal, roots, index, tracked, folders: identifyFolders(store) });
-  if (isFirst && seal.copy_of && setAsideLots(checkout).length > 0) store.warn?.(errorText(setAsideNotice(checkout)));
+  if (isFirst && seal.copy_of && setAsideLots(checkout).length > 0)
+    store.warn?.(errorText(setAsideNotice(store, checkout)));
 }
 
 const MOST_ROOTS = 8;

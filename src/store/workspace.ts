@@ -1,7 +1,9 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import { errorText } from '../errors.js';
+import { AgentmailError, errorText } from '../errors.js';
 import { bestEffort, canonicalPath, homeFolder } from '../system/files.js';
+import { oneLine } from '../text/printable.js';
+import { shellQuote } from '../text/shell.js';
 import { recoverStore } from './create.js';
 import { linkOrigin } from './fs/origin.js';
 import { distinctStores, type Store, storeAt } from './layout.js';
@@ -33,6 +35,7 @@ export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace
   const repository = root === undefined ? undefined : repositoryOf(root);
   const main = repository && (repository.mainTree ?? repository.gitFolder);
   const found = root && repository ? storePaths(root, repository) : [];
+  if (root && !env.AGENTMAIL_DIR) refuseLostWorktree(root);
   const paths = env.AGENTMAIL_DIR ? [resolve(folder, env.AGENTMAIL_DIR)] : found;
   const [store = userStore(env), ...olderStores] = distinctStores(paths.map(storeNamed));
   return {
@@ -42,6 +45,20 @@ export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace
     mainRoot: repository?.mainTree === root ? undefined : repository?.mainTree,
     ignoreFiles: [...new Set([main ?? folder, root ?? folder])].map((place) => join(place, '.agentmailignore')),
   };
+}
+
+/** A store begun there would never be read by the rest of the project. */
+function refuseLostWorktree(root: string): void {
+  const gitFolder = ownGitFolder(root);
+  if (basename(dirname(gitFolder)) !== 'worktrees' || existsSync(gitFolder) || existsSync(join(root, STORE_NAME)))
+    return;
+  throw new AgentmailError(
+    'io_error',
+    oneLine(`this worktree's repository is no longer at ${dirname(dirname(gitFolder))}`),
+    oneLine(
+      `If it was moved, run \`git worktree repair ${shellQuote(root)}\` there. Otherwise name a store with AGENTMAIL_DIR.`,
+    ),
+  );
 }
 
 /** A link there is followed only if the user made it. Any other stays in the path, where every access refuses it. */

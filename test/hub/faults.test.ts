@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { createStore } from '../../src/store/create.js';
@@ -117,6 +118,7 @@ test('a moved project stays on its hub, and its copy is on none', async ({ hub }
   const cwd = join(laptop.root, 'moved');
   Object.assign(laptop, { repo: cwd, store: join(cwd, '.agentmail') });
   await laptop.logs(/Going on/);
+  expect(existsSync(join(laptop.root, 'repo'))).toBe(false);
   await devbox.send(reviewer, 'lead@laptop', 'there');
   expect((await laptop.next({ ...lead, cwd })).message).toBe('there');
   await laptop.send({ ...lead, cwd }, 'reviewer@devbox', 'back');

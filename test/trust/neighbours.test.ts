@@ -130,14 +130,56 @@ test('a project that was moved to another disk says what to run, until that has 
   const [a, b] = world.windows('a', 'b');
   await world.send(a, 'b', 'before');
   await world.ok(a, 'hub', 'trust', 'devbox', (await world.ok(a, 'hub', 'key')).trim());
-  await world.shell(inFolder(a, world.root), 'cp -a repo moved; rm -rf repo');
+  await world.ok(b, 'status', 'work');
+  const pid = await world.startMailman({ ...a, env: { ...a.env, AGENTMAIL_NOTIFY: 'echo mail' } });
+  await world.shell(inFolder(a, world.root), `kill -9 ${pid}; cp -a repo moved; rm -rf repo`);
   world.repo = join(world.root, 'moved');
   const [from, to] = [a, b].map((pane) => inFolder(pane, world.repo));
   for (const text of ['one', 'two'])
     expect((await world.run(from, ['send', 'b', text])).stderr).toContain('agentmail adopt');
-  await world.ok(from, 'adopt');
+  expect((await world.json(from, 'uninstall', '--purge', '--dry-run')).unread).toBe(3);
+  expect(await world.ok(from, 'adopt')).toContain("AGENTMAIL_NOTIFY='echo mail' agentmail mailman start");
   expect((await world.drain(to)).sort()).toEqual(['before', 'one', 'two']);
   expect(await world.run(from, ['hub', 'untrust', 'devbox'])).toMatchObject({ exitCode: 0, stderr: '' });
+});
+
+test('a backup that is unpacked over the store and adopted hides no newer mail, and repeats none', async ({
+  world,
+}) => {
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'old');
+  await world.shell(a, 'tar -cf ../backup.tar .agentmail');
+  await world.drain(b);
+  await world.send(a, 'b', 'newer');
+  await world.shell(a, 'tar -xf ../backup.tar');
+  await world.ok(a, 'adopt');
+  expect(await world.drain(b)).toEqual(['newer']);
+});
+
+test('a stash and a pop leave no warning behind', async ({ world }) => {
+  commit(world, world.repo, { readme: 'hello' });
+  const [a, b] = world.windows('a', 'b');
+  await world.ok(b, 'status', 'work');
+  await world.send(a, 'b', 'hi');
+  await world.startMailman(a);
+  await world.logs(/status is work/);
+  await world.ok(a, 'mailman', 'stop');
+  await world.shell(a, 'git stash --all; git stash pop');
+  expect([(await world.run(b, ['count'])).stderr, await world.drain(b)]).toEqual(['', ['hi']]);
+});
+
+test('a worktree whose repository was moved says what to run, and begins no store', async ({ world }) => {
+  commit(world, world.repo, { readme: 'hello' });
+  const [linked, moved] = ['linked', 'moved'].map((name) => join(world.root, name));
+  world.git(world.repo, 'worktree', 'add', linked);
+  const [a, b] = [world.window('a', { cwd: linked }), world.window('b')];
+  renameSync(world.repo, moved);
+  world.repo = moved;
+  const { stderr, exitCode } = await world.run(a, ['send', 'b', 'refused']);
+  expect([exitCode, existsSync(join(linked, '.agentmail'))]).toEqual([1, false]);
+  await world.shell(inFolder(b, moved), /`(git worktree repair .*?)`/.exec(stderr)[1]);
+  await world.send(a, 'b', 'hi');
+  expect(await world.drain(inFolder(b, moved))).toEqual(['hi']);
 });
 
 test('doctor gives the size of old read mail, and the line that removes it', async ({ world }) => {

@@ -151,3 +151,13 @@ test.for(['-a', '-r'])(
     expect([isAlive(pid), await world.drain(b)]).toEqual([true, ['hi']]);
   },
 );
+
+test("it leaves the user's own settings where the project has a link to them", async ({ world }) => {
+  const a = world.window('a');
+  await world.ok(a, 'setup', 'claude', '--global');
+  const own = join(a.env.HOME, '.claude/settings.json');
+  const before = world.read(own);
+  await world.shell(a, `mkdir .claude; ln -s ${own} .claude/settings.json`);
+  await world.ok(a, 'uninstall', '--yes');
+  expect(world.read(own)).toBe(before);
+});

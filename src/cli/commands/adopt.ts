@@ -1,4 +1,4 @@
-import { adoptStores } from '../../setup/adopt.js';
+import { adoptStores, restartLine } from '../../setup/adopt.js';
 import { oneLine, plural } from '../../text/printable.js';
 import { commandContext, previewContext } from '../context.js';
 import { type JsonFlag, report } from '../output.js';
@@ -9,6 +9,7 @@ export async function runAdopt(flags: JsonFlag): Promise<number> {
       ? [`Adopted ${plural(adopted.length, 'file')}:`, ...adopted.map((name) => `  ${oneLine(name)}`)]
       : ['There is nothing to adopt.'];
   // What git tracks is still refused, and this says so.
-  commandContext();
+  const restart = restartLine(commandContext());
+  if (restart) lines.push(`To start the mailman as it was, run: ${oneLine(restart)}`);
   return report(flags, { adopted }, lines.join('\n'));
 }

@@ -22,7 +22,7 @@ export interface Foreign {
 }
 
 export const untrackHint = ({ root }: Store): string => {
-  const remove = `git rm -r --cached ${shellQuote(root)}`;
+  const remove = `git rm -r --cached -f ${shellQuote(root)}`;
   return oneLine(
     `If it is your own mail, run \`${remove}\` and commit that; the mail stays. If it came with the repository, do that without --cached.`,
   );

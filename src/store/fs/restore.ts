@@ -38,6 +38,7 @@ export function restoreFromSpares(store: Store, spares: Store): void {
 }
 
 function restore(spare: StoreFile, file: StoreFile): void {
+  if (file.foreign()?.cause === 'unproven') removeFile(file.path);
   const stat = file.stat();
   if (stat?.ino === spare.stat()?.ino || file.foreign()) return;
   // agentmail's own files are private. Any other is an older state that git has brought back, or another program's.

@@ -29,7 +29,9 @@ export function entriesToSetAside(store: Store, { spares }: Checkout, selection:
     if (relative === '' || stat.isDirectory() || isWithin(path, pathIn(spares, 'claims'))) return false;
     if (!foreign) return selection === 'everything' && relative !== '.gitignore';
     if (foreign.cause === 'checked out') return false;
-    return selection !== 'what was copied' || foreign.cause === 'unproven' || wasCopied(stat);
+    if (selection !== 'what was copied' || wasCopied(stat)) return true;
+    // One that has a spare is an older state of it, as after `git stash pop`, and gives way to it.
+    return foreign.cause === 'unproven' && !statIfPresent(`${spares.root}/${relative}`);
   };
   return listEntries(store).filter((entry) => isSelected(entry) && !trackedOf(store)?.includes(entry.path));
 }

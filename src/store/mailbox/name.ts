@@ -40,3 +40,6 @@ export function foldName(name: string): string {
   const lower = name.toLowerCase().replace(/%[0-9a-f]{2}/g, (code) => code.toUpperCase());
   return /[^ -~]/.test(lower) ? lower.normalize() : lower;
 }
+
+/** It holds copies of what was sent to a host, which are nobody's to receive. */
+export const isCopyFile = (name: string): boolean => /^@[\w-]+\.jsonl$/.test(name);
