@@ -3,15 +3,14 @@ import { bestEffort } from '../../system/files.js';
 import { NEWLINE, readAt } from '../../system/lines.js';
 
 /**
- * Appends one line to a file that is open with O_APPEND, and syncs it. A torn last line is closed first, so that it
+ * Appends a line, or several, to a file that is open with O_APPEND, and syncs it. A torn last line is closed first, so that it
  * cannot swallow this one. `reopen` gives a descriptor that can write at an offset.
  */
 export function appendLine(fd: number, text: string, reopen: (action: (fd: number) => void) => void): void {
-  const line = Buffer.from(`${text}\n`);
-  for (let isWhole = false; !isWhole; ) {
+  for (let lines = Buffer.from(`${text}\n`); ; ) {
     const before = fstatSync(fd).size;
     const gap = before > 0 && readAt(fd, before - 1, 1)[0] !== NEWLINE ? 1 : 0;
-    const bytes = gap ? Buffer.concat([Buffer.of(NEWLINE), line]) : line;
+    const bytes = gap ? Buffer.concat([Buffer.of(NEWLINE), lines]) : lines;
     // One write, which O_APPEND keeps in one piece even if the lock has been taken over.
     const written = writeSync(fd, bytes);
     const grown = fstatSync(fd).size - before;
@@ -22,13 +21,18 @@ export function appendLine(fd: number, text: string, reopen: (action: (fd: numbe
         bestEffort(() => reopen((other) => writeSync(other, spaces, 0, spaces.length, before + gap)));
       throw Object.assign(new Error('short write'), { code: 'ENOSPC', syscall: 'write' });
     }
-    isWhole = grown === written || holdsLine(fd, before, grown, line);
+    // Only the first can have been swallowed.
+    lines = lines.subarray(0, lines.indexOf(NEWLINE) + 1);
+    if (grown === written || !wasSwallowed(fd, before, grown, lines)) break;
   }
   fdatasyncSync(fd);
 }
 
-/** Another writer got in between, and may have died in the middle of its line. */
-function holdsLine(fd: number, from: number, length: number, line: Buffer): boolean {
-  const at = from + readAt(fd, from, length).indexOf(line);
-  return at === 0 || (at >= from && readAt(fd, at - 1, 1)[0] === NEWLINE);
+/**
+ * Another writer got in between, and may have died in the middle of its line. A line that is not found as it was written
+ * has been marked read meanwhile, so it is whole.
+ */
+function wasSwallowed(fd: number, from: number, length: number, line: Buffer): boolean {
+  const at = readAt(fd, from, length).indexOf(line);
+  return at !== -1 && from + at > 0 && readAt(fd, from + at - 1, 1)[0] !== NEWLINE;
 }

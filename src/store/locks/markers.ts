@@ -78,7 +78,10 @@ function markersOf(store: Store, file?: StoreFile): Marker[] {
 
 /** Cheap enough to ask for every message. It also counts the marker of a process that has died. */
 export function isBeingReplaced(file: StoreFile): boolean {
-  return listFolder(pathIn(file.store, 'locks')).some((name) => name.startsWith(`${prefixFor(file)}replace.`));
+  // A discarded marker may still have its draft, which a rename that has begun can put in place.
+  return listFolder(pathIn(file.store, 'locks')).some(
+    (name) => name.startsWith(`${prefixFor(file)}replace.`) || name.startsWith('discarded.'),
+  );
 }
 
 /** Of one file, or of all. True when a dead process had left one, and so perhaps its lock too. */
