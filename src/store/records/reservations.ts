@@ -14,7 +14,9 @@ export const generationFile = (store: Store, number: number): StoreFile =>
 const numberOf = ({ name }: StoreFile): number => Number.parseInt(name, 10);
 
 function latestNumber(store: Store): number {
-  const files = filesIn(store, 'reservations').filter((file) => file.name.endsWith('.json') && file.exists());
+  // One that has gone since it was listed still counts. Its successor is there, so the register is not empty.
+  const isOwn = (file: StoreFile): boolean => file.exists() || !file.foreign();
+  const files = filesIn(store, 'reservations').filter((file) => file.name.endsWith('.json') && isOwn(file));
   return Math.max(0, ...files.map(numberOf));
 }
 
