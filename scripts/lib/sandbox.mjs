@@ -124,7 +124,18 @@ export class Sandbox {
       if (mailman) console.error(`could not stop the sandbox's mailman (PID ${mailman}): ${error.message}`);
     }
     await this.stopServer();
-    rmSync(this.root, { recursive: true, force: true, maxRetries: 5 });
+    // The mailman of a second project in it may still be writing its last lines.
+    await until(`${this.root} to be removed`, () => this.#remove());
+  }
+
+  #remove() {
+    try {
+      rmSync(this.root, { recursive: true, force: true });
+      return true;
+    } catch (error) {
+      if (error.code === 'ENOTEMPTY') return false;
+      throw error;
+    }
   }
 }
 
