@@ -143,7 +143,7 @@ async function serve(base: Context, serverPid: number | undefined, options: Daem
     });
     onStarted();
     const checks = [
-      taskMonitor(context, memory.work),
+      taskMonitor(context, memory.work.tasks),
       exitMonitor(context, memory, rounds.soon),
       transcriptMonitor(context, rounds.soon),
       claimSweeper(store),

@@ -1,4 +1,5 @@
 // What only a person can put right. The mailman tells `human` of each once, and `watch` lists them.
+
 import type { LiveContext } from '../agents/context.js';
 import { findParty } from '../agents/ownership.js';
 import { HUMAN, isPane, namedMailboxes, type Party } from '../agents/party.js';
@@ -11,10 +12,11 @@ import { listExchanges } from '../store/records/exchanges.js';
 import { hasDriver } from '../store/records/journal.js';
 import { readStatuses } from '../store/records/statuses.js';
 import { HOUR, MINUTE, SECOND } from '../system/time.js';
-import type { RunOutline, TaskSummary } from '../tasks/summaries.js';
+import type { TaskSummary } from '../tasks/summaries.js';
 import { timeOf } from '../text/json.js';
 import { plural } from '../text/printable.js';
 import { nameOf, tagsOf } from '../tmux/tags.js';
+import type { RunOutline } from '../workflows/outlines.js';
 import type { Assessment } from './assess.js';
 import { dialogSince, lookForDialogs, sightingOf } from './dialogs.js';
 import type { Memory } from './memory.js';

@@ -1,10 +1,7 @@
-import { join, resolve } from 'node:path';
 import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
+import { stagedFiles } from '../git/staged.js';
 import type { ReservationInfo } from '../reservation.js';
-import { ownGitFolder } from '../store/repository.js';
-import { readIfPresent } from '../system/files.js';
-import { gitIn } from '../system/git.js';
 import { type Conflict, conflictsOf, requestToChange } from './conflicts.js';
 import { filesAt, placeOf } from './patterns.js';
 import type { Reservation } from './register.js';
@@ -52,21 +49,7 @@ export function publicReservation({
   };
 }
 
-/** Both names of a rename, and nothing that a merge under way has brought in. */
 export async function checkStaged(context: Context, folder: string): Promise<Conflict[]> {
   const { tree } = placeOf(folder);
-  // `git commit -a` and `git commit FILE` show their hooks an index of their own.
-  const index = context.env.GIT_INDEX_FILE;
-  const git = gitIn(tree, context.env, index ? { GIT_INDEX_FILE: resolve(folder, index) } : {});
-  const changed = (range: string): Promise<string[]> => git.list('diff', '--name-only', '--no-renames', '-z', range);
-  const merged = (readIfPresent(join(ownGitFolder(tree), 'MERGE_HEAD')) ?? '').split('\n').filter(Boolean);
-  const theirs = await Promise.all(
-    merged.map((head) => changed(`HEAD...${head}`).catch(() => changed(`HEAD..${head}`))),
-  );
-  const brought = new Set(theirs.flat());
-  return checkPaths(
-    context,
-    tree,
-    (await changed('--cached')).filter((path) => !brought.has(path)),
-  );
+  return checkPaths(context, tree, await stagedFiles(tree, folder, context.env));
 }

@@ -25,13 +25,13 @@ import { statIfPresent } from '../system/files.js';
 import { isTokenAlive } from '../system/processes.js';
 import { HOUR, SECOND } from '../system/time.js';
 import { findOnPath } from '../system/user-files.js';
-import { workReader } from '../tasks/summaries.js';
 import { timeOf } from '../text/json.js';
 import { plural } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { readIgnoreEntries } from '../tmux/ignore.js';
 import { runTmux } from '../tmux/run.js';
 import { isOlderBuild, isThisBuild } from '../version.js';
+import { workReader } from '../workflows/outlines.js';
 import { type FileChange, findClients, planSetup } from './plan.js';
 
 export interface Finding {

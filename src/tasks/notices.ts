@@ -1,15 +1,7 @@
 import type { Participant } from '../agents/participant.js';
+import { paragraphs } from '../text/paragraphs.js';
 import { awaitsReport, pendingReviewers, type Task, type TaskEvent } from './task.js';
-import {
-  assignmentText,
-  checkedText,
-  mergeHint,
-  objections,
-  paragraphs,
-  reportCommand,
-  reportText,
-  termsText,
-} from './wording.js';
+import { assignmentText, checkedText, mergeHint, objections, reportCommand, reportText, termsText } from './wording.js';
 
 export interface Notice {
   to: Participant;

@@ -5,6 +5,7 @@ import { type Participant, participantOf } from '../agents/participant.js';
 import { isPane } from '../agents/party.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError, invalidArgument } from '../errors.js';
+import { treeState } from '../git/furnishings.js';
 import { preview } from '../mail/format.js';
 import { findRecipient } from '../mail/send.js';
 import { reserveForTask } from '../reservations/for-tasks.js';
@@ -15,7 +16,6 @@ import { randomId } from '../system/random.js';
 import { oneLine } from '../text/printable.js';
 import { folderOfPane } from '../tmux/windows.js';
 import { parseValues } from './fields.js';
-import { treeState } from './furnishings.js';
 import { changeTask, findTask, openTask } from './ledger.js';
 import {
   awaitsReport,

@@ -1,14 +1,13 @@
-// Tasks and runs in brief, for processes that look again and again.
+// Tasks in brief, for processes that look again and again.
 
 import type { Context } from '../agents/context.js';
 import type { Participant } from '../agents/participant.js';
 import { localStores } from '../agents/stores.js';
 import { preview } from '../mail/format.js';
-import { type Journal, type JournalKind, journalFile, journalSize, listJournals } from '../store/records/journal.js';
+import { type Journal, type JournalKind, journalSize, listJournals } from '../store/records/journal.js';
 import { bestEffort } from '../system/files.js';
 import { loadTask, partiesToAct } from './ledger.js';
 import { isOpen, type Task } from './task.js';
-import { type Run, requireRun } from './workflow/run.js';
 
 export interface TaskSummary
   extends Pick<
@@ -24,14 +23,6 @@ export interface TaskSummary
   toAct: Participant[];
   /** The start of its description. */
   title: string;
-  updatedAt: number;
-}
-
-export interface RunOutline extends Pick<Run, 'journal' | 'state' | 'reason'> {
-  name: string;
-  phase: string;
-  /** Changes with each event. */
-  eventCount: number;
   updatedAt: number;
 }
 
@@ -51,24 +42,8 @@ function summariseTask(journal: Journal): TaskSummary | undefined {
   return { journal, id, state, reason, assigner, assignee, run, turn, stalls, deadline_seconds, merged, ...rest };
 }
 
-/** Undefined for a run that could not be resumed, so that nobody is advised to. */
-function outlineRun(journal: Journal): RunOutline | undefined {
-  if (!journalFile(journal).isProven()) return undefined;
-  const { state, reason, workflow, phase, events } = requireRun(journal);
-  const updatedAt = Date.parse(events.at(-1)?.at ?? '');
-  return {
-    journal,
-    state,
-    reason,
-    name: workflow.name,
-    phase: workflow.phases[phase]?.name ?? '',
-    eventCount: events.length,
-    updatedAt,
-  };
-}
-
 /** Reads a journal again only when it has grown, and not at all once `isFinal`. */
-function lister<T>(
+export function journalReader<T>(
   kind: JournalKind,
   read: (journal: Journal) => T | undefined,
   isFinal: (summary: T) => boolean,
@@ -86,18 +61,9 @@ function lister<T>(
   };
 }
 
-export interface Work {
-  tasks(context: Context): TaskSummary[];
-  runs(context: Context): RunOutline[];
-}
-
-export function workReader(): Work {
-  return {
-    tasks: lister(
-      'tasks',
-      summariseTask,
-      ({ state, merged, hasUnsent }) => (state === 'failed' || merged !== null) && !hasUnsent,
-    ),
-    runs: lister('runs', outlineRun, ({ state }) => state === 'done'),
-  };
-}
+export const taskReader = (): ((context: Context) => TaskSummary[]) =>
+  journalReader(
+    'tasks',
+    summariseTask,
+    ({ state, merged, hasUnsent }) => (state === 'failed' || merged !== null) && !hasUnsent,
+  );

@@ -1,5 +1,7 @@
 // What a task is, and how its events add up to its state. Nothing here touches the world.
+
 import type { Participant } from '../agents/participant.js';
+import type { TreeState } from '../git/furnishings.js';
 import type { Fields, FieldValue } from './fields.js';
 
 export const REPORT_TYPES = ['implementation', 'analysis', 'fix', 'design', 'test', 'documentation'] as const;
@@ -38,13 +40,6 @@ export interface Brief extends Terms {
   assigner: Participant;
   assignee: Participant;
   reviewers: Participant[];
-}
-
-export interface TreeState {
-  /** All null outside a git repository. */
-  commit: string | null;
-  branch?: string | null;
-  dirty: boolean | null;
 }
 
 export interface Report extends TreeState {

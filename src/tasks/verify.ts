@@ -1,6 +1,7 @@
 import type { Context } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
+import { treeState } from '../git/furnishings.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
 import { relocator } from '../store/fs/seal.js';
@@ -8,7 +9,6 @@ import type { Journal } from '../store/records/journal.js';
 import { requireProof } from '../store/records/journal.js';
 import { countdown, SECOND } from '../system/time.js';
 import { runChecks } from './checks.js';
-import { treeState } from './furnishings.js';
 import { changeTask, findTask } from './ledger.js';
 import { requireRole, wrongState } from './operations.js';
 import { currentTask } from './overview.js';

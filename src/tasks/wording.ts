@@ -1,11 +1,13 @@
 // How tasks read, in mail and on the screen. Whatever an agent or a command wrote is quoted.
 
-import { stripVTControlCharacters } from 'node:util';
+import type { TreeState } from '../git/furnishings.js';
 import { quote, startOf } from '../mail/format.js';
 import { SECOND } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
+import { listOf, paragraphs } from '../text/paragraphs.js';
 import { oneLine, printable, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
+import { readableOutput } from '../text/terminal-output.js';
 import { describeField } from './fields.js';
 import {
   acceptedTree,
@@ -19,18 +21,10 @@ import {
   type Round,
   type Task,
   type Terms,
-  type TreeState,
 } from './task.js';
 
 /** Of a report's file, in mail, which should fit in a hook's output. */
 const EXCERPT_BYTES = 2000;
-
-export const paragraphs = (...parts: (string | false | null | undefined)[]): string =>
-  parts.filter(Boolean).join('\n\n');
-
-export function listOf(heading: string, items: string[]): string | false {
-  return items.length > 0 && [heading, ...items.map((item) => `- ${oneLine(item)}`)].join('\n');
-}
 
 /** A command can be pasted into a shell as it stands: it has the variables that it names, and what it must print is a comment. */
 function checkAsShown(check: Check, { variables }: Terms): string {
@@ -42,15 +36,6 @@ function checkAsShown(check: Check, { variables }: Terms): string {
   return text.includes('\n')
     ? `- This script${bounds}:\n${text}\n(End of the script.)`
     : `- ${text}${bounds && ` #${bounds}`}`;
-}
-
-/** As a terminal would have left it: no colours, and only the last state of a line that was redrawn. */
-export function readableOutput(output: string): string {
-  const lines = stripVTControlCharacters(output).split(/\r*\n/);
-  return lines
-    .map((line) => line.replace(/\r+$/, '').split('\r').at(-1))
-    .join('\n')
-    .trimEnd();
 }
 
 const treeText = ({ commit, branch, dirty }: TreeState): string =>

@@ -1,5 +1,5 @@
 import { type CleanupOptions, cleanup } from '../../mail/cleanup.js';
-import { cleanUpWork } from '../../tasks/cleanup.js';
+import { cleanUpWork } from '../../workflows/cleanup.js';
 import { commandContext, previewContext } from '../context.js';
 import { type JsonFlag, report } from '../output.js';
 

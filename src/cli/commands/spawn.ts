@@ -1,6 +1,6 @@
 import { ensureMailman } from '../../mailman/control.js';
-import { dismissAgent } from '../../tasks/spawn/dismiss.js';
-import { spawnAgent } from '../../tasks/spawn/spawn.js';
+import { dismissAgent } from '../../spawn/dismiss.js';
+import { spawnAgent } from '../../spawn/spawn.js';
 import { oneLine, plural } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type JsonFlag, printError, report } from '../output.js';

@@ -2,9 +2,9 @@
 
 import { lstatSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
+import { trackedFiles } from '../../git/tracked.js';
 import { memoise } from '../../system/caches.js';
 import { bestEffort, identify, listFolder, statIfPresent } from '../../system/files.js';
-import { runProgram } from '../../system/run-program.js';
 import { SECOND } from '../../system/time.js';
 import { foldName } from '../mailbox/name.js';
 import { findWorkingTree, ownGitFolder } from '../repository.js';
@@ -89,11 +89,8 @@ export class TrackedPaths {
   }
 
   #askGit(): string[] {
-    // An archive can bring a git folder whose settings name a program to run.
-    const place = ['-C', this.#tree, `--git-dir=${this.#gitFolder}`, '--work-tree=.', '-c', 'core.fsmonitor='];
-    const args = [...place, 'ls-files', '-z', '--', `:(icase,literal)${this.#within}`];
-    const { status, stdout } = runProgram('git', args, { PATH: process.env.PATH }, 10 * SECOND);
-    if (status === 0) return stdout.split('\0').filter(Boolean);
+    const tracked = trackedFiles(this.#tree, this.#gitFolder, this.#within);
+    if (tracked) return tracked;
     // With no git to ask, all of it is in doubt if the index so much as names it.
     const index = bestEffort(() => readFileSync(`${this.#gitFolder}/index`));
     return ['/', '\0'].some((next) => index?.includes(this.#within + next)) ? [this.#within] : [];

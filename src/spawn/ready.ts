@@ -1,10 +1,10 @@
-import type { Context } from '../../agents/context.js';
-import { withSnapshot } from '../../agents/locate.js';
-import { inspectPanes, type PaneView } from '../../agents/screen/inspect.js';
-import { stateReader } from '../../agents/state.js';
-import type { Client } from '../../clients/client.js';
-import { SECOND, sleep } from '../../system/time.js';
-import { lastScreen } from '../../tmux/windows.js';
+import type { Context } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import { inspectPanes, type PaneView } from '../agents/screen/inspect.js';
+import { stateReader } from '../agents/state.js';
+import type { Client } from '../clients/client.js';
+import { SECOND, sleep } from '../system/time.js';
+import { lastScreen } from '../tmux/windows.js';
 
 export interface Readiness {
   isReady: boolean;

@@ -1,6 +1,6 @@
 import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, visit } from 'yaml';
 import type { z } from 'zod';
-import { AgentmailError } from '../../errors.js';
+import { AgentmailError } from '../errors.js';
 import { type Workflow, workflowSchema } from './schema.js';
 import { type Fault, fenceFault, nestingFault, spaceFaults, withPlainSpaces } from './source-faults.js';
 

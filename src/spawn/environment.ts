@@ -1,10 +1,10 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { CLIENTS } from '../../clients/index.js';
-import { PRIVATE_FILE } from '../../system/files.js';
-import { GIT_LOCATION } from '../../system/git.js';
-import { shellQuote } from '../../text/shell.js';
+import { CLIENTS } from '../clients/index.js';
+import { GIT_LOCATION } from '../git/git.js';
+import { PRIVATE_FILE } from '../system/files.js';
+import { shellQuote } from '../text/shell.js';
 
 /** The new pane has its own. */
 const OF_THE_PANE = /^(TMUX|TMUX_PANE|TERM|TERM_PROGRAM\w*|COLUMNS|LINES|PWD|OLDPWD|SHLVL|_|AGENTMAIL_(AS|NAME))$/;

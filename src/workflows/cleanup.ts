@@ -2,7 +2,7 @@ import type { Context } from '../agents/context.js';
 import { exclusively } from '../store/locks/lock.js';
 import { type Journal, journalFile } from '../store/records/journal.js';
 import { HOUR } from '../system/time.js';
-import { workReader } from './summaries.js';
+import { workReader } from './outlines.js';
 
 /** Removes the tasks and runs that ended more than so many days ago. A run keeps its tasks for as long as it stays. */
 export async function cleanUpWork(

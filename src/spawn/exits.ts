@@ -1,17 +1,17 @@
 // tmux keeps a spawned pane when its program ends, until its spawner has been told how.
 
-import type { LiveContext } from '../../agents/context.js';
-import { partyOrSuccessor } from '../../agents/ownership.js';
-import { humanOf } from '../../agents/party.js';
-import { projectOf } from '../../agents/projects.js';
-import { quote } from '../../mail/format.js';
-import { followUp, postAs } from '../../mail/post.js';
-import { exclusively } from '../../store/locks/lock.js';
-import { oneLine } from '../../text/printable.js';
-import type { Pane } from '../../tmux/snapshot.js';
-import { tagsOf } from '../../tmux/tags.js';
-import { closePane, endingOf, lastScreen } from '../../tmux/windows.js';
-import { paragraphs } from '../wording.js';
+import type { LiveContext } from '../agents/context.js';
+import { partyOrSuccessor } from '../agents/ownership.js';
+import { humanOf } from '../agents/party.js';
+import { projectOf } from '../agents/projects.js';
+import { quote } from '../mail/format.js';
+import { followUp, postAs } from '../mail/post.js';
+import { exclusively } from '../store/locks/lock.js';
+import { paragraphs } from '../text/paragraphs.js';
+import { oneLine } from '../text/printable.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { tagsOf } from '../tmux/tags.js';
+import { closePane, endingOf, lastScreen } from '../tmux/windows.js';
 
 export const spawnedName = (pane: Pane): string | undefined => tagsOf(pane, 'spawned')[0];
 

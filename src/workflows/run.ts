@@ -1,11 +1,11 @@
 // A workflow run on disk, and what its events add up to.
 
-import type { Context } from '../../agents/context.js';
-import { withSnapshotIfAny } from '../../agents/locate.js';
-import { storesOf } from '../../agents/stores.js';
-import { AgentmailError } from '../../errors.js';
-import { relocator } from '../../store/fs/seal.js';
-import { exclusively } from '../../store/locks/lock.js';
+import type { Context } from '../agents/context.js';
+import { withSnapshotIfAny } from '../agents/locate.js';
+import { storesOf } from '../agents/stores.js';
+import { AgentmailError } from '../errors.js';
+import { relocator } from '../store/fs/seal.js';
+import { exclusively } from '../store/locks/lock.js';
 import {
   appendEvent,
   findJournal,
@@ -15,10 +15,10 @@ import {
   journalSize,
   listJournals,
   readJournal,
-} from '../../store/records/journal.js';
-import { oneLine } from '../../text/printable.js';
-import { loadTask } from '../ledger.js';
-import type { Task, TaskState } from '../task.js';
+} from '../store/records/journal.js';
+import { loadTask } from '../tasks/ledger.js';
+import type { Task, TaskState } from '../tasks/task.js';
+import { oneLine } from '../text/printable.js';
 import type { Values } from './parameters.js';
 import type { Workflow } from './schema.js';
 

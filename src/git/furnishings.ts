@@ -3,15 +3,13 @@
 import { createHash } from 'node:crypto';
 import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
-import type { Context } from '../agents/context.js';
 import { CLIENTS } from '../clients/index.js';
 import { foreignLinkTo, obstacleAt, staysInTree } from '../store/project-files.js';
 import { findWorkingTree, ownGitFolder } from '../store/repository.js';
 import { bestEffort, homeFolder, readIfPresent, readJsonFile, statIfPresent } from '../system/files.js';
-import { branchOf, type Change, changesIn, type Git, gitIn, headOf } from '../system/git.js';
 import { isLink, physicalPath } from '../system/user-files.js';
 import { oneLine } from '../text/printable.js';
-import type { TreeState } from './task.js';
+import { branchOf, type Change, changesIn, type Git, gitIn, headOf } from './git.js';
 
 /** By path: a file's hash. A folder counts as a whole, whatever is in it later. */
 type Inventory = Record<string, string>;
@@ -61,7 +59,7 @@ async function hiddenFiles(git: Git, inventory: Inventory): Promise<string[]> {
 export async function furnish(
   source: string,
   tree: string,
-  { env, warn }: Pick<Context, 'env' | 'warn'>,
+  { env, warn }: { env: NodeJS.ProcessEnv; warn(message: string): void },
   prepare: () => Promise<void>,
 ): Promise<void> {
   const before = new Set((await ownChanges(tree, env, { withIgnored: true })).map(({ path }) => path));
@@ -181,4 +179,11 @@ export async function unfurnish(tree: string, env: NodeJS.ProcessEnv): Promise<v
   await git.ask('config', '--local', '--remove-section', includeKey(tree));
   for (const { code, path } of await changesIn(git, '--untracked-files=all'))
     if (code === '??' && isUntouched(path)) rmSync(join(tree, path));
+}
+
+export interface TreeState {
+  /** All null outside a git repository. */
+  commit: string | null;
+  branch?: string | null;
+  dirty: boolean | null;
 }

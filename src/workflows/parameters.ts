@@ -1,8 +1,8 @@
-import { invalidArgument } from '../../errors.js';
-import { parseSeconds } from '../../text/duration.js';
-import { oneLine } from '../../text/printable.js';
-import { type Field, type FieldValue, parseValues } from '../fields.js';
-import type { Assignment } from '../operations.js';
+import { invalidArgument } from '../errors.js';
+import { type Field, type FieldValue, parseValues } from '../tasks/fields.js';
+import type { Assignment } from '../tasks/operations.js';
+import { parseSeconds } from '../text/duration.js';
+import { oneLine } from '../text/printable.js';
 import { type Phase, PLACEHOLDER, variableFor, type Workflow } from './schema.js';
 
 export type Values = Record<string, FieldValue>;

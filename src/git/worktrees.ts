@@ -3,8 +3,8 @@ import { basename, dirname, join } from 'node:path';
 import { AgentmailError, codeOf } from '../errors.js';
 import { findWorkingTree, repositoryOf } from '../store/repository.js';
 import { canonicalPath } from '../system/files.js';
-import { branchOf, commitsBetween, type Git, gitIn, headOf } from '../system/git.js';
 import { ownChanges, unfurnish } from './furnishings.js';
+import { branchOf, commitsBetween, type Git, gitIn, headOf } from './git.js';
 
 export interface Worktree {
   path: string;

@@ -1,6 +1,6 @@
-import { hasDriver } from '../../store/records/journal.js';
-import { table } from '../../text/columns.js';
-import { oneLine } from '../../text/printable.js';
+import { hasDriver } from '../store/records/journal.js';
+import { table } from '../text/columns.js';
+import { oneLine } from '../text/printable.js';
 import { type LoggedEvent, type Run, stateOf, taskOf } from './run.js';
 
 /** A line for people; undefined for bookkeeping. */

@@ -1,18 +1,18 @@
-import type { Context } from '../../agents/context.js';
-import { forgetLabels } from '../../agents/kept-labels.js';
-import { locateCaller, withSnapshot } from '../../agents/locate.js';
-import { findNamed, isLabel } from '../../agents/party.js';
-import { AgentmailError } from '../../errors.js';
-import { dismissMailbox } from '../../mail/dismiss-mailbox.js';
-import { branchOf, gitIn } from '../../system/git.js';
-import { isRunning } from '../../system/processes.js';
-import { poll, SECOND } from '../../system/time.js';
-import { oneLine } from '../../text/printable.js';
-import type { Pane } from '../../tmux/snapshot.js';
-import { tagsOf } from '../../tmux/tags.js';
-import { closePane } from '../../tmux/windows.js';
-import { listTasks } from '../overview.js';
-import { findWorktree, removeWorktree } from '../worktree.js';
+import type { Context } from '../agents/context.js';
+import { forgetLabels } from '../agents/kept-labels.js';
+import { locateCaller, withSnapshot } from '../agents/locate.js';
+import { findNamed, isLabel } from '../agents/party.js';
+import { AgentmailError } from '../errors.js';
+import { branchOf, gitIn } from '../git/git.js';
+import { findWorktree, removeWorktree } from '../git/worktrees.js';
+import { dismissMailbox } from '../mail/dismiss-mailbox.js';
+import { isRunning } from '../system/processes.js';
+import { poll, SECOND } from '../system/time.js';
+import { listTasks } from '../tasks/overview.js';
+import { oneLine } from '../text/printable.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { tagsOf } from '../tmux/tags.js';
+import { closePane } from '../tmux/windows.js';
 import { reportExits, spawnedName, spawnedPanes } from './exits.js';
 
 export interface Dismissed {

@@ -1,5 +1,5 @@
 import { AgentmailError } from '../errors.js';
-import { MINUTE } from './time.js';
+import { MINUTE } from '../system/time.js';
 
 export interface Git {
   /** Its output, less the last line end. Undefined when it fails. */

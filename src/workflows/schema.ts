@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { bestEffort } from '../../system/files.js';
-import { durationOf } from '../../text/duration.js';
-import { expected, FIELD_TYPES, parseValue } from '../fields.js';
-import { type Check, LONGEST_CHECK_SECONDS } from '../task.js';
+import { bestEffort } from '../system/files.js';
+import { expected, FIELD_TYPES, parseValue } from '../tasks/fields.js';
+import { type Check, LONGEST_CHECK_SECONDS } from '../tasks/task.js';
+import { durationOf } from '../text/duration.js';
 
 export const PLACEHOLDER = /(?<![$\\])\{([A-Za-z_]\w*)\}/g;
 

@@ -1,20 +1,21 @@
-import type { Context } from '../../agents/context.js';
-import { locateCaller } from '../../agents/locate.js';
-import { AgentmailError } from '../../errors.js';
-import { quote } from '../../mail/format.js';
-import { findRecipient } from '../../mail/send.js';
-import { awaitChanges } from '../../store/changes.js';
-import { claimDriver, type Journal, requireProof } from '../../store/records/journal.js';
-import { bestEffort } from '../../system/files.js';
-import { randomId } from '../../system/random.js';
-import { SECOND } from '../../system/time.js';
-import { oneLine, someOf } from '../../text/printable.js';
-import { handOverTask } from '../ledger.js';
-import { mergeAccepted } from '../merge.js';
-import { assignTask } from '../operations.js';
-import { isOpen, type Task } from '../task.js';
-import { checkReport, followTask } from '../verify.js';
-import { paragraphs, reportText } from '../wording.js';
+import type { Context } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
+import { AgentmailError } from '../errors.js';
+import { quote } from '../mail/format.js';
+import { findRecipient } from '../mail/send.js';
+import { awaitChanges } from '../store/changes.js';
+import { claimDriver, type Journal, requireProof } from '../store/records/journal.js';
+import { bestEffort } from '../system/files.js';
+import { randomId } from '../system/random.js';
+import { SECOND } from '../system/time.js';
+import { handOverTask } from '../tasks/ledger.js';
+import { mergeAccepted } from '../tasks/merge.js';
+import { assignTask } from '../tasks/operations.js';
+import { isOpen, type Task } from '../tasks/task.js';
+import { checkReport, followTask } from '../tasks/verify.js';
+import { reportText } from '../tasks/wording.js';
+import { paragraphs } from '../text/paragraphs.js';
+import { oneLine, someOf } from '../text/printable.js';
 import { assignmentOf, fill, type Values } from './parameters.js';
 import {
   catchUp,

@@ -1,0 +1,39 @@
+// Runs in brief, for processes that look again and again.
+
+import type { Context } from '../agents/context.js';
+import { type Journal, journalFile } from '../store/records/journal.js';
+import { journalReader, type TaskSummary, taskReader } from '../tasks/summaries.js';
+import { type Run, requireRun } from './run.js';
+
+export interface RunOutline extends Pick<Run, 'journal' | 'state' | 'reason'> {
+  name: string;
+  phase: string;
+  /** Changes with each event. */
+  eventCount: number;
+  updatedAt: number;
+}
+
+/** Undefined for a run that could not be resumed, so that nobody is advised to. */
+function outlineRun(journal: Journal): RunOutline | undefined {
+  if (!journalFile(journal).isProven()) return undefined;
+  const { state, reason, workflow, phase, events } = requireRun(journal);
+  const updatedAt = Date.parse(events.at(-1)?.at ?? '');
+  return {
+    journal,
+    state,
+    reason,
+    name: workflow.name,
+    phase: workflow.phases[phase]?.name ?? '',
+    eventCount: events.length,
+    updatedAt,
+  };
+}
+
+export interface Work {
+  tasks(context: Context): TaskSummary[];
+  runs(context: Context): RunOutline[];
+}
+
+export function workReader(): Work {
+  return { tasks: taskReader(), runs: journalReader('runs', outlineRun, ({ state }) => state === 'done') };
+}
