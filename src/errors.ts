@@ -1,6 +1,7 @@
 /** Scripts match on these, so a code is never renamed. */
 export type ErrorCode =
   | 'ambiguous_recipient'
+  | 'check_failed'
   | 'deadlock'
   | 'foreign_file'
   | 'git_failed'

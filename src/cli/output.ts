@@ -12,7 +12,7 @@ export const STDERR = 2;
 export class ClosedPipe extends Error {}
 
 /** Returns only when every byte is out, and throws otherwise, so that the caller knows what was delivered. */
-export function write(fd: number, text: string): void {
+export function write(fd: number, text: string | Buffer): void {
   const bytes = Buffer.from(text);
   for (let done = 0; done < bytes.length; ) {
     try {

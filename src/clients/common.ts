@@ -51,6 +51,7 @@ export const READING_COMMANDS = [
   'onboard',
   'task list',
   'task show',
+  'task diff',
 ];
 
 /** Sends lines of JSON to a Unix socket. */

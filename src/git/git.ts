@@ -1,5 +1,15 @@
 import { AgentmailError } from '../errors.js';
+import type { Store } from '../store/layout.js';
 import { MINUTE } from '../system/time.js';
+import { oneLine, quote } from '../text/printable.js';
+import { readableOutput } from '../text/terminal-output.js';
+
+/** What work on a repository needs of its caller. */
+export interface GitScope {
+  store: Store;
+  env: NodeJS.ProcessEnv;
+  warn(message: string): void;
+}
 
 export interface Git {
   /** Its output, less the last line end. Undefined when it fails. */
@@ -8,59 +18,90 @@ export interface Git {
   run(...args: string[]): Promise<string>;
   /** For a command whose output is separated by NULs. */
   list(...args: string[]): Promise<string[]>;
+  /** For a command that reads stdin. A list of paths may be too long for its arguments. */
+  feed(input: string, ...args: string[]): Promise<string>;
+  /** Its output, byte for byte. */
+  bytes(...args: string[]): Promise<Buffer>;
 }
 
 /** A git hook that runs agentmail has these, and they would overrule the folder. */
 export const GIT_LOCATION = /^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR|PREFIX)$/;
 
+export const withoutGitLocation = (env: NodeJS.ProcessEnv): NodeJS.ProcessEnv =>
+  Object.fromEntries(Object.entries(env).filter(([name]) => !GIT_LOCATION.test(name)));
+
+const LARGEST_OUTPUT_MB = 100;
+
 export function gitIn(folder: string, givenEnv: NodeJS.ProcessEnv, location: NodeJS.ProcessEnv = {}): Git {
-  const env = {
-    ...Object.fromEntries(Object.entries(givenEnv).filter(([name]) => !GIT_LOCATION.test(name))),
-    ...location,
-  };
-  const attempt = async (args: string[]): Promise<{ stdout: string; problem: string | undefined }> => {
+  const env = { ...withoutGitLocation(givenEnv), ...location };
+  const execute = async (args: string[], input = ''): Promise<Buffer> => {
     const { execa } = await import('execa');
-    const options = { env, extendEnv: false, reject: false, stdin: 'ignore', timeout: 5 * MINUTE } as const;
-    const {
-      stdout = '',
-      stderr = '',
-      failed,
-      shortMessage,
-    } = await execa('git', ['--no-optional-locks', '-C', folder, ...args], options);
-    const lines = stderr.trim().split('\n');
-    return {
-      stdout,
-      problem: failed
-        ? (lines.find((line) => /^(fatal|error):/.test(line)) ?? (lines.at(-1) || shortMessage))
-        : undefined,
-    };
+    const result = await execa('git', ['--no-optional-locks', '-C', folder, ...args], {
+      env,
+      input,
+      extendEnv: false,
+      reject: false,
+      encoding: 'buffer',
+      stripFinalNewline: false,
+      maxBuffer: LARGEST_OUTPUT_MB * 1e6,
+      timeout: 5 * MINUTE,
+    });
+    if (!result.failed) return Buffer.from(result.stdout);
+    const problem = result.isMaxBuffer
+      ? `it printed more than ${LARGEST_OUTPUT_MB} MB`
+      : reasonIn(Buffer.from(result.stderr ?? []).toString()) || result.shortMessage;
+    throw new AgentmailError('git_failed', `git ${args.find((arg) => !arg.startsWith('-'))} failed: ${problem}`);
   };
-  const run = async (...args: string[]): Promise<string> => {
-    const { stdout, problem } = await attempt(args);
-    if (problem === undefined) return stdout;
-    throw new AgentmailError('git_failed', `git ${args[0]} failed: ${problem}`);
-  };
+  const feed = async (input: string, ...args: string[]): Promise<string> =>
+    (await execute(args, input)).toString().replace(/\n$/, '');
   return {
-    run,
-    ask: (...args) => attempt(args).then(({ stdout, problem }) => (problem === undefined ? stdout : undefined)),
-    list: (...args) => run(...args).then((output) => output.split('\0').filter(Boolean)),
+    feed,
+    run: (...args) => feed('', ...args),
+    ask: (...args) => feed('', ...args).catch(() => undefined),
+    list: async (...args) => (await execute(args)).toString().split('\0').filter(Boolean),
+    bytes: (...args) => execute(args),
   };
 }
 
-export interface Change {
-  /** git's two letters, such as ` M`, `??` or `!!`. */
-  code: string;
-  path: string;
+/** The line of git's output that says why it failed. */
+export function reasonIn(output: string): string {
+  const lines = output.trim().split('\n');
+  return lines.find((line) => /^(fatal|error):/.test(line)) ?? lines.at(-1) ?? '';
 }
 
-export async function changesIn(git: Git, ...flags: string[]): Promise<Change[]> {
-  const entries = await git.list('status', '--porcelain', '-z', '--no-renames', '--untracked-files=normal', ...flags);
-  return entries.map((entry) => ({ code: entry.slice(0, 2), path: entry.slice(3) }));
-}
+/** Undefined when there is no such commit. */
+export const commitAt = (git: Git, revision: string): Promise<string | undefined> =>
+  git.ask('rev-parse', '--verify', '-q', `${revision}^{commit}`);
 
-export const headOf = (git: Git): Promise<string | undefined> => git.ask('rev-parse', '--verify', '-q', 'HEAD');
-export const branchOf = (git: Git): Promise<string | undefined> => git.ask('symbolic-ref', '--short', '-q', 'HEAD');
+export const headOf = (git: Git): Promise<string | undefined> => commitAt(git, 'HEAD');
+
+/** By its full name, since a tag may have the same short one. */
+export const tipOf = (git: Git, branch: string): Promise<string | undefined> =>
+  git.ask('show-ref', '--verify', '--hash', `refs/heads/${branch}`);
+
+export const branchOf = async (git: Git): Promise<string | undefined> =>
+  (await git.ask('symbolic-ref', '-q', 'HEAD'))?.replace(/^refs\/heads\//, '');
+
+export const treeOf = (git: Git, commit: string): Promise<string> => git.run('rev-parse', `${commit}^{tree}`);
+
+export const isAncestor = async (git: Git, older: string, newer: string): Promise<boolean> =>
+  (await git.ask('merge-base', '--is-ancestor', older, newer)) !== undefined;
 
 /** How many commits `to` has that `from` lacks. */
 export const commitsBetween = async (git: Git, from: string, to: string): Promise<number> =>
   Number(await git.run('rev-list', '--count', `${from}..${to}`));
+
+/** `filter` is git's: `A` for what `to` adds, `D` for what it deletes. */
+export const filesBetween = (git: Git, from: string, to: string, filter = 'ADMT'): Promise<string[]> =>
+  git.list('diff-tree', '-r', '-z', '--name-only', '--no-renames', `--diff-filter=${filter}`, from, to);
+
+/** Gives these paths the index entries that they have in a commit. The files are not touched. */
+export async function resetIndex(git: Git, commit: string, paths: string[]): Promise<void> {
+  const fromStdin = ['--pathspec-from-file=-', '--pathspec-file-nul'];
+  if (paths.length > 0) await git.feed(paths.join('\0'), '--literal-pathspecs', 'reset', '-q', ...fromStdin, commit);
+}
+
+/** For a failure whose reason may be a hook's, and so is shown whole. */
+export function gitRefusal(cause: string, output: string, hint: string): AgentmailError {
+  return new AgentmailError('git_failed', oneLine(cause), `${quote(readableOutput(output))}\n${hint}`);
+}

@@ -1,121 +1,166 @@
+// The worktrees that agentmail makes: where they go, and how one is found again.
+
 import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { AgentmailError, codeOf } from '../errors.js';
-import { findWorkingTree, repositoryOf } from '../store/repository.js';
-import { canonicalPath } from '../system/files.js';
-import { ownChanges, unfurnish } from './furnishings.js';
-import { branchOf, commitsBetween, type Git, gitIn, headOf } from './git.js';
+import { AgentmailError } from '../errors.js';
+import { exclusively } from '../store/locks/lock.js';
+import { findWorkingTree, ownGitFolder, repositoryOf } from '../store/repository.js';
+import { canonicalPath, readIfPresent } from '../system/files.js';
+import { MINUTE, poll, SECOND } from '../system/time.js';
+import { oneLine } from '../text/printable.js';
+import { sortChanges } from './changes.js';
+import { checkoutOfBranch, isLinked, relink, type WorktreeRecord, worktreeRecords } from './checkouts.js';
+import { undoChanges } from './clear.js';
+import { isClientFile } from './client-files.js';
+import { runDetached } from './detached.js';
+import { branchOf, commitAt, commitsBetween, filesBetween, type GitScope, gitIn, reasonIn, tipOf } from './git.js';
+import { fastForward } from './land.js';
+import { manifestPath } from './manifest.js';
+import { oldInventoryPath } from './reveal.js';
 
-export interface Worktree {
-  path: string;
-  branch: string;
+export const BRANCH_PREFIX = 'agentmail/';
+
+/** Beside the repository, or a submodule's outermost one, where neither `git clean` nor the project's tools will find it. */
+export async function worktreesFolder(tree: string, env: NodeJS.ProcessEnv): Promise<string> {
+  const { mainTree, gitFolder } = repositoryOf(tree);
+  const main = canonicalPath(mainTree ?? gitFolder);
+  let outer = main;
+  for (let above: string | undefined = main; above; ) {
+    outer = above;
+    above = await gitIn(outer, env).ask('rev-parse', '--show-superproject-working-tree');
+  }
+  return join(dirname(outer), `${basename(outer)}${main.slice(outer.length).replaceAll('/', '.')}.worktrees`);
 }
 
-export const branchFor = (name: string): string => `agentmail/${name}`;
-
-/** The folder that has the agent's branch checked out, whether or not it still exists. */
-async function checkoutOf(git: Git, name: string): Promise<string | undefined> {
-  const blocks = ((await git.ask('worktree', 'list', '--porcelain')) ?? '').split('\n\n');
-  const block = blocks.find((each) => each.split('\n').includes(`branch refs/heads/${branchFor(name)}`));
-  return block && /^worktree (.*)/.exec(block)?.[1];
+/** Editors put worktrees in such a folder too. */
+function isMadeFor({ gitFolder, path }: WorktreeRecord, name: string): boolean {
+  const isOnItsBranch = readIfPresent(join(gitFolder, 'HEAD')) === `ref: refs/heads/${BRANCH_PREFIX}${name}\n`;
+  const hasNote = [manifestPath, oldInventoryPath].some((note) => existsSync(note(gitFolder)));
+  return path.endsWith(`.worktrees/${name}`) && (isOnItsBranch || hasNote);
 }
 
-const isMadeFor = (path: string, name: string): boolean => path.endsWith(`.worktrees/${name}`);
-
-/** The one that `spawn` made for this name, if it is still there. */
-export async function findWorktree(folder: string, name: string, env: NodeJS.ProcessEnv): Promise<string | undefined> {
-  const path = await checkoutOf(gitIn(folder, env), name);
-  return path && isMadeFor(path, name) && existsSync(path) ? path : undefined;
+/** The one that this repository has for the name, wherever it is now. It is never another repository's. */
+export async function findWorktree(scope: GitScope, tree: string, name: string): Promise<string | undefined> {
+  const records = worktreeRecords(tree).filter((record) => isMadeFor(record, name));
+  const intact = records.find(isLinked);
+  if (intact) return intact.path;
+  const folder = await worktreesFolder(tree, scope.env);
+  for (const record of records) {
+    const underOldName = join(dirname(folder), basename(dirname(record.path)));
+    const path = relink(scope, record, [join(folder, name), join(underOldName, name)]);
+    if (path) return path;
+  }
+  return undefined;
 }
 
-/** All that `spawn` has made for this repository: its worktrees, their branches and the folder that they go in. */
+/** All that agentmail has made for this repository: its worktrees, their branches and the folder that they go in. */
 export async function spawnedWorktrees(
   tree: string,
   env: NodeJS.ProcessEnv,
 ): Promise<{ trees: string[]; branches: string[]; folder: string }> {
+  const records = worktreeRecords(tree).filter((each) => isLinked(each) && isMadeFor(each, basename(each.path)));
+  const refs = await gitIn(tree, env).ask(
+    'for-each-ref',
+    '--format=%(refname:lstrip=2)',
+    `refs/heads/${BRANCH_PREFIX}`,
+  );
+  return {
+    trees: records.map(({ path }) => path),
+    branches: refs ? refs.split('\n') : [],
+    folder: await worktreesFolder(tree, env),
+  };
+}
+
+/** One at a time, since git fails on a worktree that another git has half made. */
+export const changingWorktrees = <T>({ store }: GitScope, work: () => Promise<T>): Promise<T> =>
+  exclusively(store, 'worktrees', work, 30 * MINUTE);
+
+/** Finds it, or else makes it with the arguments that `howToAdd` gives for `git worktree add PATH`. */
+export function openWorktree(
+  scope: GitScope,
+  tree: string,
+  name: string,
+  howToAdd: () => Promise<string[]>,
+): Promise<string> {
+  return changingWorktrees(scope, async () => {
+    const path = (await findWorktree(scope, tree, name)) ?? join(await worktreesFolder(tree, scope.env), name);
+    const records = worktreeRecords(tree);
+    if (records.some((record) => canonicalPath(record.path) === canonicalPath(path) && isLinked(record))) {
+      await finishCheckout(path, scope.env);
+      return path;
+    }
+    // The record of one that was deleted, or that a copy of the project brought, still claims the branch.
+    const force = records.some((record) => basename(record.path) === name && !isLinked(record)) ? ['--force'] : [];
+    const output = await runDetached(tree, scope.env, ['worktree', 'add', '-q', ...force, path, ...(await howToAdd())]);
+    if (output === undefined) return path;
+    const hint = existsSync(path)
+      ? `Move ${path} away, or choose another name.`
+      : `Check that git can make the folder ${path}, and its branch.`;
+    throw new AgentmailError('git_failed', oneLine(`git worktree failed: ${reasonIn(output)}`), oneLine(hint));
+  });
+}
+
+/** git writes a new worktree's index last, so one without it is still being made, or its git was killed. */
+async function finishCheckout(tree: string, env: NodeJS.ProcessEnv): Promise<void> {
+  if (await poll(() => existsSync(join(ownGitFolder(tree), 'index')), 5 * SECOND)) return;
   const git = gitIn(tree, env);
-  const folder = dirname(await placeFor(tree, 'name', env));
-  const listing = (await git.ask('worktree', 'list', '--porcelain')) ?? '';
-  const paths = Array.from(listing.matchAll(/^worktree (.*)$/gm), ([, path = '']) => path);
-  const refs = (await git.ask('for-each-ref', '--format=%(refname:lstrip=2)', `refs/heads/${branchFor('')}`)) ?? '';
-  // In a copy of the project, git still lists the original's.
-  const trees = paths.filter((path) => dirname(path) === folder && existsSync(join(path, '.git')));
-  return { trees, branches: refs.split('\n').filter(Boolean), folder };
+  await git.run('read-tree', 'HEAD');
+  // It replaces no file, and fails for each that is there.
+  await git.ask('checkout-index', '--all', '--quiet');
+  await git.ask('worktree', 'unlock', tree);
 }
 
-/** Beside the repository, or a submodule's outermost one, where neither `git clean` nor the project's tools will find it. */
-async function placeFor(tree: string, name: string, env: NodeJS.ProcessEnv): Promise<string> {
-  const { mainTree, gitFolder } = repositoryOf(tree);
-  const main = canonicalPath(mainTree ?? gitFolder);
-  let outer = main;
-  for (
-    let above: string | undefined = main;
-    above;
-    above = await gitIn(outer, env).ask('rev-parse', '--show-superproject-working-tree')
-  )
-    outer = above;
-  return join(dirname(outer), `${basename(outer)}${main.slice(outer.length).replaceAll('/', '.')}.worktrees`, name);
+export interface AgentWorktree {
+  path: string;
+  branch: string;
+  /** The working tree that it was made from. */
+  source: string;
+  /** How many commits of its starting point it lacks. */
+  behind: number;
 }
 
-/** On the branch `agentmail/<name>`. One left by an earlier agent of that name is used again. */
-export async function ensureWorktree(
+/** On the branch `agentmail/<name>`, from `from` or else the folder's HEAD. An earlier agent's is used again. */
+export async function ensureAgentWorktree(
+  scope: GitScope,
   folder: string,
   name: string,
-  env: NodeJS.ProcessEnv,
-): Promise<Worktree & { source: string }> {
-  const [git, source, branch] = [gitIn(folder, env), findWorkingTree(folder), branchFor(name)];
-  if (!source || !(await headOf(git)))
+  from: string | undefined,
+): Promise<AgentWorktree> {
+  const git = gitIn(folder, scope.env);
+  const source = findWorkingTree(folder);
+  const branch = BRANCH_PREFIX + name;
+  const start = await commitAt(git, from ? `refs/heads/${from}` : 'HEAD');
+  if (!source || !start)
     throw new AgentmailError(
       'git_failed',
-      `${folder} has no git commit to start from`,
+      oneLine(`${folder} has no git commit to start from${from ? ` on the branch ${from}` : ''}`),
       '--worktree needs git, and a repository with a commit.',
     );
-  const checkout = await checkoutOf(git, name);
-  if (checkout && !isMadeFor(checkout, name)) {
+  const path = await openWorktree(scope, source, name, async () => {
+    const checkout = await checkoutOfBranch(source, branch, scope.env);
+    if (!checkout) return (await tipOf(git, branch)) ? [branch] : ['--no-track', '-b', branch, start];
     const hint = `Check another branch out there, or choose another name than ${name}.`;
     throw new AgentmailError('git_failed', `the branch ${branch} is already checked out at ${checkout}`, hint);
-  }
-  const path = checkout ?? (await placeFor(source, name, env));
-  if (existsSync(join(path, '.git'))) return { path, branch: (await branchOf(gitIn(path, env))) ?? branch, source };
-  await git.ask('worktree', 'remove', path);
-  const hasBranch = (await git.ask('show-ref', '--verify', '-q', `refs/heads/${branch}`)) !== undefined;
-  await git
-    .run('worktree', 'add', ...(hasBranch ? [path, branch] : ['--no-track', '-b', branch, path, 'HEAD']))
-    .catch((error: Error) => {
-      if (codeOf(error) !== 'git_failed') throw error;
-      const hint = existsSync(path)
-        ? `Move ${path} away, or choose another name.`
-        : `Check that git can make the branch ${branch}, and the folder ${path}.`;
-      throw new AgentmailError('git_failed', error.message, hint);
-    });
-  return { path, branch, source };
+  });
+  const behind = await catchUpWorktree(path, start, scope.env);
+  return { path, branch: (await branchOf(gitIn(path, scope.env))) ?? branch, source, behind };
 }
 
-/** Brings it up to the folder's HEAD if it has no work of its own. Returns how many commits behind it then is. */
-export async function catchUpWorktree(path: string, folder: string, env: NodeJS.ProcessEnv): Promise<number> {
-  const [git, head] = [gitIn(path, env), await headOf(gitIn(folder, env))];
-  const behind = head ? await commitsBetween(git, 'HEAD', head) : 0;
-  if (!head || behind === 0) return 0;
-  if ((await commitsBetween(git, head, 'HEAD')) > 0 || (await ownChanges(path, env)).length > 0) return behind;
-  if ((await git.ask('merge', '--ff-only', '-q', head)) !== undefined) return 0;
-  // One of the files that were copied in has been committed since.
-  await unfurnish(path, env);
-  return (await git.ask('merge', '--ff-only', '-q', head)) === undefined ? behind : 0;
-}
-
-/** Removes it only if its branch holds everything that its agent put in it. Otherwise returns why it stays. */
-export async function removeWorktree(path: string, env: NodeJS.ProcessEnv): Promise<string | undefined> {
-  if (!existsSync(path)) return undefined;
-  const git = gitIn(path, env);
-  const changes = await ownChanges(path, env, { withIgnored: true }).catch(() => undefined);
-  if (!changes) return 'git cannot read it';
-  if (changes.some(({ code }) => code !== '!!')) return 'it has uncommitted changes';
-  // `git worktree remove` would delete these without a word.
-  if (changes.length > 0) return 'it has files that git ignores';
-  if (!(await branchOf(git))) return 'it is on no branch';
-  await unfurnish(path, env);
-  return git.run('worktree', 'remove', path).then(
-    () => undefined,
-    (error: Error) => error.message,
+/** Brings it up to the commit if it has no work of its own. Returns how many commits behind it then is. */
+export async function catchUpWorktree(tree: string, commit: string, env: NodeJS.ProcessEnv): Promise<number> {
+  const git = gitIn(tree, env);
+  const behind = await commitsBetween(git, 'HEAD', commit);
+  if (behind === 0 || (await commitsBetween(git, commit, 'HEAD')) > 0) return behind;
+  const { brought, work } = await sortChanges(tree, env);
+  if (work.some(({ path }) => !isClientFile(tree, path, env))) return behind;
+  // A file that was copied in may have been committed since.
+  const touched = new Set(await filesBetween(git, 'HEAD', commit));
+  await undoChanges(
+    tree,
+    env,
+    brought.filter(({ path }) => touched.has(path)),
   );
+  const branch = await branchOf(git);
+  const isMoved = branch !== undefined && (await runDetached(tree, env, fastForward(branch, commit))) === undefined;
+  return isMoved ? 0 : behind;
 }

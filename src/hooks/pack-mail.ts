@@ -1,14 +1,14 @@
 import type { CallerContext } from '../agents/context.js';
 import { HUMAN, HUMAN_KEY } from '../agents/party.js';
 import type { ClientHooks } from '../clients/client.js';
-import { headerLines, quote } from '../mail/format.js';
+import { headerLines } from '../mail/format.js';
 import { mailToRead } from '../mail/inbox.js';
 import { slowedUntil } from '../mail/loops.js';
 import type { MailReader } from '../mail/reader.js';
 import { isAwaited } from '../mail/receive.js';
 import type { Message } from '../message.js';
 import { memoise } from '../system/caches.js';
-import { oneLine } from '../text/printable.js';
+import { oneLine, quote } from '../text/printable.js';
 
 // Facts only: a client may take orders in a hook's output for prompt injection.
 export const MAIL_HEADING = 'Mail arrived through agentmail.';

@@ -1,5 +1,5 @@
 import type { Message } from '../message.js';
-import { oneLine, printable } from '../text/printable.js';
+import { oneLine, quote } from '../text/printable.js';
 
 export const NO_MAIL = 'No unread messages';
 
@@ -25,10 +25,6 @@ export function messageBlock(message: Message): string {
 /** For a run of messages: every line of the text is quoted, so that none can pass for a header. */
 export function quotedBlock(message: Message, withDetails = false): string {
   return `${headerLines(message, withDetails)}\n\n${quote(message.message)}\n`;
-}
-
-export function quote(text: string, mark = '> '): string {
-  return mark + printable(text).replaceAll('\n', `\n${mark}`);
 }
 
 /** The start of a text, on one line. */

@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import { invalidArgument } from '../errors.js';
 import { ensureMailman } from '../mailman/control.js';
-import { assignTask, reportTask, reviewTask } from '../tasks/operations.js';
-import { showTask } from '../tasks/overview.js';
+import { diffTask } from '../tasks/diff.js';
+import { assignTask, reviewTask } from '../tasks/operations.js';
+import { listTaskRows, showTask } from '../tasks/overview.js';
+import { reportTask } from '../tasks/report.js';
 import { REPORT_TYPES, type Task } from '../tasks/task.js';
 import { taskText } from '../tasks/wording.js';
 import { parseSeconds } from '../text/duration.js';
@@ -11,13 +13,13 @@ import { LOCAL_CHANGE, type Tool, tool } from './tool.js';
 
 const brief = ({ id, state, reason }: Task): object => ({ id, state, reason: reason ?? undefined });
 
-/** One tool rather than four, since each costs every agent context. It is strict, so a check is refused, not dropped. */
+/** One tool rather than six, since each costs every agent context. It is strict, so a check is refused, not dropped. */
 export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
   name: 'task',
   description:
-    'Delegated work. assign: recipient, text, reviewers?, min_score?, max_rounds?, deadline? (such as 30m), reserve? (files). report: id, text (summary), body?, type?, evidence?, failed?. review: id, approve, text (feedback)?, score?, round?. show: id, offset?.',
+    'Delegated work. assign: recipient, text, reviewers?, min_score?, max_rounds?, deadline? (such as 30m), reserve? (files). report: id, text (summary), body?, type?, evidence?, failed?. review: id, approve, text (feedback)?, score?, round?. show, diff: id, offset?, stat?. list.',
   inputSchema: z.strictObject({
-    action: z.enum(['assign', 'report', 'review', 'show']),
+    action: z.enum(['assign', 'report', 'review', 'show', 'diff', 'list']),
     id: z.string().optional(),
     recipient: z.string().optional(),
     text: z.string().optional(),
@@ -33,6 +35,7 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
     approve: z.boolean().optional(),
     score: z.number().min(0).max(100).optional(),
     round: z.number().optional(),
+    stat: z.boolean().optional(),
     offset: z.number().min(0).optional(),
   }),
   annotations: LOCAL_CHANGE,
@@ -43,6 +46,12 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
       throw invalidArgument(`missing required argument for ${input.action}: ${key}`);
     };
     const { reviewers, min_score, max_rounds, body, type, failed, score, round, text, offset = 0 } = input;
+    const pageOf = (whole: string): { piece: string; note: string | undefined } => {
+      const rest = whole.slice(offset);
+      const piece = pieceOf(rest, resultBytes);
+      const note = `Cut. For more, ${input.action} again with offset ${offset + piece.length}.`;
+      return { piece, note: piece === rest ? undefined : note };
+    };
     switch (input.action) {
       case 'assign': {
         const deadline_seconds = input.deadline ? parseSeconds(input.deadline) : null;
@@ -63,16 +72,16 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
           name,
           typeof value === 'string' ? value : JSON.stringify(value),
         ]);
-        return brief(
-          await reportTask(context, need('id'), {
-            summary: need('text'),
-            body,
-            type,
-            failed,
-            evidence: Object.fromEntries(texts),
-            folder,
-          }),
-        );
+        const warnings: string[] = [];
+        const task = await reportTask({ ...context, warn: (warning) => void warnings.push(warning) }, need('id'), {
+          summary: need('text'),
+          body,
+          type,
+          failed,
+          evidence: Object.fromEntries(texts),
+          folder,
+        });
+        return { ...brief(task), note: warnings.join('\n') || undefined };
       }
       case 'review':
         return brief(
@@ -80,13 +89,19 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
         );
       case 'show': {
         const task = await showTask(context, need('id'));
-        const rest = taskText(task).slice(offset);
-        const record = pieceOf(rest, resultBytes);
-        return {
-          ...brief(task),
-          record,
-          note: record === rest ? undefined : `Cut. For more, show again with offset ${offset + record.length}.`,
-        };
+        const { piece, note } = pageOf(taskText(task));
+        return { ...brief(task), record: piece, note };
+      }
+      case 'diff': {
+        const { task, patch } = await diffTask(context, need('id'), folder, { stat: input.stat });
+        const { piece, note } = pageOf(patch.toString());
+        return { ...brief(task), diff: piece, note };
+      }
+      case 'list': {
+        // Newest first, since those are the ones that must fit.
+        const rows = (await listTaskRows(context)).reverse();
+        const { piece, note } = pageOf(rows.map((row) => Object.values(row).join(' ')).join('\n'));
+        return { columns: 'id state assignee rounds age description', tasks: piece, note };
       }
     }
   },

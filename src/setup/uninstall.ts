@@ -8,8 +8,9 @@ import { localStores } from '../agents/stores.js';
 import type { SetupScope } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { explain } from '../errors.js';
-import { includeSections, unfurnish } from '../git/furnishings.js';
+import { SAVED_FOLDER, takeBackVisibleFiles } from '../git/clear.js';
 import { gitIn } from '../git/git.js';
+import { includeSections, removeSection } from '../git/reveal.js';
 import { spawnedWorktrees } from '../git/worktrees.js';
 import { idleLinkFolders, removeIdleLinks } from '../hooks/idle.js';
 import { stopMailman } from '../mailman/control.js';
@@ -124,21 +125,22 @@ async function worktrees({ root, env }: Context): Promise<Part> {
   if (root === undefined) return {};
   const git = gitIn(root, env);
   const { trees, branches, folder } = await spawnedWorktrees(root, env);
-  const sections = await includeSections(root, env);
+  const sections = await includeSections(git);
   const steps: UninstallStep[] = [
     ...trees.map((tree) => ({
       action: `take back the untouched files that \`spawn\` put in ${tree}`,
-      apply: () => unfurnish(tree, env),
+      apply: () => takeBackVisibleFiles(tree, env),
     })),
     ...sections.map((section) => ({
       action: `remove ${section} from git's configuration`,
-      apply: () => git.ask('config', '--local', '--remove-section', section),
+      apply: () => removeSection(git, section),
     })),
   ];
   if (statIfPresent(folder)?.isDirectory() && listFolder(folder).length === 0)
     steps.push({ action: `delete the empty folder ${folder}`, apply: () => removeIfEmpty(folder) });
   const left = [
     ...trees.map((tree) => `the worktree ${tree}; run \`git worktree remove ${shellQuote(tree)}\``),
+    ...(existsSync(join(folder, SAVED_FOLDER)) ? [`the files that were saved in ${join(folder, SAVED_FOLDER)}`] : []),
     ...branches.map((branch) => `the branch ${branch}`),
   ];
   return { steps, left };

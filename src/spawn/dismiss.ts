@@ -1,11 +1,17 @@
-import type { Context } from '../agents/context.js';
+import { existsSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import type { Context, LiveContext } from '../agents/context.js';
 import { forgetLabels } from '../agents/kept-labels.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { findNamed, isLabel } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
 import { branchOf, gitIn } from '../git/git.js';
-import { findWorktree, removeWorktree } from '../git/worktrees.js';
+import { type Removal, removeWorktree } from '../git/remove.js';
+import { findWorktree } from '../git/worktrees.js';
 import { dismissMailbox } from '../mail/dismiss-mailbox.js';
+import { createStore } from '../store/create.js';
+import { tryClaim } from '../store/locks/claim.js';
+import { ownGitFolder } from '../store/repository.js';
 import { isRunning } from '../system/processes.js';
 import { poll, SECOND } from '../system/time.js';
 import { listTasks } from '../tasks/overview.js';
@@ -13,7 +19,7 @@ import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { tagsOf } from '../tmux/tags.js';
 import { closePane } from '../tmux/windows.js';
-import { reportExits, spawnedName, spawnedPanes } from './exits.js';
+import { nameClaim, reportExits, spawnedName, spawnedPanes } from './exits.js';
 
 export interface Dismissed {
   name: string;
@@ -24,11 +30,16 @@ export interface Dismissed {
   branch: string | null;
   /** Why the worktree was kept; null when it was removed, or there was none. */
   kept_because: string | null;
+  /** The files that are the reason, at most 1,000. */
+  kept_files: string[];
+  /** The folder to which files were moved before it was removed. */
+  saved_to: string | null;
 }
 
 const TIME_TO_EXIT = 5 * SECOND;
+const MOST_FILES = 1000;
 
-export async function dismissAgent(base: Context, name: string): Promise<Dismissed> {
+export async function dismissAgent(base: Context, name: string, { force = false } = {}): Promise<Dismissed> {
   const isMailbox = findNamed(base.store, name) !== undefined;
   // A mailbox with no pane can be dismissed from anywhere.
   await reportExits(isMailbox ? withSnapshot({ ...base, worksOutside: true }) : locateCaller(base));
@@ -43,9 +54,7 @@ export async function dismissAgent(base: Context, name: string): Promise<Dismiss
   if (pane && pane.key === context.pane?.key)
     throw new AgentmailError('not_allowed', 'a pane cannot dismiss itself', 'Exit its program instead.');
   const wasMailbox = !pane && (await dismissMailbox(context, name));
-  const left =
-    !pane && !wasMailbox && base.root && isLabel(name) ? await findWorktree(base.root, name, base.env) : undefined;
-  const worktree = (pane ? tagsOf(pane, 'worktree')[0] : left) ?? null;
+  const worktree = wasMailbox ? undefined : await worktreeOf(base, name, pane);
   if (!pane && !wasMailbox && !worktree)
     throw new AgentmailError(
       'recipient_not_found',
@@ -57,20 +66,53 @@ export async function dismissAgent(base: Context, name: string): Promise<Dismiss
     closePane(context.tmux, pane.id);
     forgetLabels(context.store, pane.key);
   }
-  const branch = (worktree && (await branchOf(gitIn(worktree, base.env)))) ?? null;
-  const keptBecause =
-    worktree &&
-    ((await isStillRunning(pane)) ? 'its program is still running' : await removeWorktree(worktree, base.env));
+  const removal = worktree ? await clearWorktree(context, worktree, pane, force) : undefined;
   // Looking at the tasks is what tells their assigners.
   await listTasks({ ...context, as: undefined }, () => undefined);
   return {
     name,
     address: pane?.address ?? name,
     pane_id: pane?.id ?? null,
-    worktree,
-    branch,
-    kept_because: keptBecause ?? null,
+    worktree: worktree ?? null,
+    branch: removal?.branch ?? null,
+    kept_because: removal?.kept?.because ?? null,
+    kept_files: removal?.kept?.files.slice(0, MOST_FILES) ?? [],
+    saved_to: removal?.savedTo ?? null,
   };
+}
+
+/** The pane's tag may be from before a move, so the repository is asked. */
+async function worktreeOf(context: Context, typed: string, pane: Pane | undefined): Promise<string | undefined> {
+  const [tagged] = pane ? tagsOf(pane, 'worktree') : [];
+  const name = (pane && spawnedName(pane)) ?? typed;
+  if ((pane && !tagged) || !isLabel(name)) return undefined;
+  // A pane can be of another repository than the caller's, with which it shares a store.
+  const isInPlace = tagged && existsSync(join(tagged, '.git')) && existsSync(ownGitFolder(tagged));
+  const tree = isInPlace ? tagged : context.root;
+  return tree && findWorktree(context, tree, name);
+}
+
+async function clearWorktree(
+  context: LiveContext,
+  tree: string,
+  pane: Pane | undefined,
+  force: boolean,
+): Promise<Removal> {
+  const keep = async (because: string): Promise<Removal> => ({
+    branch: await branchOf(gitIn(tree, context.env)),
+    kept: { because, files: [] },
+  });
+  if ((await isStillRunning(pane)) && !force) return keep('its program is still running');
+  const name = basename(tree);
+  createStore(context.store);
+  const claim = tryClaim(context.store, nameClaim(name));
+  if (!claim) return keep('another command is using it');
+  try {
+    const isSpawnedAgain = spawnedPanes(withSnapshot(context)).some((each) => spawnedName(each) === name);
+    return isSpawnedAgain ? await keep('another agent is working in it') : await removeWorktree(context, tree, force);
+  } finally {
+    claim.release();
+  }
 }
 
 /** It may save its work as it goes down. */

@@ -4,11 +4,11 @@ import type { LiveContext } from '../agents/context.js';
 import { partyOrSuccessor } from '../agents/ownership.js';
 import { humanOf } from '../agents/party.js';
 import { projectOf } from '../agents/projects.js';
-import { quote } from '../mail/format.js';
 import { followUp, postAs } from '../mail/post.js';
 import { exclusively } from '../store/locks/lock.js';
+import { digest } from '../text/digest.js';
 import { paragraphs } from '../text/paragraphs.js';
-import { oneLine } from '../text/printable.js';
+import { oneLine, quote } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { tagsOf } from '../tmux/tags.js';
 import { closePane, endingOf, lastScreen } from '../tmux/windows.js';
@@ -28,6 +28,9 @@ export function describeExit({ tmux }: LiveContext, pane: Pane): { ending: strin
   const ending = endingOf(tmux, pane.id);
   return ending === undefined ? undefined : { ending, screen };
 }
+
+/** Held while an agent of this name is spawned or dismissed. */
+export const nameClaim = (name: string): string => `spawn-${digest(name)}`;
 
 export const exitClaim = ({ key }: Pane): string => `exit-${key}`;
 

@@ -10,25 +10,24 @@ import { addressScopeOf } from '../agents/resolve.js';
 import { enrol } from '../agents/stores.js';
 import type { Client } from '../clients/client.js';
 import { AgentmailError } from '../errors.js';
-import { furnish } from '../git/furnishings.js';
-import { catchUpWorktree, ensureWorktree } from '../git/worktrees.js';
-import { quote } from '../mail/format.js';
+import { revealAllHiddenFiles } from '../git/checkouts.js';
+import { copyIntoWorktree, PREPARE_SECONDS, recordPreparation } from '../git/populate.js';
+import { ensureAgentWorktree } from '../git/worktrees.js';
 import { createStore } from '../store/create.js';
 import { tryClaim } from '../store/locks/claim.js';
 import { ringBell } from '../store/records/neighbours.js';
 import { findWorkingTree } from '../store/repository.js';
 import { bestEffort, readIfPresent } from '../system/files.js';
-import { MINUTE, SECOND, sleep } from '../system/time.js';
+import { sleep } from '../system/time.js';
 import { findOnPath } from '../system/user-files.js';
-import { digest } from '../text/digest.js';
-import { oneLine } from '../text/printable.js';
+import { oneLine, quote } from '../text/printable.js';
 import { readableOutput } from '../text/terminal-output.js';
 import { notRunning } from '../tmux/run.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { addTags, type TagKind } from '../tmux/tags.js';
 import { closePane, openWindow } from '../tmux/windows.js';
 import { inheritedEnv, writeEnvFile } from './environment.js';
-import { describeExit, exitClaim, reportExits } from './exits.js';
+import { describeExit, exitClaim, nameClaim, reportExits } from './exits.js';
 import { awaitReady, type ReadyOptions } from './ready.js';
 
 export interface SpawnRequest extends Partial<ReadyOptions> {
@@ -36,6 +35,8 @@ export interface SpawnRequest extends Partial<ReadyOptions> {
   command: string[];
   folder: string;
   worktree?: boolean | undefined;
+  /** The branch that its worktree starts from, in place of the folder's. */
+  from?: string | undefined;
   /** A shell command to run in its folder first. */
   prepare?: string | undefined;
   variables?: Record<string, string>;
@@ -55,7 +56,6 @@ export interface Spawned {
 }
 
 export const READY_SECONDS = 60;
-const PREPARE_SECONDS = (30 * MINUTE) / SECOND;
 
 export async function spawnAgent(base: Context, request: SpawnRequest): Promise<Spawned> {
   const { name, command } = request;
@@ -75,7 +75,7 @@ export async function spawnAgent(base: Context, request: SpawnRequest): Promise<
     );
   await reportExits(first);
   createStore(base.store);
-  const claim = tryClaim(base.store, `spawn-${digest(name)}`);
+  const claim = tryClaim(base.store, nameClaim(name));
   if (!claim)
     throw new AgentmailError(
       'name_taken',
@@ -94,16 +94,19 @@ export async function spawnAgent(base: Context, request: SpawnRequest): Promise<
 }
 
 async function preparePlace(
-  { env, warn }: Context,
+  context: Context,
   request: SpawnRequest,
 ): Promise<Pick<Spawned, 'worktree' | 'branch' | 'behind'>> {
+  const { env } = context;
   if (!request.worktree) {
     await runPreparation(request, request.folder, env);
     return { worktree: null, branch: null, behind: 0 };
   }
-  const { path, branch, source } = await ensureWorktree(request.folder, request.name, env);
-  const behind = await catchUpWorktree(path, request.folder, env);
-  await furnish(source, path, { env, warn }, () => runPreparation(request, path, env));
+  const { folder, name, from, prepare } = request;
+  const { path, branch, source, behind } = await ensureAgentWorktree(context, folder, name, from);
+  await revealAllHiddenFiles(source, env);
+  await copyIntoWorktree(context, source, path);
+  if (prepare) await recordPreparation(path, env, prepare, () => runPreparation(request, path, env));
   return { worktree: path, branch, behind };
 }
 

@@ -6,6 +6,7 @@ import { withSnapshot } from '../agents/locate.js';
 import { findParty, partyOrSuccessor } from '../agents/ownership.js';
 import { hasAgentExited, isParticipantGone, type Participant, participantOf } from '../agents/participant.js';
 import type { Party } from '../agents/party.js';
+import { HUMAN_KEY, humanOf } from '../agents/party.js';
 import { stateReader } from '../agents/state.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
@@ -19,9 +20,10 @@ import { exclusively } from '../store/locks/lock.js';
 import { appendEvent, findJournal, type Journal, readJournal } from '../store/records/journal.js';
 import { randomId } from '../system/random.js';
 import { MINUTE, SECOND } from '../system/time.js';
+import { paragraphs } from '../text/paragraphs.js';
 import { oneLine } from '../text/printable.js';
 import { splitKey } from '../tmux/snapshot.js';
-import { type Notice, noticesFor } from './notices.js';
+import { assignerAwayText, type Notice, noticesFor } from './notices.js';
 import { advance, awaitsReport, isOpen, pendingReviewers, type Task, type TaskEvent } from './task.js';
 
 type TaskLetter = Letter & Notice;
@@ -128,8 +130,14 @@ class Ledger {
     // Nobody needs to be told of an ending that it caused, or that it did not live to see.
     const isNeeded = ({ to }: Notice): boolean =>
       isOpen(task) || (to.key !== actor.key && (to === task.assigner || !this.#hasLeft(to)));
-    const mail = noticesFor(this.task, task, event)
+    // An assigner that has gone may come back to its mail, but the person must not have to wait for that.
+    const withCopy = (notice: Notice): Notice[] =>
+      notice.to === task.assigner && task.state !== 'reported' && this.#isAssignerAway(task)
+        ? [notice, { to: this.#human, text: paragraphs(assignerAwayText(task), notice.text) }]
+        : [notice];
+    const mail = noticesFor(this.task, task, event, this.#human)
       .filter(isNeeded)
+      .flatMap(withCopy)
       .map((notice) => ({ ...notice, id: randomId(), from: actor }));
     appendEvent(this.#journal, { ...event, at, mail, over: !isOpen(task) });
     this.task = task;
@@ -159,12 +167,31 @@ class Ledger {
       if (takeover) task = await this.record(takeover, party.key === task.assigner.key ? task.assignee : task.assigner);
     }
     const closed = partiesToAct(task).find((party) => this.#hasClosed(party) && !this.#mayBeRestored(party));
-    if (!closed) return task;
+    if (!closed) return this.#callPersonIfNeeded(task);
     const role = closed.key === task.assignee.key ? 'assignee' : 'reviewer';
     const reason = closed.pid
       ? `the pane of its ${role}, ${closed.address}, closed`
       : `its ${role}, ${closed.address}, was dismissed`;
     return this.record({ type: 'ended', reason }, closed);
+  }
+
+  /** The task stays open, for the person or for an agent that takes the assigner's place. */
+  async #callPersonIfNeeded(task: Task): Promise<Task> {
+    if (!awaitsAssigner(task) || !this.#isAssignerAway(task)) return task;
+    const { key, address } = task.assigner;
+    const reason = `its assigner, ${address}, has gone`;
+    return this.record({ type: 'stalled', stall: { key, kind: 'exited', reason } }, task.assigner);
+  }
+
+  #isAssignerAway({ assigner, run }: Task): boolean {
+    if (run || assigner.key === HUMAN_KEY || this.#mayBeRestored(assigner)) return false;
+    const isThere = partyOrSuccessor(this.#context, assigner)?.key;
+    if (isThere && isThere !== assigner.key) return false;
+    return this.#hasLeft(assigner) || hasAgentExited(this.#context, assigner);
+  }
+
+  get #human(): Participant {
+    return participantOf(this.#context, humanOf(this.#journal.store));
   }
 
   /** Undefined while the participant is as it was recorded. */
@@ -202,7 +229,7 @@ class Ledger {
 
   async #send(letter: TaskLetter, post = postLetter): Promise<void> {
     const { id, to } = letter;
-    const task_agent = to.key === this.task?.assigner.key ? undefined : (to.agent ?? '');
+    const task_agent = [this.task?.assigner.key, HUMAN_KEY].includes(to.key) ? undefined : (to.agent ?? '');
     const party = await post(this.#context, letter, { task: this.#journal.id, task_agent });
     appendEvent(this.#journal, { type: 'mailed', id });
     if (party) await followUp(this.#context, [party]);
@@ -214,3 +241,12 @@ export function partiesToAct(task: Task): Participant[] {
   if (awaitsReport(task)) return [task.assignee];
   return task.state === 'under_review' ? pendingReviewers(task) : [];
 }
+
+/** It is the assigner's turn, and nobody has been told that it is away. A workflow's driver is looked after by its run. */
+export function awaitsAssigner({ state, run, assigner, stalls }: Task): boolean {
+  return state === 'reported' && !run && !stalls.some(({ key, kind }) => key === assigner.key && kind === 'exited');
+}
+
+/** Those whose going would hold the task up. */
+export const partiesAwaited = (task: Task): Participant[] =>
+  awaitsAssigner(task) ? [task.assigner] : partiesToAct(task);

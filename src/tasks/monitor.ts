@@ -16,7 +16,7 @@ export function taskMonitor(context: Context, readTasks: (context: Context) => T
     const isSweep = context.now() - sweptAt > MINUTE;
     if (isSweep) sweptAt = context.now();
     const due = readTasks(context).filter(
-      ({ hasUnsent, toAct }) => hasUnsent || toAct.some(({ pid }) => isSweep || (pid > 0 && !isRunning(pid))),
+      ({ hasUnsent, awaited }) => hasUnsent || awaited.some(({ pid }) => isSweep || (pid > 0 && !isRunning(pid))),
     );
     const live = due.length > 0 ? withSnapshot(context) : undefined;
     for (const { journal } of due)

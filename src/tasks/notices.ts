@@ -1,6 +1,8 @@
 import type { Participant } from '../agents/participant.js';
 import { paragraphs } from '../text/paragraphs.js';
-import { awaitsReport, pendingReviewers, type Task, type TaskEvent } from './task.js';
+import { oneLine } from '../text/printable.js';
+import { refusalText } from './merge-wording.js';
+import { acceptedTree, awaitsReport, pendingReviewers, type Task, type TaskEvent } from './task.js';
 import { assignmentText, checkedText, mergeHint, objections, reportCommand, reportText, termsText } from './wording.js';
 
 export interface Notice {
@@ -43,18 +45,24 @@ function turnNotices(task: Task): Notice[] {
         termsText(task),
         `${assignee.address} reports:`,
         latestReport(task),
+        acceptedTree(task)?.commit && `To see its change:\n  agentmail task diff ${id}`,
         task.min_score !== null && `It needs a score of at least ${task.min_score}.`,
         `Run one of:\n${command('--approve')}\n${command('--reject')}`,
       );
       return pendingReviewers(task).map((to) => ({ to, text }));
     }
     case 'needs_work': {
-      const cause = round?.conflict ? 'it could not be merged' : `${progressOf(task)} was not accepted`;
+      const cause = round?.returned ? 'it could not be merged' : `${progressOf(task)} was not accepted`;
       const next = `When you have mended it, run:\n  ${reportCommand(id, task)}`;
       return [
         {
           to: assignee,
-          text: paragraphs(`Task ${id} needs more work (${cause}).`, round && objections(task, round), next),
+          text: paragraphs(
+            `Task ${id} needs more work (${cause}).`,
+            round && objections(task, round),
+            round?.returned && refusalText(round.returned),
+            next,
+          ),
         },
       ];
     }
@@ -72,7 +80,7 @@ function restate(task: Task, key: string, opening: string): Notice[] {
 }
 
 /** The mail that an event calls for. */
-export function noticesFor(before: Task | undefined, task: Task, event: TaskEvent): Notice[] {
+export function noticesFor(before: Task | undefined, task: Task, event: TaskEvent, human: Participant): Notice[] {
   const { id, state, assignee, rounds } = task;
   if (event.type === 'reminded')
     return restate(
@@ -80,6 +88,12 @@ export function noticesFor(before: Task | undefined, task: Task, event: TaskEven
       event.key,
       `Reminder: task ${id} is still waiting for you. If you end your turn again without acting, its assigner is told.`,
     );
+  if (event.type === 'reported' && event.amends === 'verify') return [];
+  if (event.type === 'stalled' && event.stall.key === task.assigner.key && state === 'reported') {
+    const commands = `To run its checks:\n  agentmail task verify ${id} --as human\nTo end it:\n  agentmail task cancel ${id} --as human`;
+    const text = paragraphs(`Task ${id} has stalled: ${event.stall.reason}.`, latestReport(task), commands);
+    return [{ to: human, text }];
+  }
   if (event.type === 'stalled') {
     const options = `${recordHint(task)}\nTo end it:\n  agentmail task cancel ${id}`;
     return [
@@ -117,3 +131,6 @@ function takeoverNotices(task: Task, by: Participant): Notice[] {
     },
   ];
 }
+
+export const assignerAwayText = ({ id, assigner }: Task): string =>
+  oneLine(`${assigner.address} assigned task ${id}, and has gone. To take over, add --as human to a command below.`);

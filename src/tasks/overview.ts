@@ -4,9 +4,12 @@ import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
 import { storesOf } from '../agents/stores.js';
+import { preview } from '../mail/format.js';
 import { type Journal, listJournals } from '../store/records/journal.js';
-import { changeTask, findTask, loadTask, partiesToAct } from './ledger.js';
-import { isOpen, type Task } from './task.js';
+import { formatDuration } from '../text/duration.js';
+import { oneLine } from '../text/printable.js';
+import { changeTask, findTask, loadTask, partiesAwaited } from './ledger.js';
+import { isOpen, type Task, type TaskState } from './task.js';
 
 /** The task as it stands, having first noticed a closed pane or mail left unsent. Outside tmux it is only read. */
 export async function currentTask(live: LiveContext | undefined, journal: Journal): Promise<Task | undefined> {
@@ -18,7 +21,7 @@ export async function currentTask(live: LiveContext | undefined, journal: Journa
     const pane = live.snapshot.byKey.get(key);
     return pane?.pid === pid && !pane.dead;
   };
-  return unsent.length === 0 && partiesToAct(task).every(isInPlace) ? task : changeTask(live, journal);
+  return unsent.length === 0 && partiesAwaited(task).every(isInPlace) ? task : changeTask(live, journal);
 }
 
 export async function showTask(context: Context, id: string): Promise<Task> {
@@ -40,12 +43,41 @@ export async function listTasks<T>(context: Context, describe: (task: Task) => T
 }
 
 /** For JSON: parties as their addresses, and none of what only the checks need. */
-export function publicTask({ assigner, assignee, reviewers, variables: _, turn: __, stalls, ...task }: Task): object {
+export function publicTask(whole: Task): object {
+  const { assigner, assignee, reviewers, stalls, ...rest } = whole;
+  const { variables: _v, turn: _t, advice: _a, abandoned: _b, passed_trees: _p, landing: _l, ...task } = rest;
   return {
     ...task,
+    target: task.target ?? null,
+    base: task.base ?? null,
+    merged: task.merged && { commit: task.merged.commit, into: task.merged.into },
     stalls: isOpen(task) ? stalls.map(({ kind, reason }) => ({ kind, reason })) : [],
     assigner: assigner.address,
     assignee: assignee.address,
     reviewers: reviewers.map(({ address }) => address),
   };
+}
+
+/** A line of `task list`. */
+export interface TaskRow {
+  id: string;
+  state: TaskState | 'merged';
+  assignee: string;
+  rounds: string;
+  age: string;
+  description: string;
+}
+
+export function listTaskRows(context: Context, { onlyOpen = false } = {}): Promise<TaskRow[]> {
+  return listTasks(context, (task) => {
+    if (onlyOpen && !isOpen(task)) return undefined;
+    return {
+      id: task.id,
+      state: task.merged ? 'merged' : task.state,
+      assignee: oneLine(task.assignee.address),
+      rounds: `${task.rounds.length}/${task.max_rounds}`,
+      age: formatDuration(context.now() - Date.parse(task.created_at)).replace(' ', ''),
+      description: preview(task.description, 60),
+    };
+  });
 }

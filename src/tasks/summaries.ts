@@ -6,7 +6,7 @@ import { localStores } from '../agents/stores.js';
 import { preview } from '../mail/format.js';
 import { type Journal, type JournalKind, journalSize, listJournals } from '../store/records/journal.js';
 import { bestEffort } from '../system/files.js';
-import { loadTask, partiesToAct } from './ledger.js';
+import { loadTask, partiesAwaited, partiesToAct } from './ledger.js';
 import { isOpen, type Task } from './task.js';
 
 export interface TaskSummary
@@ -21,6 +21,8 @@ export interface TaskSummary
   hasUnsent: boolean;
   /** The assignee or reviewers whose turn it is. */
   toAct: Participant[];
+  /** Those, or the assigner. */
+  awaited: Participant[];
   /** The start of its description. */
   title: string;
   updatedAt: number;
@@ -36,6 +38,7 @@ function summariseTask(journal: Journal): TaskSummary | undefined {
     isOpen: isOpen(task),
     hasUnsent: unsent.length > 0,
     toAct: partiesToAct(task),
+    awaited: partiesAwaited(task),
     title: preview(task.description, 200),
     updatedAt: Date.parse(task.updated_at),
   };

@@ -1,7 +1,7 @@
 // What a task is, and how its events add up to its state. Nothing here touches the world.
 
 import type { Participant } from '../agents/participant.js';
-import type { TreeState } from '../git/furnishings.js';
+import type { TreeState } from '../git/changes.js';
 import type { Fields, FieldValue } from './fields.js';
 
 export const REPORT_TYPES = ['implementation', 'analysis', 'fix', 'design', 'test', 'documentation'] as const;
@@ -36,13 +36,38 @@ export interface Terms {
   run: string | null;
 }
 
-export interface Brief extends Terms {
+/** Where its commits begin, and where they are to go. A task of version 2, or one outside git, has none of it. */
+export interface Start {
+  /** The branch to merge into. */
+  target?: string | undefined;
+  /** Nothing that this commit reaches is the task's. */
+  base?: string | undefined;
+  /** The assignee's, at the assignment. */
+  branch?: string | null | undefined;
+  /** What a failed task has left on that branch. */
+  abandoned?: { task: string; commit: string } | undefined;
+  /** The tasks whose commits it takes over, oldest first. */
+  continues?: string[] | undefined;
+  /** What the assignee should know of its worktree. */
+  advice?: string[] | undefined;
+}
+
+export interface ReportedTree extends TreeState {
+  /** Where the target was then. */
+  target_commit?: string | undefined;
+  /** The assignee's folder, from the root of its working tree. */
+  subfolder?: string | undefined;
+  /** The command that prepared that tree. */
+  prepare?: string | undefined;
+}
+
+export interface Brief extends Terms, Start {
   assigner: Participant;
   assignee: Participant;
   reviewers: Participant[];
 }
 
-export interface Report extends TreeState {
+export interface Report extends ReportedTree {
   summary: string;
   body: string | null;
   type: (typeof REPORT_TYPES)[number] | null;
@@ -50,6 +75,8 @@ export interface Report extends TreeState {
   /** The assignee gave up. */
   failed: boolean;
   folder: string;
+  /** The key of the pane that it came from. */
+  pane?: string | undefined;
 }
 
 export interface CheckResult {
@@ -67,6 +94,29 @@ export interface Review {
   approved: boolean;
   score: number | null;
   feedback: string;
+  /** The commit that it is of. */
+  commit?: string | null | undefined;
+  /** The person's, in place of all that were still to come. */
+  is_final?: boolean | undefined;
+}
+
+/** Why an accepted task has gone back to its assignee. */
+export interface MergeRefusal {
+  cause: 'conflict' | 'checks' | 'not_linear' | 'entangled' | 'uncommitted' | 'unreviewed';
+  into: string;
+  files?: string[];
+  results?: CheckResult[];
+  /** The git commands to begin with. */
+  remedy?: string;
+}
+
+/** A merge that is about to move the target from `onto` to `result`. */
+export interface PlannedLanding {
+  commit: string;
+  onto: string;
+  result: string;
+  /** The other tasks that land with it. */
+  carried: string[];
 }
 
 /** Why a task is not moving, as its assigner has been told. */
@@ -79,15 +129,22 @@ export interface Stall {
 
 export type TaskEvent =
   | { type: 'assigned'; brief: Brief }
-  | { type: 'reported'; report: Report }
-  | { type: 'checked'; results: CheckResult[]; tree?: TreeState }
+  /** With `amends` it replaces a report that was not sent back: by the assignee's wish, or as `verify` found a later commit. */
+  | { type: 'reported'; report: Report; amends?: 'assignee' | 'verify' | undefined }
+  | { type: 'checked'; results: CheckResult[]; tree?: ReportedTree }
   | { type: 'reviewed'; review: Review }
   /** With `is_news` it is another agent, which has no mail that tells it of the task. */
   | { type: 'replaced'; key: string; by: Participant; is_news?: boolean }
   | { type: 'reminded'; key: string }
   | { type: 'stalled'; stall: Stall }
   | { type: 'recovered'; key: string }
-  | { type: 'merged'; commit: string; into: string }
+  /** The checks have passed on this git tree, aside. */
+  | { type: 'passed'; tree: string }
+  | { type: 'landing'; landing: PlannedLanding }
+  | { type: 'merged'; commit: string; into: string; onto?: string }
+  | { type: 'nothing_to_merge' }
+  | { type: 'returned'; refusal: MergeRefusal }
+  /** Version 2's word for `returned`. */
   | { type: 'conflicted'; into: string; files: string[] }
   | { type: 'ended'; reason: string };
 
@@ -97,9 +154,10 @@ export interface Round {
   /** Null until they have been run. */
   checks: CheckResult[] | null;
   /** What they ran on. */
-  checked?: TreeState | undefined;
+  checked?: ReportedTree | undefined;
   reviews: Review[];
   /** It was accepted, but could not be merged. */
+  returned?: MergeRefusal;
   conflict?: { into: string; files: string[] };
 }
 
@@ -114,22 +172,34 @@ export interface Task extends Brief {
   /** When it last passed to whoever acts next, and when each of them was reminded, in Unix milliseconds. */
   turn: { since: number; reminded: Record<string, number> };
   stalls: Stall[];
-  merged: { commit: string; into: string } | null;
+  /** `onto` is where the target was before. */
+  merged: { commit: string; into: string; onto?: string | undefined } | null;
+  nothing_to_merge?: boolean;
+  passed_trees?: string[];
+  landing?: PlannedLanding;
 }
 
 export const isOpen = ({ state }: Pick<Task, 'state'>): boolean => state !== 'done' && state !== 'failed';
 export const awaitsReport = ({ state }: Task): boolean => state === 'assigned' || state === 'needs_work';
+
+/** Only work that something has vouched for is merged. */
+export const mayBeMerged = ({ checks, reviewers }: Pick<Brief, 'checks' | 'reviewers'>): boolean =>
+  checks.length + reviewers.length > 0;
+/** A merge has nothing more to do for it. */
+export const isLanded = ({ merged, nothing_to_merge }: Task): boolean => merged !== null || nothing_to_merge === true;
 
 export function isAccepted({ min_score }: Terms, { approved, score }: Review): boolean {
   return approved && (min_score === null || (score ?? 0) >= min_score);
 }
 
 export function pendingReviewers({ reviewers, rounds }: Task): Participant[] {
-  return reviewers.filter((_, seat) => !rounds.at(-1)?.reviews.some((review) => review.seat === seat));
+  return reviewers.filter(
+    (_, seat) => !rounds.at(-1)?.reviews.some((review) => review.seat === seat || review.is_final),
+  );
 }
 
 /** What the checks ran on; with none, what was reported. */
-export function acceptedTree({ rounds }: Task): TreeState | undefined {
+export function acceptedTree({ rounds }: Task): ReportedTree | undefined {
   return rounds.at(-1)?.checked ?? rounds.at(-1)?.report;
 }
 
@@ -150,11 +220,24 @@ export function advance(id: string, task: Task | undefined, event: TaskEvent, at
     const fresh = { state: 'assigned', reason: null, created_at: at, updated_at: at } as const;
     return task ?? { id, ...fresh, ...event.brief, rounds: [], turn, stalls: [], merged: null };
   }
-  const isAboutMerging = event.type === 'merged' || event.type === 'conflicted';
-  if (!task || (isAboutMerging ? task.state !== 'done' : !isOpen(task))) return task;
+  if (!task || !takes(task, event)) return task;
   const next = apply(task, event, at);
   if (next.state === task.state && next.rounds.length === task.rounds.length) return next;
   return { ...next, turn, stalls: next.stalls.filter(({ kind }) => kind === 'deadline') };
+}
+
+const ABOUT_MERGING: TaskEvent['type'][] = [
+  'passed',
+  'landing',
+  'merged',
+  'nothing_to_merge',
+  'returned',
+  'conflicted',
+];
+
+function takes(task: Task, event: TaskEvent): boolean {
+  if (ABOUT_MERGING.includes(event.type)) return task.state === 'done';
+  return isOpen(task) || (task.state === 'done' && event.type === 'reported' && event.amends !== undefined);
 }
 
 function apply(task: Task, event: TaskEvent, at: string): Task {
@@ -163,12 +246,21 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
   switch (event.type) {
     case 'reported': {
       const report = { ...event.report, at, status: 'unverified' as const };
-      return judge(next, task.rounds, { round: task.rounds.length + 1, report, checks: null, reviews: [] });
+      // What it amends has cost no round.
+      const amended = event.amends && { max_rounds: task.max_rounds + 1, nothing_to_merge: false };
+      return judge({ ...next, ...amended }, task.rounds, {
+        round: task.rounds.length + 1,
+        report,
+        checks: null,
+        reviews: [],
+      });
     }
     case 'checked':
       return last ? judge(next, earlier, { ...last, checks: event.results, checked: event.tree }) : task;
-    case 'reviewed':
-      return last ? judge(next, earlier, { ...last, reviews: [...last.reviews, event.review] }) : task;
+    case 'reviewed': {
+      const review = { ...event.review, commit: acceptedTree(task)?.commit };
+      return last ? judge(next, earlier, { ...last, reviews: [...last.reviews, review] }) : task;
+    }
     case 'replaced': {
       const swap = (party: Participant): Participant => (party.key === event.key ? event.by : party);
       return {
@@ -189,18 +281,33 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
         ...next,
         stalls: task.stalls.filter(({ key, kind }) => key !== event.key || kind === 'deadline' || kind === 'idle'),
       };
+    case 'passed':
+      return { ...next, passed_trees: [...(task.passed_trees ?? []), event.tree] };
+    case 'landing':
+      return { ...next, landing: event.landing };
     case 'merged':
-      return { ...next, merged: { commit: event.commit, into: event.into } };
-    case 'conflicted': {
-      const rounds = last ? [...earlier, { ...last, conflict: { into: event.into, files: event.files } }] : [];
-      // Other people's work is no fault of the assignee's, and costs it no round.
-      return { ...next, state: 'needs_work', rounds, max_rounds: task.max_rounds + 1 };
-    }
+      return { ...next, merged: { commit: event.commit, into: event.into, onto: event.onto } };
+    case 'nothing_to_merge':
+      return { ...next, nothing_to_merge: true };
+    case 'returned':
+      return sendBack(next, event.refusal);
+    case 'conflicted':
+      return sendBack(next, { cause: 'conflict', into: event.into, files: event.files });
     case 'ended':
       return { ...next, state: 'failed', reason: event.reason };
     default:
       return task;
   }
+}
+
+/** Other people's work is no fault of the assignee's, so it costs no round. */
+function sendBack(task: Task, returned: MergeRefusal): Task {
+  const { cause, into, files = [] } = returned;
+  const last = task.rounds
+    .slice(-1)
+    .map((round) => ({ ...round, returned, ...(cause === 'conflict' && { conflict: { into, files } }) }));
+  const rounds = [...task.rounds.slice(0, -1), ...last];
+  return { ...task, state: 'needs_work', rounds, max_rounds: task.max_rounds + 1, merged: null };
 }
 
 function judge(task: Task, earlier: Round[], round: Round): Task {
@@ -218,6 +325,7 @@ function judge(task: Task, earlier: Round[], round: Round): Task {
   // Checks that ran on another commit say nothing of the reported one.
   const passed = round.checked && round.checked.commit !== round.report.commit ? 'unverified' : 'verified';
   if (task.checks.length > 0 && !round.checks) return settle('reported', 'unverified');
-  if (round.reviews.length < task.reviewers.length) return settle('under_review', round.checks ? passed : 'unverified');
+  const isReviewed = round.reviews.length >= task.reviewers.length || round.reviews.some(({ is_final }) => is_final);
+  if (!isReviewed) return settle('under_review', round.checks ? passed : 'unverified');
   return settle('done', round.checks || round.reviews.length > 0 ? passed : 'unverified');
 }

@@ -1,25 +1,48 @@
 import type { Context } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
-import { treeState } from '../git/furnishings.js';
+import { Aside } from '../git/aside.js';
+import { treeState } from '../git/changes.js';
+import { gitIn } from '../git/git.js';
+import { requireCommit } from '../git/history.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
 import { relocator } from '../store/fs/seal.js';
 import type { Journal } from '../store/records/journal.js';
 import { requireProof } from '../store/records/journal.js';
+import { findWorkingTree } from '../store/repository.js';
 import { countdown, SECOND } from '../system/time.js';
+import {
+  type CheckOptions,
+  COMMIT_CHANGED,
+  checkAside,
+  checkEnvOf,
+  failedCheck,
+  inMergeQueue,
+} from './aside-checks.js';
 import { runChecks } from './checks.js';
 import { changeTask, findTask } from './ledger.js';
-import { requireRole, wrongState } from './operations.js';
+import { wrongState } from './operations.js';
 import { currentTask } from './overview.js';
-import { awaitsReport, type Task } from './task.js';
+import { tasksIn } from './range.js';
+import { INCLUDE_EVIDENCE, inspectWork } from './report.js';
+import { refuseAssignee, requireRole } from './roles.js';
+import {
+  acceptedTree,
+  awaitsReport,
+  type CheckResult,
+  isOpen,
+  type Report,
+  type ReportedTree,
+  type Task,
+  type TaskEvent,
+} from './task.js';
 
-export interface VerifyOptions {
+export interface VerifyOptions extends CheckOptions {
   /** Wait this long for a report. */
   waitSeconds?: number | undefined;
-  /** Overrides the limit given at assignment. */
-  checkSeconds?: number | undefined;
-  signal?: AbortSignal | undefined;
+  /** Any folder of the repository. */
+  folder: string;
 }
 
 export async function verifyTask(base: Context, id: string, { waitSeconds, ...options }: VerifyOptions): Promise<Task> {
@@ -27,6 +50,7 @@ export async function verifyTask(base: Context, id: string, { waitSeconds, ...op
   const { journal } = findTask(context, context.caller, id);
   let task = await changeTask(context, journal);
   requireRole(context, task, 'the assigner', [task.assigner]);
+  refuseAssignee(context, task, 'verify');
   if (awaitsReport(task)) {
     if (waitSeconds === undefined) throw wrongState(task, 'there is no report to verify yet; --wait waits for one');
     task = await followTask(base, journal, (latest) => !awaitsReport(latest), {
@@ -37,48 +61,78 @@ export async function verifyTask(base: Context, id: string, { waitSeconds, ...op
   return task.state === 'reported' ? checkReport(base, journal, task, options) : task;
 }
 
+interface Checked {
+  results: CheckResult[];
+  tree: ReportedTree;
+}
+
 /** Runs the checks in this process, without holding the task, and records the results. */
 export async function checkReport(
   context: Context,
   journal: Journal,
   task: Task,
-  { checkSeconds, signal }: VerifyOptions,
+  options: VerifyOptions,
 ): Promise<Task> {
-  // The checks run the assignee's code, which must not be able to pass for this pane by accident.
-  const { TMUX: _, TMUX_PANE: __, AGENTMAIL_AS: ___, ...env } = context.env;
   requireProof(journal);
-  const folder = relocator(journal.store)(task.rounds.at(-1)?.report.folder ?? '');
-  signal?.throwIfAborted();
-  const tree = await treeState(folder, env);
-  const results = await runChecks(task.checks, {
-    folder,
-    env: { ...env, ...task.variables },
-    seconds: checkSeconds ?? task.check_seconds,
-    signal,
-  });
-  signal?.throwIfAborted();
-  const after = await treeState(folder, env);
-  // Checks leave files behind, but they do not commit.
-  if (after.commit !== tree.commit)
-    results.push({
-      check: 'the commit stays the same',
-      passed: false,
-      problem: 'it changed while the checks ran',
-      output: '',
-    });
+  options.signal?.throwIfAborted();
+  const report = acceptedTree(task) as Report;
+  const folder = relocator(journal.store)(report.folder);
+  const { tree, stowaways } = await inspectWork(context, journal, task, folder, report.evidence[INCLUDE_EVIDENCE]);
+  // It may be cancelled, rejected, amended or checked by another process meanwhile.
+  const record = (event: TaskEvent): Promise<Task> =>
+    changeTask(locateCaller(context), journal, (latest) =>
+      latest.state === 'reported' && latest.rounds.length === task.rounds.length ? event : undefined,
+    );
+  const canGoAside = report.commit !== null && report.dirty === false;
+  if (canGoAside && hasMovedOn(journal, task, report, tree))
+    return record({ type: 'checked', ...(await checkCommit(context, journal, task, report, options)) });
+
+  // Reviews are of one commit, so a later one begins a new round.
+  if (tree.commit && tree.commit !== report.commit && task.reviewers.length > 0) {
+    const amended = await record({ type: 'reported', amends: 'verify', report: { ...report, ...tree } });
+    return amended.state === 'reported' ? checkReport(context, journal, amended, options) : amended;
+  }
+  const results = await runChecks(task.checks, checkEnvOf(context, task, folder, options));
+  options.signal?.throwIfAborted();
+  const after = await treeState(folder, context.env);
+  // Its worker has been dismissed meanwhile.
+  if (canGoAside && !after.commit)
+    return record({ type: 'checked', ...(await checkCommit(context, journal, task, report, options)) });
+  if (after.commit !== tree.commit) results.push(COMMIT_CHANGED);
   if (task.must_commit && tree.dirty)
-    results.push({
-      check: 'the work is committed',
-      passed: false,
-      problem: 'the tree has uncommitted changes',
-      output: '',
-    });
-  // It may have been cancelled, rejected or checked by another process meanwhile.
-  return changeTask(locateCaller(context), journal, (latest) =>
-    latest.state === 'reported' && latest.rounds.length === task.rounds.length
-      ? { type: 'checked', results, tree }
-      : undefined,
-  );
+    results.push(failedCheck('the work is committed', 'the tree has uncommitted changes'));
+  if (stowaways) results.push(failedCheck('only the work is committed', stowaways.message, stowaways.hint));
+  return record({ type: 'checked', results, tree });
+}
+
+/** The assignee's folder is gone, or what it holds now is other work than this task's. */
+function hasMovedOn({ store }: Journal, task: Task, report: Report, now: ReportedTree): boolean {
+  if (!now.commit || (report.branch !== undefined && now.branch !== report.branch)) return true;
+  if (now.commit === report.commit && !now.dirty) return false;
+  const isOtherWork = (other: Task): boolean =>
+    other.id !== task.id &&
+    (other.assignee.key === task.assignee.key || (Boolean(other.branch) && other.branch === report.branch)) &&
+    (isOpen(other) || other.updated_at > task.created_at);
+  return tasksIn(store).some(isOtherWork);
+}
+
+/** Checks the reported commit aside. */
+function checkCommit(
+  context: Context,
+  { store }: Journal,
+  task: Task,
+  report: Report,
+  options: VerifyOptions,
+): Promise<Checked> {
+  const { branch, target_commit, subfolder, prepare } = report;
+  const commit = report.commit as string;
+  return inMergeQueue(store, options, async () => {
+    const tree = findWorkingTree(options.folder) ?? options.folder;
+    await requireCommit(gitIn(tree, context.env), commit, options.folder);
+    const aside = await Aside.open({ ...context, store }, tree, commit, options.signal);
+    const results = await checkAside(context, aside, task, commit, options).finally(() => aside.close());
+    return { results, tree: { commit, branch, dirty: false, target_commit, subfolder, prepare } };
+  });
 }
 
 /** Waits on file events until the task passes the test. */

@@ -1,21 +1,24 @@
 // How tasks read, in mail and on the screen. Whatever an agent or a command wrote is quoted.
 
-import type { TreeState } from '../git/furnishings.js';
-import { quote, startOf } from '../mail/format.js';
+import type { TreeState } from '../git/changes.js';
+import { startOf } from '../mail/format.js';
 import { SECOND } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
 import { listOf, paragraphs } from '../text/paragraphs.js';
-import { oneLine, printable, someOf } from '../text/printable.js';
+import { oneLine, printable, quote } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
-import { readableOutput } from '../text/terminal-output.js';
+import { checkText } from './check-wording.js';
 import { describeField } from './fields.js';
+import { refusalLine } from './merge-wording.js';
 import {
   acceptedTree,
+  type Brief,
   type Check,
-  type CheckResult,
   describeCheck,
   isAccepted,
+  isLanded,
   isOpen,
+  mayBeMerged,
   type Report,
   type Review,
   type Round,
@@ -71,10 +74,18 @@ export function reportCommand(id: string, { evidence }: Terms): string {
   return `agentmail task report ${id} --summary "<what you did>"${flags.join('')}`;
 }
 
-export function assignmentText(id: string, terms: Terms): string {
+/** A workflow's terms say it already. */
+function commitAdvice({ target, must_commit, checks, reviewers = [] }: Terms & Partial<Brief>): string | undefined {
+  if (!target || must_commit || !mayBeMerged({ checks, reviewers })) return undefined;
+  return oneLine(`If you change files, commit them before you report: only commits can be merged into ${target}.`);
+}
+
+export function assignmentText(id: string, terms: Terms & Partial<Brief>): string {
   return paragraphs(
     `Task ${id} is assigned to you.`,
     termsText(terms),
+    commitAdvice(terms),
+    ...(terms.advice ?? []),
     `When you have finished, run:\n  ${reportCommand(id, terms)}\nAdd --file REPORT.md for a longer report, or --failed to give up.`,
   );
 }
@@ -99,12 +110,6 @@ export function reportText(id: string, report: Report, { whole = false } = {}): 
   );
 }
 
-export function checkText({ check, passed, problem, output }: CheckResult): string {
-  if (passed) return `Check passed: ${oneLine(check)}`;
-  const shown = readableOutput(output);
-  return oneLine(`Check failed: ${check} (${problem})`) + (shown.trim() && `\n${quote(shown)}`);
-}
-
 function reviewText(terms: Terms, review: Review): string {
   const { reviewer, approved, score, feedback } = review;
   const shortfall = approved && !isAccepted(terms, review) ? `, below the ${terms.min_score} needed` : '';
@@ -112,19 +117,22 @@ function reviewText(terms: Terms, review: Review): string {
   return feedback ? `${verdict}:\n${quote(feedback)}` : verdict;
 }
 
-export function objections(terms: Terms, { checks, reviews, conflict }: Round): string {
+export function objections(terms: Terms, { checks, reviews }: Round): string {
   return paragraphs(
-    conflict &&
-      oneLine(
-        `It conflicts with the branch ${conflict.into} in ${someOf(conflict.files)}. Run \`git merge ${shellQuote(conflict.into)}\`, resolve that and commit.`,
-      ),
     ...(checks ?? []).filter(({ passed }) => !passed).map(checkText),
     ...reviews.filter((review) => !isAccepted(terms, review)).map((review) => reviewText(terms, review)),
   );
 }
 
-export function stateLine({ id, state, reason, merged }: Task): string {
-  const note = reason ?? (merged && `${merged.commit.slice(0, 12)} is merged into ${merged.into}`);
+/** For a task that `isLanded`. */
+export const landedText = ({ merged }: Task): string =>
+  merged
+    ? `${merged.commit.slice(0, 12)} is merged into ${merged.into}`
+    : 'nothing to merge: it has no commit of its own';
+
+export function stateLine(task: Task): string {
+  const { id, state, reason } = task;
+  const note = reason ?? (isLanded(task) && landedText(task));
   return `Task #${id}: ${state}${note ? ` (${oneLine(note)})` : ''}`;
 }
 
@@ -132,6 +140,7 @@ export function taskText(task: Task): string {
   const { assigner, assignee, reviewers, min_score, max_rounds, rounds } = task;
   const facts = [
     `Assigned by ${assigner.address} to ${assignee.address} at ${task.created_at}; round limit ${max_rounds}`,
+    ...(task.target ? [`Target: ${task.target}, from ${task.base?.slice(0, 12)}`] : []),
     ...(reviewers.length > 0
       ? [
           `Reviewers: ${reviewers.map(({ address }) => address).join(', ')}${min_score === null ? '' : `; least score ${min_score}`}`,
@@ -148,13 +157,14 @@ export function taskText(task: Task): string {
       checkedText(round),
       (round.checks ?? []).map(checkText).join('\n'),
       ...round.reviews.map((review) => reviewText(task, review)),
-      round.conflict && oneLine(`It conflicted with ${round.conflict.into} in ${someOf(round.conflict.files)}`),
+      round.returned && `It was not merged: ${refusalLine(round.returned)}`,
     ]),
   );
 }
 
 export function mergeHint(task: Task): string | undefined {
   const { commit, branch, dirty } = acceptedTree(task) ?? {};
-  if (task.state !== 'done' || !commit || dirty || task.checks.length + task.reviewers.length === 0) return undefined;
-  return `To merge that commit${branch ? ` of ${oneLine(branch)}` : ''} into your branch:\n  agentmail task merge ${task.id}`;
+  if (task.state !== 'done' || !commit || dirty || !mayBeMerged(task) || isLanded(task)) return undefined;
+  const what = `that commit${branch ? ` of ${branch}` : ''} into ${task.target ?? 'your branch'}`;
+  return `To merge ${oneLine(what)}:\n  agentmail task merge ${task.id}`;
 }

@@ -27,3 +27,7 @@ export function alternatives(items: string[]): string {
   if (items.length <= 2) return items.join(' or ');
   return `${items.slice(0, -1).join(', ')}, or ${items.at(-1)}`;
 }
+
+export function quote(text: string, mark = '> '): string {
+  return mark + printable(text).replaceAll('\n', `\n${mark}`);
+}

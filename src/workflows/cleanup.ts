@@ -2,6 +2,7 @@ import type { Context } from '../agents/context.js';
 import { exclusively } from '../store/locks/lock.js';
 import { type Journal, journalFile } from '../store/records/journal.js';
 import { HOUR } from '../system/time.js';
+import { tasksThatOwnCommits } from '../tasks/range.js';
 import { workReader } from './outlines.js';
 
 /** Removes the tasks and runs that ended more than so many days ago. A run keeps its tasks for as long as it stays. */
@@ -19,9 +20,14 @@ export async function cleanUpWork(
       (state === 'done' || state === 'failed') && updatedAt <= cutOff && !hasOpenTask.has(journal.id),
   );
   const staying = new Set<string | null>(allRuns.filter((run) => !runs.includes(run)).map(({ journal }) => journal.id));
-  const tasks = allTasks.filter(
+  const old = allTasks.filter(
     ({ isOpen, hasUnsent, updatedAt, run }) => !isOpen && !hasUnsent && updatedAt <= cutOff && !staying.has(run),
   );
+  const needed = await tasksThatOwnCommits(
+    context,
+    old.map(({ journal }) => journal),
+  );
+  const tasks = old.filter(({ id }) => !needed.has(id));
   const remove = (journal: Journal): Promise<void> =>
     exclusively(
       journal.store,

@@ -1,7 +1,7 @@
 import type { Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
-import { quote } from '../mail/format.js';
+import { branchOf, gitIn, headOf } from '../git/git.js';
 import { findRecipient } from '../mail/send.js';
 import { awaitChanges } from '../store/changes.js';
 import { claimDriver, type Journal, requireProof } from '../store/records/journal.js';
@@ -10,12 +10,14 @@ import { randomId } from '../system/random.js';
 import { SECOND } from '../system/time.js';
 import { handOverTask } from '../tasks/ledger.js';
 import { mergeAccepted } from '../tasks/merge.js';
+import { refusalLine } from '../tasks/merge-wording.js';
 import { assignTask } from '../tasks/operations.js';
-import { isOpen, type Task } from '../tasks/task.js';
-import { checkReport, followTask } from '../tasks/verify.js';
-import { reportText } from '../tasks/wording.js';
+import { acceptedTree, isLanded, isOpen, type Task } from '../tasks/task.js';
+import { checkReport, followTask, type VerifyOptions } from '../tasks/verify.js';
+import { landedText, reportText } from '../tasks/wording.js';
 import { paragraphs } from '../text/paragraphs.js';
-import { oneLine, someOf } from '../text/printable.js';
+import { oneLine, quote } from '../text/printable.js';
+import { refuseWorkers } from './approval.js';
 import { assignmentOf, fill, type Values } from './parameters.js';
 import {
   catchUp,
@@ -24,20 +26,27 @@ import {
   type Run,
   type RunEvent,
   recordEvent,
-  refuseWorkers,
   requireRun,
   taskOf,
   tasksOfPhase,
 } from './run.js';
 import type { Phase, Workflow } from './schema.js';
-import { catchUpAgent, checkAgents, ensureAgent, inPhase, requireOwn, spawningPhase } from './workers.js';
+import {
+  catchUpAgent,
+  checkAgents,
+  ensureAgent,
+  inPhase,
+  requireOwn,
+  requirePresent,
+  spawningPhase,
+} from './workers.js';
 
 export interface Observer {
   onEvent(run: Run, event: LoggedEvent): void;
   signal: AbortSignal;
 }
 
-export function startRun(
+export async function startRun(
   context: Context,
   workflow: Workflow,
   values: Values,
@@ -46,7 +55,9 @@ export function startRun(
 ): Promise<Run> {
   checkAgents(context, workflow, values);
   const journal: Journal = { store: context.store, kind: 'runs', id: randomId() };
-  return new Driver(context, journal, observer).drive(() => ({ type: 'started', workflow, values, folder }));
+  const git = gitIn(folder, context.env);
+  const target = (await headOf(git)) && (await branchOf(git));
+  return new Driver(context, journal, observer).drive(() => ({ type: 'started', workflow, values, folder, target }));
 }
 
 /** With `retry`, a failed run's last phase is done again by those who failed it, or by all after a rejection. */
@@ -120,27 +131,38 @@ class Driver {
     });
     const failed = tasks.filter(({ state }) => state === 'failed');
     if (failed.length > 0) return fail(failed.map(({ id, reason }) => `task ${id} failed (${reason})`).join('; '));
-    if (phase.approval && !run.decision) return this.#record({ type: 'paused', phase: run.phase });
-    const isSentBack = phase.merge && !(await this.#mergeAll(run, started));
+    const commits = phase.merge ? tasks.map((task) => acceptedTree(task)?.commit ?? '') : undefined;
+    if (phase.approval && !isApproved(run, commits)) return this.#record({ type: 'paused', phase: run.phase, commits });
+    const accepted = started.map(([to], at): [string, Task] => [to, tasks[at] as Task]);
+    const isSentBack = phase.merge && !(await this.#mergeAll(run, accepted));
     return isSentBack ? this.#show() : this.#record({ type: 'phase_done', phase: run.phase });
   }
 
-  /** False when a conflict has sent one back. */
+  /** False when one has gone back, or has been reported again. */
   async #mergeAll(run: Run, tasks: [string, Task][]): Promise<boolean> {
     let areMerged = true;
-    for (const [to, { id }] of tasks.filter(([, task]) => !taskOf(run, task.id)?.merged)) {
-      const { merged, rounds } = await mergeAccepted(locateCaller(this.#context), this.#journalOf(id), run.folder);
-      const conflict = rounds.at(-1)?.conflict;
-      this.#note(
-        run,
-        to,
-        merged
-          ? `${merged.commit.slice(0, 12)} is merged into ${merged.into}`
-          : `it conflicts in ${someOf(conflict?.files ?? [])}`,
-      );
-      areMerged &&= merged !== null;
+    for (const [to, accepted] of tasks.filter(([, task]) => !isLanded(task))) {
+      const task = await mergeAccepted(locateCaller(this.#context), this.#journalOf(accepted.id), {
+        ...this.#checkOptions(run, to, accepted),
+        into: run.target,
+        expected: acceptedTree(accepted)?.commit ?? undefined,
+      });
+      const refusal = task.rounds.at(-1)?.returned;
+      if (refusal) this.#note(run, to, refusalLine(refusal));
+      else if (isLanded(task)) this.#note(run, to, landedText(task));
+      areMerged &&= isLanded(task);
     }
     return areMerged;
+  }
+
+  #checkOptions(run: Run, to: string, task: Task): VerifyOptions {
+    return {
+      folder: run.folder,
+      // A worktree of version 2 has no note of how it was prepared.
+      prepare: acceptedTree(task)?.prepare ?? spawningPhase(run, to)?.prepare,
+      signal: this.#observer.signal,
+      onProgress: (text) => this.#note(run, to, text),
+    };
   }
 
   #journalOf(id: string): Journal {
@@ -156,7 +178,7 @@ class Driver {
     const assignment = assignmentOf(phase, run.values);
     let id = run.tasks[run.phase]?.get(to);
     const earlier = id === undefined || run.redo.has(id) ? undefined : taskOf(run, id);
-    if (earlier && !isOpen(earlier) && !wasLostWithItsAgent(run, to, earlier) && (earlier.merged || !phase.merge))
+    if (earlier && !isOpen(earlier) && !wasLostWithItsAgent(run, to, earlier) && (isLanded(earlier) || !phase.merge))
       return earlier;
 
     const names = [to, ...(assignment.reviewers ?? [])];
@@ -167,6 +189,7 @@ class Driver {
       });
     // The mailman may have ended it while its agent was starting.
     const existing = earlier && (await this.#handOver(earlier.id, names));
+    if (existing && isOpen(existing)) requirePresent(context, existing, names);
     if (existing && !wasLostWithItsAgent(run, to, existing)) return existing;
     if (id === undefined || run.redo.has(id) || existing) {
       id = randomId();
@@ -180,7 +203,14 @@ class Driver {
       ...earlierResults(run),
       objection,
     );
-    return assignTask(context, to, { ...assignment, description, run: this.#journal.id, folder: run.folder }, id);
+    const { folder, target } = run;
+    const continues = taskToContinue(run, to, id);
+    return assignTask(
+      context,
+      to,
+      { ...assignment, description, run: this.#journal.id, folder, target, continues },
+      id,
+    );
   }
 
   /** Gives the parts of the task's closed panes to the agents that now go by their names, at whatever address. */
@@ -213,7 +243,7 @@ class Driver {
     for (log(first); ; ) {
       const task = await followTask(this.#context, journal, isOurTurn, { seconds: Infinity, signal });
       if (!isOpen(task)) return task;
-      log(await checkReport(this.#context, journal, task, { signal }));
+      log(await checkReport(this.#context, journal, task, this.#checkOptions(run, to, task)));
     }
   }
 
@@ -243,6 +273,22 @@ class Driver {
     this.#shown = run.events.length;
     return run;
   }
+}
+
+/** A commit that came after the person's approval needs another. */
+function isApproved({ decision, events }: Run, commits: string[] | undefined): boolean {
+  const pause = events.findLast((event) => event.type === 'paused');
+  return decision !== undefined && (pause?.commits === undefined || pause.commits.join() === commits?.join());
+}
+
+/** The agent's last try at this phase, unless its checks or its reviewers turned that down. Its commits are taken over. */
+function taskToContinue(run: Run, to: string, id: string): Task | undefined {
+  const planned = run.events.flatMap((event) =>
+    event.type === 'planned' && event.phase === run.phase && event.to === to && event.task !== id ? event.task : [],
+  );
+  const task = planned.length > 0 ? taskOf(run, planned.at(-1) as string) : undefined;
+  const wasTurnedDown = task?.state === 'failed' && task.rounds.length >= task.max_rounds;
+  return wasTurnedDown ? undefined : task;
 }
 
 /** It failed, with no driver there to see that, only because a pane closed whose agent can be started again. */

@@ -1,7 +1,8 @@
 import { hasDriver } from '../store/records/journal.js';
 import { table } from '../text/columns.js';
+import { formatDuration } from '../text/duration.js';
 import { oneLine } from '../text/printable.js';
-import { type LoggedEvent, type Run, stateOf, taskOf } from './run.js';
+import { type LoggedEvent, type Run, startedAt, stateOf, taskOf } from './run.js';
 
 /** A line for people; undefined for bookkeeping. */
 export function eventText({ journal: { id }, workflow }: Run, event: LoggedEvent): string | undefined {
@@ -37,6 +38,9 @@ export interface RunSummary {
   reason: string | null;
   /** Whether a process is running it now. */
   driven: boolean;
+  started_at: string;
+  /** The branch that it merges into. */
+  target: string | null;
   phases: { name: string; state: string; tasks: { id: string; to: string; state: string; summary: string | null }[] }[];
 }
 
@@ -56,6 +60,8 @@ export function summariseRun(run: Run): RunSummary {
     state,
     reason: run.reason,
     driven: hasDriver(run.journal),
+    started_at: startedAt(run),
+    target: run.target ?? null,
     phases,
   };
 }
@@ -71,4 +77,13 @@ export function summaryText({ id, name, state, reason, driven, phases }: RunSumm
   ];
   const heading = oneLine(`Run #${id} of ${name}: ${state}${reason ? ` (${reason})` : ''}`);
   return [heading, table(rows), ...next.flatMap((command) => (command ? `To go on: ${command}` : []))].join('\n');
+}
+
+export function runTable(runs: RunSummary[], now: number): string {
+  const rows = runs.map(({ id, state, phases, started_at, name }) => {
+    const done = phases.filter((phase) => phase.state === 'done').length;
+    const age = formatDuration(now - Date.parse(started_at)).replace(' ', '');
+    return [id, state, `${done}/${phases.length}`, age, oneLine(name)];
+  });
+  return table([['ID', 'STATE', 'PHASES', 'AGE', 'NAME'], ...rows]);
 }

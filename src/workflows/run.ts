@@ -5,7 +5,6 @@ import { withSnapshotIfAny } from '../agents/locate.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
 import { relocator } from '../store/fs/seal.js';
-import { exclusively } from '../store/locks/lock.js';
 import {
   appendEvent,
   findJournal,
@@ -24,13 +23,14 @@ import type { Workflow } from './schema.js';
 
 export type RunEvent =
   /** It holds the whole workflow, so that editing the file cannot change a run. */
-  | { type: 'started'; workflow: Workflow; values: Values; folder: string }
+  | { type: 'started'; workflow: Workflow; values: Values; folder: string; target?: string | undefined }
   /** Written before the task exists, so that a resumed run creates this task and no other. */
   | { type: 'planned'; phase: number; to: string; task: string }
   | { type: 'task'; phase: number; to: string; task: string; state: TaskState; round: number; reason: string | null }
   /** Something for the person to read: progress, a stall or a merge. */
   | { type: 'note'; phase: number; to: string; text: string }
-  | { type: 'paused'; phase: number }
+  /** `commits` are what the person is asked to let into the target. */
+  | { type: 'paused'; phase: number; commits?: string[] | undefined }
   | { type: 'decided'; phase: number; approved: boolean; by: string; note: string }
   | { type: 'phase_done'; phase: number }
   | { type: 'resumed'; retry: boolean }
@@ -43,6 +43,8 @@ export interface Run {
   workflow: Workflow;
   values: Values;
   folder: string;
+  /** The branch that it began on. */
+  target: string | undefined;
   state: 'running' | 'awaiting_approval' | 'done' | 'failed';
   reason: string | null;
   /** The index of the phase under way. */
@@ -71,13 +73,14 @@ function loadRun(journal: Journal): Run | undefined {
   const news = followJournal(journal) as Run['news'];
   const [start] = news();
   if (start?.type !== 'started') return undefined;
-  const { workflow, values, folder } = start;
+  const { workflow, values, folder, target } = start;
   const tasks = workflow.phases.map(() => new Map<string, string>());
   const run: Run = {
     journal,
     workflow,
     values,
     folder: relocator(journal.store)(folder),
+    target,
     state: 'running',
     reason: null,
     phase: 0,
@@ -100,7 +103,7 @@ export function catchUp(run: Run): Run {
     run.events.push(event);
     if (event.type === 'planned') tasks[event.phase]?.set(event.to, event.task);
     else if (event.type === 'task' && event.state === 'failed') failedTasks.add(event.task);
-    else if (event.type === 'paused') run.state = 'awaiting_approval';
+    else if (event.type === 'paused') Object.assign(run, { state: 'awaiting_approval', decision: undefined });
     else if (event.type === 'decided') Object.assign(run, { state: 'running', decision: event });
     else if (event.type === 'phase_done')
       Object.assign(run, { phase: event.phase + 1, decision: undefined, objection: undefined });
@@ -131,6 +134,16 @@ export function recordEvent(context: Context, journal: Journal, event: RunEvent)
   appendEvent(journal, { ...event, at: new Date(context.now()).toISOString() });
 }
 
+/** Oldest first. */
+export function listRuns(context: Context): Run[] {
+  const journals = storesOf(context, withSnapshotIfAny(context)?.caller).flatMap((store) =>
+    listJournals(store, 'runs'),
+  );
+  return journals.flatMap((journal) => loadRun(journal) ?? []).sort((a, b) => startedAt(a).localeCompare(startedAt(b)));
+}
+
+export const startedAt = ({ events }: Run): string => events[0]?.at ?? '';
+
 /** With no id: the latest, or the latest that is `preferred`. */
 export function findRun(context: Context, id: string | undefined, preferred: (run: Run) => boolean = () => true): Run {
   const stores = storesOf(context, withSnapshotIfAny(context)?.caller);
@@ -154,42 +167,6 @@ export function findRun(context: Context, id: string | undefined, preferred: (ru
     id === undefined ? 'no workflow has been run here' : `run not found: ${oneLine(id)}`,
     'Start one with `agentmail workflow run FILE.yaml`.',
   );
-}
-
-/** An agent must not approve its own work, nor run the checks on it. Returns the caller's address. */
-export function refuseWorkers(context: Context, run: Run, action: string): string {
-  const { caller, pane } = withSnapshotIfAny(context) ?? {};
-  const worksOn = (phase: number): boolean =>
-    tasksOfPhase(run, phase).some(({ assignee }) => [caller?.key, pane?.key].includes(assignee.key));
-  if (!caller || !run.tasks.some((_, phase) => worksOn(phase))) return caller?.address ?? 'someone outside tmux';
-  throw new AgentmailError(
-    'not_allowed',
-    `a pane that works on run ${run.journal.id} cannot ${action} it`,
-    'Use another pane.',
-  );
-}
-
-export async function decideRun(
-  context: Context,
-  id: string | undefined,
-  approved: boolean,
-  note: string,
-): Promise<Run> {
-  const found = findRun(context, id, ({ state }) => state === 'awaiting_approval');
-  const { journal } = found;
-  const by = refuseWorkers(context, found, approved ? 'approve' : 'reject');
-  return exclusively(journal.store, `run-${journal.id}`, async () => {
-    const run = requireRun(journal);
-    if (run.state !== 'awaiting_approval') {
-      throw new AgentmailError(
-        'wrong_state',
-        `run ${journal.id} is ${stateOf(run)}, not awaiting approval`,
-        'See `agentmail workflow status`.',
-      );
-    }
-    recordEvent(context, journal, { type: 'decided', phase: run.phase, approved, by, note });
-    return requireRun(journal);
-  });
 }
 
 /** A run that should be running, but whose process is gone, is `interrupted`. */

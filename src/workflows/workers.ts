@@ -1,19 +1,22 @@
 // The agents that a run needs: finding them, and starting those that a phase says how to start.
 
+import { basename } from 'node:path';
 import type { Context } from '../agents/context.js';
 import { programIn } from '../agents/foreground.js';
 import { locateCaller } from '../agents/locate.js';
+import { partyOrSuccessor } from '../agents/ownership.js';
 import { isPane, type Party } from '../agents/party.js';
 import { addressScopeOf, matchParties } from '../agents/resolve.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError, explain } from '../errors.js';
-import { furnish } from '../git/furnishings.js';
-import { gitIn, headOf } from '../git/git.js';
-import { catchUpWorktree } from '../git/worktrees.js';
+import { commitAt, gitIn } from '../git/git.js';
+import { copyIntoWorktree } from '../git/populate.js';
+import { catchUpWorktree, findWorktree } from '../git/worktrees.js';
 import { findRecipient } from '../mail/send.js';
 import { spawnedName } from '../spawn/exits.js';
 import { type SpawnRequest, spawnAgent } from '../spawn/spawn.js';
 import { findWorkingTree } from '../store/repository.js';
+import { awaitsReport, pendingReviewers, type Task } from '../tasks/task.js';
 import { oneLine, plural } from '../text/printable.js';
 import { isPaneId, parseAddress } from '../tmux/address.js';
 import { tagsOf } from '../tmux/tags.js';
@@ -101,6 +104,7 @@ export async function ensureAgent(
     command: ['/bin/sh', '-c', phase.spawn],
     folder: run.folder,
     worktree,
+    from: run.target,
     prepare,
     variables: variablesOf(run.values),
     ...options,
@@ -112,10 +116,28 @@ export async function catchUpAgent(context: Context, run: Run, name: string): Pr
   const [found] = run.workflow.phases.slice(0, run.phase).some(({ merge }) => merge) ? ownMatches(context, name) : [];
   const [worktree] = found && isPane(found) ? tagsOf(found, 'worktree') : [];
   if (!worktree) return undefined;
-  const behind = await catchUpWorktree(worktree, run.folder, context.env);
-  await furnish(findWorkingTree(run.folder) ?? run.folder, worktree, context, async () => {});
-  const head = await headOf(gitIn(run.folder, context.env));
+  const head = await commitAt(gitIn(run.folder, context.env), run.target ? `refs/heads/${run.target}` : 'HEAD');
+  const source = findWorkingTree(run.folder);
+  const tree = source && (await findWorktree(context, source, basename(worktree)));
+  if (!head || !tree) return undefined;
+  const behind = await catchUpWorktree(tree, head, context.env);
+  await copyIntoWorktree(context, source, tree);
   return behind > 0
     ? `Your branch lacks ${plural(behind, 'commit')} of earlier phases. First run: git merge ${head}`
     : undefined;
+}
+
+/** After a restart of tmux, a task may wait for somebody who is no longer there, and whom no phase starts. */
+export function requirePresent(base: Context, task: Task, names: string[]): void {
+  const context = locateCaller(base);
+  for (const [at, who] of [task.assignee, ...task.reviewers].entries()) {
+    const isNeeded = at > 0 ? pendingReviewers(task).includes(who) || awaitsReport(task) : awaitsReport(task);
+    if (!isNeeded || partyOrSuccessor(context, who)) continue;
+    const name = names[at] ?? who.address;
+    throw new AgentmailError(
+      'recipient_not_found',
+      oneLine(`the ${at > 0 ? 'reviewer' : 'assignee'} of task ${task.id}, ${name}, is no longer there`),
+      oneLine(`Start an agent of that name, as with \`agentmail spawn ${name} -- COMMAND\`, then resume the run.`),
+    );
+  }
 }

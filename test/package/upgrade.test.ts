@@ -6,6 +6,7 @@ import { beforeAll, expect } from 'vitest';
 import { buildCommit } from '../../scripts/lib/release.mjs';
 import { hookOf, readerWindow } from '../support/agents.js';
 import { commit } from '../support/repository.js';
+import { filesOn, hire, team } from '../support/team.js';
 import { isAlive, NUDGE, test, until } from '../support/world.js';
 
 /** By the version of the store's format. */
@@ -135,6 +136,35 @@ test('version 2: its held mail, named mailboxes, reservations, worktrees, trust 
     ['.git', 'readme'],
     config,
   ]);
+});
+
+test('version 2: its hidden files show again, and its open task and run go on to a merge', {
+  timeout: 120_000,
+}, async ({ world }) => {
+  const upgrade = installRelease(world, 2);
+  const prepare = ['--prepare', 'echo prepared >> lock; touch made'];
+  const { lead, worktree, assign, report } = await team(world, { lock: '' }, ...prepare);
+  const reported = await assign('--check', 'true');
+  commit(world, worktree, { one: '1' });
+  await report(reported);
+  const two = await hire(world, lead, 'two');
+  const phases = [{ name: 'p', to: 'two', instructions: 'Go', checks: ['true'], merge: true }];
+  const file = world.write(join(world.root, 'flow.yaml'), JSON.stringify({ name: 'flow', phases }));
+  const running = world.run(lead, ['workflow', 'run', file]);
+  const [, id] = /Task (\w{8})/.exec(await world.ok(two.impl, 'receive', '--wait'));
+  running.kill('SIGKILL');
+  expect(world.git(worktree, 'status', '--short')).toBe('');
+  upgrade();
+
+  expect(await world.ok(lead, 'task', 'diff', reported, '--stat')).toMatch(/^ one \|.*\n 1 file/);
+  for (const step of ['verify', 'merge']) await world.ok(lead, 'task', step, reported);
+  expect(world.git(worktree, 'status', '--short')).toBe('M lock\n?? made');
+  expect(world.read(join(world.repo, '.git/config'))).not.toContain('agentmail');
+  commit(world, two.worktree, { two: '2' });
+  await two.report(id);
+  await world.ok(lead, 'workflow', 'resume');
+  expect(filesOn(world)).toEqual(['a', 'b', 'lock', 'one', 'two']);
+  expect(await world.ok(lead, 'dismiss', 'impl')).toContain('Removed');
 });
 
 test.for([{ flags: [] }, { flags: ['--no-allow'] }])(

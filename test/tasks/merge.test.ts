@@ -2,24 +2,8 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { commit } from '../support/repository.js';
+import { team } from '../support/team.js';
 import { errorOf, isAlive, PROJECT, test, until } from '../support/world.js';
-
-async function team(world) {
-  const lead = world.window('lead');
-  world.git(world.repo, 'config', 'user.name', 'Test');
-  world.git(world.repo, 'config', 'user.email', 'test@example.com');
-  commit(world, world.repo, { a: 'first\n', b: 'first\n' });
-  const { pane_id, worktree } = await world.json(lead, 'spawn', 'impl', '--worktree', 'cat');
-  const impl = { cwd: worktree, env: { ...lead.env, TMUX_PANE: pane_id } };
-  const assign = async (...flags) => (await world.json(lead, 'task', 'assign', 'impl', 'Do it', ...flags)).id;
-  const report = (id) => world.ok(impl, 'task', 'report', id, '--summary', 'Did it');
-  const finish = async (id) => {
-    await report(id);
-    await world.ok(lead, 'task', 'verify', id);
-    return id;
-  };
-  return { lead, impl, worktree, assign, report, finish };
-}
 
 test('the commit that the checks ran on is recorded, and only that is merged', async ({ world }) => {
   const { lead, impl, worktree, assign, report } = await team(world);

@@ -12,7 +12,7 @@ function clientCommand(world, state) {
   return ['sh', world.write(join(world.folder('clients'), 'claude'), script)];
 }
 
-test('a worktree is furnished, and none of that counts as work', async ({ world }) => {
+test('a worktree gets settings, included files and preparation, and none of that counts as work', async ({ world }) => {
   const lead = world.window('lead');
   commit(world, world.repo, {
     '.gitignore': '.env\nsecret\nnode_modules/\n',
@@ -33,8 +33,7 @@ test('a worktree is furnished, and none of that counts as work', async ({ world 
     false,
     false,
   ]);
-  commit(world, tree, { 'work.txt': 'work' });
-  expect(world.git(tree, 'show', '--name-only', '--format=')).toBe('work.txt');
+  expect(world.git(tree, 'status', '--short')).toMatch(/M \.mcp\.json.*\?\? \.claude.*made/s);
   expect(world.git(world.repo, 'status', '--short')).toContain('.claude/');
 
   expect(await world.ok(lead, 'dismiss', 'impl')).toBe(
@@ -43,7 +42,7 @@ test('a worktree is furnished, and none of that counts as work', async ({ world 
   expect(world.read(join(world.repo, '.git/config'))).not.toContain('agentmail');
 });
 
-test("an edit to a furnished file is the agent's work, and keeps the worktree", async ({ world }) => {
+test("an edit to an included file is the agent's work, and keeps the worktree", async ({ world }) => {
   const lead = world.window('lead');
   commit(world, world.repo, { '.gitignore': '.env\n', '.worktreeinclude': '.env\n' });
   world.write(join(world.repo, '.env'), 'A=1');

@@ -127,7 +127,7 @@ test('giving up and cancelling end a task, and tell the other side', async ({ wo
   expect(await step(world, lead, 'cancel', second)).toBe('failed');
   expect((await world.drain(impl)).at(-1)).toContain('cancelled by work:lead.0');
   expect(await world.ok(lead, 'task', 'list')).toMatch(
-    new RegExp(`\n${first} +failed +work:impl.0 +1/3 +Do it\n${second} `),
+    new RegExp(`\n${first} +failed +work:impl.0 +1/3 +\\d+s +Do it\n${second} `),
   );
   expect(await world.json(lead, 'task', 'list', '--open')).toEqual([]);
 });

@@ -128,7 +128,7 @@ test('whatever Claude Code runs unasked reads no file, and acts as nobody else',
   const commands = allow.filter((rule) => rule.startsWith('Bash')).map((rule) => rule.slice(5, -3));
   const isUnasked = (line) => allow.some(matches(line)) && !ask.some(matches(line));
   const HARMLESS =
-    /^--(json|help|encoding|message|recipient|priority|timeout|wait|hook|from|to|since|grep|limit|format|all|peek|long|remote|open|check|staged|shared|for|reason|force|summary|type|evidence|failed|approve|reject|score|round)$/;
+    /^--(json|help|encoding|message|recipient|priority|timeout|wait|hook|from|to|since|grep|limit|format|all|peek|long|remote|open|stat|check|staged|shared|for|reason|force|summary|type|evidence|failed|approve|reject|score|round)$/;
   const helps = await Promise.all(commands.map((command) => world.ok(a, ...command.split(' ').slice(1), '--help')));
   // A new flag has to be judged, and put in one list or the other.
   const flags = new Set(helps.flatMap((help) => help.split('Examples:')[0].match(/--[a-z][\w-]*/g)));

@@ -1,7 +1,8 @@
+import { basename } from 'node:path';
 import { ensureMailman } from '../../mailman/control.js';
 import { dismissAgent } from '../../spawn/dismiss.js';
 import { spawnAgent } from '../../spawn/spawn.js';
-import { oneLine, plural } from '../../text/printable.js';
+import { oneLine, plural, someOf } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type JsonFlag, printError, report } from '../output.js';
 import { interruptibly } from '../signals.js';
@@ -10,6 +11,10 @@ export interface SpawnFlags extends JsonFlag {
   worktree?: boolean;
   prepare?: string;
   timeout?: number;
+}
+
+export interface DismissFlags extends JsonFlag {
+  force?: boolean;
 }
 
 export function runSpawn(name: string, command: string[], flags: SpawnFlags): Promise<number> {
@@ -37,13 +42,18 @@ export function runSpawn(name: string, command: string[], flags: SpawnFlags): Pr
   });
 }
 
-export async function runDismiss(name: string, flags: JsonFlag): Promise<number> {
-  const agent = await dismissAgent(commandContext(), name);
-  const { worktree, branch, kept_because } = agent;
+export async function runDismiss(name: string, flags: DismissFlags): Promise<number> {
+  const agent = await dismissAgent(commandContext(), name, flags);
+  const { worktree, branch, kept_because, kept_files, saved_to } = agent;
   const fate = kept_because ? `. Kept ${worktree}, because ${kept_because}` : `. Removed ${worktree}`;
-  return report(
-    flags,
-    agent,
-    oneLine(`Dismissed ${name}${worktree ? `${fate}; its branch ${branch ? `${branch} ` : ''}stays` : ''}`),
-  );
+  const lines = [
+    `Dismissed ${name}${worktree ? `${fate}; its branch ${branch ? `${branch} ` : ''}stays` : ''}`,
+    kept_files.length > 0 && `Files: ${someOf(kept_files)}`,
+    saved_to && `Saved its uncommitted files in ${saved_to}`,
+    worktree &&
+      kept_because &&
+      !flags.force &&
+      `To remove it, saving any files: agentmail dismiss ${basename(worktree)} --force`,
+  ];
+  return report(flags, agent, lines.flatMap((line) => (line ? oneLine(line) : [])).join('\n'));
 }

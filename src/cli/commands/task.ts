@@ -1,18 +1,21 @@
-import { AgentmailError, invalidArgument } from '../../errors.js';
-import { preview } from '../../mail/format.js';
+import { invalidArgument } from '../../errors.js';
 import { ensureMailman } from '../../mailman/control.js';
+import { checkText } from '../../tasks/check-wording.js';
+import { diffTask } from '../../tasks/diff.js';
 import { mergeTask } from '../../tasks/merge.js';
-import { assignTask, cancelTask, reportTask, reviewTask, tooLong } from '../../tasks/operations.js';
-import { listTasks, publicTask, showTask } from '../../tasks/overview.js';
+import { sentBack } from '../../tasks/merge-wording.js';
+import { assignTask, cancelTask, reviewTask, tooLong } from '../../tasks/operations.js';
+import { listTaskRows, listTasks, publicTask, showTask } from '../../tasks/overview.js';
+import { reportTask } from '../../tasks/report.js';
 import { isOpen, type Report, type Task, TEXT_LIMIT_BYTES } from '../../tasks/task.js';
 import { verifyTask } from '../../tasks/verify.js';
-import { checkedText, checkText, mergeHint, stateLine, taskText } from '../../tasks/wording.js';
+import { checkedText, mergeHint, stateLine, taskText } from '../../tasks/wording.js';
 import { table } from '../../text/columns.js';
 import { parseSeconds } from '../../text/duration.js';
-import { oneLine, someOf } from '../../text/printable.js';
+import { oneLine, printable } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type EncodingFlag, type Limit, readText, textOf } from '../input.js';
-import { type JsonFlag, printError, printJson, printLine, report } from '../output.js';
+import { isTerminal, type JsonFlag, printError, printJson, printLine, report, STDOUT, write } from '../output.js';
 import { interruptibly } from '../signals.js';
 import { waitSecondsOf } from '../wait-flags.js';
 
@@ -36,6 +39,14 @@ export interface TaskFlags extends JsonFlag, EncodingFlag {
   open?: boolean;
   deadline?: string;
   reserve?: string[];
+  stat?: boolean;
+  into?: string;
+  prepare?: string;
+}
+
+export interface MergeFlags extends Omit<TaskFlags, 'check'> {
+  /** False with --no-check. */
+  check?: boolean;
 }
 
 const reportState = (flags: JsonFlag, task: Task, text: string = stateLine(task)): number =>
@@ -82,6 +93,8 @@ export function runVerify(id: string, flags: TaskFlags): Promise<number> {
     const task = await verifyTask(commandContext(), id, {
       waitSeconds: waitSecondsOf(flags),
       checkSeconds: flags.checkTimeout,
+      folder: workingFolder(),
+      onProgress: flags.json ? undefined : printError,
       signal,
     });
     const round = task.rounds.at(-1);
@@ -120,23 +133,34 @@ export async function runList(flags: TaskFlags): Promise<number> {
     printJson(await listTasks(commandContext(), (task) => (isWanted(task) ? publicTask(task) : undefined)));
     return 0;
   }
-  const rows = await listTasks(commandContext(), (task) => {
-    const { id, state, assignee, rounds, max_rounds, description } = task;
-    const row = [id, state, oneLine(assignee.address), `${rounds.length}/${max_rounds}`, preview(description, 60)];
-    return isWanted(task) ? row : undefined;
-  });
-  printLine(rows.length > 0 ? table([['ID', 'STATE', 'ASSIGNEE', 'ROUNDS', 'DESCRIPTION'], ...rows]) : 'No tasks');
+  const rows = (await listTaskRows(commandContext(), { onlyOpen: flags.open })).map((row) => Object.values(row));
+  printLine(
+    rows.length > 0 ? table([['ID', 'STATE', 'ASSIGNEE', 'ROUNDS', 'AGE', 'DESCRIPTION'], ...rows]) : 'No tasks',
+  );
   return 0;
 }
 
-export async function runMerge(id: string, flags: TaskFlags): Promise<number> {
-  const task = await mergeTask(commandContext(), id, workingFolder());
-  const conflict = task.state === 'done' ? undefined : task.rounds.at(-1)?.conflict;
-  if (!conflict) return reportState(flags, task);
-  const hint = `Nothing was changed here. The task has gone back to ${oneLine(task.assignee.address)}.`;
-  throw new AgentmailError(
-    'merge_conflict',
-    oneLine(`task ${task.id} conflicts with ${conflict.into} in ${someOf(conflict.files)}`),
-    hint,
-  );
+export async function runDiff(id: string, flags: TaskFlags): Promise<number> {
+  const { task, commits, patch } = await diffTask(commandContext(), id, workingFolder(), flags);
+  if (flags.json) printJson({ id: task.id, commits, diff: patch.toString() });
+  else if (commits.length === 0) printError(`Task #${task.id} has no commit of its own`);
+  else write(STDOUT, (await isTerminal(STDOUT)) ? printable(patch.toString()) : patch);
+  return 0;
+}
+
+export function runMerge(id: string, flags: MergeFlags): Promise<number> {
+  return interruptibly(async (signal) => {
+    const task = await mergeTask(commandContext(), id, {
+      folder: workingFolder(),
+      into: flags.into,
+      prepare: flags.prepare,
+      skipChecks: flags.check === false,
+      checkSeconds: flags.checkTimeout,
+      signal,
+      onProgress: flags.json ? undefined : printError,
+    });
+    const refusal = task.rounds.at(-1)?.returned;
+    if (refusal) throw sentBack(task, refusal);
+    return reportState(flags, task);
+  });
 }

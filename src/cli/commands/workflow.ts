@@ -8,11 +8,12 @@ import { describeField, expected, parseValue } from '../../tasks/fields.js';
 import { withDefaults } from '../../tasks/operations.js';
 import { assignmentText } from '../../tasks/wording.js';
 import { oneLine, plural, printable } from '../../text/printable.js';
+import { decideRun } from '../../workflows/approval.js';
 import { type Observer, resumeRun, startRun } from '../../workflows/driver.js';
 import { assignmentOf, fill, missingParameters, resolveParameters } from '../../workflows/parameters.js';
 import { parseWorkflow, WORKFLOW_LIMIT_BYTES, workflowTooLarge } from '../../workflows/parse.js';
-import { eventText, summariseRun, summaryText } from '../../workflows/progress.js';
-import { decideRun, findRun, type LoggedEvent, type Run } from '../../workflows/run.js';
+import { eventText, runTable, summariseRun, summaryText } from '../../workflows/progress.js';
+import { findRun, type LoggedEvent, listRuns, type Run } from '../../workflows/run.js';
 import type { Workflow } from '../../workflows/schema.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type EncodingFlag, readDefinition } from '../input.js';
@@ -122,6 +123,12 @@ function drive(context: Context, flags: JsonFlag, start: (observer: Observer) =>
 export async function runStatus(id: string | undefined, flags: JsonFlag): Promise<number> {
   const summary = summariseRun(findRun(commandContext(), id));
   return report(flags, summary, summaryText(summary));
+}
+
+export async function runList(flags: JsonFlag): Promise<number> {
+  const context = commandContext();
+  const runs = listRuns(context).map(summariseRun);
+  return report(flags, runs, runs.length > 0 ? runTable(runs, context.now()) : 'No runs');
 }
 
 export async function runLog(id: string | undefined, flags: JsonFlag): Promise<number> {

@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import { DEFAULT_CHECK_SECONDS, DEFAULT_MAX_ROUNDS, LONGEST_CHECK_SECONDS, REPORT_TYPES } from '../../tasks/task.js';
-import type { SpawnFlags } from '../commands/spawn.js';
-import type { TaskFlags } from '../commands/task.js';
+import type { DismissFlags, SpawnFlags } from '../commands/spawn.js';
+import type { MergeFlags, TaskFlags } from '../commands/task.js';
 import type { WorkflowFlags } from '../commands/workflow.js';
 import { type AgentmailCommand, collect, collectPairs, numberFlag } from './command.js';
 
@@ -41,9 +41,10 @@ export function defineTasks(program: AgentmailCommand): void {
     .command('dismiss')
     .description('Close a pane that spawn opened, keeping uncommitted work; or remove an empty mailbox')
     .argument('<name>')
+    .option('--force', 'remove its worktree all the same, after saving the files that are not committed')
     .reportsJson()
-    .examples('agentmail dismiss impl')
-    .runs(async (name: string, flags: TaskFlags) => (await spawning()).runDismiss(name, flags));
+    .examples('agentmail dismiss impl', 'agentmail dismiss impl --force')
+    .runs(async (name: string, flags: DismissFlags) => (await spawning()).runDismiss(name, flags));
 }
 
 function defineTask(task: AgentmailCommand): void {
@@ -114,9 +115,18 @@ function defineTask(task: AgentmailCommand): void {
     .examples('agentmail task show xK7mN2pQ')
     .runs(async (id: string, flags: TaskFlags) => (await tasks()).runShow(id, flags));
 
-  withId('merge', 'Merge the accepted commit of a task that this pane assigned into the current branch')
+  withId('diff', "Show a task's own change, whatever its target has done since")
+    .option('--stat', 'only the files, and how much each has changed')
+    .examples('agentmail task diff xK7mN2pQ --stat')
+    .runs(async (id: string, flags: TaskFlags) => (await tasks()).runDiff(id, flags));
+
+  withId('merge', "Merge a task's accepted commits into its target branch, if its checks pass on the result")
+    .option('--no-check', 'do not run the checks on the result')
+    .option('--check-timeout <seconds>', "each check's time limit, instead of the task's", checkSeconds)
+    .option('--into <branch>', 'another branch than the one that it was assigned on')
+    .option('--prepare <command>', "what to run before the checks, instead of the assignee's spawn --prepare")
     .examples('agentmail task merge xK7mN2pQ')
-    .runs(async (id: string, flags: TaskFlags) => (await tasks()).runMerge(id, flags));
+    .runs(async (id: string, flags: MergeFlags) => (await tasks()).runMerge(id, flags));
 
   withId('cancel', 'End a task that this pane assigned')
     .examples('agentmail task cancel xK7mN2pQ')
@@ -152,6 +162,12 @@ function defineWorkflow(workflow: AgentmailCommand): void {
   withRun('resume', 'Go on with a run that was interrupted')
     .option('--retry', 'after a failure or a rejection, do that phase again')
     .runs(async (id: string | undefined, flags: WorkflowFlags) => (await workflows()).runResume(id, flags));
+  workflow
+    .command('list')
+    .description('List the runs')
+    .reportsJson()
+    .examples('agentmail workflow list')
+    .runs(async (flags: WorkflowFlags) => (await workflows()).runList(flags));
   withRun('status', "Show a run's phases and tasks").runs(async (id: string | undefined, flags: WorkflowFlags) =>
     (await workflows()).runStatus(id, flags),
   );

@@ -69,4 +69,6 @@ export const settings: ClientSettings = {
   allows: 'the agentmail tools',
   allowsTooMuch: (text) => text.includes('rules.bash'),
   remainingSteps: () => [],
+  // It installs the plugins' library beside them.
+  generates: /^\.opencode\/(node_modules\/|(package(-lock)?\.json|bun\.lockb?|\.gitignore)$)/,
 };

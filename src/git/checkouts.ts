@@ -1,0 +1,90 @@
+// A repository's working trees. git's own list will not do: after a move or a copy, it names another project's.
+
+import { existsSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { AgentmailError } from '../errors.js';
+import { relocator } from '../store/fs/seal.js';
+import { ownGitFolder, repositoryOf } from '../store/repository.js';
+import { bestEffort, canonicalPath, listFolder, readIfPresent } from '../system/files.js';
+import { oneLine } from '../text/printable.js';
+import { shellQuote } from '../text/shell.js';
+import { branchOf, type GitScope, gitIn } from './git.js';
+import { revealHiddenFiles } from './reveal.js';
+
+/** What the repository has on record of a linked worktree. */
+export interface WorktreeRecord {
+  /** The worktree's own git folder. */
+  gitFolder: string;
+  path: string;
+}
+
+function recordedPath(gitFolder: string): string | undefined {
+  const dotGit = bestEffort(() => readIfPresent(join(gitFolder, 'gitdir')))?.replace(/\n$/, '');
+  return dotGit && dirname(resolve(gitFolder, dotGit));
+}
+
+export function worktreeRecords(tree: string): WorktreeRecord[] {
+  const parent = canonicalPath(join(repositoryOf(tree).gitFolder, 'worktrees'));
+  return listFolder(parent).flatMap((name) => {
+    const path = recordedPath(join(parent, name));
+    return path ? [{ gitFolder: join(parent, name), path }] : [];
+  });
+}
+
+/** The git folder that the tree at this path names, if a tree is there. */
+const namedBy = (path: string): string | undefined => bestEffort(() => canonicalPath(ownGitFolder(path)));
+
+/** The record and the tree point at each other. */
+export const isLinked = ({ gitFolder, path }: WorktreeRecord): boolean => namedBy(path) === gitFolder;
+
+export const isSameRepository = (one: string, other: string): boolean =>
+  canonicalPath(repositoryOf(one).gitFolder) === canonicalPath(repositoryOf(other).gitFolder);
+
+/** The main working tree and the linked ones. */
+export function checkoutsOf(tree: string): string[] {
+  const linked = worktreeRecords(tree)
+    .filter(isLinked)
+    .map(({ path }) => path);
+  return [...new Set([repositoryOf(tree).mainTree ?? tree, ...linked, tree].map(canonicalPath))];
+}
+
+export async function checkoutOfBranch(
+  tree: string,
+  branch: string,
+  env: NodeJS.ProcessEnv,
+): Promise<string | undefined> {
+  const checkouts = checkoutsOf(tree);
+  const branches = await Promise.all(checkouts.map((each) => branchOf(gitIn(each, env))));
+  return checkouts[branches.indexOf(branch)];
+}
+
+/** One that is busy is left for the next command. */
+export async function revealAllHiddenFiles(tree: string, env: NodeJS.ProcessEnv): Promise<void> {
+  for (const each of checkoutsOf(tree)) await revealHiddenFiles(each, env).catch(() => undefined);
+}
+
+/**
+ * Finds the record's tree among `places`, where it was moved or copied with the project, and links the two again.
+ * `git worktree repair` would also take over the trees of the project that this one is a copy of.
+ */
+export function relink({ store }: GitScope, record: WorktreeRecord, places: string[]): string | undefined {
+  const hasComeAlong = (place: string): boolean => {
+    const named = namedBy(place);
+    if (!named || basename(named) !== basename(record.gitFolder)) return false;
+    return existsSync(named) ? recordedPath(named) === record.path : true;
+  };
+  const moved = places.find((place) => place !== record.path && hasComeAlong(place));
+  const named = namedBy(record.path);
+  const isLeftBehind = !moved && named !== undefined && !existsSync(named);
+  if (isLeftBehind && relocator(store)(named) !== record.gitFolder)
+    throw new AgentmailError(
+      'git_failed',
+      oneLine(`the worktree ${record.path} has lost its repository, which may or may not be this one`),
+      oneLine(`Run \`git worktree repair ${shellQuote(record.path)}\` in the project that it belongs to.`),
+    );
+  const path = isLeftBehind ? record.path : moved;
+  if (!path) return undefined;
+  writeFileSync(join(path, '.git'), `gitdir: ${record.gitFolder}\n`);
+  writeFileSync(join(record.gitFolder, 'gitdir'), `${join(path, '.git')}\n`);
+  return path;
+}

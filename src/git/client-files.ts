@@ -1,0 +1,25 @@
+// The files in a project that belong to an agent's client.
+
+import { relative } from 'node:path';
+import { CLIENTS } from '../clients/index.js';
+import { bestEffort, readIfPresent } from '../system/files.js';
+
+function approvalFiles(project: string, env: NodeJS.ProcessEnv): string[] {
+  return CLIENTS.flatMap(({ settings }) => settings.approvalFiles?.({ project, env }) ?? []);
+}
+
+/** Those that `setup` wrote, and the clients' records of what the user has allowed agentmail. */
+export function settingsFiles(project: string, env: NodeJS.ProcessEnv): string[] {
+  const written = CLIENTS.flatMap(({ settings }) => settings.files({ project, env }).map(({ path }) => path));
+  return [...new Set([...written, ...approvalFiles(project, env)])]
+    .filter((path) => bestEffort(() => readIfPresent(path))?.includes('agentmail'))
+    .map((path) => relative(project, path));
+}
+
+/** A client makes it by itself, and makes it again if it is missing. */
+export const isGenerated = (path: string): boolean => CLIENTS.some(({ settings }) => settings.generates?.test(path));
+
+/** A client writes it by itself, so it is no work of the agent's. */
+export function isClientFile(project: string, path: string, env: NodeJS.ProcessEnv): boolean {
+  return isGenerated(path) || approvalFiles(project, env).includes(`${project}/${path}`);
+}

@@ -1,0 +1,63 @@
+// What agentmail has put in a worktree, file by file. Only a file that still matches it may be removed or replaced.
+
+import { createHash } from 'node:crypto';
+import { existsSync, readlinkSync, readSync } from 'node:fs';
+import { join } from 'node:path';
+import { ownGitFolder } from '../store/repository.js';
+import { bestEffort, readJsonFile, replaceFile, statIfPresent, withFile } from '../system/files.js';
+import { isString } from '../text/shape.js';
+
+export interface Manifest {
+  /** Each file's fingerprint, by its path in the worktree. */
+  files: Map<string, string>;
+  /** The command that prepared it last. */
+  prepare: string | undefined;
+}
+
+/** In the worktree's own git folder, where no checkout can write, and which goes when the worktree does. */
+export const manifestPath = (gitFolder: string): string => join(gitFolder, 'agentmail-manifest.json');
+
+export const hasManifest = (tree: string): boolean => existsSync(manifestPath(ownGitFolder(tree)));
+
+export function readManifest(tree: string): Manifest {
+  const { files, prepare } = readJsonFile(manifestPath(ownGitFolder(tree)));
+  const entries = Object.entries(files ?? {}).filter((entry): entry is [string, string] => isString(entry[1]));
+  return { files: new Map(entries), prepare: isString(prepare) ? prepare : undefined };
+}
+
+export function writeManifest(tree: string, { files, prepare }: Manifest): void {
+  replaceFile(manifestPath(ownGitFolder(tree)), JSON.stringify({ files: Object.fromEntries(files), prepare }));
+}
+
+/** A worktree keeps its submodules' repositories in its git folder, and they are named as if that were `.git/`. */
+export const SUBMODULE_REPOSITORIES = '.git/modules';
+
+export function pathInTree(tree: string, path: string): string {
+  return path.startsWith('.git/') ? join(ownGitFolder(tree), path.slice('.git/'.length)) : join(tree, path);
+}
+
+export const MISSING = 'gone';
+
+/** Of a file's bytes, or a link's target. Undefined for a folder, and for what cannot be read. */
+export function fingerprint(path: string): string | undefined {
+  return bestEffort(() => {
+    const stat = statIfPresent(path);
+    if (!stat) return MISSING;
+    if (stat.isSymbolicLink()) return `link ${readlinkSync(path)}`;
+    return stat.isFile() ? withFile(path, 'r', hashOf) : undefined;
+  });
+}
+
+const chunk = Buffer.allocUnsafe(256 * 1024);
+
+function hashOf(fd: number): string {
+  const hash = createHash('sha256');
+  for (let length = readSync(fd, chunk); length > 0; length = readSync(fd, chunk))
+    hash.update(chunk.subarray(0, length));
+  return hash.digest('hex');
+}
+
+/** Whether the file is as agentmail left it. */
+export function isUntouched(tree: string, { files }: Manifest, path: string): boolean {
+  return files.has(path) && files.get(path) === fingerprint(pathInTree(tree, path));
+}

@@ -1,0 +1,95 @@
+// Runs a task's checks on a commit, in the worktree aside.
+
+import { basename, join } from 'node:path';
+import type { Context } from '../agents/context.js';
+import type { Aside } from '../git/aside.js';
+import { withoutGitLocation } from '../git/git.js';
+import { PREPARE_SECONDS } from '../git/populate.js';
+import { createStore } from '../store/create.js';
+import type { Store } from '../store/layout.js';
+import { type Claim, tryClaim } from '../store/locks/claim.js';
+import { poll } from '../system/time.js';
+import { type CheckEnv, runChecks } from './checks.js';
+import { acceptedTree, type CheckResult, type Task } from './task.js';
+
+export interface CheckOptions {
+  /** Overrides the limit given at assignment. */
+  checkSeconds?: number | undefined;
+  /** Overrides the command that prepared the assignee's worktree. */
+  prepare?: string | undefined;
+  signal?: AbortSignal | undefined;
+  onProgress?: ((line: string) => void) | undefined;
+}
+
+/** The checks run the assignee's code, which must not be able to pass for this pane by accident. */
+export function checkEnvOf({ env }: Context, task: Task, folder: string, options: CheckOptions): CheckEnv {
+  const { TMUX: _, TMUX_PANE: __, AGENTMAIL_AS: ___, ...rest } = withoutGitLocation(env);
+  const seconds = options.checkSeconds ?? task.check_seconds;
+  return { folder, env: { ...rest, ...task.variables }, seconds, signal: options.signal };
+}
+
+/** For as long as `work` runs, no other process merges or checks aside. It waits its turn for as long as that takes. */
+export async function inMergeQueue<T>(
+  store: Store,
+  { signal, onProgress }: CheckOptions,
+  work: () => Promise<T>,
+): Promise<T> {
+  createStore(store);
+  const attempt = (count: number): Claim | undefined => {
+    signal?.throwIfAborted();
+    if (count === 2) onProgress?.('Waiting for another merge');
+    return tryClaim(store, 'merge');
+  };
+  const claim = (await poll(attempt, Infinity, () => 50)) as Claim;
+  try {
+    return await work();
+  } finally {
+    claim.release();
+  }
+}
+
+/**
+ * Gives the commit the files that a worker's tree gets. It is done for each commit, since what `npm ci` installs depends
+ * on it. Returns the failure, if there is one.
+ */
+export async function prepareAside(
+  context: Context,
+  aside: Aside,
+  task: Task,
+  commit: string,
+  options: CheckOptions,
+): Promise<CheckResult[]> {
+  await aside.checkOut(commit);
+  await aside.copyFilesIn();
+  const command = options.prepare ?? acceptedTree(task)?.prepare;
+  if (!command) return [];
+  options.onProgress?.(`Preparing ${aside.path}`);
+  const { env, ...rest } = checkEnvOf(context, task, aside.path, options);
+  const variables = { ...env, AGENTMAIL_NAME: basename(aside.path) };
+  const results = await runChecks([{ command, timeout: PREPARE_SECONDS }], { ...rest, env: variables });
+  options.signal?.throwIfAborted();
+  return results.filter(({ passed }) => !passed).map((result) => ({ ...result, check: `preparing with ${command}` }));
+}
+
+/** In a subfolder if the assignee worked in one. */
+export async function checkAside(
+  context: Context,
+  aside: Aside,
+  task: Task,
+  commit: string,
+  options: CheckOptions,
+): Promise<CheckResult[]> {
+  const unprepared = await prepareAside(context, aside, task, commit, options);
+  if (unprepared.length > 0) return unprepared;
+  const folder = join(aside.path, acceptedTree(task)?.subfolder ?? '');
+  const results = await runChecks(task.checks, checkEnvOf(context, task, folder, options));
+  options.signal?.throwIfAborted();
+  return (await aside.head()) === commit ? results : [...results, COMMIT_CHANGED];
+}
+
+/** Checks leave files behind, but they do not commit. */
+export const COMMIT_CHANGED: CheckResult = failedCheck('the commit stays the same', 'it changed while the checks ran');
+
+export function failedCheck(check: string, problem: string, output = ''): CheckResult {
+  return { check, passed: false, problem, output };
+}

@@ -1,0 +1,88 @@
+// What is said when a merge does not happen.
+
+import { AgentmailError, type ErrorCode } from '../errors.js';
+import { paragraphs } from '../text/paragraphs.js';
+import { oneLine, plural, someOf } from '../text/printable.js';
+import { shellQuote } from '../text/shell.js';
+import { checkText } from './check-wording.js';
+import type { Range } from './range.js';
+import { acceptedTree, type CheckResult, type MergeRefusal, type Task } from './task.js';
+
+/** Follows "task ID". */
+function problemOf({ cause, into, files = [] }: MergeRefusal): string {
+  return {
+    conflict: `conflicts with ${into} in ${someOf(files)}`,
+    checks: `fails its checks once it is merged into ${into}`,
+    not_linear: `is behind ${into}, which takes only fast-forwards`,
+    entangled: 'has merges that cannot be parted from commits that are not its own',
+    uncommitted: 'was accepted with uncommitted changes, which a merge would leave out',
+    unreviewed: 'was checked on a commit that its reviewers did not see',
+  }[cause];
+}
+
+const CODES: Record<MergeRefusal['cause'], ErrorCode> = {
+  conflict: 'merge_conflict',
+  checks: 'check_failed',
+  not_linear: 'merge_conflict',
+  entangled: 'merge_conflict',
+  uncommitted: 'wrong_state',
+  unreviewed: 'wrong_state',
+};
+
+const outputOf = ({ results = [] }: Pick<MergeRefusal, 'results'>): string[] => results.map(checkText);
+
+export const refusalLine = (refusal: MergeRefusal): string => oneLine(`it ${problemOf(refusal)}`);
+
+/** For the assignee. */
+export function refusalText(refusal: MergeRefusal): string {
+  const { cause, into, files = [], remedy = `git merge ${shellQuote(into)}` } = refusal;
+  const problem = cause === 'conflict' ? `conflicts with the branch ${into} in ${someOf(files)}` : problemOf(refusal);
+  const next = {
+    conflict: `Run \`${remedy}\`, resolve that and commit.`,
+    checks: `Run \`${remedy}\`, mend that and commit.`,
+    not_linear: `Run \`${remedy}\`.`,
+    entangled: `Run \`${remedy}\`, make again what you changed in those merges, and commit.`,
+    uncommitted: 'Commit them, or remove them.',
+    unreviewed: 'Report it again, so that they do.',
+  }[cause];
+  return paragraphs(oneLine(`It ${problem}. ${next}`), ...outputOf(refusal));
+}
+
+/** For whoever asked for the merge. */
+export function sentBack({ id, assignee }: Task, refusal: MergeRefusal): AgentmailError {
+  const next = `Nothing was changed here. The task has gone back to ${oneLine(assignee.address)}.`;
+  const hint = [...outputOf(refusal), next].join('\n');
+  return new AgentmailError(CODES[refusal.cause], oneLine(`task ${id} ${problemOf(refusal)}`), hint);
+}
+
+export function cannotSendBack(task: Task, refusal: MergeRefusal, because: string, next: string): AgentmailError {
+  const byHand = /git cherry-pick .*/.exec(refusal.remedy ?? '')?.[0] ?? `git merge ${acceptedTree(task)?.commit}`;
+  return new AgentmailError(
+    CODES[refusal.cause],
+    oneLine(`task ${task.id} ${problemOf(refusal)}, and ${because}`),
+    [...outputOf(refusal), `Nothing was changed. ${next}, or resolve it yourself: ${byHand}`].join('\n'),
+  );
+}
+
+export function targetFails(
+  { id, assignee }: Task,
+  into: string,
+  results: CheckResult[],
+  place: string,
+): AgentmailError {
+  const lines = [
+    `Nothing was changed. Mend ${into}, then run: agentmail task merge ${id}`,
+    `If the check is meant to fail without the task, ask ${assignee.address} to merge ${into}, mend its work and report again.`,
+    `It ran in ${place}. --prepare COMMAND installs what it needs there, and --no-check merges all the same.`,
+  ];
+  return new AgentmailError(
+    'check_failed',
+    oneLine(`task ${id} fails its checks once it is merged, and ${into} fails them without it too`),
+    [...outputOf({ results }), ...lines.map(oneLine)].join('\n'),
+  );
+}
+
+export function leftOutText({ leftOut }: Pick<Range, 'leftOut'>): string {
+  const names = leftOut.map(({ id, task }) => `${id.slice(0, 12)}${task ? ` (of task ${task})` : ''}`);
+  return `${plural(leftOut.length, 'commit')} from before this task: ${someOf(names, 5)}`;
+}

@@ -1,0 +1,82 @@
+// Where a task's commits begin, and where they are to go.
+
+import type { CallerContext } from '../agents/context.js';
+import { isPane, type Party } from '../agents/party.js';
+import { sortChanges } from '../git/changes.js';
+import { isSameRepository, revealAllHiddenFiles } from '../git/checkouts.js';
+import { branchOf, gitIn, headOf, tipOf } from '../git/git.js';
+import { forkPoint } from '../git/history.js';
+import { hasManifest } from '../git/manifest.js';
+import { findWorkingTree } from '../store/repository.js';
+import { oneLine, someOf } from '../text/printable.js';
+import { shellQuote } from '../text/shell.js';
+import { folderOfPane } from '../tmux/windows.js';
+import { leftOutText } from './merge-wording.js';
+import { type Range, rangeOf, tasksIn } from './range.js';
+import { isOpen, type Start, type Task } from './task.js';
+
+export interface StartRequest {
+  id: string;
+  run: string | null;
+  /** The assigner's. */
+  folder: string;
+  /** By default, the branch that is checked out there. */
+  target?: string | undefined;
+  /** The task whose commits it takes over. */
+  continues?: Task | undefined;
+}
+
+/** Nothing if the two are not in one repository, or the assigner is on no branch. */
+export async function startOfTask(context: CallerContext, assignee: Party, request: StartRequest): Promise<Start> {
+  const { env } = context;
+  const { id, run, continues } = request;
+  const own = findWorkingTree(request.folder);
+  const folder = isPane(assignee) ? folderOfPane(context.tmux, assignee.id) : undefined;
+  const tree = folder && findWorkingTree(folder);
+  if (!own || (tree && !isSameRepository(own, tree))) return {};
+  await revealAllHiddenFiles(own, env);
+  const git = gitIn(tree || own, env);
+  const target = request.target ?? (await branchOf(gitIn(own, env)));
+  const onto = target && (await tipOf(git, target));
+  if (!target || !onto) return {};
+  const inherited = continues && { continues: [...(continues.continues ?? []), continues.id] };
+  const head = tree && (await headOf(git));
+  if (!tree || !head) return { target, base: continues?.base ?? onto, ...inherited };
+
+  const branch = (await branchOf(git)) ?? null;
+  const all = tasksIn(context.store);
+  const failed = branch === target ? undefined : lastIfFailed(all.filter((task) => branch && task.branch === branch));
+  const start: Start = {
+    target,
+    branch,
+    base: continues?.base ?? (await forkPoint(git, head, branch, target)) ?? onto,
+    abandoned: failed && { task: failed.id, commit: head },
+    ...inherited,
+  };
+  const range = await rangeOf(git, all, { id, run, ...start }, { commit: head, into: target, onto });
+  const brought = hasManifest(tree) ? (await sortChanges(tree, env)).brought.map(({ path }) => path) : [];
+  return { ...start, advice: [...leftOutAdvice(range, target), ...broughtAdvice(brought)] };
+}
+
+/** What a branch holds after a failed task is that task's, reported or not. */
+function lastIfFailed(tasks: Task[]): Task | undefined {
+  const last = tasks.toSorted((a, b) => a.created_at.localeCompare(b.created_at)).at(-1);
+  return last?.state === 'failed' && !tasks.some(isOpen) ? last : undefined;
+}
+
+function leftOutAdvice(range: Range, target: string): string[] {
+  if (range.leftOut.length === 0) return [];
+  const adopt = `git reset --soft "$(git merge-base HEAD ${shellQuote(target)})"`;
+  return [
+    oneLine(
+      `Your branch has ${leftOutText(range)}. That work will not be merged with yours. If the task needs it, run \`${adopt}\`, and commit it as your own.`,
+    ),
+  ];
+}
+
+function broughtAdvice(paths: string[]): string[] {
+  if (paths.length === 0) return [];
+  return [
+    oneLine(`Add your files by name. Do not commit these, which agentmail put in your worktree: ${someOf(paths, 10)}`),
+  ];
+}

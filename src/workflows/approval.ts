@@ -1,0 +1,70 @@
+// Who may approve or resume a run.
+
+import { isUnderKnownAgent } from '../agents/act-as.js';
+import type { Context, LiveContext } from '../agents/context.js';
+import { withSnapshotIfAny } from '../agents/locate.js';
+import { HUMAN_KEY } from '../agents/party.js';
+import { addressScopeOf, matchParties } from '../agents/resolve.js';
+import { AgentmailError } from '../errors.js';
+import { exclusively } from '../store/locks/lock.js';
+import { isRunBy } from '../tasks/roles.js';
+import type { Task } from '../tasks/task.js';
+import { fill } from './parameters.js';
+import { findRun, type Run, recordEvent, requireRun, stateOf, tasksOfPhase } from './run.js';
+
+function refusal({ journal }: Run, action: string): AgentmailError {
+  return new AgentmailError(
+    'not_allowed',
+    `a pane that works on run ${journal.id} cannot ${action} it`,
+    'Use another pane.',
+  );
+}
+
+const tasksOfRun = (run: Run): Task[] => run.tasks.flatMap((_, phase) => tasksOfPhase(run, phase));
+
+/** An agent must not run the checks on its own work. */
+export function refuseWorkers(context: Context, run: Run, action: string): void {
+  const live = withSnapshotIfAny(context);
+  const isWorker = ({ assignee }: Task): boolean =>
+    live !== undefined && assignee.key !== HUMAN_KEY && isRunBy(live, assignee);
+  if (tasksOfRun(run).some(isWorker)) throw refusal(run, action);
+}
+
+/** Whether the caller is a worker or a reviewer in any phase. The person may review too, from the run's own pane or as `human`. */
+function takesPart(live: LiveContext, run: Run): boolean {
+  const tasks = tasksOfRun(run);
+  const names = run.workflow.phases.flatMap(({ to, reviewers }) => [...to, ...reviewers]);
+  const named = names.flatMap((name) => matchParties(addressScopeOf(live), fill(name, run.values)));
+  const isPersons = (key: string): boolean =>
+    key === HUMAN_KEY || (tasks.some(({ assigner }) => assigner.key === key) && !isUnderKnownAgent(live));
+  return [...tasks.flatMap(({ reviewers }) => reviewers), ...named].some(
+    (who) => !isPersons(who.key) && isRunBy(live, who),
+  );
+}
+
+export async function decideRun(
+  context: Context,
+  id: string | undefined,
+  approved: boolean,
+  note: string,
+): Promise<Run> {
+  const found = findRun(context, id, ({ state }) => state === 'awaiting_approval');
+  const { journal } = found;
+  const action = approved ? 'approve' : 'reject';
+  refuseWorkers(context, found, action);
+  const live = withSnapshotIfAny(context);
+  if (live && takesPart(live, found)) throw refusal(found, action);
+  const by = live?.caller?.address ?? 'someone outside tmux';
+  return exclusively(journal.store, `run-${journal.id}`, async () => {
+    const run = requireRun(journal);
+    if (run.state !== 'awaiting_approval') {
+      throw new AgentmailError(
+        'wrong_state',
+        `run ${journal.id} is ${stateOf(run)}, not awaiting approval`,
+        'See `agentmail workflow status`.',
+      );
+    }
+    recordEvent(context, journal, { type: 'decided', phase: run.phase, approved, by, note });
+    return requireRun(journal);
+  });
+}

@@ -1,0 +1,260 @@
+// Rule 2: only accepted work lands, where it was meant to. And from every state there is a way on.
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { connect } from '../support/mcp.js';
+import { commit } from '../support/repository.js';
+import { filesOn, hire, project, team } from '../support/team.js';
+import { errorOf, test, until } from '../support/world.js';
+
+const stateOf = async (world, id) => (await world.json(world.outside, 'task', 'show', id)).state;
+const flow = (world, ...phases) => world.write(join(world.root, 'flow.yaml'), JSON.stringify({ name: 'flow', phases }));
+const nextTask = async (world, pane) => /Task (\w{8})/.exec(await world.ok(pane, 'receive', '--wait'))[1];
+const awaitsApproval = (world, lead) =>
+  until('the pause', async () => (await world.ok(lead, 'workflow', 'list')).includes('awaiting_approval'));
+
+test.for(['rejected', 'cancelled', 'rebased'])(
+  "the commits of a task that was %s stay out of the next one's merge",
+  async (how, { world }) => {
+    const { lead, impl, worktree, assign, report, finish, deliver } = await team(world);
+    const failed = await assign('--reviewer', 'lead', '--max-rounds', '1');
+    const bad = commit(world, worktree, { bad: '1' });
+    if (how !== 'cancelled') await report(failed);
+    await world.ok(lead, 'task', ...(how === 'cancelled' ? ['cancel', failed] : ['review', failed, '--reject']));
+    await world.ok(lead, 'cleanup', '--tasks-days', '0');
+    const id = await assign('--check', 'true');
+    expect((await world.drain(impl)).at(-1)).toContain(`${bad.slice(0, 12)} (of task ${failed})`);
+    commit(world, worktree, { good: '1' });
+    commit(world, world.repo, { theirs: '1' });
+    if (how === 'rebased') world.git(worktree, 'rebase', 'main');
+    await finish(id);
+    expect(await world.ok(lead, 'task', 'diff', id, '--stat')).toMatch(/^ good \| 1 \+\n 1 file changed/);
+    expect((await world.run(lead, ['task', 'merge', id])).stderr).toContain('leaves out 1 commit');
+    await world.ok(lead, 'task', 'merge', await deliver({ third: '1' }));
+    expect(filesOn(world)).toEqual(['a', 'b', 'good', 'theirs', 'third']);
+    expect(world.git(world.repo, 'log', '--format=%s').split('\n')).toEqual(['third', 'good', 'theirs', 'a b']);
+  },
+);
+
+test('work that stands on rejected work goes back, with the commands that part the two', async ({ world }) => {
+  const { lead, impl, worktree, assign, finish, deliver } = await team(world);
+  const failed = await assign();
+  const bad = commit(world, worktree, { a: 'bad\n', bad: '1' });
+  await world.ok(lead, 'task', 'cancel', failed);
+  const id = await deliver({ a: 'good\n' });
+  expect((await errorOf(world, lead, 'task', 'merge', id)).code).toBe('merge_conflict');
+  const [, remedy] = /Run `(.*?)`/.exec((await world.drain(impl)).at(-1));
+  await world.shell(impl, `${remedy}; echo good > a; git commit -am resolved`);
+  await world.ok(lead, 'task', 'merge', await finish(id));
+  expect([filesOn(world), world.read(join(world.repo, 'a'))]).toEqual([['a', 'b'], 'good\n']);
+  expect(world.git(world.repo, 'branch', '--contains', bad)).toContain('agentmail/impl-');
+});
+
+test('an accepted task under another lands with it, and an open one does not', async ({ world }) => {
+  const { lead, worktree, assign, report, deliver } = await team(world);
+  const first = await deliver({ first: '1' });
+  const open = await assign('--reviewer', 'lead');
+  commit(world, worktree, { open: '1' });
+  await report(open);
+  await world.ok(lead, 'task', 'merge', await deliver({ last: '1' }));
+  expect(filesOn(world)).toEqual(['a', 'b', 'first', 'last']);
+  expect(await world.ok(lead, 'task', 'list')).toMatch(new RegExp(`${first} +merged .*\n${open} +under_review`));
+});
+
+test('a commit after the approval needs another', async ({ world }) => {
+  const { lead, worktree, assign, report } = await team(world);
+  const qa = world.window('qa');
+  const id = await assign('--check', 'true', '--reviewer', 'qa', '--max-rounds', '1');
+  commit(world, worktree, { seen: '1' });
+  await report(id);
+  await world.ok(qa, 'task', 'review', id, '--approve');
+  const late = commit(world, worktree, { late: '1' });
+  expect((await world.json(lead, 'task', 'verify', id)).state).toBe('under_review');
+  expect((await errorOf(world, lead, 'task', 'merge', id)).code).toBe('wrong_state');
+  expect(await world.text(qa)).toMatch(new RegExp(`${late}.*agentmail task diff ${id}.*--round 2`, 's'));
+  await world.ok(qa, 'task', 'review', id, '--approve');
+  commit(world, worktree, { later: '1' });
+  await world.ok(lead, 'task', 'merge', id);
+  expect(filesOn(world)).toEqual(['a', 'b', 'late', 'seen']);
+});
+
+test("the next task's half-done work is not verified as this one's", async ({ world }) => {
+  const { lead, worktree, assign, report } = await team(world);
+  const id = await assign('--check', 'test ! -f half');
+  commit(world, worktree, { whole: '1' });
+  await report(id);
+  await assign();
+  commit(world, worktree, { half: '1' });
+  for (const step of ['verify', 'merge']) await world.ok(lead, 'task', step, id);
+  expect(filesOn(world)).toEqual(['a', 'b', 'whole']);
+});
+
+test('the assignee accepts its work under no name', async ({ world }) => {
+  const lead = project(world);
+  const impl = world.window('impl', { command: ['sh'] });
+  await world.ok(world.named('qa'), 'count');
+  const { id } = await world.json(
+    world.named('boss'),
+    'task',
+    'assign',
+    'impl',
+    'Do it',
+    '--check',
+    'true',
+    '--reviewer',
+    'qa',
+  );
+  await world.ok(impl, 'task', 'report', id, '--summary', 'x');
+  for (const args of [
+    ['review', id, '--approve', '--as', 'qa'],
+    ['review', id, '--approve', '--as', 'human'],
+    ['verify', id, '--as', 'boss'],
+    ['merge', id, '--as', 'boss'],
+  ])
+    expect((await errorOf(world, impl, 'task', ...args)).message).toContain('under any name');
+  world.type(impl, `env -u TMUX -u TMUX_PANE AGENTMAIL_AS=qa agentmail task review ${id} --approve`);
+  await world.shows(impl, /under any name/);
+  await world.ok(lead, 'task', 'review', id, '--approve', '--as', 'qa');
+});
+
+test('a run merges into its own branch, and only what the person has approved', async ({ world }) => {
+  const { lead, impl, worktree, report } = await team(world);
+  const [qa, later] = world.windows('qa', 'later');
+  const phase = { name: 'p', to: 'impl', instructions: 'Go', reviewers: 'qa', approval: true, merge: true };
+  const running = world.run(lead, [
+    'workflow',
+    'run',
+    flow(world, phase, { name: 'q', to: 'later', instructions: 'On' }),
+  ]);
+  const id = await nextTask(world, impl);
+  const deliver = async (files) => {
+    commit(world, worktree, files);
+    await report(id);
+    await world.ok(qa, 'task', 'review', id, '--approve');
+  };
+  await deliver({ seen: '1' });
+  await awaitsApproval(world, lead);
+  for (const pane of [qa, later]) expect((await errorOf(world, pane, 'workflow', 'approve')).code).toBe('not_allowed');
+  world.git(world.repo, 'switch', '-c', 'hotfix');
+  await deliver({ unseen: '1' });
+  await world.ok(lead, 'workflow', 'approve');
+  await awaitsApproval(world, lead);
+  expect(filesOn(world)).toEqual(['a', 'b']);
+  await world.ok(lead, 'workflow', 'approve');
+  await world.ok(later, 'task', 'report', await nextTask(world, later), '--summary', 'x');
+  expect((await running).exitCode).toBe(0);
+  expect([filesOn(world), filesOn(world, 'hotfix'), world.git(world.repo, 'status', '--short')]).toEqual([
+    ['a', 'b', 'seen', 'unseen'],
+    ['a', 'b'],
+    '',
+  ]);
+  expect(await world.ok(lead, 'workflow', 'list')).toMatch(
+    /^ID +STATE +PHASES +AGE +NAME\n\w{8} +done +2\/2 +\w+ +flow\n$/,
+  );
+});
+
+test("the person's other branch does not land with a worker that started from it", async ({ world }) => {
+  const lead = project(world);
+  world.git(world.repo, 'switch', '-c', 'experiment');
+  commit(world, world.repo, { experiment: '1' });
+  const { deliver } = await hire(world, lead, 'impl');
+  world.git(world.repo, 'switch', 'main');
+  const id = await deliver({ work: '1' });
+  world.git(world.repo, 'branch', '-m', 'main', 'trunk');
+  expect((await errorOf(world, lead, 'task', 'merge', id)).hint).toContain('--into BRANCH');
+  await world.ok(lead, 'task', 'merge', id, '--into', 'trunk');
+  expect(filesOn(world, 'trunk')).toEqual(['a', 'b', 'work']);
+});
+
+test('a task with no commit has nothing to merge, even if its branch has caught up', async ({ world }) => {
+  const { lead, worktree, assign, finish } = await team(world);
+  const id = await assign('--check', 'true');
+  commit(world, world.repo, { theirs: '1' });
+  world.git(worktree, 'merge', 'main');
+  expect(await world.ok(lead, 'task', 'merge', await finish(id))).toContain('nothing to merge');
+  expect((await world.json(lead, 'task', 'show', id)).merged).toBeNull();
+});
+
+test('a worker that forgets to commit is told, and mends that within the task', async ({ world }) => {
+  const { lead, impl, worktree, assign, finish } = await team(world);
+  const id = await assign('--check', 'true', '--max-rounds', '1');
+  expect(await world.text(impl)).toContain('commit them before you report');
+  world.write(join(worktree, 'forgotten'), '1');
+  expect((await world.run(impl, ['task', 'report', id, '--summary', 'x'])).stderr).toContain(
+    'commit them and report again',
+  );
+  await world.ok(lead, 'task', 'verify', id);
+  expect((await errorOf(world, lead, 'task', 'merge', id)).hint).toContain('has gone back');
+  expect(await world.text(impl)).toMatch(/uncommitted changes.*Commit them/);
+  commit(world, worktree, { forgotten: '1' });
+  await world.ok(lead, 'task', 'merge', await finish(id));
+  expect(filesOn(world)).toContain('forgotten');
+});
+
+test('a worker that is dismissed after its report has its commit checked aside, prepared as its tree was', async ({
+  world,
+}) => {
+  const { lead, worktree, assign, report } = await team(world, { '.gitignore': 'made\n' }, '--prepare', 'touch made');
+  const id = await assign('--check', 'test -f made -a -f work');
+  commit(world, worktree, { work: '1' });
+  await report(id);
+  expect(await world.ok(lead, 'dismiss', 'impl')).toContain('Removed');
+  for (const step of ['verify', 'merge']) await world.ok(lead, 'task', step, id);
+  expect(filesOn(world)).toContain('work');
+});
+
+test("when the assigner's pane closes on its turn, the person is told and takes over", async ({ world }) => {
+  const { lead, worktree, assign, report } = await team(world);
+  world.window('qa');
+  const id = await assign('--check', 'true', '--reviewer', 'qa', '--reserve', 'work');
+  commit(world, worktree, { work: '1' });
+  await report(id);
+  world.tmux('kill-pane', '-t', lead.id);
+  const human = world.named('human');
+  expect(await world.ok(human, 'receive', '--wait')).toContain(`agentmail task verify ${id} --as human`);
+  await world.ok(world.outside, 'task', 'verify', id, '--as', 'human');
+  await world.ok(human, 'task', 'review', id, '--approve');
+  await world.ok(human, 'task', 'merge', id);
+  expect([filesOn(world), await world.json(human, 'reservations')]).toEqual([['a', 'b', 'work'], []]);
+});
+
+test('after a restart of tmux, a resumed run names the reviewer that it lacks', async ({ world }) => {
+  const { lead, impl, worktree, report } = await team(world);
+  world.window('qa');
+  const phase = { name: 'p', to: 'impl', instructions: 'Go', reviewers: 'qa', merge: true };
+  const running = world.run(lead, ['workflow', 'run', flow(world, phase)]);
+  const id = await nextTask(world, impl);
+  commit(world, worktree, { work: '1' });
+  await report(id);
+  running.kill('SIGKILL');
+  await world.ok(lead, 'mailman', 'stop');
+  await world.stopServer();
+  const again = world.window('lead');
+  expect((await world.run(again, ['workflow', 'resume'])).stderr).toMatch(
+    /reviewer of task \w+, qa, is no longer there.*spawn qa/s,
+  );
+  const qa = world.window('qa');
+  const resumed = world.run(again, ['workflow', 'resume']);
+  await world.ok(qa, 'task', 'review', await nextTask(world, qa), '--approve');
+  expect([(await resumed).exitCode, await stateOf(world, id), filesOn(world)]).toEqual([0, 'done', ['a', 'b', 'work']]);
+});
+
+test('the diff is the same whatever the target does, and MCP gives it in pieces', async ({ world }) => {
+  const { lead, impl, worktree, assign, finish } = await team(world);
+  const id = await assign('--check', 'true');
+  commit(world, worktree, { big: 'a line\n'.repeat(10_000) });
+  const diff = await world.ok(impl, 'task', 'diff', id);
+  commit(world, world.repo, { theirs: '1' });
+  world.git(worktree, 'merge', 'main');
+  await finish(id);
+  commit(world, world.repo, { more: '1' });
+  expect(await world.ok(world.outside, 'task', 'diff', id)).toBe(diff);
+  expect(await world.ok(lead, 'task', 'list')).toMatch(/ done +\S+ +1\/3 +\d+(s|min) /);
+  await world.ok(lead, 'task', 'merge', id);
+
+  const client = await connect(world, lead);
+  const pieces = [];
+  for (let offset = 0; offset < diff.length; offset += pieces.at(-1).length)
+    pieces.push((await client.call('task', { action: 'diff', id, offset })).diff);
+  expect([pieces.join(''), pieces.length > 2]).toEqual([diff, true]);
+  expect((await client.call('task', { action: 'list' })).tasks).toMatch(new RegExp(`^${id} merged `));
+});

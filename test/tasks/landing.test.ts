@@ -1,0 +1,168 @@
+// Rule 3: the target passes its checks after every merge, and the person's checkout is never left half merged.
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { commit } from '../support/repository.js';
+import { exists, filesOn, gitHook, hire, project, script, team } from '../support/team.js';
+import { errorOf, isAlive, test, until } from '../support/world.js';
+
+const USES = 'test ! -f uses || test -f "$(cat uses)"';
+const head = (world) => world.git(world.repo, 'rev-parse', 'main');
+const status = (world) => world.git(world.repo, 'status', '--short');
+const linesIn = (world, name) => world.read(join(world.root, name)).split('\n').filter(Boolean);
+
+test('of two tasks that pass only apart, one lands and the other goes back with the output', async ({ world }) => {
+  const { lead, ...one } = await team(world);
+  const two = await hire(world, lead, 'two');
+  const check = `${USES} || { echo "no $(cat uses)"; exit 1; }`;
+  world.git(one.worktree, 'mv', 'a', 'renamed');
+  const ids = [await one.deliver({ c: '' }, check), await two.deliver({ uses: 'a' }, check)];
+  const results = await Promise.all(ids.map((id) => world.run(lead, ['task', 'merge', id, '--json'])));
+  const loser = results.findIndex(({ exitCode }) => exitCode === 1);
+  expect([results[1 - loser].exitCode, JSON.parse(results[loser].stderr).error.code]).toEqual([0, 'check_failed']);
+  expect((await world.shell(lead, USES)).exitCode).toBe(0);
+
+  const worker = [one, two][loser];
+  expect((await world.drain(worker.impl)).at(-1)).toMatch(
+    /fails its checks once it is merged.*git merge main.*> no a/s,
+  );
+  world.git(worker.worktree, 'merge', 'main');
+  commit(world, worker.worktree, { uses: 'renamed' });
+  await world.ok(lead, 'task', 'merge', await worker.finish(ids[loser]));
+  expect(world.read(join(world.repo, 'uses'))).toBe('renamed');
+});
+
+test('a target that fails by itself is told to the assigner, and --no-check merges all the same', async ({ world }) => {
+  const { lead, impl, deliver } = await team(world);
+  const id = await deliver({ c: '' }, USES);
+  commit(world, world.repo, { uses: 'nothing' });
+  await world.drain(impl);
+  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain('main fails them without it too');
+  expect([await world.text(impl), filesOn(world).includes('c')]).toEqual([null, false]);
+  await world.ok(lead, 'task', 'merge', id, '--no-check');
+  expect(filesOn(world)).toContain('c');
+});
+
+test('each tree is checked once, in one place that is prepared for it', async ({ world }) => {
+  const lead = project(world, { '.gitignore': '.env\nmade/\n', '.worktreeinclude': '.env\n' });
+  world.write(join(world.repo, '.env'), 'x');
+  const { deliver } = await hire(world, lead, 'impl', '--prepare', 'mkdir -p made; cp b made; echo >> made/times');
+  const check = `test -f .env && cmp b made/b && touch litter && echo "\${PWD##*/} $(wc -l < made/times)" >> ${world.root}/ran; rm litter`;
+  await world.ok(lead, 'task', 'merge', await deliver({ c: '' }, check));
+  const second = await deliver({ a: 'second' }, check);
+  commit(world, world.repo, { b: 'new' });
+  world.write(join(world.repo, 'a'), 'in the way');
+  expect((await errorOf(world, lead, 'task', 'merge', second)).message).toContain('uncommitted changes in a');
+  world.git(world.repo, 'restore', 'a');
+  await world.ok(lead, 'task', 'merge', second);
+
+  const note = world.write(join(world.root, 'repo.worktrees/_merge/note'), 'mine');
+  const { stderr } = await world.run(lead, ['task', 'merge', await deliver({ d: '' }, check)]);
+  expect([exists(note), world.read(join(/moved to (.*)/.exec(stderr)[1], 'note'))]).toEqual([false, 'mine']);
+  expect(linesIn(world, 'ran')).toEqual(['impl 1', 'impl 1', '_merge 1', 'impl 1', '_merge 2']);
+});
+
+test('if the target moves during the checks, the merge is built and checked again', async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const moves = `test -f theirs && test ! -f late && (cd ${world.repo}; touch late; git add late; git commit -qm late)`;
+  const id = await deliver({ c: '' }, `echo $(ls) >> ${world.root}/ran; ${moves}; true`);
+  commit(world, world.repo, { theirs: '' });
+  await world.ok(lead, 'task', 'merge', id);
+  expect(linesIn(world, 'ran')).toEqual(['a b c', 'a b c theirs', 'a b c late theirs']);
+  expect([filesOn(world).join(' '), status(world)]).toEqual(['a b c late theirs', '']);
+});
+
+test.for([
+  ['.env', '.env'],
+  ['data/x', 'data'],
+  ['data', 'data/deep/x'],
+])("the person's ignored %s is not overwritten by the branch's %s", async ([mine, theirs], { world }) => {
+  const { lead, worktree, assign, finish } = await team(world, { '.gitignore': '.env\ndata\n' });
+  const id = await assign('--check', 'true');
+  world.git(worktree, 'add', '-f', world.write(join(worktree, theirs), 'theirs'));
+  world.git(worktree, 'commit', '-m', 'add');
+  const before = commit(world, world.repo, { c: '' });
+  world.write(join(world.repo, mine), 'mine');
+  expect((await errorOf(world, lead, 'task', 'merge', await finish(id))).message).toContain(`does not track: ${mine}`);
+  expect([world.read(join(world.repo, mine)), head(world)]).toEqual(['mine', before]);
+});
+
+test('staged work is neither in the way nor committed, and a rebase of the target is waited for', async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const id = await deliver({ c: '' });
+  commit(world, world.repo, { d: '' });
+  await world.shell(lead, 'git rebase --exec false HEAD~');
+  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain('is being rebased');
+  world.git(world.repo, 'rebase', '--continue');
+  world.git(world.repo, 'add', world.write(join(world.repo, 'b'), 'staged'));
+  await world.ok(lead, 'task', 'merge', id);
+  expect([filesOn(world).join(' '), status(world)]).toEqual(['a b c d', 'M  b']);
+});
+
+test("the repository's hooks and settings decide how it is merged", async ({ world }) => {
+  const { lead, impl, deliver } = await team(world);
+  const id = await deliver({ c: '' });
+  world.git(world.repo, 'config', 'merge.ff', 'false');
+  // As husky has it: a folder that only the main checkout has.
+  world.git(world.repo, 'config', 'core.hooksPath', '.hooks');
+  const hook = script(world, join(world.repo, '.hooks/commit-msg'), 'echo "name a ticket" >&2; exit 1');
+  expect((await errorOf(world, lead, 'task', 'merge', id)).hint).toContain('> name a ticket');
+  script(world, hook, 'echo "Ticket: 7" >> "$1"');
+  await world.ok(lead, 'task', 'merge', id);
+  expect(world.git(world.repo, 'log', '-1', '--format=%B')).toBe(
+    `Merge branch 'agentmail/impl' into main\n\nTask ${id}: Do it\nTicket: 7`,
+  );
+
+  world.git(world.repo, 'config', 'merge.ff', 'only');
+  expect((await errorOf(world, lead, 'task', 'merge', await deliver({ d: '' }))).message).toContain(
+    'only fast-forwards',
+  );
+  expect((await world.drain(impl)).at(-1)).toContain('git rebase main');
+});
+
+test('what a hook changes is checked too', async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const id = await deliver({ c: '' }, USES);
+  const before = commit(world, world.repo, { d: '' });
+  gitHook(world, 'post-merge', 'echo nothing > uses; git add uses; git commit -qm generated');
+  expect([(await errorOf(world, lead, 'task', 'merge', id)).code, head(world)]).toEqual(['check_failed', before]);
+});
+
+test('a checkout is put back if its branch cannot be moved', async ({ world }) => {
+  const { lead, worktree, deliver } = await team(world);
+  rmSync(join(worktree, 'b'));
+  const id = await deliver({ a: 'second', 'new/file': '' });
+  gitHook(world, 'reference-transaction', '! grep -q refs/heads/main || { echo "main is frozen" >&2; exit 1; }');
+  expect((await errorOf(world, lead, 'task', 'merge', id)).hint).toContain('main is frozen');
+  expect([status(world), exists(world.repo, 'new')]).toEqual(['', false]);
+});
+
+test.for(['its group', 'git too'])(
+  'a kill of %s while files are written leaves no half merge',
+  async (victim, { world }) => {
+    const { lead, deliver } = await team(world, { '.gitattributes': 'slow filter=slow\n' });
+    const id = await deliver({ a: 'second', c: '', slow: 'x', z: '' });
+    const [pid, go] = ['pid', 'go'].map((name) => join(world.root, name));
+    const filter = `ps -o pgid= -p $$ > ${pid}; until [ -f ${go} ]; do sleep 0.05; done; cat`;
+    world.git(world.repo, 'config', 'filter.slow.smudge', filter);
+    const merging = world.run(lead, ['task', 'merge', id], { detached: true });
+    const git = await until('the filter', () => Number(world.read(pid)));
+    process.kill(-merging.pid, 'SIGKILL');
+    if (victim === 'git too') process.kill(-git, 'SIGKILL');
+    world.write(go, '');
+    await until('the end of git', () => !isAlive(git));
+    expect(status(world) === '').toBe(victim === 'its group');
+    expect(await world.ok(lead, 'task', 'merge', id)).toContain('is merged into main');
+    expect([status(world), world.read(join(world.repo, 'a')), exists(world.repo, 'z')]).toEqual(['', 'second', true]);
+  },
+);
+
+test('it works from a git hook of another worktree', async ({ world }) => {
+  const { lead, worktree, deliver } = await team(world);
+  const id = await deliver({ c: '' }, 'git diff --quiet HEAD && test "$(git rev-parse --show-toplevel)" = "$PWD"');
+  commit(world, world.repo, { d: '' });
+  const gitFolder = join(world.repo, '.git/worktrees/impl');
+  const env = { GIT_DIR: gitFolder, GIT_INDEX_FILE: `${gitFolder}/index`, GIT_WORK_TREE: worktree };
+  expect((await world.run(lead, ['task', 'merge', id], { env })).exitCode).toBe(0);
+  expect([filesOn(world).join(' '), status(world), exists(worktree, 'd')]).toEqual(['a b c d', '', false]);
+});
