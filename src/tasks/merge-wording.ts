@@ -2,10 +2,9 @@
 
 import { AgentmailError, type ErrorCode } from '../errors.js';
 import { paragraphs } from '../text/paragraphs.js';
-import { oneLine, plural, someOf } from '../text/printable.js';
+import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { checkText } from './check-wording.js';
-import type { Range } from './range.js';
 import { acceptedTree, type CheckResult, type MergeRefusal, type Task } from './task.js';
 
 /** Follows "task ID". */
@@ -80,9 +79,4 @@ export function targetFails(
     oneLine(`task ${id} fails its checks once it is merged, and ${into} fails them without it too`),
     [...outputOf({ results }), ...lines.map(oneLine)].join('\n'),
   );
-}
-
-export function leftOutText({ leftOut }: Pick<Range, 'leftOut'>): string {
-  const names = leftOut.map(({ id, task }) => `${id.slice(0, 12)}${task ? ` (of task ${task})` : ''}`);
-  return `${plural(leftOut.length, 'commit')} from before this task: ${someOf(names, 5)}`;
 }

@@ -16,9 +16,9 @@ import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { type CheckOptions, checkAside, inMergeQueue, prepareAside } from './aside-checks.js';
 import { changeTask, findTask, loadTask } from './ledger.js';
-import { cannotSendBack, leftOutText, targetFails } from './merge-wording.js';
+import { cannotSendBack, targetFails } from './merge-wording.js';
 import { wrongState } from './operations.js';
-import { ownCommits, type Range, rangeOf, tasksIn } from './range.js';
+import { leftOutText, ownCommits, type Range, rangeOf, startAfreshCommand, tasksIn } from './range.js';
 import { refuseAssignee, requireAssignerIfAny } from './roles.js';
 import {
   acceptedTree,
@@ -163,8 +163,11 @@ class TaskMerge {
     const flaw = flawOf(this.#task, this.#commit);
     const isOnTarget = await isAncestor(this.#git, this.#commit, onto);
     if (flaw === 'uncommitted' || (flaw && !isOnTarget)) return this.#sendBack({ cause: flaw, into });
-    if (range.leftOut.length > 0) this.#context.warn(`the merge leaves out ${leftOutText(range)}`);
+    const warnOfLeftOut = (): void => {
+      if (range.leftOut.length > 0) this.#context.warn(`the merge leaves out ${leftOutText(range)}`);
+    };
     if (range.own.length === 0) {
+      warnOfLeftOut();
       const hadCommits =
         accepted.target_commit === undefined || (await ownCommits(this.#git, all, this.#task, accepted)).length > 0;
       return isOnTarget && (hadCommits || this.#task.merged)
@@ -179,6 +182,7 @@ class TaskMerge {
     await this.#record({ type: 'landing', landing: { commit: this.#commit, onto, result, carried } });
     this.#options.signal?.throwIfAborted();
     if (!(await land(this.#tree, this.#context.env, { branch: into, from: onto, to: result }))) return false;
+    warnOfLeftOut();
     return this.#recordMerged(onto, carried);
   }
 
@@ -224,7 +228,7 @@ class TaskMerge {
   #message(): string {
     const { id, description } = this.#task;
     const branch = acceptedTree(this.#task)?.branch ?? this.#commit.slice(0, 12);
-    return `Merge branch '${branch}' into ${this.#into}\n\nTask ${id}: ${preview(description, 56)}`;
+    return `Merge branch '${branch}' into ${this.#into}\n\nTask ${id}: ${preview(description, 56)}\n`;
   }
 
   async #needsCheck(commit: string): Promise<boolean> {
@@ -305,7 +309,6 @@ const plainCommits = (commits: Commit[]): string[] =>
 function remedyFor({ branch, commit }: ReportedTree, range: Range, into: string, cause: MergeRefusal['cause']): string {
   const target = shellQuote(into);
   if (range.leftOut.length === 0) return cause === 'not_linear' ? `git rebase ${target}` : `git merge ${target}`;
-  const backup = shellQuote(`${branch ?? 'agentmail/work'}-${commit?.slice(0, 8)}`);
   const ids = plainCommits(range.landing).map((id) => id.slice(0, 12));
-  return `git branch -f ${backup} && git reset --keep ${target} && git cherry-pick ${ids.join(' ')}`;
+  return `${startAfreshCommand(branch, commit ?? '', into)} && git cherry-pick ${ids.join(' ')}`;
 }

@@ -1,11 +1,13 @@
 // Which of a branch's commits are a task's. A commit belongs to the first task that reported it.
 
-import type { Context } from '../agents/context.js';
-import { type Git, gitIn, headOf, isAncestor, tipOf } from '../git/git.js';
+import { type Git, headOf, isAncestor, tipOf } from '../git/git.js';
 import { type Commit, commitsOf, isSamePatch } from '../git/history.js';
+import { BRANCH_PREFIX } from '../git/worktrees.js';
 import type { Store } from '../store/layout.js';
-import { type Journal, listJournals } from '../store/records/journal.js';
+import { listJournals } from '../store/records/journal.js';
+import { plural, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';
+import { shellQuote } from '../text/shell.js';
 import { loadTask } from './ledger.js';
 import type { ReportedTree, Task } from './task.js';
 import { awaitsReport, mayBeMerged } from './task.js';
@@ -166,17 +168,33 @@ export async function ownCommits(git: Git, all: Task[], task: Task, tree: Report
   return (await rangeOf(git, all, task, ends)).own;
 }
 
-/** Those whose record is all that keeps commits, which their branch still has, out of a later task's merge. */
-export async function tasksThatOwnCommits({ root, env }: Context, journals: Journal[]): Promise<Set<string>> {
-  const ids = new Set<string>();
-  if (!root) return ids;
-  const git = gitIn(root, env);
-  for (const journal of journals) {
-    const { task } = loadTask(journal);
-    const branch = branchOfTask(task);
-    const tip = task?.target && branch && (task.state === 'failed' || task.abandoned) && (await tipOf(git, branch));
-    const onto = tip && (await tipOf(git, task.target as string));
-    if (tip && onto && !(await isAncestor(git, tip, onto))) ids.add(journal.id);
-  }
-  return ids;
+export function leftOutText({ leftOut }: Range): string {
+  const names = leftOut.map(({ id, task }) => `${id.slice(0, 12)}${task ? ` (of task ${task})` : ''}`);
+  return `${plural(leftOut.length, 'commit')} from before this task: ${someOf(names, 5)}`;
+}
+
+/** The git commands that put a branch at its target, and keep what it had on a branch beside it. */
+export function startAfreshCommand(branch: string | null | undefined, commit: string, target: string): string {
+  const backup = `${branch ?? `${BRANCH_PREFIX}work`}-${commit.slice(0, 8)}`;
+  return `git branch -f ${shellQuote(backup)} && git reset --keep ${shellQuote(target)}`;
+}
+
+/** Whether its record is what keeps commits, which its branch may still have, out of a later task's merge. */
+export async function holdsCommitsBack(git: Git, task: Task): Promise<boolean> {
+  const branch = branchOfTask(task);
+  const target = task.merged?.into ?? task.target;
+  const isLeftToMerge = task.state === 'done' && !task.merged && !task.run && !task.abandoned;
+  if (!branch || !target || isLeftToMerge) return false;
+  const [tip, onto] = await Promise.all([tipOf(git, branch), tipOf(git, target)]);
+  if (!tip || !onto || (await isAncestor(git, tip, onto))) return false;
+  return (
+    task.state === 'failed' ||
+    (
+      await commitsOf(
+        git,
+        claimsOf(task).map(({ commit }) => commit),
+        [onto],
+      )
+    ).length > 0
+  );
 }

@@ -11,8 +11,7 @@ import { findWorkingTree } from '../store/repository.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { folderOfPane } from '../tmux/windows.js';
-import { leftOutText } from './merge-wording.js';
-import { type Range, rangeOf, tasksIn } from './range.js';
+import { leftOutText, type Range, rangeOf, startAfreshCommand, tasksIn } from './range.js';
 import { isOpen, type Start, type Task } from './task.js';
 
 export interface StartRequest {
@@ -55,7 +54,7 @@ export async function startOfTask(context: CallerContext, assignee: Party, reque
   };
   const range = await rangeOf(git, all, { id, run, ...start }, { commit: head, into: target, onto });
   const brought = hasManifest(tree) ? (await sortChanges(tree, env)).brought.map(({ path }) => path) : [];
-  return { ...start, advice: [...leftOutAdvice(range, target), ...broughtAdvice(brought)] };
+  return { ...start, advice: [...leftOutAdvice(range, branch, head, target), ...broughtAdvice(brought)] };
 }
 
 /** What a branch holds after a failed task is that task's, reported or not. */
@@ -64,14 +63,14 @@ function lastIfFailed(tasks: Task[]): Task | undefined {
   return last?.state === 'failed' && !tasks.some(isOpen) ? last : undefined;
 }
 
-function leftOutAdvice(range: Range, target: string): string[] {
+function leftOutAdvice(range: Range, branch: string | null, head: string, target: string): string[] {
   if (range.leftOut.length === 0) return [];
-  const adopt = `git reset --soft "$(git merge-base HEAD ${shellQuote(target)})"`;
-  return [
-    oneLine(
-      `Your branch has ${leftOutText(range)}. That work will not be merged with yours. If the task needs it, run \`${adopt}\`, and commit it as your own.`,
-    ),
+  const lines = [
+    `Your branch has ${leftOutText(range)}. That work will not be merged with yours.`,
+    `To start without it: ${startAfreshCommand(branch, head, target)}`,
+    `If this task needs it, commit it as your own, after: git reset --soft "$(git merge-base HEAD ${shellQuote(target)})"`,
   ];
+  return [lines.map(oneLine).join('\n')];
 }
 
 function broughtAdvice(paths: string[]): string[] {

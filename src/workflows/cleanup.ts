@@ -1,8 +1,11 @@
 import type { Context } from '../agents/context.js';
+import { gitIn } from '../git/git.js';
 import { exclusively } from '../store/locks/lock.js';
 import { type Journal, journalFile } from '../store/records/journal.js';
 import { HOUR } from '../system/time.js';
-import { tasksThatOwnCommits } from '../tasks/range.js';
+import { loadTask } from '../tasks/ledger.js';
+import { holdsCommitsBack } from '../tasks/range.js';
+import type { TaskSummary } from '../tasks/summaries.js';
 import { workReader } from './outlines.js';
 
 /** Removes the tasks and runs that ended more than so many days ago. A run keeps its tasks for as long as it stays. */
@@ -23,11 +26,12 @@ export async function cleanUpWork(
   const old = allTasks.filter(
     ({ isOpen, hasUnsent, updatedAt, run }) => !isOpen && !hasUnsent && updatedAt <= cutOff && !staying.has(run),
   );
-  const needed = await tasksThatOwnCommits(
-    context,
-    old.map(({ journal }) => journal),
-  );
-  const tasks = old.filter(({ id }) => !needed.has(id));
+  const git = context.root === undefined ? undefined : gitIn(context.root, context.env);
+  const tasks: TaskSummary[] = [];
+  for (const summary of old) {
+    const { task } = loadTask(summary.journal);
+    if (!git || !task || !(await holdsCommitsBack(git, task))) tasks.push(summary);
+  }
   const remove = (journal: Journal): Promise<void> =>
     exclusively(
       journal.store,

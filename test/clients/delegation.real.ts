@@ -27,7 +27,7 @@ test.for(CLIENTS)('%s is spawned in a worktree, and its work is checked and merg
     client,
     ...LAUNCH[client].args,
   ]);
-  const { pane_id, ready, obstacle } = JSON.parse(spawned.stdout);
+  const { pane_id, worktree, ready, obstacle } = JSON.parse(spawned.stdout);
   const pane = { id: pane_id, client };
   expect([ready, obstacle]).toEqual(
     ASKS_AGAIN[client] ? [false, `it is waiting at ${ASKS_AGAIN[client]}`] : [true, null],
@@ -54,6 +54,7 @@ test.for(CLIENTS)('%s is spawned in a worktree, and its work is checked and merg
     'login.txt',
     [id],
   ]);
-  // OpenCode puts ignored files of its own beside its plugin.
-  expect(await stage.ok(lead, 'dismiss', 'impl')).toContain(client === 'opencode' ? 'Kept' : 'Removed');
+  expect(await stage.ok(lead, 'dismiss', 'impl')).toBe(
+    `Dismissed impl. Removed ${worktree}; its branch agentmail/impl stays\n`,
+  );
 });

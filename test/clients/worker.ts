@@ -3,7 +3,7 @@ import { NUDGE } from '../support/world.js';
 
 const TURN = /Task (\w{8}) (?:is assigned|needs more work)/g;
 
-/** For each task mail it runs `work`, commits everything and reports. */
+/** For each task mail it runs `work`, commits the files that it changed and reports. */
 export function doTasks(model, work) {
   const worker = { tasks: [], steps: [] };
   let isReading = false;
@@ -16,7 +16,7 @@ export function doTasks(model, work) {
       if (!worker.tasks.includes(id)) worker.tasks.push(id);
       worker.steps = [
         {
-          shell: `${work}; git add -A; git -c user.name=Agent -c user.email=agent@example.com commit -qm Work`,
+          shell: `${work}; git add -u; git -c user.name=Agent -c user.email=agent@example.com commit -qm Work`,
           escalate: true,
         },
         { tool: 'task', input: { action: 'report', id, text: 'Did it' } },

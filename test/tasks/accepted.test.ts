@@ -91,9 +91,11 @@ test("the next task's half-done work is not verified as this one's", async ({ wo
 test('the assignee accepts its work under no name', async ({ world }) => {
   const lead = project(world);
   const impl = world.window('impl', { command: ['sh'] });
-  await world.ok(world.named('qa'), 'count');
+  await world.ok(lead, 'count', '--as', 'qa');
   const { id } = await world.json(
-    world.named('boss'),
+    lead,
+    '--as',
+    'boss',
     'task',
     'assign',
     'impl',
