@@ -181,7 +181,7 @@ export interface ClientSettings {
   remainingSteps(scope: SetupScope): string[];
   /** Files in the project in which it keeps the user's answers to those questions. A worktree gets them too. */
   approvalFiles?(scope: SetupScope): string[];
-  /** Matches the files that it makes in a project by itself, and makes again if they are missing. */
+  /** Matches the files that it makes in a project by itself. */
   generates?: RegExp;
   /** Whether agentmail is installed as the client's plugin, which stands in for `setup`. */
   hasPlugin?(scope: SetupScope): boolean;

@@ -3,15 +3,15 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { ownGitFolder, repositoryOf } from '../store/repository.js';
-import { removeFile, statIfPresent } from '../system/files.js';
+import { readIfPresent, removeFile, replaceFile, statIfPresent } from '../system/files.js';
 import { runShell } from '../system/shell-command.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
-import { sortChanges } from './changes.js';
-import { saveChanges } from './clear.js';
+import { IGNORED, ignoredFiles, sortChanges } from './changes.js';
+import { deleteFromTree, saveChanges } from './clear.js';
 import { type Git, type GitScope, gitIn, gitRefusal, withoutGitLocation } from './git.js';
-import { hasManifest, readManifest, writeManifest } from './manifest.js';
+import { hasManifest, isUntouched, readManifest, writeManifest } from './manifest.js';
 import { copyIntoWorktree } from './populate.js';
 import { openWorktree } from './worktrees.js';
 
@@ -65,28 +65,56 @@ export class Aside {
   /** `commit` is where a new one starts. What somebody has left in an old one is saved. */
   static async open(scope: GitScope, tree: string, commit: string, signal?: AbortSignal): Promise<Aside> {
     const path = await openWorktree(scope, tree, NAME, async () => ['--detach', commit]);
-    if (!hasManifest(path)) writeManifest(path, readManifest(path));
+    const aside = new Aside(scope, repositoryOf(tree).mainTree ?? tree, path, signal);
+    if (!hasManifest(path)) {
+      // What a post-checkout hook has made.
+      await aside.keepIgnoredFiles();
+      writeManifest(path, readManifest(path));
+    }
     // Its git ends with the process that ran it, and may have left these.
     for (const name of ['index', 'HEAD', 'ORIG_HEAD']) removeFile(join(ownGitFolder(path), `${name}.lock`));
-    const { work } = await sortChanges(path, scope.env);
-    const left = work.filter((change) => statIfPresent(join(path, change.path))?.isDirectory() === false);
-    if (left.length > 0)
-      scope.warn(
-        oneLine(`files that were left in ${path} have been moved to ${await saveChanges(path, scope.env, left)}`),
-      );
-    return new Aside(scope, repositoryOf(tree).mainTree ?? tree, path, signal);
+    const { work, client } = await sortChanges(path, scope.env);
+    const manifest = readManifest(path);
+    const ignored = (await aside.#litter()).filter((file) => !isUntouched(path, manifest, file));
+    const left = [...work, ...client, ...ignored.map((file) => ({ code: IGNORED, path: file }))].filter(
+      (change) => statIfPresent(join(path, change.path))?.isDirectory() === false,
+    );
+    const savedTo = left.length > 0 && (await saveChanges(path, scope.env, left));
+    if (savedTo) scope.warn(oneLine(`files that were left in ${path} have been moved to ${savedTo}`));
+    return aside;
   }
 
-  /** Ignored files stay, so that preparing it again is quick. */
+  /** With nothing that earlier checks have left, since an old build could pass for a new one. */
   async checkOut(commit: string): Promise<void> {
     await this.#require([...NO_HOOKS, 'checkout', '-q', '--force', '--detach', commit]);
-    await this.#require(['clean', '-ffdq']);
+    await this.#sweep();
   }
 
-  /** Takes out what checks have left. It is done even after an interrupt. */
+  /** It is done even after an interrupt. What it cannot take out, the next user saves. */
   async close(): Promise<void> {
     await this.#git.ask(...NO_HOOKS, 'reset', '-q', '--hard');
-    await this.#git.ask('clean', '-ffdq');
+    await this.#sweep().catch(() => undefined);
+  }
+
+  /** The ignored files that are there now stay from merge to merge, so that preparing it again is quick. Copies do not. */
+  async keepIgnoredFiles(): Promise<void> {
+    const copies = readManifest(this.path).files;
+    const files = [...(await ignoredFiles(this.path, this.#scope.env))].filter((file) => !copies.has(file));
+    replaceFile(this.#keptList, files.join('\0'));
+  }
+
+  get #keptList(): string {
+    return join(ownGitFolder(this.path), 'agentmail-prepared');
+  }
+
+  async #litter(): Promise<string[]> {
+    const kept = new Set(readIfPresent(this.#keptList)?.split('\0'));
+    return [...(await ignoredFiles(this.path, this.#scope.env))].filter((file) => !kept.has(file));
+  }
+
+  async #sweep(): Promise<void> {
+    await this.#git.run('clean', '-ffdq');
+    for (const file of await this.#litter()) deleteFromTree(this.path, file);
   }
 
   copyFilesIn(): Promise<void> {

@@ -3,9 +3,9 @@
 import { join } from 'node:path';
 import { findWorkingTree } from '../store/repository.js';
 import { listFolder, statIfPresent } from '../system/files.js';
-import { isClientFile } from './client-files.js';
+import { clientFileTest } from './client-files.js';
 import { branchOf, type Git, gitIn, headOf } from './git.js';
-import { isUntouched, pathInTree, readManifest, SUBMODULE_REPOSITORIES } from './manifest.js';
+import { isBeyondLink, isUntouched, pathInTree, readManifest, SUBMODULE_REPOSITORIES } from './manifest.js';
 import { revealHiddenFiles } from './reveal.js';
 
 export interface Change {
@@ -26,12 +26,33 @@ export async function changesIn(git: Git, ...flags: string[]): Promise<Change[]>
 }
 
 /** The files and links at this path or under it. No link is followed. */
-export function filesUnder(tree: string, path: string): string[] {
+export function* filesUnder(tree: string, path: string): Generator<string> {
   const absolute = pathInTree(tree, path);
   const stat = statIfPresent(absolute);
-  if (stat?.isDirectory()) return listFolder(absolute).flatMap((name) => filesUnder(tree, `${path}/${name}`));
+  if (stat?.isDirectory()) for (const name of listFolder(absolute)) yield* filesUnder(tree, `${path}/${name}`);
   // A name that is not UTF-8 cannot be looked up, but is a file all the same.
-  return stat?.isSocket() || stat?.isFIFO() ? [] : [path];
+  else if (!stat?.isSocket() && !stat?.isFIFO()) yield path;
+}
+
+/** git lists an ignored folder, and a repository within the tree, as one entry. */
+const filesOf = (tree: string, { path }: Change): Iterable<string> =>
+  path.endsWith('/') ? filesUnder(tree, path.slice(0, -1)) : [path];
+
+/** Folders are read only as far as the caller goes. */
+export async function ignoredFiles(tree: string, env: NodeJS.ProcessEnv): Promise<Iterable<string>> {
+  const changes = await changesIn(gitIn(tree, env), '--ignored=matching');
+  return (function* each(): Generator<string> {
+    for (const change of changes) if (change.code === IGNORED) yield* filesOf(tree, change);
+  })();
+}
+
+/** Whether it has an ignored file that another tree, prepared in the same way, would lack. */
+export async function hasOwnIgnoredFiles(tree: string, env: NodeJS.ProcessEnv): Promise<boolean> {
+  const manifest = readManifest(tree);
+  const isClientFile = clientFileTest(tree, env);
+  for (const path of await ignoredFiles(tree, env))
+    if (!isClientFile(path) && !isUntouched(tree, manifest, path)) return true;
+  return false;
 }
 
 /** What `git status` never shows: edits that it was told to overlook, and the files and history of submodules. */
@@ -47,10 +68,10 @@ async function unseenChanges(tree: string, git: Git): Promise<Change[]> {
   const blobs = input ? (await git.feed(input, 'hash-object', '--stdin-paths')).split('\n') : [];
   const edited = overlooked.filter(({ blob }, index) => blob !== blobs[index]);
 
-  const folders = [SUBMODULE_REPOSITORIES, ...entries.filter(({ isSubmodule }) => isSubmodule).map(({ path }) => path)];
+  const folders = [...entries.filter(({ isSubmodule }) => isSubmodule).map(({ path }) => path), SUBMODULE_REPOSITORIES];
   const inSubmodules = folders
-    .filter((folder) => statIfPresent(pathInTree(tree, folder))?.isDirectory())
-    .flatMap((folder) => filesUnder(tree, folder))
+    .filter((folder) => !isBeyondLink(tree, folder) && statIfPresent(pathInTree(tree, folder))?.isDirectory())
+    .flatMap((folder) => [...filesUnder(tree, folder)])
     // Any `git status` may rewrite an index.
     .filter((path) => !/^\.git\/.*\/index$/.test(path));
   return [
@@ -62,6 +83,8 @@ async function unseenChanges(tree: string, git: Git): Promise<Change[]> {
 export interface SortedChanges {
   /** What agentmail put there, and nobody has touched. */
   brought: Change[];
+  /** What an agent's client has written by itself. */
+  client: Change[];
   /** All else. */
   work: Change[];
 }
@@ -75,14 +98,16 @@ export async function sortChanges(
   await revealHiddenFiles(tree, env);
   const git = gitIn(tree, env);
   const manifest = readManifest(tree);
-  const listed = (await changesIn(git, ...(everything ? ['--ignored=matching'] : []))).flatMap(({ code, path }) =>
-    (path.endsWith('/') ? filesUnder(tree, path.slice(0, -1)) : [path]).map((file) => ({ code, path: file })),
+  const listed = (await changesIn(git, ...(everything ? ['--ignored=matching'] : []))).flatMap((change) =>
+    Array.from(filesOf(tree, change), (path) => ({ ...change, path })),
   );
-  const sorted: SortedChanges = { brought: [], work: [] };
+  const isClientFile = clientFileTest(tree, env);
+  const sorted: SortedChanges = { brought: [], client: [], work: [] };
   for (const change of [...listed, ...(everything ? await unseenChanges(tree, git) : [])]) {
     const hasOtherVersionStaged = isStaged(change) && change.code[1] !== ' ';
     const isBrought = !hasOtherVersionStaged && isUntouched(tree, manifest, change.path);
-    sorted[isBrought ? 'brought' : 'work'].push(change);
+    if (isBrought) sorted.brought.push(change);
+    else sorted[isUntracked(change) && isClientFile(change.path) ? 'client' : 'work'].push(change);
   }
   return sorted;
 }
@@ -94,7 +119,10 @@ export interface TreeState {
   dirty: boolean | null;
 }
 
-export async function treeState(folder: string, env: NodeJS.ProcessEnv): Promise<TreeState> {
+export async function treeState(
+  folder: string,
+  env: NodeJS.ProcessEnv,
+): Promise<TreeState & { uncommitted: string[] }> {
   const tree = findWorkingTree(folder);
   const git = gitIn(folder, env);
   const [commit = null, branch = null, changes] = await Promise.all([
@@ -102,9 +130,6 @@ export async function treeState(folder: string, env: NodeJS.ProcessEnv): Promise
     branchOf(git),
     tree ? sortChanges(tree, env).catch(() => undefined) : undefined,
   ]);
-  return {
-    commit,
-    branch,
-    dirty: tree && changes ? changes.work.some(({ path }) => !isClientFile(tree, path, env)) : null,
-  };
+  const uncommitted = changes?.work.map(({ path }) => path);
+  return { commit, branch, dirty: uncommitted ? uncommitted.length > 0 : null, uncommitted: uncommitted ?? [] };
 }

@@ -5,10 +5,11 @@ import { basename, dirname, join } from 'node:path';
 import { PRIVATE_FOLDER, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { type Change, isStaged, isUntracked, sortChanges } from './changes.js';
 import { gitIn, resetIndex } from './git.js';
-import { pathInTree, SUBMODULE_REPOSITORIES } from './manifest.js';
+import { isBeyondLink, pathInTree, SUBMODULE_REPOSITORIES } from './manifest.js';
 
 /** Also the folders that this leaves empty. */
 export function deleteFromTree(tree: string, path: string): void {
+  if (isBeyondLink(tree, path)) return;
   removeFile(pathInTree(tree, path));
   let folder = dirname(path);
   while (folder !== '.' && folder !== '.git' && removeIfEmpty(pathInTree(tree, folder))) folder = dirname(folder);
@@ -34,6 +35,11 @@ export async function takeBackVisibleFiles(tree: string, env: NodeJS.ProcessEnv)
   await undoChanges(tree, env, (await sortChanges(tree, env)).brought);
 }
 
+/** The submodules' repositories are one item, since a part of one is of no use. */
+export const pathsOfChanges = (changes: Change[]): string[] => [
+  ...new Set(changes.map(({ path }) => (path.startsWith('.git/') ? SUBMODULE_REPOSITORIES : path))),
+];
+
 /** Beside the worktrees. No agent's name starts with an underscore. */
 export const SAVED_FOLDER = '_saved';
 
@@ -46,12 +52,10 @@ export async function saveChanges(tree: string, env: NodeJS.ProcessEnv, changes:
     const patch = await gitIn(tree, env).bytes('diff-index', '--cached', '--patch', '--binary', 'HEAD');
     writeFileSync(`${folder}.staged.patch`, patch);
   }
-  // Part of a repository is of no use.
-  const paths = changes.map(({ path }) => (path.startsWith('.git/') ? SUBMODULE_REPOSITORIES : path));
-  for (const path of new Set(paths)) {
+  for (const path of pathsOfChanges(changes.filter(({ code }) => code !== ' D'))) {
     const from = pathInTree(tree, path);
     const to = join(folder, path === SUBMODULE_REPOSITORIES ? '.git-modules' : path);
-    if (!statIfPresent(from)) continue;
+    if (!statIfPresent(from) || isBeyondLink(tree, path)) continue;
     mkdirSync(dirname(to), { recursive: true });
     renameSync(from, to);
   }

@@ -16,10 +16,8 @@ export function settingsFiles(project: string, env: NodeJS.ProcessEnv): string[]
     .map((path) => relative(project, path));
 }
 
-/** A client makes it by itself, and makes it again if it is missing. */
-export const isGenerated = (path: string): boolean => CLIENTS.some(({ settings }) => settings.generates?.test(path));
-
-/** A client writes it by itself, so it is no work of the agent's. */
-export function isClientFile(project: string, path: string, env: NodeJS.ProcessEnv): boolean {
-  return isGenerated(path) || approvalFiles(project, env).includes(`${project}/${path}`);
+/** Returns a test of whether a client writes this file by itself, so that it is no work of the agent's. */
+export function clientFileTest(project: string, env: NodeJS.ProcessEnv): (path: string) => boolean {
+  const approvals = approvalFiles(project, env).map((path) => relative(project, path));
+  return (path) => approvals.includes(path) || CLIENTS.some(({ settings }) => settings.generates?.test(path));
 }

@@ -4,49 +4,57 @@ import { AgentmailError } from '../errors.js';
 import { oneLine } from '../text/printable.js';
 import type { Git } from './git.js';
 import { commitAt, commitsBetween, filesBetween } from './git.js';
-import { BRANCH_PREFIX } from './worktrees.js';
 
 export interface Commit {
   id: string;
   parents: string[];
-  /** Its author's date and its subject, which a rebase keeps. */
-  signature: string;
+  /** Its author's date, which a rebase and an amendment keep. */
+  authoredAt: string;
 }
 
 /** What `tips` reach and `stops` do not, parents first. A commit that git no longer has is passed over. */
 export async function commitsOf(git: Git, tips: string[], stops: string[]): Promise<Commit[]> {
   const input = [...tips, ...stops.map((stop) => `^${stop}`)].map((line) => `${line}\n`).join('');
-  const flags = ['--ignore-missing', '--topo-order', '--reverse', '--format=%H%x00%P%x00%at %s', '--stdin'];
+  const flags = ['--ignore-missing', '--topo-order', '--reverse', '--format=%H%x00%P%x00%at', '--stdin'];
   const lines = (await git.feed(input, 'rev-list', ...flags)).split('\n').filter((line) => line.includes('\0'));
   return lines.map((line) => {
-    const [id = '', parents = '', signature = ''] = line.split('\0');
-    return { id, parents: parents.split(' ').filter(Boolean), signature };
+    const [id = '', parents = '', authoredAt = ''] = line.split('\0');
+    return { id, parents: parents.split(' ').filter(Boolean), authoredAt };
   });
 }
 
-/** Whether two commits make the same change, as one does after a rebase. */
-export async function isSamePatch(git: Git, one: string, other: string): Promise<boolean> {
-  const patchId = async (commit: string): Promise<string | undefined> =>
-    (await git.feed(await git.run('diff-tree', '-p', '--root', commit), 'patch-id', '--stable')).split(' ')[0];
-  const first = await patchId(one);
-  return Boolean(first) && first === (await patchId(other));
+/** Each line that a commit adds or removes, with its sign and its file. Context is left out, since a rebase changes it. */
+async function changedLines(git: Git, commit: string): Promise<Set<string>> {
+  const patch = await git.run('diff-tree', '-p', '-U0', '--root', '--no-commit-id', '--full-index', commit);
+  const lines = new Set<string>();
+  for (const part of patch.split(/^diff --git /m).slice(1)) {
+    const [file = '', ...rest] = part.split('\n');
+    const start = rest.findIndex((line) => line.startsWith('@@'));
+    // A binary or empty file has only its header.
+    const changes = start < 0 ? [`+${rest.join(' ').trim()}`] : rest.slice(start).filter((line) => /^[-+]/.test(line));
+    for (const line of changes) lines.add(`${line}\0${file}`);
+  }
+  return lines;
+}
+
+/** Whether `other` makes the same change as `original`, or some of it. */
+export async function likenessOf(git: Git, original: string, other: string): Promise<'same' | 'some' | 'none'> {
+  const [before, after] = await Promise.all([changedLines(git, original), changedLines(git, other)]);
+  const added = [...before].filter((line) => line.startsWith('+'));
+  // Any two rewritings of a line remove the same one.
+  if (!(added.length > 0 ? added : [...before]).some((line) => after.has(line))) return 'none';
+  return before.size === after.size && [...before].every((line) => after.has(line)) ? 'same' : 'some';
+}
+
+/** The submodules that point at another commit in `to`. */
+export async function submodulesMoved(git: Git, from: string, to: string): Promise<string[]> {
+  const fields = await git.list('diff-tree', '-r', '-z', '--no-renames', from, to);
+  return fields.filter((_, at) => at % 2 === 1 && fields[at - 1]?.startsWith(':160000 160000'));
 }
 
 /** Whether a merge commit has lines that came from neither side. */
 export async function hasOwnChanges(git: Git, merge: string): Promise<boolean> {
   return (await git.run('diff-tree', '--cc', '--no-commit-id', merge)).includes('@@');
-}
-
-/** The newest commit of `commit`'s that is on the target, or on another branch that is no agent's. */
-export async function forkPoint(
-  git: Git,
-  commit: string,
-  own: string | null,
-  target: string,
-): Promise<string | undefined> {
-  const branches = (await git.run('for-each-ref', '--format=%(refname:lstrip=2)', 'refs/heads')).split('\n');
-  const others = branches.filter((branch) => branch !== own && !branch.startsWith(BRANCH_PREFIX));
-  return git.ask('merge-base', commit, ...[target, ...others].map((branch) => `refs/heads/${branch}`));
 }
 
 /** The one commit that these stand on, if its difference from the last of them is their work alone. */

@@ -12,7 +12,7 @@ import { changesIn, filesUnder } from './changes.js';
 import { checkoutOfBranch, checkoutsOf } from './checkouts.js';
 import { deleteFromTree } from './clear.js';
 import { runDetached } from './detached.js';
-import { branchOf, filesBetween, gitIn, gitRefusal, isAncestor, resetIndex, tipOf } from './git.js';
+import { branchOf, filesBetween, gitIn, gitRefusal, headOf, isAncestor, resetIndex, tipOf } from './git.js';
 
 export interface Landing {
   branch: string;
@@ -43,13 +43,11 @@ export const fastForward = (branch: string, commit: string): string[] => [
 export async function land(tree: string, env: NodeJS.ProcessEnv, landing: Landing): Promise<boolean> {
   const { branch, from, to } = landing;
   const git = gitIn(tree, env);
-  requireAtRest(tree, branch);
-  const checkout = await checkoutOfBranch(tree, branch, env);
   const hasMoved = async (): Promise<boolean> => (await tipOf(git, branch)) !== from;
   if (await hasMoved()) return false;
+  const checkout = await requireRoomFor(tree, env, landing);
   let output: string | undefined;
   if (checkout) {
-    await requireRoom(checkout, env, landing);
     if ((await hasMoved()) || (await branchOf(gitIn(checkout, env))) !== branch) return false;
     const note: LandingNote = { ...landing, at: Date.now() };
     const write = (pid?: number): void => replaceFile(notePath(checkout), JSON.stringify({ ...note, pid }));
@@ -62,6 +60,19 @@ export async function land(tree: string, env: NodeJS.ProcessEnv, landing: Landin
   if (await isAncestor(git, to, `refs/heads/${branch}`)) return true;
   if (output === undefined || (await hasMoved())) return false;
   throw gitRefusal(`git could not move ${branch}`, output, 'Nothing was changed. Mend that, then merge again.');
+}
+
+/** Throws if the person's work is in the way. Returns the checkout that is on the branch, if one is. */
+export async function requireRoomFor(
+  tree: string,
+  env: NodeJS.ProcessEnv,
+  landing: Landing,
+): Promise<string | undefined> {
+  requireAtRest(tree, landing.branch);
+  const checkout = await checkoutOfBranch(tree, landing.branch, env);
+  // If the branch has moved, the checkout's files say nothing of this landing.
+  if (checkout && (await headOf(gitIn(checkout, env))) === landing.from) await requireRoom(checkout, env, landing);
+  return checkout;
 }
 
 /** A rebase or a bisection leaves the branch, and expects to find it unmoved. */
@@ -103,7 +114,7 @@ async function requireRoom(checkout: string, env: NodeJS.ProcessEnv, { from, to 
 function occupants(tree: string, path: string): string[] {
   const parent = dirname(path);
   const above = parent === '.' || statIfPresent(join(tree, parent))?.isDirectory() ? [] : occupants(tree, parent);
-  return above.length === 0 && statIfPresent(join(tree, path)) ? filesUnder(tree, path) : above;
+  return above.length === 0 && statIfPresent(join(tree, path)) ? [...filesUnder(tree, path)] : above;
 }
 
 /** Puts right any checkout whose git was killed part of the way. */

@@ -2,9 +2,10 @@
 
 import { createHash } from 'node:crypto';
 import { existsSync, readlinkSync, readSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { ownGitFolder } from '../store/repository.js';
 import { bestEffort, readJsonFile, replaceFile, statIfPresent, withFile } from '../system/files.js';
+import { isLink } from '../system/user-files.js';
 import { isString } from '../text/shape.js';
 
 export interface Manifest {
@@ -12,6 +13,8 @@ export interface Manifest {
   files: Map<string, string>;
   /** The command that prepared it last. */
   prepare: string | undefined;
+  /** The commit that agentmail last put it at. Nothing up to there is its agent's work. */
+  start: string | undefined;
 }
 
 /** In the worktree's own git folder, where no checkout can write, and which goes when the worktree does. */
@@ -20,13 +23,17 @@ export const manifestPath = (gitFolder: string): string => join(gitFolder, 'agen
 export const hasManifest = (tree: string): boolean => existsSync(manifestPath(ownGitFolder(tree)));
 
 export function readManifest(tree: string): Manifest {
-  const { files, prepare } = readJsonFile(manifestPath(ownGitFolder(tree)));
+  const { files, prepare, start } = readJsonFile(manifestPath(ownGitFolder(tree)));
   const entries = Object.entries(files ?? {}).filter((entry): entry is [string, string] => isString(entry[1]));
-  return { files: new Map(entries), prepare: isString(prepare) ? prepare : undefined };
+  return {
+    files: new Map(entries),
+    prepare: isString(prepare) ? prepare : undefined,
+    start: isString(start) ? start : undefined,
+  };
 }
 
-export function writeManifest(tree: string, { files, prepare }: Manifest): void {
-  replaceFile(manifestPath(ownGitFolder(tree)), JSON.stringify({ files: Object.fromEntries(files), prepare }));
+export function writeManifest(tree: string, { files, ...rest }: Manifest): void {
+  replaceFile(manifestPath(ownGitFolder(tree)), JSON.stringify({ files: Object.fromEntries(files), ...rest }));
 }
 
 /** A worktree keeps its submodules' repositories in its git folder, and they are named as if that were `.git/`. */
@@ -36,7 +43,14 @@ export function pathInTree(tree: string, path: string): string {
   return path.startsWith('.git/') ? join(ownGitFolder(tree), path.slice('.git/'.length)) : join(tree, path);
 }
 
-export const MISSING = 'gone';
+/** Whether a link stands in the place of a folder on the way. What lies beyond it is not the worktree's. */
+export function isBeyondLink(tree: string, path: string): boolean {
+  for (let folder = dirname(path); folder !== '.' && folder !== '.git'; folder = dirname(folder))
+    if (isLink(pathInTree(tree, folder))) return true;
+  return false;
+}
+
+const MISSING = 'gone';
 
 /** Of a file's bytes, or a link's target. Undefined for a folder, and for what cannot be read. */
 export function fingerprint(path: string): string | undefined {

@@ -54,14 +54,14 @@ async function stateOfFiles(
   env: NodeJS.ProcessEnv,
 ): Promise<{ asCheckedOut: Set<string>; changed: Set<string> }> {
   const git = gitIn(tree, env);
-  const { work } = await sortChanges(tree, env);
+  const { work, client } = await sortChanges(tree, env);
   const range = `${await headOf(gitIn(source, env))}...HEAD`;
   const committed = await git.list('diff', '--name-only', '--no-renames', '-z', range).catch(() => []);
   // Any other tag says that git overlooks the file's edits.
   const watched = (await git.list('ls-files', '-z', '-v')).filter((entry) => entry.startsWith('H '));
   return {
     asCheckedOut: new Set(watched.map((entry) => entry.slice(2))),
-    changed: new Set([...work.map(({ path }) => path), ...committed]),
+    changed: new Set([...[...work, ...client].map(({ path }) => path), ...committed]),
   };
 }
 
@@ -110,11 +110,11 @@ export async function recordPreparation(
   try {
     await prepare();
   } finally {
-    const { files } = readManifest(tree);
+    const manifest = readManifest(tree);
     for (const path of await workNow()) {
       const made = earlierWork.has(path) ? undefined : fingerprintOf(path);
-      if (made !== undefined && !earlierContents.has(made)) files.set(path, made);
+      if (made !== undefined && !earlierContents.has(made)) manifest.files.set(path, made);
     }
-    writeManifest(tree, { files, prepare: command });
+    writeManifest(tree, { ...manifest, prepare: command });
   }
 }

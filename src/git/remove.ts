@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { ownGitFolder } from '../store/repository.js';
-import { type Change, IGNORED, isUntracked, sortChanges } from './changes.js';
-import { saveChanges, undoChanges } from './clear.js';
-import { isClientFile, isGenerated } from './client-files.js';
+import { type Change, IGNORED, sortChanges } from './changes.js';
+import { pathsOfChanges, saveChanges, undoChanges } from './clear.js';
 import { runDetached } from './detached.js';
 import { branchOf, type GitScope, gitIn, headOf, reasonIn, tipOf } from './git.js';
 import { BRANCH_PREFIX, changingWorktrees } from './worktrees.js';
@@ -21,7 +20,7 @@ function keptFor(work: Change[]): Removal['kept'] {
   const because = work.every(({ code }) => code === IGNORED)
     ? 'it has files that git ignores'
     : 'it has uncommitted changes';
-  return { because, files: [...new Set(work.map(({ path }) => path))] };
+  return { because, files: pathsOfChanges(work) };
 }
 
 /** Removes it if its branch holds all that anyone has put in it. With `force`, the rest is saved first. */
@@ -34,21 +33,23 @@ export async function removeWorktree(scope: GitScope, tree: string, force: boole
   const changes = await sortChanges(tree, env, { everything: true }).catch(() => undefined);
   if (!changes) return keep('git cannot read it');
 
-  const isDisposable = (change: Change): boolean => isUntracked(change) && isGenerated(change.path);
-  const toSave = changes.work.filter((change) => !isDisposable(change));
-  const work = toSave.filter(({ path }) => !isClientFile(tree, path, env));
-  if (work.length > 0 && !force) return { branch, kept: keptFor(work) };
+  if (changes.work.length > 0 && !force) return { branch, kept: keptFor(changes.work) };
   if (!branch) {
     if (!force) return keep('it is on no branch');
     branch = `${BRANCH_PREFIX}${basename(tree)}-${(await headOf(git))?.slice(0, 8)}`;
     if (!(await tipOf(git, branch))) await git.run('branch', branch, 'HEAD');
   }
 
+  // A client installs its packages again. Its other files are small, and somebody may have edited them.
+  const isPackage = ({ path }: Change): boolean => path.includes('/node_modules/');
+  const toSave = [...changes.work, ...changes.client.filter((change) => !isPackage(change))];
   const savedTo = toSave.length > 0 ? await saveChanges(tree, env, toSave) : undefined;
-  await undoChanges(tree, env, [...changes.brought, ...changes.work.filter(isDisposable)]);
+  await undoChanges(tree, env, [...changes.brought, ...changes.client.filter(isPackage)]);
   // Something may have written there meanwhile. A tracked file that has been moved away is no loss.
   const after = await sortChanges(tree, env, { everything: true });
-  const left = [...after.work, ...after.brought].filter(({ code }) => !code.includes('D') && !isUnmerged(code));
+  const left = [...after.work, ...after.client, ...after.brought].filter(
+    ({ code }) => !code.includes('D') && !isUnmerged(code),
+  );
   if (left.length > 0) return { branch, savedTo, kept: keptFor(left) };
   const output = await changingWorktrees(scope, () => runDetached(tree, env, ['worktree', 'remove', '--force', tree]));
   return output === undefined ? { branch, savedTo } : { ...keep(`git failed: ${reasonIn(output)}`), savedTo };

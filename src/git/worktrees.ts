@@ -9,13 +9,22 @@ import { canonicalPath, readIfPresent } from '../system/files.js';
 import { MINUTE, poll, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { sortChanges } from './changes.js';
-import { checkoutOfBranch, isLinked, relink, type WorktreeRecord, worktreeRecords } from './checkouts.js';
+import { checkoutOfBranch, checkoutsOf, isLinked, relink, type WorktreeRecord, worktreeRecords } from './checkouts.js';
 import { undoChanges } from './clear.js';
-import { isClientFile } from './client-files.js';
 import { runDetached } from './detached.js';
-import { branchOf, commitAt, commitsBetween, filesBetween, type GitScope, gitIn, reasonIn, tipOf } from './git.js';
+import {
+  branchOf,
+  commitAt,
+  commitsBetween,
+  filesBetween,
+  type GitScope,
+  gitIn,
+  gitRefusal,
+  reasonIn,
+  tipOf,
+} from './git.js';
 import { fastForward } from './land.js';
-import { manifestPath } from './manifest.js';
+import { manifestPath, readManifest, writeManifest } from './manifest.js';
 import { oldInventoryPath } from './reveal.js';
 
 export const BRANCH_PREFIX = 'agentmail/';
@@ -82,17 +91,21 @@ export function openWorktree(
   name: string,
   howToAdd: () => Promise<string[]>,
 ): Promise<string> {
+  const isOpen = (path: string): boolean => checkoutsOf(tree).includes(canonicalPath(path));
   return changingWorktrees(scope, async () => {
     const path = (await findWorktree(scope, tree, name)) ?? join(await worktreesFolder(tree, scope.env), name);
-    const records = worktreeRecords(tree);
-    if (records.some((record) => canonicalPath(record.path) === canonicalPath(path) && isLinked(record))) {
+    if (isOpen(path)) {
       await finishCheckout(path, scope.env);
       return path;
     }
     // The record of one that was deleted, or that a copy of the project brought, still claims the branch.
-    const force = records.some((record) => basename(record.path) === name && !isLinked(record)) ? ['--force'] : [];
+    const force = worktreeRecords(tree).some((record) => basename(record.path) === name && !isLinked(record))
+      ? ['--force']
+      : [];
     const output = await runDetached(tree, scope.env, ['worktree', 'add', '-q', ...force, path, ...(await howToAdd())]);
     if (output === undefined) return path;
+    if (isOpen(path))
+      throw gitRefusal(`a git hook failed in the new worktree ${path}`, output, 'Try again to use it as it is.');
     const hint = existsSync(path)
       ? `Move ${path} away, or choose another name.`
       : `Check that git can make the folder ${path}, and its branch.`;
@@ -150,9 +163,16 @@ export async function ensureAgentWorktree(
 export async function catchUpWorktree(tree: string, commit: string, env: NodeJS.ProcessEnv): Promise<number> {
   const git = gitIn(tree, env);
   const behind = await commitsBetween(git, 'HEAD', commit);
-  if (behind === 0 || (await commitsBetween(git, commit, 'HEAD')) > 0) return behind;
+  if ((await commitsBetween(git, commit, 'HEAD')) > 0) return behind;
+  if (behind > 0 && !(await moveForward(tree, commit, env))) return behind;
+  writeManifest(tree, { ...readManifest(tree), start: commit });
+  return 0;
+}
+
+async function moveForward(tree: string, commit: string, env: NodeJS.ProcessEnv): Promise<boolean> {
+  const git = gitIn(tree, env);
   const { brought, work } = await sortChanges(tree, env);
-  if (work.some(({ path }) => !isClientFile(tree, path, env))) return behind;
+  if (work.length > 0) return false;
   // A file that was copied in may have been committed since.
   const touched = new Set(await filesBetween(git, 'HEAD', commit));
   await undoChanges(
@@ -161,6 +181,5 @@ export async function catchUpWorktree(tree: string, commit: string, env: NodeJS.
     brought.filter(({ path }) => touched.has(path)),
   );
   const branch = await branchOf(git);
-  const isMoved = branch !== undefined && (await runDetached(tree, env, fastForward(branch, commit))) === undefined;
-  return isMoved ? 0 : behind;
+  return branch !== undefined && (await runDetached(tree, env, fastForward(branch, commit))) === undefined;
 }

@@ -2,13 +2,19 @@
 
 import { basename, join } from 'node:path';
 import type { Context } from '../agents/context.js';
+import { AgentmailError } from '../errors.js';
 import type { Aside } from '../git/aside.js';
+import { isSameRepository } from '../git/checkouts.js';
 import { withoutGitLocation } from '../git/git.js';
 import { PREPARE_SECONDS } from '../git/populate.js';
 import { createStore } from '../store/create.js';
+import { checkoutOf } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
 import { type Claim, tryClaim } from '../store/locks/claim.js';
+import type { Journal } from '../store/records/journal.js';
+import { findWorkingTree, STORE_NAME } from '../store/repository.js';
 import { poll } from '../system/time.js';
+import { oneLine } from '../text/printable.js';
 import { type CheckEnv, runChecks } from './checks.js';
 import { acceptedTree, type CheckResult, type Task } from './task.js';
 
@@ -48,6 +54,21 @@ export async function inMergeQueue<T>(
   }
 }
 
+export const preparationOf = (task: Task, { prepare }: CheckOptions): string | undefined =>
+  prepare ?? acceptedTree(task)?.prepare;
+
+/** The working tree around `folder`. A pane in a copy of the project finds the original's tasks too, and must not merge them there. */
+export function repositoryTreeOf({ store }: Journal, task: Task, folder: string): string {
+  const tree = findWorkingTree(folder);
+  const home = basename(store.root) === STORE_NAME ? checkoutOf(store)?.tree : undefined;
+  if (!tree || !home || !task.target || isSameRepository(tree, home)) return tree ?? folder;
+  throw new AgentmailError(
+    'git_failed',
+    oneLine(`task ${task.id} is for the repository at ${home}`),
+    'Change to that folder, then try again.',
+  );
+}
+
 /**
  * Gives the commit the files that a worker's tree gets. It is done for each commit, since what `npm ci` installs depends
  * on it. Returns the failure, if there is one.
@@ -61,12 +82,13 @@ export async function prepareAside(
 ): Promise<CheckResult[]> {
   await aside.checkOut(commit);
   await aside.copyFilesIn();
-  const command = options.prepare ?? acceptedTree(task)?.prepare;
+  const command = preparationOf(task, options);
   if (!command) return [];
   options.onProgress?.(`Preparing ${aside.path}`);
   const { env, ...rest } = checkEnvOf(context, task, aside.path, options);
   const variables = { ...env, AGENTMAIL_NAME: basename(aside.path) };
   const results = await runChecks([{ command, timeout: PREPARE_SECONDS }], { ...rest, env: variables });
+  await aside.keepIgnoredFiles();
   options.signal?.throwIfAborted();
   return results.filter(({ passed }) => !passed).map((result) => ({ ...result, check: `preparing with ${command}` }));
 }

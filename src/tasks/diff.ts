@@ -5,7 +5,8 @@ import { diffOf, requireCommit } from '../git/history.js';
 import { findWorkingTree } from '../store/repository.js';
 import { findTask } from './ledger.js';
 import { wrongState } from './operations.js';
-import { ownCommits, tasksIn } from './range.js';
+import { rangeAtReport } from './range.js';
+import { tasksIn } from './stakes.js';
 import { acceptedTree, type ReportedTree, type Task } from './task.js';
 
 export interface TaskDiff {
@@ -27,7 +28,7 @@ export async function diffTask(context: Context, id: string, folder: string, { s
     );
   await requireCommit(git, tree.commit, folder);
   if (tree.dirty) context.warn(`task ${task.id} was reported with uncommitted changes, which this leaves out`);
-  const own = await ownCommits(git, tasksIn(journal.store), task, tree);
+  const { own } = await rangeAtReport(git, tasksIn(journal.store), task, { ...tree, commit: tree.commit });
   return { task, commits: own.map((commit) => commit.id), patch: await diffOf(git, own, { stat }) };
 }
 

@@ -5,13 +5,14 @@ import { paragraphs } from '../text/paragraphs.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { checkText } from './check-wording.js';
-import { acceptedTree, type CheckResult, type MergeRefusal, type Task } from './task.js';
+import type { CheckResult, MergeRefusal, Task } from './task.js';
 
 /** Follows "task ID". */
 function problemOf({ cause, into, files = [] }: MergeRefusal): string {
   return {
     conflict: `conflicts with ${into} in ${someOf(files)}`,
     checks: `fails its checks once it is merged into ${into}`,
+    ignored_files: 'fails its checks without the files that git ignores in its folder',
     not_linear: `is behind ${into}, which takes only fast-forwards`,
     entangled: 'has merges that cannot be parted from commits that are not its own',
     uncommitted: 'was accepted with uncommitted changes, which a merge would leave out',
@@ -22,6 +23,7 @@ function problemOf({ cause, into, files = [] }: MergeRefusal): string {
 const CODES: Record<MergeRefusal['cause'], ErrorCode> = {
   conflict: 'merge_conflict',
   checks: 'check_failed',
+  ignored_files: 'check_failed',
   not_linear: 'merge_conflict',
   entangled: 'merge_conflict',
   uncommitted: 'wrong_state',
@@ -39,6 +41,7 @@ export function refusalText(refusal: MergeRefusal): string {
   const next = {
     conflict: `Run \`${remedy}\`, resolve that and commit.`,
     checks: `Run \`${remedy}\`, mend that and commit.`,
+    ignored_files: 'Find them with `git status --ignored`, and commit those that it needs with `git add -f`.',
     not_linear: `Run \`${remedy}\`.`,
     entangled: `Run \`${remedy}\`, make again what you changed in those merges, and commit.`,
     uncommitted: 'Commit them, or remove them.',
@@ -48,18 +51,17 @@ export function refusalText(refusal: MergeRefusal): string {
 }
 
 /** For whoever asked for the merge. */
-export function sentBack({ id, assignee }: Task, refusal: MergeRefusal): AgentmailError {
+export function sentBack({ id, assignee }: Task, refusal: MergeRefusal, ...more: string[]): AgentmailError {
   const next = `Nothing was changed here. The task has gone back to ${oneLine(assignee.address)}.`;
-  const hint = [...outputOf(refusal), next].join('\n');
+  const hint = [...outputOf(refusal), next, ...more].join('\n');
   return new AgentmailError(CODES[refusal.cause], oneLine(`task ${id} ${problemOf(refusal)}`), hint);
 }
 
 export function cannotSendBack(task: Task, refusal: MergeRefusal, because: string, next: string): AgentmailError {
-  const byHand = /git cherry-pick .*/.exec(refusal.remedy ?? '')?.[0] ?? `git merge ${acceptedTree(task)?.commit}`;
   return new AgentmailError(
     CODES[refusal.cause],
     oneLine(`task ${task.id} ${problemOf(refusal)}, and ${because}`),
-    [...outputOf(refusal), `Nothing was changed. ${next}, or resolve it yourself: ${byHand}`].join('\n'),
+    [...outputOf(refusal), `Nothing was changed. ${next}`].join('\n'),
   );
 }
 
@@ -70,7 +72,7 @@ export function targetFails(
   place: string,
 ): AgentmailError {
   const lines = [
-    `Nothing was changed. Mend ${into}, then run: agentmail task merge ${id}`,
+    `Nothing was changed. If ${into} is broken, mend it, then run: agentmail task merge ${id}`,
     `If the check is meant to fail without the task, ask ${assignee.address} to merge ${into}, mend its work and report again.`,
     `It ran in ${place}. --prepare COMMAND installs what it needs there, and --no-check merges all the same.`,
   ];

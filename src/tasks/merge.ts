@@ -4,45 +4,47 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { partyOrSuccessor } from '../agents/ownership.js';
 import { AgentmailError } from '../errors.js';
-import { Aside, mergeSettings } from '../git/aside.js';
+import { Aside } from '../git/aside.js';
 import { revealAllHiddenFiles } from '../git/checkouts.js';
-import { branchOf, type Git, gitIn, isAncestor, tipOf, treeOf } from '../git/git.js';
-import { type Commit, hasOwnChanges, requireCommit } from '../git/history.js';
+import type { Git } from '../git/git.js';
+import { branchOf, gitIn, isAncestor, tipOf } from '../git/git.js';
+import { requireCommit, submodulesMoved } from '../git/history.js';
 import { land, recoverLandings } from '../git/land.js';
-import { preview } from '../mail/format.js';
 import { type Journal, requireProof } from '../store/records/journal.js';
-import { findWorkingTree } from '../store/repository.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
-import { type CheckOptions, checkAside, inMergeQueue, prepareAside } from './aside-checks.js';
+import { inMergeQueue, repositoryTreeOf } from './aside-checks.js';
 import { changeTask, findTask, loadTask } from './ledger.js';
-import { cannotSendBack, targetFails } from './merge-wording.js';
+import { type BuildOptions, buildMerge, type Obstacle, type Outcome, plainCommits } from './merge-build.js';
+import { cannotSendBack, sentBack } from './merge-wording.js';
 import { wrongState } from './operations.js';
-import { leftOutText, ownCommits, type Range, rangeOf, startAfreshCommand, tasksIn } from './range.js';
+import { leftOutText, type Range, rangeAtReport, rangeOf } from './range.js';
+import { clearingCommand, startAfreshCommand } from './remedies.js';
 import { refuseAssignee, requireAssignerIfAny } from './roles.js';
+import { tasksIn } from './stakes.js';
+import type { Task } from './task.js';
 import {
   acceptedTree,
-  type CheckResult,
-  type MergeRefusal,
+  awaitsApproval,
+  isLanded,
   mayBeMerged,
+  type PlannedLanding,
   type ReportedTree,
   type Round,
-  type Task,
   type TaskEvent,
 } from './task.js';
 
-export interface MergeOptions extends CheckOptions {
+export interface MergeOptions extends BuildOptions {
   /** Any folder of the repository. */
   folder: string;
   /** Another branch than the task's target. */
   into?: string | undefined;
-  skipChecks?: boolean | undefined;
-  /** Merge nothing unless this is still the accepted commit. */
-  expected?: string | undefined;
 }
 
-/** How often the target may move under one merge, and how often one task may be sent back by merges. */
-const MOST_TRIES = 10;
+/** How often the target may move under one merge. */
+const MOST_REBUILDS = 10;
+/** How often merges may send one task back. */
+const MOST_RETURNS = 10;
 
 export async function mergeTask(base: Context, id: string, options: MergeOptions): Promise<Task> {
   const context = locateCaller(base);
@@ -54,26 +56,7 @@ export async function mergeTask(base: Context, id: string, options: MergeOptions
 
 /** Afterwards the task is merged, has nothing to merge, or is back with its assignee. Anything else is an error. */
 export function mergeAccepted(context: LiveContext, journal: Journal, options: MergeOptions): Promise<Task> {
-  return inMergeQueue(journal.store, options, async () => {
-    requireProof(journal);
-    const task = loadTask(journal).task as Task;
-    if (options.expected && (task.state !== 'done' || acceptedTree(task)?.commit !== options.expected)) return task;
-    const commit = acceptedCommit(task);
-    const tree = findWorkingTree(options.folder) ?? options.folder;
-    const git = gitIn(tree, context.env);
-    await requireCommit(git, commit, options.folder);
-    await revealAllHiddenFiles(tree, context.env);
-    await recoverLandings(tree, context.env);
-    const into = options.into ?? task.merged?.into ?? task.target ?? (await branchOf(git));
-    if (!into)
-      throw new AgentmailError('git_failed', 'no branch is checked out here', 'Check one out, or add --into BRANCH.');
-    const merge = new TaskMerge({ ...context, store: journal.store }, journal, { tree, commit, into }, options);
-    try {
-      return await merge.run();
-    } finally {
-      await merge.close();
-    }
-  });
+  return inMergeQueue(journal.store, options, () => new TaskMerge(context, journal, options, []).run());
 }
 
 function acceptedCommit(task: Task): string {
@@ -87,6 +70,11 @@ function acceptedCommit(task: Task): string {
       `Assign work with --check or --reviewer${commit ? `, or merge this yourself: git merge ${commit}` : ''}.`,
     );
   if (!commit) throw refuse('was not done in a git repository with a commit', 'There is nothing to merge.');
+  if (awaitsApproval(task))
+    throw refuse(
+      `lacks the person's approval in run ${task.run}`,
+      `To see how to go on: agentmail workflow status ${task.run}`,
+    );
   return commit;
 }
 
@@ -102,213 +90,189 @@ class TaskMerge {
   readonly #context: LiveContext;
   readonly #journal: Journal;
   readonly #options: MergeOptions;
+  /** The tasks whose merges are waiting for this one. */
+  readonly #above: string[];
   readonly #tree: string;
   readonly #git: Git;
   readonly #commit: string;
-  readonly #into: string;
   #task: Task;
   #aside: Aside | undefined;
 
-  constructor(
-    context: LiveContext,
-    journal: Journal,
-    { tree, commit, into }: { tree: string; commit: string; into: string },
-    options: MergeOptions,
-  ) {
-    this.#context = context;
+  constructor(context: LiveContext, journal: Journal, options: MergeOptions, above: string[]) {
+    requireProof(journal);
+    this.#context = { ...context, store: journal.store };
     this.#journal = journal;
     this.#options = options;
-    this.#tree = tree;
-    this.#git = gitIn(tree, context.env);
-    this.#commit = commit;
-    this.#into = into;
+    this.#above = above;
     this.#task = loadTask(journal).task as Task;
+    this.#commit = acceptedCommit(this.#task);
+    this.#tree = repositoryTreeOf(journal, this.#task, options.folder);
+    this.#git = gitIn(this.#tree, context.env);
   }
 
   async run(): Promise<Task> {
-    for (let tries = 0; tries < MOST_TRIES; tries++) {
-      const onto = await tipOf(this.#git, this.#into);
-      if (!onto)
-        throw new AgentmailError(
-          'git_failed',
-          oneLine(`there is no branch ${this.#into} to merge task ${this.#task.id} into`),
-          `To name another: agentmail task merge ${this.#task.id} --into BRANCH`,
-        );
-      if (await this.#mergeOnto(onto)) return this.#task;
-      this.#options.onProgress?.(`${this.#into} has moved, so the merge is built again`);
+    const { env } = this.#context;
+    await requireCommit(this.#git, this.#commit, this.#options.folder);
+    await revealAllHiddenFiles(this.#tree, env);
+    await recoverLandings(this.#tree, env);
+    const into = this.#options.into ?? this.#task.merged?.into ?? this.#task.target ?? (await branchOf(this.#git));
+    if (!into)
+      throw new AgentmailError('git_failed', 'no branch is checked out here', 'Check one out, or add --into BRANCH.');
+    await this.#mergeTasksBelow(into);
+    try {
+      for (let count = 0; count < MOST_REBUILDS; count++) {
+        if ((await this.#mergeOnto(into, await this.#tipOf(into))) === 'settled') return this.#task;
+        this.#options.onProgress?.(`${into} has moved, so the merge is built again`);
+      }
+    } finally {
+      await this.#aside?.close();
     }
     throw new AgentmailError(
       'git_failed',
-      oneLine(`${this.#into} moved ${MOST_TRIES} times while task ${this.#task.id} was being merged`),
+      oneLine(`${into} moved ${MOST_REBUILDS} times while task ${this.#task.id} was being merged`),
       'Nothing was changed. Merge again when it is quieter.',
     );
   }
 
-  async close(): Promise<void> {
-    await this.#aside?.close();
+  async #tipOf(branch: string): Promise<string> {
+    const tip = await tipOf(this.#git, branch);
+    if (tip) return tip;
+    const { id } = this.#task;
+    const hint = `To name another: agentmail task merge ${id} --into BRANCH`;
+    throw new AgentmailError('git_failed', oneLine(`there is no branch ${branch} to merge task ${id} into`), hint);
+  }
+
+  #rangeOnto(into: string, onto: string): Promise<Range> {
+    const ends = { commit: this.#commit, into, onto, earlier: acceptedTree(this.#task)?.target_commit };
+    return rangeOf(this.#git, tasksIn(this.#journal.store), this.#task, ends);
+  }
+
+  /** Accepted tasks that its work stands on go first, each under its own checks. */
+  async #mergeTasksBelow(into: string): Promise<void> {
+    const { id, run, assigner } = this.#task;
+    const { own, leftOut } = await this.#rangeOnto(into, await this.#tipOf(into));
+    const isDue = (task: Task): boolean =>
+      task.state === 'done' &&
+      mayBeMerged(task) &&
+      !isLanded(task) &&
+      !awaitsApproval(task) &&
+      !this.#above.includes(task.id);
+    const isSibling = (task: Task): boolean =>
+      task.run === run &&
+      (task.target ?? into) === into &&
+      (task.assigner.key === assigner.key || task.assigner.address === assigner.address);
+    const below = new Set(leftOut.flatMap(({ owner }) => (owner && isDue(owner) && isSibling(owner) ? owner.id : [])));
+    for (const each of own.length > 0 ? below : []) {
+      this.#options.onProgress?.(`Merging task ${each} first, since it lies under task ${id}`);
+      const journal = { ...this.#journal, id: each };
+      const task = await new TaskMerge(this.#context, journal, { ...this.#options, into }, [...this.#above, id]).run();
+      const refusal = task.rounds.at(-1)?.returned;
+      if (refusal) throw sentBack(task, refusal, `Merging task ${id} now would leave that work out.`);
+    }
+  }
+
+  async #mergeOnto(into: string, onto: string): Promise<'settled' | 'target moved'> {
+    const { landing, merged } = this.#task;
+    if (merged?.result && merged.into === into && (await isAncestor(this.#git, merged.result, onto))) return 'settled';
+    // An earlier merge may have been killed before it could say so.
+    if (landing?.commit === this.#commit && (await isAncestor(this.#git, landing.result, onto))) {
+      await this.#recordMerged(into, landing);
+      return 'settled';
+    }
+    const range = await this.#rangeOnto(into, onto);
+    const outcome = await this.#build(into, onto, range);
+    if (outcome === undefined) await this.#record({ type: 'nothing_to_merge' });
+    else if ('cause' in outcome) await this.#sendBack(outcome, into, onto, range);
+    else if (!(await this.#land(into, onto, outcome.commit, range))) return 'target moved';
+    const leftOut = this.#task.state === 'done' && leftOutText(range);
+    if (leftOut) this.#context.warn(`the merge leaves out ${leftOut}`);
+    return 'settled';
+  }
+
+  /** Undefined when there is nothing to merge. */
+  async #build(into: string, onto: string, range: Range): Promise<Outcome | undefined> {
+    const flaw = flawOf(this.#task, this.#commit);
+    const isOnTarget = await isAncestor(this.#git, this.#commit, onto);
+    if (flaw === 'uncommitted' || (flaw && !isOnTarget)) return { cause: flaw };
+    if (range.merging.length === 0) return isOnTarget && (await this.#hadCommits()) ? { commit: onto } : undefined;
+    return buildMerge({
+      context: this.#context,
+      options: this.#options,
+      tree: this.#tree,
+      task: this.#task,
+      commit: this.#commit,
+      into,
+      onto,
+      range,
+      openAside: async () => (this.#aside ??= await Aside.open(this.#context, this.#tree, onto, this.#options.signal)),
+      onPassed: (tree) => this.#record({ type: 'passed', tree }),
+    });
+  }
+
+  /** A report of version 2 does not say. */
+  async #hadCommits(): Promise<boolean> {
+    const tree = { ...(acceptedTree(this.#task) as ReportedTree), commit: this.#commit };
+    if (tree.target_commit === undefined || this.#task.merged) return true;
+    return (await rangeAtReport(this.#git, tasksIn(this.#journal.store), this.#task, tree)).own.length > 0;
   }
 
   /** False when the target has moved meanwhile. */
-  async #mergeOnto(onto: string): Promise<boolean> {
-    const into = this.#into;
-    const { landing } = this.#task;
-    // An earlier merge may have been killed before it could say so.
-    if (landing?.commit === this.#commit && (await isAncestor(this.#git, landing.result, onto)))
-      return this.#recordMerged(landing.onto, landing.carried);
-
-    const all = tasksIn(this.#journal.store);
-    const accepted = acceptedTree(this.#task) as ReportedTree;
-    const ends = { commit: this.#commit, into, onto, earlier: accepted.target_commit };
-    const range = await rangeOf(this.#git, all, this.#task, ends);
-    const flaw = flawOf(this.#task, this.#commit);
-    const isOnTarget = await isAncestor(this.#git, this.#commit, onto);
-    if (flaw === 'uncommitted' || (flaw && !isOnTarget)) return this.#sendBack({ cause: flaw, into });
-    const warnOfLeftOut = (): void => {
-      if (range.leftOut.length > 0) this.#context.warn(`the merge leaves out ${leftOutText(range)}`);
-    };
-    if (range.own.length === 0) {
-      warnOfLeftOut();
-      const hadCommits =
-        accepted.target_commit === undefined || (await ownCommits(this.#git, all, this.#task, accepted)).length > 0;
-      return isOnTarget && (hadCommits || this.#task.merged)
-        ? this.#recordMerged(onto, [])
-        : this.#record({ type: 'nothing_to_merge' });
+  async #land(into: string, onto: string, result: string, range: Range): Promise<boolean> {
+    const landing = { commit: this.#commit, onto, result, carried: range.carried.map(({ id }) => id) };
+    if (result !== onto) {
+      await this.#record({ type: 'landing', landing });
+      this.#options.signal?.throwIfAborted();
+      if (!(await land(this.#tree, this.#context.env, { branch: into, from: onto, to: result }))) return false;
+      const submodules = await submodulesMoved(this.#git, onto, result);
+      if (submodules.length > 0)
+        this.#context.warn(
+          oneLine(
+            `the commit that ${someOf(submodules)} now points at may be only in the assignee's worktree; push it from there`,
+          ),
+        );
     }
-
-    const result = await this.#build(onto, range);
-    if (typeof result !== 'string')
-      return this.#sendBack({ ...result, into, remedy: remedyFor(accepted, range, into, result.cause) });
-    const carried = range.carried.map(({ id }) => id);
-    await this.#record({ type: 'landing', landing: { commit: this.#commit, onto, result, carried } });
-    this.#options.signal?.throwIfAborted();
-    if (!(await land(this.#tree, this.#context.env, { branch: into, from: onto, to: result }))) return false;
-    warnOfLeftOut();
-    return this.#recordMerged(onto, carried);
+    await this.#recordMerged(into, landing);
+    return true;
   }
 
-  /** Returns the commit to move the target to, once it has passed the checks. */
-  async #build(onto: string, { landing, leftOut }: Range): Promise<string | Obstacle> {
-    let commit = this.#commit;
-    if (leftOut.length > 0) {
-      const replayed = await this.#replay(onto, landing);
-      if (typeof replayed !== 'string') return replayed;
-      commit = replayed;
-    }
-    const { isLinearOnly, isPlain } = await mergeSettings(this.#git, this.#into);
-    const isAhead = await isAncestor(this.#git, onto, commit);
-    if (isAhead && isPlain) return (await this.#check(commit, onto)) ?? commit;
-    if (!isAhead && isLinearOnly) return { cause: 'not_linear' };
-
-    // The trial gives the files to prepare and check, before the hooks need them.
-    const aside = await this.#openAside();
-    const merge = { into: this.#into, onto, commit, message: this.#message() };
-    await aside.checkOut(onto);
-    const trial = await aside.merge(merge, { isTrial: true });
-    if ('conflicts' in trial) return { cause: 'conflict', files: trial.conflicts };
-    if (!(await this.#needsCheck(trial.commit)) && (await aside.hasCommitHooks()))
-      await prepareAside(this.#context, aside, this.#task, trial.commit, this.#options);
-    const obstacle = await this.#check(trial.commit, onto);
-    if (obstacle) return obstacle;
-    const real = await aside.merge(merge, { isTrial: false });
-    if ('conflicts' in real) return { cause: 'conflict', files: real.conflicts };
-    // A hook may have changed the files.
-    return (await this.#check(real.commit, onto)) ?? real.commit;
-  }
-
-  /** The task's commits without those under them. */
-  async #replay(onto: string, commits: Commit[]): Promise<string | Obstacle> {
-    for (const { id } of commits.filter(({ parents }) => parents.length > 1))
-      if (await hasOwnChanges(this.#git, id)) return { cause: 'entangled' };
-    const plain = plainCommits(commits);
-    const built = plain.length > 0 ? await (await this.#openAside()).replay(onto, plain) : { commit: onto };
-    return 'conflicts' in built ? { cause: 'conflict', files: built.conflicts } : built.commit;
-  }
-
-  /** It begins as git's own does, which is how commitlint and its like know a merge. */
-  #message(): string {
-    const { id, description } = this.#task;
-    const branch = acceptedTree(this.#task)?.branch ?? this.#commit.slice(0, 12);
-    return `Merge branch '${branch}' into ${this.#into}\n\nTask ${id}: ${preview(description, 56)}\n`;
-  }
-
-  async #needsCheck(commit: string): Promise<boolean> {
-    const { checks, passed_trees = [], rounds } = this.#task;
-    if (checks.length === 0 || this.#options.skipChecks) return false;
-    const tree = await treeOf(this.#git, commit);
-    const wasVerified = rounds.at(-1)?.checked?.dirty === false && tree === (await treeOf(this.#git, this.#commit));
-    return !wasVerified && !passed_trees.includes(tree);
-  }
-
-  /** Undefined if the commit passes. It throws if the target alone fails in the same way. */
-  async #check(commit: string, onto: string): Promise<Obstacle | undefined> {
-    if (!(await this.#needsCheck(commit))) return undefined;
-    const aside = await this.#openAside();
-    const failuresOn = async (candidate: string, what: string): Promise<CheckResult[]> => {
-      this.#options.onProgress?.(`Checking ${what}`);
-      return (await checkAside(this.#context, aside, this.#task, candidate, this.#options)).filter(
-        ({ passed }) => !passed,
-      );
-    };
-    const results = await failuresOn(commit, `the merge into ${this.#into}`);
-    if (results.length === 0) {
-      await this.#record({ type: 'passed', tree: await treeOf(this.#git, commit) });
-      return undefined;
-    }
-    const without = await failuresOn(onto, `${this.#into} without the task`);
-    const isOld = (result: CheckResult): boolean => without.some(({ check }) => check === result.check);
-    if (results.every(isOld)) throw targetFails(this.#task, this.#into, results, aside.path);
-    return { cause: 'checks', results };
-  }
-
-  async #openAside(): Promise<Aside> {
-    this.#aside ??= await Aside.open(this.#context, this.#tree, this.#commit, this.#options.signal);
-    return this.#aside;
-  }
-
-  async #sendBack(refusal: MergeRefusal): Promise<true> {
+  async #sendBack(obstacle: Obstacle, into: string, onto: string, range: Range): Promise<void> {
     const task = this.#task;
+    const { folder, branch } = (task.rounds.at(-1) as Round).report;
+    const isWhole = range.leftOut.length === 0;
+    const cherryPick = `git cherry-pick ${plainCommits(range.merging)
+      .map((id) => id.slice(0, 12))
+      .join(' ')}`;
+    const catchUp = `git ${obstacle.cause === 'not_linear' ? 'rebase --autostash' : 'merge'} ${shellQuote(into)}`;
+    const clearing = await clearingCommand(folder, this.#context.env, this.#commit, onto);
+    const remedy =
+      clearing + (isWhole ? catchUp : `${startAfreshCommand(branch, this.#commit, into)} && ${cherryPick}`);
+    const refusal = { ...obstacle, into, remedy };
+
+    const byHand = `or resolve it yourself: ${isWhole ? `git merge ${this.#commit}` : cherryPick}`;
     const count = task.rounds.filter((round) => round.returned).length;
     if (!partyOrSuccessor(withSnapshot(this.#context), task.assignee))
-      throw cannotSendBack(task, refusal, 'its assignee is gone', 'Start it again and merge again');
-    if (count >= MOST_TRIES)
-      throw cannotSendBack(task, refusal, `it has gone back ${count} times`, 'Assign a new task');
-    return this.#record({ type: 'returned', refusal });
+      throw cannotSendBack(task, refusal, 'its assignee is gone', `Start it again and merge again, ${byHand}`);
+    if (count >= MOST_RETURNS)
+      throw cannotSendBack(task, refusal, `it has gone back ${count} times`, `Assign a new task, ${byHand}`);
+    await this.#record({ type: 'returned', refusal });
   }
 
-  async #recordMerged(onto: string, carried: string[]): Promise<true> {
-    const into = this.#into;
+  async #recordMerged(into: string, { onto, result, carried }: PlannedLanding): Promise<void> {
     for (const id of carried) {
-      const journal = { ...this.#journal, id };
-      await changeTask(this.#context, journal, (task) => {
+      await changeTask(this.#context, { ...this.#journal, id }, (task) => {
         const commit = acceptedTree(task)?.commit;
-        return commit && task.state === 'done' && !task.merged ? { type: 'merged', commit, into, onto } : undefined;
+        return commit && !task.merged ? { type: 'merged', commit, into, onto, result } : undefined;
       });
     }
-    const { merged } = this.#task;
-    if (merged?.commit === this.#commit && merged.into === into) return true;
-    if (carried.length > 0) this.#options.onProgress?.(`Merged with it, since they lay under it: ${someOf(carried)}`);
-    return this.#record({ type: 'merged', commit: this.#commit, into, onto });
+    if (this.#task.merged?.into !== into || result !== onto)
+      await this.#record({ type: 'merged', commit: this.#commit, into, onto, result });
   }
 
   /** It throws if other work has been reported in the meantime. */
-  async #record(event: TaskEvent): Promise<true> {
+  async #record(event: TaskEvent): Promise<void> {
     this.#task = await changeTask(this.#context, this.#journal, (task) => {
       if (task.state === 'done' && acceptedTree(task)?.commit === this.#commit) return event;
       throw wrongState(task, 'its merge has stopped: it was reported again meanwhile');
     });
-    return true;
   }
-}
-
-type Obstacle = Omit<MergeRefusal, 'into'>;
-
-const plainCommits = (commits: Commit[]): string[] =>
-  commits.filter(({ parents }) => parents.length < 2).map(({ id }) => id);
-
-/** The git commands after which the assignee's branch has the target's work, and the task's alone on top. */
-function remedyFor({ branch, commit }: ReportedTree, range: Range, into: string, cause: MergeRefusal['cause']): string {
-  const target = shellQuote(into);
-  if (range.leftOut.length === 0) return cause === 'not_linear' ? `git rebase ${target}` : `git merge ${target}`;
-  const ids = plainCommits(range.landing).map((id) => id.slice(0, 12));
-  return `${startAfreshCommand(branch, commit ?? '', into)} && git cherry-pick ${ids.join(' ')}`;
 }

@@ -3,6 +3,7 @@ import { locateCaller } from '../agents/locate.js';
 import { participantOf } from '../agents/participant.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError, invalidArgument } from '../errors.js';
+import { gitIn } from '../git/git.js';
 import { preview } from '../mail/format.js';
 import { findRecipient } from '../mail/send.js';
 import { reserveForTask } from '../reservations/for-tasks.js';
@@ -11,6 +12,7 @@ import { journalSize } from '../store/records/journal.js';
 import { randomId } from '../system/random.js';
 import { changeTask, findTask, openTask } from './ledger.js';
 import { refuseAssignee, requireAssignerIfAny, requireRole } from './roles.js';
+import { stakeAtEnd, tasksIn } from './stakes.js';
 import { type StartRequest, startOfTask } from './start.js';
 import { DEFAULT_CHECK_SECONDS, DEFAULT_MAX_ROUNDS, isOpen, type Task, TEXT_LIMIT_BYTES, type Terms } from './task.js';
 
@@ -35,6 +37,7 @@ export function withDefaults({ description, ...terms }: Assignment): Terms {
     must_commit: terms.must_commit,
     reserve: terms.reserve,
     run: terms.run ?? null,
+    needs_approval: terms.needs_approval,
   };
 }
 
@@ -124,6 +127,12 @@ export async function reviewTask(
     const seat = task.reviewers.findIndex(({ key }) => key === context.caller.key);
     if (task.rounds.at(-1)?.reviews.some((review) => review.seat === seat))
       throw wrongState(task, 'your review of this round stands');
+    if (approved && round === undefined && task.rounds.at(-1)?.interrupted?.includes(seat))
+      throw new AgentmailError(
+        'wrong_state',
+        `task ${task.id} was reported again, with another commit, while you were reviewing it`,
+        `See \`agentmail task diff ${task.id}\`, then review with --round ${task.rounds.length}.`,
+      );
     if (approved && score === undefined && task.min_score !== null) {
       throw invalidArgument(
         `task ${task.id} needs a score of at least ${task.min_score}`,
@@ -146,9 +155,11 @@ export async function reviewTask(
 
 export async function cancelTask(base: Context, id: string): Promise<Task> {
   const context = locateCaller(base);
-  return changeTask(context, findTask(context, context.caller, id).journal, (task) => {
+  const { journal, task: found } = findTask(context, context.caller, id);
+  const left_behind = await stakeAtEnd(gitIn(context.root ?? '.', context.env), tasksIn(journal.store), found);
+  return changeTask(context, journal, (task) => {
     requireAssignerIfAny(context, task);
     if (!isOpen(task)) throw wrongState(task, 'there is nothing to cancel');
-    return { type: 'ended', reason: `cancelled by ${context.caller.address}` };
+    return { type: 'ended', reason: `cancelled by ${context.caller.address}`, left_behind };
   });
 }

@@ -45,7 +45,16 @@ export async function listTasks<T>(context: Context, describe: (task: Task) => T
 /** For JSON: parties as their addresses, and none of what only the checks need. */
 export function publicTask(whole: Task): object {
   const { assigner, assignee, reviewers, stalls, ...rest } = whole;
-  const { variables: _v, turn: _t, advice: _a, abandoned: _b, passed_trees: _p, landing: _l, ...task } = rest;
+  const {
+    variables: _v,
+    turn: _t,
+    advice: _a,
+    abandoned: _b,
+    passed_trees: _p,
+    landing: _l,
+    left_behind: _e,
+    ...task
+  } = rest;
   return {
     ...task,
     target: task.target ?? null,

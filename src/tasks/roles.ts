@@ -29,7 +29,7 @@ export function requireRole(context: CallerContext, task: Task, role: string, pa
   throw new AgentmailError(
     'not_allowed',
     `only ${role} of task ${task.id} can do this (${who})`,
-    'The person can take over, with --as human.',
+    isUnderKnownAgent(context) ? undefined : 'The person can take over, with --as human.',
   );
 }
 

@@ -5,13 +5,14 @@ import { isPane, type Party } from '../agents/party.js';
 import { sortChanges } from '../git/changes.js';
 import { isSameRepository, revealAllHiddenFiles } from '../git/checkouts.js';
 import { branchOf, gitIn, headOf, tipOf } from '../git/git.js';
-import { forkPoint } from '../git/history.js';
-import { hasManifest } from '../git/manifest.js';
+import { hasManifest, readManifest } from '../git/manifest.js';
 import { findWorkingTree } from '../store/repository.js';
 import { oneLine, someOf } from '../text/printable.js';
-import { shellQuote } from '../text/shell.js';
+import { isString } from '../text/shape.js';
 import { folderOfPane } from '../tmux/windows.js';
-import { leftOutText, type Range, rangeOf, startAfreshCommand, tasksIn } from './range.js';
+import { leftOutText, type Range, rangeOf, withoutAccepted } from './range.js';
+import { adoptCommand, clearingCommand, startAfreshCommand } from './remedies.js';
+import { nextOrder, tasksIn } from './stakes.js';
 import { isOpen, type Start, type Task } from './task.js';
 
 export interface StartRequest {
@@ -44,17 +45,24 @@ export async function startOfTask(context: CallerContext, assignee: Party, reque
 
   const branch = (await branchOf(git)) ?? null;
   const all = tasksIn(context.store);
-  const failed = branch === target ? undefined : lastIfFailed(all.filter((task) => branch && task.branch === branch));
+  const earlier = all.filter((task) => branch !== null && task.branch === branch);
+  const failed = branch === target ? undefined : lastIfFailed(earlier);
+  // Neither the commit that it was spawned at, nor what its earlier tasks were for, is this task's work.
+  const targets = await Promise.all(
+    [...new Set(earlier.flatMap((task) => task.target ?? []))].map((each) => tipOf(git, each)),
+  );
+  const below = [onto, readManifest(tree).start, ...targets].filter(isString);
   const start: Start = {
     target,
     branch,
-    base: continues?.base ?? (await forkPoint(git, head, branch, target)) ?? onto,
-    abandoned: failed && { task: failed.id, commit: head },
+    base: continues?.base ?? (await git.ask('merge-base', head, ...below)) ?? onto,
+    abandoned: failed && { task: failed.id, commit: head, order: nextOrder(all) },
     ...inherited,
   };
   const range = await rangeOf(git, all, { id, run, ...start }, { commit: head, into: target, onto });
   const brought = hasManifest(tree) ? (await sortChanges(tree, env)).brought.map(({ path }) => path) : [];
-  return { ...start, advice: [...leftOutAdvice(range, branch, head, target), ...broughtAdvice(brought)] };
+  const afresh = (await clearingCommand(tree, env, head, onto)) + startAfreshCommand(branch, head, target);
+  return { ...start, advice: [...leftOutAdvice(range, afresh, target), ...broughtAdvice(brought)] };
 }
 
 /** What a branch holds after a failed task is that task's, reported or not. */
@@ -63,12 +71,13 @@ function lastIfFailed(tasks: Task[]): Task | undefined {
   return last?.state === 'failed' && !tasks.some(isOpen) ? last : undefined;
 }
 
-function leftOutAdvice(range: Range, branch: string | null, head: string, target: string): string[] {
-  if (range.leftOut.length === 0) return [];
+function leftOutAdvice(range: Range, afresh: string, target: string): string[] {
+  const leftOut = leftOutText(withoutAccepted(range));
+  if (!leftOut) return [];
   const lines = [
-    `Your branch has ${leftOutText(range)}. That work will not be merged with yours.`,
-    `To start without it: ${startAfreshCommand(branch, head, target)}`,
-    `If this task needs it, commit it as your own, after: git reset --soft "$(git merge-base HEAD ${shellQuote(target)})"`,
+    `Your branch has ${leftOut}. That work will not be merged with yours.`,
+    `To start without it: ${afresh}`,
+    `If this task needs it, commit it as your own, after: ${adoptCommand(target)}`,
   ];
   return [lines.map(oneLine).join('\n')];
 }

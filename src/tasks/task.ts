@@ -34,6 +34,16 @@ export interface Terms {
   reserve?: string[] | undefined;
   /** The workflow run that drives it. */
   run: string | null;
+  /** Its phase is one that the person approves. */
+  needs_approval?: boolean | undefined;
+}
+
+/** All that this commit reaches is the task's, unless an earlier stake has it. */
+export interface Stake {
+  task: string;
+  commit: string;
+  /** Its place among the store's stakes. */
+  order: number;
 }
 
 /** Where its commits begin, and where they are to go. A task of version 2, or one outside git, has none of it. */
@@ -45,7 +55,7 @@ export interface Start {
   /** The assignee's, at the assignment. */
   branch?: string | null | undefined;
   /** What a failed task has left on that branch. */
-  abandoned?: { task: string; commit: string } | undefined;
+  abandoned?: Stake | undefined;
   /** The tasks whose commits it takes over, oldest first. */
   continues?: string[] | undefined;
   /** What the assignee should know of its worktree. */
@@ -53,6 +63,10 @@ export interface Start {
 }
 
 export interface ReportedTree extends TreeState {
+  /** Of the stake that it makes. */
+  order?: number | undefined;
+  /** It had ignored files that agentmail did not put there. */
+  has_ignored_files?: boolean | undefined;
   /** Where the target was then. */
   target_commit?: string | undefined;
   /** The assignee's folder, from the root of its working tree. */
@@ -102,7 +116,7 @@ export interface Review {
 
 /** Why an accepted task has gone back to its assignee. */
 export interface MergeRefusal {
-  cause: 'conflict' | 'checks' | 'not_linear' | 'entangled' | 'uncommitted' | 'unreviewed';
+  cause: 'conflict' | 'checks' | 'ignored_files' | 'not_linear' | 'entangled' | 'uncommitted' | 'unreviewed';
   into: string;
   files?: string[];
   results?: CheckResult[];
@@ -141,12 +155,14 @@ export type TaskEvent =
   /** The checks have passed on this git tree, aside. */
   | { type: 'passed'; tree: string }
   | { type: 'landing'; landing: PlannedLanding }
-  | { type: 'merged'; commit: string; into: string; onto?: string }
+  | { type: 'merged'; commit: string; into: string; onto?: string; result?: string }
+  /** By the person, in a workflow. */
+  | { type: 'approved'; commit: string | null }
   | { type: 'nothing_to_merge' }
   | { type: 'returned'; refusal: MergeRefusal }
   /** Version 2's word for `returned`. */
   | { type: 'conflicted'; into: string; files: string[] }
-  | { type: 'ended'; reason: string };
+  | { type: 'ended'; reason: string; left_behind?: Stake | undefined };
 
 export interface Round {
   round: number;
@@ -156,8 +172,11 @@ export interface Round {
   /** What they ran on. */
   checked?: ReportedTree | undefined;
   reviews: Review[];
+  /** The seats of the reviewers that were reading the report which this one replaced. */
+  interrupted?: number[] | undefined;
   /** It was accepted, but could not be merged. */
   returned?: MergeRefusal;
+  /** The same for a conflict, as JSON output has always had it. */
   conflict?: { into: string; files: string[] };
 }
 
@@ -172,8 +191,11 @@ export interface Task extends Brief {
   /** When it last passed to whoever acts next, and when each of them was reminded, in Unix milliseconds. */
   turn: { since: number; reminded: Record<string, number> };
   stalls: Stall[];
-  /** `onto` is where the target was before. */
-  merged: { commit: string; into: string; onto?: string | undefined } | null;
+  /** The target moved from `onto` to `result`. */
+  merged: { commit: string; into: string; onto?: string | undefined; result?: string | undefined } | null;
+  approved?: { commit: string | null };
+  /** What its branch held when it was cancelled. */
+  left_behind?: Stake | undefined;
   nothing_to_merge?: boolean;
   passed_trees?: string[];
   landing?: PlannedLanding;
@@ -187,6 +209,9 @@ export const mayBeMerged = ({ checks, reviewers }: Pick<Brief, 'checks' | 'revie
   checks.length + reviewers.length > 0;
 /** A merge has nothing more to do for it. */
 export const isLanded = ({ merged, nothing_to_merge }: Task): boolean => merged !== null || nothing_to_merge === true;
+
+export const awaitsApproval = (task: Task): boolean =>
+  task.needs_approval === true && task.approved?.commit !== acceptedTree(task)?.commit;
 
 export function isAccepted({ min_score }: Terms, { approved, score }: Review): boolean {
   return approved && (min_score === null || (score ?? 0) >= min_score);
@@ -227,6 +252,7 @@ export function advance(id: string, task: Task | undefined, event: TaskEvent, at
 }
 
 const ABOUT_MERGING: TaskEvent['type'][] = [
+  'approved',
   'passed',
   'landing',
   'merged',
@@ -248,12 +274,19 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
       const report = { ...event.report, at, status: 'unverified' as const };
       // What it amends has cost no round.
       const amended = event.amends && { max_rounds: task.max_rounds + 1, nothing_to_merge: false };
-      return judge({ ...next, ...amended }, task.rounds, {
+      const readers = task.state === 'under_review' ? pendingReviewers(task) : [];
+      const seats = [
+        ...readers.map((who) => task.reviewers.indexOf(who)),
+        ...(task.state === 'reported' ? (last?.interrupted ?? []) : []),
+      ];
+      const round = {
         round: task.rounds.length + 1,
         report,
         checks: null,
         reviews: [],
-      });
+        interrupted: seats.length > 0 ? seats : undefined,
+      };
+      return judge({ ...next, ...amended }, task.rounds, round);
     }
     case 'checked':
       return last ? judge(next, earlier, { ...last, checks: event.results, checked: event.tree }) : task;
@@ -286,7 +319,9 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
     case 'landing':
       return { ...next, landing: event.landing };
     case 'merged':
-      return { ...next, merged: { commit: event.commit, into: event.into, onto: event.onto } };
+      return { ...next, merged: { commit: event.commit, into: event.into, onto: event.onto, result: event.result } };
+    case 'approved':
+      return { ...next, approved: { commit: event.commit } };
     case 'nothing_to_merge':
       return { ...next, nothing_to_merge: true };
     case 'returned':
@@ -294,7 +329,7 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
     case 'conflicted':
       return sendBack(next, { cause: 'conflict', into: event.into, files: event.files });
     case 'ended':
-      return { ...next, state: 'failed', reason: event.reason };
+      return { ...next, state: 'failed', reason: event.reason, left_behind: event.left_behind };
     default:
       return task;
   }

@@ -10,8 +10,8 @@ import { awaitChanges } from '../store/changes.js';
 import { relocator } from '../store/fs/seal.js';
 import type { Journal } from '../store/records/journal.js';
 import { requireProof } from '../store/records/journal.js';
-import { findWorkingTree } from '../store/repository.js';
 import { countdown, SECOND } from '../system/time.js';
+import { oneLine } from '../text/printable.js';
 import {
   type CheckOptions,
   COMMIT_CHANGED,
@@ -19,14 +19,17 @@ import {
   checkEnvOf,
   failedCheck,
   inMergeQueue,
+  preparationOf,
+  repositoryTreeOf,
 } from './aside-checks.js';
+import { checkText } from './check-wording.js';
 import { runChecks } from './checks.js';
+import { INCLUDE_EVIDENCE, inspectWork } from './inspect.js';
 import { changeTask, findTask } from './ledger.js';
 import { wrongState } from './operations.js';
 import { currentTask } from './overview.js';
-import { tasksIn } from './range.js';
-import { INCLUDE_EVIDENCE, inspectWork } from './report.js';
 import { refuseAssignee, requireRole } from './roles.js';
+import { tasksIn } from './stakes.js';
 import {
   acceptedTree,
   awaitsReport,
@@ -77,18 +80,19 @@ export async function checkReport(
   options.signal?.throwIfAborted();
   const report = acceptedTree(task) as Report;
   const folder = relocator(journal.store)(report.folder);
-  const { tree, stowaways } = await inspectWork(context, journal, task, folder, report.evidence[INCLUDE_EVIDENCE]);
+  const { tree, refusal } = await inspectWork(context, journal, task, folder, report.evidence[INCLUDE_EVIDENCE]);
   // It may be cancelled, rejected, amended or checked by another process meanwhile.
   const record = (event: TaskEvent): Promise<Task> =>
     changeTask(locateCaller(context), journal, (latest) =>
       latest.state === 'reported' && latest.rounds.length === task.rounds.length ? event : undefined,
     );
   const canGoAside = report.commit !== null && report.dirty === false;
-  if (canGoAside && hasMovedOn(journal, task, report, tree))
+  const isOtherWork = hasMovedOn(journal, task, report, tree);
+  if (canGoAside && isOtherWork)
     return record({ type: 'checked', ...(await checkCommit(context, journal, task, report, options)) });
 
   // Reviews are of one commit, so a later one begins a new round.
-  if (tree.commit && tree.commit !== report.commit && task.reviewers.length > 0) {
+  if (!isOtherWork && tree.commit && tree.commit !== report.commit && task.reviewers.length > 0) {
     const amended = await record({ type: 'reported', amends: 'verify', report: { ...report, ...tree } });
     return amended.state === 'reported' ? checkReport(context, journal, amended, options) : amended;
   }
@@ -101,37 +105,58 @@ export async function checkReport(
   if (after.commit !== tree.commit) results.push(COMMIT_CHANGED);
   if (task.must_commit && tree.dirty)
     results.push(failedCheck('the work is committed', 'the tree has uncommitted changes'));
-  if (stowaways) results.push(failedCheck('only the work is committed', stowaways.message, stowaways.hint));
-  return record({ type: 'checked', results, tree });
+  if (refusal && !isOtherWork)
+    results.push(failedCheck('only its own work is committed', refusal.message, refusal.hint));
+  // Uncommitted work can be checked only where it is, but other tasks' commits there do not become this one's.
+  const isMixed = isOtherWork && report.commit !== null && tree.commit !== report.commit;
+  return record({ type: 'checked', results, tree: isMixed ? treeOfReport(report) : tree });
 }
 
 /** The assignee's folder is gone, or what it holds now is other work than this task's. */
 function hasMovedOn({ store }: Journal, task: Task, report: Report, now: ReportedTree): boolean {
   if (!now.commit || (report.branch !== undefined && now.branch !== report.branch)) return true;
   if (now.commit === report.commit && !now.dirty) return false;
-  const isOtherWork = (other: Task): boolean =>
+  const isRival = (other: Task): boolean =>
     other.id !== task.id &&
     (other.assignee.key === task.assignee.key || (Boolean(other.branch) && other.branch === report.branch)) &&
     (isOpen(other) || other.updated_at > task.created_at);
-  return tasksIn(store).some(isOtherWork);
+  return tasksIn(store).some(isRival);
+}
+
+function treeOfReport({ commit, branch, dirty, order, target_commit, subfolder, prepare }: Report): ReportedTree {
+  return { commit, branch, dirty, order, target_commit, subfolder, prepare };
 }
 
 /** Checks the reported commit aside. */
 function checkCommit(
   context: Context,
-  { store }: Journal,
+  journal: Journal,
   task: Task,
   report: Report,
   options: VerifyOptions,
 ): Promise<Checked> {
-  const { branch, target_commit, subfolder, prepare } = report;
+  const { store } = journal;
   const commit = report.commit as string;
   return inMergeQueue(store, options, async () => {
-    const tree = findWorkingTree(options.folder) ?? options.folder;
+    const tree = repositoryTreeOf(journal, task, options.folder);
     await requireCommit(gitIn(tree, context.env), commit, options.folder);
     const aside = await Aside.open({ ...context, store }, tree, commit, options.signal);
+    options.onProgress?.(
+      `Checking ${commit.slice(0, 12)} in ${aside.path}, since the assignee's folder no longer has just that`,
+    );
     const results = await checkAside(context, aside, task, commit, options).finally(() => aside.close());
-    return { results, tree: { commit, branch, dirty: false, target_commit, subfolder, prepare } };
+    const failures = results.filter(({ passed }) => !passed);
+    if (failures.length === 0 || !report.has_ignored_files || preparationOf(task, options))
+      return { results, tree: { ...treeOfReport(report), prepare: preparationOf(task, options) } };
+    // It may fail only for want of what the assignee installed, and that must not cost a round.
+    const next = `To install what it needs there: agentmail task verify ${task.id} --prepare COMMAND. If it needs nothing, give \`true\`.`;
+    throw new AgentmailError(
+      'check_failed',
+      oneLine(
+        `task ${task.id} fails its checks in ${aside.path}, which lacks the ignored files of the assignee's folder`,
+      ),
+      [...failures.map(checkText), next].join('\n'),
+    );
   });
 }
 

@@ -4,7 +4,7 @@ import { exclusively } from '../store/locks/lock.js';
 import { type Journal, journalFile } from '../store/records/journal.js';
 import { HOUR } from '../system/time.js';
 import { loadTask } from '../tasks/ledger.js';
-import { holdsCommitsBack } from '../tasks/range.js';
+import { holdsCommitsBack } from '../tasks/stakes.js';
 import type { TaskSummary } from '../tasks/summaries.js';
 import { workReader } from './outlines.js';
 

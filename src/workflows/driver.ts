@@ -8,11 +8,11 @@ import { claimDriver, type Journal, requireProof } from '../store/records/journa
 import { bestEffort } from '../system/files.js';
 import { randomId } from '../system/random.js';
 import { SECOND } from '../system/time.js';
-import { handOverTask } from '../tasks/ledger.js';
+import { changeTask, handOverTask } from '../tasks/ledger.js';
 import { mergeAccepted } from '../tasks/merge.js';
 import { refusalLine } from '../tasks/merge-wording.js';
 import { assignTask } from '../tasks/operations.js';
-import { acceptedTree, isLanded, isOpen, type Task } from '../tasks/task.js';
+import { acceptedTree, awaitsApproval, isLanded, isOpen, type Task } from '../tasks/task.js';
 import { checkReport, followTask, type VerifyOptions } from '../tasks/verify.js';
 import { landedText, reportText } from '../tasks/wording.js';
 import { paragraphs } from '../text/paragraphs.js';
@@ -133,6 +133,10 @@ class Driver {
     if (failed.length > 0) return fail(failed.map(({ id, reason }) => `task ${id} failed (${reason})`).join('; '));
     const commits = phase.merge ? tasks.map((task) => acceptedTree(task)?.commit ?? '') : undefined;
     if (phase.approval && !isApproved(run, commits)) return this.#record({ type: 'paused', phase: run.phase, commits });
+    for (const task of tasks.filter(awaitsApproval)) {
+      const commit = acceptedTree(task)?.commit ?? null;
+      await changeTask(locateCaller(this.#context), this.#journalOf(task.id), () => ({ type: 'approved', commit }));
+    }
     const accepted = started.map(([to], at): [string, Task] => [to, tasks[at] as Task]);
     const isSentBack = phase.merge && !(await this.#mergeAll(run, accepted));
     return isSentBack ? this.#show() : this.#record({ type: 'phase_done', phase: run.phase });
@@ -142,11 +146,19 @@ class Driver {
   async #mergeAll(run: Run, tasks: [string, Task][]): Promise<boolean> {
     let areMerged = true;
     for (const [to, accepted] of tasks.filter(([, task]) => !isLanded(task))) {
-      const task = await mergeAccepted(locateCaller(this.#context), this.#journalOf(accepted.id), {
-        ...this.#checkOptions(run, to, accepted),
-        into: run.target,
-        expected: acceptedTree(accepted)?.commit ?? undefined,
-      });
+      const options = { ...this.#checkOptions(run, to, accepted), into: run.target };
+      const task = await mergeAccepted(locateCaller(this.#context), this.#journalOf(accepted.id), options).catch(
+        (error: unknown) => {
+          // It, or a task under it, has been reported again or sent back, and the phase must wait for that.
+          const hasChanged = ([, before]: [string, Task]): boolean => {
+            const now = taskOf(run, before.id);
+            return now !== undefined && (isOpen(now) || now.rounds.length > before.rounds.length);
+          };
+          if (tasks.some(hasChanged)) return undefined;
+          throw error;
+        },
+      );
+      if (!task) return false;
       const refusal = task.rounds.at(-1)?.returned;
       if (refusal) this.#note(run, to, refusalLine(refusal));
       else if (isLanded(task)) this.#note(run, to, landedText(task));

@@ -54,7 +54,5 @@ test.for(CLIENTS)('%s is spawned in a worktree, and its work is checked and merg
     'login.txt',
     [id],
   ]);
-  expect(await stage.ok(lead, 'dismiss', 'impl')).toBe(
-    `Dismissed impl. Removed ${worktree}; its branch agentmail/impl stays\n`,
-  );
+  expect(await stage.ok(lead, 'dismiss', 'impl')).toContain(`Removed ${worktree};`);
 });

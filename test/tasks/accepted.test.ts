@@ -77,6 +77,27 @@ test('a commit after the approval needs another', async ({ world }) => {
   expect(filesOn(world)).toEqual(['a', 'b', 'late', 'seen']);
 });
 
+test('a reviewer whose report is replaced while it reads must say which it approves', async ({ world }) => {
+  const { lead, worktree, assign, report } = await team(world);
+  const id = await assign('--reviewer', 'lead');
+  for (const name of ['seen', 'unseen']) {
+    commit(world, worktree, { [name]: '' });
+    await report(id);
+  }
+  expect((await errorOf(world, lead, 'task', 'review', id, '--approve')).hint).toContain('--round 2');
+  expect((await world.json(lead, 'task', 'review', id, '--approve', '--round', '2')).state).toBe('done');
+});
+
+test('a check that fails aside, for want of what the worker installed, costs no round', async ({ world }) => {
+  const { lead, worktree, assign, report } = await team(world, { '.gitignore': 'installed\n' });
+  const id = await assign('--check', 'test -f installed', '--max-rounds', '1');
+  commit(world, worktree, { work: '', installed: '' });
+  await report(id);
+  await world.ok(lead, 'dismiss', 'impl', '--force');
+  expect((await errorOf(world, lead, 'task', 'verify', id)).hint).toContain('--prepare COMMAND');
+  expect((await world.json(lead, 'task', 'verify', id, '--prepare', 'touch installed')).state).toBe('done');
+});
+
 test("the next task's half-done work is not verified as this one's", async ({ world }) => {
   const { lead, worktree, assign, report } = await team(world);
   const id = await assign('--check', 'test ! -f half');
@@ -136,6 +157,7 @@ test('a run merges into its own branch, and only what the person has approved', 
   await deliver({ seen: '1' });
   await awaitsApproval(world, lead);
   for (const pane of [qa, later]) expect((await errorOf(world, pane, 'workflow', 'approve')).code).toBe('not_allowed');
+  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain("lacks the person's approval");
   world.git(world.repo, 'switch', '-c', 'hotfix');
   await deliver({ unseen: '1' });
   await world.ok(lead, 'workflow', 'approve');

@@ -117,7 +117,7 @@ test("the repository's hooks and settings decide how it is merged", async ({ wor
   expect((await errorOf(world, lead, 'task', 'merge', await deliver({ d: '' }))).message).toContain(
     'only fast-forwards',
   );
-  expect((await world.drain(impl)).at(-1)).toContain('git rebase main');
+  expect((await world.drain(impl)).at(-1)).toContain('git rebase --autostash main');
 });
 
 test('what a hook changes is checked too', async ({ world }) => {
@@ -165,4 +165,72 @@ test('it works from a git hook of another worktree', async ({ world }) => {
   const env = { GIT_DIR: gitFolder, GIT_INDEX_FILE: `${gitFolder}/index`, GIT_WORK_TREE: worktree };
   expect((await world.run(lead, ['task', 'merge', id], { env })).exitCode).toBe(0);
   expect([filesOn(world).join(' '), status(world), exists(worktree, 'd')]).toEqual(['a b c d', '', false]);
+});
+
+test.for([[[]], [['--prepare', 'true']]])(
+  'a check that passed thanks to an ignored file does not let a fast-forward through %j',
+  async ([flags], { world }) => {
+    const { lead, impl, deliver } = await team(world, { '.gitignore': '*.json\n' }, ...flags);
+    const id = await deliver({ uses: 'conf.json', 'conf.json': '' }, USES);
+    expect((await errorOf(world, lead, 'task', 'merge', id)).code).toBe('check_failed');
+    expect([(await world.drain(impl)).at(-1), filesOn(world)]).toEqual([
+      expect.stringContaining('git add -f'),
+      ['.gitignore', 'a', 'b'],
+    ]);
+  },
+);
+
+test('but one that needs what the worker installed by itself does, with a warning', async ({ world }) => {
+  const { lead, deliver } = await team(world, { '.gitignore': 'installed\n' });
+  const id = await deliver({ c: '', installed: '' }, 'test -f installed');
+  expect(await world.run(lead, ['task', 'merge', id])).toMatchObject({
+    exitCode: 0,
+    stderr: expect.stringContaining('spawn --prepare'),
+  });
+});
+
+test("what one merge's checks have built or edited does not decide the next", async ({ world }) => {
+  const { lead, deliver } = await team(world, { '.gitignore': 'build/\n.env\n', '.worktreeinclude': '.env\n' });
+  const two = await hire(world, lead, 'two');
+  world.write(join(world.repo, '.env'), '');
+  const check =
+    'test ! -s .env && echo used > .env && mkdir -p build && cp ? build && { test ! -f uses || test -f build/a; }';
+  const ids = [await deliver({ c: '' }, check), await two.deliver({ uses: 'a' }, check)];
+  commit(world, world.repo, { d: '' });
+  await world.ok(lead, 'task', 'merge', ids[0]);
+  world.git(world.repo, 'mv', 'a', 'e');
+  commit(world, world.repo, { f: '' });
+  expect((await errorOf(world, lead, 'task', 'merge', ids[1])).hint).toContain('has gone back');
+});
+
+test('the command in a conflict works although the preparation changed a file that the target has too', async ({
+  world,
+}) => {
+  const { lead, impl, worktree, assign, finish } = await team(world, {}, '--prepare', 'echo prepared > b; touch made');
+  const id = await assign('--check', 'true');
+  await world.shell(impl, 'echo mine > a; git commit -m mine a');
+  commit(world, world.repo, { a: 'theirs\n', b: 'theirs\n', made: 'theirs' });
+  await world.run(lead, ['task', 'merge', await finish(id)]);
+  await world.shell(impl, /Run `(.*?)`/.exec((await world.drain(impl)).at(-1))[1]);
+  expect(world.git(worktree, 'diff', '--name-only', '--diff-filter=U')).toBe('a');
+});
+
+test('no hook hears of a merge that has no room to land', async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const id = await deliver({ c: '' });
+  commit(world, world.repo, { d: '' });
+  gitHook(world, 'post-merge', `touch ${world.root}/heard`);
+  world.write(join(world.repo, 'c'), 'mine');
+  expect([(await world.run(lead, ['task', 'merge', id])).exitCode, exists(world.root, 'heard')]).toEqual([1, false]);
+});
+
+test("a copy of the project does not merge the original's task", async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const id = await deliver({ c: '' });
+  await world.shell(lead, 'cp -a . ../copy');
+  const { stderr } = await world.run({ ...lead, cwd: join(world.root, 'copy') }, ['task', 'merge', id]);
+  expect([stderr, (await world.json(lead, 'task', 'show', id)).merged]).toEqual([
+    expect.stringContaining(`for the repository at ${world.repo}`),
+    null,
+  ]);
 });

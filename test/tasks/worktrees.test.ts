@@ -85,9 +85,10 @@ test('what a client writes by itself keeps no worktree', async ({ world }) => {
   const { saved_to } = await world.json(lead, 'dismiss', 'impl');
   expect([
     exists(worktree),
-    exists(saved_to, '.opencode'),
+    exists(saved_to, '.opencode/node_modules'),
+    exists(saved_to, '.opencode/package.json'),
     world.read(join(saved_to, '.claude/settings.local.json')),
-  ]).toEqual([false, false, '{}']);
+  ]).toEqual([false, false, true, '{}']);
 });
 
 test.for([{ isSparse: false }, { isSparse: true }])(
@@ -182,4 +183,17 @@ test("a worktree of the person's in the same folder is not dismissed", async ({ 
   const lead = project(world);
   world.git(world.repo, 'worktree', 'add', '../repo.worktrees/mine');
   expect((await errorOf(world, lead, 'dismiss', 'mine', '--force')).code).toBe('recipient_not_found');
+});
+
+test("--force moves nothing that lies beyond a link into the person's checkout", async ({ world }) => {
+  const { lead, worktree } = await team(world, { 'data/seed.csv': 'seed' });
+  const mine = world.write(join(world.repo, 'data/seed.csv'), 'mine');
+  rmSync(join(worktree, 'data'), { recursive: true });
+  symlinkSync(join(world.repo, 'data'), join(worktree, 'data'));
+  const { saved_to } = await world.json(lead, 'dismiss', 'impl', '--force');
+  expect([world.read(mine), exists(worktree), readlinkSync(join(saved_to, 'data'))]).toEqual([
+    'mine',
+    false,
+    join(world.repo, 'data'),
+  ]);
 });

@@ -49,7 +49,7 @@ export async function runDismiss(name: string, flags: DismissFlags): Promise<num
   const lines = [
     `Dismissed ${name}${worktree ? `${fate}; its branch ${branch ? `${branch} ` : ''}stays` : ''}`,
     kept_files.length > 0 && `Files: ${someOf(kept_files)}`,
-    saved_to && `Saved its uncommitted files in ${saved_to}`,
+    saved_to && `Saved the files that were not committed in ${saved_to}`,
     worktree &&
       kept_because &&
       !flags.force &&

@@ -93,6 +93,7 @@ export function runVerify(id: string, flags: TaskFlags): Promise<number> {
     const task = await verifyTask(commandContext(), id, {
       waitSeconds: waitSecondsOf(flags),
       checkSeconds: flags.checkTimeout,
+      prepare: flags.prepare,
       folder: workingFolder(),
       onProgress: flags.json ? undefined : printError,
       signal,

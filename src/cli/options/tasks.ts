@@ -87,6 +87,7 @@ function defineTask(task: AgentmailCommand): void {
     .option('--wait', 'wait for the report first')
     .option('--timeout <seconds>', 'with --wait: give up after this long, with exit 124', numberFlag('seconds'))
     .option('--check-timeout <seconds>', "each check's time limit, instead of the task's", checkSeconds)
+    .option('--prepare <command>', "what to run before the checks, if they cannot run in the assignee's folder")
     .examples('agentmail task verify xK7mN2pQ --wait')
     .runs(async (id: string, flags: TaskFlags) => (await tasks()).runVerify(id, flags));
 
