@@ -1,11 +1,9 @@
 import { isNamespaceHidden, ownNamespace } from '../system/holders.js';
 import { tokenOf } from '../system/processes.js';
 import { splitKey } from '../tmux/snapshot.js';
-import type { LiveContext } from './context.js';
-import { isProcessGone } from './context.js';
+import { isProcessGone, type LiveContext } from './context.js';
 import { programIn } from './foreground.js';
-import type { PartyRef } from './ownership.js';
-import { isGone } from './ownership.js';
+import { isGone, type PartyRef } from './ownership.js';
 import { isPane, nameOfKey, type Party } from './party.js';
 import { clientOf, isScript } from './programs.js';
 import { stateReader } from './state.js';

@@ -2,13 +2,14 @@
 
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { ownGitFolder, repositoryOf } from '../store/repository.js';
+import { ownGitFolder } from '../store/repository.js';
 import { readIfPresent, removeFile, replaceFile, statIfPresent } from '../system/files.js';
 import { runShell } from '../system/shell-command.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { IGNORED, ignoredFiles, sortChanges } from './changes.js';
+import { checkoutOfBranch, mainCheckoutOf } from './checkouts.js';
 import { deleteFromTree, saveChanges } from './clear.js';
 import { type Git, type GitScope, gitIn, gitRefusal, withoutGitLocation } from './git.js';
 import { hasManifest, isUntouched, readManifest, writeManifest } from './manifest.js';
@@ -18,6 +19,8 @@ import { openWorktree } from './worktrees.js';
 /** No agent's name starts with an underscore. */
 const NAME = '_merge';
 const NO_HOOKS = ['-c', 'core.hooksPath=/dev/null'];
+/** Submodules are for the preparation to fetch. git would fail on one that it has not. */
+const NO_RECURSION = ['-c', 'submodule.recurse=false'];
 const COMMIT_HOOKS = ['pre-merge-commit', 'prepare-commit-msg', 'commit-msg'];
 
 export type Built = { commit: string } | { conflicts: string[] };
@@ -50,6 +53,7 @@ export async function mergeSettings(
 export class Aside {
   readonly path: string;
   readonly #scope: GitScope;
+  /** The person's checkout, whose ignored files and hooks it gets. */
   readonly #source: string;
   readonly #git: Git;
   readonly #signal: AbortSignal | undefined;
@@ -63,9 +67,16 @@ export class Aside {
   }
 
   /** `commit` is where a new one starts. What somebody has left in an old one is saved. */
-  static async open(scope: GitScope, tree: string, commit: string, signal?: AbortSignal): Promise<Aside> {
+  static async open(
+    scope: GitScope,
+    tree: string,
+    target: string | undefined,
+    commit: string,
+    signal?: AbortSignal,
+  ): Promise<Aside> {
     const path = await openWorktree(scope, tree, NAME, async () => ['--detach', commit]);
-    const aside = new Aside(scope, repositoryOf(tree).mainTree ?? tree, path, signal);
+    const source = (target && (await checkoutOfBranch(tree, target, scope.env))) || (mainCheckoutOf(tree) ?? tree);
+    const aside = new Aside(scope, source, path, signal);
     if (!hasManifest(path)) {
       // What a post-checkout hook has made.
       await aside.keepIgnoredFiles();
@@ -92,7 +103,7 @@ export class Aside {
 
   /** It is done even after an interrupt. What it cannot take out, the next user saves. */
   async close(): Promise<void> {
-    await this.#git.ask(...NO_HOOKS, 'reset', '-q', '--hard');
+    await this.#git.ask(...NO_HOOKS, ...NO_RECURSION, 'reset', '-q', '--hard');
     await this.#sweep().catch(() => undefined);
   }
 
@@ -101,6 +112,11 @@ export class Aside {
     const copies = readManifest(this.path).files;
     const files = [...(await ignoredFiles(this.path, this.#scope.env))].filter((file) => !copies.has(file));
     replaceFile(this.#keptList, files.join('\0'));
+  }
+
+  /** From the next checkout on, it is as new. False if it was anyway. */
+  forgetIgnoredFiles(): boolean {
+    return Boolean(readIfPresent(this.#keptList)) && removeFile(this.#keptList);
   }
 
   get #keptList(): string {
@@ -158,7 +174,7 @@ export class Aside {
     return COMMIT_HOOKS.some((name) => existsSync(join(folder, name)));
   }
 
-  /** The main checkout's. A relative `core.hooksPath` often names a folder that is installed there alone. */
+  /** A relative `core.hooksPath` often names a folder that is installed in the person's checkout alone. */
   async #hooksFolder(): Promise<string> {
     return resolve(this.#source, await gitIn(this.#source, this.#scope.env).run('rev-parse', '--git-path', 'hooks'));
   }
@@ -181,7 +197,7 @@ export class Aside {
   /** Returns its output if it fails. It ends with this process, hooks and all, and so never disturbs the next merge. */
   async #attempt(args: string[]): Promise<string | undefined> {
     this.#signal?.throwIfAborted();
-    const { failure, output } = await runShell(['git', ...args].map(shellQuote).join(' '), {
+    const { failure, output } = await runShell(['git', ...NO_RECURSION, ...args].map(shellQuote).join(' '), {
       folder: this.path,
       env: withoutGitLocation(this.#scope.env),
       seconds: (30 * MINUTE) / SECOND,

@@ -7,6 +7,7 @@ import { relocator } from '../store/fs/seal.js';
 import { ownGitFolder, repositoryOf } from '../store/repository.js';
 import { bestEffort, canonicalPath, listFolder, readIfPresent } from '../system/files.js';
 import { oneLine } from '../text/printable.js';
+import { isString } from '../text/shape.js';
 import { shellQuote } from '../text/shell.js';
 import { branchOf, type GitScope, gitIn } from './git.js';
 import { revealHiddenFiles } from './reveal.js';
@@ -37,6 +38,16 @@ const namedBy = (path: string): string | undefined => bestEffort(() => canonical
 /** The record and the tree point at each other. */
 export const isLinked = ({ gitFolder, path }: WorktreeRecord): boolean => namedBy(path) === gitFolder;
 
+export const isOnBranch = ({ gitFolder }: WorktreeRecord, branch: string): boolean =>
+  readIfPresent(join(gitFolder, 'HEAD')) === `ref: refs/heads/${branch}\n`;
+
+/** Undefined for a bare repository, also one that is kept in a folder named `.git`. */
+export function mainCheckoutOf(tree: string): string | undefined {
+  const { gitFolder, mainTree } = repositoryOf(tree);
+  const settings = ['config', 'config.worktree'].map((name) => readIfPresent(join(gitFolder, name)) ?? '');
+  return settings.some((text) => /^\s*bare\s*=\s*true\b/im.test(text)) ? undefined : mainTree;
+}
+
 export const isSameRepository = (one: string, other: string): boolean =>
   canonicalPath(repositoryOf(one).gitFolder) === canonicalPath(repositoryOf(other).gitFolder);
 
@@ -45,7 +56,10 @@ export function checkoutsOf(tree: string): string[] {
   const linked = worktreeRecords(tree)
     .filter(isLinked)
     .map(({ path }) => path);
-  return [...new Set([repositoryOf(tree).mainTree ?? tree, ...linked, tree].map(canonicalPath))];
+  const main = mainCheckoutOf(tree);
+  // The caller's own may have been moved, and still works.
+  const own = ownGitFolder(tree) === repositoryOf(tree).gitFolder ? undefined : tree;
+  return [...new Set([main, ...linked, own].filter(isString).map(canonicalPath))];
 }
 
 export async function checkoutOfBranch(

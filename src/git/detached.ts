@@ -10,16 +10,22 @@ import { withoutGitLocation } from './git.js';
 
 const OUTPUT_KEPT = 3000;
 
+export interface Failure {
+  /** The end of it. */
+  output: string;
+  wasKilled: boolean;
+}
+
 /**
  * Runs a git command that changes many files, so that it finishes even if this process or its group is killed.
- * Returns the end of its output if it fails.
+ * Undefined if it succeeds.
  */
 export async function runDetached(
   folder: string,
   env: NodeJS.ProcessEnv,
   args: string[],
   onStart?: (pid: number) => void,
-): Promise<string | undefined> {
+): Promise<Failure | undefined> {
   // Not a pipe, which would kill git as soon as it had no reader.
   const log = join(tmpdir(), `agentmail-git-${randomId()}`);
   const fd = openSync(log, 'wx+', PRIVATE_FILE);
@@ -37,7 +43,8 @@ export async function runDetached(
     if (code === 0) return undefined;
     const tail = Buffer.alloc(OUTPUT_KEPT);
     const length = readSync(fd, tail, 0, OUTPUT_KEPT, Math.max(0, fstatSync(fd).size - OUTPUT_KEPT));
-    return tail.toString('utf8', 0, length).trim() || (signal ? `killed by ${signal}` : `exit ${code}`);
+    const output = tail.toString('utf8', 0, length).trim() || (signal ? `killed by ${signal}` : `exit ${code}`);
+    return { output, wasKilled: signal !== null };
   } finally {
     closeSync(fd);
   }

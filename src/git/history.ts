@@ -2,8 +2,7 @@
 
 import { AgentmailError } from '../errors.js';
 import { oneLine } from '../text/printable.js';
-import type { Git } from './git.js';
-import { commitAt, commitsBetween, filesBetween } from './git.js';
+import { commitAt, commitsBetween, filesBetween, type Git } from './git.js';
 
 export interface Commit {
   id: string;

@@ -8,10 +8,10 @@ import { readIfPresent, readJsonFile, removeFile, replaceFile, statIfPresent } f
 import { isRunning } from '../system/processes.js';
 import { MINUTE, poll, SECOND, sleep } from '../system/time.js';
 import { oneLine, someOf } from '../text/printable.js';
-import { changesIn, filesUnder } from './changes.js';
-import { checkoutOfBranch, checkoutsOf } from './checkouts.js';
+import { type Change, changesIn, filesUnder } from './changes.js';
+import { checkoutOfBranch, checkoutsOf, isOnBranch, worktreeRecords } from './checkouts.js';
 import { deleteFromTree } from './clear.js';
-import { runDetached } from './detached.js';
+import { type Failure, runDetached } from './detached.js';
 import { branchOf, filesBetween, gitIn, gitRefusal, headOf, isAncestor, resetIndex, tipOf } from './git.js';
 
 export interface Landing {
@@ -46,20 +46,20 @@ export async function land(tree: string, env: NodeJS.ProcessEnv, landing: Landin
   const hasMoved = async (): Promise<boolean> => (await tipOf(git, branch)) !== from;
   if (await hasMoved()) return false;
   const checkout = await requireRoomFor(tree, env, landing);
-  let output: string | undefined;
+  let failure: Failure | undefined;
   if (checkout) {
     if ((await hasMoved()) || (await branchOf(gitIn(checkout, env))) !== branch) return false;
     const note: LandingNote = { ...landing, at: Date.now() };
     const write = (pid?: number): void => replaceFile(notePath(checkout), JSON.stringify({ ...note, pid }));
     write();
-    output = await runDetached(checkout, env, fastForward(branch, to), write);
-    await settleLanding(checkout, env);
+    failure = await runDetached(checkout, env, fastForward(branch, to), write);
+    await settleLanding(checkout, env, { mayHaveLocks: failure?.wasKilled === true });
   } else {
-    output = await runDetached(tree, env, ['update-ref', '-m', 'agentmail: merge', `refs/heads/${branch}`, to, from]);
+    failure = await runDetached(tree, env, ['update-ref', '-m', 'agentmail: merge', `refs/heads/${branch}`, to, from]);
   }
   if (await isAncestor(git, to, `refs/heads/${branch}`)) return true;
-  if (output === undefined || (await hasMoved())) return false;
-  throw gitRefusal(`git could not move ${branch}`, output, 'Nothing was changed. Mend that, then merge again.');
+  if (!failure || (await hasMoved())) return false;
+  throw gitRefusal(`git could not move ${branch}`, failure.output, 'Nothing was changed. Mend that, then merge again.');
 }
 
 /** Throws if the person's work is in the way. Returns the checkout that is on the branch, if one is. */
@@ -70,6 +70,14 @@ export async function requireRoomFor(
 ): Promise<string | undefined> {
   requireAtRest(tree, landing.branch);
   const checkout = await checkoutOfBranch(tree, landing.branch, env);
+  const lost = checkout
+    ? undefined
+    : worktreeRecords(tree).find((record) => isOnBranch(record, landing.branch) && !existsSync(record.path));
+  if (lost)
+    throw refusal(
+      `${landing.branch} is checked out in ${lost.path}, which is no longer there`,
+      'Run `git worktree repair` where it is now, or `git worktree prune` if it was deleted',
+    );
   // If the branch has moved, the checkout's files say nothing of this landing.
   if (checkout && (await headOf(gitIn(checkout, env))) === landing.from) await requireRoom(checkout, env, landing);
   return checkout;
@@ -91,7 +99,12 @@ async function requireRoom(checkout: string, env: NodeJS.ProcessEnv, { from, to 
   if (await git.ask('rev-parse', '-q', '--verify', 'MERGE_HEAD'))
     throw refusal(`another merge is under way in ${checkout}`, 'Finish or abort it');
   const touched = new Set(await filesBetween(git, from, to));
-  const changed = (await changesIn(git, '--ignore-submodules=all')).filter(({ path }) => touched.has(path));
+  // A merge changes no file in a submodule, so one that is at another commit is not in its way.
+  const isSubmodule = ({ code, path }: Change): boolean =>
+    code === ' M' && statIfPresent(join(checkout, path))?.isDirectory() === true;
+  const changed = (await changesIn(git, '--ignore-submodules=dirty')).filter(
+    (change) => touched.has(change.path) && !isSubmodule(change),
+  );
   if (changed.length > 0)
     throw refusal(
       `the merge would touch uncommitted changes in ${someOf(changed.map(({ path }) => path))}`,
@@ -119,10 +132,16 @@ function occupants(tree: string, path: string): string[] {
 
 /** Puts right any checkout whose git was killed part of the way. */
 export async function recoverLandings(tree: string, env: NodeJS.ProcessEnv): Promise<void> {
-  for (const checkout of checkoutsOf(tree)) if (existsSync(notePath(checkout))) await settleLanding(checkout, env);
+  for (const checkout of checkoutsOf(tree))
+    if (existsSync(notePath(checkout))) await settleLanding(checkout, env, { mayHaveLocks: true });
 }
 
-async function settleLanding(checkout: string, env: NodeJS.ProcessEnv): Promise<void> {
+/** A git that ends by itself leaves no lock, so any that is there then is another program's. */
+async function settleLanding(
+  checkout: string,
+  env: NodeJS.ProcessEnv,
+  { mayHaveLocks }: { mayHaveLocks: boolean },
+): Promise<void> {
   const { branch, from, to, at, pid } = readJsonFile(notePath(checkout)) as Partial<LandingNote>;
   const git = gitIn(checkout, env);
   const isUnfinished = async (): Promise<boolean> =>
@@ -130,7 +149,7 @@ async function settleLanding(checkout: string, env: NodeJS.ProcessEnv): Promise<
   if (branch && from && to && at && (await isUnfinished())) {
     // With no PID, its git may have been started all the same.
     const hasEnded = pid ? await poll(() => !isRunning(pid), MINUTE) : await sleep(SECOND);
-    if (pid && hasEnded) removeLocksSince(checkout, branch, at);
+    if (pid && hasEnded && mayHaveLocks) removeLocksSince(checkout, branch, at);
     if (await isUnfinished()) await undoLanding(checkout, env, { branch, from, to });
   }
   removeFile(notePath(checkout));
@@ -155,7 +174,7 @@ const CLOCK_GRAIN = 10;
 /** Takes back each file that is as the landing wrote it. None had changes before, and any other is left alone. */
 async function undoLanding(checkout: string, env: NodeJS.ProcessEnv, { from, to }: Landing): Promise<void> {
   const git = gitIn(checkout, env);
-  const changed = new Set((await changesIn(git, '--ignore-submodules=all')).map(({ path }) => path));
+  const changed = new Set((await changesIn(git, '--ignore-submodules=dirty')).map(({ path }) => path));
   const added = new Set(await filesBetween(git, from, to, 'A'));
   const isFile = (path: string): boolean => statIfPresent(join(checkout, path))?.isDirectory() === false;
   const touched = (await filesBetween(git, from, to)).filter(

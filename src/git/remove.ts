@@ -51,8 +51,8 @@ export async function removeWorktree(scope: GitScope, tree: string, force: boole
     ({ code }) => !code.includes('D') && !isUnmerged(code),
   );
   if (left.length > 0) return { branch, savedTo, kept: keptFor(left) };
-  const output = await changingWorktrees(scope, () => runDetached(tree, env, ['worktree', 'remove', '--force', tree]));
-  return output === undefined ? { branch, savedTo } : { ...keep(`git failed: ${reasonIn(output)}`), savedTo };
+  const failure = await changingWorktrees(scope, () => runDetached(tree, env, ['worktree', 'remove', '--force', tree]));
+  return failure ? { ...keep(`git failed: ${reasonIn(failure.output)}`), savedTo } : { branch, savedTo };
 }
 
 const isUnmerged = (code: string): boolean => code.includes('U') || code === 'AA';

@@ -5,11 +5,19 @@ import { basename, dirname, join } from 'node:path';
 import { AgentmailError } from '../errors.js';
 import { exclusively } from '../store/locks/lock.js';
 import { findWorkingTree, ownGitFolder, repositoryOf } from '../store/repository.js';
-import { canonicalPath, readIfPresent } from '../system/files.js';
+import { canonicalPath } from '../system/files.js';
 import { MINUTE, poll, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { sortChanges } from './changes.js';
-import { checkoutOfBranch, checkoutsOf, isLinked, relink, type WorktreeRecord, worktreeRecords } from './checkouts.js';
+import {
+  checkoutOfBranch,
+  checkoutsOf,
+  isLinked,
+  isOnBranch,
+  relink,
+  type WorktreeRecord,
+  worktreeRecords,
+} from './checkouts.js';
 import { undoChanges } from './clear.js';
 import { runDetached } from './detached.js';
 import {
@@ -30,7 +38,7 @@ import { oldInventoryPath } from './reveal.js';
 export const BRANCH_PREFIX = 'agentmail/';
 
 /** Beside the repository, or a submodule's outermost one, where neither `git clean` nor the project's tools will find it. */
-export async function worktreesFolder(tree: string, env: NodeJS.ProcessEnv): Promise<string> {
+async function worktreesFolder(tree: string, env: NodeJS.ProcessEnv): Promise<string> {
   const { mainTree, gitFolder } = repositoryOf(tree);
   const main = canonicalPath(mainTree ?? gitFolder);
   let outer = main;
@@ -42,10 +50,10 @@ export async function worktreesFolder(tree: string, env: NodeJS.ProcessEnv): Pro
 }
 
 /** Editors put worktrees in such a folder too. */
-function isMadeFor({ gitFolder, path }: WorktreeRecord, name: string): boolean {
-  const isOnItsBranch = readIfPresent(join(gitFolder, 'HEAD')) === `ref: refs/heads/${BRANCH_PREFIX}${name}\n`;
+function isMadeFor(record: WorktreeRecord, name: string): boolean {
+  const { gitFolder, path } = record;
   const hasNote = [manifestPath, oldInventoryPath].some((note) => existsSync(note(gitFolder)));
-  return path.endsWith(`.worktrees/${name}`) && (isOnItsBranch || hasNote);
+  return path.endsWith(`.worktrees/${name}`) && (isOnBranch(record, BRANCH_PREFIX + name) || hasNote);
 }
 
 /** The one that this repository has for the name, wherever it is now. It is never another repository's. */
@@ -102,8 +110,16 @@ export function openWorktree(
     const force = worktreeRecords(tree).some((record) => basename(record.path) === name && !isLinked(record))
       ? ['--force']
       : [];
-    const output = await runDetached(tree, scope.env, ['worktree', 'add', '-q', ...force, path, ...(await howToAdd())]);
-    if (output === undefined) return path;
+    const failure = await runDetached(tree, scope.env, [
+      'worktree',
+      'add',
+      '-q',
+      ...force,
+      path,
+      ...(await howToAdd()),
+    ]);
+    if (!failure) return path;
+    const { output } = failure;
     if (isOpen(path))
       throw gitRefusal(`a git hook failed in the new worktree ${path}`, output, 'Try again to use it as it is.');
     const hint = existsSync(path)

@@ -1,6 +1,5 @@
 import { type Agent, identifyProcess } from '../agents/caller.js';
-import type { CallerContext, Context } from '../agents/context.js';
-import { hasCaller } from '../agents/context.js';
+import { type CallerContext, type Context, hasCaller } from '../agents/context.js';
 import { lineageOf } from '../agents/lineage.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { isPane } from '../agents/party.js';

@@ -1,8 +1,6 @@
 import type { CallerContext, LiveContext } from '../agents/context.js';
-import type { PartyRef } from '../agents/ownership.js';
-import { findParty } from '../agents/ownership.js';
-import type { Party } from '../agents/party.js';
-import { HUMAN_KEY } from '../agents/party.js';
+import { findParty, type PartyRef } from '../agents/ownership.js';
+import { HUMAN_KEY, type Party } from '../agents/party.js';
 import { isRemote, type Remote, requireReachable } from '../agents/remote.js';
 import { stateReader } from '../agents/state.js';
 import { alertOtherStores, endIdleness, enrol, pointTo, taggedStores } from '../agents/stores.js';

@@ -1,5 +1,4 @@
-import type { CallerContext } from '../agents/context.js';
-import { isProcessGone } from '../agents/context.js';
+import { type CallerContext, isProcessGone } from '../agents/context.js';
 import { isFor } from '../agents/ownership.js';
 import { noteRead } from '../agents/status.js';
 import { alertOtherStores, pointTo } from '../agents/stores.js';

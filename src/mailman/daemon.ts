@@ -1,8 +1,7 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { watch } from 'chokidar';
-import type { Context } from '../agents/context.js';
-import { moveFollower } from '../agents/context.js';
+import { type Context, moveFollower } from '../agents/context.js';
 import { nameOfKey } from '../agents/party.js';
 import { AgentmailError, codeOf, explain } from '../errors.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';

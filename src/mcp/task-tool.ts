@@ -3,7 +3,7 @@ import { invalidArgument } from '../errors.js';
 import { ensureMailman } from '../mailman/control.js';
 import { diffTask } from '../tasks/diff.js';
 import { assignTask, reviewTask } from '../tasks/operations.js';
-import { listTaskRows, showTask } from '../tasks/overview.js';
+import { listTaskRows, showTask, TASK_COLUMNS } from '../tasks/overview.js';
 import { reportTask } from '../tasks/report.js';
 import { REPORT_TYPES, type Task } from '../tasks/task.js';
 import { taskText } from '../tasks/wording.js';
@@ -72,8 +72,8 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
           name,
           typeof value === 'string' ? value : JSON.stringify(value),
         ]);
-        const warnings: string[] = [];
-        const task = await reportTask({ ...context, warn: (warning) => void warnings.push(warning) }, need('id'), {
+
+        const task = await reportTask(context, need('id'), {
           summary: need('text'),
           body,
           type,
@@ -81,7 +81,7 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
           evidence: Object.fromEntries(texts),
           folder,
         });
-        return { ...brief(task), note: warnings.join('\n') || undefined };
+        return brief(task);
       }
       case 'review':
         return brief(
@@ -100,8 +100,8 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
       case 'list': {
         // Newest first, since those are the ones that must fit.
         const rows = (await listTaskRows(context)).reverse();
-        const { piece, note } = pageOf(rows.map((row) => Object.values(row).join(' ')).join('\n'));
-        return { columns: 'id state assignee rounds age description', tasks: piece, note };
+        const { piece, note } = pageOf(rows.map((row) => row.join(' ')).join('\n'));
+        return { columns: TASK_COLUMNS.join(' '), tasks: piece, note };
       }
     }
   },

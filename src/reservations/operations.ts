@@ -14,8 +14,7 @@ import { countdown, HOUR, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { type Conflict, conflictsOf } from './conflicts.js';
 import { parsePatterns, placeOf } from './patterns.js';
-import type { Pattern, Register, Request, Reservation } from './register.js';
-import { byHolder } from './register.js';
+import { byHolder, type Pattern, type Register, type Request, type Reservation } from './register.js';
 import { changeRegister } from './upkeep.js';
 import { askHint, conflictText, namesOf, SHARE_HINT } from './wording.js';
 

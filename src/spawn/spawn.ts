@@ -55,7 +55,7 @@ export interface Spawned {
   obstacle: string | null;
 }
 
-export const READY_SECONDS = 60;
+const READY_SECONDS = 60;
 
 export async function spawnAgent(base: Context, request: SpawnRequest): Promise<Spawned> {
   const { name, command } = request;

@@ -80,17 +80,23 @@ export async function prepareAside(
   commit: string,
   options: CheckOptions,
 ): Promise<CheckResult[]> {
-  await aside.checkOut(commit);
-  await aside.copyFilesIn();
   const command = preparationOf(task, options);
-  if (!command) return [];
-  options.onProgress?.(`Preparing ${aside.path}`);
   const { env, ...rest } = checkEnvOf(context, task, aside.path, options);
-  const variables = { ...env, AGENTMAIL_NAME: basename(aside.path) };
-  const results = await runChecks([{ command, timeout: PREPARE_SECONDS }], { ...rest, env: variables });
-  await aside.keepIgnoredFiles();
+  const attempt = async (): Promise<CheckResult[]> => {
+    await aside.checkOut(commit);
+    await aside.copyFilesIn();
+    if (!command) return [];
+    options.onProgress?.(`Preparing ${aside.path}`);
+    const variables = { ...env, AGENTMAIL_NAME: basename(aside.path) };
+    const results = await runChecks([{ command, timeout: PREPARE_SECONDS }], { ...rest, env: variables });
+    return results.filter(({ passed }) => !passed);
+  };
+  let failures = await attempt();
+  // The command may work only in a new tree, as the worker's was.
+  if (failures.length > 0 && !options.signal?.aborted && aside.forgetIgnoredFiles()) failures = await attempt();
+  if (command) await aside.keepIgnoredFiles();
   options.signal?.throwIfAborted();
-  return results.filter(({ passed }) => !passed).map((result) => ({ ...result, check: `preparing with ${command}` }));
+  return failures.map((result) => ({ ...result, check: `preparing with ${command}`, is_preparation: true }));
 }
 
 /** In a subfolder if the assignee worked in one. */

@@ -4,20 +4,19 @@ import { relative } from 'node:path';
 import type { Context } from '../agents/context.js';
 import { AgentmailError } from '../errors.js';
 import { changesIn, hasOwnIgnoredFiles, treeState } from '../git/changes.js';
-import type { Git } from '../git/git.js';
-import { gitIn, headOf, tipOf } from '../git/git.js';
+import { mainCheckoutOf } from '../git/checkouts.js';
+import { type Git, gitIn, headOf, tipOf } from '../git/git.js';
 import { baseOf, type Commit, filesChangedBy } from '../git/history.js';
 import { isUntouched, type Manifest, readManifest } from '../git/manifest.js';
 import type { Journal } from '../store/records/journal.js';
-import { findWorkingTree, repositoryOf } from '../store/repository.js';
+import { findWorkingTree } from '../store/repository.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';
 import type { FieldValue } from './fields.js';
 import { leftOutText, type Range, rangeAtReport, withoutAccepted } from './range.js';
 import { adoptCommand, fromTop } from './remedies.js';
 import { nextOrder, tasksIn } from './stakes.js';
-import type { Task } from './task.js';
-import { awaitsReport, mayBeMerged, type ReportedTree } from './task.js';
+import { awaitsReport, mayBeMerged, type ReportedTree, type Task } from './task.js';
 
 /** The evidence that names files of agentmail's which the task is meant to commit. */
 export const INCLUDE_EVIDENCE = 'include';
@@ -78,7 +77,7 @@ export async function inspectWork(
 /** A task with no target will go to whichever branch is checked out for the merge, most likely the main checkout's. */
 async function targetCommitOf({ target }: Task, tree: string, env: NodeJS.ProcessEnv): Promise<string | undefined> {
   if (target) return tipOf(gitIn(tree, env), target);
-  const { mainTree = tree } = repositoryOf(tree);
+  const mainTree = mainCheckoutOf(tree) ?? tree;
   return mainTree === tree ? undefined : headOf(gitIn(mainTree, env));
 }
 

@@ -5,8 +5,7 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { findParty, partyOrSuccessor } from '../agents/ownership.js';
 import { hasAgentExited, isParticipantGone, type Participant, participantOf } from '../agents/participant.js';
-import type { Party } from '../agents/party.js';
-import { HUMAN_KEY, humanOf } from '../agents/party.js';
+import { HUMAN_KEY, humanOf, type Party } from '../agents/party.js';
 import { stateReader } from '../agents/state.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
@@ -172,7 +171,13 @@ class Ledger {
     const reason = closed.pid
       ? `the pane of its ${role}, ${closed.address}, closed`
       : `its ${role}, ${closed.address}, was dismissed`;
-    return this.record({ type: 'ended', reason }, closed);
+    if (role === 'assignee' || !wasAcceptedOnce(task)) return this.record({ type: 'ended', reason }, closed);
+    if (isToldOfExit(task, closed)) return task;
+    const next = `to review it in its place, the person can run \`agentmail task review ${task.id} --approve --as human\``;
+    return this.record(
+      { type: 'stalled', stall: { key: closed.key, kind: 'exited', reason: `${reason}; ${next}` } },
+      closed,
+    );
   }
 
   /** The task stays open, for the person or for an agent that takes the assigner's place. */
@@ -242,11 +247,19 @@ export function partiesToAct(task: Task): Participant[] {
   return task.state === 'under_review' ? pendingReviewers(task) : [];
 }
 
-/** It is the assigner's turn, and nobody has been told that it is away. A workflow's driver is looked after by its run. */
-export function awaitsAssigner({ state, run, assigner, stalls }: Task): boolean {
-  return state === 'reported' && !run && !stalls.some(({ key, kind }) => key === assigner.key && kind === 'exited');
-}
+const isToldOfExit = ({ stalls }: Task, who: Participant): boolean =>
+  stalls.some(({ key, kind }) => key === who.key && kind === 'exited');
 
-/** Those whose going would hold the task up. */
-export const partiesAwaited = (task: Task): Participant[] =>
-  awaitsAssigner(task) ? [task.assigner] : partiesToAct(task);
+/** Such work must not fail only because its reviewer has left since. */
+const wasAcceptedOnce = ({ rounds }: Task): boolean => rounds.some(({ returned }) => returned);
+
+/** It is the assigner's turn, and nobody has been told that it is away. A workflow's driver is looked after by its run. */
+const awaitsAssigner = (task: Task): boolean =>
+  task.state === 'reported' && !task.run && !isToldOfExit(task, task.assigner);
+
+/** Those whose going would be news. */
+export function partiesAwaited(task: Task): Participant[] {
+  if (awaitsAssigner(task)) return [task.assigner];
+  const mayStall = task.state === 'under_review' && wasAcceptedOnce(task);
+  return partiesToAct(task).filter((who) => !mayStall || !isToldOfExit(task, who));
+}

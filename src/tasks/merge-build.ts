@@ -2,8 +2,7 @@
 
 import type { LiveContext } from '../agents/context.js';
 import { type Aside, type Built, mergeSettings } from '../git/aside.js';
-import type { Git } from '../git/git.js';
-import { gitIn, isAncestor, treeOf } from '../git/git.js';
+import { type Git, gitIn, isAncestor, treeOf } from '../git/git.js';
 import { type Commit, hasOwnChanges } from '../git/history.js';
 import { requireRoomFor } from '../git/land.js';
 import { preview } from '../mail/format.js';
@@ -12,8 +11,7 @@ import { type CheckOptions, checkAside, preparationOf, prepareAside } from './as
 import { checkText } from './check-wording.js';
 import { targetFails } from './merge-wording.js';
 import type { Range } from './range.js';
-import type { Task } from './task.js';
-import { acceptedTree, type CheckResult, type MergeRefusal } from './task.js';
+import { acceptedTree, type CheckResult, type MergeRefusal, type Task } from './task.js';
 
 /** Why a merge cannot be built, which is for the assignee to mend. */
 export type Obstacle = Pick<MergeRefusal, 'cause' | 'files' | 'results'>;
@@ -134,13 +132,13 @@ async function check(job: BuildJob, commit: string, passed: Set<string>): Promis
   }
 
   // The same files passed in the worker's tree, which was prepared in the same way. So the target is not the cause.
-  const isVerified = await wasVerified(job, commit);
+  const isVerified = !results[0]?.is_preparation && (await wasVerified(job, commit));
   const obstacle: Obstacle = { cause: isVerified ? 'ignored_files' : 'checks', results };
   if (isVerified && preparationOf(task, options)) return obstacle;
   const without = await failuresOn(job.onto, `${into} without the task`);
   if (!results.every((result) => without.some((other) => other.check === result.check))) return obstacle;
-  if (!isVerified) throw targetFails(task, into, results, aside.path);
-  // Nothing can pass there, most likely for want of what the worker installed by itself.
+  if (!isVerified || outputOf(results) !== outputOf(without)) throw targetFails(task, into, results, aside.path);
+  // Both fail in the same words, most likely for want of what the worker installed by itself.
   context.warn(
     oneLine(
       `the checks passed only in the assignee's folder, with its ignored files. In ${aside.path} they fail, also without the task; \`spawn --prepare\` would install what they need.`,
@@ -149,3 +147,6 @@ async function check(job: BuildJob, commit: string, passed: Set<string>): Promis
   passed.add(tree);
   return undefined;
 }
+
+/** Less its numbers, such as times, which differ from run to run. */
+const outputOf = (results: CheckResult[]): string => results.map(({ output }) => output.replace(/\d+/g, '')).join('\n');

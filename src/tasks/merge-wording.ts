@@ -41,7 +41,8 @@ export function refusalText(refusal: MergeRefusal): string {
   const next = {
     conflict: `Run \`${remedy}\`, resolve that and commit.`,
     checks: `Run \`${remedy}\`, mend that and commit.`,
-    ignored_files: 'Find them with `git status --ignored`, and commit those that it needs with `git add -f`.',
+    ignored_files:
+      'See `git status --ignored`. If a source file is among them, commit it with `git add -f`, but no secret or installed package.',
     not_linear: `Run \`${remedy}\`.`,
     entangled: `Run \`${remedy}\`, make again what you changed in those merges, and commit.`,
     uncommitted: 'Commit them, or remove them.',
@@ -51,9 +52,9 @@ export function refusalText(refusal: MergeRefusal): string {
 }
 
 /** For whoever asked for the merge. */
-export function sentBack({ id, assignee }: Task, refusal: MergeRefusal, ...more: string[]): AgentmailError {
+export function sentBack({ id, assignee }: Task, refusal: MergeRefusal): AgentmailError {
   const next = `Nothing was changed here. The task has gone back to ${oneLine(assignee.address)}.`;
-  const hint = [...outputOf(refusal), next, ...more].join('\n');
+  const hint = [...outputOf(refusal), next].join('\n');
   return new AgentmailError(CODES[refusal.cause], oneLine(`task ${id} ${problemOf(refusal)}`), hint);
 }
 

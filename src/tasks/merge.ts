@@ -6,8 +6,7 @@ import { partyOrSuccessor } from '../agents/ownership.js';
 import { AgentmailError } from '../errors.js';
 import { Aside } from '../git/aside.js';
 import { revealAllHiddenFiles } from '../git/checkouts.js';
-import type { Git } from '../git/git.js';
-import { branchOf, gitIn, isAncestor, tipOf } from '../git/git.js';
+import { branchOf, type Git, gitIn, isAncestor, tipOf } from '../git/git.js';
 import { requireCommit, submodulesMoved } from '../git/history.js';
 import { land, recoverLandings } from '../git/land.js';
 import { type Journal, requireProof } from '../store/records/journal.js';
@@ -22,7 +21,6 @@ import { leftOutText, type Range, rangeAtReport, rangeOf } from './range.js';
 import { clearingCommand, startAfreshCommand } from './remedies.js';
 import { refuseAssignee, requireAssignerIfAny } from './roles.js';
 import { tasksIn } from './stakes.js';
-import type { Task } from './task.js';
 import {
   acceptedTree,
   awaitsApproval,
@@ -31,8 +29,10 @@ import {
   type PlannedLanding,
   type ReportedTree,
   type Round,
+  type Task,
   type TaskEvent,
 } from './task.js';
+import { stateLine } from './wording.js';
 
 export interface MergeOptions extends BuildOptions {
   /** Any folder of the repository. */
@@ -165,9 +165,17 @@ class TaskMerge {
     for (const each of own.length > 0 ? below : []) {
       this.#options.onProgress?.(`Merging task ${each} first, since it lies under task ${id}`);
       const journal = { ...this.#journal, id: each };
-      const task = await new TaskMerge(this.#context, journal, { ...this.#options, into }, [...this.#above, id]).run();
-      const refusal = task.rounds.at(-1)?.returned;
-      if (refusal) throw sentBack(task, refusal, `Merging task ${id} now would leave that work out.`);
+      const options = { ...this.#options, into, skipChecks: false };
+      try {
+        const task = await new TaskMerge(this.#context, journal, options, [...this.#above, id]).run();
+        const refusal = task.rounds.at(-1)?.returned;
+        if (refusal) throw sentBack(task, refusal);
+        this.#options.onProgress?.(stateLine(task));
+      } catch (error) {
+        if (!(error instanceof AgentmailError)) throw error;
+        const next = `Task ${id} lies on that task's work. To go without it: agentmail task cancel ${each}, then merge again.`;
+        throw new AgentmailError(error.code, error.message, [error.hint, next].filter(Boolean).join('\n'));
+      }
     }
   }
 
@@ -204,7 +212,8 @@ class TaskMerge {
       into,
       onto,
       range,
-      openAside: async () => (this.#aside ??= await Aside.open(this.#context, this.#tree, onto, this.#options.signal)),
+      openAside: async () =>
+        (this.#aside ??= await Aside.open(this.#context, this.#tree, into, onto, this.#options.signal)),
       onPassed: (tree) => this.#record({ type: 'passed', tree }),
     });
   }

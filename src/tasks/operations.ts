@@ -3,7 +3,6 @@ import { locateCaller } from '../agents/locate.js';
 import { participantOf } from '../agents/participant.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError, invalidArgument } from '../errors.js';
-import { gitIn } from '../git/git.js';
 import { preview } from '../mail/format.js';
 import { findRecipient } from '../mail/send.js';
 import { reserveForTask } from '../reservations/for-tasks.js';
@@ -12,9 +11,18 @@ import { journalSize } from '../store/records/journal.js';
 import { randomId } from '../system/random.js';
 import { changeTask, findTask, openTask } from './ledger.js';
 import { refuseAssignee, requireAssignerIfAny, requireRole } from './roles.js';
-import { stakeAtEnd, tasksIn } from './stakes.js';
-import { type StartRequest, startOfTask } from './start.js';
-import { DEFAULT_CHECK_SECONDS, DEFAULT_MAX_ROUNDS, isOpen, type Task, TEXT_LIMIT_BYTES, type Terms } from './task.js';
+import { tasksIn } from './stakes.js';
+import { type StartRequest, stakeAtEnd, startOfTask } from './start.js';
+import {
+  DEFAULT_CHECK_SECONDS,
+  DEFAULT_MAX_ROUNDS,
+  isLanded,
+  isOpen,
+  mayBeMerged,
+  type Task,
+  TEXT_LIMIT_BYTES,
+  type Terms,
+} from './task.js';
 
 export type Assignment = Pick<Terms, 'description'> &
   Partial<Terms> & {
@@ -156,10 +164,11 @@ export async function reviewTask(
 export async function cancelTask(base: Context, id: string): Promise<Task> {
   const context = locateCaller(base);
   const { journal, task: found } = findTask(context, context.caller, id);
-  const left_behind = await stakeAtEnd(gitIn(context.root ?? '.', context.env), tasksIn(journal.store), found);
+  const left_behind = await stakeAtEnd(context, tasksIn(journal.store), found);
   return changeTask(context, journal, (task) => {
     requireAssignerIfAny(context, task);
-    if (!isOpen(task)) throw wrongState(task, 'there is nothing to cancel');
+    const awaitsMerge = task.state === 'done' && task.target !== undefined && mayBeMerged(task) && !isLanded(task);
+    if (!isOpen(task) && !awaitsMerge) throw wrongState(task, 'there is nothing to cancel');
     return { type: 'ended', reason: `cancelled by ${context.caller.address}`, left_behind };
   });
 }

@@ -1,15 +1,14 @@
-import type { Context, LiveContext } from '../agents/context.js';
-import { isProcessGone } from '../agents/context.js';
+import { type Context, isProcessGone, type LiveContext } from '../agents/context.js';
 import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
 import { storesOf } from '../agents/stores.js';
 import { preview } from '../mail/format.js';
 import { type Journal, listJournals } from '../store/records/journal.js';
-import { formatDuration } from '../text/duration.js';
+import { formatAge } from '../text/duration.js';
 import { oneLine } from '../text/printable.js';
 import { changeTask, findTask, loadTask, partiesAwaited } from './ledger.js';
-import { isOpen, type Task, type TaskState } from './task.js';
+import { isOpen, type Task } from './task.js';
 
 /** The task as it stands, having first noticed a closed pane or mail left unsent. Outside tmux it is only read. */
 export async function currentTask(live: LiveContext | undefined, journal: Journal): Promise<Task | undefined> {
@@ -67,26 +66,18 @@ export function publicTask(whole: Task): object {
   };
 }
 
-/** A line of `task list`. */
-export interface TaskRow {
-  id: string;
-  state: TaskState | 'merged';
-  assignee: string;
-  rounds: string;
-  age: string;
-  description: string;
-}
+export const TASK_COLUMNS = ['ID', 'STATE', 'ASSIGNEE', 'ROUNDS', 'AGE', 'DESCRIPTION'];
 
-export function listTaskRows(context: Context, { onlyOpen = false } = {}): Promise<TaskRow[]> {
+export function listTaskRows(context: Context, { onlyOpen = false } = {}): Promise<string[][]> {
   return listTasks(context, (task) => {
     if (onlyOpen && !isOpen(task)) return undefined;
-    return {
-      id: task.id,
-      state: task.merged ? 'merged' : task.state,
-      assignee: oneLine(task.assignee.address),
-      rounds: `${task.rounds.length}/${task.max_rounds}`,
-      age: formatDuration(context.now() - Date.parse(task.created_at)).replace(' ', ''),
-      description: preview(task.description, 60),
-    };
+    return [
+      task.id,
+      task.merged ? 'merged' : task.state,
+      oneLine(task.assignee.address),
+      `${task.rounds.length}/${task.max_rounds}`,
+      formatAge(task.created_at, context.now()),
+      preview(task.description, 60),
+    ];
   });
 }

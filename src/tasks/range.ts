@@ -1,13 +1,11 @@
 // Which of a branch's commits are a task's. A commit belongs to the first task that reported it.
 
-import type { Git } from '../git/git.js';
-import { headOf } from '../git/git.js';
+import { type Git, headOf } from '../git/git.js';
 import { type Commit, commitsOf } from '../git/history.js';
 import { plural, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';
 import { findRewrites, ownersOf, stakesOf, workBranchOf } from './stakes.js';
-import type { Task } from './task.js';
-import { acceptedTree, awaitsApproval, type ReportedTree } from './task.js';
+import { acceptedTree, awaitsApproval, type ReportedTree, type Task } from './task.js';
 
 export interface OwnedCommit extends Commit {
   /** Undefined for one from before the task's base. */
@@ -50,14 +48,15 @@ export async function rangeOf(git: Git, all: Task[], task: RangeTask, ends: Rang
       : other.state === 'done' && other.target === task.branch && other.target !== into;
   const rivals = all.filter((other) => other.id === task.id || !isHandedOn(other));
   const stakes = [...stakesOf(rivals), ...(task.abandoned ? [task.abandoned] : []), { commit, task: task.id }];
-  const [incoming, staked] = await Promise.all([
+  const [incoming, staked, belowBase] = await Promise.all([
     commitsOf(git, [commit], present(onto ?? task.base)),
     commitsOf(git, [...new Set(stakes.map((stake) => stake.commit))], present(onto, earlier, task.base)),
+    onto ? commitsOf(git, present(earlier, task.base), [onto]) : [],
   ]);
   const owners = ownersOf(staked, stakes);
   const branchOfOwner = (id: string): string | null | undefined =>
     (id === task.id && task.branch) || workBranchOf(all.find((each) => each.id === id));
-  const rewrites = await findRewrites(git, incoming, staked, owners, branchOfOwner);
+  const rewrites = await findRewrites(git, incoming, [...staked, ...belowBase], owners, branchOfOwner);
 
   const isOwn = (id: string | undefined): boolean =>
     id !== undefined && [task.id, ...(task.continues ?? [])].includes(id);

@@ -11,7 +11,7 @@ import { tokenOf } from '../system/processes.js';
 import { oneLine } from '../text/printable.js';
 import type { Task } from './task.js';
 
-export const isHuman = ({ caller }: LiveContext): boolean => caller?.key === HUMAN_KEY;
+const isHuman = ({ caller }: LiveContext): boolean => caller?.key === HUMAN_KEY;
 
 /** Whether this process is that participant's, whatever name it goes by. */
 export function isRunBy(context: LiveContext, { key, agent }: Pick<Participant, 'key' | 'agent'>): boolean {

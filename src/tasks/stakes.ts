@@ -1,13 +1,11 @@
 // The commits that tasks have staked as theirs, by reporting them or by leaving them behind.
 
-import type { Git } from '../git/git.js';
-import { headOf, isAncestor, tipOf } from '../git/git.js';
+import { type Git, headOf, isAncestor, tipOf } from '../git/git.js';
 import { type Commit, commitsOf, likenessOf } from '../git/history.js';
 import type { Store } from '../store/layout.js';
 import { listJournals } from '../store/records/journal.js';
 import { loadTask } from './ledger.js';
-import type { Task } from './task.js';
-import { awaitsReport, mayBeMerged, type Stake } from './task.js';
+import { awaitsReport, mayBeMerged, type Stake, type Task } from './task.js';
 
 export const tasksIn = (store: Store): Task[] =>
   listJournals(store, 'tasks').flatMap((journal) => loadTask(journal).task ?? []);
@@ -40,7 +38,7 @@ export const stakesOf = (tasks: Task[]): Stake[] =>
 /** Stakes are counted, since the clock can be put back. */
 export const nextOrder = (tasks: Task[]): number => (stakesOf(tasks).at(-1)?.order ?? 0) + 1;
 
-/** The task of each commit, by their ids, in the order of the stakes. */
+/** The task of each commit, by their ids. */
 export function ownersOf(commits: Commit[], stakes: Omit<Stake, 'order'>[]): Map<string, string> {
   const byId = new Map(commits.map((commit) => [commit.id, commit]));
   const owners = new Map<string, string>();
@@ -62,22 +60,22 @@ export interface Rewrite {
   isCopy: boolean;
 }
 
-/** The incoming commits that a rebase or an amendment has made from another task's on the same branch. Both keep the author's date. */
+/** The incoming commits that a rebase or an amendment has made from another task's on the same branch, or from no task's. Both keep the author's date. */
 export async function findRewrites(
   git: Git,
   incoming: Commit[],
-  staked: Commit[],
+  known: Commit[],
   owners: Map<string, string>,
   branchOfOwner: (task: string) => string | null | undefined,
 ): Promise<Map<string, Rewrite>> {
-  const dates = new Map(staked.map(({ id, authoredAt }) => [id, authoredAt]));
   const incomingIds = new Set(incoming.map(({ id }) => id));
-  const replaced = [...owners].filter(([id]) => !incomingIds.has(id));
+  const replaced = known.filter(({ id }) => !incomingIds.has(id));
   const rewrites = new Map<string, Rewrite>();
   for (const { id, authoredAt } of incoming) {
     const owner = owners.get(id);
-    for (const [original, task] of replaced.filter(([older]) => dates.get(older) === authoredAt)) {
-      if (owner === undefined || task === owner || branchOfOwner(task) !== branchOfOwner(owner)) continue;
+    for (const { id: original } of replaced.filter((older) => older.authoredAt === authoredAt)) {
+      const task = owners.get(original);
+      if (owner === undefined || task === owner || (task && branchOfOwner(task) !== branchOfOwner(owner))) continue;
       const likeness = await likenessOf(git, original, id);
       if (likeness === 'none') continue;
       rewrites.set(id, { original, isCopy: likeness === 'same' });
@@ -85,15 +83,6 @@ export async function findRewrites(
     }
   }
   return rewrites;
-}
-
-/** What its branch holds as it ends, unless its assignee has an older task to do first. */
-export async function stakeAtEnd(git: Git, all: Task[], task: Task): Promise<Stake | undefined> {
-  const isAhead = (other: Task): boolean =>
-    other.branch === task.branch && awaitsReport(other) && other.created_at < task.created_at;
-  const isAtWork = awaitsReport(task) && task.branch !== task.target && !all.some(isAhead);
-  const commit = isAtWork && task.branch && (await tipOf(git, task.branch));
-  return commit ? { task: task.id, commit, order: nextOrder(all) } : undefined;
 }
 
 /** Whether its record is what keeps commits, which its branch may still have, out of a later task's merge. */

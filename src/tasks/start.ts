@@ -1,19 +1,24 @@
-// Where a task's commits begin, and where they are to go.
+// Where a task's commits begin and end, and where they are to go.
 
-import type { CallerContext } from '../agents/context.js';
+import { existsSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import type { CallerContext, LiveContext } from '../agents/context.js';
+import { findParty } from '../agents/ownership.js';
 import { isPane, type Party } from '../agents/party.js';
 import { sortChanges } from '../git/changes.js';
-import { isSameRepository, revealAllHiddenFiles } from '../git/checkouts.js';
+import { isSameRepository, mainCheckoutOf, revealAllHiddenFiles } from '../git/checkouts.js';
 import { branchOf, gitIn, headOf, tipOf } from '../git/git.js';
 import { hasManifest, readManifest } from '../git/manifest.js';
+import { BRANCH_PREFIX } from '../git/worktrees.js';
 import { findWorkingTree } from '../store/repository.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';
+import { tagsOf } from '../tmux/tags.js';
 import { folderOfPane } from '../tmux/windows.js';
 import { leftOutText, type Range, rangeOf, withoutAccepted } from './range.js';
 import { adoptCommand, clearingCommand, startAfreshCommand } from './remedies.js';
 import { nextOrder, tasksIn } from './stakes.js';
-import { isOpen, type Start, type Task } from './task.js';
+import { awaitsReport, isOpen, type Stake, type Start, type Task } from './task.js';
 
 export interface StartRequest {
   id: string;
@@ -31,12 +36,11 @@ export async function startOfTask(context: CallerContext, assignee: Party, reque
   const { env } = context;
   const { id, run, continues } = request;
   const own = findWorkingTree(request.folder);
-  const folder = isPane(assignee) ? folderOfPane(context.tmux, assignee.id) : undefined;
-  const tree = folder && findWorkingTree(folder);
+  const tree = treeOfParty(context, assignee);
   if (!own || (tree && !isSameRepository(own, tree))) return {};
   await revealAllHiddenFiles(own, env);
   const git = gitIn(tree || own, env);
-  const target = request.target ?? (await branchOf(gitIn(own, env)));
+  const target = request.target ?? (await targetFor(context, own));
   const onto = target && (await tipOf(git, target));
   if (!target || !onto) return {};
   const inherited = continues && { continues: [...(continues.continues ?? []), continues.id] };
@@ -45,7 +49,7 @@ export async function startOfTask(context: CallerContext, assignee: Party, reque
 
   const branch = (await branchOf(git)) ?? null;
   const all = tasksIn(context.store);
-  const earlier = all.filter((task) => branch !== null && task.branch === branch);
+  const earlier = all.filter((task) => isSameWorker(task, assignee, branch));
   const failed = branch === target ? undefined : lastIfFailed(earlier);
   // Neither the commit that it was spawned at, nor what its earlier tasks were for, is this task's work.
   const targets = await Promise.all(
@@ -63,6 +67,48 @@ export async function startOfTask(context: CallerContext, assignee: Party, reque
   const brought = hasManifest(tree) ? (await sortChanges(tree, env)).brought.map(({ path }) => path) : [];
   const afresh = (await clearingCommand(tree, env, head, onto)) + startAfreshCommand(branch, head, target);
   return { ...start, advice: [...leftOutAdvice(range, afresh, target), ...broughtAdvice(brought)] };
+}
+
+function treeOfParty({ tmux }: LiveContext, party: Party | undefined): string | undefined {
+  const folder = party && isPane(party) ? folderOfPane(tmux, party.id) : undefined;
+  return folder && findWorkingTree(folder);
+}
+
+/** The branch that is checked out in this tree. If the caller is only visiting an agent's, it is that of its own. */
+export async function targetFor(context: CallerContext, tree: string): Promise<string | undefined> {
+  const { env, pane } = context;
+  const branch = await branchOf(gitIn(tree, env));
+  const [ownWorktree] = pane ? tagsOf(pane, 'worktree') : [];
+  if (!branch?.startsWith(BRANCH_PREFIX) || (ownWorktree && basename(ownWorktree) === basename(tree))) return branch;
+  const home = [ownWorktree, treeOfParty(context, pane), mainCheckoutOf(tree)].find(
+    (each) => each && each !== tree && existsSync(join(each, '.git')) && isSameRepository(each, tree),
+  );
+  const target = home ? await branchOf(gitIn(home, env)) : branch;
+  if (target && target !== branch) context.warn(oneLine(`${tree} is an agent's worktree, so the target is ${target}`));
+  return target;
+}
+
+/** It may have changed its branch since, or have been spawned again. Version 2 noted no branch. */
+function isSameWorker(
+  task: Task,
+  { key, address }: Pick<Party, 'key' | 'address'>,
+  branch: string | null | undefined,
+): boolean {
+  const isRespawned = task.assignee.address === address && branch?.startsWith(BRANCH_PREFIX) === true;
+  return task.assignee.key === key || isRespawned || (Boolean(branch) && task.branch === branch);
+}
+
+/** What its assignee has committed as it is cancelled, unless that has an older task to do first. */
+export async function stakeAtEnd(context: LiveContext, all: Task[], task: Task): Promise<Stake | undefined> {
+  const isAhead = (other: Task): boolean =>
+    awaitsReport(other) && other.created_at < task.created_at && isSameWorker(other, task.assignee, task.branch);
+  const tree = treeOfParty(context, findParty(context, task.assignee.key));
+  if (!tree || !awaitsReport(task) || all.some(isAhead)) return undefined;
+  const git = gitIn(tree, context.env);
+  const [commit, branch] = await Promise.all([headOf(git), branchOf(git)]);
+  // In a checkout that it shares with the person, the commits may be anyone's.
+  const isShared = branch === task.target || tree === mainCheckoutOf(tree);
+  return commit && !isShared ? { task: task.id, commit, order: nextOrder(all) } : undefined;
 }
 
 /** What a branch holds after a failed task is that task's, reported or not. */

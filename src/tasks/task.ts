@@ -97,6 +97,8 @@ export interface CheckResult {
   check: string;
   passed: boolean;
   problem?: string | undefined;
+  /** It is not one of the task's checks, but the command that should have made them possible. */
+  is_preparation?: boolean;
   /** The end of it. */
   output: string;
 }
@@ -263,7 +265,8 @@ const ABOUT_MERGING: TaskEvent['type'][] = [
 
 function takes(task: Task, event: TaskEvent): boolean {
   if (ABOUT_MERGING.includes(event.type)) return task.state === 'done';
-  return isOpen(task) || (task.state === 'done' && event.type === 'reported' && event.amends !== undefined);
+  if (task.state !== 'done') return isOpen(task);
+  return event.type === 'ended' || (event.type === 'reported' && event.amends !== undefined);
 }
 
 function apply(task: Task, event: TaskEvent, at: string): Task {

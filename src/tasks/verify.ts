@@ -8,8 +8,7 @@ import { requireCommit } from '../git/history.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
 import { relocator } from '../store/fs/seal.js';
-import type { Journal } from '../store/records/journal.js';
-import { requireProof } from '../store/records/journal.js';
+import { type Journal, requireProof } from '../store/records/journal.js';
 import { countdown, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import {
@@ -140,21 +139,20 @@ function checkCommit(
   return inMergeQueue(store, options, async () => {
     const tree = repositoryTreeOf(journal, task, options.folder);
     await requireCommit(gitIn(tree, context.env), commit, options.folder);
-    const aside = await Aside.open({ ...context, store }, tree, commit, options.signal);
+    const aside = await Aside.open({ ...context, store }, tree, task.target, commit, options.signal);
     options.onProgress?.(
       `Checking ${commit.slice(0, 12)} in ${aside.path}, since the assignee's folder no longer has just that`,
     );
     const results = await checkAside(context, aside, task, commit, options).finally(() => aside.close());
     const failures = results.filter(({ passed }) => !passed);
-    if (failures.length === 0 || !report.has_ignored_files || preparationOf(task, options))
+    const isUnprepared = preparationOf(task, options) ? failures[0]?.is_preparation : report.has_ignored_files;
+    if (failures.length === 0 || !isUnprepared)
       return { results, tree: { ...treeOfReport(report), prepare: preparationOf(task, options) } };
     // It may fail only for want of what the assignee installed, and that must not cost a round.
     const next = `To install what it needs there: agentmail task verify ${task.id} --prepare COMMAND. If it needs nothing, give \`true\`.`;
     throw new AgentmailError(
       'check_failed',
-      oneLine(
-        `task ${task.id} fails its checks in ${aside.path}, which lacks the ignored files of the assignee's folder`,
-      ),
+      oneLine(`task ${task.id} could not be checked in ${aside.path}, which may lack what the assignee's folder had`),
       [...failures.map(checkText), next].join('\n'),
     );
   });

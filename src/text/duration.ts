@@ -40,3 +40,7 @@ export function formatDuration(milliseconds: number): string {
   const [, name = 's'] = units.find(([length]) => milliseconds >= length) ?? [];
   return `${Math.max(0, Math.floor(milliseconds / (UNITS[name.charAt(0)] ?? 1)))} ${name}`;
 }
+
+/** For a column: one word, such as `12min`. */
+export const formatAge = (since: string, now: number): string =>
+  formatDuration(now - Date.parse(since)).replace(' ', '');

@@ -1,10 +1,11 @@
 import type { Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
-import { branchOf, gitIn, headOf } from '../git/git.js';
+import { gitIn, headOf } from '../git/git.js';
 import { findRecipient } from '../mail/send.js';
 import { awaitChanges } from '../store/changes.js';
 import { claimDriver, type Journal, requireProof } from '../store/records/journal.js';
+import { findWorkingTree } from '../store/repository.js';
 import { bestEffort } from '../system/files.js';
 import { randomId } from '../system/random.js';
 import { SECOND } from '../system/time.js';
@@ -12,6 +13,7 @@ import { changeTask, handOverTask } from '../tasks/ledger.js';
 import { mergeAccepted } from '../tasks/merge.js';
 import { refusalLine } from '../tasks/merge-wording.js';
 import { assignTask } from '../tasks/operations.js';
+import { targetFor } from '../tasks/start.js';
 import { acceptedTree, awaitsApproval, isLanded, isOpen, type Task } from '../tasks/task.js';
 import { checkReport, followTask, type VerifyOptions } from '../tasks/verify.js';
 import { landedText, reportText } from '../tasks/wording.js';
@@ -55,8 +57,8 @@ export async function startRun(
 ): Promise<Run> {
   checkAgents(context, workflow, values);
   const journal: Journal = { store: context.store, kind: 'runs', id: randomId() };
-  const git = gitIn(folder, context.env);
-  const target = (await headOf(git)) && (await branchOf(git));
+  const tree = findWorkingTree(folder);
+  const target = tree && (await headOf(gitIn(tree, context.env))) && (await targetFor(locateCaller(context), tree));
   return new Driver(context, journal, observer).drive(() => ({ type: 'started', workflow, values, folder, target }));
 }
 
@@ -133,7 +135,9 @@ class Driver {
     if (failed.length > 0) return fail(failed.map(({ id, reason }) => `task ${id} failed (${reason})`).join('; '));
     const commits = phase.merge ? tasks.map((task) => acceptedTree(task)?.commit ?? '') : undefined;
     if (phase.approval && !isApproved(run, commits)) return this.#record({ type: 'paused', phase: run.phase, commits });
-    for (const task of tasks.filter(awaitsApproval)) {
+    // A phase that is only an approval is that of the work before it.
+    const approved = phase.to.length > 0 ? tasks : tasksOfPhase(run, run.phase - 1);
+    for (const task of phase.approval ? approved.filter(awaitsApproval) : []) {
       const commit = acceptedTree(task)?.commit ?? null;
       await changeTask(locateCaller(this.#context), this.#journalOf(task.id), () => ({ type: 'approved', commit }));
     }
@@ -217,10 +221,11 @@ class Driver {
     );
     const { folder, target } = run;
     const continues = taskToContinue(run, to, id);
+    const needs_approval = needsApproval(run) || undefined;
     return assignTask(
       context,
       to,
-      { ...assignment, description, run: this.#journal.id, folder, target, continues },
+      { ...assignment, description, run: this.#journal.id, folder, target, continues, needs_approval },
       id,
     );
   }
@@ -285,6 +290,12 @@ class Driver {
     this.#shown = run.events.length;
     return run;
   }
+}
+
+/** Whether the work of the phase under way waits for the person, in that phase or in the next. */
+function needsApproval({ workflow: { phases }, phase: at }: Run): boolean {
+  const [phase, next] = [phases[at], phases[at + 1]];
+  return Boolean(phase?.approval || (!phase?.merge && next?.approval && next.to.length === 0));
 }
 
 /** A commit that came after the person's approval needs another. */

@@ -1,6 +1,6 @@
 import { hasDriver } from '../store/records/journal.js';
 import { table } from '../text/columns.js';
-import { formatDuration } from '../text/duration.js';
+import { formatAge } from '../text/duration.js';
 import { oneLine } from '../text/printable.js';
 import { type LoggedEvent, type Run, startedAt, stateOf, taskOf } from './run.js';
 
@@ -82,8 +82,8 @@ export function summaryText({ id, name, state, reason, driven, phases }: RunSumm
 export function runTable(runs: RunSummary[], now: number): string {
   const rows = runs.map(({ id, state, phases, started_at, name }) => {
     const done = phases.filter((phase) => phase.state === 'done').length;
-    const age = formatDuration(now - Date.parse(started_at)).replace(' ', '');
-    return [id, state, `${done}/${phases.length}`, age, oneLine(name)];
+
+    return [id, state, `${done}/${phases.length}`, formatAge(started_at, now), oneLine(name)];
   });
   return table([['ID', 'STATE', 'PHASES', 'AGE', 'NAME'], ...rows]);
 }

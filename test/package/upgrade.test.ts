@@ -138,9 +138,7 @@ test('version 2: its held mail, named mailboxes, reservations, worktrees, trust 
   ]);
 });
 
-test('version 2: its hidden files show again, and its open task and run go on to a merge', {
-  timeout: 120_000,
-}, async ({ world }) => {
+test('version 2: its hidden files show again, and its open task and run go on to a merge', async ({ world }) => {
   const upgrade = installRelease(world, 2);
   const prepare = ['--prepare', 'echo prepared >> lock; touch made'];
   const { lead, worktree, assign, report } = await team(world, { lock: '' }, ...prepare);

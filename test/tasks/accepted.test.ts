@@ -282,3 +282,38 @@ test('the diff is the same whatever the target does, and MCP gives it in pieces'
   expect([pieces.join(''), pieces.length > 2]).toEqual([diff, true]);
   expect((await client.call('task', { action: 'list' })).tasks).toMatch(new RegExp(`^${id} merged `));
 });
+
+test('work that the person rejects in a phase of its own cannot be merged', async ({ world }) => {
+  const { lead, impl, worktree, report } = await team(world);
+  const build = { name: 'build', to: 'impl', instructions: 'Go', checks: ['true'] };
+  const running = world.run(lead, ['workflow', 'run', flow(world, build, { name: 'ok', approval: true })]);
+  const id = await nextTask(world, impl);
+  commit(world, worktree, { work: '' });
+  await report(id);
+  await awaitsApproval(world, lead);
+  await world.ok(lead, 'workflow', 'reject');
+  await running;
+  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain('approval');
+  const retry = world.run(lead, ['workflow', 'resume', '--retry']);
+  await awaitsApproval(world, lead);
+  await world.ok(lead, 'workflow', 'approve');
+  await retry;
+  expect(await world.ok(lead, 'task', 'merge', id)).toContain('is merged');
+});
+
+test('an accepted task that comes back from a conflict outlives its reviewer', async ({ world }) => {
+  const { lead, worktree, assign, report } = await team(world);
+  const qa = world.window('qa');
+  const id = await assign('--reviewer', 'qa');
+  commit(world, worktree, { a: 'mine' });
+  await report(id);
+  await world.ok(qa, 'task', 'review', id, '--approve');
+  world.tmux('kill-pane', '-t', qa.id);
+  commit(world, world.repo, { a: 'theirs' });
+  await world.run(lead, ['task', 'merge', id]);
+  world.git(worktree, 'merge', '-X', 'ours', 'main');
+  await report(id);
+  expect((await world.drain(lead)).filter((text) => text.includes('--approve --as human'))).toHaveLength(1);
+  await world.ok(lead, 'task', 'review', id, '--approve', '--as', 'human');
+  expect(await world.ok(lead, 'task', 'merge', id)).toContain('is merged');
+});

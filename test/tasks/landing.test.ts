@@ -1,5 +1,5 @@
 // Rule 3: the target passes its checks after every merge, and the person's checkout is never left half merged.
-import { rmSync } from 'node:fs';
+import { renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { commit } from '../support/repository.js';
@@ -233,4 +233,64 @@ test("a copy of the project does not merge the original's task", async ({ world 
     expect.stringContaining(`for the repository at ${world.repo}`),
     null,
   ]);
+});
+
+test('a test that the task adds does not land without the ignored file that it needs', async ({ world }) => {
+  const { lead, deliver } = await team(world, { '.gitignore': 'lib/\n' });
+  const id = await deliver({ 'test.sh': 'sh lib/new.sh', 'lib/new.sh': '' }, 'sh test.sh');
+  expect((await errorOf(world, lead, 'task', 'merge', id)).code).toBe('check_failed');
+});
+
+test('a preparation that works only in a new tree serves each merge, and one that fails costs no round', async ({
+  world,
+}) => {
+  const offline = join(world.root, 'offline');
+  const { lead, worktree, assign, report, deliver } = await team(
+    world,
+    { '.gitignore': 'build/\n' },
+    '--prepare',
+    `test ! -f ${offline} && mkdir build && touch build/x`,
+  );
+  commit(world, world.repo, { theirs: '' });
+  await world.ok(lead, 'task', 'merge', await deliver({ c: '' }));
+  const id = await assign('--check', 'test -f build/x', '--max-rounds', '1');
+  commit(world, worktree, { d: '' });
+  await report(id);
+  await world.ok(lead, 'dismiss', 'impl');
+  world.write(offline, '');
+  expect((await errorOf(world, lead, 'task', 'verify', id)).message).toContain('could not be checked');
+  rmSync(offline);
+  for (const step of ['verify', 'merge']) await world.ok(lead, 'task', step, id);
+});
+
+test('it merges with submodule.recurse set', async ({ world }) => {
+  commit(world, world.repository('library'), { x: '1' });
+  world.git(world.repo, 'submodule', 'add', join(world.root, 'library'), 'lib');
+  const { lead, deliver } = await team(world);
+  world.git(world.repo, 'config', 'submodule.recurse', 'true');
+  const id = await deliver({ c: '' });
+  commit(world, world.repo, { d: '' });
+  expect([await world.ok(lead, 'task', 'merge', id), status(world)]).toEqual([
+    expect.stringContaining('is merged'),
+    '',
+  ]);
+});
+
+test("in a bare repository it uses the target's checkout and its files, and not while that is lost", async ({
+  world,
+}) => {
+  project(world, { '.gitignore': '.env\n', '.worktreeinclude': '.env\n' });
+  world.git(world.repo, 'config', 'core.bare', 'true');
+  const [cwd, other, moved] = ['main', 'other', 'moved'].map((name) => join(world.root, name));
+  for (const path of [cwd, other]) world.git(world.repo, 'worktree', 'add', path);
+  world.write(join(cwd, '.env'), '');
+  const lead = world.window('boss', { cwd });
+  const id = await (await hire(world, lead, 'impl')).deliver({ c: '' }, 'test -f .env');
+  commit(world, cwd, { d: '' });
+  renameSync(cwd, moved);
+  const elsewhere = { ...lead, cwd: other };
+  expect((await errorOf(world, elsewhere, 'task', 'merge', id, '--no-check')).hint).toContain('git worktree repair');
+  world.git(moved, 'worktree', 'repair');
+  await world.ok(elsewhere, 'task', 'merge', id);
+  expect([exists(moved, 'c'), world.git(moved, 'status', '--short')]).toEqual([true, '']);
 });

@@ -145,3 +145,44 @@ test("a phase that merges brings its worker's earlier phases, even with no commi
   await report(await next());
   expect([(await running).exitCode, filesOn(world)]).toEqual([0, ['a', 'b', 'feature']]);
 });
+
+test('the commit that a worker was spawned at stays out after a rebase', async ({ world }) => {
+  const lead = project(world);
+  world.git(world.repo, 'switch', '-c', 'wip');
+  commit(world, world.repo, { wip: 'wip' });
+  const { worktree, assign, finish } = await hire(world, lead, 'impl');
+  world.git(world.repo, 'switch', 'main');
+  const id = await assign('--check', 'true');
+  commit(world, world.repo, { theirs: '' });
+  commit(world, worktree, { c: '' });
+  world.git(worktree, 'rebase', 'main');
+  await world.ok(lead, 'task', 'merge', await finish(id));
+  expect(filesOn(world)).toEqual(['a', 'b', 'c', 'theirs']);
+});
+
+test('a cancelled task keeps its commits on a branch that the worker made', async ({ world }) => {
+  const { lead, worktree, assign, deliver } = await team(world);
+  const id = await assign();
+  world.git(worktree, 'switch', '-c', 'feature');
+  commit(world, worktree, { bad: '' });
+  await world.ok(lead, 'task', 'cancel', id);
+  await world.ok(lead, 'task', 'merge', await deliver({ good: '' }));
+  expect(filesOn(world)).toEqual(['a', 'b', 'good']);
+});
+
+test('a task that is done can be dropped until it is merged', async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const [unwanted, wanted] = [await deliver({ unwanted: '' }), await deliver({ wanted: '' })];
+  await world.ok(lead, 'task', 'cancel', unwanted);
+  await world.ok(lead, 'task', 'merge', wanted);
+  expect([filesOn(world), (await errorOf(world, lead, 'task', 'cancel', wanted)).code]).toEqual([
+    ['a', 'b', 'wanted'],
+    'wrong_state',
+  ]);
+});
+
+test("a lead that assigns from inside a worker's worktree still means its own branch", async ({ world }) => {
+  const { lead, worktree } = await team(world);
+  const { stdout, stderr } = await world.run({ ...lead, cwd: worktree }, ['task', 'assign', 'impl', 'Do it', '--json']);
+  expect([JSON.parse(stdout).target, stderr]).toEqual(['main', expect.stringContaining('the target is main')]);
+});

@@ -5,7 +5,7 @@ import { diffTask } from '../../tasks/diff.js';
 import { mergeTask } from '../../tasks/merge.js';
 import { sentBack } from '../../tasks/merge-wording.js';
 import { assignTask, cancelTask, reviewTask, tooLong } from '../../tasks/operations.js';
-import { listTaskRows, listTasks, publicTask, showTask } from '../../tasks/overview.js';
+import { listTaskRows, listTasks, publicTask, showTask, TASK_COLUMNS } from '../../tasks/overview.js';
 import { reportTask } from '../../tasks/report.js';
 import { isOpen, type Report, type Task, TEXT_LIMIT_BYTES } from '../../tasks/task.js';
 import { verifyTask } from '../../tasks/verify.js';
@@ -90,7 +90,8 @@ export async function runReport(id: string, flags: TaskFlags): Promise<number> {
 
 export function runVerify(id: string, flags: TaskFlags): Promise<number> {
   return interruptibly(async (signal) => {
-    const task = await verifyTask(commandContext(), id, {
+    const context = commandContext();
+    const task = await verifyTask(context, id, {
       waitSeconds: waitSecondsOf(flags),
       checkSeconds: flags.checkTimeout,
       prepare: flags.prepare,
@@ -107,7 +108,7 @@ export function runVerify(id: string, flags: TaskFlags): Promise<number> {
         .join('\n'),
     );
     const hint = mergeHint(task);
-    if (hint && !flags.json) printError(hint);
+    if (hint && !flags.json) printError(context.as ? `${hint} --as ${context.as}` : hint);
     return task.state === 'needs_work' || task.state === 'failed' ? 1 : 0;
   });
 }
@@ -134,10 +135,8 @@ export async function runList(flags: TaskFlags): Promise<number> {
     printJson(await listTasks(commandContext(), (task) => (isWanted(task) ? publicTask(task) : undefined)));
     return 0;
   }
-  const rows = (await listTaskRows(commandContext(), { onlyOpen: flags.open })).map((row) => Object.values(row));
-  printLine(
-    rows.length > 0 ? table([['ID', 'STATE', 'ASSIGNEE', 'ROUNDS', 'AGE', 'DESCRIPTION'], ...rows]) : 'No tasks',
-  );
+  const rows = await listTaskRows(commandContext(), { onlyOpen: flags.open });
+  printLine(rows.length > 0 ? table([TASK_COLUMNS, ...rows]) : 'No tasks');
   return 0;
 }
 

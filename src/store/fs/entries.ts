@@ -1,7 +1,6 @@
 // Everything that stands at one of a store's own paths, whoever put it there.
 
-import type { Stats } from 'node:fs';
-import { readlinkSync } from 'node:fs';
+import { readlinkSync, type Stats } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { listFolder, statIfPresent } from '../../system/files.js';
 import { FOLDER_NAMES, type FolderName, fitsFolder, isToken, LAYOUT, ROOT_FILES, type Store } from '../layout.js';

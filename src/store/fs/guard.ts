@@ -1,15 +1,13 @@
 // Tells agentmail's own files in a store from what a checkout, an archive or a copy has put there.
 
-import type { Stats } from 'node:fs';
-import { readlinkSync } from 'node:fs';
+import { readlinkSync, type Stats } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { AgentmailError, errorText } from '../../errors.js';
 import { memoise } from '../../system/caches.js';
 import { statIfPresent } from '../../system/files.js';
 import { oneLine, someOf } from '../../text/printable.js';
 import { shellQuote } from '../../text/shell.js';
-import type { FolderName, PathRule, Store } from '../layout.js';
-import { fitsFolder } from '../layout.js';
+import { type FolderName, fitsFolder, type PathRule, type Store } from '../layout.js';
 import { isPrivate, linkOrigin, TrackedPaths, wasCopied } from './origin.js';
 import { checkoutOf } from './seal.js';
 
@@ -21,7 +19,7 @@ export interface Foreign {
   cause: Cause;
 }
 
-export const untrackHint = ({ root }: Store): string => {
+const untrackHint = ({ root }: Store): string => {
   const remove = `git rm -r --cached -f ${shellQuote(root)}`;
   return oneLine(
     `If it is your own mail, run \`${remove}\` and commit that; the mail stays. If it came with the repository, do that without --cached.`,

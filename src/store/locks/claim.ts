@@ -5,8 +5,7 @@ import { bestEffort, ifPresent, removeFile, statIfPresent } from '../../system/f
 import { isHolderAlive, keepLease, ownToken } from '../../system/holders.js';
 import { judgeClaim } from '../fs/entries.js';
 import { fileIn, isOwnFolder, namesIn, openFolder, pathIn, type StoreFile } from '../fs/file.js';
-import type { Store } from '../layout.js';
-import { isToken } from '../layout.js';
+import { isToken, type Store } from '../layout.js';
 
 /**
  * A claim is held for as long as its process lives: never taken from a paused holder, free at once after a crash.

@@ -35,7 +35,7 @@ const lockFileSystem = {
   utimesSync: (): void => {},
 };
 
-export function lockPath({ name, path }: StoreFile): string {
+function lockPath({ name, path }: StoreFile): string {
   return Buffer.byteLength(name) <= 250 ? `${path}.lock` : `${dirname(path)}/${digest(name)}.lock`;
 }
 

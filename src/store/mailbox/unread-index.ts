@@ -3,8 +3,7 @@ import type { Message } from '../../message.js';
 import { bestEffort, identify, statIfPresent } from '../../system/files.js';
 import { isBlank, type Line, readAt, readOn } from '../../system/lines.js';
 import { digest } from '../../text/digest.js';
-import type { StoreFile } from '../fs/file.js';
-import { pathIn } from '../fs/file.js';
+import { pathIn, type StoreFile } from '../fs/file.js';
 import { parseHeader } from './message-line.js';
 
 /*

@@ -1,7 +1,6 @@
 // What every process may know of the hub. Logins, keys and trust are in the user's own folder.
 
-import type { State } from '../../agent-state.js';
-import { STATES } from '../../agent-state.js';
+import { STATES, type State } from '../../agent-state.js';
 import { bestEffort } from '../../system/files.js';
 import { SECOND } from '../../system/time.js';
 import {
