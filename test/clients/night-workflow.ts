@@ -35,12 +35,13 @@ export class NightWorkflow {
       checks: ['true'],
       merge: true,
     }));
-    // Each check passes only on top of all that was merged before. Sleeping spreads the phases over the night.
+    // Each check passes only on top of all that was merged before. Sleeping spreads the phases over the night: a phase
+    // sleeps once to verify, and once more for the merge that is no fast-forward.
     const work = Array.from({ length: PHASES }, (_, done) => ({
       name: `part ${done + 1}`,
       to: WORKERS,
       instructions: 'Add your part',
-      checks: [`sleep 20; test $(ls work-* | wc -l) -ge ${(done + 1) * WORKERS.length + 1}`],
+      checks: [`sleep 10; test $(ls work-* | wc -l) -ge ${(done + 1) * WORKERS.length + 1}`],
       merge: true,
     }));
     const file = night.write(
