@@ -28,6 +28,9 @@ interface LandingNote extends Landing {
   pid?: number;
 }
 
+/** Files are dated by a clock that can be this many milliseconds behind. */
+const CLOCK_GRAIN = 10;
+
 const notePath = (checkout: string): string => join(ownGitFolder(checkout), 'agentmail-landing.json');
 
 const refusal = (cause: string, hint: string): AgentmailError =>
@@ -167,9 +170,6 @@ function removeLocksSince(checkout: string, branch: string, start: number): void
   };
   for (const lock of locks.filter(isFromThen)) removeFile(lock);
 }
-
-/** Files are dated by a clock that can be this many milliseconds behind. */
-const CLOCK_GRAIN = 10;
 
 /** Takes back each file that is as the landing wrote it. None had changes before, and any other is left alone. */
 async function undoLanding(checkout: string, env: NodeJS.ProcessEnv, { from, to }: Landing): Promise<void> {

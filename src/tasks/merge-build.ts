@@ -137,12 +137,12 @@ async function check(job: BuildJob, commit: string, passed: Set<string>): Promis
   if (isVerified && preparationOf(task, options)) return obstacle;
   const without = await failuresOn(job.onto, `${into} without the task`);
   if (!results.every((result) => without.some((other) => other.check === result.check))) return obstacle;
-  if (!isVerified || outputOf(results) !== outputOf(without)) throw targetFails(task, into, results, aside.path);
+  const isSameFailure = outputOf(results).trim() !== '' && outputOf(results) === outputOf(without);
+  if (!isVerified || !isSameFailure) throw targetFails(task, into, results, aside.path);
   // Both fail in the same words, most likely for want of what the worker installed by itself.
+  const advice = '`spawn --prepare` would install what they need there';
   context.warn(
-    oneLine(
-      `the checks passed only in the assignee's folder, with its ignored files. In ${aside.path} they fail, also without the task; \`spawn --prepare\` would install what they need.`,
-    ),
+    oneLine(`the checks passed in the assignee's folder, but fail in ${aside.path} even without the task; ${advice}`),
   );
   passed.add(tree);
   return undefined;

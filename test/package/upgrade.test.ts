@@ -165,6 +165,29 @@ test('version 2: its hidden files show again, and its open task and run go on to
   expect(await world.ok(lead, 'dismiss', 'impl')).toContain('Removed');
 });
 
+test('version 2: a commit that it checked after the review, and one that it rejected, do not land', async ({
+  world,
+}) => {
+  const upgrade = installRelease(world, 2);
+  const { lead, worktree, assign, report, finish } = await team(world);
+  const rejected = await assign('--reviewer', 'lead', '--max-rounds', '1');
+  commit(world, worktree, { bad: '' });
+  await report(rejected);
+  await world.ok(lead, 'task', 'review', rejected, '--reject');
+  const id = await assign('--check', 'true', '--reviewer', 'lead');
+  await report(id);
+  await world.ok(lead, 'task', 'review', id, '--approve');
+  commit(world, worktree, { late: '' });
+  await world.ok(lead, 'task', 'verify', id);
+  upgrade();
+
+  expect((await world.run(lead, ['task', 'merge', id])).stderr).toContain('its reviewers did not see');
+  await world.ok(lead, 'cleanup', '--tasks-days', '0');
+  await world.ok(lead, 'task', 'review', await finish(id), '--approve');
+  await world.ok(lead, 'task', 'merge', id);
+  expect(filesOn(world)).toEqual(['a', 'b', 'late']);
+});
+
 test.for([{ flags: [] }, { flags: ['--no-allow'] }])(
   'version 2: doctor names its permissions until `setup $flags` has mended them',
   async ({ flags }, { world }) => {

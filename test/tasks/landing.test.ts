@@ -182,7 +182,7 @@ test.for([[[]], [['--prepare', 'true']]])(
 
 test('but one that needs what the worker installed by itself does, with a warning', async ({ world }) => {
   const { lead, deliver } = await team(world, { '.gitignore': 'installed\n' });
-  const id = await deliver({ c: '', installed: '' }, 'test -f installed');
+  const id = await deliver({ c: '', installed: '' }, 'cat installed');
   expect(await world.run(lead, ['task', 'merge', id])).toMatchObject({
     exitCode: 0,
     stderr: expect.stringContaining('spawn --prepare'),
