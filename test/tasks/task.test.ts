@@ -137,6 +137,8 @@ test('a restarted agent takes a task over, and the mailman tells the assigner wh
 }) => {
   const [lead, impl] = world.windows('lead', 'impl');
   const [first, second] = [await assign(world, lead), await assign(world, lead)];
+  // It would fail the tasks if it looked while neither pane is there.
+  await world.ok(lead, 'mailman', 'stop');
   world.tmux('kill-pane', '-t', impl.id);
   const restarted = world.window('impl');
   expect(await step(world, restarted, 'report', first, '--summary', 'x')).toBe('done');
