@@ -5,6 +5,7 @@ import { createStore } from '../../src/store/create.js';
 import { storeAt } from '../../src/store/layout.js';
 import { Arrivals } from '../../src/store/records/arrivals.js';
 import { test } from '../support/hub.js';
+import { deleteStore } from '../support/repository.js';
 import { errorOf } from '../support/world.js';
 
 const warningOf = async (host, pane, text) => {
@@ -30,7 +31,7 @@ test('mail waits out a host, the hub, a wiped stream, the mailman and git, and a
   await laptop.ok(lead, 'mailman', 'stop');
   expect(await warningOf(laptop, lead, '3')).toContain('the mailman is not running');
   await laptop.ok(lead, 'cleanup', '--orphans', '--stale-hours', '0', '--delivered-hours', '0');
-  laptop.git(laptop.repo, 'clean', '-xffd');
+  deleteStore(laptop, ['clean', '-xffd']);
 
   hub.server.wipe();
   await hub.server.start();

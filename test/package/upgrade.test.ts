@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { beforeAll, expect } from 'vitest';
 import { buildCommit } from '../../scripts/lib/release.mjs';
 import { hookOf, readerWindow } from '../support/agents.js';
-import { commit } from '../support/repository.js';
+import { commit, deleteStore } from '../support/repository.js';
 import { filesOn, hire, team } from '../support/team.js';
 import { isAlive, NUDGE, test, until } from '../support/world.js';
 
@@ -63,7 +63,7 @@ test.for(VERSIONS)('version %s: its mail, names, statuses, hooks, tasks and runs
   expect((await stop()).stdout).toBe('');
   expect(world.records(world.mailbox()).map(({ read_flag }) => read_flag)).toEqual([true, true, true]);
 
-  world.git(world.repo, 'clean', '-xffd');
+  deleteStore(world, ['clean', '-xffd']);
   for (const { id } of await world.json(a, 'task', 'list'))
     await world.ok(b, 'task', 'report', id, '--summary', 'Done');
   expect((await world.json(a, 'task', 'verify', task.id)).state).toBe('done');
@@ -96,7 +96,7 @@ test.for(VERSIONS)(
     await until('its first message', () => world.read(world.mailbox()));
     await world.ok(b, 'count');
     expect((await sender).exitCode).toBe(0);
-    world.git(world.repo, 'clean', '-xffd');
+    deleteStore(world, ['clean', '-xffd']);
     expect(await world.json(b, 'receive', '--all')).toHaveLength(25);
   },
 );

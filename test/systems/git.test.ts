@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { hookOf, readerWindow } from '../support/agents.js';
+import { deleteStore } from '../support/repository.js';
 import { isAlive, NUDGE, plainRecord, test, until } from '../support/world.js';
 
 function commit(world, repo = world.repo) {
@@ -25,8 +26,7 @@ test.for(COMMANDS.map((each) => [each]))(
     await world.send(a, 'b', 'unread');
     const mailman = await world.startMailman(a);
     for (const command of commands) {
-      world.write(join(world.repo, 'litter'), 'x');
-      world.git(world.repo, ...command.split(' '));
+      deleteStore(world, command.split(' '), () => world.write(join(world.repo, 'litter'), 'x'));
       await world.send(a, 'b', command);
     }
     expect(await world.drain(b)).toEqual([expect.stringContaining('the task'), 'unread', ...commands]);
