@@ -7,13 +7,11 @@ import type { Aside } from '../git/aside.js';
 import { isSameRepository } from '../git/checkouts.js';
 import { withoutGitLocation } from '../git/git.js';
 import { PREPARE_SECONDS } from '../git/populate.js';
-import { createStore } from '../store/create.js';
 import { checkoutOf } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
-import { type Claim, tryClaim } from '../store/locks/claim.js';
+import { exclusively } from '../store/locks/lock.js';
 import type { Journal } from '../store/records/journal.js';
 import { findWorkingTree, STORE_NAME } from '../store/repository.js';
-import { poll } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { type CheckEnv, runChecks } from './checks.js';
 import { acceptedTree, type CheckResult, type Task } from './task.js';
@@ -35,23 +33,15 @@ export function checkEnvOf({ env }: Context, task: Task, folder: string, options
 }
 
 /** For as long as `work` runs, no other process merges or checks aside. It waits its turn for as long as that takes. */
-export async function inMergeQueue<T>(
+export function inMergeQueue<T>(
   store: Store,
   { signal, onProgress }: CheckOptions,
   work: () => Promise<T>,
 ): Promise<T> {
-  createStore(store);
-  const attempt = (count: number): Claim | undefined => {
+  return exclusively(store, 'merge', work, Infinity, (count) => {
     signal?.throwIfAborted();
     if (count === 2) onProgress?.('Waiting for another merge');
-    return tryClaim(store, 'merge');
-  };
-  const claim = (await poll(attempt, Infinity, () => 50)) as Claim;
-  try {
-    return await work();
-  } finally {
-    claim.release();
-  }
+  });
 }
 
 export const preparationOf = (task: Task, { prepare }: CheckOptions): string | undefined =>

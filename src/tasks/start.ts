@@ -65,8 +65,9 @@ export async function startOfTask(context: CallerContext, assignee: Party, reque
   };
   const range = await rangeOf(git, all, { id, run, ...start }, { commit: head, into: target, onto });
   const brought = hasManifest(tree) ? (await sortChanges(tree, env)).brought.map(({ path }) => path) : [];
-  const afresh = (await clearingCommand(tree, env, head, onto)) + startAfreshCommand(branch, head, target);
-  return { ...start, advice: [...leftOutAdvice(range, afresh, target), ...broughtAdvice(brought)] };
+  const afresh = async (): Promise<string> =>
+    (await clearingCommand(tree, env, head, onto)) + startAfreshCommand(branch, head, target);
+  return { ...start, advice: [...(await leftOutAdvice(range, afresh, target)), ...broughtAdvice(brought)] };
 }
 
 function treeOfParty({ tmux }: LiveContext, party: Party | undefined): string | undefined {
@@ -117,12 +118,12 @@ function lastIfFailed(tasks: Task[]): Task | undefined {
   return last?.state === 'failed' && !tasks.some(isOpen) ? last : undefined;
 }
 
-function leftOutAdvice(range: Range, afresh: string, target: string): string[] {
+async function leftOutAdvice(range: Range, afresh: () => Promise<string>, target: string): Promise<string[]> {
   const leftOut = leftOutText(withoutAccepted(range));
   if (!leftOut) return [];
   const lines = [
     `Your branch has ${leftOut}. That work will not be merged with yours.`,
-    `To start without it: ${afresh}`,
+    `To start without it: ${await afresh()}`,
     `If this task needs it, commit it as your own, after: ${adoptCommand(target)}`,
   ];
   return [lines.map(oneLine).join('\n')];

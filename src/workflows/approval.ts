@@ -1,4 +1,4 @@
-// Who may approve or resume a run.
+// What needs the person's approval, and who may approve or resume a run.
 
 import { isUnderKnownAgent } from '../agents/act-as.js';
 import type { Context, LiveContext } from '../agents/context.js';
@@ -23,8 +23,7 @@ function refusal({ journal }: Run, action: string): AgentmailError {
 const tasksOfRun = (run: Run): Task[] => run.tasks.flatMap((_, phase) => tasksOfPhase(run, phase));
 
 /** An agent must not run the checks on its own work. */
-export function refuseWorkers(context: Context, run: Run, action: string): void {
-  const live = withSnapshotIfAny(context);
+export function refuseWorkers(live: LiveContext | undefined, run: Run, action: string): void {
   const isWorker = ({ assignee }: Task): boolean =>
     live !== undefined && assignee.key !== HUMAN_KEY && isRunBy(live, assignee);
   if (tasksOfRun(run).some(isWorker)) throw refusal(run, action);
@@ -51,8 +50,8 @@ export async function decideRun(
   const found = findRun(context, id, ({ state }) => state === 'awaiting_approval');
   const { journal } = found;
   const action = approved ? 'approve' : 'reject';
-  refuseWorkers(context, found, action);
   const live = withSnapshotIfAny(context);
+  refuseWorkers(live, found, action);
   if (live && takesPart(live, found)) throw refusal(found, action);
   const by = live?.caller?.address ?? 'someone outside tmux';
   return exclusively(journal.store, `run-${journal.id}`, async () => {
@@ -67,4 +66,16 @@ export async function decideRun(
     recordEvent(context, journal, { type: 'decided', phase: run.phase, approved, by, note });
     return requireRun(journal);
   });
+}
+
+/** Whether the work of the phase under way waits for the person, in that phase or in the next. */
+export function needsApproval({ workflow: { phases }, phase: at }: Run): boolean {
+  const [phase, next] = [phases[at], phases[at + 1]];
+  return Boolean(phase?.approval || (!phase?.merge && next?.approval && next.to.length === 0));
+}
+
+/** A commit that came after the person's approval needs another. */
+export function isApproved({ decision, events }: Run, commits: string[] | undefined): boolean {
+  const pause = events.findLast((event) => event.type === 'paused');
+  return decision !== undefined && (pause?.commits === undefined || pause.commits.join() === commits?.join());
 }

@@ -19,7 +19,7 @@ import { checkReport, followTask, type VerifyOptions } from '../tasks/verify.js'
 import { landedText, reportText } from '../tasks/wording.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine, quote } from '../text/printable.js';
-import { refuseWorkers } from './approval.js';
+import { isApproved, needsApproval, refuseWorkers } from './approval.js';
 import { assignmentOf, fill, type Values } from './parameters.js';
 import {
   catchUp,
@@ -69,11 +69,11 @@ export async function resumeRun(
   retry: boolean,
   observer: Observer,
 ): Promise<Run> {
-  locateCaller(context);
+  const live = locateCaller(context);
   const found = findRun(context, id);
   if (found.state === 'done' || (found.state === 'failed' && !retry)) return found;
   requireProof(found.journal);
-  refuseWorkers(context, found, 'resume');
+  refuseWorkers(live, found, 'resume');
   const driver = new Driver({ ...context, store: found.journal.store }, found.journal, observer);
   return driver.drive(() => ({ type: 'resumed', retry: retry && requireRun(found.journal).state === 'failed' }));
 }
@@ -290,18 +290,6 @@ class Driver {
     this.#shown = run.events.length;
     return run;
   }
-}
-
-/** Whether the work of the phase under way waits for the person, in that phase or in the next. */
-function needsApproval({ workflow: { phases }, phase: at }: Run): boolean {
-  const [phase, next] = [phases[at], phases[at + 1]];
-  return Boolean(phase?.approval || (!phase?.merge && next?.approval && next.to.length === 0));
-}
-
-/** A commit that came after the person's approval needs another. */
-function isApproved({ decision, events }: Run, commits: string[] | undefined): boolean {
-  const pause = events.findLast((event) => event.type === 'paused');
-  return decision !== undefined && (pause?.commits === undefined || pause.commits.join() === commits?.join());
 }
 
 /** The agent's last try at this phase, unless its checks or its reviewers turned that down. Its commits are taken over. */

@@ -92,10 +92,15 @@ export async function exclusively<T>(
   name: string,
   work: () => Promise<T>,
   timeLimit: number = LOCK_TIME_LIMIT,
+  /** It may throw, to give up. */
+  beforeTry?: (count: number) => void,
 ): Promise<T> {
   createStore(store);
   const claim = await poll(
-    () => tryClaim(store, name),
+    (count) => {
+      beforeTry?.(count);
+      return tryClaim(store, name);
+    },
     timeLimit,
     () => 5 + Math.random() * 10,
   );
