@@ -37,7 +37,13 @@ const stamp = join(folder, 'installed.json');
 if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== versions) {
   const dependencies = JSON.parse(versions);
   // These fetch or link their program in an install script.
-  const allowScripts = { node: true, '@anthropic-ai/claude-code': true, 'opencode-ai': true };
+  const allowScripts = {
+    node: true,
+    '@anthropic-ai/claude-code': true,
+    'opencode-ai': true,
+    '@kilocode/cli': true,
+    cline: true,
+  };
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, dependencies, allowScripts }));
   run('npm', ['install', '--prefix', folder, '--no-audit', '--no-fund'], { cwd: folder });

@@ -3,15 +3,15 @@ import { dirname } from 'node:path';
 import { type LiveContext, seesPanes } from '../agents/context.js';
 import { relocator } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
-import { hasMailmanDied, readMailmanState, runningMailman } from '../store/records/mailman.js';
+import { hasMailmanDied, isMailmanOutdated, readMailmanState, runningMailman } from '../store/records/mailman.js';
 import { findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import { withTmuxVariable } from '../tmux/environment.js';
-import { isOlderBuild } from '../version.js';
 
 /** One that was stopped leaves no trace, and stays stopped. */
 export function needsNewMailman(store: Store): boolean {
-  return runningMailman(store) ? isOlderBuild(readMailmanState(store).build) : hasMailmanDied(store);
+  const pid = runningMailman(store);
+  return pid ? isMailmanOutdated(store, pid) : hasMailmanDied(store);
 }
 
 /** Starts a successor to each store's mailman that has died or is from an older build, without waiting for it. */

@@ -1,4 +1,4 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
@@ -78,6 +78,15 @@ test('starts at the same moment give one daemon', async ({ world }) => {
   const results = await Promise.all([1, 2, 3, 4].map(() => world.run(a, ['mailman', 'start'])));
   expect(results.map(({ exitCode }) => exitCode).sort()).toEqual([0, 2, 2, 2]);
   expect((await world.run(world.outside, ['mailman', 'start'])).exitCode).toBe(2);
+});
+
+test('one that has its post, and has not yet named its build, is not taken for an old one', async ({ world }) => {
+  const a = world.window('a');
+  const pid = await world.startMailman(a);
+  process.kill(pid, 'SIGSTOP');
+  for (const name of ['mailman.json', 'mailman.pid']) rmSync(join(world.store, name));
+  const second = await world.run(a, ['mailman', 'start']).finally(() => process.kill(pid, 'SIGCONT'));
+  expect([second.exitCode, await runningPid(world, a)]).toEqual([2, pid]);
 });
 
 test('its log is capped', async ({ world }) => {

@@ -2,6 +2,7 @@ import { bestEffort } from '../../system/files.js';
 import { ownToken } from '../../system/holders.js';
 import { pidOfToken } from '../../system/processes.js';
 import { type JsonObject, parseObject } from '../../text/json.js';
+import { BUILD, isOlderBuild } from '../../version.js';
 import { createStore } from '../create.js';
 import { rootFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
@@ -34,8 +35,18 @@ export function takeMailmanPost(store: Store): { hadStalePidFile: boolean } | un
   const hadStalePidFile = pidFile.exists();
   withdrawStop(store);
   rootFile(store, 'mailman.stopped').remove();
+  // Before the PID file, which is what isMailmanOutdated waits for.
+  writeMailmanState(store, JSON.stringify({ ...readMailmanState(store), build: BUILD }));
   if (!pidFile.foreign()) pidFile.replace(`${process.pid}\n`);
   return { hadStalePidFile };
+}
+
+/** Whether the running mailman is from an older build. One that has no PID file yet has not said which build it is. */
+export function isMailmanOutdated(store: Store, pid: number): boolean {
+  const isOlder = (): boolean => isOlderBuild(readMailmanState(store).build);
+  const hasPidFile = (): boolean => Number(bestEffort(() => rootFile(store, 'mailman.pid').read())) === pid;
+  // The first look spares most commands the PID file. Only one made after that file is there counts.
+  return isOlder() && hasPidFile() && isOlder();
 }
 
 export function leaveMailmanPost(store: Store): void {
