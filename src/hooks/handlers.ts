@@ -38,7 +38,7 @@ export interface HookRun {
 export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   async start(run) {
     const { context, payload } = run;
-    if (payload.showsAnswer) brief(run);
+    if (payload.showsAnswer) run.answer(run.hooks.addContext(briefingFor(run), payload.name));
     if (!payload.isMidTurn)
       await run.report('ready', {
         too_long: undefined,
@@ -55,8 +55,15 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   async prompt(run) {
     if (isTyped(run.payload.prompt)) endLoops(run.context, run.context.caller);
     // It is owed until a turn has ended well, since a client may drop a failed one's text.
-    if (run.earlier.needs_briefing && run.payload.showsAnswer) brief(run);
+    const owed = run.earlier.needs_briefing ? briefingFor(run) : '';
+    const asContext = (text: string): object => run.hooks.addContext(text, run.payload.name);
+    // With the nudge's own prompt, a message costs one request.
+    const { delivered, ...mentioned } = isNudge(run.payload.prompt)
+      ? await deliverMail(run, asContext, owed)
+      : { delivered: false };
+    if (owed && !delivered && run.payload.showsAnswer) run.answer(asContext(owed));
     await run.report('work', {
+      ...mentioned,
       turn_at: run.context.now(),
       earlier_failures: run.failure?.count ?? run.earlier.earlier_failures,
       failing_since: run.failure?.since ?? run.earlier.failing_since,
@@ -99,6 +106,9 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   exit: (run) => run.report('offline', { ended: !run.payload.staysOpen || undefined }),
 };
 
+/** A client may put lines of its own around it. */
+const isNudge = (prompt: string): boolean => prompt.split('\n').some((line) => line.trim() === NUDGE);
+
 /** A nudge, and mail that continues a turn, raise the same event. */
 const isTyped = (prompt: string): boolean => prompt !== '' && !prompt.includes(NUDGE) && !prompt.includes(MAIL_HEADING);
 
@@ -106,20 +116,22 @@ export function isAtWork(context: Context, current: ReportedStatus | undefined):
   return current?.status === 'work' && !current.record.dialog && context.now() - current.updatedAt < RENEW_WORK_AFTER;
 }
 
-function brief({ context, hooks, payload, answer }: HookRun): void {
-  answer(hooks.addContext(startOf(briefing(context, { hasHooks: true }), hooks.outputBytes), payload.name));
+function briefingFor({ context, hooks }: HookRun): string {
+  return startOf(briefing(context, { hasHooks: true }), hooks.outputBytes);
 }
 
 async function deliverMail(
   { context, hooks, payload, earlier, identity, eventDigest, answer }: HookRun,
   wrap: (text: string) => object,
+  preface = '',
 ): Promise<{ delivered: boolean; too_long?: string[] | undefined }> {
   if (!payload.showsAnswer) return { delivered: false };
   const isUnrecorded = payload.event === 'turn-end' && hooks.leavesContinuationUnrecorded;
   const holder = holderFor(context, isUnrecorded ? { ...identity, transcript: '' } : identity);
   const reader = new MailReader(context, holder && { ...holder, event: eventDigest });
   try {
-    const { text, tooLong } = packMail(context, reader, hooks, Array.isArray(earlier.too_long) ? earlier.too_long : []);
+    const mentioned = Array.isArray(earlier.too_long) ? earlier.too_long : [];
+    const { text, tooLong } = packMail(context, reader, hooks, { mentioned, preface });
     if (text) answer(wrap(text));
     await reader.markClaimed().catch((error: unknown) => context.warn(explain(error).message));
     return { delivered: text !== '', too_long: tooLong.length > 0 ? tooLong : undefined };

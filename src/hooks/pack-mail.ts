@@ -31,14 +31,14 @@ export function packMail(
   context: CallerContext,
   reader: MailReader,
   hooks: ClientHooks,
-  mentioned: string[],
+  { mentioned, preface }: { mentioned: string[]; preface: string },
 ): PackedMail {
   const sizeOf = (text: string): number =>
     Buffer.byteLength(hooks.escapesAngles ? text.replace(/[<>]/g, '&lt;') : text) + 2;
   const capacity = hooks.outputBytes - sizeOf(HEADING) - sizeOf(MORE) - sizeOf(ANGLES);
   const parts: string[] = [];
   const tooLong: string[] = [];
-  let room = capacity;
+  let room = capacity - (preface ? sizeOf(preface) : 0);
   let hasMore = false;
   const isSlowed = memoise((sender: string | undefined) => slowedUntil(context, context.caller, sender) !== undefined);
   for (const entry of mailToRead(context, context.caller)) {
@@ -58,9 +58,9 @@ export function packMail(
     parts.push(part);
     room -= sizeOf(part);
   }
-  if (parts.length === 0) return { text: '', tooLong };
+  if (parts.length === 0 && !hasMore) return { text: '', tooLong };
   if (hooks.escapesAngles && parts.some((part) => /[<>]/.test(part))) parts.push(ANGLES);
-  return { text: [HEADING, ...parts, ...(hasMore ? [MORE] : [])].join('\n\n'), tooLong };
+  return { text: [preface, HEADING, ...parts, hasMore && MORE].filter(Boolean).join('\n\n'), tooLong };
 }
 
 function blockOf(message: Message): string {

@@ -6,15 +6,10 @@ import { CLIENTS, WITH_PLUGINS } from './launch.mjs';
 import { DIALOG, gate, test } from './stage.js';
 
 describe.for(CLIENTS)('%s', (client) => {
-  test('setup alone connects it, and an idle agent is woken and reads its mail', async ({ stage }) => {
+  test('setup alone connects it, and each message to an idle agent costs one request', async ({ stage }) => {
     const pane = await stage.connect(client);
     await stage.modelSees(pane, `You are \`work:${client}.0\``);
-    for (const text of ['first-secret', 'second-secret']) {
-      await stage.send(stage.lead, client, text);
-      await stage.modelSees(pane, text);
-      await stage.hasState(pane, 'idle');
-    }
-    await stage.isAllRead(pane);
+    for (const text of ['first-secret', 'second-secret']) expect(await stage.requestsFor(pane, text)).toHaveLength(1);
     expect([stage.hasRepeats, stage.nudges]).toEqual([false, 2]);
     const findings = await stage.json(stage.lead, 'doctor');
     expect(findings.filter(({ check }) => [client, 'hooks'].includes(check))).toMatchObject([{ level: 'ok' }]);

@@ -1,13 +1,12 @@
 // What each client needs to run offline against the mock. Nothing here concerns agentmail: `setup` does all of that.
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+// An entry has `args`, `idle` and `prepare`. It may have `program`, if that is not its name; `id`, its name for `setup`;
+// and `firstRun`, questions as in stage.ts.
+import { join } from 'node:path';
+import { PI, PI_VARIANTS } from './launch-pi.mjs';
+import { UNKNOWN } from './launch-unknown.mjs';
+import { put } from './put.mjs';
 
-function put(path, content) {
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, typeof content === 'string' ? content : JSON.stringify(content));
-}
-
-export const LAUNCH = {
+const KNOWN = {
   claude: {
     args: ['--permission-mode', 'default', '--allowedTools', 'Bash(sh *)'],
     idle: /^❯/m,
@@ -90,23 +89,7 @@ trust_level = "trusted"
       };
     },
   },
-  pi: {
-    args: ['--provider', 'mock', '--model', 'mock-model'],
-    idle: /mock-model$/m,
-    prepare({ home }, url) {
-      const mock = { baseUrl: `${url}/v1`, api: 'openai-completions', apiKey: 'dummy', models: [{ id: 'mock-model' }] };
-      put(join(home, '.pi/agent/models.json'), { providers: { mock } });
-      // pi has no approval dialog of its own.
-      put(
-        join(home, '.pi/agent/extensions/gate.ts'),
-        `export default (pi) => pi.on('tool_call', async ({ input }, { ui }) => {
-          if (!/^touch/.test(input.command)) return;
-          if ((await ui.select('Allow this command?', ['Yes', 'No'])) !== 'Yes') return { block: true, reason: 'Refused' };
-        });`,
-      );
-      return { PI_OFFLINE: '1' };
-    },
-  },
+  ...PI,
   qwen: {
     args: ['--approval-mode', 'default'],
     idle: /Type your message/,
@@ -125,6 +108,16 @@ trust_level = "trusted"
   },
 };
 
-export const CLIENTS = Object.keys(LAUNCH);
+/** Other versions and modes of those. */
+const VARIANTS = {
+  // Nearly all of its real models call tools from JavaScript.
+  'codex-code': { ...KNOWN.codex, program: 'codex', id: 'codex', args: ['-m', 'gpt-6.3-astra'] },
+  ...PI_VARIANTS,
+};
+
+export const LAUNCH = { ...KNOWN, ...VARIANTS, ...UNKNOWN };
+export const CLIENTS = Object.keys(KNOWN);
+export const WITH_VARIANTS = Object.keys({ ...KNOWN, ...VARIANTS });
+export const idOf = (client) => LAUNCH[client].id ?? client;
 /** These are given mail between turns by a nudge, not by continuing the turn. */
-export const WITH_PLUGINS = ['opencode', 'pi'];
+export const WITH_PLUGINS = WITH_VARIANTS.filter((client) => ['opencode', 'pi'].includes(idOf(client)));

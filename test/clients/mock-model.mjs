@@ -127,6 +127,13 @@ const APIS = {
   },
 };
 
+/** Whether the latest nudge brought all the mail, in which case the briefing says to call nothing. */
+export function cameWithNudge(json) {
+  const { index } = [...json.matchAll(/Check your agentmail(?!\\")/g)].at(-1) ?? {};
+  const since = json.slice(index);
+  return since.includes('Mail arrived through agentmail.') && !since.includes('`agentmail receive` shows it');
+}
+
 const ERROR_TYPES = { 400: 'invalid_request_error', 429: 'rate_limit_error', 529: 'overloaded_error' };
 
 export async function startMockModel() {
@@ -135,7 +142,7 @@ export async function startMockModel() {
      * A step is { shell }, { tool, input }, { name, input } for any of the client's own tools, a list of those,
      * { text } or { status } for an error; or a function of the request's JSON that gives one.
      */
-    scripts: { 'Check your agentmail': [{ tool: 'receive' }] },
+    scripts: { 'Check your agentmail': [(json) => (cameWithNudge(json) ? {} : { tool: 'receive' })] },
     /** While it is set, every request is refused with this status. */
     outage: undefined,
     /** The turns' requests that were not refused, as JSON. Side requests, such as for a title, offer no tools. */

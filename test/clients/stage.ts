@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test as base } from 'vitest';
 import { isAlive, until, World } from '../support/world.js';
-import { LAUNCH } from './launch.mjs';
+import { idOf, LAUNCH } from './launch.mjs';
 import { startMockModel } from './mock-model.mjs';
 
 const PROGRAMS = join(process.env.AGENTMAIL_CLIENTS_DIR, 'node_modules/.bin');
@@ -37,7 +37,9 @@ export class Stage extends World {
   /** Opens a shell, so that the client can end and be started again, and starts the client from it. */
   async launch(client, name = client, { args = [], wrap = (line) => line } = {}) {
     const shell = this.window(name, { command: ['env', 'PS1=ready$ ', 'bash', '--norc', '--noprofile'] });
-    const line = wrap([client, ...LAUNCH[client].args, ...args].map((word) => `'${word}'`).join(' '));
+    const line = wrap(
+      [LAUNCH[client].program ?? client, ...LAUNCH[client].args, ...args].map((word) => `'${word}'`).join(' '),
+    );
     return this.start({ ...shell, client, name, line });
   }
 
@@ -60,13 +62,13 @@ export class Stage extends World {
 
   /** Takes a step towards accepting a first-run question. False when there is none. */
   answerFirstRun(pane, screen = this.screen(pane)) {
-    const question = FIRST_RUN.find(([pattern]) => pattern.test(screen));
+    const question = [...(LAUNCH[pane.client]?.firstRun ?? []), ...FIRST_RUN].find(([pattern]) => pattern.test(screen));
     if (question) this.keys(pane, question[1].test(screen) ? 'Enter' : question[2]);
     return question !== undefined;
   }
 
   /** `setup`, a start and one turn: Codex fires its start event only with the first prompt. */
-  async connect(client, name = client, { setup = [client], ...options } = {}) {
+  async connect(client, name = client, { setup = [idOf(client)], ...options } = {}) {
     await this.ok(this.lead, 'setup', ...setup);
     const pane = await this.launch(client, name, options);
     await this.prompt(pane, `hello-${name}`);
@@ -79,7 +81,7 @@ export class Stage extends World {
   async kill(pane) {
     const lines = execFileSync('ps', ['-ww', '-o', 'pid=,args=', '-g', String(pane.pid)], { encoding: 'utf8' });
     const isClient = (line) =>
-      new RegExp(`^ *\\d+ (${pane.client}( |$)|(\\S*node (-\\S+ )*)?${dirname(PROGRAMS)}/(?!node/))`).test(line);
+      new RegExp(`^ *\\d+ (${idOf(pane.client)}( |$)|(\\S*node (-\\S+ )*)?${dirname(PROGRAMS)}/(?!node/))`).test(line);
     const pids = lines
       .split('\n')
       .filter(isClient)
@@ -98,6 +100,16 @@ export class Stage extends World {
   /** The most nudges that one conversation has had. The briefing has the same words, in quotes. */
   get nudges() {
     return Math.max(0, ...this.model.requests.map((json) => json.split(/Check your agentmail(?!\\")/).length - 1));
+  }
+
+  /** Sends mail to an idle agent, and returns the requests that its model got for it, once the agent is idle again. */
+  async requestsFor(pane, text) {
+    const before = this.model.requests.length;
+    await this.send(this.lead, pane.name, text);
+    await this.modelSees(pane, text);
+    await this.isAllRead(pane);
+    await this.hasState(pane, 'idle');
+    return this.model.requests.slice(before);
   }
 
   /** Whether any mail came marked as a repeat. */

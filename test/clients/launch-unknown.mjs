@@ -1,0 +1,2 @@
+/** Clients that agentmail has no module for. */
+export const UNKNOWN = {};
