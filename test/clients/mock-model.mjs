@@ -134,6 +134,8 @@ export function cameWithNudge(json) {
   return since.includes('Mail arrived through agentmail.') && !since.includes('`agentmail receive` shows it');
 }
 
+const offersTools = (body) => body.tools?.length > 0;
+
 const ERROR_TYPES = { 400: 'invalid_request_error', 429: 'rate_limit_error', 529: 'overloaded_error' };
 
 export async function startMockModel() {
@@ -147,6 +149,8 @@ export async function startMockModel() {
     outage: undefined,
     /** The turns' requests that were not refused, as JSON. Side requests, such as for a title, offer no tools. */
     requests: [],
+    /** Those side requests, as JSON. */
+    asides: [],
     /** The refused ones, as { at, json }. */
     refused: [],
     /** Takes the scripts' place. It gets the request, and the user's texts since the last tool call. */
@@ -156,7 +160,10 @@ export async function startMockModel() {
   };
 
   async function nextStep(api, body, json) {
-    if (!(body.tools?.length > 0)) return { text: '{"title":"Mock"}' };
+    if (!offersTools(body)) {
+      model.asides.push(json);
+      return { text: '{"title":"Mock"}' };
+    }
     if (model.outage) {
       model.refused.push({ at: Date.now(), json });
       return { status: model.outage };
@@ -186,7 +193,7 @@ export async function startMockModel() {
       const headers = { 'content-type': 'application/json', 'x-should-retry': 'false' };
       return response.writeHead(step.status, headers).end(JSON.stringify({ type: 'error', error }));
     }
-    if (body.tools?.length > 0 && !request.socket.destroyed) model.onAnswered?.(json);
+    if (offersTools(body) && !request.socket.destroyed) model.onAnswered?.(json);
     const calls = [step]
       .flat()
       .filter(({ shell, tool, name }) => shell || tool || name)
