@@ -5,7 +5,9 @@ import { createServer } from 'node:http';
 
 let serial = 0;
 const list = (value) => (Array.isArray(value) ? value : [{ text: value ?? '' }]);
-const usage = { input_tokens: 1, output_tokens: 1, total_tokens: 2 };
+const usageOf = (tokens) => ({ input_tokens: tokens, output_tokens: 1, total_tokens: tokens + 1 });
+/** Codex's model then calls its tools from JavaScript. */
+const isCodeMode = (body) => body.input?.[0]?.type === 'additional_tools' && body.input[0].tools.length > 0;
 
 /**
  * `turns` lists the user's texts, with a null for each tool call. `call` turns { shell } or { tool, input } into the
@@ -20,7 +22,8 @@ const APIS = {
       ),
     call: ({ shell, tool, input }) =>
       shell ? { name: 'Bash', input: { command: shell, ...input } } : { name: `mcp__agentmail__${tool}`, input },
-    events(calls, text) {
+    events(calls, text, tokens) {
+      const usage = usageOf(tokens);
       const blocks = calls.map(({ name, input }) => [
         { type: 'tool_use', id: `toolu_${++serial}_`, name, input: {} },
         { type: 'input_json_delta', partial_json: JSON.stringify(input) },
@@ -49,19 +52,27 @@ const APIS = {
     path: /\/v1\/responses$/,
     turns: (body) =>
       body.input.flatMap((item) =>
-        item.type === 'function_call' ? [null] : item.role === 'user' ? list(item.content).map(({ text }) => text) : [],
+        /_call$/.test(item.type) ? [null] : item.role === 'user' ? list(item.content).map(({ text }) => text) : [],
       ),
-    call({ shell, escalate, tool, input }) {
+    call({ shell, escalate, tool, input }, body) {
       const approval = escalate && { sandbox_permissions: 'require_escalated', justification: 'The script asks' };
-      if (shell) return { name: 'exec_command', input: { cmd: shell, ...approval } };
-      return { namespace: 'mcp__agentmail', name: tool.replace('-', '_'), input };
+      const call = shell
+        ? { name: 'exec_command', input: { cmd: shell, ...approval } }
+        : { namespace: 'mcp__agentmail', name: tool.replace('-', '_'), input };
+      if (!isCodeMode(body)) return call;
+      const name = [call.namespace, call.name].filter(Boolean).join('__');
+      const script = `const result = await tools.${name}(${JSON.stringify(call.input)}); text(result.content?.[0].text ?? result);`;
+      return { name: 'exec', input: script };
     },
-    events(calls, text) {
-      const items = calls.map(({ input, ...call }) => ({
-        type: 'function_call',
+    events(calls, text, tokens) {
+      // A tool that takes text, as `exec` and `apply_patch` do, has a kind of call of its own.
+      const items = calls.map(({ input, namespace, name }) => ({
+        ...(typeof input === 'string'
+          ? { type: 'custom_tool_call', input }
+          : { type: 'function_call', arguments: JSON.stringify(input) }),
         call_id: `call_${++serial}_`,
-        arguments: JSON.stringify(input),
-        ...call,
+        namespace,
+        name,
       }));
       if (items.length === 0)
         items.push({
@@ -70,7 +81,7 @@ const APIS = {
           id: `msg_${++serial}`,
           content: [{ type: 'output_text', text }],
         });
-      const response = { id: `resp_${++serial}`, usage };
+      const response = { id: `resp_${++serial}`, usage: usageOf(tokens) };
       return [
         { type: 'response.created', response },
         ...items.map((item) => ({ type: 'response.output_item.done', item })),
@@ -86,10 +97,15 @@ const APIS = {
       ),
     call: ({ shell, tool, input }) =>
       shell ? { name: 'run_shell_command', input: { command: shell } } : { name: `mcp_agentmail_${tool}`, input },
-    events(calls, text) {
+    events(calls, text, tokens) {
       const parts = calls[0] ? calls.map(({ name, input }) => ({ functionCall: { name, args: input } })) : [{ text }];
       const content = { role: 'model', parts };
-      return [{ candidates: [{ content, finishReason: 'STOP' }], usageMetadata: { totalTokenCount: 2 } }];
+      return [
+        {
+          candidates: [{ content, finishReason: 'STOP' }],
+          usageMetadata: { promptTokenCount: tokens, totalTokenCount: tokens + 1 },
+        },
+      ];
     },
   },
   chat: {
@@ -106,7 +122,7 @@ const APIS = {
       const name = names.find((each) => wanted.test(each)) ?? `mcp__agentmail__${tool}`;
       return { name, input: shell ? { command: shell, description: 'Run it' } : input };
     },
-    events(calls, text) {
+    events(calls, text, tokens) {
       const tool_calls = calls.map(({ name, input }, index) => ({
         index,
         id: `call_${++serial}_`,
@@ -120,7 +136,7 @@ const APIS = {
         {
           ...chunk,
           choices: [{ index: 0, delta: {}, finish_reason: calls[0] ? 'tool_calls' : 'stop' }],
-          usage: { prompt_tokens: 1, completion_tokens: 1, total_tokens: 2 },
+          usage: { prompt_tokens: tokens, completion_tokens: 1, total_tokens: tokens + 1 },
         },
       ];
     },
@@ -134,7 +150,7 @@ export function cameWithNudge(json) {
   return since.includes('Mail arrived through agentmail.') && !since.includes('`agentmail receive` shows it');
 }
 
-const offersTools = (body) => body.tools?.length > 0;
+const offersTools = (body) => body.tools?.length > 0 || isCodeMode(body);
 
 const ERROR_TYPES = { 400: 'invalid_request_error', 429: 'rate_limit_error', 529: 'overloaded_error' };
 
@@ -142,15 +158,17 @@ export async function startMockModel() {
   const model = {
     /**
      * A step is { shell }, { tool, input }, { name, input } for any of the client's own tools, a list of those,
-     * { text } or { status } for an error; or a function of the request's JSON that gives one.
+     * { text } or { status, headers, error } for an error; or a function of the request's JSON that gives one.
+     * With `tokens` it says that the context is that large.
      */
     scripts: { 'Check your agentmail': [(json) => (cameWithNudge(json) ? {} : { tool: 'receive' })] },
-    /** While it is set, every request is refused with this status. */
+    /** While it is set, every request is refused with this status, or this step. */
     outage: undefined,
     /** The turns' requests that were not refused, as JSON. Side requests, such as for a title, offer no tools. */
     requests: [],
     /** Those side requests, as JSON. */
     asides: [],
+    asideText: '{"title":"Mock"}',
     /** The refused ones, as { at, json }. */
     refused: [],
     /** Takes the scripts' place. It gets the request, and the user's texts since the last tool call. */
@@ -162,11 +180,11 @@ export async function startMockModel() {
   async function nextStep(api, body, json) {
     if (!offersTools(body)) {
       model.asides.push(json);
-      return { text: '{"title":"Mock"}' };
+      return { text: model.asideText };
     }
     if (model.outage) {
       model.refused.push({ at: Date.now(), json });
-      return { status: model.outage };
+      return model.outage.status ? model.outage : { status: model.outage };
     }
     model.requests.push(json);
     // Some clients wrap a prompt in lines of their own.
@@ -189,8 +207,13 @@ export async function startMockModel() {
     const body = JSON.parse(json);
     const step = (await nextStep(api, body, json)) ?? {};
     if (step.status) {
-      const error = { type: ERROR_TYPES[step.status], code: step.status, message: 'The mock refuses this request' };
-      const headers = { 'content-type': 'application/json', 'x-should-retry': 'false' };
+      const error = {
+        type: ERROR_TYPES[step.status],
+        code: step.status,
+        message: 'The mock refuses this request',
+        ...step.error,
+      };
+      const headers = { 'content-type': 'application/json', 'x-should-retry': 'false', ...step.headers };
       return response.writeHead(step.status, headers).end(JSON.stringify({ type: 'error', error }));
     }
     if (offersTools(body) && !request.socket.destroyed) model.onAnswered?.(json);
@@ -198,7 +221,7 @@ export async function startMockModel() {
       .flat()
       .filter(({ shell, tool, name }) => shell || tool || name)
       .map((each) => (each.name ? each : api.call({ input: {}, ...each }, body)));
-    const events = api.events(calls, step.text ?? `TURN-DONE-${++serial}`);
+    const events = api.events(calls, step.text ?? `TURN-DONE-${++serial}`, step.tokens ?? 1);
     if (request.url.includes(':generateContent')) return response.end(JSON.stringify(events[0]));
     response.writeHead(200, { 'content-type': 'text/event-stream' });
     const lines = events.map(
