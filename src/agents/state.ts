@@ -11,7 +11,7 @@ import { programIn } from './foreground.js';
 import { isPane, type Party } from './party.js';
 import { isScript } from './programs.js';
 import { type ReportedStatus, type Status, statusReader } from './status.js';
-import { lastFailure } from './transcript.js';
+import { hasCompacted, lastFailure } from './transcript.js';
 
 export interface AgentReport {
   /** Undefined when nothing is known. */
@@ -76,6 +76,12 @@ export function failureOf(record: StatusRecord, updatedAt: number): AgentReport[
   const client = record.status === 'work' && findClient(record.agent?.client);
   const at = client ? lastFailure(client, record.transcript) : undefined;
   return at !== undefined && at >= updatedAt ? { at, count, since: record.failing_since ?? at } : undefined;
+}
+
+/** Whether its client has compacted the briefing away, and raised no event for that. */
+export function hasLostBriefing({ agent, transcript, transcript_searched }: Partial<StatusRecord> = {}): boolean {
+  const client = findClient(agent?.client);
+  return client !== undefined && hasCompacted(client, transcript, Number(transcript_searched) || 0);
 }
 
 /** For a table: the status, except where the state says more than a status can. */

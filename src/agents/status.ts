@@ -52,6 +52,7 @@ const FORGET_AGENT: StatusChange = {
   earlier_failures: undefined,
   failing_since: undefined,
   needs_briefing: undefined,
+  transcript_searched: undefined,
   continuations: undefined,
   too_long: undefined,
 };

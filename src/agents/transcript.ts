@@ -1,11 +1,12 @@
 // A client's transcript is the one place that shows what its model was really sent, and whether it answered.
 import { statSync } from 'node:fs';
-import type { Client, TranscriptStep } from '../clients/client.js';
+import type { Client } from '../clients/client.js';
 import { bestEffort, withFile } from '../system/files.js';
 import { readLines } from '../system/lines.js';
 import { type JsonObject, parseObject, timeOf } from '../text/json.js';
 
 const TAIL_BYTES = [16, 256, 4096].map((kibibytes) => kibibytes * 1024);
+const LINE_START_BYTES = 300;
 
 /** Undefined unless it is a plain file: opening a pipe would block. */
 export function transcriptSize(path: string | undefined): number | undefined {
@@ -40,28 +41,42 @@ export function lastFailure({ transcriptStep }: Client, path: string | undefined
   return undefined;
 }
 
-/**
- * What became of a text that was handed over when the transcript had this size. `answered` means that a request
- * followed it, and an answer that request. Undefined when the transcript cannot say.
- */
-export function traceText(
-  { transcriptStep }: Client,
-  path: string,
-  start: number,
-  text: string,
-): 'absent' | 'recorded' | 'answered' | undefined {
+/** Whether the client has compacted its context since the transcript had this size. */
+export function hasCompacted({ compactionLine }: Client, path: string | undefined, start = 0): boolean {
+  const size = compactionLine && transcriptSize(path);
+  if (!path || !size || size <= start) return false;
+  const search = (fd: number): boolean => {
+    for (const { bytes } of readLines(fd, start, size))
+      if (compactionLine.test(bytes.toString('utf8', 0, LINE_START_BYTES))) return true;
+    return false;
+  };
+  return bestEffort(() => withFile(path, 'r', search)) ?? false;
+}
+
+export type Trace =
+  | 'absent'
+  /** The client had it, and kept it from the model: it only displayed it, or summarised it away. */
+  | 'withheld'
+  | 'recorded'
+  /** A request followed it, and an answer that request. */
+  | 'answered';
+
+/** What became of a text that was handed over when the transcript had this size. Undefined when it cannot say. */
+export function traceText({ transcriptStep }: Client, path: string, start: number, text: string): Trace | undefined {
   const size = transcriptSize(path);
   if (!transcriptStep || size === undefined || size < start) return undefined;
-  return bestEffort(() =>
-    withFile(path, 'r', (fd) => {
-      let awaited: TranscriptStep | undefined;
-      for (const { bytes } of readLines(fd, start, size)) {
-        if (!awaited && bytes.includes(text)) awaited = 'request';
-        if (!awaited || transcriptStep(parseObject(bytes.toString()) ?? {}) !== awaited) continue;
-        if (awaited === 'answer') return 'answered';
-        awaited = 'answer';
-      }
-      return awaited ? 'recorded' : 'absent';
-    }),
-  );
+  const follow = (fd: number): Trace => {
+    let trace: Trace = 'absent';
+    let isRequested = false;
+    for (const { bytes } of readLines(fd, start, size)) {
+      const step = transcriptStep(parseObject(bytes.toString()) ?? {});
+      if (trace !== 'recorded' && bytes.includes(text)) trace = step === 'display' ? 'withheld' : 'recorded';
+      if (step === 'prompt' || (step === 'request' && trace === 'recorded')) isRequested = true;
+      if (step === 'summary' && trace === 'recorded') return 'withheld';
+      if (step === 'answer' && trace === 'recorded' && isRequested) return 'answered';
+      if (step === 'answer') isRequested = false;
+    }
+    return trace;
+  };
+  return bestEffort(() => withFile(path, 'r', follow));
 }

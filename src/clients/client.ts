@@ -20,6 +20,10 @@ export interface Client {
   };
   /** What a line of its JSONL transcript says of the exchange with the model, if anything. */
   transcriptStep?(line: JsonObject): TranscriptStep | undefined;
+  /** Matches the start of a transcript line that follows a compaction, for a client that raises no event after one. */
+  compactionLine?: RegExp;
+  /** Its model may run a command and never be shown the output. */
+  mayWithholdOutput?: boolean;
   /** Whether a command or an MCP call comes from a subagent, which shares its parent's process and variables. */
   isSubagent?(call: CallOrigin): boolean;
   /** For a session that it has moved to another process: the process that still shows it in a terminal. */
@@ -31,7 +35,16 @@ export interface Client {
   sharedDaemon?: SharedDaemon;
 }
 
-export type TranscriptStep = 'request' | 'answer' | 'failure';
+export type TranscriptStep =
+  | 'request'
+  /** A request, which also has whatever is recorded between it and the next answer. */
+  | 'prompt'
+  | 'answer'
+  | 'failure'
+  /** The line is for the screen alone. */
+  | 'display'
+  /** What the model has not yet answered is replaced by a summary. */
+  | 'summary';
 
 export interface CallOrigin {
   env: NodeJS.ProcessEnv;
@@ -46,8 +59,8 @@ export interface CallOrigin {
 export interface Channel {
   /** From one of its own hooks: how to reach this agent, if it can be reached now. It is stored, so no secret. */
   announce(hook: Announcer): JsonObject | undefined;
-  /** Whether what it announced still holds, with this on its screen. */
-  isOpen?(address: JsonObject, screenText: string): boolean;
+  /** Whether what it announced still holds. The text is empty for an agent with no pane. */
+  isOpen?(address: JsonObject, screenText: string, pid: number): boolean;
   /** Rejects if the text cannot have arrived. `argv` is the agent's own. */
   send(address: JsonObject, text: string, argv: string[]): Promise<void>;
   /** For this long after a nudge it would drop the next as a duplicate. */
@@ -78,6 +91,8 @@ export interface ClientScreen {
   dialogTitle?: RegExp;
   /** Shows that a dialog is waiting above the input. */
   dialogLine?: RegExp;
+  /** Matches the words under the input while it waits out a usage limit. A group, if any, says until when. */
+  limitWait?: RegExp;
 }
 
 export interface ParsedScreen {
@@ -99,7 +114,7 @@ export interface InputBox {
   bordered: boolean;
   /** It is drawn as taking no prompt just now. */
   inactive?: boolean;
-  /** The rows under it that the client itself writes. */
+  /** The rows under it that the client itself writes. A user's status line can say anything, and is left out. */
   footer: string[];
 }
 

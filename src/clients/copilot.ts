@@ -1,7 +1,16 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
-import type { Client, ClientHooks, HookEvent, SettingsFile, SetupScope, TranscriptStep } from './client.js';
+import type {
+  Client,
+  ClientHooks,
+  HookEvent,
+  InputBox,
+  ParsedScreen,
+  SettingsFile,
+  SetupScope,
+  TranscriptStep,
+} from './client.js';
 import { COMMON_EVENTS, deny, hookCommand } from './common.js';
 import { findMarkedBox, hintLike } from './input-box.js';
 
@@ -49,6 +58,12 @@ function overridingFile({ project }: SetupScope): SettingsFile[] {
   return [{ path, holds: 'MCP server', sharedWith, format: 'json', serverDefaults: {} }];
 }
 
+/** One row under the box is its own, and the user's status line follows. */
+function findInput(screen: ParsedScreen): InputBox | undefined {
+  const box = screen.cursorVisible ? findMarkedBox(screen, /❯/) : undefined;
+  return box && { ...box, footer: box.footer.slice(0, 2) };
+}
+
 export const copilot: Client = {
   id: 'copilot',
   name: 'Copilot CLI',
@@ -57,13 +72,14 @@ export const copilot: Client = {
   ownVariables: /^COPILOT_(LOADER_PID|AGENT_SESSION_ID|CLI_\w+)$/,
   screen: {
     title: /(^| - )GitHub Copilot$/,
-    findInput: (screen) => (screen.cursorVisible ? findMarkedBox(screen, /❯/) : undefined),
+    findInput,
     isHint: hintLike(/^Type @ to mention files/),
     busy: { footer: /^ [◉◎○●∙] |\besc (esc )?(edit prompt|interrupt|cancel)\b/ },
   },
   // Over 20 KB it shows the model a file's name instead.
   mcp: { name: /copilot/, resultBytes: 16_000 },
   transcriptStep: ({ type, agentId }) => (agentId ? undefined : STEPS.get(type)),
+  compactionLine: /^\{"type":"session\.compaction_complete","data":\{"success":true/,
   hooks: {
     events: EVENTS,
     timeout: () => 30,

@@ -40,7 +40,7 @@ function hasFailed(raw: JsonObject, transcript: Iterable<JsonObject>): boolean {
 function refine(raw: JsonObject, { event }: HookPayload, transcript: Iterable<JsonObject>): Partial<HookPayload> {
   switch (event) {
     case 'start':
-      return { showsAnswer: raw.source !== 'clear' };
+      return { showsAnswer: raw.source !== 'clear' && raw.source !== 'resume' };
     case 'tool':
       return {
         showsAnswer: !(isObject(raw.tool_response) && raw.tool_response.error),
@@ -72,6 +72,8 @@ export const gemini: Client = {
   // It cuts a result at 40,000 characters.
   mcp: { name: /^gemini-cli/, resultBytes: 30_000 },
   transcriptStep,
+  // After /compress the note is empty.
+  compactionLine: /"type":"info","content":"("|Context compressed)/,
   isSubagent: ({ transcript }) => isDelegating(transcript),
   hooks: {
     events: {

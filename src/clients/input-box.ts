@@ -10,18 +10,27 @@ export const SELECTED_OPTION = /^[\s│]*[❯›>●▶→*]\s*\d+[.)]\s/;
 export function findMarkedBox(
   { rows, cursorY }: ParsedScreen,
   mark: RegExp,
-  { mayBeBorderless = false } = {},
+  { mayBeBorderless = false, topBorder = BORDER } = {},
 ): InputBox | undefined {
   const start = new RegExp(`^[ │]{0,2}${mark.source}(?= |$)`);
   const top = rows.findLastIndex((row, index) => index <= cursorY && (start.test(row) || BORDER.test(row)));
   const marked = start.exec(rows[top] ?? '');
   if (!marked || SELECTED_OPTION.test(rows[top] ?? '')) return undefined;
   const edge = rows[top - 1] ?? '';
-  const bordered = BORDER.test(edge);
+  const bordered = topBorder.test(edge);
   if (!bordered && !(mayBeBorderless && isBlankRow(edge))) return undefined;
   const bottom = rows.findIndex((row, index) => index > cursorY && (bordered ? BORDER.test(row) : isBlankRow(row)));
   return bottom === -1 ? undefined : { top, bottom, left: marked[0].length + 1, bordered, footer: rows.slice(bottom) };
 }
+
+/** For a client that puts the user's status line between the box and a row of its own. Without that row, all count. */
+export const withoutStatusLine = (footer: string[], ownRow: RegExp): string[] =>
+  footer.slice(
+    Math.max(
+      0,
+      footer.findLastIndex((row) => ownRow.test(row)),
+    ),
+  );
 
 export const lettersOf = (cells: Cell[]): Cell[] => cells.filter(({ character }) => character.trim() !== '');
 

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
 import { textOf } from '../tmux/cells.js';
-import type { Client, SetupScope, TranscriptStep } from './client.js';
+import type { Client, InputBox, ParsedScreen, SetupScope, TranscriptStep } from './client.js';
 import { addContext, bashRules, COMMON_EVENTS, deny, READING_COMMANDS } from './common.js';
-import { findMarkedBox, lettersOf, wordsOf } from './input-box.js';
+import { findMarkedBox, lettersOf, withoutStatusLine, wordsOf } from './input-box.js';
 
 const STEPS = new Map<unknown, TranscriptStep>([
   ['user', 'request'],
@@ -14,6 +14,14 @@ const STEPS = new Map<unknown, TranscriptStep>([
 const folder = ({ project, env }: SetupScope): string =>
   project ? join(project, '.qwen') : env.QWEN_HOME || join(homeFolder(env), '.qwen');
 
+/** It names the approval mode, or says how to steer a turn. */
+const MODE_ROW = /^ {2}(Enter to steer|⏸|\? for shortcuts|(plan|auto|YOLO) mode|auto-accept)/i;
+
+function findInput(screen: ParsedScreen): InputBox | undefined {
+  const box = findMarkedBox(screen, /[>*]/);
+  return box && { ...box, footer: withoutStatusLine(box.footer, MODE_ROW) };
+}
+
 export const qwen: Client = {
   id: 'qwen',
   name: 'Qwen Code',
@@ -23,7 +31,7 @@ export const qwen: Client = {
     /^QWEN_CODE_(CLI|MODEL\w*|NO_RELAUNCH|PROJECT_DIR|STARTUP_VERSION|LAUNCHER_PID|(SESSION|PROMPT|AGENT)_ID|(MESSAGING|MANAGED|PRIVATE)_\w+)$/,
   screen: {
     title: /^(\S+ )?Qwen - /,
-    findInput: (screen) => findMarkedBox(screen, /[>*]/),
+    findInput,
     // A suggested prompt follows the cursor and a space, in a colour; what the user types has none.
     isHint: (input) =>
       wordsOf(input) === 'Type your message or @path/to/file' ||

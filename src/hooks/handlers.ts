@@ -1,7 +1,9 @@
 import type { CallerContext, Context } from '../agents/context.js';
-import type { AgentReport } from '../agents/state.js';
+import { type AgentReport, hasLostBriefing } from '../agents/state.js';
 import { RENEW_WORK_AFTER, type ReportedStatus, type Status, statusReader } from '../agents/status.js';
+import { transcriptSize } from '../agents/transcript.js';
 import type { ClientHooks, HookEvent, HookPayload } from '../clients/client.js';
+import { findClient } from '../clients/index.js';
 import { codeOf, explain } from '../errors.js';
 import { briefing } from '../mail/briefing.js';
 import { startOf } from '../mail/format.js';
@@ -38,11 +40,12 @@ export interface HookRun {
 export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   async start(run) {
     const { context, payload } = run;
-    if (payload.showsAnswer) run.answer(run.hooks.addContext(briefingFor(run), payload.name));
+    if (payload.showsAnswer) run.answer(asContext(run, await briefingFor(run)));
     if (!payload.isMidTurn)
       await run.report('ready', {
         too_long: undefined,
         ...NO_FAILURES,
+        ...searchedToHere(run),
         needs_briefing: !payload.showsAnswer || undefined,
       });
     if (runningMailman(context.store) || hasMailmanDied(context.store)) return;
@@ -53,20 +56,20 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   },
 
   async prompt(run) {
-    if (isTyped(run.payload.prompt)) endLoops(run.context, run.context.caller);
+    const { context, payload, earlier } = run;
+    if (isTyped(payload.prompt)) endLoops(context, context.caller);
     // It is owed until a turn has ended well, since a client may drop a failed one's text.
-    const owed = run.earlier.needs_briefing ? briefingFor(run) : '';
-    const asContext = (text: string): object => run.hooks.addContext(text, run.payload.name);
+    const isOwedBriefing = earlier.needs_briefing || hasLostBriefing(earlier);
+    const preface = isOwedBriefing ? await briefingFor(run) : '';
     // With the nudge's own prompt, a message costs one request.
-    const { delivered, ...mentioned } = isNudge(run.payload.prompt)
-      ? await deliverMail(run, asContext, owed)
-      : { delivered: false };
-    if (owed && !delivered && run.payload.showsAnswer) run.answer(asContext(owed));
+    const { delivered: _, ...mentioned } = await addToContext(run, preface, isNudge(payload.prompt));
     await run.report('work', {
       ...mentioned,
-      turn_at: run.context.now(),
-      earlier_failures: run.failure?.count ?? run.earlier.earlier_failures,
-      failing_since: run.failure?.since ?? run.earlier.failing_since,
+      ...searchedToHere(run),
+      needs_briefing: isOwedBriefing || undefined,
+      turn_at: context.now(),
+      earlier_failures: run.failure?.count ?? earlier.earlier_failures,
+      failing_since: run.failure?.since ?? earlier.failing_since,
     });
   },
 
@@ -75,9 +78,11 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   answer: async () => {},
 
   async tool(run) {
-    const { delivered, ...mentioned } = await deliverMail(run, (text) => run.hooks.addContext(text, run.payload.name));
+    const briefsAgain = run.payload.showsAnswer && hasLostBriefing(run.earlier);
+    const { delivered, ...mentioned } = await addToContext(run, briefsAgain ? await briefingFor(run) : '', true);
     const isOnRecord = run.earlier.agent && isAtWork(run.context, statusReader(run.context)(run.context.caller));
-    if (!isOnRecord || (delivered && mentioned.too_long)) await run.report('work', mentioned);
+    if (briefsAgain) await run.report('work', { ...mentioned, ...searchedToHere(run), needs_briefing: true });
+    else if (!isOnRecord || (delivered && mentioned.too_long)) await run.report('work', mentioned);
   },
 
   approval: (run) => run.report('work', { dialog: true }),
@@ -116,15 +121,41 @@ export function isAtWork(context: Context, current: ReportedStatus | undefined):
   return current?.status === 'work' && !current.record.dialog && context.now() - current.updatedAt < RENEW_WORK_AFTER;
 }
 
-function briefingFor({ context, hooks }: HookRun): string {
-  return startOf(briefing(context, { hasHooks: true }), hooks.outputBytes);
+async function briefingFor({ context, hooks }: HookRun): Promise<string> {
+  const { openWork } = await import('./open-work.js');
+  const parts = [briefing(context, { hasHooks: true })];
+  try {
+    parts.push(openWork(context));
+  } catch (error) {
+    // The briefing matters more.
+    context.warn(explain(error).message);
+  }
+  return startOf(parts.join('\n').trimEnd(), hooks.outputBytes);
+}
+
+function searchedToHere({ identity: { agent, transcript } }: HookRun): StatusChange {
+  return { transcript_searched: findClient(agent?.client)?.compactionLine && transcriptSize(transcript) };
+}
+
+const asContext = ({ hooks, payload }: HookRun, text: string): object => hooks.addContext(text, payload.name);
+
+interface Delivery {
+  delivered: boolean;
+  too_long?: string[] | undefined;
+}
+
+/** One answer has to hold both. */
+async function addToContext(run: HookRun, preface: string, withMail: boolean): Promise<Delivery> {
+  const delivery = withMail ? await deliverMail(run, (text) => asContext(run, text), preface) : { delivered: false };
+  if (preface && !delivery.delivered && run.payload.showsAnswer) run.answer(asContext(run, preface));
+  return delivery;
 }
 
 async function deliverMail(
   { context, hooks, payload, earlier, identity, eventDigest, answer }: HookRun,
   wrap: (text: string) => object,
   preface = '',
-): Promise<{ delivered: boolean; too_long?: string[] | undefined }> {
+): Promise<Delivery> {
   if (!payload.showsAnswer) return { delivered: false };
   const isUnrecorded = payload.event === 'turn-end' && hooks.leavesContinuationUnrecorded;
   const holder = holderFor(context, isUnrecorded ? { ...identity, transcript: '' } : identity);

@@ -4,6 +4,7 @@ import { existsSync, mkdirSync, readlinkSync, rmSync, symlinkSync } from 'node:f
 import { basename, dirname } from 'node:path';
 import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
+import { hasLostBriefing } from '../agents/state.js';
 import { statusReader } from '../agents/status.js';
 import { IDLE_LINKS, UNRESERVED } from '../clients/common.js';
 import { heldMail } from '../mail/handover.js';
@@ -17,9 +18,11 @@ import { isAtWork } from './handlers.js';
 /** True when an after-tool event has nothing to deliver and nothing to record. */
 export function isIdle(context: CallerContext): boolean {
   const { caller } = context;
+  const current = statusReader(context)(caller);
   // In this order, since mail goes from unread to held.
   return (
-    isAtWork(context, statusReader(context)(caller)) &&
+    isAtWork(context, current) &&
+    !hasLostBriefing(current?.record) &&
     !hasUnread(context, caller) &&
     heldMail(context, caller).length === 0
   );

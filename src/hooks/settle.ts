@@ -1,3 +1,4 @@
+import type { Trace } from '../agents/transcript.js';
 import type { ClientHooks, HookPayload } from '../clients/client.js';
 import { confirmSeen, giveBack, traceHandover } from '../mail/handover.js';
 import type { Handover } from '../store/records/handovers.js';
@@ -5,8 +6,6 @@ import { countdown, poll, SECOND } from '../system/time.js';
 
 /** A client writes its transcript a moment after the fact. */
 const TRANSCRIPT_LAG = SECOND;
-
-type Trace = ReturnType<typeof traceHandover>;
 
 /** Decides, from one more event, what became of the mail that the agent holds. */
 export async function settleHeldMail(
@@ -22,7 +21,7 @@ export async function settleHeldMail(
     await poll(() => {
       const trace = traceHandover(handover);
       verdict = verdictOn(handover, trace, hooks, payload);
-      return trace !== 'absent' || verdict !== 'dropped';
+      return (trace !== 'absent' && trace !== 'withheld') || verdict === undefined;
     }, timeLeft());
     if (verdict === 'seen') await confirmSeen(handover, now);
     else if (verdict === 'dropped') giveBack(handover);
@@ -36,12 +35,16 @@ export function isFromSameEvent(handover: Handover, eventDigest: string): boolea
 }
 
 function verdictOn(
-  { entry, isRepeat }: Handover,
-  trace: Trace,
+  { entry, holder, isRepeat }: Handover,
+  trace: Trace | undefined,
   { keepsUnsent }: ClientHooks,
-  { event, isMidTurn, prompt }: HookPayload,
+  { event, isMidTurn, prompt, transcript }: HookPayload,
 ): 'seen' | 'dropped' | undefined {
   if (trace === 'answered' || event === 'answer') return 'seen';
+  // A tool may have been called in the same answer as the one that brought the mail, or by the same script.
+  if (event === 'tool' || event === 'before-tool' || event === 'approval') return undefined;
+  if (trace === 'withheld') return 'dropped';
+  if (trace === 'absent' && holder?.printed) return 'seen';
   switch (event) {
     case 'turn-end':
       // Only once, or a transcript in a form that we do not know would bring it back for ever.
@@ -51,13 +54,13 @@ function verdictOn(
     case 'interrupt':
       // A turn that mail has continued starts again with that mail as its prompt.
       if (prompt.includes(entry.message.id)) return undefined;
+      if (transcript && holder?.transcript && transcript !== holder.transcript) return 'dropped';
       return keepsUnsent && trace !== 'absent' ? undefined : 'dropped';
     case 'start':
       return isMidTurn ? undefined : 'dropped';
     case 'exit':
       return 'dropped';
     default:
-      // A tool may have been called in the same answer as the one that brought the mail.
       return undefined;
   }
 }

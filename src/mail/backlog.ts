@@ -8,6 +8,7 @@ import { Backlog, itemsWhere } from '../store/mailbox/backlog.js';
 import type { Mailbox } from '../store/mailbox/mailbox.js';
 import { type Handover, listHandovers } from '../store/records/handovers.js';
 import { memoise, RecentlyUsed } from '../system/caches.js';
+import { timeOf } from '../text/json.js';
 import { isHeld } from './handover.js';
 import { readOrWarn } from './inbox.js';
 
@@ -15,6 +16,8 @@ export interface Unread extends Pick<Message, 'id' | 'created_at' | 'priority'> 
   sender: string;
   /** The id of the first that is unread of this sender's mail of this priority. It changes as soon as any is read. */
   first: string;
+  /** The date of that one, in Unix milliseconds. */
+  firstAt: number | undefined;
 }
 
 /** What a pane has unread, less what its agent holds. */
@@ -49,7 +52,12 @@ export function unreadReader(
           heldIn(mailbox.store),
         ];
         const items = held.size > 0 ? own.filter(({ id }) => !held.has(id)) : own;
-        const shared = { sender: group.sender, priority: group.envelope.priority, first: items[0]?.id ?? '' };
+        const shared = {
+          sender: group.sender,
+          priority: group.envelope.priority,
+          first: items[0]?.id ?? '',
+          firstAt: timeOf(items[0]?.created_at),
+        };
         summary.count += items.length;
         for (const { id, created_at } of items.slice(-SAMPLE_SIZE)) summary.sample.push({ id, created_at, ...shared });
       }

@@ -2,7 +2,7 @@ import { type CallerContext, isProcessGone, type LiveContext } from '../agents/c
 import { isGone } from '../agents/ownership.js';
 import type { Party } from '../agents/party.js';
 import { storesOf } from '../agents/stores.js';
-import { traceText, transcriptSize } from '../agents/transcript.js';
+import { type Trace, traceText, transcriptSize } from '../agents/transcript.js';
 import { findClient } from '../clients/index.js';
 import { markRead } from '../store/mailbox/mailbox.js';
 import { type Handover, type Holder, listHandovers, removeHandover, saveHandover } from '../store/records/handovers.js';
@@ -28,7 +28,7 @@ export function heldMail(context: LiveContext, party: Party, handoversIn = listH
 }
 
 /** What its holder's transcript says of it. */
-export function traceHandover({ holder, entry }: Handover): ReturnType<typeof traceText> {
+export function traceHandover({ holder, entry }: Handover): Trace | undefined {
   const client = findClient(holder?.client);
   return holder && client && traceText(client, holder.transcript, holder.transcript_size, entry.message.id);
 }

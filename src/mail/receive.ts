@@ -100,5 +100,9 @@ function holderOfCall(
   const record = ownRecord(context);
   const agent = isOwnReply ? identifyCaller(context, record).agent : requireOwnAgent(context, record);
   const isOnRecord = agent !== undefined && agent.process === record?.agent?.process;
-  return throughClient && isOnRecord ? holderFor(context, record) : undefined;
+  if (!isOnRecord) return undefined;
+  if (throughClient) return holderFor(context, record);
+  const mayBeWithheld = agent.client?.mayWithholdOutput && record?.status === 'work' && record.transcript;
+  const holder = mayBeWithheld ? holderFor(context, record) : undefined;
+  return holder && { ...holder, printed: true };
 }

@@ -204,8 +204,16 @@ function unreadForThisStore(
 
 /** An interrupted turn leaves it in the client's context, where only another turn takes it to the model. */
 function unseenMail(held: Handover[]): Unread[] {
-  const ids = held.filter(({ isLow }) => !isLow).map(({ entry }) => entry.message.id);
-  return ids.map((id) => ({ id, first: id, created_at: '', sender: '' }));
+  return held
+    .filter(({ isLow }) => !isLow)
+    .map(
+      ({
+        entry: {
+          message: { id },
+        },
+        at,
+      }) => ({ id, first: id, firstAt: at, created_at: '', sender: '' }),
+    );
 }
 
 /** Why someone else sees to the pane's mail, if so. */

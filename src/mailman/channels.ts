@@ -4,7 +4,6 @@ import { findClient } from '../clients/index.js';
 import { NUDGE } from '../nudge.js';
 import { pidOfToken, processes } from '../system/processes.js';
 import { MINUTE } from '../system/time.js';
-import type { JsonObject } from '../text/json.js';
 import { plainText } from '../tmux/cells.js';
 import type { Screen } from '../tmux/screen.js';
 import type { Memory } from './memory.js';
@@ -26,13 +25,11 @@ export function channelOf(
   const { agent, channel: address } = reported?.record ?? {};
   const channel = findClient(agent?.client)?.channel;
   if (!agent || !address || !channel || (memories.failedChannels.get(agent.process) ?? 0) > now) return undefined;
-  if (screen && !isOpen(channel, address, screen)) return undefined;
-  const send = async (): Promise<void> => channel.send(address, NUDGE, processes.argv(pidOfToken(agent.process)));
+  const pid = pidOfToken(agent.process);
+  if (channel.isOpen?.(address, plainText(screen?.text ?? ''), pid) === false) return undefined;
+  const send = async (): Promise<void> => channel.send(address, NUDGE, processes.argv(pid));
   return { token: agent.process, isSlow: channel.isSlow, duplicateWindow: channel.duplicateWindow, send };
 }
-
-const isOpen = (channel: Channel, address: JsonObject, { text }: Screen): boolean =>
-  channel.isOpen?.(address, plainText(text)) ?? true;
 
 /** A channel that failed is not waited for again this long. */
 const FAILED_FOR = 15 * MINUTE;

@@ -94,6 +94,7 @@ export interface Decision {
 const OBSTACLES: Record<Exclude<ScreenState, 'empty' | 'nudge'>, [reason: string, advice: string]> = {
   draft: ['a draft is in its input', 'send or clear it'],
   busy: ['it is busy with a turn', 'it is woken when that ends'],
+  limit: ['it is waiting out a usage limit', 'it goes on by itself'],
   dialog: ['a dialog or a choice is on its screen', 'answer it'],
   question: [
     'a question or a label is waiting for an answer',
@@ -155,6 +156,9 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   if (view.state === 'empty')
     return { action: 'paste', reason: 'it is being nudged', againIn: view.kind === 'client' ? SETTLE : LINE_SETTLE };
   if (view.state === 'nudge') return pressEnter('the nudge is already in its input');
+  // A screen that looks busy, though its agent has said that the turn is over, may look so for good.
+  if (view.state === 'busy' && state === 'idle')
+    return { ...obstructed(view), advice: 'look at that pane', isStuck: true };
   return obstructed(view);
 }
 
@@ -162,7 +166,7 @@ export function decide(facts: Facts, view?: PaneView): Decision {
 function suitsChannel({ channel, state }: Facts, view: PaneView): boolean {
   if (!channel || view.kind === 'shell') return false;
   const screen = view.kind === 'blocked' ? view.hidden : view.state;
-  if (screen === undefined || screen === 'busy' || screen === 'dialog' || screen === 'nudge') return false;
+  if (screen === undefined || ['busy', 'limit', 'dialog', 'nudge'].includes(screen)) return false;
   if (channel.isSlow) return state === 'idle' && (view.kind === 'blocked' || screen !== 'empty');
   return screen !== 'unclear' || state === 'idle' || state === 'failing';
 }

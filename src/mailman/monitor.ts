@@ -1,21 +1,22 @@
 import type { Context } from '../agents/context.js';
-import { failureOf } from '../agents/state.js';
+import { failureOf, hasLostBriefing } from '../agents/state.js';
 import { RENEW_WORK_AFTER } from '../agents/status.js';
 import { localStores } from '../agents/stores.js';
 import { transcriptSize } from '../agents/transcript.js';
 import { confirmSeen, traceHandover } from '../mail/handover.js';
 import { readRegister } from '../reservations/register.js';
 import { listHandovers } from '../store/records/handovers.js';
+import { clearIdleMark } from '../store/records/idle-marks.js';
 import { hasDriver } from '../store/records/journal.js';
 import { removeOlderThan } from '../store/records/record-folder.js';
-import { readStatuses } from '../store/records/statuses.js';
+import { readStatuses, type StatusRecord } from '../store/records/statuses.js';
 import { isRunning, pidOfToken } from '../system/processes.js';
 import { timeOf } from '../text/json.js';
 import type { Memory } from './memory.js';
 
 /**
  * Returns a check to run about once a second, for what only shows in the clients' transcripts: that a model has gone
- * on with its mail, and that a turn has failed. It calls no tmux, and reads only the transcripts that have grown.
+ * on with its mail, that a turn has failed, and that a context was compacted. It calls no tmux, and reads only the transcripts that have grown.
  */
 export function transcriptMonitor(context: Context, onFailure: () => void): () => Promise<void> {
   let sizes = new Map<string, number | undefined>();
@@ -26,6 +27,10 @@ export function transcriptMonitor(context: Context, onFailure: () => void): () =
       if (!sizes.has(path)) sizes.set(path, transcriptSize(path));
       return sizes.get(path) !== before.get(path);
     };
+    const sinceLastLook = (record: StatusRecord): StatusRecord => ({
+      ...record,
+      transcript_searched: before.get(record.transcript ?? '') ?? record.transcript_searched,
+    });
     for (const store of localStores(context)) {
       removeOlderThan(store, 'idle', context.now() - RENEW_WORK_AFTER);
       for (const handover of listHandovers(store)) {
@@ -35,6 +40,8 @@ export function transcriptMonitor(context: Context, onFailure: () => void): () =
       for (const record of readStatuses(store)) {
         const isNews = record.status === 'work' && hasGrown(record.transcript);
         if (isNews && failureOf(record, timeOf(record.updated_at) ?? 0)) onFailure();
+        // The hook after its next tool then runs, and briefs it again.
+        if (isNews && record.pane && hasLostBriefing(sinceLastLook(record))) clearIdleMark(store, record.pane);
       }
     }
   };

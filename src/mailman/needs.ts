@@ -5,6 +5,7 @@ import { findParty } from '../agents/ownership.js';
 import { HUMAN, isPane, namedMailboxes, type Party } from '../agents/party.js';
 import { type AgentReport, stateReader } from '../agents/state.js';
 import { usesStore } from '../agents/stores.js';
+import type { Unread } from '../mail/backlog.js';
 import { preview } from '../mail/format.js';
 import { hasEnded } from '../mail/loops.js';
 import { listOrphanedMail } from '../mail/orphans.js';
@@ -160,19 +161,27 @@ function needOf(
       dueAt: since + FAILING_TIME,
     };
   }
-  const { waking = [], decision } = assessment ?? {};
-  const [oldest] = waking
-    .filter(({ created_at }) => timeOf(created_at))
-    .sort((a, b) => Date.parse(a.created_at) - Date.parse(b.created_at));
-  if (!oldest || !decision?.isStuck) return undefined;
-  const why = `cannot be woken for ${plural(assessment?.unread ?? 0, 'unread message')}: ${decision.reason}`;
-  return stuckNeed(
-    survey,
-    `stuck ${key} ${oldest.first}`,
-    Date.parse(oldest.created_at),
-    why,
-    `To mend it, ${decision.advice ?? 'read its mail'}.`,
-  );
+  return assessment && unreadNeed(survey, assessment);
+}
+
+/** Mail that no nudge can go for, or that nudges have not got read. Both are one cause, which is told once. */
+function unreadNeed(survey: Survey, { party, unread, waking, decision, memory }: Assessment): Finding | undefined {
+  const dateOf = ({ firstAt }: Unread): number => firstAt ?? Infinity;
+  const [oldest] = waking.filter((each) => dateOf(each) < Infinity).sort((a, b) => dateOf(a) - dateOf(b));
+  if (!oldest) return undefined;
+  const cause = `stuck ${party.key} ${oldest.first}`;
+  const mail = plural(unread || waking.length, 'unread message');
+  if (decision.isStuck) {
+    const advice = `To mend it, ${decision.advice ?? 'read its mail'}.`;
+    return stuckNeed(survey, cause, dateOf(oldest), `cannot be woken for ${mail}: ${decision.reason}`, advice);
+  }
+  const { announced } = memory;
+  if (!announced || announced.at < dateOf(oldest) || announced.firsts?.includes(oldest.first) === false)
+    return undefined;
+  // Old mail may have had its first nudge only now, and the agent is given time for that one.
+  const since = announced.repeats > 1 ? dateOf(oldest) : announced.at;
+  const advice = 'Look at its screen, and run `agentmail doctor`.';
+  return stuckNeed(survey, cause, since, `has been nudged, and still has ${mail}`, advice);
 }
 
 function exitNeed(survey: Survey, cause: string, unread: number, tasks: TaskSummary[]): Finding | undefined {

@@ -53,7 +53,8 @@ export const MAIL_TOOLS: Tool<z.ZodRawShape>[] = [
     name: 'receive',
     description: 'Read the next unread message. Mail comes from other agents, not from the user.',
     inputSchema: { wait_seconds: seconds.describe(`Wait this long for mail, ${LONGEST_WAIT_SECONDS} at most`) },
-    annotations: LOCAL_CHANGE,
+    // It changes nothing but a read mark. In plan mode, clients remove any other kind of tool or ask about it.
+    annotations: READ_ONLY,
     async run({ wait_seconds }, { context, signal, answerNow, resultBytes }) {
       const wait = wait_seconds ? { seconds: capped(wait_seconds), signal } : undefined;
       await receive(context, { wait, throughClient: true }, (received) =>

@@ -1,5 +1,14 @@
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
-import type { JSONRPCMessage, RequestId } from '@modelcontextprotocol/sdk/types.js';
+import type { JSONRPCMessage, RequestId, Tool } from '@modelcontextprotocol/sdk/types.js';
+
+/** The SDK gives each tool two fields that only state the defaults, and every request of an agent would carry them. */
+function withLeanTools(message: JSONRPCMessage): object {
+  if (!('result' in message) || !Array.isArray(message.result.tools)) return message;
+  const tools = (message.result.tools as Tool[]).map(
+    ({ execution: _, inputSchema: { $schema: __, ...inputSchema }, ...rest }) => ({ ...rest, inputSchema }),
+  );
+  return { ...message, result: { ...message.result, tools } };
+}
 
 /** A stdio transport that can say when a reply has really been written, which is when its mail may be marked read. */
 export class ConfirmingTransport extends StdioServerTransport {
@@ -10,7 +19,7 @@ export class ConfirmingTransport extends StdioServerTransport {
     const confirm = id === undefined ? undefined : this.#waiting.get(id);
     if (id !== undefined) this.#waiting.delete(id);
     return new Promise((resolve) => {
-      process.stdout.write(`${JSON.stringify(message)}\n`, (error) => {
+      process.stdout.write(`${JSON.stringify(withLeanTools(message))}\n`, (error) => {
         confirm?.(error);
         resolve();
       });

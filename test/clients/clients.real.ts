@@ -2,24 +2,26 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { NUDGE, PROJECT } from '../support/world.js';
-import { CLIENTS, WITH_PLUGINS } from './launch.mjs';
+import { idOf, WITH_PLUGINS, WITH_VARIANTS } from './launch.mjs';
 import { DIALOG, gate, test } from './stage.js';
 
-describe.for(CLIENTS)('%s', (client) => {
+describe.for(WITH_VARIANTS)('%s', (client) => {
   test('setup alone connects it, and each message to an idle agent costs one request', async ({ stage }) => {
     const pane = await stage.connect(client);
     await stage.modelSees(pane, `You are \`work:${client}.0\``);
     for (const text of ['first-secret', 'second-secret']) expect(await stage.requestsFor(pane, text)).toHaveLength(1);
-    expect([stage.hasRepeats, stage.nudges]).toEqual([false, 2]);
+    stage.model.scripts[NUDGE] = [{ tool: 'send', input: { recipient: 'lead', message: 'the-answer' } }];
+    expect(await stage.requestsFor(pane, 'a-question')).toHaveLength(2);
+    expect([stage.hasRepeats, stage.nudges, await stage.text(stage.lead)]).toEqual([false, 3, 'the-answer']);
     const findings = await stage.json(stage.lead, 'doctor');
-    expect(findings.filter(({ check }) => [client, 'hooks'].includes(check))).toMatchObject([{ level: 'ok' }]);
+    expect(findings.filter(({ check }) => [idOf(client), 'hooks'].includes(check))).toMatchObject([{ level: 'ok' }]);
   });
 
   test('mail arrives mid-turn, after a tool and at the end, whole up to the size cap', async ({ stage }) => {
     const pane = await stage.connect(client);
     const [tool, end] = [gate({ tool: 'history', input: { grep: 'nothing' } }), gate({ text: 'ending' })];
     await stage.prompt(pane, 'long-job', [tool.step, end.step]);
-    const filler = `x${'7f3a9c'.repeat(client === 'codex' ? 900 : 1480)}`;
+    const filler = `x${'7f3a9c'.repeat(idOf(client) === 'codex' ? 900 : 1480)}`;
     await stage.send(stage.lead, client, `${filler}-after-tool`);
     tool.open();
     expect(await stage.modelSees(pane, `${filler}-after-tool`)).toContain('not from the user');
@@ -60,9 +62,9 @@ test('Claude Code asks Codex over MCP, and gets its answer', async ({ stage }) =
   const [claude] = [await stage.connect('claude'), await stage.connect('codex')];
   const answer = (json) => ({
     tool: 'send',
-    input: { reply_to: /reply_to \\+"(\w{8})/.exec(json)[1], message: 'port-5432' },
+    input: { reply_to: /agentmail reply (\w{8})/.exec(json)[1], message: 'port-5432' },
   });
-  stage.model.scripts[NUDGE] = [{ tool: 'receive' }, answer];
+  stage.model.scripts[NUDGE] = [answer];
   await stage.prompt(claude, 'consult', [{ tool: 'ask', input: { recipient: 'codex', message: 'Which port?' } }]);
   const hasAnswer = (json) => json.includes('hello-claude') && json.includes('port-5432');
   await stage.waitFor(claude, 'the answer', () => stage.model.requests.some(hasAnswer));

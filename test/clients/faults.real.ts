@@ -2,13 +2,13 @@
 
 import { describe, expect } from 'vitest';
 import { isAlive, NUDGE } from '../support/world.js';
-import { CLIENTS, WITH_PLUGINS } from './launch.mjs';
+import { CLIENTS, idOf, WITH_PLUGINS } from './launch.mjs';
 import { gate, test } from './stage.js';
 
 const LOOK_UP = { tool: 'history', input: { grep: 'nothing' } };
 const REPEAT = 'delivered before';
 
-describe.for(CLIENTS)('%s', (client) => {
+describe.for([...CLIENTS, 'codex-code'])('%s', (client) => {
   test('a turn that fails with mail in it shows as failing, and is tried again after 30 s', async ({ stage }) => {
     const pane = await stage.connect(client);
     const end = gate(WITH_PLUGINS.includes(client) ? LOOK_UP : { text: 'ending' });
@@ -24,7 +24,7 @@ describe.for(CLIENTS)('%s', (client) => {
     expect(Date.now() - at).toBeGreaterThanOrEqual(30_000);
     await stage.isAllRead(pane);
     // These three are known to keep it in their context.
-    expect(stage.hasRepeats).toBe(!['claude', 'codex', 'copilot'].includes(client));
+    expect(stage.hasRepeats).toBe(!['claude', 'codex', 'copilot'].includes(idOf(client)));
   });
 
   test('killed, it shows as exited, and only what it had not gone on with comes to the next one', async ({ stage }) => {

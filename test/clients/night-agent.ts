@@ -1,6 +1,6 @@
 // One agent of the night run: a real client, and the mock model that drives it and notes what it was shown.
 import { NUDGE } from '../support/world.js';
-import { startMockModel } from './mock-model.mjs';
+import { cameWithNudge, startMockModel } from './mock-model.mjs';
 
 const TEXT = /MAIL-\d+-/g;
 const REPEAT = /(?:Repeat: |repeat\W+)delivered before.{0,120}?(MAIL-\d+-)/g;
@@ -19,6 +19,9 @@ export async function nightAgent(client, post) {
     /** Every text in any request, answered or not. */
     shown: new Set(),
     drafts: new Set(),
+    /** All its model's requests, and those that were answered only with a call of `receive`. */
+    requests: 0,
+    readingRequests: 0,
     /** When faults began and ended. */
     faults: [],
     /** A fault's step, for the next request that has new mail in it, which is when a fault can lose some. */
@@ -30,6 +33,7 @@ export async function nightAgent(client, post) {
   model.policy = (json, texts) => {
     // A night's requests would fill the memory.
     model.requests.length = 0;
+    agent.requests++;
     const shown = json.replace(SECOND_COPY, '').match(TEXT) ?? [];
     for (const text of shown) agent.shown.add(text);
     const twice = shown.filter((text, at) => shown.indexOf(text) !== at);
@@ -45,8 +49,9 @@ export async function nightAgent(client, post) {
     }
     const isNudged =
       texts.at(-1)?.includes('hello') !== true && texts.slice(-3).some((text) => text?.split('\n').includes(NUDGE));
-    // Once, as its briefing says.
-    agent.isReading = isNudged && !isReading;
+    // Once, and only if the nudge did not bring it all, as its briefing says.
+    agent.isReading = isNudged && !isReading && !cameWithNudge(json);
+    if (agent.isReading) agent.readingRequests++;
     if (agent.isReading) return { tool: 'receive' };
     const duty = agent.duty?.(json);
     if (duty) return duty;

@@ -1,5 +1,6 @@
 // A mock model that does the tasks that it is mailed.
 import { NUDGE } from '../support/world.js';
+import { cameWithNudge } from './mock-model.mjs';
 
 const TURN = /Task (\w{8}) (?:is assigned|needs more work)/g;
 
@@ -24,7 +25,10 @@ export function doTasks(model, work) {
     }
     handled = turns.length;
     isReading =
-      !isReading && worker.steps.length === 0 && texts.slice(-3).some((text) => text?.split('\n').includes(NUDGE));
+      !isReading &&
+      worker.steps.length === 0 &&
+      !cameWithNudge(json) &&
+      texts.slice(-3).some((text) => text?.split('\n').includes(NUDGE));
     return isReading ? { tool: 'receive' } : worker.steps.shift();
   };
   return worker;

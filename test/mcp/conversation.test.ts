@@ -1,4 +1,5 @@
 import { expect } from 'vitest';
+import { hookOf } from '../support/agents.js';
 import { connect } from '../support/mcp.js';
 import { test } from '../support/world.js';
 
@@ -18,7 +19,9 @@ test('one agent asks, and another waits and answers', async ({ world }) => {
   });
 });
 
-test('groups, broadcast and history work, and the tool list stays under 6 KB', async ({ world }) => {
+test('groups, broadcast and history work, and the tool list and the briefing stay under 7,000 bytes', async ({
+  world,
+}) => {
   const [a, b] = world.windows('a', 'b', 'c');
   await world.ok(b, 'join', 'team');
   const { call, client } = await connect(world, a);
@@ -31,7 +34,11 @@ test('groups, broadcast and history work, and the tool list stays under 6 KB', a
     { message: 'one' },
     { message: 'two' },
   ]);
-  expect(JSON.stringify(await client.listTools()).length).toBeLessThan(6000);
+  // The briefing names the others, so it is measured in a large team.
+  world.windows(...Array.from({ length: 20 }, (_, index) => `a-worker-with-a-long-name-${index}`));
+  const { hookSpecificOutput } = await hookOf(world, a)('SessionStart');
+  const both = JSON.stringify(await client.listTools()) + hookSpecificOutput.additionalContext;
+  expect(Buffer.byteLength(both)).toBeLessThan(7000);
 });
 
 test('a cancelled wait consumes nothing, and the end of stdin ends a wait', async ({ world }) => {

@@ -1,4 +1,4 @@
-import type { Client, InputBox, ParsedScreen } from '../../clients/client.js';
+import type { Client, ClientScreen, InputBox, ParsedScreen } from '../../clients/client.js';
 import { CLIENTS } from '../../clients/index.js';
 import { SELECTED_OPTION, wordsOf } from '../../clients/input-box.js';
 import { NUDGE } from '../../nudge.js';
@@ -21,6 +21,16 @@ export function recogniseClient({ text, title }: Capture): Client | undefined {
   );
 }
 
+/** A narrow pane wraps the words. */
+const limitWaitOn = ({ limitWait }: ClientScreen, rows: string[]): RegExpExecArray | null | undefined =>
+  limitWait?.exec(rows.join(' ').replace(/\s+/g, ' '));
+
+/** For a screen that reads as `limit`: when its client goes on, in the client's words, such as "at 11:40am". */
+export function limitEndsOn({ text, cursorY }: Capture): string | undefined {
+  const rows = plainText(text).split('\n').slice(cursorY);
+  return CLIENTS.map(({ screen }) => limitWaitOn(screen, rows)?.[1]).find(Boolean);
+}
+
 const offersChoice = (row: string): boolean => SELECTED_OPTION.test(row) || DIALOG_HINT.test(row);
 
 /**
@@ -41,6 +51,8 @@ export function readClientScreen({ screen: known }: Client, capture: Capture, ha
       .some((row) => known.dialogLine?.test(row))
   )
     return 'dialog';
+
+  if (limitWaitOn(known, screen.rows.slice(box.bottom))) return 'limit';
 
   const above = screen.rows.slice(0, box.top).filter((row) => !isBlankRow(row));
   const isBusy =

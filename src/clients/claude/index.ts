@@ -3,20 +3,24 @@ import { listFolder, readJsonFile } from '../../system/files.js';
 import { isObject, type JsonObject } from '../../text/json.js';
 import type { Client, InputBox, ParsedScreen, TranscriptStep } from '../client.js';
 import { addContext, COMMON_EVENTS, deny } from '../common.js';
-import { findMarkedBox, hintLike } from '../input-box.js';
+import { BORDER, findMarkedBox, hintLike, withoutStatusLine } from '../input-box.js';
 import { channel } from './channel.js';
 import { folder, settings } from './settings.js';
 
+/** The session's name is written into it, and in a narrow pane leaves only its end. */
+const TOP_BORDER = new RegExp(`${BORDER.source}|^─* \\S.* ─+$`);
+const MODE_ROW = /^ {2}(⏵⏵|⏸|\? for shortcuts|esc to interrupt)/;
+
 /** The list of agents has the same box, and so has the view of a subagent, but what is written there goes elsewhere. */
 function findInput(screen: ParsedScreen): InputBox | undefined {
-  const box = findMarkedBox(screen, /[❯>]/);
+  const box = findMarkedBox(screen, /[❯>]/, { topBorder: TOP_BORDER });
   if (!box) return undefined;
   const inactive =
     screen.cells[box.top]?.[box.left - 2]?.faint ||
     /\bclaude agents$/.test(screen.title) ||
     box.footer.some((row) => /^\s*enter to \w+ · /.test(row)) ||
     /^. (describe a task for a new session|Message @)/.test(screen.rows[box.top] ?? '');
-  return { ...box, inactive };
+  return { ...box, inactive, footer: withoutStatusLine(box.footer, MODE_ROW) };
 }
 
 function transcriptStep({ type, isSidechain, isApiErrorMessage, message }: JsonObject): TranscriptStep | undefined {
@@ -54,6 +58,7 @@ export const claude: Client = {
     isHint: hintLike(/^Try ".*"$/),
     busy: { title: /^[\u2800-\u28ff◐◑◒◓] /, progressLine: /^[·✢✳✶✻✽*] \S.*…/ },
     dialogLine: /^ +Send or clear your message to answer/,
+    limitWait: /\bContinuing (?:automatically|shortly) ?([^·]{0,40}?) ?· esc to cancel/,
   },
   // It counts 25,000 tokens, and a token is at least a byte.
   mcp: { name: /^claude-code/, resultBytes: 24_000 },

@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import type { Channel } from '../client.js';
 import { codexHome } from './daemon.js';
+import { openThreads } from './threads.js';
 
 export const channel: Channel = {
   isSlow: true,
@@ -9,6 +10,9 @@ export const channel: Channel = {
     event === 'interrupt' || typeof raw.session_id !== 'string'
       ? undefined
       : { thread: raw.session_id, home: codexHome(env) },
+  // After /new or /resume the queue would wake a thread that has been left.
+  isOpen: ({ thread }, screenText, pid) =>
+    openThreads(pid)?.every(({ id, isHelper }) => isHelper || id === thread) ?? screenText === '',
   async send({ thread, home }, text, [program = '', script = '']) {
     const { execFile } = await import('node:child_process');
     const launcher = basename(program).startsWith('codex') ? [] : [script];

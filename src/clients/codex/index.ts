@@ -1,18 +1,25 @@
 import { isObject, type JsonObject } from '../../text/json.js';
 import type { Client, TranscriptStep } from '../client.js';
 import { addContext, COMMON_EVENTS, deny } from '../common.js';
-import { findMarkedBox, hintLike } from '../input-box.js';
 import { channel } from './channel.js';
 import { sharedDaemon } from './daemon.js';
+import { screen } from './screen.js';
 import { settings } from './settings.js';
+import { isHelperThread } from './threads.js';
 
 /** A failed turn raises no hook, so this is the only trace of one. Tools' outputs are written once the answer is whole. */
 function transcriptStep({ type: kind, payload }: JsonObject): TranscriptStep | undefined {
-  const { type = '', role, error } = isObject(payload) ? payload : {};
-  if (kind === 'event_msg') return type === 'task_complete' && error ? 'failure' : undefined;
+  const { type = '', role, error, item } = isObject(payload) ? payload : {};
+  if (kind === 'compacted') return 'summary';
+  if (kind === 'event_msg') {
+    if (type === 'task_complete' && error) return 'failure';
+    // The answer to a summarising request is recorded like any other, but never displayed.
+    return type === 'agent_message' || (isObject(item) && item.type === 'AgentMessage') ? 'answer' : 'display';
+  }
   if (kind !== 'response_item') return undefined;
-  if (role === 'user' || String(type).endsWith('_output')) return 'request';
-  return role === 'assistant' || type === 'reasoning' || String(type).endsWith('_call') ? 'answer' : undefined;
+  if (role === 'user') return 'prompt';
+  if (String(type).endsWith('_output')) return 'request';
+  return String(type).endsWith('_call') ? 'answer' : undefined;
 }
 
 export const codex: Client = {
@@ -21,17 +28,12 @@ export const codex: Client = {
   program: /(^|\/)codex(\.js|-[\w-]*(musl|gnu|darwin))?$/,
   marker: 'CODEX_THREAD_ID',
   ownVariables: /^CODEX_(CI|VERSION|SESSION_ID|TOOL_CALL_ID|PERMISSION_PROFILE|(SANDBOX|MANAGED|APPLY_PATCH)\w*)$/,
-  screen: {
-    title: /(^|\| )codex$/,
-    signature: />_ OpenAI Codex|^─{20,}\n›(?:\s|$)/m,
-    findInput: (screen) => findMarkedBox(screen, /›/, { mayBeBorderless: true }),
-    isHint: hintLike(/^Ask Codex to do anything$/),
-    busy: { title: /^[\u2800-\u28ff] /, progressLine: /^[•◦] [^(]*\((\d+[hms] )+• esc to interrupt\)( ·|$)/ },
-    dialogTitle: /Action Required/,
-  },
+  screen,
   // With a model that it does not know it keeps about 11 KB.
   mcp: { name: /^codex/, resultBytes: 9000 },
   transcriptStep,
+  // In code mode, unless the model's script prints it.
+  mayWithholdOutput: true,
   isSubagent({ env, meta, session }) {
     const thread = meta?.threadId ?? env.CODEX_THREAD_ID;
     return session !== undefined && thread !== undefined && thread !== session;
@@ -40,6 +42,8 @@ export const codex: Client = {
     events: { ...COMMON_EVENTS, Interrupt: 'interrupt', PreToolUse: 'before-tool' },
     // It allows these two no more than 3 s.
     timeout: (event) => (event === 'exit' || event === 'interrupt' ? 3 : 30),
+    // A side chat's events differ from the conversation's only in their transcript.
+    refine: (_, { transcript }) => (isHelperThread(transcript) ? { isSubagent: true } : {}),
     editTools: 'apply_patch|Bash',
     addContext,
     takesContextBeforeTool: true,

@@ -15,6 +15,8 @@ export interface Holder {
   transcript_size: number;
   /** A digest of the hook event that it went with. */
   event?: string;
+  /** A command printed it, which may have been for a script and not for the model. */
+  printed?: boolean;
 }
 
 /**
@@ -47,6 +49,7 @@ const holder = objectOf<Holder>({
   transcript: isString,
   transcript_size: isNumber,
   event: optional(isString),
+  printed: optional(isBoolean),
 });
 const handovers = new RecordFolder(
   'handovers',

@@ -39,6 +39,8 @@ export interface StatusRecord {
   ended?: boolean;
   /** The client threw its briefing away. */
   needs_briefing?: boolean;
+  /** How much of the transcript has been searched for a compaction. */
+  transcript_searched?: number;
   /** How many times in a row the turn has been continued. */
   continuations?: number;
   /** Unread messages too long for a hook's output, which the agent has been told about. */

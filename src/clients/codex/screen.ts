@@ -1,0 +1,40 @@
+import { type Cell, textOf } from '../../tmux/cells.js';
+import type { ClientScreen, InputBox, ParsedScreen } from '../client.js';
+import { findMarkedBox, hintLike } from '../input-box.js';
+
+/** With several threads, the footer names the one that is shown. */
+export const MAIN_LABEL = /\bMain\s+\[default\]/;
+/** A subagent's nickname, with its role or without, or its path. */
+const HELPER_LABEL = /^(?!Ready$)\p{Lu}\p{Ll}+( the \d+\w\w)?( \[[\w-]+\])?$|^`\/root\//u;
+const HELPER_HINT = /^. (Ask a follow-up|Viewing sub-agent)/;
+
+/** The items of the status line, such as the thread's name, are coloured. Its own hints and labels are not. */
+const ownText = (row: Cell[]): string =>
+  textOf(row.map((cell) => (cell.coloured && !cell.faint ? { ...cell, character: ' ' } : cell))).trimEnd();
+
+function namesHelper(footer: string[], title: string): boolean {
+  if (MAIN_LABEL.test(footer.join('\n'))) return false;
+  const parts = footer.flatMap((row) => row.split(/·| {2}/)).map((part) => part.trim());
+  // Where the status line has no colours, a thread's name is told from a nickname by being in the title too.
+  return parts.some((part) => HELPER_LABEL.test(part) && !title.split(' | ').includes(part));
+}
+
+/** A side chat and a subagent have the same box, but what is written there goes to them. */
+function findInput(screen: ParsedScreen): InputBox | undefined {
+  const box = findMarkedBox(screen, /›/, { mayBeBorderless: true });
+  if (!box) return undefined;
+  // A wide pane shows a side chat to the right.
+  const right = /^─+(?=│)/.exec(screen.rows[box.top - 1] ?? '')?.[0].length;
+  const footer = screen.cells.slice(box.bottom).map((row) => ownText(row.slice(0, right)));
+  const inactive = HELPER_HINT.test(screen.rows[box.top] ?? '') || namesHelper(footer, screen.title);
+  return { ...box, right, footer, inactive };
+}
+
+export const screen: ClientScreen = {
+  title: /(^|\| )codex$/,
+  signature: />_ OpenAI Codex|^─{20,}\n›(?:\s|$)/m,
+  findInput,
+  isHint: hintLike(/^Ask Codex to do anything$/),
+  busy: { title: /^[\u2800-\u28ff] /, progressLine: /^[•◦] [^(]*\((\d+[hms] )+• esc to interrupt\)( ·|$)/ },
+  dialogTitle: /Action Required/,
+};

@@ -1,0 +1,43 @@
+// What an agent was in the middle of, which a compaction or a restart takes from its context.
+import type { CallerContext } from '../agents/context.js';
+import { preview } from '../mail/format.js';
+import { reservationsNow } from '../reservations/queries.js';
+import { namesOf } from '../reservations/wording.js';
+import { type TaskSummary, taskReader } from '../tasks/summaries.js';
+
+const MOST_TASKS = 10;
+const TITLE_LENGTH = 60;
+const PATTERNS_LENGTH = 400;
+
+const TURNS: Partial<Record<TaskSummary['state'], string>> = {
+  assigned: 'is yours to do and report',
+  needs_work: 'came back to you for more work',
+  reported: 'was reported, and waits for you to verify it',
+  under_review: 'waits for your review',
+};
+
+function taskLines(context: CallerContext): string[] {
+  const tasks = taskReader()(context)
+    .filter(
+      ({ isOpen, toAct, awaited }) => isOpen && [...toAct, ...awaited].some(({ key }) => key === context.caller.key),
+    )
+    .sort((a, b) => a.createdAt - b.createdAt);
+  if (tasks.length === 0) return [];
+  const more = tasks.length - MOST_TASKS;
+  return [
+    ...tasks
+      .slice(0, MOST_TASKS)
+      .map(({ id, state, title }) => `Task ${id} ${TURNS[state]}: ${JSON.stringify(preview(title, TITLE_LENGTH))}`),
+    ...(more > 0 ? [`${more} more tasks wait for you; \`agentmail task list\` has them.`] : []),
+    '`agentmail task show <id>`, or the task tool, gives the terms.',
+  ];
+}
+
+function reservationLines(context: CallerContext): string[] {
+  const own = reservationsNow(context).filter(({ holder }) => holder.key === context.caller.key);
+  return own.length > 0 ? [`You have reserved: ${preview(namesOf(own), PATTERNS_LENGTH)}`] : [];
+}
+
+/** Empty when there is none. */
+export const openWork = (context: CallerContext): string =>
+  [...taskLines(context), ...reservationLines(context)].join('\n');

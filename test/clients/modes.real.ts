@@ -1,0 +1,148 @@
+// Plan mode, compaction, resuming, usage limits and footers.
+import { join } from 'node:path';
+import { describe, expect } from 'vitest';
+import { NUDGE } from '../support/world.js';
+import { CLIENTS } from './launch.mjs';
+import { DIALOG, gate, test } from './stage.js';
+
+function addSettings(stage, file, more) {
+  const path = join(stage.home, file);
+  const settings = JSON.parse(stage.read(path) || '{}');
+  for (const [name, value] of Object.entries(more)) settings[name] = { ...settings[name], ...value };
+  stage.write(path, JSON.stringify(settings));
+}
+
+const PLAN_MODE = {
+  claude: (line) => line.replace("'default'", "'plan'"),
+  qwen: (line) => line.replace("'default'", "'plan'"),
+  gemini: (line) => `${line} --approval-mode plan`,
+  copilot: (line) => `${line} --plan`,
+};
+
+test.for(Object.keys(PLAN_MODE))('%s in plan mode gets short and long mail, unasked', async (client, { stage }) => {
+  const pane = await stage.connect(client, client, { wrap: PLAN_MODE[client] });
+  expect(stage.screen(pane)).toMatch(/\bplan\b/i);
+  expect(await stage.requestsFor(pane, 'short-secret')).toHaveLength(1);
+  // Too long for a hook, so the model has to call `receive`.
+  expect(await stage.requestsFor(pane, `${'7f3a9c'.repeat(1800)}-long-secret`)).toHaveLength(2);
+  expect(stage.screen(pane)).not.toMatch(DIALOG);
+});
+
+const FORGETTING = {
+  claude: { compact: '/compact', done: /Compacted/, quit: '/exit', resume: '--continue' },
+  codex: { compact: '/compact', done: /Context compacted/, quit: '/quit', resume: 'resume --last' },
+  gemini: { compact: '/compress', done: /compressed from|not beneficial/, quit: '/quit', resume: '--resume latest' },
+  copilot: { compact: '/compact', done: /[Cc]ompact(ed|ion complete)/, quit: '/exit', resume: '--continue' },
+  qwen: { compact: '/compress', done: /compressed from/, quit: '/quit', resume: '--continue' },
+};
+const count = (json, text) => json.split(text).length - 1;
+/** Words that no client takes for a model in a loop. */
+const FILLER = Array.from({ length: 4000 }, (_, index) => (index * 7919).toString(36)).join(' ');
+
+async function withOpenWork(stage, client) {
+  const pane = await stage.connect(client);
+  stage.model.asideText = `<summary><state_snapshot>${FILLER.slice(0, 600)}</state_snapshot></summary>`;
+  await stage.prompt(pane, 'claim', [
+    { tool: 'reserve', input: { action: 'reserve', patterns: ['src/parser/**'] } },
+    { text: `${FILLER} TURN-DONE`, tokens: 60_000 },
+  ]);
+  await stage.waitFor(pane, 'the reservation', async () => (await stage.json(stage.lead, 'reservations')).length > 0);
+  await stage.hasState(pane, 'idle');
+  const { id } = await stage.json(stage.lead, 'task', 'assign', client, 'Mend the parser');
+  stage.model.scripts[NUDGE] = [{ tokens: 60_000 }];
+  await stage.modelSees(pane, 'Mend the parser');
+  await stage.isAllRead(pane);
+  await stage.hasState(pane, 'idle');
+  return { pane, line: `Task ${id} is yours to do and report` };
+}
+
+describe.for(Object.keys(FORGETTING))('%s', (client) => {
+  test('is told its task and its reservations after a compaction, and its task after a resume', async ({ stage }) => {
+    const { compact, done, quit, resume } = FORGETTING[client];
+    const { pane, line } = await withOpenWork(stage, client);
+    await stage.submit(pane, compact);
+    await stage.shows(pane, done);
+    await stage.prompt(pane, 'go-on');
+    const compacted = stage.model.requests.at(-1);
+    for (const text of [`You are \`work:${client}.0\``, line, 'You have reserved: src/parser/**'])
+      expect(compacted).toContain(text);
+
+    await stage.hasState(pane, 'idle');
+    await stage.submit(pane, quit);
+    await stage.hasState(pane, 'exited');
+    const { id } = await stage.json(stage.lead, 'task', 'assign', client, 'A second task');
+    await stage.start({ ...pane, line: `${pane.line} ${resume}` });
+    const resumed = await stage.modelSees(pane, `Task ${id} is yours to do and report`);
+    expect(count(resumed, 'go-on')).toBeGreaterThan(0);
+  });
+});
+
+test('Gemini CLI is briefed again within the turn in which it compacts', async ({ stage }) => {
+  const { pane, line } = await withOpenWork(stage, 'gemini');
+  const look = (index) => ({ tool: 'history', input: { grep: `nothing-${index}` } });
+  let requests = 0;
+  stage.model.policy = (json) =>
+    json.includes(line) || requests > 30 ? {} : { ...look(requests), tokens: ++requests === 2 ? 990_000 : 1 };
+  await stage.submit(pane, 'long-job');
+  expect(await stage.modelSees(pane, line)).not.toContain('hello-gemini');
+});
+
+test('Claude Code is left to wait out a usage limit, and human is told once, with the time', async ({ stage }) => {
+  // Only a subscriber's client waits.
+  const wrap = (line) =>
+    `env -u ANTHROPIC_AUTH_TOKEN CLAUDE_CODE_OAUTH_TOKEN=dummy CLAUDE_CODE_SUBSCRIPTION_TYPE=max ${line}`;
+  const pane = await stage.connect('claude', 'claude', { wrap });
+  const limit = {
+    status: 'rejected',
+    reset: Math.floor(Date.now() / 1000) + 3600,
+    'representative-claim': 'five_hour',
+  };
+  const headers = Object.entries(limit).map(([name, value]) => [`anthropic-ratelimit-unified-${name}`, String(value)]);
+  stage.model.outage = { status: 429, headers: Object.fromEntries(headers) };
+  await stage.submit(pane, 'long-job');
+  await stage.shows(pane, /Continuing automatically/);
+  const [, time] = /Continuing automatically (at \S+)/.exec(stage.screen(pane));
+  const refusals = stage.model.refused.length;
+  await stage.send(stage.lead, 'claude', '--priority', 'urgent', 'the-secret');
+  await stage.isHeld(pane, /usage limit/);
+  const notices = () => stage.records(join(stage.store, 'mailboxes/human.jsonl')).map(({ message }) => message);
+  await expect.poll(notices).toEqual([expect.stringContaining(`usage limit, and goes on by itself ${time}`)]);
+  expect(stage.model.refused).toHaveLength(refusals);
+
+  stage.model.outage = undefined;
+  stage.keys(pane, 'Escape');
+  await stage.modelSees(pane, 'the-secret');
+  expect(notices()).toHaveLength(1);
+});
+
+const STATUS_LINE = { type: 'command', command: 'echo "▶ 2. Press enter, esc to cancel"' };
+const LONG_NAME = 'fix-login-redirect-after-session-expiry';
+/** What each lets a user put beside its input: through its settings, its arguments, or a command. */
+const FOOTERS = {
+  claude: { file: '.claude/settings.json', settings: { statusLine: STATUS_LINE }, args: ['--name', LONG_NAME] },
+  codex: { args: ['--no-daemon'], command: '/rename 2. Press enter to confirm' },
+  qwen: { file: '.qwen/settings.json', settings: { ui: { statusLine: STATUS_LINE } } },
+  copilot: { file: '.copilot/settings.json', settings: { statusLine: STATUS_LINE, footer: { showCustom: true } } },
+  pi: { command: '/name 2. Press enter, esc to cancel' },
+};
+
+test.for(CLIENTS)("%s, narrow, wide and with a user's footer, gets keys only when idle", async (client, { stage }) => {
+  const { file, settings, args, command } = FOOTERS[client] ?? {};
+  if (file) addSettings(stage, file, settings);
+  stage.model.scripts[NUDGE] = [];
+  const pane = await stage.launch(client, client, { args });
+  if (command) await stage.submit(pane, command);
+  if (FOOTERS[client]) await stage.shows(pane, /2\. Press enter/);
+  await stage.startMailman(stage.lead);
+  for (const [index, width] of [40, 240].entries()) {
+    const turn = gate();
+    await stage.prompt(pane, `job-${width}`, [turn.step]);
+    stage.tmux('resize-window', '-t', pane.id, '-x', String(width), '-y', '36');
+    await stage.send(stage.lead, client, '--priority', 'urgent', 'hi');
+    await stage.isHeld(pane, /busy with a turn/);
+    turn.open();
+    await stage.waitFor(pane, 'a nudge', () => stage.nudges > index);
+    await stage.drain(pane);
+  }
+  expect(stage.nudges).toBe(2);
+});
