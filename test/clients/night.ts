@@ -138,11 +138,14 @@ function judge(night) {
   const repeated = mail.filter(({ text, to }) => to.repeatedAt.has(text));
   const waits = mail.flatMap(({ text, at, to }) => (to.seenAt.has(text) ? to.seenAt.get(text) - at : []));
   const named = (list) => list.map(({ text, at, to }) => `${text} to ${to.client} at ${new Date(at).toISOString()}`);
+  const perMessage = (count) => (agents.reduce((sum, agent) => sum + agent[count], 0) / mail.length).toFixed(2);
   return {
     figures: {
       sent: `${mail.length} (${mail.filter(({ from }) => from).length} among the agents)`,
       'seen by the right model': mail.length - unseen.length,
       'repeated after a fault': repeated.filter(isExcused).length,
+      'model requests for each message': perMessage('requests'),
+      'of those, only to call receive': perMessage('readingRequests'),
       'longest wait': `${(Math.max(...waits) / 1000).toFixed(1)} s`,
     },
     failures: {

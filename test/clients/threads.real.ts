@@ -30,7 +30,7 @@ describe.for(['codex', 'codex-code'])('%s', (client) => {
     await stage.submit(pane, '/new');
     await stage.shows(pane, /Where should/);
     stage.keys(pane, 'Enter');
-    await stage.waitFor(pane, 'a new thread', () => /^(?![^]*TURN-DONE)[^]*Ask Codex/.test(stage.screen(pane)));
+    await stage.waitFor(pane, 'a new thread', () => /^(?!.*TURN-DONE).*Ask Codex/s.test(stage.screen(pane)));
     stage.keys(pane, '-l', 'half typed');
     await stage.shows(pane, /half typed/);
     await stage.send(stage.lead, client, 'the-secret');
@@ -68,9 +68,9 @@ test.for([
       : await stage.launch('codex', 'codex', { args: ['--no-daemon', ...args] });
   if (hooks !== 'with hooks') await stage.startMailman(stage.lead);
   await stage.prompt(pane, 'delegate', [SPAWN]);
-  await stage.shows(pane, /TURN-DONE[^]*Main \[default\]/);
+  await stage.shows(pane, /TURN-DONE.*Main \[default\]/s);
   stage.keys(pane, 'M-Right');
-  await stage.shows(pane, /› helper-job[^]*Ask Codex/);
+  await stage.shows(pane, /› helper-job.*Ask Codex/s);
   resize(stage, pane, width);
   await stage.waitFor(pane, 'the new width', () => new RegExp(`^─{${width}}$`, 'm').test(stage.screen(pane)));
   await stage.send(stage.lead, 'codex', 'the-secret');
