@@ -111,11 +111,11 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   exit: (run) => run.report('offline', { ended: !run.payload.staysOpen || undefined }),
 };
 
-/** A client may put lines of its own around it. */
-const isNudge = (prompt: string): boolean => prompt.split('\n').some((line) => line.trim() === NUDGE);
+/** A client may put words of its own around it, as Copilot CLI does in plan mode. */
+const isNudge = (prompt: string): boolean => prompt.includes(NUDGE);
 
 /** A nudge, and mail that continues a turn, raise the same event. */
-const isTyped = (prompt: string): boolean => prompt !== '' && !prompt.includes(NUDGE) && !prompt.includes(MAIL_HEADING);
+const isTyped = (prompt: string): boolean => prompt !== '' && !isNudge(prompt) && !prompt.includes(MAIL_HEADING);
 
 export function isAtWork(context: Context, current: ReportedStatus | undefined): boolean {
   return current?.status === 'work' && !current.record.dialog && context.now() - current.updatedAt < RENEW_WORK_AFTER;

@@ -168,7 +168,8 @@ export async function startMockModel() {
     requests: [],
     /** Those side requests, as JSON. */
     asides: [],
-    asideText: '{"title":"Mock"}',
+    /** The step that answers them. */
+    aside: { text: '{"title":"Mock"}' },
     /** The refused ones, as { at, json }. */
     refused: [],
     /** Takes the scripts' place. It gets the request, and the user's texts since the last tool call. */
@@ -180,7 +181,7 @@ export async function startMockModel() {
   async function nextStep(api, body, json) {
     if (!offersTools(body)) {
       model.asides.push(json);
-      return { text: model.asideText };
+      return model.aside;
     }
     if (model.outage) {
       model.refused.push({ at: Date.now(), json });
@@ -189,7 +190,7 @@ export async function startMockModel() {
     model.requests.push(json);
     // Some clients wrap a prompt in lines of their own.
     const scriptIn = (turn) => turn?.split('\n').find((line) => Object.hasOwn(model.scripts, line.trim()));
-    const turns = api.turns(body);
+    const turns = api.turns(body).map((turn) => turn?.replace('[[PLAN]] ', '') ?? null);
     if (model.policy) return model.policy(json, turns.slice(turns.lastIndexOf(null) + 1));
     const start = turns.findLastIndex(scriptIn);
     let made = turns.slice(start).filter((turn) => turn === null).length;

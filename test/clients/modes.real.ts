@@ -35,24 +35,25 @@ const FORGETTING = {
   copilot: { compact: '/compact', done: /[Cc]ompact(ed|ion complete)/, quit: '/exit', resume: '--continue' },
   qwen: { compact: '/compress', done: /compressed from/, quit: '/quit', resume: '--continue' },
 };
-const count = (json, text) => json.split(text).length - 1;
 /** Words that no client takes for a model in a loop. */
 const FILLER = Array.from({ length: 4000 }, (_, index) => (index * 7919).toString(36)).join(' ');
 
 async function withOpenWork(stage, client) {
   const pane = await stage.connect(client);
-  stage.model.asideText = `<summary><state_snapshot>${FILLER.slice(0, 600)}</state_snapshot></summary>`;
+  stage.model.aside = {
+    text: `<summary><state_snapshot>${FILLER.slice(0, 600)}</state_snapshot></summary>`,
+    tokens: 40_000,
+  };
   await stage.prompt(pane, 'claim', [
     { tool: 'reserve', input: { action: 'reserve', patterns: ['src/parser/**'] } },
     { text: `${FILLER} TURN-DONE`, tokens: 60_000 },
   ]);
-  await stage.waitFor(pane, 'the reservation', async () => (await stage.json(stage.lead, 'reservations')).length > 0);
+  await stage.shows(pane, /\w TURN-DONE/);
   await stage.hasState(pane, 'idle');
+  // Its reminders would be typed among the test's own keys.
+  await stage.ok(stage.lead, 'mailman', 'stop');
   const { id } = await stage.json(stage.lead, 'task', 'assign', client, 'Mend the parser');
-  stage.model.scripts[NUDGE] = [{ tokens: 60_000 }];
-  await stage.modelSees(pane, 'Mend the parser');
-  await stage.isAllRead(pane);
-  await stage.hasState(pane, 'idle');
+  await stage.drain(pane);
   return { pane, line: `Task ${id} is yours to do and report` };
 }
 
@@ -62,28 +63,33 @@ describe.for(Object.keys(FORGETTING))('%s', (client) => {
     const { pane, line } = await withOpenWork(stage, client);
     await stage.submit(pane, compact);
     await stage.shows(pane, done);
-    await stage.prompt(pane, 'go-on');
-    const compacted = stage.model.requests.at(-1);
+    await stage.run(stage.lead, ['mailman', 'start']);
+    await stage.send(stage.lead, client, 'the-secret');
+    const compacted = await stage.modelSees(pane, 'the-secret');
     for (const text of [`You are \`work:${client}.0\``, line, 'You have reserved: src/parser/**'])
       expect(compacted).toContain(text);
 
+    await stage.ok(stage.lead, 'mailman', 'stop');
+    await stage.isAllRead(pane);
     await stage.hasState(pane, 'idle');
     await stage.submit(pane, quit);
     await stage.hasState(pane, 'exited');
     const { id } = await stage.json(stage.lead, 'task', 'assign', client, 'A second task');
+    await stage.run(stage.lead, ['mailman', 'start']);
     await stage.start({ ...pane, line: `${pane.line} ${resume}` });
     const resumed = await stage.modelSees(pane, `Task ${id} is yours to do and report`);
-    expect(count(resumed, 'go-on')).toBeGreaterThan(0);
+    expect(resumed).toMatch(/the-secret|TURN-DONE/);
   });
 });
 
 test('Gemini CLI is briefed again within the turn in which it compacts', async ({ stage }) => {
   const { pane, line } = await withOpenWork(stage, 'gemini');
+  await stage.startMailman(stage.lead);
   const look = (index) => ({ tool: 'history', input: { grep: `nothing-${index}` } });
   let requests = 0;
   stage.model.policy = (json) =>
     json.includes(line) || requests > 30 ? {} : { ...look(requests), tokens: ++requests === 2 ? 990_000 : 1 };
-  await stage.submit(pane, 'long-job');
+  await stage.send(stage.lead, 'gemini', 'Go on');
   expect(await stage.modelSees(pane, line)).not.toContain('hello-gemini');
 });
 

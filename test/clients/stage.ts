@@ -19,6 +19,8 @@ const FIRST_RUN = [
 
 /** A world with a mock model, in which the real clients can be started. */
 export class Stage extends World {
+  #answered = new Map();
+
   async prepare() {
     this.model = await startMockModel();
     this.env.PATH = this.env.PATH.replace(':', `:${PROGRAMS}:`);
@@ -63,7 +65,12 @@ export class Stage extends World {
   /** Takes a step towards accepting a first-run question. False when there is none. */
   answerFirstRun(pane, screen = this.screen(pane)) {
     const question = [...(LAUNCH[pane.client]?.firstRun ?? []), ...FIRST_RUN].find(([pattern]) => pattern.test(screen));
-    if (question) this.keys(pane, question[1].test(screen) ? 'Enter' : question[2]);
+    // A slow client may not have drawn the last key yet, and a second would go too far.
+    const last = this.#answered.get(pane.id);
+    if (question && (last?.screen !== screen || Date.now() - last.at > 5000)) {
+      this.keys(pane, question[1].test(screen) ? 'Enter' : question[2]);
+      this.#answered.set(pane.id, { screen, at: Date.now() });
+    }
     return question !== undefined;
   }
 

@@ -38,7 +38,7 @@ describe.for(['codex', 'codex-code'])('%s', (client) => {
     stage.keys(pane, 'C-u');
     await stage.modelSees(pane, 'the-secret');
     await stage.isAllRead(pane);
-    expect(withText(stage, `hello-${client}`)).toHaveLength(1);
+    expect(withText(stage, `hello-${client}`).filter((json) => /the-secret|"text":"Check your/.test(json))).toEqual([]);
   });
 
   test.for(['a hook', 'a tool'])('mail from %s that only the summary had comes again', async (way, { stage }) => {
