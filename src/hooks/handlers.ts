@@ -161,7 +161,8 @@ async function deliverMail(
   const holder = holderFor(context, isUnrecorded ? { ...identity, transcript: '' } : identity);
   const reader = new MailReader(context, holder && { ...holder, event: eventDigest });
   try {
-    const mentioned = Array.isArray(earlier.too_long) ? earlier.too_long : [];
+    // A nudge always says what it is for.
+    const mentioned = payload.event !== 'prompt' && Array.isArray(earlier.too_long) ? earlier.too_long : [];
     const { text, tooLong } = packMail(context, reader, hooks, { mentioned, preface });
     if (text) answer(wrap(text));
     await reader.markClaimed().catch((error: unknown) => context.warn(explain(error).message));

@@ -190,7 +190,8 @@ export async function startMockModel() {
     model.requests.push(json);
     // Some clients wrap a prompt in lines of their own.
     const scriptIn = (turn) => turn?.split('\n').find((line) => Object.hasOwn(model.scripts, line.trim()));
-    const turns = api.turns(body).map((turn) => turn?.replace('[[PLAN]] ', '') ?? null);
+    // Copilot CLI's plan mode puts these words before the prompt.
+    const turns = api.turns(body).map((turn) => turn?.replace(/^My request: /m, '') ?? null);
     if (model.policy) return model.policy(json, turns.slice(turns.lastIndexOf(null) + 1));
     const start = turns.findLastIndex(scriptIn);
     let made = turns.slice(start).filter((turn) => turn === null).length;

@@ -86,6 +86,23 @@ test('mail that can wake nobody is reported after ten minutes', async ({ world }
   await expectNoMore(world, a);
 });
 
+test('mail that nudges do not get read is reported after ten minutes, once', async ({ world }) => {
+  const a = world.window('a');
+  const panes = { deaf: await fakeClient(world, 'deaf'), fresh: await fakeClient(world, 'fresh') };
+  world.write(world.mailbox('deaf'), [plainRecord('deaf', { created_at: ago(11 / 60) })]);
+  world.write(world.mailbox('fresh'), [plainRecord('fresh', { created_at: ago(1 / 60) })]);
+  await world.startMailman(a);
+  for (const count of [1, 2])
+    for (const pane of Object.values(panes)) {
+      await expect.poll(() => pane.submitted().length).toBeGreaterThanOrEqual(count);
+      // A turn in which it reads nothing.
+      for (const status of ['work', 'ready']) await world.ok(pane, 'status', status);
+    }
+  await told(world, /^work:deaf\.0 has been nudged, and still has 1 unread message \(for 11 min\)/);
+  await world.send(a, 'deaf', 'more');
+  await expectNoMore(world, a);
+});
+
 test('a workflow is reported when it awaits approval, loses its driver and fails', async ({ world }) => {
   const [a] = world.windows('a', 'b');
   await world.startMailman(a);
