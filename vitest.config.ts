@@ -1,6 +1,9 @@
 import { defineConfig } from 'vitest/config';
+import { pluginCode } from './scripts/lib/plugin-code.mjs';
 
 export default defineConfig({
+  // For the tests that import from src/.
+  define: await pluginCode(),
   test: {
     include: ['test/**/*.test.ts'],
     setupFiles: ['test/support/setup.ts'],

@@ -8,6 +8,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
 import { leanLock } from './lib/lean-lock.mjs';
+import { pluginCode } from './lib/plugin-code.mjs';
 import { buildStamp } from './lib/sources.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -25,7 +26,7 @@ const common = {
   target: 'node20.19',
   // jsonc-parser's CommonJS build cannot be bundled.
   mainFields: ['module', 'main'],
-  define: buildStamp(),
+  define: { ...buildStamp(), ...(await pluginCode()) },
   metafile: true,
   logLevel: 'warning',
 };

@@ -1,5 +1,6 @@
 // Run by Bun, from scripts/build-binary.mjs.
 import { leanLock } from '../lib/lean-lock.mjs';
+import { pluginCode } from '../lib/plugin-code.mjs';
 import { buildStamp } from '../lib/sources.mjs';
 
 // Machine code starts a fifth faster than bytecode, but Bun still calls it experimental. So it is used only on the
@@ -11,7 +12,7 @@ await Bun.build({
   // With splitting each command loads only its own chunks, which measured 3 ms faster than one CommonJS bundle.
   ...(!asMachineCode && { bytecode: true, format: 'esm', splitting: true }),
   minify: true,
-  define: buildStamp(),
+  define: { ...buildStamp(), ...(await pluginCode()) },
   plugins: [leanLock],
   compile: {
     outfile: 'dist/agentmail',

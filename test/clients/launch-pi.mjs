@@ -5,6 +5,7 @@ export const PI = {
   pi: {
     args: ['--provider', 'mock', '--model', 'mock-model'],
     idle: /mock-model$/m,
+    firstRun: [[/Trust project folder\?/, /→ Trust *$/m, 'Up']],
     prepare({ home }, url) {
       const mock = { baseUrl: `${url}/v1`, api: 'openai-completions', apiKey: 'dummy', models: [{ id: 'mock-model' }] };
       put(join(home, '.pi/agent/models.json'), { providers: { mock } });
@@ -21,4 +22,10 @@ export const PI = {
   },
 };
 
-export const PI_VARIANTS = {};
+// Both packages name their command `pi`.
+const OLD_PI = join(process.env.AGENTMAIL_CLIENTS_DIR, 'node_modules/@mariozechner/pi-coding-agent/dist/cli.js');
+
+export const PI_VARIANTS = {
+  'pi-old': { ...PI.pi, program: OLD_PI, id: 'pi' },
+  'pi-code': { ...PI.pi, program: 'pi', id: 'pi', args: [...PI.pi.args, '--tools', '+codemode'] },
+};

@@ -16,8 +16,9 @@ function findInput({ cells, rows, cursorY }: ParsedScreen): InputBox | undefined
 export const pi: Client = {
   id: 'pi',
   name: 'pi',
-  program: /(^|\/)pi$|\/pi-coding-agent\/dist\/cli\.js$/,
+  program: /(^|\/)pi$|\/pi-coding-agent\/dist\/(bundle\/)?cli\.js$/,
   marker: 'PI_CODING_AGENT',
+  ownVariables: /^PI_SESSION_(ID|FILE)$/,
   screen: {
     title: /^π - /,
     findInput,
