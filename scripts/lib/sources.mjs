@@ -5,7 +5,13 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
-const BUILD_FILES = ['scripts/build.mjs', 'scripts/lib/lean-lock.mjs', 'scripts/lib/plugin-code.mjs', 'package.json', 'package-lock.json'];
+const BUILD_FILES = [
+  'scripts/build.mjs',
+  'scripts/lib/lean-lock.mjs',
+  'scripts/lib/plugin-code.mjs',
+  'package.json',
+  'package-lock.json',
+];
 
 /** Changes with anything that goes into a build. */
 export function sourceDigest() {
