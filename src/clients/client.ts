@@ -151,6 +151,10 @@ export interface ClientHooks {
   filters?: Record<string, { matcher: string; if?: string }[]>;
   /** The `matcher` for the tools that change files. The event before a tool is wanted for these too. */
   editTools: string;
+  /** The path that those tools make of what the model wrote, if they change it. */
+  editedPath?(written: string, folder: string): string;
+  /** Whether this call, given a path that leads nowhere, looks for a file whose path ends with it. */
+  findsFileByEnding?(raw: JsonObject): boolean;
   /** The `timeout` of a hook, in the client's own unit. */
   timeout(event: HookEvent): number;
   /** The id of a client whose hooks it runs as well. */

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
 import { isObject, type JsonObject } from '../text/json.js';
@@ -55,6 +56,18 @@ function refine(raw: JsonObject, { event }: HookPayload, transcript: Iterable<Js
   }
 }
 
+/** Its tools drop NULs, and a leading `@` unless a file or folder has that name. They also decode `%20`. */
+function editedPath(written: string, folder: string): string {
+  const path = written.replaceAll('\0', '');
+  const [firstName = ''] = path.split('/');
+  const bare = firstName !== '@' && existsSync(join(folder, firstName)) ? path : path.replace(/^@[/\\]*/, '');
+  try {
+    return decodeURIComponent(bare);
+  } catch {
+    return bare;
+  }
+}
+
 export const gemini: Client = {
   id: 'gemini',
   name: 'Gemini CLI',
@@ -88,6 +101,10 @@ export const gemini: Client = {
     timeout: () => 30_000,
     refine,
     editTools: 'write_file|replace',
+    editedPath,
+    // With no old text, `replace` creates the file.
+    findsFileByEnding: ({ tool_name, tool_input }) =>
+      tool_name === 'replace' && isObject(tool_input) && tool_input.old_string !== '',
     addContext,
     deny: (reason) => ({ decision: 'deny', reason }),
     outputBytes: 9500,

@@ -1,8 +1,10 @@
 // Before an edit: denies it, warns, or says nothing. It never approves.
 
-import { isAbsolute } from 'node:path';
+import { existsSync } from 'node:fs';
+import { isAbsolute, resolve } from 'node:path';
 import type { LiveContext } from '../agents/context.js';
 import type { ClientHooks, HookPayload } from '../clients/client.js';
+import { filesEndingWith } from '../git/named-files.js';
 import { letter } from '../mail/letters.js';
 import { type Conflict, conflictsOf, requestToChange } from '../reservations/conflicts.js';
 import { noteRefusal } from '../reservations/operations.js';
@@ -21,16 +23,13 @@ export async function guardEdit(
   { raw, folder, answer }: Pick<HookRun, 'folder' | 'answer'> & { raw: JsonObject },
 ): Promise<void> {
   const { caller, env } = context;
-  const [held, place] = [reservationsNow(context), placeOf(folder)];
+  const held = reservationsNow(context);
+  const place = placeOf(folder);
   const cwd = typeof raw.cwd === 'string' && isAbsolute(raw.cwd) ? raw.cwd : folder;
-  const requests = edits
-    .flatMap((path) =>
-      filesAt(
-        cwd,
-        path.replace(/^~(?=\/)/, () => homeFolder(env)),
-        place,
-      ),
-    )
+  const paths = await Promise.all(edits.map((written) => pathsMeant(written, { hooks, raw, cwd, env })));
+  const requests = paths
+    .flat()
+    .flatMap((path) => filesAt(cwd, path, place))
     .map(({ tree, file }) => requestToChange(held, { ...place, tree, key: caller?.key }, file));
   const findings = requests.map((request) => ({ request, conflicts: conflictsOf(held, request) }));
   const refused = findings.filter(({ request, conflicts }) =>
@@ -57,6 +56,17 @@ export async function guardEdit(
   const warning = `Your edit is not stopped, since the holder is in another worktree, but merging may conflict.\n${facts}`;
   if (hooks.takesContextBeforeTool) answer(hooks.addContext(`agentmail: ${warning}`, name));
   else await mailWarning(context, conflicts, warning);
+}
+
+/** Where the client's tool may go with a path as the model wrote it. */
+async function pathsMeant(
+  written: string,
+  { hooks, raw, cwd, env }: { hooks: ClientHooks; raw: JsonObject; cwd: string; env: NodeJS.ProcessEnv },
+): Promise<string[]> {
+  const path = (hooks.editedPath?.(written, cwd) ?? written).replace(/^~(?=\/)/, () => homeFolder(env));
+  if (!hooks.findsFileByEnding?.(raw) || isAbsolute(path) || existsSync(resolve(cwd, path))) return [path];
+  const found = await filesEndingWith(cwd, path, env).catch(() => []);
+  return found.length > 0 ? found : [path];
 }
 
 /** The hook after the tool delivers it. Each reservation is mentioned once. */

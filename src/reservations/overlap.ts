@@ -29,20 +29,45 @@ function formsOf({ base, glob }: Pattern, fold: (text: string) => string): Segme
 
 const EXTGLOB = /[@+!*?]\(/;
 
+/** With `posix`, `[!a]` is any character but `a`, as in a shell. */
+const AS_A_SHELL = { dot: true, nobrace: true, nonegate: true, fastpaths: false, posix: true };
+
 function matches(glob: string, name: string): boolean {
   // picomatch would take these for parts of a regular expression, and folders such as `(auth)` have them.
   const escaped = glob.replace(EXTGLOB.test(glob) ? /(?<!\\)"/g : /(?<!\\)["()|+]/g, '\\$&');
-  return glob === name || picomatch(escaped, { dot: true, nobrace: true, nonegate: true, fastpaths: false })(name);
+  return glob === name || picomatch(escaped, AS_A_SHELL)(name);
 }
 
 const startOf = (glob: string): string => /^[^*?[(@+!\\]*/.exec(glob)?.[0] ?? '';
 const endOf = (glob: string): string => /[^*?\])\\]*$/.exec(glob)?.[0] ?? '';
 
+const SET_AT_START = /^\[[!^]?[\w.-]+\]/;
+const SET_AT_END = /(?<!\\)\[[!^]?[\w.-]+\]$/;
+
+/** Whether a set such as `[!_]` leaves this character out. A bracket may be the set's own, taken literally. */
+function leavesOut(set: string | undefined, character: string | undefined): boolean {
+  return set !== undefined && character !== undefined && !'[]'.includes(character) && !matches(set, character);
+}
+
+/** Whether a set next to the plain start or end of `a` rules out what `b` has there: `[!_]*` and `_*`. */
+function setRulesOut(a: string, b: string): boolean {
+  const start = startOf(a).length;
+  const end = endOf(a).length;
+  const inner = a.slice(start, a.length - end);
+  // In `[[a]`, the last bracket does not open a set.
+  const lastSet = /\[[^\]]*\[|\[[!^]?\]/.test(inner) ? undefined : SET_AT_END.exec(inner)?.[0];
+  return leavesOut(SET_AT_START.exec(inner)?.[0], startOf(b)[start]) || leavesOut(lastSet, endOf(b).at(-1 - end));
+}
+
+function globsOverlap(a: string, b: string): boolean {
+  const startsAgree = startOf(a).startsWith(startOf(b)) || startOf(b).startsWith(startOf(a));
+  const endsAgree = endOf(a).endsWith(endOf(b)) || endOf(b).endsWith(endOf(a));
+  return startsAgree && endsAgree && !setRulesOut(a, b) && !setRulesOut(b, a);
+}
+
 function namesOverlap(a: Exclude<Segment, string>, b: Exclude<Segment, string>): boolean {
   if (!a.isGlob) return b.isGlob ? matches(b.text, a.text) : a.text === b.text;
-  if (!b.isGlob) return matches(a.text, b.text);
-  const [startA, startB, endA, endB] = [startOf(a.text), startOf(b.text), endOf(a.text), endOf(b.text)];
-  return (startA.startsWith(startB) || startB.startsWith(startA)) && (endA.endsWith(endB) || endB.endsWith(endA));
+  return b.isGlob ? globsOverlap(a.text, b.text) : matches(a.text, b.text);
 }
 
 function formsOverlap(a: Segment[], b: Segment[]): boolean {

@@ -34,6 +34,12 @@ function locate(path: string, repository: string): { tree: string; base: string 
 
 export const oneFile = (base: string): Pattern => ({ pattern: base, base, glob: '' });
 
+/** For a folder, all that is in it. */
+export function withContents(tree: string, file: Pattern): Pattern {
+  const stat = bestEffort(() => statSync(join(tree, file.base)));
+  return stat?.isDirectory() ? { pattern: file.base || '.', base: file.base, glob: '**' } : file;
+}
+
 /** Each file that the path may mean: programs differ on a `..` after a link, and on whether they follow a last one. */
 export function filesAt(folder: string, path: string, { repository }: Place): { tree: string; file: Pattern }[] {
   const tidy = resolve(folder, path);

@@ -3,8 +3,8 @@ import { withSnapshot } from '../agents/locate.js';
 import { stagedFiles } from '../git/staged.js';
 import type { ReservationInfo } from '../reservation.js';
 import { type Conflict, conflictsOf, requestToChange } from './conflicts.js';
-import { filesAt, placeOf } from './patterns.js';
-import type { Reservation } from './register.js';
+import { filesAt, placeOf, withContents } from './patterns.js';
+import type { Pattern, Place, Reservation } from './register.js';
 import { currentRegister, settle } from './upkeep.js';
 
 /** It writes nothing. */
@@ -18,12 +18,20 @@ export const listReservations = (base: Context): Reservation[] =>
   reservationsNow(withSnapshot({ ...base, worksOutside: true }));
 
 /** What stands in the way of changing these files, from any worktree. */
-export function checkPaths(base: Context, folder: string, paths: string[]): Conflict[] {
-  const [context, place] = [withSnapshot({ ...base, worksOutside: true }), placeOf(folder)];
+function checkFiles(base: Context, folder: string, filesIn: (place: Place) => Pattern[]): Conflict[] {
+  const context = withSnapshot({ ...base, worksOutside: true });
+  const place = placeOf(folder);
   const held = reservationsNow(context);
-  const files = held.length > 0 ? paths.flatMap((path) => filesAt(folder, path, place)) : [];
-  return [...new Map(files.map(({ file }) => [file.pattern, file])).values()].flatMap((file) =>
+  const files = held.length > 0 ? filesIn(place) : [];
+  return [...new Map(files.map((file) => [file.pattern, file])).values()].flatMap((file) =>
     conflictsOf(held, requestToChange(held, { ...place, key: context.caller?.key }, file)),
+  );
+}
+
+/** A folder stands for everything in it. */
+export function checkPaths(context: Context, folder: string, paths: string[]): Conflict[] {
+  return checkFiles(context, folder, (place) =>
+    paths.flatMap((path) => filesAt(folder, path, place)).map(({ tree, file }) => withContents(tree, file)),
   );
 }
 
@@ -51,5 +59,8 @@ export function publicReservation({
 
 export async function checkStaged(context: Context, folder: string): Promise<Conflict[]> {
   const { tree } = placeOf(folder);
-  return checkPaths(context, tree, await stagedFiles(tree, folder, context.env));
+  const staged = await stagedFiles(tree, folder, context.env);
+  return checkFiles(context, tree, (place) =>
+    staged.flatMap((path) => filesAt(tree, path, place)).map(({ file }) => file),
+  );
 }

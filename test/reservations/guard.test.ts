@@ -52,6 +52,44 @@ test('an edit is denied however the file is named, and nothing is ever approved'
   expect(await world.text(other)).toContain('free now');
 });
 
+test("a path is read as each client's own tools read it", async ({ world }) => {
+  commit(world, world.repo, {
+    'src/auth/a b.ts': '',
+    'src/auth/[id].ts': '',
+    'src/b.ts': '',
+    'b.ts': '',
+    '@lib/c': '',
+  });
+  world.write(join(world.repo, 'src/untracked.ts'), '');
+  const [holder, other] = world.windows('holder', 'other');
+  await world.ok(holder, 'reserve', 'src', 'lib');
+  const replace = (file_path, old_string = 'x') => ({ tool_name: 'replace', tool_input: { file_path, old_string } });
+  const cases = [
+    ['gemini', replace('a b.ts'), 'deny'],
+    ['gemini', replace('th/[id].ts'), 'deny'],
+    ['gemini', replace('@untracked.ts'), 'deny'],
+    ['gemini', replace('b.ts'), null],
+    ['gemini', replace('other/a b.ts'), null],
+    ['gemini', replace('a b.ts', ''), null],
+    ['gemini', write('a b.ts'), null],
+    ['gemini', write('@src/x'), 'deny'],
+    ['gemini', write('@/src/x'), 'deny'],
+    ['gemini', write('@lib/c'), null],
+    ['gemini', write('%73rc/x'), 'deny'],
+    ['gemini', write('src/100%'), 'deny'],
+    ['gemini', write('s\0rc/x'), 'deny'],
+    ['pi', write('@src/x'), 'deny'],
+    ['pi', write(`file://${world.repo}/%73rc/x`), 'deny'],
+    ['claude', write('@src/x'), null],
+  ];
+  const answers = await Promise.all(
+    cases.map(([client, event]) =>
+      hookOf(world, other, client)(client === 'gemini' ? 'BeforeTool' : 'PreToolUse', event),
+    ),
+  );
+  expect(answers.map(verdictOf)).toEqual(cases.map(([, , verdict]) => verdict));
+});
+
 test('from another worktree it is a warning, and those who share a file may edit it', async ({ world }) => {
   commit(world, world.repo, { a: '' });
   const tree = join(world.root, 'tree');

@@ -24,6 +24,24 @@ test.for([
   ['src/@(a|b).ts', 'src/b.ts', true],
   ['app/(auth)/*.tsx', 'app/auth/x.tsx', false],
   ['app/(auth)*', 'app/(auth)-old', true],
+  ['src/[!_]*.ts', 'src/a.ts', true],
+  ['src/[!_]*.ts', 'src/_x.ts', false],
+  ['src/[^_]*.ts', 'src/_x.ts', false],
+  ['src/[!_]*.ts', 'src/_*.ts', false],
+  ['src/[!_]*.ts', 'src/a*', true],
+  ['src/[!_]*.ts', 'src/*.ts', true],
+  ['[!a-c]/**', 'b/x', false],
+  ['[!a-c]/**', 'd/x', true],
+  ['*.[!o]', '*.o', false],
+  ['*.[!o]', '*.c', true],
+  ['v[0-9]*', 'vx*', false],
+  ['[![:digit:]]*', '1st', false],
+  ['[![:digit:]]*', 'first', true],
+  ['@([!a]|b).ts', 'c.ts', true],
+  ['{[!_]*,_keep}.ts', '_keep.ts', true],
+  ['[a!]', '!', true],
+  ['*[x[a]', '*x', true],
+  ['[id]*', '?id*', true],
   ['caf\u00e9/*', 'cafe\u0301/x', true],
 ])('%s and %s: %s', ([a, b, expected]) => {
   expect([overlap(glob(a), glob(b)), overlap(glob(b), glob(a))]).toEqual([expected, expected]);
@@ -47,16 +65,17 @@ test('two globs that picomatch matches with one file always overlap, and each co
     (c) => `{${c},y}`,
     (c) => `@(${c}|z)`,
     (c) => `${c}*`,
+    (c) => `[!${c === 'a' ? 'b' : 'a'}]`,
   ];
   const blur = (names, rolls) =>
     names
-      .map((each, at) => (rolls[at] > 5 ? '**' : [...each].map((c, i) => blurs[rolls[4 + at * 3 + i]](c)).join('')))
+      .map((each, at) => (rolls[at] > 6 ? '**' : [...each].map((c, i) => blurs[rolls[4 + at * 3 + i]](c)).join('')))
       .join('/');
-  const rolls = fc.array(fc.nat(6), { minLength: 16, maxLength: 16 });
+  const rolls = fc.array(fc.nat(7), { minLength: 16, maxLength: 16 });
   fc.assert(
     fc.property(fc.array(name, { minLength: 1, maxLength: 3 }), rolls, rolls, (names, first, second) => {
       const [path, a, b] = [names.join('/'), blur(names, first), blur(names, second)];
-      fc.pre([a, b].every((each) => picomatch(each, { dot: true })(path) && each.split('{').length < 7));
+      fc.pre([a, b].every((each) => picomatch(each, { dot: true, posix: true })(path) && each.split('{').length < 7));
       expect([overlap(glob(a), glob(b)), overlap(glob(a), file(path))], `${a} ${b} ${path}`).toEqual([true, true]);
     }),
     { seed: 1, numRuns: 2000 },

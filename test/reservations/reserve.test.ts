@@ -164,3 +164,23 @@ test('MCP has them, watch shows them, and git cannot take them', async ({ world 
   );
   expect(await a.call('reserve', { action: 'release' })).toEqual({ released: ['src'] });
 });
+
+test('--check takes several paths and folders, once or repeated, with no warning', async ({ world }) => {
+  commit(world, world.repo, { 'src/a.ts': '', 'src/_x.ts': '', 'lib/b.ts': '' });
+  const [a, b] = world.windows('a', 'b');
+  await world.ok(a, 'reserve', 'src/[!_]*.ts');
+  const cases = [
+    [['lib/b.ts', 'src/_x.ts'], []],
+    [
+      ['src/a.ts', 'src/_x.ts', 'src/new.ts'],
+      ['src/a.ts', 'src/new.ts'],
+    ],
+    [['src/a.ts', '--check', 'lib/b.ts', '--staged'], ['src/a.ts']],
+    [['lib', 'src'], ['src']],
+    [['.'], ['.']],
+  ];
+  for (const [paths, reserved] of cases) {
+    const { stdout, stderr, exitCode } = await world.run(b, ['reservations', '--json', '--check', ...paths]);
+    expect([JSON.parse(stdout).map(({ path }) => path), stderr, exitCode]).toEqual([reserved, '', reserved[0] ? 1 : 0]);
+  }
+});

@@ -1,5 +1,5 @@
 import type { ReserveFlags } from '../commands/reserve.js';
-import { type AgentmailCommand, numberFlag } from './command.js';
+import { type AgentmailCommand, collect, numberFlag } from './command.js';
 
 const commands = (): Promise<typeof import('../commands/reserve.js')> => import('../commands/reserve.js');
 
@@ -30,7 +30,7 @@ export function defineReservations(program: AgentmailCommand): void {
   program
     .command('reservations')
     .description("List the reservations, or check files against other agents'")
-    .option('--check <paths...>', 'exit 1 if one of these is reserved by another')
+    .option('--check <paths...>', 'exit 1 if one of these is reserved by another', collect)
     .option('--staged', 'the same for what is about to be committed')
     .reportsJson()
     .examples('agentmail reservations', 'agentmail reservations --staged')

@@ -3,14 +3,24 @@ import { BORDER } from '../input-box.js';
 import { PLUGIN_CHANNEL, PLUGIN_HOOKS } from '../plugin.js';
 import { settings } from './settings.js';
 
+/** Newer versions show their progress inside the upper rule. */
+const RULE_WITH_PROGRESS = /^── \S|^─+[\u2800-\u28ff]/;
+
 /** Two rules with no mark between them. Its menus and dialogs have the same rules, but a second pair or no cursor. */
 function findInput({ cells, rows, cursorY }: ParsedScreen): InputBox | undefined {
-  const top = rows.findLastIndex((row, index) => index < cursorY && BORDER.test(row)) + 1;
+  const isUpperRule = (row: string): boolean => BORDER.test(row) || RULE_WITH_PROGRESS.test(row);
+  const top = rows.findLastIndex((row, index) => index < cursorY && isUpperRule(row)) + 1;
   const bottom = rows.findIndex((row, index) => index > cursorY && BORDER.test(row));
-  const footer = rows.slice(bottom + 1);
+  const below = rows.slice(bottom + 1);
   const hasCursor = cells[cursorY]?.some(({ reverse }) => reverse);
-  if (top === 0 || bottom === -1 || !hasCursor || footer.some((row) => BORDER.test(row))) return undefined;
-  return { top, bottom, left: 0, bordered: true, footer };
+  if (top === 0 || bottom === -1 || !hasCursor || below.some((row) => BORDER.test(row))) return undefined;
+  return { top, bottom, left: 0, bordered: true, footer: [...rows.slice(top - 1, top), ...below] };
+}
+
+/** Its tools drop a leading `@`, make unusual spaces plain, and take a `file:` URL. */
+function editedPath(written: string): string {
+  const path = written.replace(/^@/, '').replace(/[\u00a0\u2000-\u200a\u202f\u205f\u3000]/g, ' ');
+  return path.startsWith('file://') ? decodeURIComponent(new URL(path).pathname) : path;
 }
 
 export const pi: Client = {
@@ -23,10 +33,10 @@ export const pi: Client = {
     title: /^π - /,
     findInput,
     isHint: () => false,
-    busy: { progressLine: /^ [\u2800-\u28ff] \S/ },
+    busy: { footer: RULE_WITH_PROGRESS, progressLine: /^ [\u2800-\u28ff] \S/ },
   },
   mcp: { name: /^pi$/, resultBytes: 30_000 },
-  hooks: PLUGIN_HOOKS,
+  hooks: { ...PLUGIN_HOOKS, editedPath },
   settings,
   channel: PLUGIN_CHANNEL,
 };
