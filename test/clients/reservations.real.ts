@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { commit } from '../support/repository.js';
+import { EDIT_TOOLS } from './edit-tools.mjs';
 import { CLIENTS } from './launch.mjs';
 import { test } from './stage.js';
 
@@ -18,6 +19,28 @@ const WRITE = {
 };
 const ASKS = /Do you want to|Would you like to|Apply this change|Permission required/;
 
+/** Plays the steps, and approves what the client asks about. Gives the request that follows the last. */
+async function play(stage, pane, name, steps) {
+  let request;
+  let wasAsked = false;
+  const finish = (json) => {
+    request = json;
+  };
+  await stage.prompt(pane, name, [...steps, finish]);
+  for (let seen = 0; !request; seen = stage.model.requests.length) {
+    await stage.waitFor(pane, `the next step of ${name}`, async () => {
+      await sleep(500);
+      if (request || stage.model.requests.length > seen) return true;
+      if (!ASKS.test(stage.screen(pane))) return false;
+      wasAsked = true;
+      stage.keys(pane, 'Enter');
+      return false;
+    });
+  }
+  await stage.hasState(pane, 'idle');
+  return { request, wasAsked };
+}
+
 test.for(CLIENTS)('%s is stopped in the same tree, and warned in another', async (client, { stage }) => {
   commit(stage, stage.repo, { start: '' });
   const tree = join(stage.root, 'tree');
@@ -25,17 +48,9 @@ test.for(CLIENTS)('%s is stopped in the same tree, and warned in another', async
   const far = stage.window('far', { cwd: tree });
   const pane = await stage.connect(client);
   const write = async (name) => {
-    const [path, before] = [join(stage.repo, `${name}.txt`), stage.model.requests.length];
-    await stage.prompt(pane, `write-${name}`, [WRITE[client](path)]);
-    let wasAsked = false;
-    await stage.waitFor(pane, `the result of writing ${name}`, async () => {
-      await sleep(500);
-      if (stage.model.requests.length > before + 1) return true;
-      if (ASKS.test(stage.screen(pane))) wasAsked = !stage.keys(pane, 'Enter');
-      return false;
-    });
-    await stage.hasState(pane, 'idle');
-    return { text: stage.read(path), request: stage.model.requests[before + 1], wasAsked };
+    const path = join(stage.repo, `${name}.txt`);
+    const { request, wasAsked } = await play(stage, pane, `write-${name}`, [WRITE[client](path)]);
+    return { text: stage.read(path), request, wasAsked };
   };
   const free = await write('free');
   expect(free.text).toBe('mine\n');
@@ -56,3 +71,49 @@ test.for(CLIENTS)('%s is stopped in the same tree, and warned in another', async
   await stage.ok(stage.lead, 'release');
   await stage.modelSees(pane, 'free now: near.txt');
 });
+
+const NOTEBOOK = JSON.stringify({
+  cells: [{ id: 'a', cell_type: 'markdown', metadata: {}, source: ['old'] }],
+  metadata: {},
+  nbformat: 4,
+  nbformat_minor: 5,
+});
+
+function editToolsIn(request) {
+  const { tools, input } = JSON.parse(request);
+  const all = (tools?.length > 0 ? tools : input[0].tools).flatMap(
+    (tool) => tool.functionDeclarations ?? tool.tools ?? tool.function ?? tool.custom ?? tool,
+  );
+  const names = all.map(({ name = '' }) => name);
+  return names.filter((name) => /edit|patch|replace|insert|^(write|create|delete|move)(_?file)?$/i.test(name)).sort();
+}
+
+test.for(Object.keys(EDIT_TOOLS))(
+  'each edit of %s changes a free file, and no reserved one',
+  async (title, { stage }) => {
+    const { client = title, offers, edits, prepare, ...options } = EDIT_TOOLS[title];
+    prepare?.(stage);
+    const kinds = Object.keys(edits);
+    const contentOf = (kind) => (kind.endsWith('.ipynb') ? NOTEBOOK : 'old\n');
+    const fileOf = (state, kind) => {
+      const name = `src/deep/${state}-${kind}${kind.includes('.') ? '' : '.txt'}`;
+      return { name, path: join(stage.repo, name) };
+    };
+    for (const kind of kinds)
+      for (const state of ['free', 'held']) stage.write(fileOf(state, kind).path, contentOf(kind));
+    await stage.ok(stage.lead, 'reserve', ...kinds.map((kind) => fileOf('held', kind).name));
+    const pane = await stage.connect(client, 'agent', options);
+    expect.soft(editToolsIn(stage.model.requests[0])).toEqual(offers);
+
+    const steps = kinds.flatMap((kind) => ['held', 'free'].flatMap((state) => edits[kind](fileOf(state, kind))));
+    const { request } = await play(stage, pane, 'edit-all', steps);
+    (await import('node:fs')).writeFileSync(`/tmp/w/hB-req-${title}.json`, request); // DEBUG
+    const changed = (state) => kinds.filter((kind) => stage.read(fileOf(state, kind).path) !== contentOf(kind));
+    const unexplained = kinds.filter((kind) => !request.includes(`${fileOf('held', kind).name} is reserved`));
+    expect({ held: changed('held'), free: changed('free'), unexplained }).toEqual({
+      held: [],
+      free: kinds,
+      unexplained: [],
+    });
+  },
+);

@@ -1,0 +1,189 @@
+// What only the plugins for OpenCode and pi have to get right.
+import { join } from 'node:path';
+import { describe, expect } from 'vitest';
+import { buildCommit } from '../../scripts/lib/release.mjs';
+import { NUDGE } from '../support/world.js';
+import { put } from './put.mjs';
+import { DIALOG, gate, test } from './stage.js';
+
+const LOOK_UP = { tool: 'history', input: { grep: 'nothing' } };
+const FULL = { tokens: 500_000 };
+const RELEASE = '50cefa5';
+
+const isRead = (stage, pane) => stage.records(stage.mailbox(pane.name)).at(-1).read_flag;
+const timesIn = (request, text) => request.split(text).length - 1;
+const script = (code) => ({ name: 'codemode', input: { code } });
+
+/** A compaction then keeps as little as the client allows. */
+function compactHard({ home, repo }) {
+  put(join(home, '.pi/agent/settings.json'), { compaction: { keepRecentTokens: 1 } });
+  put(join(repo, 'opencode.json'), {
+    compaction: { tail_turns: 0 },
+    provider: { mock: { models: { 'mock-model': { limit: { context: 100_000, output: 1000 } } } } },
+  });
+}
+
+/** Gives the agent a task and a reservation that none of its conversations has heard of. */
+async function giveWorkUnseen(stage, pane) {
+  await stage.ok(stage.lead, 'mailman', 'stop');
+  await stage.ok(stage.lead, 'task', 'assign', pane.name, 'the-open-task');
+  await stage.drain(pane);
+  await stage.ok(pane, 'reserve', 'the-held-file.txt');
+  await stage.startMailman(stage.lead);
+}
+
+const knowsItsWork = (request) =>
+  ['You are `work:', 'the-open-task', 'the-held-file.txt'].map((text) => request.includes(text));
+
+describe.for(['opencode', 'pi', 'pi-old'])('%s', (client) => {
+  test('mail that came with a nudge stays unread through Esc and an error', async ({ stage }) => {
+    const pane = await stage.connect(client);
+    const [stopped, failed, answered] = [gate(), gate({ status: 400 }), gate()];
+    const steps = [stopped, failed, answered];
+    stage.model.scripts[NUDGE] = [() => steps.shift()?.step()];
+    await stage.send(stage.lead, client, 'the-secret');
+    await stopped.reached;
+    expect([stage.model.requests.at(-1).includes('the-secret'), isRead(stage, pane)]).toEqual([true, false]);
+    stage.keys(pane, 'Escape');
+    if (client === 'opencode') await stage.shows(pane, /again to interrupt/).then(() => stage.keys(pane, 'Escape'));
+    await stage.shows(pane, /interrupted|aborted/i);
+    // New mail wakes it sooner than the old would.
+    await stage.send(stage.lead, client, 'another');
+    await failed.reached;
+    failed.open();
+    await stage.hasState(pane, 'failing');
+    await answered.reached;
+    expect(stage.records(stage.mailbox(client)).map(({ read_flag }) => read_flag)).toEqual([false, false]);
+    answered.open();
+    await stage.isAllRead(pane);
+  });
+
+  test('after a compaction in a turn it has the mail from just before, and a new briefing', async ({ stage }) => {
+    compactHard(stage);
+    const pane = await stage.connect(client);
+    await giveWorkUnseen(stage, pane);
+    const overflow = { status: 400, error: { code: 'context_length_exceeded', message: 'prompt is too long' } };
+    const tool = gate({ ...LOOK_UP, ...FULL });
+    const next = gate(LOOK_UP);
+    // The old pi compacts in a turn only when a request is refused.
+    const steps = [tool.step, ...(client === 'pi-old' ? [() => overflow] : []), next.step];
+    stage.model.policy = () => steps.shift()?.();
+    stage.model.asideText = 'the-summary';
+    await stage.prompt(pane, 'long-job');
+    await stage.send(stage.lead, client, 'the-secret');
+    tool.open();
+    await next.reached;
+    const request = stage.model.requests.at(-1);
+    expect([request.includes('the-summary'), request.includes('hello-'), timesIn(request, 'the-secret')]).toEqual([
+      true,
+      false,
+      1,
+    ]);
+    expect([isRead(stage, pane), ...knowsItsWork(request)]).toEqual([false, true, true, true]);
+    next.open();
+    await stage.isAllRead(pane);
+    await stage.hasState(pane, 'idle');
+    expect(stage.model.requests.at(-1)).toContain('the-secret');
+  });
+
+  test('back in a stored session it has a new briefing, and its mail goes there', async ({ stage }) => {
+    const pane = await stage.connect(client);
+    await stage.submit(pane, '/new');
+    await stage.waitFor(pane, 'a new session', () => !stage.screen(pane).includes('TURN-DONE'));
+    await stage.prompt(pane, 'second-session');
+    await stage.shows(pane, /TURN-DONE/);
+    await stage.hasState(pane, 'idle');
+    await giveWorkUnseen(stage, pane);
+    await stage.submit(pane, client === 'opencode' ? '/sessions' : '/resume');
+    await stage.shows(pane, /Sessions[^]*Mock[^]*Mock|Resume Session[^]*hello-/);
+    stage.keys(pane, 'Down', 'Enter');
+    await stage.waitFor(pane, 'the first session', () => !/second-session|Resume Session/.test(stage.screen(pane)));
+    await stage.prompt(pane, 'back-again');
+    expect(knowsItsWork(await stage.modelSees(pane, 'back-again'))).toEqual([true, true, true]);
+    await stage.hasState(pane, 'idle');
+    const requests = await stage.requestsFor(pane, 'the-secret');
+    expect(requests.map((request) => request.includes('hello-'))).toEqual([true]);
+  });
+});
+
+test.for(['opencode', 'pi'])(
+  "%s's plugin from the last release still gets each message once",
+  async (client, { stage }) => {
+    const release = buildCommit(RELEASE);
+    const written = await stage.shell(stage.lead, `${release.command} setup ${client}`).finally(release.remove);
+    expect(written.exitCode).toBe(0);
+    const pane = await stage.connect(client, client, { setup: ['qwen'] });
+    const requests = await stage.requestsFor(pane, 'the-secret');
+    expect([requests.map((request) => timesIn(request, 'the-secret')), stage.hasRepeats]).toEqual([[0, 1], false]);
+  },
+);
+
+test("OpenCode's plan agent gets mail in one request, and answers with no dialog", async ({ stage }) => {
+  const pane = await stage.connect('opencode', 'opencode', { args: ['--agent', 'plan'] });
+  expect(await stage.requestsFor(pane, 'first-secret')).toHaveLength(1);
+  stage.model.scripts[NUDGE] = [
+    { tool: 'receive' },
+    { tool: 'send', input: { recipient: 'lead', message: 'the-answer' } },
+  ];
+  await stage.requestsFor(pane, 'second-secret');
+  expect(await stage.drain(stage.lead)).toEqual(['the-answer']);
+  expect(stage.screen(pane)).toMatch(/┃ {2}Plan · /);
+  expect(stage.screen(pane)).not.toMatch(DIALOG);
+});
+
+test("mail that comes during a script of pi's reaches the model once, printed or not", async ({ stage }) => {
+  const pane = await stage.connect('pi-code');
+  const scripts = [
+    'await tools.bash({ command: "true" })',
+    'await tools.agentmail_receive({})',
+    'text(await tools.agentmail_receive({}))',
+    'await tools.agentmail_receive({}); throw new Error("broken")',
+    'await tools.bash({ command: "agentmail receive" })',
+  ];
+  const gates = [...scripts.map((code) => gate(script(code))), gate()];
+  await stage.prompt(
+    pane,
+    'long-job',
+    gates.map(({ step }) => step),
+  );
+  for (const [at, code] of scripts.entries()) {
+    await stage.send(stage.lead, pane.name, `secret-${at}`);
+    gates[at].open();
+    await gates[at + 1].reached;
+    expect([timesIn(stage.model.requests.at(-1), `secret-${at}`), isRead(stage, pane)], code).toEqual([1, false]);
+  }
+  gates.at(-1).open();
+  await stage.isAllRead(pane);
+  expect([stage.hasRepeats, stage.nudges]).toEqual([false, 0]);
+});
+
+test.for(['direct', 'codemode'])(
+  'with agentmail in its mcp.json too, as %s, pi offers each tool once',
+  async (exposure, { stage }) => {
+    put(join(stage.home, '.pi/agent/mcp.json'), {
+      mcpServers: { agentmail: { command: 'agentmail', args: ['mcp'], exposure } },
+    });
+    const pane = await stage.connect('pi');
+    const [request] = await stage.requestsFor(pane, 'the-secret');
+    const names = JSON.parse(request).tools.flatMap(
+      (tool) => /agentmail_+(.*)/.exec(tool.function.name)?.[1].replace('-', '_') ?? [],
+    );
+    expect(names).toContain('receive');
+    expect(names).toEqual([...new Set(names)]);
+  },
+);
+
+test("pi's question about trust is left to the user, and gets no key", async ({ stage }) => {
+  expect(await stage.ok(stage.lead, 'setup', 'pi')).toContain('Trust this folder when pi asks.');
+  const pane = {
+    ...stage.window('pi', { command: ['pi', '--provider', 'mock', '--model', 'mock-model'] }),
+    name: 'pi',
+  };
+  await stage.shows(pane, /Trust project folder\?/);
+  await stage.startMailman(stage.lead);
+  await stage.send(stage.lead, 'pi', '--priority', 'urgent', 'the-secret');
+  await stage.isHeld(pane, /a dialog/);
+  expect(stage.read(join(stage.home, '.pi/agent/trust.json'))).toBe('');
+  stage.keys(pane, 'Enter');
+  await stage.modelSees(pane, 'the-secret');
+});
