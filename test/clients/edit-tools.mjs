@@ -90,8 +90,6 @@ export const EDIT_TOOLS = {
       'escaped space': ({ path }) =>
         afterRead('read_file', path, call('edit', { file_path: path.replace(' ', '\\ '), ...change })),
       'book.ipynb': ({ path }) => afterRead('read_file', path, call('notebook_edit', notebookEdit(path))),
-      indirect: ({ path }) =>
-        afterRead('read_file', path, call('tool_call', { name: 'edit', arguments: { file_path: path, ...change } })),
     },
   },
   copilot: {

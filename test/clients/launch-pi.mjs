@@ -26,6 +26,7 @@ export const PI = {
 const OLD_PI = join(process.env.AGENTMAIL_CLIENTS_DIR, 'node_modules/@mariozechner/pi-coding-agent/dist/cli.js');
 
 export const PI_VARIANTS = {
-  'pi-old': { ...PI.pi, program: OLD_PI, id: 'pi' },
+  // It shows its input box early, and drops a prompt that is entered before it has listed its extensions.
+  'pi-old': { ...PI.pi, program: OLD_PI, id: 'pi', idle: /\[Extensions\].*mock-model$/ms },
   'pi-code': { ...PI.pi, program: 'pi', id: 'pi', args: [...PI.pi.args, '--tools', '+codemode'] },
 };

@@ -1,5 +1,6 @@
 // What only the plugins for OpenCode and pi have to get right.
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect } from 'vitest';
 import { buildCommit } from '../../scripts/lib/release.mjs';
 import { NUDGE } from '../support/world.js';
@@ -23,22 +24,38 @@ function compactHard({ home, repo }) {
   });
 }
 
-/** Gives the agent a task and a reservation that none of its conversations has heard of. */
-async function giveWorkUnseen(stage, pane) {
-  await stage.ok(stage.lead, 'mailman', 'stop');
-  await stage.ok(stage.lead, 'task', 'assign', pane.name, 'the-open-task');
-  await stage.drain(pane);
+/** Changes what a briefing says: another pane, a task and a reservation. Returns what a request lacks of that. */
+async function changeItsWorld(stage, pane) {
+  stage.window('newcomer');
+  const { id } = await stage.json(stage.lead, 'task', 'assign', pane.name, 'the-open-task');
+  await stage.modelSees(pane, 'the-open-task');
+  await stage.isAllRead(pane);
+  await stage.hasState(pane, 'idle');
   await stage.ok(pane, 'reserve', 'the-held-file.txt');
-  await stage.startMailman(stage.lead);
+  return (request) => ['newcomer', id, 'the-held-file.txt'].filter((text) => !request.includes(text));
 }
 
-const knowsItsWork = (request) =>
-  ['You are `work:', 'the-open-task', 'the-held-file.txt'].map((text) => request.includes(text));
+/** Mail comes with a tool's result, when the context is full. The model then plays `steps`. */
+async function mailBeforeCompaction(stage, client, steps) {
+  compactHard(stage);
+  const pane = await stage.connect(client);
+  const newsMissingFrom = await changeItsWorld(stage, pane);
+  const tool = gate({ ...LOOK_UP, ...FULL });
+  const left = [tool.step, ...steps];
+  stage.model.policy = () => left.shift()?.();
+  stage.model.asideText = 'the-summary';
+  await stage.prompt(pane, 'long-job');
+  await stage.send(stage.lead, client, 'the-secret');
+  tool.open();
+  return { pane, newsMissingFrom };
+}
 
 describe.for(['opencode', 'pi', 'pi-old'])('%s', (client) => {
   test('mail that came with a nudge stays unread through Esc and an error', async ({ stage }) => {
     const pane = await stage.connect(client);
-    const [stopped, failed, answered] = [gate(), gate({ status: 400 }), gate()];
+    const stopped = gate();
+    const failed = gate({ status: 400 });
+    const answered = gate();
     const steps = [stopped, failed, answered];
     stage.model.scripts[NUDGE] = [() => steps.shift()?.step()];
     await stage.send(stage.lead, client, 'the-secret');
@@ -58,34 +75,6 @@ describe.for(['opencode', 'pi', 'pi-old'])('%s', (client) => {
     await stage.isAllRead(pane);
   });
 
-  test('after a compaction in a turn it has the mail from just before, and a new briefing', async ({ stage }) => {
-    compactHard(stage);
-    const pane = await stage.connect(client);
-    await giveWorkUnseen(stage, pane);
-    const overflow = { status: 400, error: { code: 'context_length_exceeded', message: 'prompt is too long' } };
-    const tool = gate({ ...LOOK_UP, ...FULL });
-    const next = gate(LOOK_UP);
-    // The old pi compacts in a turn only when a request is refused.
-    const steps = [tool.step, ...(client === 'pi-old' ? [() => overflow] : []), next.step];
-    stage.model.policy = () => steps.shift()?.();
-    stage.model.asideText = 'the-summary';
-    await stage.prompt(pane, 'long-job');
-    await stage.send(stage.lead, client, 'the-secret');
-    tool.open();
-    await next.reached;
-    const request = stage.model.requests.at(-1);
-    expect([request.includes('the-summary'), request.includes('hello-'), timesIn(request, 'the-secret')]).toEqual([
-      true,
-      false,
-      1,
-    ]);
-    expect([isRead(stage, pane), ...knowsItsWork(request)]).toEqual([false, true, true, true]);
-    next.open();
-    await stage.isAllRead(pane);
-    await stage.hasState(pane, 'idle');
-    expect(stage.model.requests.at(-1)).toContain('the-secret');
-  });
-
   test('back in a stored session it has a new briefing, and its mail goes there', async ({ stage }) => {
     const pane = await stage.connect(client);
     await stage.submit(pane, '/new');
@@ -93,17 +82,54 @@ describe.for(['opencode', 'pi', 'pi-old'])('%s', (client) => {
     await stage.prompt(pane, 'second-session');
     await stage.shows(pane, /TURN-DONE/);
     await stage.hasState(pane, 'idle');
-    await giveWorkUnseen(stage, pane);
+    const newsMissingFrom = await changeItsWorld(stage, pane);
     await stage.submit(pane, client === 'opencode' ? '/sessions' : '/resume');
-    await stage.shows(pane, /Sessions[^]*Mock[^]*Mock|Resume Session[^]*hello-/);
+    await stage.shows(pane, /Sessions.*Mock.*Mock|Resume Session.*hello-/s);
+    // A list takes no key in the moment that it opens.
+    await sleep(1000);
     stage.keys(pane, 'Down', 'Enter');
-    await stage.waitFor(pane, 'the first session', () => !/second-session|Resume Session/.test(stage.screen(pane)));
+    await stage.waitFor(pane, 'the first session', () =>
+      /^(?!.*(Sessions|Resume Session)).*hello-/s.test(stage.screen(pane)),
+    );
     await stage.prompt(pane, 'back-again');
-    expect(knowsItsWork(await stage.modelSees(pane, 'back-again'))).toEqual([true, true, true]);
+    const resumed = await stage.modelSees(pane, 'back-again');
     await stage.hasState(pane, 'idle');
     const requests = await stage.requestsFor(pane, 'the-secret');
     expect(requests.map((request) => request.includes('hello-'))).toEqual([true]);
+    expect(newsMissingFrom(resumed)).toEqual([]);
   });
+});
+
+test.for(['opencode', 'pi'])(
+  'after a compaction in a turn %s has the mail from just before, and a new briefing',
+  async (client, { stage }) => {
+    const next = gate(LOOK_UP);
+    const { pane, newsMissingFrom } = await mailBeforeCompaction(stage, client, [next.step]);
+    await next.reached;
+    const request = stage.model.requests.at(-1);
+    expect(['the-summary', 'hello-', 'the-secret'].map((text) => timesIn(request, text) > 0)).toEqual([
+      true,
+      false,
+      true,
+    ]);
+    expect([timesIn(request, 'the-secret'), isRead(stage, pane)]).toEqual([1, false]);
+    next.open();
+    await stage.isAllRead(pane);
+    await stage.hasState(pane, 'idle');
+    expect([stage.model.requests.at(-1).includes('the-secret'), stage.hasRepeats]).toEqual([true, false]);
+    expect(newsMissingFrom(request)).toEqual([]);
+  },
+);
+
+test('the old pi, which compacts when a request is refused, gets its mail again and a new briefing', async ({
+  stage,
+}) => {
+  const overflow = { status: 400, error: { code: 'context_length_exceeded', message: 'prompt is too long' } };
+  const { pane, newsMissingFrom } = await mailBeforeCompaction(stage, 'pi-old', [() => overflow]);
+  const retry = await stage.modelSees(pane, 'the-summary');
+  await stage.isAllRead(pane);
+  expect(stage.model.requests.at(-1)).toMatch(/the-summary.*the-secret/);
+  expect(newsMissingFrom(retry)).toEqual([]);
 });
 
 test.for(['opencode', 'pi'])(
@@ -150,7 +176,9 @@ test("mail that comes during a script of pi's reaches the model once, printed or
     await stage.send(stage.lead, pane.name, `secret-${at}`);
     gates[at].open();
     await gates[at + 1].reached;
-    expect([timesIn(stage.model.requests.at(-1), `secret-${at}`), isRead(stage, pane)], code).toEqual([1, false]);
+    expect(timesIn(stage.model.requests.at(-1), `secret-${at}`), code).toBe(1);
+    // What the command prints is read at once.
+    expect(isRead(stage, pane), code).toBe(code.includes('agentmail receive'));
   }
   gates.at(-1).open();
   await stage.isAllRead(pane);

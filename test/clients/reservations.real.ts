@@ -21,7 +21,7 @@ const ASKS = /Do you want to|Would you like to|Apply this change|Permission requ
 
 /** Plays the steps, and approves what the client asks about. Gives the request that follows the last. */
 async function play(stage, pane, name, steps) {
-  let request;
+  let request = '';
   let wasAsked = false;
   const finish = (json) => {
     request = json;
@@ -103,11 +103,10 @@ test.for(Object.keys(EDIT_TOOLS))(
       for (const state of ['free', 'held']) stage.write(fileOf(state, kind).path, contentOf(kind));
     await stage.ok(stage.lead, 'reserve', ...kinds.map((kind) => fileOf('held', kind).name));
     const pane = await stage.connect(client, 'agent', options);
-    expect.soft(editToolsIn(stage.model.requests[0])).toEqual(offers);
+    expect(editToolsIn(stage.model.requests[0])).toEqual(offers);
 
     const steps = kinds.flatMap((kind) => ['held', 'free'].flatMap((state) => edits[kind](fileOf(state, kind))));
     const { request } = await play(stage, pane, 'edit-all', steps);
-    (await import('node:fs')).writeFileSync(`/tmp/w/hB-req-${title}.json`, request); // DEBUG
     const changed = (state) => kinds.filter((kind) => stage.read(fileOf(state, kind).path) !== contentOf(kind));
     const unexplained = kinds.filter((kind) => !request.includes(`${fileOf('held', kind).name} is reserved`));
     expect({ held: changed('held'), free: changed('free'), unexplained }).toEqual({

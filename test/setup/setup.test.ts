@@ -2,7 +2,8 @@ import { chmodSync, existsSync, lstatSync, mkdirSync, readdirSync, statSync, sym
 import { join } from 'node:path';
 import { getStaticTOMLValue, parseTOML } from 'toml-eslint-parser';
 import { expect } from 'vitest';
-import { PROJECT, plainRecord, test } from '../support/world.js';
+import { hookOf } from '../support/agents.js';
+import { NUDGE, PROJECT, plainRecord, test } from '../support/world.js';
 
 const ALL = ['claude', 'codex', 'gemini'];
 const FILES = [
@@ -210,6 +211,17 @@ test("a plugin does nothing where agentmail is missing, and a user's file of its
   await world.ok(world.outside, 'setup', '--remove');
   expect(world.read(theirs)).toBe('export default () => {};');
 });
+
+test.for(['opencode', 'pi'])(
+  'the prompt of %s takes mail only if the plugin says that it shows it',
+  async (client, { world }) => {
+    const [a, b] = world.windows('a', 'b');
+    await world.send(a, 'b', 'the-secret');
+    const prompt = (fields) => hookOf(world, b, client)('UserPromptSubmit', { prompt: NUDGE, ...fields });
+    expect([await prompt({}), await world.ok(b, 'count')]).toEqual([null, '1\n']);
+    expect((await prompt({ shows_answer: true })).hookSpecificOutput.additionalContext).toContain('the-secret');
+  },
+);
 
 test('setup allows mail and nothing that runs commands, and --no-allow writes no permission', async ({ world }) => {
   await world.ok(world.outside, 'setup', ...ALL, '--no-allow');
