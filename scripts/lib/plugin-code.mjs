@@ -31,7 +31,7 @@ async function bundle(client) {
   return outputFiles[0].text.replace(/^( *\/[/*])! /gm, '$1 ').replaceAll('void 0', 'undefined');
 }
 
-/** The bundlers' `define`, by which `setup` has the code to write. */
+/** The bundlers' `define`, by which `setup` has the code to write. As strings: an object is made at every start. */
 export async function pluginCode() {
-  return { PLUGIN_CODE: JSON.stringify({ opencode: await bundle('opencode'), pi: await bundle('pi') }) };
+  return { OPENCODE_PLUGIN: JSON.stringify(await bundle('opencode')), PI_PLUGIN: JSON.stringify(await bundle('pi')) };
 }

@@ -41,12 +41,13 @@ export interface PluginSetup {
 }
 
 /** The build bundles these from plugins/. */
-declare const PLUGIN_CODE: Record<PluginSetup['client'], string>;
+declare const OPENCODE_PLUGIN: string;
+declare const PI_PLUGIN: string;
 
 export function pluginText(client: PluginSetup['client'], { project, allow = false }: SetupScope): string {
   const setup: PluginSetup = { client, scope: project ? 'project' : 'user', allow };
   return `// Written by \`agentmail setup ${client}\`. It does nothing where agentmail is missing.
 const SETUP = ${JSON.stringify(setup)};
 
-${PLUGIN_CODE[client]}`;
+${client === 'pi' ? PI_PLUGIN : OPENCODE_PLUGIN}`;
 }

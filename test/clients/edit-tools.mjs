@@ -52,10 +52,10 @@ export const EDIT_TOOLS = {
         ),
     },
   },
-  // Its one model that has no code mode.
+  // Its one model that has no code mode. The setting turns down its offer of a newer one.
   'codex with gpt-5.5': {
     client: 'codex',
-    args: ['-m', 'gpt-5.5'],
+    args: ['-m', 'gpt-5.5', '-c', 'notice.model_migrations={"gpt-5.5"="gpt-6-sol"}'],
     offers: ['apply_patch'],
     edits: {
       ...patches((text) => call('apply_patch', text)),

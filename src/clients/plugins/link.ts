@@ -1,4 +1,4 @@
-// How a plugin reaches agentmail, and is reached by it. This folder runs inside the client, not in agentmail.
+// How a plugin reaches agentmail, and is reached by it. This code runs inside the client.
 
 import { execFile } from 'node:child_process';
 import { existsSync, rmSync } from 'node:fs';
@@ -8,8 +8,7 @@ import { IDLE_LINKS, MARK_IDLE, UNRESERVED } from '../common.js';
 import { EDIT_TOOL } from '../edits.js';
 import type { PluginSetup } from '../plugin.js';
 
-/** `setup` writes it above the plugin's code. */
-declare const SETUP: PluginSetup;
+declare const SETUP: PluginSetup; // `setup` writes it above the plugin's code.
 
 export interface HookAnswer {
   additionalContext?: string;
