@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { commit } from '../support/repository.js';
 import { EDIT_TOOLS } from './edit-tools.mjs';
-import { CLIENTS } from './launch.mjs';
+import { CLIENTS, idOf, LAUNCH } from './launch.mjs';
 import { test } from './stage.js';
 
 const patch = (path) => `*** Begin Patch\n*** Add File: ${path}\n+mine\n*** End Patch`;
@@ -79,6 +79,14 @@ const NOTEBOOK = JSON.stringify({
   nbformat_minor: 5,
 });
 
+function trustHooks(stage, pane) {
+  const isTrusted = () => stage.read(join(stage.home, '.codex/config.toml')).includes('trusted_hash');
+  return stage.waitFor(pane, 'the hooks to be trusted', async () => {
+    await sleep(500);
+    return !stage.answerFirstRun(pane) && isTrusted() && LAUNCH[pane.client].idle.test(stage.screen(pane));
+  });
+}
+
 function editToolsIn(request) {
   const { tools, input } = JSON.parse(request);
   const all = (tools?.length > 0 ? tools : input[0].tools).flatMap(
@@ -102,11 +110,14 @@ test.for(Object.keys(EDIT_TOOLS))(
     for (const kind of kinds)
       for (const state of ['free', 'held']) stage.write(fileOf(state, kind).path, contentOf(kind));
     await stage.ok(stage.lead, 'reserve', ...kinds.map((kind) => fileOf('held', kind).name));
-    const pane = await stage.connect(client, 'agent', options);
-    expect(editToolsIn(stage.model.requests[0])).toEqual(offers);
+    await stage.ok(stage.lead, 'setup', idOf(client));
+    const pane = await stage.launch(client, 'agent', options);
+    // Codex may ask about its hooks well after it has shown its prompt.
+    if (idOf(client) === 'codex') await trustHooks(stage, pane);
 
     const steps = kinds.flatMap((kind) => ['held', 'free'].flatMap((state) => edits[kind](fileOf(state, kind))));
     const { request } = await play(stage, pane, 'edit-all', steps);
+    expect(editToolsIn(stage.model.requests[0])).toEqual(offers);
     const changed = (state) => kinds.filter((kind) => stage.read(fileOf(state, kind).path) !== contentOf(kind));
     const unexplained = kinds.filter((kind) => !request.includes(`${fileOf('held', kind).name} is reserved`));
     expect({ held: changed('held'), free: changed('free'), unexplained }).toEqual({
