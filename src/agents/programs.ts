@@ -1,6 +1,9 @@
 import { basename } from 'node:path';
 import type { Client } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
+import { bestEffort, listFolder } from '../system/files.js';
+import { descriptorTarget, HAS_PROC } from '../system/processes.js';
+import type { Program } from '../system/terminal.js';
 
 const words = (list: string): Set<string> => new Set(list.split(' '));
 
@@ -97,4 +100,39 @@ export function classifyPrograms(commandLines: string[][]): ProgramKind {
   }
   // A shell that has started a job gives up the foreground, so one that is in it is reading commands.
   return commandLines.some(isInteractiveShell) ? { kind: 'shell' } : { kind: 'other' };
+}
+
+/** These run whatever they are given, so their name says nothing of what is in the pane. */
+const LAUNCHERS = words(
+  'env sudo doas su nice nohup time timeout setsid stdbuf script expect rlwrap busybox npm npx pnpm pnpx yarn bunx tsx ts-node uv uvx pipx poetry go cargo java dotnet make agentmail',
+);
+/** Parts of a path that any package may have. */
+const COMMON_NAMES = words('index main __main__ cli app run start bin dist build lib src out bundle');
+
+/** Whether a profile may be for a program of this name. It is a file's name too. */
+export function isLearnable(name: string): boolean {
+  const lists = [SHELLS, LAUNCHERS, COMMON_NAMES, ...UNSAFE_PROGRAMS.map(([, names]) => names)];
+  const isListed = lists.some((names) => names.has(programName(name)));
+  return /^[a-zA-Z][\w.-]{0,63}$/.test(name) && !isListed && !INTERPRETERS.test(name);
+}
+
+/** A program's own name: `tool` for `/opt/.tool`, `node /bin/tool` and `node /lib/tool/dist/cli.js`. */
+export function learnableName(argv: string[]): string | undefined {
+  const parts = (pathsOf(argv).at(-1) ?? '').replace(/\.([cm]?[jt]s|py|rb|sh|exe)$/, '').split('/');
+  // A program that renames itself may put its arguments in its name.
+  const name = parts.findLast((part) => !COMMON_NAMES.has(part))?.replace(/^\.| .*/gs, '');
+  return name && isLearnable(name) ? name : undefined;
+}
+
+/** False for a server or a tool on pipes. A pager reads a pipe too, but opens the terminal. Only Linux shows all that. */
+export function hasKeyboard({ pid, terminal }: Program): boolean {
+  if ([0, 1].some((fd) => [terminal, undefined].includes(descriptorTarget(pid, fd)))) return true;
+  const descriptors = bestEffort(() => listFolder(`/proc/${pid}/fd`)) ?? [];
+  return descriptors.some((fd) => descriptorTarget(pid, fd) === '/dev/tty');
+}
+
+/** The name to learn a terminal's foreground processes by: that of the one which their launchers lead to. */
+export function nameOfProgram(active: Program[]): string | undefined {
+  const names = active.filter(hasKeyboard).flatMap(({ argv }) => learnableName(argv) ?? []);
+  return HAS_PROC ? names.at(-1) : names[0];
 }

@@ -71,7 +71,7 @@ export function assessParties(context: LiveContext, memories: Memory): Assessmen
   });
 
   const inspections = inspectPanes(
-    context.tmux,
+    context,
     cases.flatMap(({ party, memory, decision }) =>
       decision.action === 'look' && isPane(party) ? [requestFor(party, stateOf(party), memory, now)] : [],
     ),

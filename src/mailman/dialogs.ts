@@ -1,6 +1,8 @@
 // Which agents sit at a dialog. A hook reports one but not its end, and some dialogs raise no hook at all.
 import type { LiveContext } from '../agents/context.js';
 import { programIn } from '../agents/foreground.js';
+import { profileFinder } from '../agents/profiles/files.js';
+import { learnableName } from '../agents/programs.js';
 import { inspectPanes, type PaneView } from '../agents/screen/inspect.js';
 import type { AgentReport } from '../agents/state.js';
 import type { Screen } from '../tmux/screen.js';
@@ -35,9 +37,14 @@ export function lookForDialogs(
   stateOf: (pane: Pane) => AgentReport,
   earlier: Map<string, Sighting>,
 ): Map<string, Sighting> {
-  const clients = panes.filter((pane) => stateOf(pane).reported?.record.agent || programIn(pane.pid).kind === 'client');
+  const profileOf = profileFinder(context);
+  const runsClient = ({ pid }: Pane): boolean => {
+    const { kind, active } = programIn(pid);
+    return kind === 'client' || active.some(({ argv }) => profileOf(learnableName(argv)));
+  };
+  const clients = panes.filter((pane) => stateOf(pane).reported?.record.agent || runsClient(pane));
   const inspections = inspectPanes(
-    context.tmux,
+    context,
     clients.map((pane) => ({ pane, turnEnd: undefined })),
   );
   const sightings = new Map<string, Sighting>();

@@ -1,6 +1,8 @@
 import { type Context, requireTmux } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { isPane } from '../agents/party.js';
+import { listProfiles } from '../agents/profiles/files.js';
+import { IF_A_CLIENT } from '../agents/screen/inspect.js';
 import { localStores } from '../agents/stores.js';
 import type { Client, SetupScope } from '../clients/client.js';
 import { MARK_IDLE } from '../clients/common.js';
@@ -9,7 +11,7 @@ import { exposedSecrets } from '../hub/secrets.js';
 import { type HostStatus, hubStatus } from '../hub/status.js';
 import { DEFAULT_DELIVERED_HOURS } from '../mail/cleanup-defaults.js';
 import { listOrphanedMail } from '../mail/orphans.js';
-import { describeMethod, wakeMethods } from '../mailman/methods.js';
+import { describeMethod, describeUnknown, wakeMethods } from '../mailman/methods.js';
 import { pathIn } from '../store/fs/file.js';
 import { foreignError, trackedNotice, trackedOf } from '../store/fs/guard.js';
 import { checkoutOf } from '../store/fs/seal.js';
@@ -69,7 +71,8 @@ export function diagnose(context: Context, scope: SetupScope): Finding[] {
     ...(hasTmux ? run('store', () => checkOrphans(context)) : []),
     ...run('ignore', () => (readIgnoreEntries(context.ignoreFiles).size > 0 ? [ok('.agentmailignore is in use')] : [])),
     ...run('mailman', () => checkMailman(context)),
-    ...(hasTmux ? run('waking', () => wakeMethods(withSnapshot(context)).map((each) => ok(describeMethod(each)))) : []),
+    ...(hasTmux ? run('waking', () => checkWaking(context)) : []),
+    ...run('profiles', () => checkProfiles(context)),
     ...run('tasks', () => checkWork(context)),
     ...run('hub', () => checkHub(context)),
     ...run('hooks', () => checkFaults(context, scope)),
@@ -161,6 +164,25 @@ function checkMailman({ store }: Context): Result[] {
   if (isThisBuild(build)) return [ok(`running (PID: ${pid})`)];
   const message = `running (PID: ${pid}), but from ${isOlderBuild(build) ? 'an older' : 'a newer'} build of agentmail`;
   return [warning(message, 'Run `agentmail mailman stop`, then `agentmail mailman start`.')];
+}
+
+function checkWaking(context: Context): Result[] {
+  return wakeMethods(withSnapshot(context)).map((method) =>
+    method.woken_by === 'unknown'
+      ? warning(describeUnknown(method), `${IF_A_CLIENT.replace(/^i/, 'I')}.`)
+      : ok(describeMethod(method)),
+  );
+}
+
+function checkProfiles(context: Context): Result[] {
+  return listProfiles(context).map(({ program, path, problem }) =>
+    problem
+      ? warning(
+          `${path} is ignored: ${problem}`,
+          `Run \`agentmail learn PANE\` again, or \`agentmail learn --forget ${shellQuote(program)}\`.`,
+        )
+      : ok(`${program} is learnt, in ${path}`),
+  );
 }
 
 function checkWork(context: Context): Result[] {

@@ -46,7 +46,7 @@ export async function awaitReady(
     const [context, now] = [withSnapshot(base), performance.now()];
     const pane = context.snapshot.byKey.get(key);
     if (!pane || pane.dead) return { isReady: false, obstacle: 'its program has ended' };
-    const { view } = inspectPanes(context.tmux, [{ pane, turnEnd: undefined }]).get(key) ?? {};
+    const { view } = inspectPanes(context, [{ pane, turnEnd: undefined }]).get(key) ?? {};
     const look = lookOf(view, stateReader(context)(pane).reported !== undefined);
     if (look !== seen) [seen, since] = [look, now];
     const isSteady = now - since >= STEADY;

@@ -7,6 +7,9 @@ import { userStore } from './workspace.js';
 
 export const secretsFolder = (env: NodeJS.ProcessEnv): string => join(userStore(env).root, 'secrets');
 
+/** The screens that `learn` has been shown, until it has them all. */
+export const lessonsFolder = (env: NodeJS.ProcessEnv): string => join(userStore(env).root, 'learning');
+
 export interface UserFiles {
   /** The hub's address and login. */
   hubSettings: string;

@@ -5,7 +5,9 @@ import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { NUDGE } from '../support/world.js';
 import { CLIENTS } from './launch.mjs';
-import { DIALOG, gate, test } from './stage.js';
+import { UNKNOWN } from './launch-unknown.mjs';
+import { gate, test } from './stage.js';
+import { dialogOf, guarded, paste, refuse, teach } from './teach.js';
 
 const SHELL_MODE = {
   claude: /^!/m,
@@ -13,28 +15,29 @@ const SHELL_MODE = {
   opencode: /exit shell mode/,
   copilot: /exit shell mode/,
   qwen: /shell mode/,
+  kilo: /exit shell mode/,
 };
 
-describe.for(CLIENTS)('%s, with no hooks', (client) => {
+describe.for([...CLIENTS, ...Object.keys(UNKNOWN)])('%s, with no hooks', (client) => {
   test('gets no key in a turn, an approval dialog, a draft or its shell mode, and is woken after them', async ({
     stage,
   }) => {
     stage.model.scripts[NUDGE] = [];
+    if (UNKNOWN[client]) await teach(stage, client);
     const pane = await stage.launch(client);
     await stage.startMailman(stage.lead);
-    const step = gate({ shell: 'touch ran', escalate: true });
+    const step = gate(guarded(client, 'touch ran'));
     await stage.prompt(pane, 'risky-job', [step.step]);
     await stage.send(stage.lead, client, '--priority', 'urgent', 'hi');
     await stage.isHeld(pane, /busy with a turn/);
     step.open();
-    await stage.shows(pane, DIALOG);
+    await stage.shows(pane, dialogOf(client));
     await stage.isHeld(pane, /a dialog/);
     stage.tmux('copy-mode', '-t', pane.id);
     await stage.isHeld(pane, /copy mode/);
-    expect(stage.screen(pane)).toMatch(DIALOG);
+    expect(stage.screen(pane)).toMatch(dialogOf(client));
 
     // Copy mode holds the mailman off while the user types.
-    const paste = (text) => stage.tmux('set-buffer', text, ';', 'paste-buffer', '-d', '-t', pane.id);
     const staysAlone = async (reason) => {
       stage.keys(pane, '-X', 'cancel');
       await stage.isHeld(pane, reason);
@@ -42,18 +45,17 @@ describe.for(CLIENTS)('%s, with no hooks', (client) => {
       stage.tmux('copy-mode', '-t', pane.id);
       await stage.isHeld(pane, /copy mode/);
     };
-    paste('\x1b');
-    await stage.waitFor(pane, 'the dialog to close', () => !DIALOG.test(stage.screen(pane)));
-    paste('half typed');
+    await refuse(stage, pane);
+    paste(stage, pane, 'half typed');
     await stage.shows(pane, /half typed/);
     await staysAlone(/a draft/);
-    paste('\x15');
+    paste(stage, pane, '\x15');
     await stage.waitFor(pane, 'the draft to go', () => !stage.screen(pane).includes('half typed'));
     if (SHELL_MODE[client]) {
-      paste('!');
+      paste(stage, pane, '!');
       await stage.shows(pane, SHELL_MODE[client]);
       await staysAlone(/no idle prompt/);
-      paste('\x1b');
+      paste(stage, pane, '\x1b');
     }
     stage.keys(pane, '-X', 'cancel');
     await stage.modelSees(pane, NUDGE);
@@ -68,6 +70,7 @@ describe.for(CLIENTS)('%s, with no hooks', (client) => {
   }) => {
     const text = 'It says Working (3s • esc to interrupt) or (esc to cancel, 3s) or esc interrupt';
     stage.model.scripts[NUDGE] = [{ text }];
+    if (UNKNOWN[client]) await teach(stage, client);
     const pane = await stage.launch(client, client, { wrap: (line) => `script -qc "${line}" /dev/null` });
     await stage.startMailman(stage.lead);
     for (const count of [1, 2]) {

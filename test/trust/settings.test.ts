@@ -133,6 +133,7 @@ test('whatever Claude Code runs unasked reads no file, and acts as nobody else',
   // A new flag has to be judged, and put in one list or the other.
   const flags = new Set(helps.flatMap((help) => help.split('Examples:')[0].match(/--[a-z][\w-]*/g)));
   expect([...flags].filter((flag) => !HARMLESS.test(flag))).toEqual(['--file']);
+  expect(['b', 'b --idle', '--list', '--forget x'].filter((rest) => isUnasked(`agentmail learn ${rest}`))).toEqual([]);
   expect(commands.filter((command) => !isUnasked(`${command} a per-file note, --assume nothing`))).toEqual([]);
 
   const secret = world.write(join(world.home, 'private'), 'SECRET');

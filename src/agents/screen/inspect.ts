@@ -1,3 +1,5 @@
+import type { Client } from '../../clients/client.js';
+import { findClient } from '../../clients/index.js';
 import { descriptorTarget, HAS_PROC } from '../../system/processes.js';
 import { isWaitingForInput, type LineSettings, lineSettings, type Program } from '../../system/terminal.js';
 import { SECOND } from '../../system/time.js';
@@ -5,7 +7,10 @@ import type { Tmux } from '../../tmux/run.js';
 import { captureScreens, type Screen } from '../../tmux/screen.js';
 import type { Pane } from '../../tmux/snapshot.js';
 import { type PaneProgram, programIn } from '../foreground.js';
-import { isInteractiveShell, isScript, isShell } from '../programs.js';
+import { type ProfileFinder, type ProfileScope, profileFinder } from '../profiles/files.js';
+import type { Profile } from '../profiles/profile.js';
+import { readLearntScreen, readRenewedScreen } from '../profiles/read.js';
+import { isInteractiveShell, isScript, isShell, nameOfProgram } from '../programs.js';
 import { readClientScreen, recogniseClient } from './read-client.js';
 import { readOtherScreen } from './read-other.js';
 import type { ScreenState } from './screen-state.js';
@@ -22,6 +27,15 @@ export interface Inspection {
   screen: Screen | undefined;
   view: PaneView;
   line: LineSettings | undefined;
+  reader: Reader;
+}
+
+/** What a pane's screen is read by: a client's module, a profile, both or neither. */
+export interface Reader {
+  client?: Client | undefined;
+  profile?: Profile | undefined;
+  /** With neither: the name under which its program could be learnt. */
+  learnable?: string | undefined;
 }
 
 const blocked = (reason: string, advice: string, hidden?: ScreenState): PaneView => ({
@@ -33,6 +47,8 @@ const blocked = (reason: string, advice: string, hidden?: ScreenState): PaneView
 
 export const READ_BY_HAND = 'run `agentmail receive` there';
 const IF_AN_AGENT = 'an agent should wait at a prompt such as "> ", or in `agentmail receive --wait`';
+export const IF_A_CLIENT =
+  'if it is an agent client, teach its look with `agentmail learn PANE`, and connect it with `agentmail setup --print`';
 const EXITED = blocked('its program has exited', 'restart it with `tmux respawn-pane`');
 
 /** When the pane's agent said that its turn was over, if that is the last that it said. */
@@ -49,25 +65,56 @@ export interface InspectionRequest {
 }
 
 /** By pane key. */
-export function inspectPanes(tmux: Tmux, requests: InspectionRequest[]): Map<string, Inspection> {
+export function inspectPanes(
+  context: ProfileScope & { tmux: Tmux },
+  requests: InspectionRequest[],
+): Map<string, Inspection> {
+  const profileOf = profileFinder(context);
+  const isLearnt = (name: string): boolean => profileOf(name) !== undefined;
   const screens = captureScreens(
-    tmux,
+    context.tmux,
     requests.map(({ pane }) => pane.id),
   );
-  const found = requests.map((request) => ({ ...request, program: programIn(request.pane.pid) }));
+  const found = requests.map((request) => ({ ...request, program: programIn(request.pane.pid, isLearnt) }));
   const terminalOf = ({ active }: PaneProgram): string => active[0]?.terminal ?? '';
   const unknown = found.filter(({ program, line }) => program.kind === 'other' && terminalOf(program) && !line);
   const settings = lineSettings(unknown.map(({ program }) => terminalOf(program)));
   return new Map(
     found.map(({ pane, program, turnEnd, line = settings.get(terminalOf(program)) }) => {
       const screen = screens.get(pane.id);
-      return [pane.key, { screen, line, view: screen && !pane.dead ? viewOf(screen, program, line, turnEnd) : EXITED }];
+      if (!screen || pane.dead) return [pane.key, { screen, line, view: EXITED, reader: {} }];
+      const reader = readerOf(screen, program, line, profileOf);
+      const view = unlessHidden(screen, viewOfProgram(screen, program, reader, line, turnEnd));
+      return [pane.key, { screen, line, view, reader }];
     }),
   );
 }
 
-function viewOf(screen: Screen, program: PaneProgram, line: LineSettings | undefined, turnEnd: TurnEnd): PaneView {
-  const view = viewOfProgram(screen, program, line, turnEnd);
+function readerOf(
+  screen: Screen,
+  program: PaneProgram,
+  line: LineSettings | undefined,
+  profileOf: ProfileFinder,
+): Reader {
+  if (program.kind === 'client') return { client: program.client, profile: profileOf(program.client.id) };
+  // A client reads key by key. Otherwise its title and its box are only what it left behind.
+  if (program.kind !== 'other' || !line || line.canonical) return {};
+  const name = line.echo ? undefined : nameOfProgram(program.active);
+  const profile = profileOf(name);
+  // A fork can look like the client that it came from, so its own profile goes first.
+  if (profile) return { profile, client: findClient(name) };
+  const client = recogniseClient(screen);
+  return client ? { client, profile: profileOf(client.id) } : { learnable: name };
+}
+
+function readScreen({ client, profile }: Reader, screen: Screen, hasEndedTurn?: boolean): ScreenState | undefined {
+  if (!profile) return client && readClientScreen(client, screen, hasEndedTurn);
+  return client
+    ? readRenewedScreen(client, profile, screen, hasEndedTurn)
+    : readLearntScreen(profile, screen, hasEndedTurn);
+}
+
+function unlessHidden(screen: Screen, view: PaneView): PaneView {
   const hidden = view.kind === 'client' ? view.state : undefined;
   if (screen.inMode) return blocked('the pane is in copy mode', 'leave it with q', hidden);
   if (screen.inputOff)
@@ -78,6 +125,7 @@ function viewOf(screen: Screen, program: PaneProgram, line: LineSettings | undef
 function viewOfProgram(
   screen: Screen,
   program: PaneProgram,
+  reader: Reader,
   line: LineSettings | undefined,
   turnEnd: TurnEnd,
 ): PaneView {
@@ -87,10 +135,13 @@ function viewOfProgram(
   if (!first || first.stopped || (program.kind === 'other' && !line))
     return blocked('its program is stopped or cannot be identified', `resume it, or ${READ_BY_HAND}`);
 
-  // A client reads key by key. Otherwise its title and its box are only what it left behind.
-  const client = program.kind === 'client' ? program.client : !line?.canonical && recogniseClient(screen);
-  if (client) return { kind: 'client', state: readClientScreen(client, screen, turnEnd?.byHook) };
-  if (screen.fullScreen) return blocked(`an unknown full-screen program (${first.name}) is open`, IF_AN_AGENT);
+  const state = readScreen(reader, screen, turnEnd?.byHook);
+  if (state) return { kind: 'client', state };
+  if (screen.fullScreen)
+    return blocked(
+      `an unknown full-screen program (${first.name}) is open`,
+      reader.learnable ? IF_A_CLIENT : IF_AN_AGENT,
+    );
   // Nothing says that it reports its next turn too, so its word only covers what it had drawn by then.
   const hasEndedTurn = turnEnd !== undefined && turnEnd.at + REDRAW >= screen.stillSince;
   if (line?.canonical) return viewOfLineReader(screen, program, line, hasEndedTurn);

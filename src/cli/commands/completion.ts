@@ -1,12 +1,14 @@
 import type { Command } from 'commander';
 import { withSnapshot } from '../../agents/locate.js';
 import { namedMailboxes } from '../../agents/party.js';
+import { listProfiles } from '../../agents/profiles/files.js';
+import { isLearnable } from '../../agents/programs.js';
 import { addressScopeOf, uniqueLabel } from '../../agents/resolve.js';
 import { STATUSES } from '../../agents/status.js';
 import { bestEffort } from '../../system/files.js';
 import { oneLine } from '../../text/printable.js';
 import { groupsOf, nameOf } from '../../tmux/tags.js';
-import { commandContext } from '../context.js';
+import { commandContext, previewContext } from '../context.js';
 import { STDOUT, write } from '../output.js';
 
 // Each script only passes the line to `agentmail __complete`, so that none can fall behind the real commands.
@@ -88,6 +90,14 @@ function candidatesAfter(command: Command, words: string[], current: string): re
 
 function liveValues(kind: string | undefined): readonly string[] {
   if (kind === 'status') return STATUSES;
+  if (kind === 'program')
+    return (
+      bestEffort(() =>
+        listProfiles(previewContext())
+          .map(({ program }) => program)
+          .filter(isLearnable),
+      ) ?? []
+    );
   if (kind !== 'recipient' && kind !== 'address' && kind !== 'group') return [];
   const scope = bestEffort(() => addressScopeOf(withSnapshot(commandContext())));
   if (!scope) return [];

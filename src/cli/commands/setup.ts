@@ -2,6 +2,7 @@ import { relative } from 'node:path';
 import { structuredPatch } from 'diff';
 import { CLIENT_IDS, CLIENTS, findClient } from '../../clients/index.js';
 import { invalidArgument } from '../../errors.js';
+import { portableBriefing } from '../../mail/briefing.js';
 import { applyChange, type FileChange, findClients, planSetup, remainingSteps } from '../../setup/plan.js';
 import { findOnPath } from '../../system/user-files.js';
 import { clip } from '../../text/columns.js';
@@ -13,6 +14,7 @@ export interface SetupFlags extends JsonFlag {
   global?: boolean;
   dryRun?: boolean;
   remove?: boolean;
+  print?: boolean;
   allow: boolean;
 }
 
@@ -24,6 +26,7 @@ function actionOf({ before, after }: FileChange): Action {
 }
 
 export async function runSetup(named: string[], flags: SetupFlags): Promise<number> {
+  if (flags.print) return printSetup(named, flags);
   const { env } = process;
   const scope = { ...(flags.global ? { project: undefined, env } : projectScope()), allow: flags.allow };
   const clients =
@@ -33,7 +36,10 @@ export async function runSetup(named: string[], flags: SetupFlags): Promise<numb
         ? CLIENTS
         : findClients(scope);
   if (clients.length === 0) {
-    throw invalidArgument('no agent client was found', `Name one: agentmail setup ${CLIENT_IDS.join('|')}`);
+    throw invalidArgument(
+      'no agent client was found',
+      `Name one: agentmail setup ${CLIENT_IDS.join('|')}\nFor any other, see \`agentmail setup --print\`.`,
+    );
   }
   // Every file is parsed before any is written.
   const plans = clients.map((client) => ({
@@ -61,6 +67,24 @@ export async function runSetup(named: string[], flags: SetupFlags): Promise<numb
     steps,
   }));
   return report(flags, summary, printable(lines.join('\n')));
+}
+
+function printSetup(named: string[], flags: JsonFlag): number {
+  if (named.length > 0)
+    throw invalidArgument(
+      '--print is the same for every client, so it takes no name',
+      'To preview one, use --dry-run.',
+    );
+  const entry = { mcpServers: { agentmail: { command: 'agentmail', args: ['mcp'] } } };
+  const briefing = portableBriefing();
+  const paragraphs = [
+    "1. Add this server to the client's MCP settings. It must be passed the variables TMUX and TMUX_PANE.",
+    JSON.stringify(entry, null, 2),
+    "2. Add this to the client's instructions, such as AGENTS.md.",
+    briefing.trimEnd(),
+    '3. Start the client, and run `agentmail learn PANE` in another pane, so that it can be woken.',
+  ];
+  return report(flags, { ...entry, briefing }, paragraphs.join('\n\n'));
 }
 
 /** A file of the user's gets a diff; a new one only in a preview. */

@@ -1,6 +1,7 @@
-import { Argument } from 'commander';
+import { Argument, Option } from 'commander';
 import { CLIENT_IDS } from '../../clients/index.js';
 import type { Shell } from '../commands/completion.js';
+import type { LearnFlags } from '../commands/learn.js';
 import type { SetupFlags } from '../commands/setup.js';
 import type { UninstallFlags } from '../commands/uninstall.js';
 import type { JsonFlag } from '../output.js';
@@ -17,10 +18,35 @@ export function defineSetup(program: AgentmailCommand): void {
     .option('--dry-run', 'only show what would change')
     .option('--no-allow', "leave the clients' permissions alone")
     .option('--remove', 'take out what setup wrote')
+    .addOption(
+      new Option('--print', 'write nothing, and show what to paste into any other client').conflicts([
+        'global',
+        'dryRun',
+        'allow',
+        'remove',
+      ]),
+    )
     .reportsJson()
-    .examples('agentmail setup', 'agentmail setup claude codex --global --dry-run')
+    .examples('agentmail setup', 'agentmail setup claude codex --global --dry-run', 'agentmail setup --print')
     .runs(async (clients: string[], flags: SetupFlags) =>
       (await import('../commands/setup.js')).runSetup(clients, flags),
+    );
+
+  program
+    .command('learn')
+    .description("Teach agentmail the look of a pane's client, so that it can be woken")
+    .argument('[address]', 'the pane; with no flag, you are walked through the steps')
+    .option('--idle', 'one step: it is idle now, with an empty input')
+    .option('--draft', 'it has unsent text in its input')
+    .option('--busy', 'it is in a turn')
+    .option('--dialog', 'it asks for approval')
+    .option('--after', 'it is idle again; the last of the five steps keeps the profile')
+    .option('--list', 'list the profiles')
+    .option('--forget <program>', 'delete a profile')
+    .reportsJson()
+    .examples('agentmail learn reviewer', 'agentmail learn %3 --idle', 'agentmail learn --list')
+    .runs(async (address: string | undefined, flags: LearnFlags) =>
+      (await import('../commands/learn.js')).runLearn(address, flags),
     );
 
   program

@@ -1,0 +1,72 @@
+// Clients that agentmail has no module for. keys.real.ts has the cases that they share with the known ones.
+
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect } from 'vitest';
+import { profilePath } from '../support/learning.js';
+import { NUDGE } from '../support/world.js';
+import { LAUNCH } from './launch.mjs';
+import { UNKNOWN } from './launch-unknown.mjs';
+import { test } from './stage.js';
+import { dialogOf, guarded, paste, teach } from './teach.js';
+
+describe.for(Object.keys(UNKNOWN))('%s', (client) => {
+  test('is woken by its profile alone, narrow and wide, and not in a menu or while a command runs', async ({
+    stage,
+  }) => {
+    stage.model.scripts[NUDGE] = [{ text: Array.from({ length: 60 }, (_, at) => `- line ${at}`).join('\n') }];
+    await teach(stage, client);
+    const path = profilePath(stage, client);
+    const profile = stage.read(path);
+    console.log(profile.replace(/\s+/g, ' '));
+    expect(profile).not.toMatch(/private|mock|repo|tmp/i);
+
+    // A fork can pass for a known client. With a profile of another look it must not.
+    const { input, ...rest } = JSON.parse(profile);
+    stage.write(path, JSON.stringify({ ...rest, input: { ...input, mark: '» ' } }));
+    const pane = await stage.launch(client);
+    await stage.startMailman(stage.lead);
+    await stage.send(stage.lead, client, 'hi');
+    await stage.isHeld(pane, /no idle prompt/);
+    expect(stage.nudges).toBe(0);
+    stage.write(path, profile);
+
+    const isWoken = async (count) => {
+      await stage.waitFor(pane, `nudge ${count}`, () => stage.nudges >= count);
+      await stage.drain(pane);
+      await stage.shows(pane, /line 59/);
+    };
+    await isWoken(1);
+    expect(await stage.ok(stage.lead, 'mailman', 'status')).toContain(`(${client}) is woken by keys, with its profile`);
+    for (const [at, width] of [40, 180].entries()) {
+      stage.tmux('resize-window', '-t', pane.id, '-x', String(width));
+      await stage.send(stage.lead, client, 'hi');
+      await isWoken(at + 2);
+    }
+
+    const isIdle = () => !/esc (to )?(interrupt|cancel)/.test(stage.screen(pane));
+    await stage.waitFor(pane, 'the turn to end', isIdle);
+    stage.keys(pane, 'C-p');
+    await stage.shows(pane, /Search/);
+    await stage.send(stage.lead, client, 'hi');
+    await stage.isHeld(pane, /no idle prompt|a dialog/);
+    stage.tmux('copy-mode', '-t', pane.id);
+    await stage.isHeld(pane, /copy mode/);
+    paste(stage, pane, '\x1b');
+    await stage.waitFor(pane, 'the menu to close', () => !/Search/.test(stage.screen(pane)));
+
+    stage.model.scripts['long-job'] = [guarded(client, 'seq 50; touch began; until [ -e go ]; do sleep 0.2; done')];
+    paste(stage, pane, 'long-job');
+    await stage.shows(pane, /long-job/);
+    paste(stage, pane, '\r');
+    await stage.waitFor(pane, 'the dialog', () => dialogOf(client).test(stage.screen(pane)));
+    paste(stage, pane, LAUNCH[client].approve);
+    await stage.waitFor(pane, 'the command', () => existsSync(join(stage.repo, 'began')));
+    stage.keys(pane, '-X', 'cancel');
+    await stage.isHeld(pane, /busy with a turn/);
+    console.log(stage.screen(pane));
+    expect([stage.nudges, stage.log.match(/: nudged/g).length]).toEqual([3, 3]);
+    stage.write(join(stage.repo, 'go'), '');
+    await isWoken(4);
+  });
+});

@@ -1,0 +1,228 @@
+import { copyFileSync, existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect } from 'vitest';
+import { shellWindow, startAgent } from '../support/agents.js';
+import { learn, profilePath } from '../support/learning.js';
+import { NUDGE, PROJECT, test, until } from '../support/world.js';
+
+const SCREENS = { idle: {}, draft: { draft: 'secret-draft' }, busy: { busy: true }, dialog: { dialog: true }, after: {} };
+
+const PROFILE = {
+  version: 1,
+  program: 'novel',
+  input: { cursor: 'shown', mark: '» ', above: ['━━━'], below: ['━━━'], faint_hints: true },
+  busy: [{ place: 'above', shows: '<spinner>' }],
+  dialog: [{ place: 'instead', shows: 'approve' }],
+};
+
+const install = (world, profile = PROFILE) => world.write(profilePath(world, profile.program), JSON.stringify(profile));
+
+async function novelClient(world, name, { program = 'novel', wrap = (command) => command } = {}) {
+  const [stateFile, logFile] = [join(world.root, `${name}.state`), join(world.root, `${name}.log`)];
+  const script = join(world.folder(`programs/${name}`), `${program}.mjs`);
+  copyFileSync(join(PROJECT, 'test/support/novel-client.mjs'), script);
+  world.write(stateFile, '{}');
+  const command = wrap(['env', '-u', 'NODE_V8_COVERAGE', process.execPath, script, stateFile, logFile]);
+  const pane = world.window(name, { command });
+  await world.shows(pane, /secret\/path/);
+  let serial = 0;
+  return {
+    ...pane,
+    set(state) {
+      const label = `state-${++serial}`;
+      world.write(stateFile, JSON.stringify({ ...state, label }));
+      return world.shows(pane, label);
+    },
+    keys: () => world.records(logFile).flatMap((event) => event.keys ?? []),
+    submitted: () => world.records(logFile).flatMap((event) => event.submitted ?? []),
+  };
+}
+
+/** Returns the last step's result. */
+async function show(world, pane, screens) {
+  let result;
+  for (const [step, state] of Object.entries(screens)) {
+    await pane.set(state);
+    result = await learn(world, [pane.id, `--${step}`]);
+  }
+  return result;
+}
+
+const status = async (world, pane) => JSON.parse((await world.run(pane, ['mailman', 'status', '--json'])).stdout);
+const reasonFor = async (world, from, pane) =>
+  (await status(world, from)).waiting.find(({ pane_id }) => pane_id === pane.id).reason;
+const findings = async (world, pane, check, env = {}) =>
+  JSON.parse((await world.run(pane, ['doctor', '--json'], { env })).stdout).findings.filter((each) => each.check === check);
+/** With no mailman, this is the reason for a pane that would get keys. */
+const WOULD_BE_WOKEN = 'the mailman is not running';
+const POINTERS = /agentmail learn PANE.*agentmail setup --print/;
+
+test('an unknown client is pointed out, learnt step by step, woken at its empty prompt, and forgotten', async ({
+  world,
+}) => {
+  const a = world.window('a');
+  const b = await novelClient(world, 'b');
+  await world.send(a, 'b', 'hi');
+  expect((await status(world, a)).waiting).toMatchObject([{ advice: expect.stringMatching(POINTERS) }]);
+  expect(await findings(world, a, 'waking')).toMatchObject([{ level: 'warning', fix: expect.stringMatching(POINTERS) }]);
+
+  const refused = await show(world, b, { ...SCREENS, busy: {} });
+  expect(refused).toMatchObject({ exitCode: 1, stderr: expect.stringContaining('the busy screen cannot be told from the idle one') });
+  expect(existsSync(profilePath(world, 'novel'))).toBe(false);
+  expect(await show(world, b, { busy: SCREENS.busy })).toMatchObject({ exitCode: 0, stderr: '' });
+  expect(JSON.parse(world.read(profilePath(world, 'novel')))).toEqual(PROFILE);
+  expect(existsSync(join(world.home, '.local/state/agentmail/learning'))).toBe(false);
+
+  await world.startMailman(a);
+  await world.logs(/busy with a turn/);
+  for (const [state, reason] of [
+    [SCREENS.dialog, /a dialog/],
+    [SCREENS.draft, /a draft/],
+    [{ mark: '! ' }, /no idle prompt/],
+  ]) {
+    await b.set(state);
+    await world.logs(reason);
+  }
+  expect(b.keys()).toEqual([]);
+  await b.set({});
+  await until('the nudge', () => b.submitted().length > 0);
+  expect(b.submitted()).toEqual([NUDGE]);
+
+  expect(JSON.parse((await learn(world, ['--list', '--json'])).stdout)).toEqual([
+    { program: 'novel', path: profilePath(world, 'novel'), problem: null },
+  ]);
+  expect((await learn(world, ['--forget', '../novel'])).stderr).toContain("no profile '../novel'");
+  await learn(world, ['--forget', 'novel']);
+  expect((await status(world, a)).agents).toMatchObject([{ client: 'novel', woken_by: 'unknown' }]);
+}, 120_000);
+
+test('a person is walked through the steps, and asked again for screens that look alike', async ({ world }) => {
+  const person = await shellWindow(world, 'person');
+  world.tmux('resize-window', '-t', person.id, '-y', '60');
+  const b = await novelClient(world, 'b');
+  world.type(person, 'agentmail learn b');
+  const steps = [...Object.entries({ ...SCREENS, dialog: {} }), ['dialog', SCREENS.dialog], ['idle', {}]];
+  for (const [at, [step, state]] of steps.entries()) {
+    const asked = () => [...world.screen(person).matchAll(/^\d\/5 (\w+):/gm)][at]?.[1];
+    expect(await until(() => `step ${step}:\n${world.screen(person)}`, asked)).toBe(step);
+    await b.set(state);
+    world.tmux('send-keys', '-t', person.id, 'Enter');
+  }
+  await world.shows(person, /the dialog screen cannot be told from the idle one.*Learnt novel/s);
+  expect([JSON.parse(world.read(profilePath(world, 'novel'))), b.keys()]).toEqual([PROFILE, []]);
+  expect((await learn(world, ['b'])).stderr).toContain('nobody to walk through');
+}, 120_000);
+
+test('a profile is for its own program, behind a wrapper too, while nothing else has the keyboard', async ({ world }) => {
+  install(world);
+  const a = world.window('a');
+  const python = 'import pty, sys; pty.spawn(sys.argv[1:])';
+  const wrapped = await novelClient(world, 'wrapped', { wrap: (command) => ['python3', '-c', python, ...command] });
+  const other = await novelClient(world, 'other', { program: 'another' });
+  const b = await novelClient(world, 'b');
+  for (const name of ['wrapped', 'other', 'b']) await world.send(a, name, 'hi');
+  expect(await reasonFor(world, a, wrapped)).toBe(WOULD_BE_WOKEN);
+  expect(await reasonFor(world, a, other)).toContain('unknown full-screen program');
+
+  const named = (name) => {
+    symlinkSync('/bin/sh', join(world.root, name));
+    return [join(world.root, name), '-c', 'while kill -0 $PPID; do sleep 1; done'];
+  };
+  if (process.platform === 'linux') {
+    await b.set({ child: named('docker'), stdio: 'pipe' });
+    expect(await reasonFor(world, a, b)).toBe(WOULD_BE_WOKEN);
+  }
+  await b.set({ child: named('vim'), stdio: 'inherit' });
+  expect(await reasonFor(world, a, b)).toBe('an editor (vim) is open');
+});
+
+test('a profile renews a known client whose look has changed', async ({ world }) => {
+  const a = world.window('a');
+  const script = world.write(join(world.root, 'gemini'), `import(${JSON.stringify(join(PROJECT, 'test/support/novel-client.mjs'))});`);
+  const b = await novelClient(world, 'b', { wrap: (command) => command.with(4, script) });
+  await world.send(a, 'b', 'hi');
+  expect(await reasonFor(world, a, b)).toBe('its screen shows no idle prompt');
+  expect((await show(world, b, SCREENS)).stdout).toContain('Learnt gemini');
+  expect(await reasonFor(world, a, b)).toBe(WOULD_BE_WOKEN);
+}, 120_000);
+
+test('no shell, editor, pager, remote shell or interpreter is learnt, or gets a profile by hand', async ({ world }) => {
+  const a = world.window('a');
+  const shell = await shellWindow(world, 'shell');
+  expect((await learn(world, [shell.id, '--idle'])).stderr).toContain('an interactive shell never gets keys');
+  expect((await learn(world, [a.id, '--idle'])).stderr).toContain('does not read key by key');
+  const editor = await novelClient(world, 'editor', { program: 'vim' });
+  expect((await learn(world, [editor.id, '--idle'])).stderr).toContain('an editor (vim) never gets keys');
+
+  const programs = ['bash', 'less', 'node', 'python3.12', 'script', 'ssh', 'vim'];
+  for (const program of programs) install(world, { ...PROFILE, program });
+  expect((await findings(world, a, 'profiles')).map(({ message }) => message.split(': ')[1])).toEqual(
+    programs.map((program) => `${program} is no program that can be learnt`),
+  );
+  await world.send(a, 'editor', 'hi');
+  expect(await reasonFor(world, a, editor)).toBe('an editor (vim) is open');
+});
+
+test('a damaged or oversized profile is ignored, and doctor says why', async ({ world }) => {
+  const a = world.window('a');
+  const b = await novelClient(world, 'b');
+  await world.send(a, 'b', 'hi');
+  for (const [text, cause] of [
+    ['{', 'no JSON object'],
+    [{ ...PROFILE, note: 'x'.repeat(20_000) }, 'larger than 16 KB'],
+    [{ ...PROFILE, version: 2 }, '"version"'],
+    [{ ...PROFILE, busy: [] }, '"busy"'],
+    [{ ...PROFILE, program: 'other' }, 'not named after'],
+    [{ ...PROFILE, input: { ...PROFILE.input, mark: '', above: ['*'] } }, 'neither a mark nor a frame'],
+  ]) {
+    world.write(profilePath(world, 'novel'), typeof text === 'string' ? text : JSON.stringify(text));
+    expect(await findings(world, a, 'profiles')).toMatchObject([{ level: 'warning', message: expect.stringContaining(cause) }]);
+    expect(await reasonFor(world, a, b)).toContain('unknown full-screen program');
+  }
+}, 120_000);
+
+test('a repository cannot bring a profile', async ({ world }) => {
+  const a = world.window('a');
+  const b = await novelClient(world, 'b');
+  await world.send(a, 'b', 'hi');
+  const brought = world.write(join(world.repo, '.config/agentmail/profiles/novel.json'), JSON.stringify(PROFILE));
+  const isUsed = async (env) => (await world.run(a, ['mailman', 'status'], { env })).stdout.includes('with its profile');
+  symlinkSync(join(world.repo, '.config'), join(world.root, 'link'));
+  for (const XDG_CONFIG_HOME of ['.config', join(world.repo, '.config'), join(world.root, 'link')])
+    expect(await isUsed({ XDG_CONFIG_HOME }), XDG_CONFIG_HOME).toBe(false);
+  for (const HOME of [world.repo, '.']) expect(await isUsed({ HOME }), HOME).toBe(false);
+  mkdirSync(dirname(profilePath(world, 'novel')), { recursive: true });
+  symlinkSync(brought, profilePath(world, 'novel'));
+  expect(await reasonFor(world, a, b)).toContain('unknown full-screen program');
+  expect(await findings(world, a, 'profiles')).toMatchObject([{ message: expect.stringContaining('inside the project') }]);
+
+  world.write(join(world.root, 'own/agentmail/profiles/novel.json'), JSON.stringify(PROFILE));
+  expect(await isUsed({ XDG_CONFIG_HOME: join(world.root, 'own') })).toBe(true);
+});
+
+test('an agent is refused learn, in a known client and in a learnt one', async ({ world }) => {
+  const path = install(world);
+  const b = await novelClient(world, 'b');
+  const agent = await startAgent(world, await shellWindow(world, 'a'));
+  const elsewhere = `cd ${world.repository('elsewhere')}; env -u TMUX -u TMUX_PANE -u CLAUDECODE`;
+  for (const line of ['agentmail learn b --idle', 'agentmail learn --list', `${elsewhere} agentmail learn --forget novel`])
+    expect(await agent.run(line), line).toContain('under an agent cannot use `learn`');
+
+  const output = join(world.root, 'output');
+  await b.set({ child: ['sh', '-c', `agentmail learn --forget novel 2> ${output}`], stdio: 'pipe' });
+  expect(await until('its answer', () => world.read(output))).toContain('under an agent cannot use `learn`');
+  expect(existsSync(path)).toBe(true);
+});
+
+test('setup --print gives the MCP entry and the briefing outside tmux, and writes nothing', async ({ world }) => {
+  const files = () => [world.repo, world.home].flatMap((folder) => readdirSync(folder, { recursive: true }));
+  const before = files();
+  const { mcpServers, briefing } = await world.json(world.outside, 'setup', '--print');
+  expect(mcpServers).toEqual({ agentmail: { command: 'agentmail', args: ['mcp'] } });
+  expect(briefing).toContain(NUDGE);
+  const text = await world.ok(world.outside, 'setup', '--print');
+  expect(text).toContain(JSON.stringify({ mcpServers }, null, 2));
+  expect(text).toContain(briefing.trimEnd());
+  expect((await world.run(world.outside, ['setup', 'claude', '--print'])).exitCode).toBe(1);
+  expect(files()).toEqual(before);
+});
