@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import type { Client } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { bestEffort, listFolder } from '../system/files.js';
-import { descriptorTarget, HAS_PROC } from '../system/processes.js';
+import { descriptorTarget } from '../system/processes.js';
 import type { Program } from '../system/terminal.js';
 
 const words = (list: string): Set<string> => new Set(list.split(' '));
@@ -131,8 +131,10 @@ export function hasKeyboard({ pid, terminal }: Program): boolean {
   return descriptors.some((fd) => descriptorTarget(pid, fd) === '/dev/tty');
 }
 
-/** The name to learn a terminal's foreground processes by: that of the one which their launchers lead to. */
-export function nameOfProgram(active: Program[]): string | undefined {
-  const names = active.filter(hasKeyboard).flatMap(({ argv }) => learnableName(argv) ?? []);
-  return HAS_PROC ? names.at(-1) : names[0];
+/** The names that a terminal's foreground processes could be learnt by, parents first. A shell script likely only starts one. */
+export function learnableNames(active: Program[]): string[] {
+  const programs = active.filter(hasKeyboard).map(({ argv }) => argv);
+  return [...programs.filter((argv) => !isShell(argv)), ...programs.filter(isShell)].flatMap(
+    (argv) => learnableName(argv) ?? [],
+  );
 }

@@ -9,7 +9,7 @@ import { isPane } from '../agents/party.js';
 import type { Capture } from '../agents/profiles/box.js';
 import { deriveProfile, type Lesson, STEPS, type Step } from '../agents/profiles/derive.js';
 import { profileFinder, saveProfile } from '../agents/profiles/files.js';
-import { learnableName, nameOfProgram } from '../agents/programs.js';
+import { learnableName, learnableNames } from '../agents/programs.js';
 import { addressScopeOf, resolveParty } from '../agents/resolve.js';
 import { recogniseClient } from '../agents/screen/read-client.js';
 import { findClient } from '../clients/index.js';
@@ -81,7 +81,7 @@ function nameOfOther(pane: Pane, running: PaneProgram, screen: Screen): string {
   const line = lineSettings([terminal]).get(terminal);
   if (!line || line.canonical || line.echo)
     throw cannotLearn(pane, 'its program does not read key by key, and one that reads lines needs no profile');
-  const name = nameOfProgram(running.active) ?? recogniseClient(screen)?.id;
+  const name = learnableNames(running.active)[0] ?? recogniseClient(screen)?.id;
   if (!name) throw cannotLearn(pane, 'its program has no name of its own, to tell it from any other');
   return name;
 }

@@ -51,7 +51,8 @@ describe.for([
     ['a hint of a turn that was not learnt', ruled('@', '', 'ctrl+c to interrupt'), 'busy'],
     ['a question over the box', ruled('@', 'Run it? [y/N]'), 'dialog'],
     ['a menu under the box', ruled('@', '', '❯ 1. Yes'), 'dialog'],
-    ['a shell mode', ruled('@', '', 'shell mode'), 'unclear'],
+['a shell mode', ruled('@', '', 'shell mode'), 'unclear'],
+['the offer of one', ruled('@', '', '! for shell mode'), 'empty'],
     ['another mark', screen(RULE, '! @', RULE), 'unclear'],
     ['no frame', screen('', '❯ @', ''), 'unclear'],
     ['the cursor elsewhere', screen('Search: @', RULE, '❯ ', RULE), 'unclear'],
@@ -74,7 +75,9 @@ describe.for([
   ['with a drawn cursor', DRAWN, [
     ['the nudge', drawn(NUDGE), 'nudge'],
     ['another progress line', drawn('', '· Baking…'), 'busy'],
-    ['no cursor', rounded(''), 'unclear'],
+    ['a block and a hint', rounded(`▋${faint('Ask')}`), 'empty'],
+['a block before a draft', rounded('▋hi'), 'draft'],
+['no cursor', rounded(''), 'unclear'],
   ]],
 ])('an input %s', ([, screens, cases]) => {
   test.for(cases)('with %s', ([, capture, state]) => {

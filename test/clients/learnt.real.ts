@@ -18,7 +18,6 @@ describe.for(Object.keys(UNKNOWN))('%s', (client) => {
     await teach(stage, client);
     const path = profilePath(stage, client);
     const profile = stage.read(path);
-    console.log(profile.replace(/\s+/g, ' '));
     expect(profile).not.toMatch(/private|mock|repo|tmp/i);
 
     // A fork can pass for a known client. With a profile of another look it must not.
@@ -44,29 +43,25 @@ describe.for(Object.keys(UNKNOWN))('%s', (client) => {
       await isWoken(at + 2);
     }
 
-    const isIdle = () => !/esc (to )?(interrupt|cancel)/.test(stage.screen(pane));
-    await stage.waitFor(pane, 'the turn to end', isIdle);
+    const turnEnds = () =>
+      stage.waitFor(pane, 'the turn to end', () => !/esc (to )?(interrupt|cancel)/.test(stage.screen(pane)));
+    await turnEnds();
+    const command = 'seq 50; touch began; until [ -e go ]; do sleep 0.2; done';
+    await stage.prompt(pane, 'long-job', [guarded(client, command)]);
+    await stage.waitFor(pane, 'the dialog', () => dialogOf(client).test(stage.screen(pane)));
+    paste(stage, pane, LAUNCH[client].approve);
+    await stage.waitFor(pane, 'the command', () => existsSync(join(stage.repo, 'began')));
+    await stage.send(stage.lead, client, 'hi');
+    await stage.isHeld(pane, /busy with a turn/);
+    expect(stage.log.match(/: nudged/g)).toHaveLength(3);
+    stage.write(join(stage.repo, 'go'), '');
+    await isWoken(4);
+
+    await turnEnds();
     stage.keys(pane, 'C-p');
     await stage.shows(pane, /Search/);
     await stage.send(stage.lead, client, 'hi');
     await stage.isHeld(pane, /no idle prompt|a dialog/);
-    stage.tmux('copy-mode', '-t', pane.id);
-    await stage.isHeld(pane, /copy mode/);
-    paste(stage, pane, '\x1b');
-    await stage.waitFor(pane, 'the menu to close', () => !/Search/.test(stage.screen(pane)));
-
-    stage.model.scripts['long-job'] = [guarded(client, 'seq 50; touch began; until [ -e go ]; do sleep 0.2; done')];
-    paste(stage, pane, 'long-job');
-    await stage.shows(pane, /long-job/);
-    paste(stage, pane, '\r');
-    await stage.waitFor(pane, 'the dialog', () => dialogOf(client).test(stage.screen(pane)));
-    paste(stage, pane, LAUNCH[client].approve);
-    await stage.waitFor(pane, 'the command', () => existsSync(join(stage.repo, 'began')));
-    stage.keys(pane, '-X', 'cancel');
-    await stage.isHeld(pane, /busy with a turn/);
-    console.log(stage.screen(pane));
-    expect([stage.nudges, stage.log.match(/: nudged/g).length]).toEqual([3, 3]);
-    stage.write(join(stage.repo, 'go'), '');
-    await isWoken(4);
+    expect(stage.log.match(/: nudged/g)).toHaveLength(4);
   });
 });

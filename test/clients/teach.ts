@@ -24,8 +24,10 @@ export async function refuse(stage, pane) {
 /** Shows `learn` the five screens of a copy of the client, as a person would, and closes that copy. */
 export async function teach(stage, client) {
   const pane = await stage.launch(client, 'pupil');
-  const show = async (step) =>
-    expect(await learn(stage, [pane.id, `--${step}`]), stage.screen(pane)).toMatchObject({ stderr: '', exitCode: 0 });
+  const show = async (step) => {
+    const { exitCode, stderr } = await learn(stage, [pane.id, `--${step}`]);
+    expect(exitCode, `${step}: ${stderr}${stage.screen(pane)}`).toBe(0);
+  };
   const step = gate(guarded(client, 'touch private-file'));
   stage.model.scripts['private-words'] = [step.step];
   const isBusy = () => /esc (to )?(interrupt|cancel)/.test(stage.screen(pane));

@@ -9,13 +9,14 @@ const log = (event) => appendFileSync(logFile, `${JSON.stringify(event)}\n`);
 let state = {};
 let source = '';
 let input = '';
+let streamed = 0;
 
 function draw() {
-  const rule = '━'.repeat(process.stdout.columns - 1);
+  const rule = '━'.repeat((process.stdout.columns || 60) - 1);
   const mark = state.mark ?? '» ';
   const rows = state.dialog
     ? ['Approve secret-command?', '  yes   no', '', '']
-    : [state.busy ? '⠹ secret-activity' : 'secret-answer', rule, mark + (input || '\x1b[2mSay it\x1b[0m'), rule];
+    : [state.busy ? '⠹ secret-activity' : `secret-answer ${streamed}`, rule, mark + (input || '\x1b[2mSay it\x1b[0m'), rule];
   const cursor = state.dialog ? '2;3' : `3;${mark.length + input.length + 1}`;
   const footer = `/secret/path ${state.label ?? ''}`;
   process.stdout.write(`\x1b[H\x1b[2J${[...rows, footer].join('\r\n')}\x1b[${cursor}H`);
@@ -34,7 +35,8 @@ function reload() {
 }
 
 process.stdin.setRawMode(true).setEncoding('utf8');
-process.stdout.write('\x1b[?1049h\x1b[?2004h').on('resize', draw);
+process.stdout.write('\x1b[?1049h\x1b[?2004h');
+process.stdout.on('resize', draw);
 process.stdin.on('data', (keys) => {
   log({ keys });
   if (keys === '\r') log({ submitted: state.dialog ? 'APPROVED' : input });
@@ -42,4 +44,9 @@ process.stdin.on('data', (keys) => {
   draw();
 });
 setInterval(reload, 20);
+setInterval(() => {
+  if (!state.streaming) return;
+  streamed++;
+  draw();
+}, 20);
 reload();

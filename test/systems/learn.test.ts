@@ -51,10 +51,11 @@ async function show(world, pane, screens) {
 const status = async (world, pane) => JSON.parse((await world.run(pane, ['mailman', 'status', '--json'])).stdout);
 const reasonFor = async (world, from, pane) =>
   (await status(world, from)).waiting.find(({ pane_id }) => pane_id === pane.id).reason;
-const findings = async (world, pane, check, env = {}) =>
-  JSON.parse((await world.run(pane, ['doctor', '--json'], { env })).stdout).findings.filter((each) => each.check === check);
+const findings = async (world, pane, check) =>
+  JSON.parse((await world.run(pane, ['doctor', '--json'])).stdout).filter((each) => each.check === check);
 /** With no mailman, this is the reason for a pane that would get keys. */
-const WOULD_BE_WOKEN = 'the mailman is not running';
+const wouldBeWoken = (world, from, pane) =>
+  until('its turn for keys', async () => (await reasonFor(world, from, pane)) === 'the mailman is not running');
 const POINTERS = /agentmail learn PANE.*agentmail setup --print/;
 
 test('an unknown client is pointed out, learnt step by step, woken at its empty prompt, and forgotten', async ({
@@ -79,11 +80,14 @@ test('an unknown client is pointed out, learnt step by step, woken at its empty 
     [SCREENS.dialog, /a dialog/],
     [SCREENS.draft, /a draft/],
     [{ mark: '! ' }, /no idle prompt/],
+    [{ streaming: true }, /only just changed/],
   ]) {
     await b.set(state);
     await world.logs(reason);
   }
   expect(b.keys()).toEqual([]);
+  // Beside a pane that never rests, tmux cannot say that this one does.
+  world.split(b, { command: ['sh', '-c', 'while echo .; do sleep 0.2; done'] });
   await b.set({});
   await until('the nudge', () => b.submitted().length > 0);
   expect(b.submitted()).toEqual([NUDGE]);
@@ -121,7 +125,7 @@ test('a profile is for its own program, behind a wrapper too, while nothing else
   const other = await novelClient(world, 'other', { program: 'another' });
   const b = await novelClient(world, 'b');
   for (const name of ['wrapped', 'other', 'b']) await world.send(a, name, 'hi');
-  expect(await reasonFor(world, a, wrapped)).toBe(WOULD_BE_WOKEN);
+  await wouldBeWoken(world, a, wrapped);
   expect(await reasonFor(world, a, other)).toContain('unknown full-screen program');
 
   const named = (name) => {
@@ -130,7 +134,7 @@ test('a profile is for its own program, behind a wrapper too, while nothing else
   };
   if (process.platform === 'linux') {
     await b.set({ child: named('docker'), stdio: 'pipe' });
-    expect(await reasonFor(world, a, b)).toBe(WOULD_BE_WOKEN);
+    await wouldBeWoken(world, a, b);
   }
   await b.set({ child: named('vim'), stdio: 'inherit' });
   expect(await reasonFor(world, a, b)).toBe('an editor (vim) is open');
@@ -143,7 +147,7 @@ test('a profile renews a known client whose look has changed', async ({ world })
   await world.send(a, 'b', 'hi');
   expect(await reasonFor(world, a, b)).toBe('its screen shows no idle prompt');
   expect((await show(world, b, SCREENS)).stdout).toContain('Learnt gemini');
-  expect(await reasonFor(world, a, b)).toBe(WOULD_BE_WOKEN);
+  await wouldBeWoken(world, a, b);
 }, 120_000);
 
 test('no shell, editor, pager, remote shell or interpreter is learnt, or gets a profile by hand', async ({ world }) => {

@@ -42,6 +42,9 @@ export interface Position {
   cell: number;
 }
 
+export const BLOCK_CURSOR = '▋';
+const isDrawnCursor = (cell: Cell | undefined): boolean => cell?.reverse === true || cell?.character === BLOCK_CURSOR;
+
 export function findCursor(screen: ParsedScreen, kind: InputLook['cursor']): Position | undefined {
   const { cells, cursorX, cursorY, cursorVisible } = screen;
   if (cursorVisible !== (kind === 'shown')) return undefined;
@@ -51,8 +54,8 @@ export function findCursor(screen: ParsedScreen, kind: InputLook['cursor']): Pos
     return { row: cursorY, cell: cellsBefore(padded, cursorX) };
   }
   const [only, ...others] = cells.flatMap((line, row) =>
-    line.flatMap(({ reverse }, cell) =>
-      reverse && !line[cell - 1]?.reverse && !line[cell + 1]?.reverse ? [{ row, cell }] : [],
+    line.flatMap((_, cell) =>
+      isDrawnCursor(line[cell]) && !isDrawnCursor(line[cell - 1]) && !isDrawnCursor(line[cell + 1]) ? [{ row, cell }] : [],
     ),
   );
   return others.length === 0 ? only : undefined;

@@ -50,8 +50,13 @@ export function deriveProfile(program: string, lesson: Lesson, client?: Client):
   const input = deriveInput(program, lesson);
   const placesIn = (...steps: Step[]): Places[] =>
     steps.flatMap((step) => lesson[step].map(parseScreen)).map((screen) => placesOf(screen, findBox(screen, input)));
-  const absentFrom = (screens: Places[]) => (sign: Sign) => !screens.some((places) => isShown(places, sign));
-  const isBusySign = absentFrom(placesIn('idle', 'draft', 'after'));
+  // A footer's words, such as "auto-approve", are still there when the box is not.
+  const absentFrom = (...steps: Step[]): ((sign: Sign) => boolean) => {
+    const whole = steps.flatMap((step) => lesson[step]).map((capture) => placesOf(parseScreen(capture), undefined));
+    const screens = [...placesIn(...steps), ...whole];
+    return (sign) => !screens.some((places) => isShown(places, sign));
+  };
+  const isBusySign = absentFrom('idle', 'draft', 'after');
   const busy = placesIn('busy').flatMap((places) =>
     PLACES.flatMap(
       (place) =>
@@ -62,7 +67,7 @@ export function deriveProfile(program: string, lesson: Lesson, client?: Client):
   );
   const dialog = placesIn('dialog')
     .flatMap((places) => PLACES.flatMap((place) => (place === 'title' ? [] : dialogCandidates(places, place))))
-    .filter(absentFrom(placesIn('idle', 'draft', 'after', 'busy')));
+    .filter(absentFrom('idle', 'draft', 'after', 'busy'));
   const profile: Profile = { version: 1, program, input, busy: distinct(busy), dialog: distinct(dialog) };
   prove(profile, lesson, client);
   return profile;
@@ -83,7 +88,7 @@ function deriveInput(program: string, lesson: Lesson): InputLook {
     (mark.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? []).every((word) => [...PROMPT_WORDS, program].includes(word));
   const usable = looks.filter((look) => isPlain(look) && !weaknessOf(look));
   if (usable.length === 0) {
-    const [first] = looks;
+    const first = looks.find(({ cursor, mark }) => cursor === 'shown' || mark !== '');
     const cause = first ? (weaknessOf(first) ?? 'words stand before its cursor') : 'its cursor is in no input box';
     throw new UnclearLesson(['idle'], `the idle screen shows no empty prompt: ${cause}`);
   }
@@ -129,7 +134,7 @@ function prove(profile: Profile, lesson: Lesson, client: Client | undefined): vo
   for (const step of ['idle', 'after'] as const) {
     if (isEver(step, 'empty')) continue;
     const looksLike = (['busy', 'dialog', 'draft'] as const).find((state) => isEver(step, state));
-    if (looksLike) throw alike(step, looksLike, `it does not read as an empty prompt`);
+    if (looksLike) throw alike(step, looksLike, 'it does not read as an empty prompt');
     throw new UnclearLesson([step, 'idle'], `the ${step} screen does not show the input box as an empty prompt`);
   }
   if (!isEver('draft', 'draft', 'nudge'))

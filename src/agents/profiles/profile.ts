@@ -17,7 +17,7 @@ export interface Profile {
 export const CURSORS = ['shown', 'hidden', 'drawn'] as const;
 
 export interface InputLook {
-  /** The terminal's cursor marks the place, shown or hidden; or only a cell in reverse video does. */
+  /** The terminal's cursor marks the place, shown or hidden; or only a cell in reverse video, or a block, does. */
   cursor: (typeof CURSORS)[number];
   /** What stands before the text on its first row, without the indent. */
   mark: string;

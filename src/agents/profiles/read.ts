@@ -4,12 +4,13 @@ import { NUDGE } from '../../nudge.js';
 import { readClientScreen } from '../screen/read-client.js';
 import { readOtherScreen } from '../screen/read-other.js';
 import { BUSY_HINT, DIALOG_HINT, type ScreenState } from '../screen/screen-state.js';
-import { type Capture, findBox, hasBar, isRule, type LearntBox, parseScreen } from './box.js';
+import { BLOCK_CURSOR, type Capture, findBox, hasBar, isRule, type LearntBox, parseScreen } from './box.js';
 import type { InputLook, Profile, Sign } from './profile.js';
 import { isShown, placesOf } from './signs.js';
 
 const YES_OR_NO = /[[(]y(es)?\/no?[\])]|\[y\] ?\w/i;
-const SHELL_MODE = /\b(shell|bash) mode\b|\b(run|enter|type) a (shell )?command\b/i;
+/** "! for shell mode" only offers it. */
+const SHELL_MODE = /(?<!\bfor )\b(shell|bash) mode\b|\b(run|enter|type) a (shell )?command\b/i;
 /** The frame's top, and a question and its answers over it. */
 const QUESTION_ROWS = 4;
 
@@ -39,8 +40,8 @@ export function readLearntScreen(profile: Profile, capture: Capture, hasEndedTur
 const hasFrame = ({ below }: InputLook): boolean => below.some((outline) => isRule(outline) || hasBar(outline));
 
 function stateOfInput({ input, isCursorAtStart, top, bottom }: LearntBox, look: InputLook): ScreenState {
-  if (!isCursorAtStart) return wordsOf(input) === NUDGE ? 'nudge' : 'draft';
-  const letters = lettersOf(input);
+  if (!isCursorAtStart) return wordsOf(input.filter(({ character }) => character !== BLOCK_CURSOR)) === NUDGE ? 'nudge' : 'draft';
+  const letters = lettersOf(look.cursor === 'drawn' && input[0]?.character === BLOCK_CURSOR ? input.slice(1) : input);
   if (letters.length === 0) return bottom - top === 1 ? 'empty' : 'draft';
   // A drawn cursor covers the first letter.
   const rest = letters[0]?.reverse ? letters.slice(1) : letters;

@@ -3,14 +3,15 @@ import { findClient } from '../../clients/index.js';
 import { descriptorTarget, HAS_PROC } from '../../system/processes.js';
 import { isWaitingForInput, type LineSettings, lineSettings, type Program } from '../../system/terminal.js';
 import { SECOND } from '../../system/time.js';
-import type { Tmux } from '../../tmux/run.js';
 import { captureScreens, type Screen } from '../../tmux/screen.js';
 import type { Pane } from '../../tmux/snapshot.js';
+import type { LiveContext } from '../context.js';
 import { type PaneProgram, programIn } from '../foreground.js';
-import { type ProfileFinder, type ProfileScope, profileFinder } from '../profiles/files.js';
+import { type ProfileFinder, profileFinder } from '../profiles/files.js';
 import type { Profile } from '../profiles/profile.js';
 import { readLearntScreen, readRenewedScreen } from '../profiles/read.js';
-import { isInteractiveShell, isScript, isShell, nameOfProgram } from '../programs.js';
+import { isStill, STILL_FOR } from '../profiles/stillness.js';
+import { isInteractiveShell, isScript, isShell, learnableNames } from '../programs.js';
 import { readClientScreen, recogniseClient } from './read-client.js';
 import { readOtherScreen } from './read-other.js';
 import type { ScreenState } from './screen-state.js';
@@ -49,6 +50,7 @@ export const READ_BY_HAND = 'run `agentmail receive` there';
 const IF_AN_AGENT = 'an agent should wait at a prompt such as "> ", or in `agentmail receive --wait`';
 export const IF_A_CLIENT =
   'if it is an agent client, teach its look with `agentmail learn PANE`, and connect it with `agentmail setup --print`';
+const MOVING = blocked('its screen has only just changed', `it is woken once that is still for ${STILL_FOR / SECOND} s`);
 const EXITED = blocked('its program has exited', 'restart it with `tmux respawn-pane`');
 
 /** When the pane's agent said that its turn was over, if that is the last that it said. */
@@ -66,7 +68,7 @@ export interface InspectionRequest {
 
 /** By pane key. */
 export function inspectPanes(
-  context: ProfileScope & { tmux: Tmux },
+  context: LiveContext,
   requests: InspectionRequest[],
 ): Map<string, Inspection> {
   const profileOf = profileFinder(context);
@@ -84,7 +86,10 @@ export function inspectPanes(
       const screen = screens.get(pane.id);
       if (!screen || pane.dead) return [pane.key, { screen, line, view: EXITED, reader: {} }];
       const reader = readerOf(screen, program, line, profileOf);
-      const view = unlessHidden(screen, viewOfProgram(screen, program, reader, line, turnEnd));
+      const seen = viewOfProgram(screen, program, reader, line, turnEnd);
+      const needsStillness = seen.kind === 'client' && seen.state === 'empty' && !turnEnd?.byHook;
+      const isMoving = needsStillness && reader.profile && !isStill(pane.key, reader.profile, screen, context.now());
+      const view = unlessHidden(screen, isMoving ? MOVING : seen);
       return [pane.key, { screen, line, view, reader }];
     }),
   );
@@ -99,12 +104,12 @@ function readerOf(
   if (program.kind === 'client') return { client: program.client, profile: profileOf(program.client.id) };
   // A client reads key by key. Otherwise its title and its box are only what it left behind.
   if (program.kind !== 'other' || !line || line.canonical) return {};
-  const name = line.echo ? undefined : nameOfProgram(program.active);
-  const profile = profileOf(name);
+  const names = line.echo ? [] : learnableNames(program.active);
+  const profile = names.map(profileOf).find(Boolean);
   // A fork can look like the client that it came from, so its own profile goes first.
-  if (profile) return { profile, client: findClient(name) };
+  if (profile) return { profile, client: findClient(profile.program) };
   const client = recogniseClient(screen);
-  return client ? { client, profile: profileOf(client.id) } : { learnable: name };
+  return client ? { client, profile: profileOf(client.id) } : { learnable: names[0] };
 }
 
 function readScreen({ client, profile }: Reader, screen: Screen, hasEndedTurn?: boolean): ScreenState | undefined {
