@@ -24,7 +24,7 @@ const WORDS: Record<Exclude<WakeMethod['woken_by'], 'unknown'>, string> = {
 };
 
 export const describeUnknown = ({ address, client }: WakeMethod): string =>
-  `${address} runs ${client}, an unknown program that shows no plain prompt`;
+  `${address} runs ${client}, a program whose look agentmail has not learnt`;
 
 export function describeMethod(method: WakeMethod): string {
   const { address, client, woken_by, profile } = method;

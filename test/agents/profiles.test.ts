@@ -25,7 +25,8 @@ function lessonOf(screens) {
   return Object.fromEntries(Object.entries(all).map(([step, each]) => [step, [each].flat()]));
 }
 
-const ruled = (input, above = 'hello', footer = '12 tokens') => screen(above, RULE, ...`❯ ${input}`.split('\n'), RULE, footer);
+const ruled = (input, above = 'hello', footer = '12 tokens') =>
+  screen(above, RULE, ...`❯ ${input}`.split('\n'), RULE, footer);
 const RULED = { idle: ruled(`@${faint('Ask')}`), draft: ruled('hi@'), busy: ruled('@', '⠙ Musing (esc to cancel)') };
 
 const barred = (lines, label = 'Code · model', footer = '') =>
@@ -39,46 +40,62 @@ const drawn = (text, above) => rounded(`${text}\x1b[7m \x1b[0m`, above);
 const DRAWN = { idle: drawn(''), draft: drawn('hi'), busy: drawn('', '✶ Musing…') };
 
 describe.for([
-  ['between rules', RULED, [
-    ['another hint and count', ruled(`@${faint('Plan it')}`, 'more', '9k tokens'), 'empty'],
-    ['an answer that talks of turns', ruled('@', 'It says (esc to cancel, 3s), so approve'), 'empty'],
-    ['the nudge', ruled(`${NUDGE}@`), 'nudge'],
-    ['the nudge, wrapped', ruled('Check your\n  agentmail@'), 'nudge'],
-    ['the nudge and more', ruled(`${NUDGE}@ now`), 'draft'],
-    ['a draft after the cursor', ruled('@hi'), 'draft'],
-    ['a draft on its second line', ruled('@\n  hi'), 'draft'],
-    ['a space', ruled(' @'), 'draft'],
-    ['a hint of a turn that was not learnt', ruled('@', '', 'ctrl+c to interrupt'), 'busy'],
-    ['a question over the box', ruled('@', 'Run it? [y/N]'), 'dialog'],
-    ['a menu under the box', ruled('@', '', '❯ 1. Yes'), 'dialog'],
-['a shell mode', ruled('@', '', 'shell mode'), 'unclear'],
-['the offer of one', ruled('@', '', '! for shell mode'), 'empty'],
-    ['another mark', screen(RULE, '! @', RULE), 'unclear'],
-    ['no frame', screen('', '❯ @', ''), 'unclear'],
-    ['the cursor elsewhere', screen('Search: @', RULE, '❯ ', RULE), 'unclear'],
-    ['the cursor hidden', { ...RULED.idle, cursorVisible: false }, 'unclear'],
-    ['a spinner far above', screen('⠧ tool', ...Array(20).fill('output'), RULE, '❯ @', RULE), 'busy'],
-  ]],
-  ['beside a bar', BARRED, [
-    ['a sidebar', barred([`@${' '.repeat(40)}Context`]), 'empty'],
-    ['another agent', barred(['@'], 'Plan it · other model'), 'empty'],
-    ['a shell mode', barred(['@'], 'Shell'), 'unclear'],
-    ['a draft and blank lines', barred(['hi', '', '@']), 'draft'],
-    ['a draft, blank lines and the nudge', barred(['hi', '', `${NUDGE}@`]), 'draft'],
-    ['a dialog with a field', screen('', '  ┃', '  ┃  @', '  ┃', '  ┃  why?'), 'unclear'],
-  ]],
-  ['after a bare mark', BARE, [
-    ['a longer transcript', screen('a', 'b', 'c', '> @', ''), 'empty'],
-    ['a question', screen('Commit message:', '> @'), 'question'],
-    ['a menu', screen('Which one?', '1. a', '2. b', '> @'), 'dialog'],
-  ]],
-  ['with a drawn cursor', DRAWN, [
-    ['the nudge', drawn(NUDGE), 'nudge'],
-    ['another progress line', drawn('', '· Baking…'), 'busy'],
-    ['a block and a hint', rounded(`▋${faint('Ask')}`), 'empty'],
-['a block before a draft', rounded('▋hi'), 'draft'],
-['no cursor', rounded(''), 'unclear'],
-  ]],
+  [
+    'between rules',
+    RULED,
+    [
+      ['another hint and count', ruled(`@${faint('Plan it')}`, 'more', '9k tokens'), 'empty'],
+      ['an answer that talks of turns', ruled('@', 'It says (esc to cancel, 3s), so approve'), 'empty'],
+      ['the nudge', ruled(`${NUDGE}@`), 'nudge'],
+      ['the nudge, wrapped', ruled('Check your\n  agentmail@'), 'nudge'],
+      ['the nudge and more', ruled(`${NUDGE}@ now`), 'draft'],
+      ['a draft after the cursor', ruled('@hi'), 'draft'],
+      ['a draft on its second line', ruled('@\n  hi'), 'draft'],
+      ['a space', ruled(' @'), 'draft'],
+      ['a hint of a turn that was not learnt', ruled('@', '', 'ctrl+c to interrupt'), 'busy'],
+      ['a question over the box', ruled('@', 'Run it? [y/N]'), 'dialog'],
+      ['a menu under the box', ruled('@', '', '❯ 1. Yes'), 'dialog'],
+      ['a shell mode', ruled('@', '', 'shell mode'), 'unclear'],
+      ['the offer of one', ruled('@', '', '! for shell mode'), 'empty'],
+      ['another mark', screen(RULE, '! @', RULE), 'unclear'],
+      ['no frame', screen('', '❯ @', ''), 'unclear'],
+      ['the cursor elsewhere', screen('Search: @', RULE, '❯ ', RULE), 'unclear'],
+      ['the cursor hidden', { ...RULED.idle, cursorVisible: false }, 'unclear'],
+      ['a spinner far above', screen('⠧ tool', ...Array(20).fill('output'), RULE, '❯ @', RULE), 'busy'],
+    ],
+  ],
+  [
+    'beside a bar',
+    BARRED,
+    [
+      ['a sidebar', barred([`@${' '.repeat(40)}Context`]), 'empty'],
+      ['another agent', barred(['@'], 'Plan it · other model'), 'empty'],
+      ['a shell mode', barred(['@'], 'Shell'), 'unclear'],
+      ['a draft and blank lines', barred(['hi', '', '@']), 'draft'],
+      ['a draft, blank lines and the nudge', barred(['hi', '', `${NUDGE}@`]), 'draft'],
+      ['a dialog with a field', screen('', '  ┃', '  ┃  @', '  ┃', '  ┃  why?'), 'unclear'],
+    ],
+  ],
+  [
+    'after a bare mark',
+    BARE,
+    [
+      ['a longer transcript', screen('a', 'b', 'c', '> @', ''), 'empty'],
+      ['a question', screen('Commit message:', '> @'), 'question'],
+      ['a menu', screen('Which one?', '1. a', '2. b', '> @'), 'dialog'],
+    ],
+  ],
+  [
+    'with a drawn cursor',
+    DRAWN,
+    [
+      ['the nudge', drawn(NUDGE), 'nudge'],
+      ['another progress line', drawn('', '· Baking…'), 'busy'],
+      ['a block and a hint', rounded(`▋${faint('Ask')}`), 'empty'],
+      ['a block before a draft', rounded('▋hi'), 'draft'],
+      ['no cursor', rounded(''), 'unclear'],
+    ],
+  ],
 ])('an input %s', ([, screens, cases]) => {
   test.for(cases)('with %s', ([, capture, state]) => {
     expect(readLearntScreen(deriveProfile('novel', lessonOf(screens)), capture)).toBe(state);
@@ -107,7 +124,11 @@ test('what a known client says of a turn, or of a box that takes no prompt, outr
   const profile = deriveProfile('claude', lessonOf(RULED));
   const captures = [RULED.idle, ruled('@', '✶ Musing…'), ruled(`@${faint('describe a task for a new session')}`)];
   expect(captures.map((capture) => readLearntScreen(profile, capture))).toEqual(['empty', 'empty', 'empty']);
-  expect(captures.map((capture) => readRenewedScreen(findClient('claude'), profile, capture))).toEqual(['empty', 'busy', 'unclear']);
+  expect(captures.map((capture) => readRenewedScreen(findClient('claude'), profile, capture))).toEqual([
+    'empty',
+    'busy',
+    'unclear',
+  ]);
 });
 
 test.for([

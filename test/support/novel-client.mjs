@@ -12,11 +12,16 @@ let input = '';
 let streamed = 0;
 
 function draw() {
-  const rule = '━'.repeat((process.stdout.columns || 60) - 1);
+  const rule = (state.rule ?? '━').repeat((process.stdout.columns || 60) - 1);
   const mark = state.mark ?? '» ';
   const rows = state.dialog
     ? ['Approve secret-command?', '  yes   no', '', '']
-    : [state.busy ? '⠹ secret-activity' : `secret-answer ${streamed}`, rule, mark + (input || '\x1b[2mSay it\x1b[0m'), rule];
+    : [
+        state.busy ? '⠹ secret-activity' : `secret-answer ${streamed}`,
+        rule,
+        mark + (input || '\x1b[2mSay it\x1b[0m'),
+        rule,
+      ];
   const cursor = state.dialog ? '2;3' : `3;${mark.length + input.length + 1}`;
   const footer = `/secret/path ${state.label ?? ''}`;
   process.stdout.write(`\x1b[H\x1b[2J${[...rows, footer].join('\r\n')}\x1b[${cursor}H`);

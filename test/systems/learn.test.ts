@@ -5,7 +5,13 @@ import { shellWindow, startAgent } from '../support/agents.js';
 import { learn, profilePath } from '../support/learning.js';
 import { NUDGE, PROJECT, test, until } from '../support/world.js';
 
-const SCREENS = { idle: {}, draft: { draft: 'secret-draft' }, busy: { busy: true }, dialog: { dialog: true }, after: {} };
+const SCREENS = {
+  idle: {},
+  draft: { draft: 'secret-draft' },
+  busy: { busy: true },
+  dialog: { dialog: true },
+  after: {},
+};
 
 const PROFILE = {
   version: 1,
@@ -40,12 +46,12 @@ async function novelClient(world, name, { program = 'novel', wrap = (command) =>
 
 /** Returns the last step's result. */
 async function show(world, pane, screens) {
-  let result;
+  const results = [];
   for (const [step, state] of Object.entries(screens)) {
     await pane.set(state);
-    result = await learn(world, [pane.id, `--${step}`]);
+    results.push(await learn(world, [pane.id, `--${step}`]));
   }
-  return result;
+  return results.at(-1);
 }
 
 const status = async (world, pane) => JSON.parse((await world.run(pane, ['mailman', 'status', '--json'])).stdout);
@@ -65,10 +71,15 @@ test('an unknown client is pointed out, learnt step by step, woken at its empty 
   const b = await novelClient(world, 'b');
   await world.send(a, 'b', 'hi');
   expect((await status(world, a)).waiting).toMatchObject([{ advice: expect.stringMatching(POINTERS) }]);
-  expect(await findings(world, a, 'waking')).toMatchObject([{ level: 'warning', fix: expect.stringMatching(POINTERS) }]);
+  expect(await findings(world, a, 'waking')).toMatchObject([
+    { level: 'warning', fix: expect.stringMatching(POINTERS) },
+  ]);
 
   const refused = await show(world, b, { ...SCREENS, busy: {} });
-  expect(refused).toMatchObject({ exitCode: 1, stderr: expect.stringContaining('the busy screen cannot be told from the idle one') });
+  expect(refused).toMatchObject({
+    exitCode: 1,
+    stderr: expect.stringContaining('the busy screen cannot be told from the idle one'),
+  });
   expect(existsSync(profilePath(world, 'novel'))).toBe(false);
   expect(await show(world, b, { busy: SCREENS.busy })).toMatchObject({ exitCode: 0, stderr: '' });
   expect(JSON.parse(world.read(profilePath(world, 'novel')))).toEqual(PROFILE);
@@ -117,7 +128,9 @@ test('a person is walked through the steps, and asked again for screens that loo
   expect((await learn(world, ['b'])).stderr).toContain('nobody to walk through');
 }, 120_000);
 
-test('a profile is for its own program, behind a wrapper too, while nothing else has the keyboard', async ({ world }) => {
+test('a profile is for its own program, behind a wrapper too, while nothing else has the keyboard', async ({
+  world,
+}) => {
   install(world);
   const a = world.window('a');
   const python = 'import pty, sys; pty.spawn(sys.argv[1:])';
@@ -142,13 +155,28 @@ test('a profile is for its own program, behind a wrapper too, while nothing else
 
 test('a profile renews a known client whose look has changed', async ({ world }) => {
   const a = world.window('a');
-  const script = world.write(join(world.root, 'gemini'), `import(${JSON.stringify(join(PROJECT, 'test/support/novel-client.mjs'))});`);
+  const script = world.write(
+    join(world.root, 'gemini'),
+    `import(${JSON.stringify(join(PROJECT, 'test/support/novel-client.mjs'))});`,
+  );
   const b = await novelClient(world, 'b', { wrap: (command) => command.with(4, script) });
   await world.send(a, 'b', 'hi');
   expect(await reasonFor(world, a, b)).toBe('its screen shows no idle prompt');
   expect((await show(world, b, SCREENS)).stdout).toContain('Learnt gemini');
   await wouldBeWoken(world, a, b);
 }, 120_000);
+
+test('a program that only looks like a known client is pointed out, and gets no key under a spinner', async ({ world }) => {
+  const a = world.window('a');
+  const b = await novelClient(world, 'b');
+  const look = { rule: '─', mark: '❯ ' };
+  await b.set({ ...look, busy: true });
+  await world.send(a, 'b', 'hi');
+  expect(await reasonFor(world, a, b)).toBe('it is busy with a turn');
+  expect((await world.run(a, ['mailman', 'status'])).stdout).toMatch(POINTERS);
+  await b.set(look);
+  await wouldBeWoken(world, a, b);
+});
 
 test('no shell, editor, pager, remote shell or interpreter is learnt, or gets a profile by hand', async ({ world }) => {
   const a = world.window('a');
@@ -180,7 +208,9 @@ test('a damaged or oversized profile is ignored, and doctor says why', async ({ 
     [{ ...PROFILE, input: { ...PROFILE.input, mark: '', above: ['*'] } }, 'neither a mark nor a frame'],
   ]) {
     world.write(profilePath(world, 'novel'), typeof text === 'string' ? text : JSON.stringify(text));
-    expect(await findings(world, a, 'profiles')).toMatchObject([{ level: 'warning', message: expect.stringContaining(cause) }]);
+    expect(await findings(world, a, 'profiles')).toMatchObject([
+      { level: 'warning', message: expect.stringContaining(cause) },
+    ]);
     expect(await reasonFor(world, a, b)).toContain('unknown full-screen program');
   }
 }, 120_000);
@@ -190,7 +220,8 @@ test('a repository cannot bring a profile', async ({ world }) => {
   const b = await novelClient(world, 'b');
   await world.send(a, 'b', 'hi');
   const brought = world.write(join(world.repo, '.config/agentmail/profiles/novel.json'), JSON.stringify(PROFILE));
-  const isUsed = async (env) => (await world.run(a, ['mailman', 'status'], { env })).stdout.includes('with its profile');
+  const isUsed = async (env) =>
+    (await world.run(a, ['mailman', 'status'], { env })).stdout.includes('with its profile');
   symlinkSync(join(world.repo, '.config'), join(world.root, 'link'));
   for (const XDG_CONFIG_HOME of ['.config', join(world.repo, '.config'), join(world.root, 'link')])
     expect(await isUsed({ XDG_CONFIG_HOME }), XDG_CONFIG_HOME).toBe(false);
@@ -198,7 +229,9 @@ test('a repository cannot bring a profile', async ({ world }) => {
   mkdirSync(dirname(profilePath(world, 'novel')), { recursive: true });
   symlinkSync(brought, profilePath(world, 'novel'));
   expect(await reasonFor(world, a, b)).toContain('unknown full-screen program');
-  expect(await findings(world, a, 'profiles')).toMatchObject([{ message: expect.stringContaining('inside the project') }]);
+  expect(await findings(world, a, 'profiles')).toMatchObject([
+    { message: expect.stringContaining('inside the project') },
+  ]);
 
   world.write(join(world.root, 'own/agentmail/profiles/novel.json'), JSON.stringify(PROFILE));
   expect(await isUsed({ XDG_CONFIG_HOME: join(world.root, 'own') })).toBe(true);
@@ -209,7 +242,11 @@ test('an agent is refused learn, in a known client and in a learnt one', async (
   const b = await novelClient(world, 'b');
   const agent = await startAgent(world, await shellWindow(world, 'a'));
   const elsewhere = `cd ${world.repository('elsewhere')}; env -u TMUX -u TMUX_PANE -u CLAUDECODE`;
-  for (const line of ['agentmail learn b --idle', 'agentmail learn --list', `${elsewhere} agentmail learn --forget novel`])
+  for (const line of [
+    'agentmail learn b --idle',
+    'agentmail learn --list',
+    `${elsewhere} agentmail learn --forget novel`,
+  ])
     expect(await agent.run(line), line).toContain('under an agent cannot use `learn`');
 
   const output = join(world.root, 'output');

@@ -55,7 +55,9 @@ export function findCursor(screen: ParsedScreen, kind: InputLook['cursor']): Pos
   }
   const [only, ...others] = cells.flatMap((line, row) =>
     line.flatMap((_, cell) =>
-      isDrawnCursor(line[cell]) && !isDrawnCursor(line[cell - 1]) && !isDrawnCursor(line[cell + 1]) ? [{ row, cell }] : [],
+      isDrawnCursor(line[cell]) && !isDrawnCursor(line[cell - 1]) && !isDrawnCursor(line[cell + 1])
+        ? [{ row, cell }]
+        : [],
     ),
   );
   return others.length === 0 ? only : undefined;

@@ -40,7 +40,8 @@ export function readLearntScreen(profile: Profile, capture: Capture, hasEndedTur
 const hasFrame = ({ below }: InputLook): boolean => below.some((outline) => isRule(outline) || hasBar(outline));
 
 function stateOfInput({ input, isCursorAtStart, top, bottom }: LearntBox, look: InputLook): ScreenState {
-  if (!isCursorAtStart) return wordsOf(input.filter(({ character }) => character !== BLOCK_CURSOR)) === NUDGE ? 'nudge' : 'draft';
+  if (!isCursorAtStart)
+    return wordsOf(input.filter(({ character }) => character !== BLOCK_CURSOR)) === NUDGE ? 'nudge' : 'draft';
   const letters = lettersOf(look.cursor === 'drawn' && input[0]?.character === BLOCK_CURSOR ? input.slice(1) : input);
   if (letters.length === 0) return bottom - top === 1 ? 'empty' : 'draft';
   // A drawn cursor covers the first letter.

@@ -1,7 +1,7 @@
 // Signs of a turn or a dialog. Only words from the lists here are ever learnt, so a profile holds none of the user's.
 import type { ParsedScreen } from '../../clients/client.js';
 import { isBlankRow, textOf } from '../../tmux/cells.js';
-import type { LearntBox } from './box.js';
+import { type Capture, type LearntBox, parseScreen } from './box.js';
 import type { Place, Sign } from './profile.js';
 
 /** The rows in each place, without the blank ones. */
@@ -36,6 +36,9 @@ export function isShown(places: Places, { place, shows }: Sign): boolean {
   const rows = nearRows(places, place);
   return shows === PROGRESS ? rows.some((row) => PROGRESS_LINE.test(row)) : flatten(rows).includes(flatten([shows]));
 }
+
+export const showsSpinner = (capture: Capture): boolean =>
+  parseScreen(capture).rows.some((row) => STARTS_WITH_SPINNER.test(row));
 
 const WAY_TO_STOP =
   /\b(?:esc|escape|ctrl[+-][a-z]|enter|tab)(?: again| twice)?:? (?:to )?(?:interrupt|cancel|stop|abort|steer|queue)\b\)?/g;

@@ -10,6 +10,7 @@ import { type PaneProgram, programIn } from '../foreground.js';
 import { type ProfileFinder, profileFinder } from '../profiles/files.js';
 import type { Profile } from '../profiles/profile.js';
 import { readLearntScreen, readRenewedScreen } from '../profiles/read.js';
+import { showsSpinner } from '../profiles/signs.js';
 import { isStill, STILL_FOR } from '../profiles/stillness.js';
 import { isInteractiveShell, isScript, isShell, learnableNames } from '../programs.js';
 import { readClientScreen, recogniseClient } from './read-client.js';
@@ -35,7 +36,7 @@ export interface Inspection {
 export interface Reader {
   client?: Client | undefined;
   profile?: Profile | undefined;
-  /** With neither: the name under which its program could be learnt. */
+  /** The name under which its program could be learnt, if it is unknown or only has a known client's box. */
   learnable?: string | undefined;
 }
 
@@ -50,7 +51,10 @@ export const READ_BY_HAND = 'run `agentmail receive` there';
 const IF_AN_AGENT = 'an agent should wait at a prompt such as "> ", or in `agentmail receive --wait`';
 export const IF_A_CLIENT =
   'if it is an agent client, teach its look with `agentmail learn PANE`, and connect it with `agentmail setup --print`';
-const MOVING = blocked('its screen has only just changed', `it is woken once that is still for ${STILL_FOR / SECOND} s`);
+const MOVING = blocked(
+  'its screen has only just changed',
+  `it is woken once that is still for ${STILL_FOR / SECOND} s`,
+);
 const EXITED = blocked('its program has exited', 'restart it with `tmux respawn-pane`');
 
 /** When the pane's agent said that its turn was over, if that is the last that it said. */
@@ -67,10 +71,7 @@ export interface InspectionRequest {
 }
 
 /** By pane key. */
-export function inspectPanes(
-  context: LiveContext,
-  requests: InspectionRequest[],
-): Map<string, Inspection> {
+export function inspectPanes(context: LiveContext, requests: InspectionRequest[]): Map<string, Inspection> {
   const profileOf = profileFinder(context);
   const isLearnt = (name: string): boolean => profileOf(name) !== undefined;
   const screens = captureScreens(
@@ -109,11 +110,16 @@ function readerOf(
   // A fork can look like the client that it came from, so its own profile goes first.
   if (profile) return { profile, client: findClient(profile.program) };
   const client = recogniseClient(screen);
-  return client ? { client, profile: profileOf(client.id) } : { learnable: names[0] };
+  if (client?.screen.title.test(screen.title) || (client && !names[0])) return { client, profile: profileOf(client.id) };
+  return { client, learnable: names[0] };
 }
 
-function readScreen({ client, profile }: Reader, screen: Screen, hasEndedTurn?: boolean): ScreenState | undefined {
-  if (!profile) return client && readClientScreen(client, screen, hasEndedTurn);
+function readScreen({ client, profile, learnable }: Reader, screen: Screen, hasEndedTurn?: boolean): ScreenState | undefined {
+  if (!profile) {
+    const state = client && readClientScreen(client, screen, hasEndedTurn);
+    // A program with a known client's box need not have its signs of a turn.
+    return state === 'empty' && learnable && !hasEndedTurn && showsSpinner(screen) ? 'busy' : state;
+  }
   return client
     ? readRenewedScreen(client, profile, screen, hasEndedTurn)
     : readLearntScreen(profile, screen, hasEndedTurn);
