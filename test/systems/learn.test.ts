@@ -166,7 +166,9 @@ test('a profile renews a known client whose look has changed', async ({ world })
   await wouldBeWoken(world, a, b);
 }, 120_000);
 
-test('a program that only looks like a known client is pointed out, and gets no key under a spinner', async ({ world }) => {
+test('a program that only looks like a known client is pointed out, and gets no key under a spinner', async ({
+  world,
+}) => {
   const a = world.window('a');
   const b = await novelClient(world, 'b');
   const look = { rule: '─', mark: '❯ ' };

@@ -14,7 +14,13 @@ const SHELL_MODE = /(?<!\bfor )\b(shell|bash) mode\b|\b(run|enter|type) a (shell
 /** The frame's top, and a question and its answers over it. */
 const QUESTION_ROWS = 4;
 
-const offersChoice = (row: string): boolean => [SELECTED_OPTION, DIALOG_HINT, YES_OR_NO].some((sign) => sign.test(row));
+const NUMBERED = /^\W*\d+[.)]\s/;
+
+/** One numbered row is no menu: a status line or a prompt can begin that way. */
+function offersChoice(rows: string[]): boolean {
+  const isMenu = rows.some((row) => SELECTED_OPTION.test(row)) && rows.filter((row) => NUMBERED.test(row)).length > 1;
+  return isMenu || rows.some((row) => DIALOG_HINT.test(row) || YES_OR_NO.test(row));
+}
 
 /** Only the learnt box around the cursor, with no sign of a turn or a dialog, is a yes. */
 export function readLearntScreen(profile: Profile, capture: Capture, hasEndedTurn = false): ScreenState {
@@ -26,7 +32,7 @@ export function readLearntScreen(profile: Profile, capture: Capture, hasEndedTur
   const shows = (signs: Sign[]): boolean => signs.some((sign) => isShown(places, sign));
   const nearby = [...places.above.slice(-QUESTION_ROWS), ...places.input, ...places.below];
 
-  if (shows(profile.dialog) || [...nearby, ...places.instead].some(offersChoice)) return 'dialog';
+  if (shows(profile.dialog) || offersChoice([...nearby, ...places.instead])) return 'dialog';
   if (shows(profile.busy) || places.below.some((row) => BUSY_HINT.test(row))) return 'busy';
   if (!box || [...places.input, ...places.below].some((row) => SHELL_MODE.test(row))) return 'unclear';
   if (!hasFrame(profile.input)) {

@@ -110,11 +110,16 @@ function readerOf(
   // A fork can look like the client that it came from, so its own profile goes first.
   if (profile) return { profile, client: findClient(profile.program) };
   const client = recogniseClient(screen);
-  if (client?.screen.title.test(screen.title) || (client && !names[0])) return { client, profile: profileOf(client.id) };
+  if (client?.screen.title.test(screen.title) || (client && !names[0]))
+    return { client, profile: profileOf(client.id) };
   return { client, learnable: names[0] };
 }
 
-function readScreen({ client, profile, learnable }: Reader, screen: Screen, hasEndedTurn?: boolean): ScreenState | undefined {
+function readScreen(
+  { client, profile, learnable }: Reader,
+  screen: Screen,
+  hasEndedTurn?: boolean,
+): ScreenState | undefined {
   if (!profile) {
     const state = client && readClientScreen(client, screen, hasEndedTurn);
     // A program with a known client's box need not have its signs of a turn.
