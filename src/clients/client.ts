@@ -24,6 +24,8 @@ export interface Client {
   compactionLine?: RegExp;
   /** Its model may run a command and never be shown the output. */
   mayWithholdOutput?: boolean;
+  /** Whether its input box may be another thread's, though nothing on the screen says so. */
+  mayShowOtherThread?(pid: number, screenText: string): boolean;
   /** Whether a command or an MCP call comes from a subagent, which shares its parent's process and variables. */
   isSubagent?(call: CallOrigin): boolean;
   /** For a session that it has moved to another process: the process that still shows it in a terminal. */

@@ -39,5 +39,8 @@ function reservationLines(context: CallerContext): string[] {
 }
 
 /** Empty when there is none. */
-export const openWork = (context: CallerContext): string =>
-  [...taskLines(context), ...reservationLines(context)].join('\n');
+export function openWork(context: CallerContext): string {
+  const lines = [...taskLines(context), ...reservationLines(context)];
+  // A plugin keeps these in the system prompt, where they outlast the work.
+  return lines.length > 0 ? ['When this briefing was written:', ...lines].join('\n') : '';
+}

@@ -1,9 +1,10 @@
-// Which agents sit at a dialog. A hook reports one but not its end, and some dialogs raise no hook at all.
+// Which agents sit at a dialog or a usage limit. A hook reports a dialog but not its end, and some dialogs raise no hook at all.
 import type { LiveContext } from '../agents/context.js';
 import { programIn } from '../agents/foreground.js';
 import { profileFinder } from '../agents/profiles/files.js';
 import { learnableName } from '../agents/programs.js';
 import { inspectPanes, type PaneView } from '../agents/screen/inspect.js';
+import { limitEndsOn } from '../agents/screen/read-client.js';
 import type { AgentReport } from '../agents/state.js';
 import type { Screen } from '../tmux/screen.js';
 import type { Pane } from '../tmux/snapshot.js';
@@ -13,6 +14,8 @@ export interface Sighting {
   at: number;
   /** Undefined when it showed none. */
   dialogSince: number | undefined;
+  /** It is waiting out a usage limit. `ends` is in the client's own words. */
+  limit?: { ends: string | undefined } | undefined;
 }
 
 /** Undefined when the screen says nothing either way. */
@@ -27,6 +30,7 @@ export function sightingOf(
   return {
     at: now,
     dialogSince: state === 'dialog' ? (earlier?.dialogSince ?? Math.min(now, screen?.stillSince ?? now)) : undefined,
+    limit: state === 'limit' ? { ends: screen && limitEndsOn(screen) } : undefined,
   };
 }
 

@@ -19,7 +19,7 @@ import { plural } from '../text/printable.js';
 import { nameOf, tagsOf } from '../tmux/tags.js';
 import type { RunOutline } from '../workflows/outlines.js';
 import type { Assessment } from './assess.js';
-import { dialogSince, lookForDialogs, sightingOf } from './dialogs.js';
+import { dialogSince, lookForDialogs, type Sighting, sightingOf } from './dialogs.js';
 import type { Memory } from './memory.js';
 
 export interface Need {
@@ -99,14 +99,7 @@ export function findNeeds(
 
   const needs = [
     ...parties.flatMap((party) => {
-      const report = stateOf(party);
-      const need = needOf(
-        survey,
-        party,
-        report,
-        dialogSince(report, memory.sightings.get(party.key)),
-        assessed.get(party.key),
-      );
+      const need = needOf(survey, party, stateOf(party), memory.sightings.get(party.key), assessed.get(party.key));
       return need ? [{ ...need, subject: party.address, key: party.key }] : [];
     }),
     ...closedPaneNeeds(survey, memory),
@@ -130,7 +123,7 @@ function needOf(
   survey: Survey,
   party: Party,
   report: AgentReport,
-  atDialogSince: number | undefined,
+  sighting: Sighting | undefined,
   assessment: Assessment | undefined,
 ): Finding | undefined {
   const { key } = party;
@@ -140,6 +133,7 @@ function needOf(
     );
     return exitNeed(survey, `exited ${key} ${report.exitOf}`, assessment?.unread ?? 0, tasks);
   }
+  const atDialogSince = dialogSince(report, sighting);
   if (atDialogSince !== undefined) {
     const advice = isPane(party) ? 'Answer it in that pane.' : 'Answer it in its terminal.';
     return {
@@ -148,6 +142,17 @@ function needOf(
       advice,
       since: atDialogSince,
       dueAt: atDialogSince + DIALOG_TIME,
+    };
+  }
+  if (sighting?.limit) {
+    // Its screen may hide the wait for a moment, and that makes no new cause.
+    const since = report.failure?.since ?? report.reported?.record.turn_at ?? survey.firstSeen(`limit ${key}`);
+    return {
+      cause: `limit ${key} ${since}`,
+      problem: `has reached a usage limit, and goes on by itself ${sighting.limit.ends ?? 'when that resets'}`,
+      advice: 'Until then it is not woken, and its mail waits.',
+      since,
+      dueAt: since,
     };
   }
   if (report.failure) {

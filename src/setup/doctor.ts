@@ -296,6 +296,11 @@ function checkClient(client: Client, scope: SetupScope): Result[] {
           `${path} has the permissions of an earlier release, which let an agent read a file or act as another unasked`,
           fix,
         );
+      if (before.includes('const isSecondCopy ='))
+        return warning(
+          `${path} is an earlier release's plugin, which works, but takes two requests for a message`,
+          fix,
+        );
       const isFromEarlierRelease = before.includes(`agentmail hook ${id}`) && !before.includes(MARK_IDLE);
       return isFromEarlierRelease
         ? warning(`${path} has the hooks of an earlier release, which work, but start agentmail after every tool`, fix)

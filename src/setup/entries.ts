@@ -8,7 +8,7 @@ import { isObject } from '../text/json.js';
 import type { JsonDocument } from './json-document.js';
 import type { TomlDocument } from './toml-document.js';
 
-const SERVER = { command: 'agentmail', args: ['mcp'] };
+export const SERVER = { command: 'agentmail', args: ['mcp'] };
 
 const OUR_STEP =
   /^(?:exec )?["']?(?:\S*\/)?agentmail["']? (hook \w+(?: --mark-idle)?|status \w+|receive --hook|onboard|mailman[a-z -]*)$/;

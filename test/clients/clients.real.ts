@@ -2,10 +2,10 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { NUDGE, PROJECT } from '../support/world.js';
-import { idOf, WITH_PLUGINS, WITH_VARIANTS } from './launch.mjs';
+import { CLIENTS, idOf, WITH_PLUGINS } from './launch.mjs';
 import { DIALOG, gate, test } from './stage.js';
 
-describe.for(WITH_VARIANTS)('%s', (client) => {
+describe.for([...CLIENTS, 'codex-code', 'pi-old'])('%s', (client) => {
   test('setup alone connects it, and each message to an idle agent costs one request', async ({ stage }) => {
     const pane = await stage.connect(client);
     await stage.modelSees(pane, `You are \`work:${client}.0\``);

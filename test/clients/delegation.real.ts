@@ -8,7 +8,7 @@ import { DIALOG, test } from './stage.js';
 import { doTasks } from './worker.js';
 
 /** These ask once more in each new folder. */
-const ASKS_AGAIN = { gemini: 'a trust dialog', qwen: 'a dialog' };
+const ASKS_AGAIN = { gemini: 'a trust dialog', qwen: 'a dialog', pi: 'a trust dialog' };
 
 test.for(CLIENTS)('%s is spawned in a worktree, and its work is checked and merged', async (client, { stage }) => {
   const { lead } = stage;

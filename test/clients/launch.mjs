@@ -117,7 +117,6 @@ const VARIANTS = {
 
 export const LAUNCH = { ...KNOWN, ...VARIANTS, ...UNKNOWN };
 export const CLIENTS = Object.keys(KNOWN);
-export const WITH_VARIANTS = Object.keys({ ...KNOWN, ...VARIANTS });
 export const idOf = (client) => LAUNCH[client].id ?? client;
 /** These are given mail between turns by a nudge, not by continuing the turn. */
-export const WITH_PLUGINS = WITH_VARIANTS.filter((client) => ['opencode', 'pi'].includes(idOf(client)));
+export const WITH_PLUGINS = Object.keys(LAUNCH).filter((client) => ['opencode', 'pi'].includes(idOf(client)));

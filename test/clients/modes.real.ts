@@ -121,6 +121,15 @@ test('Claude Code is left to wait out a usage limit, and human is told once, wit
   expect(notices()).toHaveLength(1);
 });
 
+test("OpenCode's wait for a limit reaches human, with the time", async ({ stage }) => {
+  const pane = await stage.connect('opencode');
+  stage.model.outage = { status: 429, headers: { 'retry-after': '3000' } };
+  await stage.submit(pane, 'long-job');
+  await stage.waitFor(pane, 'a notice', () =>
+    /Told human: .*usage limit, and goes on by itself in \d\dm/.test(stage.log),
+  );
+});
+
 const STATUS_LINE = { type: 'command', command: 'echo "▶ 2. Press enter, esc to cancel"' };
 const LONG_NAME = 'fix-login-redirect-after-session-expiry';
 /** What each lets a user put beside its input: through its settings, its arguments, or a command. */

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { commit } from '../support/repository.js';
 import { EDIT_TOOLS } from './edit-tools.mjs';
-import { CLIENTS, idOf, LAUNCH } from './launch.mjs';
+import { CLIENTS, idOf } from './launch.mjs';
 import { test } from './stage.js';
 
 const patch = (path) => `*** Begin Patch\n*** Add File: ${path}\n+mine\n*** End Patch`;
@@ -79,14 +79,6 @@ const NOTEBOOK = JSON.stringify({
   nbformat_minor: 5,
 });
 
-function trustHooks(stage, pane) {
-  const isTrusted = () => stage.read(join(stage.home, '.codex/config.toml')).includes('trusted_hash');
-  return stage.waitFor(pane, 'the hooks to be trusted', async () => {
-    await sleep(500);
-    return !stage.answerFirstRun(pane) && isTrusted() && LAUNCH[pane.client].idle.test(stage.screen(pane));
-  });
-}
-
 function editToolsIn(request) {
   const { tools, input } = JSON.parse(request);
   const all = (tools?.length > 0 ? tools : input[0].tools).flatMap(
@@ -112,8 +104,6 @@ test.for(Object.keys(EDIT_TOOLS))(
     await stage.ok(stage.lead, 'reserve', ...kinds.map((kind) => fileOf('held', kind).name));
     await stage.ok(stage.lead, 'setup', idOf(client));
     const pane = await stage.launch(client, 'agent', options);
-    // Codex may ask about its hooks well after it has shown its prompt.
-    if (idOf(client) === 'codex') await trustHooks(stage, pane);
 
     const steps = kinds.flatMap((kind) => ['held', 'free'].flatMap((state) => edits[kind](fileOf(state, kind))));
     const { request } = await play(stage, pane, 'edit-all', steps);

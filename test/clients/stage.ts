@@ -51,14 +51,20 @@ export class Stage extends World {
     this.type(pane, `clear; ${pane.line}`);
     const { client } = pane;
     let idleLooks = 0;
+    // Codex may ask about its hooks well after it has shown its prompt.
+    const awaitsQuestion = () =>
+      idOf(client) === 'codex' &&
+      [this.repo, this.home].some((folder) => this.read(join(folder, '.codex/hooks.json')) !== '') &&
+      !this.read(join(this.home, '.codex/config.toml')).includes('trusted_hash');
     const isReady = async () => {
       await sleep(400);
       const screen = this.screen(pane);
       // A question can follow the first sight of the prompt.
-      idleLooks = !this.answerFirstRun(pane, screen) && LAUNCH[client].idle.test(screen) ? idleLooks + 1 : 0;
+      idleLooks =
+        !this.answerFirstRun(pane, screen) && LAUNCH[client].idle.test(screen) && !awaitsQuestion() ? idleLooks + 1 : 0;
       return idleLooks >= 5;
     };
-    await until(() => `${client} to start:\n${this.screen(pane)}`, isReady, 90_000);
+    await until(() => `${client} to start:\n${this.screen(pane)}`, isReady, 150_000);
     return pane;
   }
 
@@ -168,7 +174,7 @@ export class Stage extends World {
     return until(
       () => `${what}\n${this.screen(pane)}\n${this.log}${this.read(join(this.store, 'hook-faults.log'))}`,
       check,
-      60_000,
+      90_000,
     );
   }
 

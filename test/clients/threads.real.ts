@@ -72,11 +72,14 @@ test.for([
   stage.keys(pane, 'M-Right');
   await stage.shows(pane, /› helper-job.*Ask Codex/s);
   resize(stage, pane, width);
-  await stage.waitFor(pane, 'the new width', () => new RegExp(`^─{${width}}$`, 'm').test(stage.screen(pane)));
+  await stage.waitFor(pane, 'the new width', () =>
+    new RegExp(`^› Ask Codex.*\\n─{${width}}$`, 'm').test(stage.screen(pane)),
+  );
   await stage.send(stage.lead, 'codex', 'the-secret');
   if (hooks === 'with hooks') await stage.modelSees(pane, 'the-secret');
   else {
     await stage.isHeld(pane, /no idle prompt/);
+    expect(await stage.ok(stage.lead, 'mailman', 'status')).toContain('no idle prompt');
     resize(stage, pane, 110);
     stage.keys(pane, 'M-Left');
     await stage.modelSees(pane, NUDGE);

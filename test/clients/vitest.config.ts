@@ -9,7 +9,7 @@ export default defineConfig({
     maxConcurrency: 4,
     disableConsoleIntercept: true,
     reporters: ['verbose'],
-    testTimeout: 240_000,
+    testTimeout: 360_000,
     hookTimeout: 60_000,
     expect: { poll: { timeout: 60_000, interval: 100 } },
   },

@@ -3,6 +3,7 @@ import { findClient } from '../../clients/index.js';
 import { descriptorTarget, HAS_PROC } from '../../system/processes.js';
 import { isWaitingForInput, type LineSettings, lineSettings, type Program } from '../../system/terminal.js';
 import { SECOND } from '../../system/time.js';
+import { plainText } from '../../tmux/cells.js';
 import { captureScreens, type Screen } from '../../tmux/screen.js';
 import type { Pane } from '../../tmux/snapshot.js';
 import type { LiveContext } from '../context.js';
@@ -152,6 +153,9 @@ function viewOfProgram(
     return blocked('its program is stopped or cannot be identified', `resume it, or ${READ_BY_HAND}`);
 
   const state = readScreen(reader, screen, turnEnd?.byHook);
+  const isAmbiguous = ({ pid }: Program): boolean =>
+    reader.client?.mayShowOtherThread?.(pid, plainText(screen.text)) === true;
+  if (state === 'empty' && program.active.some(isAmbiguous)) return { kind: 'client', state: 'unclear' };
   if (state) return { kind: 'client', state };
   if (screen.fullScreen)
     return blocked(

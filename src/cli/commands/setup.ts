@@ -3,6 +3,7 @@ import { structuredPatch } from 'diff';
 import { CLIENT_IDS, CLIENTS, findClient } from '../../clients/index.js';
 import { invalidArgument } from '../../errors.js';
 import { portableBriefing } from '../../mail/briefing.js';
+import { SERVER } from '../../setup/entries.js';
 import { applyChange, type FileChange, findClients, planSetup, remainingSteps } from '../../setup/plan.js';
 import { findOnPath } from '../../system/user-files.js';
 import { clip } from '../../text/columns.js';
@@ -75,7 +76,7 @@ function printSetup(named: string[], flags: JsonFlag): number {
       '--print is the same for every client, so it takes no name',
       'To preview one, use --dry-run.',
     );
-  const entry = { mcpServers: { agentmail: { command: 'agentmail', args: ['mcp'] } } };
+  const entry = { mcpServers: { agentmail: SERVER } };
   const briefing = portableBriefing();
   const paragraphs = [
     "1. Add this server to the client's MCP settings. It must be passed the variables TMUX and TMUX_PANE.",

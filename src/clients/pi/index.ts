@@ -14,7 +14,8 @@ function findInput({ cells, rows, cursorY }: ParsedScreen): InputBox | undefined
   const below = rows.slice(bottom + 1);
   const hasCursor = cells[cursorY]?.some(({ reverse }) => reverse);
   if (top === 0 || bottom === -1 || !hasCursor || below.some((row) => BORDER.test(row))) return undefined;
-  return { top, bottom, left: 0, bordered: true, footer: [...rows.slice(top - 1, top), ...below] };
+  // The rows below have the session's name and other extensions' text, and no sign of its own.
+  return { top, bottom, left: 0, bordered: true, footer: rows.slice(top - 1, top) };
 }
 
 /** Its tools drop a leading `@`, make unusual spaces plain, and take a `file:` URL. */
