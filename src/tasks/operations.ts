@@ -10,7 +10,7 @@ import { parsePatterns } from '../reservations/patterns.js';
 import { journalSize } from '../store/records/journal.js';
 import { randomId } from '../system/random.js';
 import { changeTask, findTask, openTask } from './ledger.js';
-import { refuseAssignee, requireAssignerIfAny, requireRole } from './roles.js';
+import { isCaller, refuseAssignee, requireAssignerIfAny, requireRole } from './roles.js';
 import { tasksIn } from './stakes.js';
 import { type StartRequest, stakeAtEnd, startOfTask } from './start.js';
 import {
@@ -132,7 +132,7 @@ export async function reviewTask(
       throw wrongState(task, 'there is no report to review');
     if (round !== undefined && round !== task.rounds.length)
       throw wrongState(task, `the report to review is round ${task.rounds.length}'s`);
-    const seat = task.reviewers.findIndex(({ key }) => key === context.caller.key);
+    const seat = task.reviewers.findIndex((who) => isCaller(context, who));
     if (task.rounds.at(-1)?.reviews.some((review) => review.seat === seat))
       throw wrongState(task, 'your review of this round stands');
     if (approved && round === undefined && task.rounds.at(-1)?.interrupted?.includes(seat))

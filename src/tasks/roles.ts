@@ -22,9 +22,12 @@ export function isRunBy(context: LiveContext, { key, agent }: Pick<Participant, 
   );
 }
 
+/** The ledger may not yet have recorded a successor. */
+export const isCaller = (context: CallerContext, who: Participant): boolean =>
+  (partyOrSuccessor(context, who) ?? who).key === context.caller.key;
+
 export function requireRole(context: CallerContext, task: Task, role: string, parties: Participant[]): void {
-  const isCaller = (who: Participant): boolean => (partyOrSuccessor(context, who) ?? who).key === context.caller.key;
-  if (isHuman(context) || parties.some(isCaller)) return;
+  if (isHuman(context) || parties.some((who) => isCaller(context, who))) return;
   const who = parties.map(({ address }) => oneLine(address)).join(', ') || 'it has none';
   throw new AgentmailError(
     'not_allowed',

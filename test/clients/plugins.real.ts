@@ -43,7 +43,7 @@ async function mailBeforeCompaction(stage, client, steps) {
   const tool = gate({ ...LOOK_UP, ...FULL });
   const left = [tool.step, ...steps];
   stage.model.policy = () => left.shift()?.();
-  stage.model.asideText = 'the-summary';
+  stage.model.aside = { text: 'the-summary' };
   await stage.prompt(pane, 'long-job');
   await stage.send(stage.lead, client, 'the-secret');
   tool.open();
