@@ -64,6 +64,8 @@ async function pathsMeant(
   { hooks, raw, cwd, env }: { hooks: ClientHooks; raw: JsonObject; cwd: string; env: NodeJS.ProcessEnv },
 ): Promise<string[]> {
   const path = (hooks.editedPath?.(written, cwd) ?? written).replace(/^~(?=\/)/, () => homeFolder(env));
+  // A file may really have the name that a client would correct.
+  if (path !== written && existsSync(resolve(cwd, written))) return [path, written];
   if (!hooks.findsFileByEnding?.(raw) || isAbsolute(path) || existsSync(resolve(cwd, path))) return [path];
   const found = await filesEndingWith(cwd, path, env).catch(() => []);
   return found.length > 0 ? found : [path];

@@ -70,19 +70,21 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
     transcript: payload.transcript ?? ((isSameSession && run.earlier.transcript) || ''),
     channel: token ? announceChannel(client, call.raw, payload.event, token, context.env) : undefined,
   };
-  const eventDigest = payload.event === 'turn-end' ? digest(JSON.stringify(call.raw)) : '';
-  if (held.some((handover) => isFromSameEvent(handover, eventDigest))) return;
+  const eventDigest =
+    payload.event === 'turn-end' || payload.event === 'prompt' ? digest(JSON.stringify(call.raw)) : '';
+  if (held.some((handover) => isFromSameEvent(handover, eventDigest, context.now()))) return;
+  const failure = isSameAgent ? stateOf(context, context.caller, current).failure : undefined;
   await settleHeldMail(
     held.filter(({ holder }) => holder?.process === token),
     hooks,
     payload,
-    context.now(),
+    { now: context.now(), hasFailed: failure !== undefined },
   );
   await HANDLERS[payload.event]({
     ...run,
     identity,
     eventDigest,
-    failure: isSameAgent ? stateOf(context, context.caller, current).failure : undefined,
+    failure,
     report: (status, extras) => recordStatus(context, status, { ...identity, ...extras }),
   });
 }

@@ -159,7 +159,10 @@ async function deliverMail(
   if (!payload.showsAnswer) return { delivered: false };
   const isUnrecorded = payload.event === 'turn-end' && hooks.leavesContinuationUnrecorded;
   const holder = holderFor(context, isUnrecorded ? { ...identity, transcript: '' } : identity);
-  const reader = new MailReader(context, holder && { ...holder, event: eventDigest });
+  const reader = new MailReader(
+    context,
+    holder && { ...holder, event: eventDigest, with_prompt: payload.event === 'prompt' },
+  );
   try {
     // A nudge always says what it is for.
     const mentioned = payload.event !== 'prompt' && Array.isArray(earlier.too_long) ? earlier.too_long : [];

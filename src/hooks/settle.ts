@@ -12,7 +12,7 @@ export async function settleHeldMail(
   held: Handover[],
   hooks: ClientHooks,
   payload: HookPayload,
-  now: number,
+  { now, hasFailed }: { now: number; hasFailed: boolean },
 ): Promise<void> {
   const timeLeft = countdown(TRANSCRIPT_LAG);
   // What was handed over since this process began came from another hook for the same event, or for one beside it.
@@ -20,7 +20,7 @@ export async function settleHeldMail(
     let verdict: ReturnType<typeof verdictOn>;
     await poll(() => {
       const trace = traceHandover(handover);
-      verdict = verdictOn(handover, trace, hooks, payload);
+      verdict = verdictOn(handover, trace, hooks, payload, hasFailed);
       return (trace !== 'absent' && trace !== 'withheld') || verdict === undefined;
     }, timeLeft());
     if (verdict === 'seen') await confirmSeen(handover, now);
@@ -28,10 +28,15 @@ export async function settleHeldMail(
   }
 }
 
-/** With two sets of hooks, the second hears of the end of a turn that the first has just continued. */
-export function isFromSameEvent(handover: Handover, eventDigest: string): boolean {
+/** A client's first prompt may come before it has a transcript, and then only the time tells two alike apart. */
+const BETWEEN_HOOKS = 10 * SECOND;
+
+/** With two sets of hooks, the second hears of a prompt or an end for which the first has just given mail. */
+export function isFromSameEvent(handover: Handover, eventDigest: string, now: number): boolean {
   if (!eventDigest || handover.holder?.event !== eventDigest) return false;
-  return ['absent', 'recorded'].includes(traceHandover(handover) ?? '');
+  const trace = traceHandover(handover);
+  if (trace === undefined) return handover.holder.with_prompt === true && now - handover.at < BETWEEN_HOOKS;
+  return trace === 'absent' || trace === 'recorded';
 }
 
 function verdictOn(
@@ -39,22 +44,23 @@ function verdictOn(
   trace: Trace | undefined,
   { keepsUnsent }: ClientHooks,
   { event, isMidTurn, prompt, transcript }: HookPayload,
+  hasFailed: boolean,
 ): 'seen' | 'dropped' | undefined {
   if (trace === 'answered' || event === 'answer') return 'seen';
   // A tool may have been called in the same answer as the one that brought the mail, or by the same script.
   if (event === 'tool' || event === 'before-tool' || event === 'approval') return undefined;
   if (trace === 'withheld') return 'dropped';
-  if (trace === 'absent' && holder?.printed) return 'seen';
   switch (event) {
     case 'turn-end':
       // Only once, or a transcript in a form that we do not know would bring it back for ever.
-      return trace === 'absent' && !isRepeat ? 'dropped' : 'seen';
+      return trace === 'absent' && !isRepeat && !holder?.printed ? 'dropped' : 'seen';
     case 'prompt':
     case 'failure':
     case 'interrupt':
       // A turn that mail has continued starts again with that mail as its prompt.
       if (prompt.includes(entry.message.id)) return undefined;
       if (transcript && holder?.transcript && transcript !== holder.transcript) return 'dropped';
+      if (holder?.with_prompt && event !== 'failure' && !hasFailed) return 'dropped';
       return keepsUnsent && trace !== 'absent' ? undefined : 'dropped';
     case 'start':
       return isMidTurn ? undefined : 'dropped';

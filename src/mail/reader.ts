@@ -9,6 +9,7 @@ import { BulkRead } from '../store/mailbox/bulk-read.js';
 import { amendMessages, claimMessage, type Entry, type Mailbox, markRead } from '../store/mailbox/mailbox.js';
 import { findHandover, type Holder, saveHandover } from '../store/records/handovers.js';
 import { isTaskOver } from '../store/records/journal.js';
+import { timeOf } from '../text/json.js';
 import { confirmSeen, isHeld } from './handover.js';
 import { hasUnread } from './inbox.js';
 
@@ -96,12 +97,12 @@ export class MailReader {
   }
 
   async #mark(entry: Entry): Promise<void> {
-    const { repeat: isRepeat = false, priority } = entry.message;
+    const { repeat: isRepeat = false, priority, created_at } = entry.message;
     const at = this.#context.now();
     if (!this.#holder) return isRepeat ? confirmSeen({ entry }, at) : markRead(entry, at);
     // Its later events look for the note in the stores that the pane is tagged with.
     pointTo(this.#context, this.#context.caller, entry.mailbox);
-    saveHandover({ entry, holder: this.#holder, at, isRepeat, isLow: priority === 'low' });
+    saveHandover({ entry, holder: this.#holder, at, sentAt: timeOf(created_at), isRepeat, isLow: priority === 'low' });
   }
 
   #release(): void {

@@ -84,7 +84,11 @@ export function assessParties(context: LiveContext, memories: Memory): Assessmen
     if (!view) return assessment;
     const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
     const idleSince = isIdleClient(view) ? Math.max(seenIdleAt, stateOf(party).reported?.updatedAt ?? 0) : undefined;
-    const channel = unlessResting(channelOf(stateOf(party), memories, now, screen), memories, now);
+    // A nudge would end a wait for a usage limit that a menu only hides.
+    const mayHideLimit = memories.sightings.get(party.key)?.limit && !isIdleClient(view);
+    const channel = mayHideLimit
+      ? undefined
+      : unlessResting(channelOf(stateOf(party), memories, now, screen), memories, now);
     return { ...assessment, screen, view, line, channel, decision: decide({ ...facts, idleSince, channel }, view) };
   });
 }
@@ -206,14 +210,10 @@ function unreadForThisStore(
 function unseenMail(held: Handover[]): Unread[] {
   return held
     .filter(({ isLow }) => !isLow)
-    .map(
-      ({
-        entry: {
-          message: { id },
-        },
-        at,
-      }) => ({ id, first: id, firstAt: at, created_at: '', sender: '' }),
-    );
+    .map(({ entry, at, sentAt }) => {
+      const { id } = entry.message;
+      return { id, first: id, firstAt: sentAt ?? at, created_at: '', sender: '' };
+    });
 }
 
 /** Why someone else sees to the pane's mail, if so. */

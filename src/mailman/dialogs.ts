@@ -18,7 +18,7 @@ export interface Sighting {
   limit?: { ends: string | undefined } | undefined;
 }
 
-/** Undefined when the screen says nothing either way. */
+/** Undefined when the screen says nothing either way. A wait for a limit goes on behind such a screen. */
 export function sightingOf(
   view: PaneView,
   screen: Screen | undefined,
@@ -26,7 +26,7 @@ export function sightingOf(
   now: number,
 ): Sighting | undefined {
   const state = view.kind === 'client' ? view.state : view.kind === 'blocked' ? view.hidden : undefined;
-  if (state === undefined || state === 'unclear') return undefined;
+  if (state === undefined || state === 'unclear') return earlier?.limit && earlier;
   return {
     at: now,
     dialogSince: state === 'dialog' ? (earlier?.dialogSince ?? Math.min(now, screen?.stillSince ?? now)) : undefined,

@@ -183,6 +183,8 @@ function unreadNeed(survey: Survey, { party, unread, waking, decision, memory }:
   const { announced } = memory;
   if (!announced || announced.at < dateOf(oldest) || announced.firsts?.includes(oldest.first) === false)
     return undefined;
+  // After one nudge, mail that the agent holds is just in a long turn.
+  if (unread === 0 && announced.repeats === 1) return undefined;
   // Old mail may have had its first nudge only now, and the agent is given time for that one.
   const since = announced.repeats > 1 ? dateOf(oldest) : announced.at;
   const advice = 'Look at its screen, and run `agentmail doctor`.';

@@ -296,7 +296,8 @@ function checkClient(client: Client, scope: SetupScope): Result[] {
           `${path} has the permissions of an earlier release, which let an agent read a file or act as another unasked`,
           fix,
         );
-      if (before.includes('const isSecondCopy ='))
+      // Only the plugins up to release 1.0 have this line.
+      if (before.includes('const isSecondCopy = (globalThis.agentmailPlugin ??='))
         return warning(
           `${path} is an earlier release's plugin, which works, but takes two requests for a message`,
           fix,

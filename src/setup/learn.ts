@@ -1,4 +1,5 @@
 // Looks at the screens that a person shows. Nothing here types into a pane.
+
 import { join } from 'node:path';
 import { isUnderKnownAgent } from '../agents/act-as.js';
 import type { Context, LiveContext } from '../agents/context.js';
@@ -6,12 +7,11 @@ import { type PaneProgram, programIn } from '../agents/foreground.js';
 import { lineageOf } from '../agents/lineage.js';
 import { withSnapshot } from '../agents/locate.js';
 import { isPane } from '../agents/party.js';
-import type { Capture } from '../agents/profiles/box.js';
 import { deriveProfile, type Lesson, STEPS, type Step } from '../agents/profiles/derive.js';
 import { profileFinder, saveProfile } from '../agents/profiles/files.js';
 import { learnableName, learnableNames } from '../agents/programs.js';
 import { addressScopeOf, resolveParty } from '../agents/resolve.js';
-import { recogniseClient } from '../agents/screen/read-client.js';
+import { type Capture, recogniseClient } from '../agents/screen/read-client.js';
 import { findClient } from '../clients/index.js';
 import { AgentmailError, invalidArgument } from '../errors.js';
 import { lessonsFolder } from '../store/user-state.js';

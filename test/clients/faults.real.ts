@@ -1,5 +1,6 @@
 // Mail and state through API errors, kills and size caps.
 
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect } from 'vitest';
 import { isAlive, NUDGE } from '../support/world.js';
 import { CLIENTS, idOf, WITH_PLUGINS } from './launch.mjs';
@@ -81,6 +82,24 @@ test.for([
   await stage.waitFor(pane, 'another request', () => stage.model.requests.length > before);
   expect([stage.hasRepeats, stage.nudges]).toEqual([false, 2]);
 });
+
+test.for(CLIENTS.filter((client) => !WITH_PLUGINS.includes(client)))(
+  "Esc before %s has answered a nudge loses none of that nudge's mail",
+  async (client, { stage }) => {
+    const pane = await stage.connect(client);
+    const never = gate();
+    stage.model.scripts[NUDGE] = [never.step];
+    await stage.send(stage.lead, client, 'the-secret');
+    await never.reached;
+    stage.model.scripts[NUDGE] = [];
+    const answered = [];
+    stage.model.onAnswered = (json) => answered.push(json);
+    // Copilot CLI asks for a second.
+    for (const _ of client === 'copilot' ? [1, 2] : [1]) await sleep(500).then(() => stage.keys(pane, 'Escape'));
+    await stage.isAllRead(pane);
+    expect(answered.filter((json) => json.includes('the-secret'))).not.toEqual([]);
+  },
+);
 
 test("Copilot CLI, on Claude Code's hooks, is briefed and gets mail once, after a tool and at the end", async ({
   stage,

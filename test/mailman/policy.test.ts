@@ -48,6 +48,8 @@ test.each([
   [`── a shorter name ─\n❯ ▮\n${RULE}`, 'empty'],
   [`an answer\n❯ ▮\n${RULE}`, 'unclear'],
   [boxed('❯ ▮', '', '  ▶ 2. Press enter, esc to cancel\n  ⏸ manual mode on'), 'empty'],
+  [boxed('❯ ▮', '', '  ▶ 2. Mend the login'), 'empty'],
+  [boxed('❯ ▮', '', '  set to continue automatically at 3pm\n  -- INSERT -- ⏸ manual mode on'), 'limit'],
   [boxed('❯ ▮', '', '  a status line\n  ⏸ manual mode on · esc to interrupt'), 'busy'],
   [boxed('❯ ▮', '', '  ⏸ manual mode on\n❯ 1. Yes\n  2. No'), 'dialog'],
   [boxed('❯ ▮', '', '    Continuing automatically at\n    3pm · esc to cancel\n  ⏸ manual mode on'), 'limit'],

@@ -44,6 +44,19 @@ test('a nudge whose briefing leaves no room says that mail is unread, and a long
   for (const _ of [1, 2]) expect(contextOf(await fire('BeforeAgent', { prompt: NUDGE }))).toContain('too long to show');
 });
 
+test('two sets of hooks give a nudge its mail once, and after Esc the next nudge gives it again', async ({ world }) => {
+  const { a, agent, fire } = await agentWithTranscript(world, 'claude');
+  const id = await world.send(a, 'b', 'the secret');
+  const nudge = async (prompt_id) => contextOf(await fire('UserPromptSubmit', { prompt: NUDGE, prompt_id }));
+  expect([await nudge('first'), await nudge('first')]).toEqual([expect.stringContaining('the secret'), undefined]);
+  // The transcript keeps a prompt that the client has taken back.
+  agent.record({ type: 'attachment', id }, { type: 'api-request' });
+  expect(await nudge('second')).toMatch(/Repeat: .*the secret/s);
+  agent.record({ type: 'attachment', id }, { type: 'api-request' });
+  await fire('StopFailure');
+  expect([await nudge('third'), isRead(world)]).toEqual([undefined, [false]]);
+});
+
 const item = (payload) => ({ type: 'response_item', payload });
 const displayed = (fields) => ({ type: 'event_msg', payload: { type: 'item_completed', item: fields } });
 const OUTPUT = item({ type: 'function_call_output' });

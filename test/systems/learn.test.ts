@@ -109,7 +109,7 @@ test('an unknown client is pointed out, learnt step by step, woken at its empty 
   expect((await learn(world, ['--forget', '../novel'])).stderr).toContain("no profile '../novel'");
   await learn(world, ['--forget', 'novel']);
   expect((await status(world, a)).agents).toMatchObject([{ client: 'novel', woken_by: 'unknown' }]);
-}, 120_000);
+});
 
 test('a person is walked through the steps, and asked again for screens that look alike', async ({ world }) => {
   const person = await shellWindow(world, 'person');
@@ -126,7 +126,7 @@ test('a person is walked through the steps, and asked again for screens that loo
   await world.shows(person, /the dialog screen cannot be told from the idle one.*Learnt novel/s);
   expect([JSON.parse(world.read(profilePath(world, 'novel'))), b.keys()]).toEqual([PROFILE, []]);
   expect((await learn(world, ['b'])).stderr).toContain('nobody to walk through');
-}, 120_000);
+});
 
 test('a profile is for its own program, behind a wrapper too, while nothing else has the keyboard', async ({
   world,
@@ -164,7 +164,7 @@ test('a profile renews a known client whose look has changed', async ({ world })
   expect(await reasonFor(world, a, b)).toBe('its screen shows no idle prompt');
   expect((await show(world, b, SCREENS)).stdout).toContain('Learnt gemini');
   await wouldBeWoken(world, a, b);
-}, 120_000);
+});
 
 test('a program that only looks like a known client is pointed out, and gets no key under a spinner', async ({
   world,
@@ -215,7 +215,7 @@ test('a damaged or oversized profile is ignored, and doctor says why', async ({ 
     ]);
     expect(await reasonFor(world, a, b)).toContain('unknown full-screen program');
   }
-}, 120_000);
+});
 
 test('a repository cannot bring a profile', async ({ world }) => {
   const a = world.window('a');

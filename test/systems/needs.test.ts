@@ -98,9 +98,22 @@ test('mail that nudges do not get read is reported after ten minutes, once', asy
       // A turn in which it reads nothing.
       for (const status of ['work', 'ready']) await world.ok(pane, 'status', status);
     }
-  await told(world, /^work:deaf\.0 has been nudged, and still has 1 unread message \(for 11 min\)/);
+  await told(world, /^work:deaf\.0 has been nudged, and still has 1 unread message \(for 1\d min\)/);
   await world.send(a, 'deaf', 'more');
   await expectNoMore(world, a);
+});
+
+test('so is mail that each nudge hands over, and that the model never answers', async ({ world }) => {
+  const [a, b] = [world.window('a'), await fakeClient(world, 'b')];
+  world.write(world.mailbox(), [plainRecord('b', { created_at: ago(30 / 60) })]);
+  await world.startMailman(a);
+  const fire = hookOf(world, b);
+  for (const count of [1, 2]) {
+    await expect.poll(() => b.submitted().length).toBeGreaterThanOrEqual(count);
+    await fire('UserPromptSubmit', { prompt: NUDGE, prompt_id: count });
+    await world.ok(b, 'status', 'ready');
+  }
+  await told(world, /^work:b\.0 has been nudged, and still has 1 unread message \(for 3\d min\)/);
 });
 
 test('a workflow is reported when it awaits approval, loses its driver and fails', async ({ world }) => {

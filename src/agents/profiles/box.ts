@@ -1,15 +1,7 @@
 // Finds a learnt input box by what does not change with a pane's width or its text: its mark, and its frame's outline.
 import type { ParsedScreen } from '../../clients/client.js';
-import { type Cell, cellsBefore, parseCells, textOf } from '../../tmux/cells.js';
-import type { Screen } from '../../tmux/screen.js';
+import { type Cell, cellsBefore, textOf } from '../../tmux/cells.js';
 import type { InputLook } from './profile.js';
-
-export type Capture = Pick<Screen, 'text' | 'title' | 'cursorX' | 'cursorY' | 'cursorVisible'>;
-
-export function parseScreen(capture: Capture): ParsedScreen {
-  const cells = parseCells(capture.text);
-  return { ...capture, cells, rows: cells.map((row) => textOf(row).trimEnd()) };
-}
 
 const RULE = /^[╭╰┌└╔╚┏┗╹╻+]?([─━═▄▀▔▁╌┄=_-])\1\1/;
 const BAR = /^(?:[│┃║▌▎▏|]|:::)/;

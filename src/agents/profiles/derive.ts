@@ -1,21 +1,12 @@
 // Makes a profile from the screens that a person has shown, and proves it on them.
+
 import type { Client, ParsedScreen } from '../../clients/client.js';
 import { lettersOf } from '../../clients/input-box.js';
 import { AgentmailError } from '../../errors.js';
 import { textOf } from '../../tmux/cells.js';
+import { type Capture, parseScreen } from '../screen/read-client.js';
 import type { ScreenState } from '../screen/screen-state.js';
-import {
-  besideBox,
-  type Capture,
-  findBox,
-  findCursor,
-  hasBar,
-  isRule,
-  outlineOf,
-  parseScreen,
-  TEXT,
-  textBefore,
-} from './box.js';
+import { besideBox, findBox, findCursor, hasBar, isRule, outlineOf, TEXT, textBefore } from './box.js';
 import { CURSORS, type InputLook, MOST_FRAME_ROWS, PLACES, type Profile, type Sign, weaknessOf } from './profile.js';
 import { readLearntScreen, readRenewedScreen } from './read.js';
 import { busyCandidates, dialogCandidates, isShown, type Places, placesOf } from './signs.js';

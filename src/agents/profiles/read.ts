@@ -1,12 +1,12 @@
 import type { Client } from '../../clients/client.js';
-import { lettersOf, SELECTED_OPTION, wordsOf } from '../../clients/input-box.js';
+import { lettersOf, wordsOf } from '../../clients/input-box.js';
 import { NUDGE } from '../../nudge.js';
-import { readClientScreen } from '../screen/read-client.js';
+import { type Capture, parseScreen, readClientScreen } from '../screen/read-client.js';
 import { readOtherScreen } from '../screen/read-other.js';
-import { BUSY_HINT, DIALOG_HINT, type ScreenState } from '../screen/screen-state.js';
-import { BLOCK_CURSOR, type Capture, findBox, hasBar, isRule, type LearntBox, parseScreen } from './box.js';
+import { BUSY_HINT, offersChoice, type ScreenState } from '../screen/screen-state.js';
+import { BLOCK_CURSOR, findBox, hasBar, isRule, type LearntBox } from './box.js';
 import type { InputLook, Profile, Sign } from './profile.js';
-import { isShown, placesOf } from './signs.js';
+import { isShown, type Places, placesOf } from './signs.js';
 
 const YES_OR_NO = /[[(]y(es)?\/no?[\])]|\[y\] ?\w/i;
 /** "! for shell mode" only offers it. */
@@ -14,26 +14,34 @@ const SHELL_MODE = /(?<!\bfor )\b(shell|bash) mode\b|\b(run|enter|type) a (shell
 /** The frame's top, and a question and its answers over it. */
 const QUESTION_ROWS = 4;
 
-const NUMBERED = /^\W*\d+[.)]\s/;
+const ACCEPTS = /\b(yes|allow|approve|accept)\b/i;
+const REFUSES = /\b(no|deny|reject|decline)\b/i;
+const MOST_WORDS_IN_CHOICES = 8;
 
-/** One numbered row is no menu: a status line or a prompt can begin that way. */
-function offersChoice(rows: string[]): boolean {
-  const isMenu = rows.some((row) => SELECTED_OPTION.test(row)) && rows.filter((row) => NUMBERED.test(row)).length > 1;
-  return isMenu || rows.some((row) => DIALOG_HINT.test(row) || YES_OR_NO.test(row));
+/** Both answers in a few words and no sentence, as in "Allow once   Deny" or "(y)es / (n)o". */
+function offersAnswers(rows: string[]): boolean {
+  const choices = rows
+    .map((row) => row.replace(/[([](\w)[)\]](?=\w)/g, '$1').trim())
+    .map((row) => row.slice(row.lastIndexOf('? ') + 1))
+    .filter((row) => (row.match(/\p{L}{2,}/gu) ?? []).length <= MOST_WORDS_IN_CHOICES && !/[.!]$/.test(row))
+    .join(' ');
+  return (ACCEPTS.test(choices) && REFUSES.test(choices)) || rows.some((row) => YES_OR_NO.test(row));
 }
 
 /** Only the learnt box around the cursor, with no sign of a turn or a dialog, is a yes. */
 export function readLearntScreen(profile: Profile, capture: Capture, hasEndedTurn = false): ScreenState {
   const screen = parseScreen(capture);
   const box = findBox(screen, profile.input);
-  const all = placesOf(screen, box);
-  // An answer can look like anything, so none counts when the agent itself has said that its turn is over.
-  const places = hasEndedTurn ? { ...all, above: [] } : all;
-  const shows = (signs: Sign[]): boolean => signs.some((sign) => isShown(places, sign));
-  const nearby = [...places.above.slice(-QUESTION_ROWS), ...places.input, ...places.below];
+  const places = placesOf(screen, box);
+  const showsAny = (signs: Sign[], where: Places): boolean => signs.some((sign) => isShown(where, sign));
+  const justAbove = places.above.slice(-QUESTION_ROWS);
+  const nearby = [...justAbove, ...places.input, ...places.below, ...places.instead];
+  if (offersChoice(nearby) || offersAnswers(nearby)) return 'dialog';
+  if (showsAny(profile.dialog, hasEndedTurn ? { ...places, above: justAbove } : places)) return 'dialog';
 
-  if (shows(profile.dialog) || offersChoice([...nearby, ...places.instead])) return 'dialog';
-  if (shows(profile.busy) || places.below.some((row) => BUSY_HINT.test(row))) return 'busy';
+  // An answer can look like progress, so none counts when the agent itself has said that its turn is over.
+  const isBusy = showsAny(profile.busy, hasEndedTurn ? { ...places, above: [] } : places);
+  if (isBusy || places.below.some((row) => BUSY_HINT.test(row))) return 'busy';
   if (!box || [...places.input, ...places.below].some((row) => SHELL_MODE.test(row))) return 'unclear';
   if (!hasFrame(profile.input)) {
     // A bare mark also stands under a question.

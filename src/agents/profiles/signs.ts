@@ -1,7 +1,10 @@
 // Signs of a turn or a dialog. Only words from the lists here are ever learnt, so a profile holds none of the user's.
+
 import type { ParsedScreen } from '../../clients/client.js';
 import { isBlankRow, textOf } from '../../tmux/cells.js';
-import { type Capture, type LearntBox, parseScreen } from './box.js';
+import { type Capture, parseScreen } from '../screen/read-client.js';
+import { ROWS_ABOVE } from '../screen/screen-state.js';
+import type { LearntBox } from './box.js';
 import type { Place, Sign } from './profile.js';
 
 /** The rows in each place, without the blank ones. */
@@ -20,8 +23,6 @@ const STARTS_WITH_SPINNER = /^[\s│┃]*[\u2801-\u28ff]{1,3}(\s|$)/;
 const HOLDS_SPINNER = /[\u2801-\u28ff◐◑◒◓⬝]/;
 /** A symbol, and a word or two that trail off: `✶ Pondering…`. */
 const PROGRESS_LINE = /^\s*[^\p{L}\p{N}\s]{1,3} +\p{L}+( \p{L}+){0,2}(…|\.{3})/u;
-/** Room for a progress line with tips, a to-do list and queued prompts under it. */
-const ROWS_ABOVE = 12;
 
 const isTranscript = (place: Place): boolean => place === 'above' || place === 'instead';
 const nearRows = (places: Places, place: Place): string[] =>

@@ -1,7 +1,9 @@
 // A long answer can push a client's only sign of a turn off the screen. What is left to go by is that the text moves.
+
 import { MINUTE, SECOND } from '../../system/time.js';
 import type { Screen } from '../../tmux/screen.js';
-import { findBox, parseScreen } from './box.js';
+import { parseScreen } from '../screen/read-client.js';
+import { findBox } from './box.js';
 import type { Profile } from './profile.js';
 
 export const STILL_FOR = 2 * SECOND;

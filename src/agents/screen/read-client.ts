@@ -4,12 +4,15 @@ import { SELECTED_OPTION, wordsOf } from '../../clients/input-box.js';
 import { NUDGE } from '../../nudge.js';
 import { type Cell, isBlankRow, parseCells, plainText, textOf } from '../../tmux/cells.js';
 import type { Screen } from '../../tmux/screen.js';
-import { BUSY_HINT, DIALOG_HINT, type ScreenState } from './screen-state.js';
+import { BUSY_HINT, DIALOG_HINT, offersChoice, ROWS_ABOVE, type ScreenState } from './screen-state.js';
 
-type Capture = Pick<Screen, 'text' | 'title' | 'cursorX' | 'cursorY' | 'cursorVisible'>;
+export type Capture = Pick<Screen, 'text' | 'title' | 'cursorX' | 'cursorY' | 'cursorVisible'>;
 
-/** Room for a progress line with tips, a to-do list and queued prompts under it. */
-const ROWS_ABOVE = 12;
+export function parseScreen(capture: Capture): ParsedScreen {
+  const cells = parseCells(capture.text);
+  return { ...capture, cells, rows: cells.map((row) => textOf(row).trimEnd()) };
+}
+
 const LINE_END: Cell = { character: '\n', faint: false, coloured: false, reverse: false };
 
 /** For a client whose process is only called `node`, or by its version number. */
@@ -31,20 +34,19 @@ export function limitEndsOn({ text, cursorY }: Capture): string | undefined {
   return CLIENTS.map(({ screen }) => limitWaitOn(screen, rows)?.[1]).find(Boolean);
 }
 
-const offersChoice = (row: string): boolean => SELECTED_OPTION.test(row) || DIALOG_HINT.test(row);
+const isOfDialog = (row: string): boolean => SELECTED_OPTION.test(row) || DIALOG_HINT.test(row);
 
 /**
  * Anything short of an input box with the cursor in it, on a screen with no sign of a turn or a dialog, is a no.
  * An answer can look like a progress line, so none counts when the agent itself has said that its turn is over.
  */
 export function readClientScreen({ screen: known }: Client, capture: Capture, hasEndedTurn = false): ScreenState {
-  const cells = parseCells(capture.text);
-  const screen: ParsedScreen = { ...capture, cells, rows: cells.map((row) => textOf(row).trimEnd()) };
+  const screen = parseScreen(capture);
   if (known.dialogTitle?.test(screen.title)) return 'dialog';
   const box = known.findInput(screen);
-  if (!box) return screen.rows.some(offersChoice) ? 'dialog' : 'unclear';
+  if (!box) return screen.rows.some(isOfDialog) ? 'dialog' : 'unclear';
   if (
-    box.footer.some(offersChoice) ||
+    offersChoice(box.footer) ||
     screen.rows
       .slice(0, box.top)
       .slice(-5)
@@ -62,7 +64,7 @@ export function readClientScreen({ screen: known }: Client, capture: Capture, ha
   if (isBusy) return 'busy';
   if (box.inactive) return 'unclear';
 
-  const input = inputOf(cells, box);
+  const input = inputOf(screen.cells, box);
   // A narrow pane wraps it, and an Enter that came too soon adds a line.
   if (wordsOf(input) === NUDGE && !isAtStart(screen, box)) return 'nudge';
   if (!isAtStart(screen, box)) return 'draft';

@@ -9,7 +9,7 @@ import { folder, settings } from './settings.js';
 
 /** The session's name is written into it, and in a narrow pane leaves only its end. */
 const TOP_BORDER = new RegExp(`${BORDER.source}|^─* \\S.* ─+$`);
-const MODE_ROW = /^ {2}(⏵⏵|⏸|\? for shortcuts|esc to interrupt)/;
+const MODE_ROW = /^ {2}(-- \w+ -- )?(⏵⏵|⏸|\? for shortcuts|esc to interrupt)/;
 
 /** The list of agents has the same box, and so has the view of a subagent, but what is written there goes elsewhere. */
 function findInput(screen: ParsedScreen): InputBox | undefined {
@@ -58,7 +58,7 @@ export const claude: Client = {
     isHint: hintLike(/^Try ".*"$/),
     busy: { title: /^[\u2800-\u28ff◐◑◒◓] /, progressLine: /^[·✢✳✶✻✽*] \S.*…/ },
     dialogLine: /^ +Send or clear your message to answer/,
-    limitWait: /\bContinuing (?:automatically|shortly) ?([^·]{0,40}?) ?· esc to cancel/,
+    limitWait: /\bcontinu(?:e|ing) (?:automatically|shortly)\b(?: ([^·]{1,40}) ·)?/i,
   },
   // It counts 25,000 tokens, and a token is at least a byte.
   mcp: { name: /^claude-code/, resultBytes: 24_000 },

@@ -3,9 +3,9 @@ import type { Client, TranscriptStep } from '../client.js';
 import { addContext, COMMON_EVENTS, deny } from '../common.js';
 import { channel } from './channel.js';
 import { sharedDaemon } from './daemon.js';
-import { MAIN_LABEL, screen } from './screen.js';
+import { mayShowOtherThread, screen } from './screen.js';
 import { settings } from './settings.js';
-import { hasHelpers, isHelperThread } from './threads.js';
+import { isHelperThread } from './threads.js';
 
 /** A failed turn raises no hook, so this is the only trace of one. Tools' outputs are written once the answer is whole. */
 function transcriptStep({ type: kind, payload }: JsonObject): TranscriptStep | undefined {
@@ -34,8 +34,7 @@ export const codex: Client = {
   transcriptStep,
   // In code mode, unless the model's script prints it.
   mayWithholdOutput: true,
-  // A narrow footer has no room for a thread's label.
-  mayShowOtherThread: (pid, screenText) => !MAIN_LABEL.test(screenText) && hasHelpers(pid),
+  mayShowOtherThread,
   isSubagent({ env, meta, session }) {
     const thread = meta?.threadId ?? env.CODEX_THREAD_ID;
     return session !== undefined && thread !== undefined && thread !== session;

@@ -31,10 +31,3 @@ export function openThreads(pid: number): { id: string; isHelper: boolean }[] | 
   const transcriptOf = (id: string): string | undefined => files.find((file) => basename(file).endsWith(`${id}.jsonl`));
   return ids.map((id) => ({ id, isHelper: isHelperThread(transcriptOf(id)) }));
 }
-
-/** Helpers of a thread that has been left stay open too, but can only be shown beside that one. */
-export function hasHelpers(pid: number): boolean {
-  const threads = openThreads(pid) ?? [];
-  const conversations = threads.filter(({ isHelper }) => !isHelper);
-  return conversations.length === 1 && threads.length > 1;
-}

@@ -17,6 +17,8 @@ export interface Holder {
   event?: string;
   /** A command printed it, which may have been for a script and not for the model. */
   printed?: boolean;
+  /** It went with a prompt, which a client may take back on Esc. */
+  with_prompt?: boolean;
 }
 
 /**
@@ -29,6 +31,8 @@ export interface Handover {
   holder: Holder | undefined;
   /** Unix milliseconds. */
   at: number;
+  /** When the message was sent. An earlier release did not note that. */
+  sentAt?: number | undefined;
   isRepeat: boolean;
   /** It is of low priority, so nobody is woken for it. */
   isLow: boolean;
@@ -38,6 +42,7 @@ interface StoredHandover extends Pick<Handover, 'holder' | 'at'> {
   mailbox: string;
   offset: number;
   id: string;
+  sent_at?: number | undefined;
   repeat: boolean;
   low: boolean;
 }
@@ -50,6 +55,7 @@ const holder = objectOf<Holder>({
   transcript_size: isNumber,
   event: optional(isString),
   printed: optional(isBoolean),
+  with_prompt: optional(isBoolean),
 });
 const handovers = new RecordFolder(
   'handovers',
@@ -59,20 +65,30 @@ const handovers = new RecordFolder(
     id: isString,
     holder: optional(holder),
     at: isNumber,
+    sent_at: optional(isNumber),
     repeat: isBoolean,
     low: isBoolean,
   }),
 );
 
-function fromStored(store: Store, { mailbox, offset, id, holder, at, repeat, low }: StoredHandover): Handover {
+function fromStored(store: Store, { mailbox, offset, id, holder, at, sent_at, repeat, low }: StoredHandover): Handover {
   const entry = { mailbox: mailboxIn(store, mailbox), offset, message: { id } };
-  return { entry, holder, at, isRepeat: repeat, isLow: low };
+  return { entry, holder, at, sentAt: sent_at, isRepeat: repeat, isLow: low };
 }
 
 /** Not synced: without the note the message comes again, which is the safe side. */
-export function saveHandover({ entry, holder, at, isRepeat, isLow }: Handover): void {
+export function saveHandover({ entry, holder, at, sentAt, isRepeat, isLow }: Handover): void {
   const { mailbox, offset, message } = entry;
-  const record = { mailbox: mailbox.name, offset, id: message.id, holder, at, repeat: isRepeat, low: isLow };
+  const record = {
+    mailbox: mailbox.name,
+    offset,
+    id: message.id,
+    holder,
+    at,
+    sent_at: sentAt,
+    repeat: isRepeat,
+    low: isLow,
+  };
   handovers.write(mailbox.store, messageKey(entry), record);
 }
 
