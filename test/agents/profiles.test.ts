@@ -26,7 +26,7 @@ function lessonOf(screens) {
 }
 
 const ruled = (input, above = 'hello', footer = '12 tokens') =>
-  screen(above, RULE, ...`❯ ${input}`.split('\n'), RULE, footer);
+  screen(...above.split('\n'), RULE, ...`❯ ${input}`.split('\n'), RULE, footer);
 const RULED = { idle: ruled(`@${faint('Ask')}`), draft: ruled('hi@'), busy: ruled('@', '⠙ Musing (esc to cancel)') };
 
 const barred = (lines, label = 'Code · model', footer = '') =>
