@@ -89,7 +89,14 @@ export function assessParties(context: LiveContext, memories: Memory): Assessmen
     const channel = mayHideLimit
       ? undefined
       : unlessResting(channelOf(stateOf(party), memories, now, screen), memories, now);
-    return { ...assessment, screen, view, line, channel, decision: decide({ ...facts, idleSince, channel }, view) };
+    return {
+      ...assessment,
+      screen,
+      view,
+      line,
+      channel,
+      decision: decide({ ...facts, idleSince, channel, stillSince: screen?.stillSince }, view),
+    };
   });
 }
 

@@ -66,6 +66,8 @@ export interface Facts {
   noticePrinted: boolean;
   /** Since when a known client has shown an idle prompt, and reported nothing. Known only with a view. */
   idleSince: number | undefined;
+  /** When its window was last drawn in. Known only with a view. */
+  stillSince?: number | undefined;
   /** When its screen was last read. */
   lookedAt?: number | undefined;
   typing: Typing | undefined;
@@ -101,7 +103,10 @@ const OBSTACLES: Record<Exclude<ScreenState, 'empty' | 'nudge'>, [reason: string
     'answer it; an agent should wait at a prompt such as "> "',
   ],
   password: ['a password prompt is on its screen, or its terminal hides what is typed', 'answer it, or turn echo on'],
-  unclear: ['its screen shows no idle prompt', `bring it back to its prompt, or ${READ_BY_HAND}`],
+  unclear: [
+    'its screen shows no idle prompt',
+    `bring it back to its prompt, or ${READ_BY_HAND}; if its look has changed, see \`agentmail learn --help\``,
+  ],
 };
 
 export const IGNORED = 'it is listed in .agentmailignore';
@@ -156,9 +161,9 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   if (view.state === 'empty')
     return { action: 'paste', reason: 'it is being nudged', againIn: view.kind === 'client' ? SETTLE : LINE_SETTLE };
   if (view.state === 'nudge') return pressEnter('the nudge is already in its input');
-  // A screen that looks busy, though its agent has said that the turn is over, may look so for good.
-  if (view.state === 'busy' && state === 'idle')
-    return { ...obstructed(view), advice: 'look at that pane', isStuck: true };
+  // Its agent has said that the turn is over, or nothing moves, so it may look busy for good.
+  if (view.state === 'busy' && (state === 'idle' || now - (facts.stillSince ?? now) > MINUTE))
+    return { ...obstructed(view), advice: 'look at that pane, where no turn seems to run', isStuck: true };
   return obstructed(view);
 }
 

@@ -1,6 +1,7 @@
 import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { paneIdOf } from '../agents/party.js';
+import { withMailmansProfiles } from '../agents/profiles/files.js';
 import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { runningMailman } from '../store/records/mailman.js';
@@ -32,7 +33,7 @@ export function reportOnMailman(base: Context): MailmanReport {
   const report: MailmanReport = { running: pid !== null, pid, waiting: [], agents: [] };
   let context: LiveContext;
   try {
-    context = withSnapshot(mailmanContext(base));
+    context = withSnapshot(withMailmansProfiles(mailmanContext(base)));
   } catch (error) {
     base.warn(`waiting panes are not listed: ${explain(error).message}`);
     return report;

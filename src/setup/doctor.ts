@@ -1,7 +1,7 @@
 import { type Context, requireTmux } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { isPane } from '../agents/party.js';
-import { listProfiles } from '../agents/profiles/files.js';
+import { listProfiles, withMailmansProfiles } from '../agents/profiles/files.js';
 import { IF_A_CLIENT } from '../agents/screen/inspect.js';
 import { localStores } from '../agents/stores.js';
 import type { Client, SetupScope } from '../clients/client.js';
@@ -167,7 +167,7 @@ function checkMailman({ store }: Context): Result[] {
 }
 
 function checkWaking(context: Context): Result[] {
-  return wakeMethods(withSnapshot(context)).map((method) =>
+  return wakeMethods(withSnapshot(withMailmansProfiles(context))).map((method) =>
     method.woken_by === 'unknown'
       ? warning(describeUnknown(method), `${IF_A_CLIENT.replace(/^i/, 'I')}.`)
       : ok(describeMethod(method)),

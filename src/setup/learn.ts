@@ -8,7 +8,7 @@ import { lineageOf } from '../agents/lineage.js';
 import { withSnapshot } from '../agents/locate.js';
 import { isPane } from '../agents/party.js';
 import { deriveProfile, type Lesson, STEPS, type Step } from '../agents/profiles/derive.js';
-import { profileFinder, saveProfile } from '../agents/profiles/files.js';
+import { profileFinder, profilesFolder, saveProfile, withMailmansProfiles } from '../agents/profiles/files.js';
 import { learnableName, learnableNames } from '../agents/programs.js';
 import { addressScopeOf, resolveParty } from '../agents/resolve.js';
 import { type Capture, recogniseClient } from '../agents/screen/read-client.js';
@@ -103,7 +103,11 @@ export async function captureStep({ context, pane, program }: Pupil): Promise<Ca
 
 /** Returns the profile's path. */
 export function keepProfile({ context, program }: Pupil, lesson: Lesson): string {
-  return saveProfile(context, deriveProfile(program, lesson, findClient(program)));
+  const path = saveProfile(context, deriveProfile(program, lesson, findClient(program)));
+  const mailmansFolder = profilesFolder(withMailmansProfiles(context));
+  if (mailmansFolder !== profilesFolder(context))
+    context.warn(`the mailman reads its profiles from ${mailmansFolder}; stop it, and start it from this shell`);
+  return path;
 }
 
 const isScreens = recordOf(

@@ -94,8 +94,10 @@ test.for(CLIENTS.filter((client) => !WITH_PLUGINS.includes(client)))(
     stage.model.scripts[NUDGE] = [];
     const answered = [];
     stage.model.onAnswered = (json) => answered.push(json);
-    // Copilot CLI asks for a second.
-    for (const _ of client === 'copilot' ? [1, 2] : [1]) await sleep(500).then(() => stage.keys(pane, 'Escape'));
+    // Copilot CLI asks for a second press, and forgets the first soon.
+    const presses = client === 'copilot' ? 2 : 1;
+    await sleep(1000);
+    for (let press = 0; press < presses; press++) await sleep(200, stage.keys(pane, 'Escape'));
     await stage.isAllRead(pane);
     expect(answered.filter((json) => json.includes('the-secret'))).not.toEqual([]);
   },

@@ -96,9 +96,9 @@ test('Claude Code reads and sends from its shell unasked, a here-document too', 
   expect(await stage.drain(stage.lead)).toEqual(['one two', '`three`']);
 });
 
-test('with --no-allow, Claude Code asks before it reads mail', async ({ stage }) => {
+test('with --no-allow, Claude Code asks before it calls the tool for mail that no hook can give', async ({ stage }) => {
   const pane = await stage.connect('claude', 'claude', { setup: ['claude', '--no-allow'] });
-  await stage.send(stage.lead, 'claude', 'the-secret');
+  await stage.send(stage.lead, 'claude', `the-secret${'.'.repeat(10_000)}`);
   await stage.shows(pane, DIALOG);
   expect(stage.model.requests.join()).not.toContain('the-secret');
 });

@@ -235,3 +235,12 @@ test('whatever the facts, a paste needs an empty input and Enter needs the nudge
   );
   expect([...seen]).toEqual(expect.arrayContaining(['paste', 'enter', 'signal', 'fall-back']));
 });
+
+test.each([
+  [{}, false],
+  [{ stillSince: 0 }, true],
+  [{ state: 'idle' }, true],
+])('a busy screen with %j counts as stuck: %s', (facts, isStuck) => {
+  const decision = decide({ now: 100_000, priority: 'normal', ...facts }, { kind: 'client', state: 'busy' });
+  expect(decision).toMatchObject({ action: 'hold', isStuck });
+});

@@ -269,3 +269,15 @@ test('setup --print gives the MCP entry and the briefing outside tmux, and write
   expect((await world.run(world.outside, ['setup', 'claude', '--print'])).exitCode).toBe(1);
   expect(files()).toEqual(before);
 });
+
+test('learning again keeps the earlier profile, and says when the mailman looks elsewhere', async ({ world }) => {
+  const [a, b] = [world.window('a'), await novelClient(world, 'b')];
+  const edited = JSON.stringify({ ...PROFILE, busy: [{ place: 'above', shows: 'Denke nach' }] });
+  world.write(profilePath(world, 'novel'), edited);
+  await world.run(a, ['mailman', 'start'], { env: { XDG_CONFIG_HOME: world.folder('elsewhere') } });
+  const { stderr } = await show(world, b, SCREENS);
+  expect(world.read(/kept as (\S+);/.exec(stderr)[1])).toBe(edited);
+  expect(stderr).toMatch(/the mailman reads its profiles from .*elsewhere/);
+  await world.send(a, 'b', 'hi');
+  expect(await world.ok(a, 'mailman', 'status')).toContain('an unknown full-screen program');
+});

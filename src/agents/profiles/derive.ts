@@ -27,7 +27,7 @@ export class UnclearLesson extends AgentmailError {
     super(
       'wrong_state',
       `no profile was kept: ${cause}`,
-      `Show that screen again with \`agentmail learn PANE ${flags}\`.`,
+      `Show it again: run \`agentmail learn\` on that pane with ${flags}.`,
     );
     this.steps = steps;
   }

@@ -1,7 +1,9 @@
 // Profiles are files in the user's own configuration folder, and nowhere that a repository can fill.
+
 import { statSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { AgentmailError, explain, invalidArgument } from '../../errors.js';
+import { runningMailman } from '../../store/records/mailman.js';
 import { memoise } from '../../system/caches.js';
 import {
   bestEffort,
@@ -14,6 +16,8 @@ import {
   replaceFile,
   statIfPresent,
 } from '../../system/files.js';
+import { processes } from '../../system/processes.js';
+import { digest } from '../../text/digest.js';
 import { oneLine } from '../../text/printable.js';
 import type { Context } from '../context.js';
 import { isLearnable } from '../programs.js';
@@ -59,6 +63,14 @@ export function profileFinder(scope: ProfileScope): ProfileFinder {
   return (program) => (program !== undefined && isLearnable(program) ? find(program) : undefined);
 }
 
+/** The running mailman may have been started with another configuration folder, and its profiles are what count. */
+export function withMailmansProfiles<T extends Context>(context: T): T {
+  const pid = runningMailman(context.store);
+  const HOME = pid && processes.variable(pid, 'HOME');
+  if (!HOME) return context;
+  return { ...context, env: { ...context.env, HOME, XDG_CONFIG_HOME: processes.variable(pid, 'XDG_CONFIG_HOME') } };
+}
+
 export interface ProfileFile {
   program: string;
   path: string;
@@ -80,8 +92,8 @@ export function listProfiles(scope: ProfileScope): ProfileFile[] {
   });
 }
 
-/** Returns its path. */
-export function saveProfile(scope: ProfileScope, profile: Profile): string {
+/** Returns its path. An earlier one is kept beside it, since it may have signs that were added by hand. */
+export function saveProfile(scope: ProfileScope & Pick<Context, 'warn'>, profile: Profile): string {
   const path = pathOf(scope, profile.program);
   if (isForeign(scope, path))
     throw new AgentmailError(
@@ -89,7 +101,14 @@ export function saveProfile(scope: ProfileScope, profile: Profile): string {
       `${oneLine(path)} lies inside the project, where a profile is ignored`,
       'Set XDG_CONFIG_HOME to a folder outside it.',
     );
-  replaceFile(path, `${JSON.stringify(profile, null, 2)}\n`, 0o644);
+  const text = `${JSON.stringify(profile, null, 2)}\n`;
+  const earlier = readIfPresent(path);
+  if (earlier !== undefined && earlier !== text) {
+    const backup = `${path}.${digest(earlier).slice(0, 8)}.bak`;
+    replaceFile(backup, earlier, 0o644);
+    scope.warn(`the earlier profile is kept as ${backup}; copy over any signs that you added to it`);
+  }
+  replaceFile(path, text, 0o644);
   return path;
 }
 

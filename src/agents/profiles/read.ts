@@ -11,21 +11,25 @@ import { isShown, type Places, placesOf } from './signs.js';
 const YES_OR_NO = /[[(]y(es)?\/no?[\])]|\[y\] ?\w/i;
 /** "! for shell mode" only offers it. */
 const SHELL_MODE = /(?<!\bfor )\b(shell|bash) mode\b|\b(run|enter|type) a (shell )?command\b/i;
+const ENDS_IN_WAY_TO_STOP = /\b(interrupt|cancel)\)?$/;
 /** The frame's top, and a question and its answers over it. */
 const QUESTION_ROWS = 4;
 
 const ACCEPTS = /\b(yes|allow|approve|accept)\b/i;
 const REFUSES = /\b(no|deny|reject|decline)\b/i;
+const CHOSEN = /^\W*?(?:[●◉]|\([•*x]\)) \S/;
+const NOT_CHOSEN = /^\W*?(?:[○◯]|\( \)) \S/;
 const MOST_WORDS_IN_CHOICES = 8;
 
-/** Both answers in a few words and no sentence, as in "Allow once   Deny" or "(y)es / (n)o". */
+/** Both answers in a few words and no sentence, as in "Allow once   Deny" or "(y)es / (n)o"; or radio buttons. */
 function offersAnswers(rows: string[]): boolean {
   const choices = rows
     .map((row) => row.replace(/[([](\w)[)\]](?=\w)/g, '$1').trim())
     .map((row) => row.slice(row.lastIndexOf('? ') + 1))
     .filter((row) => (row.match(/\p{L}{2,}/gu) ?? []).length <= MOST_WORDS_IN_CHOICES && !/[.!]$/.test(row))
     .join(' ');
-  return (ACCEPTS.test(choices) && REFUSES.test(choices)) || rows.some((row) => YES_OR_NO.test(row));
+  const hasRadioButtons = rows.some((row) => CHOSEN.test(row)) && rows.some((row) => NOT_CHOSEN.test(row));
+  return hasRadioButtons || (ACCEPTS.test(choices) && REFUSES.test(choices)) || rows.some((row) => YES_OR_NO.test(row));
 }
 
 /** Only the learnt box around the cursor, with no sign of a turn or a dialog, is a yes. */
@@ -41,7 +45,8 @@ export function readLearntScreen(profile: Profile, capture: Capture, hasEndedTur
 
   // An answer can look like progress, so none counts when the agent itself has said that its turn is over.
   const isBusy = showsAny(profile.busy, hasEndedTurn ? { ...places, above: [] } : places);
-  if (isBusy || places.below.some((row) => BUSY_HINT.test(row))) return 'busy';
+  const hints = [...(hasEndedTurn ? [] : justAbove.filter((row) => ENDS_IN_WAY_TO_STOP.test(row))), ...places.below];
+  if (isBusy || hints.some((row) => BUSY_HINT.test(row))) return 'busy';
   if (!box || [...places.input, ...places.below].some((row) => SHELL_MODE.test(row))) return 'unclear';
   if (!hasFrame(profile.input)) {
     // A bare mark also stands under a question.

@@ -40,7 +40,7 @@ export function defineSetup(program: AgentmailCommand): void {
     .option('--draft', 'it has unsent text in its input')
     .option('--busy', 'it is in a turn')
     .option('--dialog', 'it asks for approval')
-    .option('--after', 'it is idle again; the last of the five steps keeps the profile')
+    .option('--after', 'it is idle again, after that turn')
     .option('--list', 'list the profiles')
     .option('--forget <program>', 'delete a profile')
     .reportsJson()
