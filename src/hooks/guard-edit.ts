@@ -14,7 +14,7 @@ import { changeRegister } from '../reservations/upkeep.js';
 import { askHint, conflictText, SHARE_HINT } from '../reservations/wording.js';
 import { homeFolder } from '../system/files.js';
 import type { JsonObject } from '../text/json.js';
-import type { HookRun } from './handlers.js';
+import type { HookRun } from './run.js';
 
 export async function guardEdit(
   context: LiveContext,

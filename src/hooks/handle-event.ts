@@ -16,9 +16,10 @@ import { bestEffort, readIfPresent } from '../system/files.js';
 import { pidOfToken, processes, tokenOf } from '../system/processes.js';
 import { digest } from '../text/digest.js';
 import type { JsonObject } from '../text/json.js';
-import { HANDLERS, type HookRun } from './handlers.js';
+import { HANDLERS } from './handlers.js';
 import { forgetOtherProject, isIdle, markIdle, markUnreserved } from './idle.js';
 import { readPayload } from './payload.js';
+import type { HookRun } from './run.js';
 import { isFromSameEvent, settleHeldMail } from './settle.js';
 import { onSubagentEvent, settleSubagentReplies } from './subagent.js';
 

@@ -1,41 +1,20 @@
-import type { CallerContext, Context } from '../agents/context.js';
-import { type AgentReport, hasLostBriefing } from '../agents/state.js';
-import { RENEW_WORK_AFTER, type ReportedStatus, type Status, statusReader } from '../agents/status.js';
-import { transcriptSize } from '../agents/transcript.js';
-import type { ClientHooks, HookEvent, HookPayload } from '../clients/client.js';
-import { findClient } from '../clients/index.js';
-import { codeOf, explain } from '../errors.js';
-import { briefing } from '../mail/briefing.js';
-import { startOf } from '../mail/format.js';
-import { holderFor } from '../mail/handover.js';
+import type { Context } from '../agents/context.js';
+import { hasLostBriefing } from '../agents/state.js';
+import { RENEW_WORK_AFTER, type ReportedStatus, statusReader } from '../agents/status.js';
+import type { HookEvent } from '../clients/client.js';
+import { codeOf } from '../errors.js';
 import { endLoops } from '../mail/loops.js';
-import { MailReader } from '../mail/reader.js';
 import { NUDGE } from '../nudge.js';
 import { hasMailmanDied, runningMailman } from '../store/records/mailman.js';
-import type { StatusChange, StatusRecord } from '../store/records/statuses.js';
-import { MAIL_HEADING, packMail } from './pack-mail.js';
+import type { StatusChange } from '../store/records/statuses.js';
+import { addToContext, asContext, briefingFor, deliverMail, searchedToHere } from './answers.js';
+import { MAIL_HEADING } from './pack-mail.js';
+import type { HookRun } from './run.js';
 
 /** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */
 const MOST_CONTINUATIONS = 7;
 
 const NO_FAILURES: StatusChange = { earlier_failures: undefined, failing_since: undefined };
-
-export interface HookRun {
-  folder: string;
-  /** Writes the one answer. If it throws, no mail is handed over. */
-  answer(output: object): void;
-  context: CallerContext;
-  hooks: ClientHooks;
-  payload: HookPayload;
-  /** What this same agent last reported. */
-  earlier: Partial<StatusRecord>;
-  failure: AgentReport['failure'];
-  /** Who is reporting. */
-  identity: Pick<StatusRecord, 'agent' | 'session' | 'transcript' | 'channel'>;
-  /** The same for each hook that one event runs. */
-  eventDigest: string;
-  report(status: Status, extras?: StatusChange): Promise<void>;
-}
 
 export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
   async start(run) {
@@ -119,58 +98,4 @@ const isTyped = (prompt: string): boolean => prompt !== '' && !isNudge(prompt) &
 
 export function isAtWork(context: Context, current: ReportedStatus | undefined): boolean {
   return current?.status === 'work' && !current.record.dialog && context.now() - current.updatedAt < RENEW_WORK_AFTER;
-}
-
-async function briefingFor({ context, hooks }: HookRun): Promise<string> {
-  const { openWork } = await import('./open-work.js');
-  const parts = [briefing(context, { hasHooks: true })];
-  try {
-    parts.push(openWork(context));
-  } catch (error) {
-    // The briefing matters more.
-    context.warn(explain(error).message);
-  }
-  return startOf(parts.join('\n').trimEnd(), hooks.outputBytes);
-}
-
-function searchedToHere({ identity: { agent, transcript } }: HookRun): StatusChange {
-  return { transcript_searched: findClient(agent?.client)?.compactionLine && transcriptSize(transcript) };
-}
-
-const asContext = ({ hooks, payload }: HookRun, text: string): object => hooks.addContext(text, payload.name);
-
-interface Delivery {
-  delivered: boolean;
-  too_long?: string[] | undefined;
-}
-
-/** One answer has to hold both. */
-async function addToContext(run: HookRun, preface: string, withMail: boolean): Promise<Delivery> {
-  const delivery = withMail ? await deliverMail(run, (text) => asContext(run, text), preface) : { delivered: false };
-  if (preface && !delivery.delivered && run.payload.showsAnswer) run.answer(asContext(run, preface));
-  return delivery;
-}
-
-async function deliverMail(
-  { context, hooks, payload, earlier, identity, eventDigest, answer }: HookRun,
-  wrap: (text: string) => object,
-  preface = '',
-): Promise<Delivery> {
-  if (!payload.showsAnswer) return { delivered: false };
-  const isUnrecorded = payload.event === 'turn-end' && hooks.leavesContinuationUnrecorded;
-  const holder = holderFor(context, isUnrecorded ? { ...identity, transcript: '' } : identity);
-  const reader = new MailReader(
-    context,
-    holder && { ...holder, event: eventDigest, with_prompt: payload.event === 'prompt' },
-  );
-  try {
-    // A nudge always says what it is for.
-    const mentioned = payload.event !== 'prompt' && Array.isArray(earlier.too_long) ? earlier.too_long : [];
-    const { text, tooLong } = packMail(context, reader, hooks, { mentioned, preface });
-    if (text) answer(wrap(text));
-    await reader.markClaimed().catch((error: unknown) => context.warn(explain(error).message));
-    return { delivered: text !== '', too_long: tooLong.length > 0 ? tooLong : undefined };
-  } finally {
-    await reader.end();
-  }
 }

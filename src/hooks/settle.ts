@@ -53,13 +53,16 @@ function verdictOn(
   switch (event) {
     case 'turn-end':
       // Only once, or a transcript in a form that we do not know would bring it back for ever.
+      // A command's output that is not there went to a file or a script.
       return trace === 'absent' && !isRepeat && !holder?.printed ? 'dropped' : 'seen';
     case 'prompt':
     case 'failure':
     case 'interrupt':
       // A turn that mail has continued starts again with that mail as its prompt.
       if (prompt.includes(entry.message.id)) return undefined;
+      // It is in a conversation that has been left.
       if (transcript && holder?.transcript && transcript !== holder.transcript) return 'dropped';
+      // Esc may have taken the prompt back, and the transcript would not show it.
       if (holder?.with_prompt && event !== 'failure' && !hasFailed) return 'dropped';
       return keepsUnsent && trace !== 'absent' ? undefined : 'dropped';
     case 'start':

@@ -5,7 +5,7 @@ import { errorText } from '../errors.js';
 import { confirmSeen } from '../mail/handover.js';
 import type { Handover } from '../store/records/handovers.js';
 import type { JsonObject } from '../text/json.js';
-import type { HookRun } from './handlers.js';
+import type { HookRun } from './run.js';
 
 const FOR_THE_AGENT_ALONE = /agentmail(__|[-_]| +)(receive|status)\b/;
 
