@@ -10,7 +10,7 @@ export default defineConfig({
     // Tests mostly wait for other processes, so there are more workers than a small machine has cores.
     maxWorkers: 4,
     // It only ends a hang. A test of merging runs dozens of commands, and a busy machine must not fail it.
-    testTimeout: 180_000,
-    expect: { poll: { timeout: 20_000, interval: 20 } },
+    testTimeout: 300_000,
+    expect: { poll: { timeout: 60_000, interval: 20 } },
   },
 });

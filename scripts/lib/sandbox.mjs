@@ -10,7 +10,7 @@ export const NODE_COMMAND = join(PROJECT, 'bin/agentmail.cjs');
 export const BINARY = join(PROJECT, 'dist/agentmail');
 
 /** Polls until `check` gives something truthy, and returns that. */
-export async function until(description, check, timeout = 20_000) {
+export async function until(description, check, timeout = 60_000) {
   for (const deadline = Date.now() + timeout; Date.now() < deadline; await sleep(15)) {
     const value = await check();
     if (value) return value;

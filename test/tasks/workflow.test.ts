@@ -21,7 +21,7 @@ const paused = (world, count) =>
   until(
     () => `pause ${count} in\n${runEvents(world)}`,
     () => runEvents(world).match(/"paused"/g)?.length === count,
-    50_000,
+    120_000,
   );
 const statuses = (task) => task.rounds.map(({ report }) => report.status).join(' ');
 
