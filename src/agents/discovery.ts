@@ -1,6 +1,6 @@
 import { CLIENTS } from '../clients/index.js';
-import { bestEffort, listFolder } from '../system/files.js';
-import { ancestors, descriptorTarget, processes, readProc } from '../system/processes.js';
+import { bestEffort } from '../system/files.js';
+import { ancestors, openFilesOf, processes, readProc } from '../system/processes.js';
 import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
 import { takeSnapshot } from '../tmux/snapshot.js';
 import { lineageOf, terminalLineage } from './lineage.js';
@@ -30,8 +30,7 @@ export function tmuxEnvFromAncestors(env: NodeJS.ProcessEnv, start: number = pro
 
 /** Linux only: the path of a Unix socket that the process holds open. */
 export function listeningSocket(pid: number): string | undefined {
-  const descriptors = bestEffort(() => listFolder(`/proc/${pid}/fd`)) ?? [];
-  const held = new Set(descriptors.map((fd) => descriptorTarget(pid, fd)));
+  const held = new Set(openFilesOf(pid));
   for (const [, inode, path] of (readProc('net/unix') ?? '').matchAll(/ (\d+) (\/.*)$/gm)) {
     if (held.has(`socket:[${inode}]`)) return path;
   }

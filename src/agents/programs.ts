@@ -1,8 +1,7 @@
 import { basename } from 'node:path';
 import type { Client } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
-import { bestEffort, listFolder } from '../system/files.js';
-import { descriptorTarget } from '../system/processes.js';
+import { descriptorTarget, openFilesOf } from '../system/processes.js';
 import type { Program } from '../system/terminal.js';
 
 const words = (list: string): Set<string> => new Set(list.split(' '));
@@ -127,8 +126,7 @@ export function learnableName(argv: string[]): string | undefined {
 /** False for a server or a tool on pipes. A pager reads a pipe too, but opens the terminal. Only Linux shows all that. */
 export function hasKeyboard({ pid, terminal }: Program): boolean {
   if ([0, 1].some((fd) => [terminal, undefined].includes(descriptorTarget(pid, fd)))) return true;
-  const descriptors = bestEffort(() => listFolder(`/proc/${pid}/fd`)) ?? [];
-  return descriptors.some((fd) => descriptorTarget(pid, fd) === '/dev/tty');
+  return openFilesOf(pid).includes('/dev/tty');
 }
 
 /** The names that a terminal's foreground processes could be learnt by, parents first. A shell script likely only starts one. */

@@ -37,12 +37,14 @@ export const lettersOf = (cells: Cell[]): Cell[] => cells.filter(({ character })
 /** The input's text, as if on one line. */
 export const wordsOf = (cells: Cell[]): string => textOf(cells).trim().replace(/\s+/g, ' ');
 
+/** Whether there are letters, and all are drawn as a hint is. */
+export function areFaint(letters: Cell[]): boolean {
+  // The drawn cursor covers the first letter.
+  const rest = letters[0]?.reverse ? letters.slice(1) : letters;
+  return rest.length > 0 && rest.every(({ faint }) => faint);
+}
+
 /** A hint has these words in any colour, or any words in a faint one. */
 export function hintLike(words: RegExp): (input: Cell[]) => boolean {
-  return (input) => {
-    const letters = lettersOf(input);
-    // The drawn cursor covers the first letter.
-    const rest = letters[0]?.reverse ? letters.slice(1) : letters;
-    return words.test(wordsOf(input)) || (rest.length > 0 && rest.every(({ faint }) => faint));
-  };
+  return (input) => words.test(wordsOf(input)) || areFaint(lettersOf(input));
 }

@@ -109,6 +109,12 @@ export function descriptorTarget(pid: number, fd: number | string): string | und
   return bestEffort(() => readlinkSync(`/proc/${pid}/fd/${fd}`));
 }
 
+/** What all its descriptors are open on. Only Linux shows that. */
+export function openFilesOf(pid: number): string[] {
+  const descriptors = bestEffort(() => listFolder(`/proc/${pid}/fd`)) ?? [];
+  return descriptors.flatMap((fd) => descriptorTarget(pid, fd) ?? []);
+}
+
 /** From the parent upwards. */
 export function* ancestors(pid: number = process.pid): Generator<ProcessInfo> {
   const parent = pid === process.pid ? process.ppid : (processes.info(pid)?.parent ?? 0);

@@ -1,5 +1,5 @@
 import type { Client } from '../../clients/client.js';
-import { lettersOf, wordsOf } from '../../clients/input-box.js';
+import { areFaint, lettersOf, wordsOf } from '../../clients/input-box.js';
 import { NUDGE } from '../../nudge.js';
 import { type Capture, parseScreen, readClientScreen } from '../screen/read-client.js';
 import { readOtherScreen } from '../screen/read-other.js';
@@ -63,9 +63,7 @@ function stateOfInput({ input, isCursorAtStart, top, bottom }: LearntBox, look: 
     return wordsOf(input.filter(({ character }) => character !== BLOCK_CURSOR)) === NUDGE ? 'nudge' : 'draft';
   const letters = lettersOf(look.cursor === 'drawn' && input[0]?.character === BLOCK_CURSOR ? input.slice(1) : input);
   if (letters.length === 0) return bottom - top === 1 ? 'empty' : 'draft';
-  // A drawn cursor covers the first letter.
-  const rest = letters[0]?.reverse ? letters.slice(1) : letters;
-  return look.faint_hints && rest.length > 0 && rest.every(({ faint }) => faint) ? 'empty' : 'draft';
+  return look.faint_hints && areFaint(letters) ? 'empty' : 'draft';
 }
 
 /**

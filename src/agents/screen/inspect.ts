@@ -1,5 +1,3 @@
-import type { Client } from '../../clients/client.js';
-import { findClient } from '../../clients/index.js';
 import { descriptorTarget, HAS_PROC } from '../../system/processes.js';
 import { isWaitingForInput, type LineSettings, lineSettings, type Program } from '../../system/terminal.js';
 import { SECOND } from '../../system/time.js';
@@ -8,14 +6,11 @@ import { captureScreens, type Screen } from '../../tmux/screen.js';
 import type { Pane } from '../../tmux/snapshot.js';
 import type { LiveContext } from '../context.js';
 import { type PaneProgram, programIn } from '../foreground.js';
-import { type ProfileFinder, profileFinder } from '../profiles/files.js';
-import type { Profile } from '../profiles/profile.js';
-import { readLearntScreen, readRenewedScreen } from '../profiles/read.js';
-import { showsSpinner } from '../profiles/signs.js';
+import { profileFinder } from '../profiles/files.js';
 import { isStill, STILL_FOR } from '../profiles/stillness.js';
-import { isInteractiveShell, isScript, isShell, learnableNames } from '../programs.js';
-import { readClientScreen, recogniseClient } from './read-client.js';
+import { isInteractiveShell, isScript, isShell } from '../programs.js';
 import { readOtherScreen } from './read-other.js';
+import { type Reader, readerOf, readScreen } from './reader.js';
 import type { ScreenState } from './screen-state.js';
 
 /** What a pane's processes and screen add up to. */
@@ -31,14 +26,6 @@ export interface Inspection {
   view: PaneView;
   line: LineSettings | undefined;
   reader: Reader;
-}
-
-/** What a pane's screen is read by: a client's module, a profile, both or neither. */
-export interface Reader {
-  client?: Client | undefined;
-  profile?: Profile | undefined;
-  /** The name under which its program could be learnt, if it is unknown or only has a known client's box. */
-  learnable?: string | undefined;
 }
 
 const blocked = (reason: string, advice: string, hidden?: ScreenState): PaneView => ({
@@ -95,40 +82,6 @@ export function inspectPanes(context: LiveContext, requests: InspectionRequest[]
       return [pane.key, { screen, line, view, reader }];
     }),
   );
-}
-
-function readerOf(
-  screen: Screen,
-  program: PaneProgram,
-  line: LineSettings | undefined,
-  profileOf: ProfileFinder,
-): Reader {
-  if (program.kind === 'client') return { client: program.client, profile: profileOf(program.client.id) };
-  // A client reads key by key. Otherwise its title and its box are only what it left behind.
-  if (program.kind !== 'other' || !line || line.canonical) return {};
-  const names = line.echo ? [] : learnableNames(program.active);
-  const profile = names.map(profileOf).find(Boolean);
-  // A fork can look like the client that it came from, so its own profile goes first.
-  if (profile) return { profile, client: findClient(profile.program) };
-  const client = recogniseClient(screen);
-  if (client?.screen.title.test(screen.title) || (client && !names[0]))
-    return { client, profile: profileOf(client.id) };
-  return { client, learnable: names[0] };
-}
-
-function readScreen(
-  { client, profile, learnable }: Reader,
-  screen: Screen,
-  hasEndedTurn?: boolean,
-): ScreenState | undefined {
-  if (!profile) {
-    const state = client && readClientScreen(client, screen, hasEndedTurn);
-    // A program with a known client's box need not have its signs of a turn.
-    return state === 'empty' && learnable && !hasEndedTurn && showsSpinner(screen) ? 'busy' : state;
-  }
-  return client
-    ? readRenewedScreen(client, profile, screen, hasEndedTurn)
-    : readLearntScreen(profile, screen, hasEndedTurn);
 }
 
 function unlessHidden(screen: Screen, view: PaneView): PaneView {

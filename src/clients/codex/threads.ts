@@ -1,8 +1,8 @@
 // One Codex process has several threads: the conversation, those that it has left, side chats and subagents.
 import { basename } from 'node:path';
-import { bestEffort, listFolder, statIfPresent, withFile } from '../../system/files.js';
+import { bestEffort, statIfPresent, withFile } from '../../system/files.js';
 import { readAt } from '../../system/lines.js';
-import { descriptorTarget, HAS_PROC, readProc } from '../../system/processes.js';
+import { HAS_PROC, openFilesOf, readProc } from '../../system/processes.js';
 
 /** A transcript's first line names its kind before the long instructions. */
 const HEAD_BYTES = 4096;
@@ -17,10 +17,7 @@ export function isHelperThread(transcript: string | undefined): boolean {
 /** The program may be a launcher, with Codex as its child. */
 function openFiles(pid: number): string[] {
   const children = readProc(`${pid}/task/${pid}/children`)?.split(' ').filter(Boolean).map(Number) ?? [];
-  return [pid, ...children].flatMap((each) => {
-    const descriptors = bestEffort(() => listFolder(`/proc/${each}/fd`)) ?? [];
-    return descriptors.flatMap((fd) => descriptorTarget(each, fd) ?? []);
-  });
+  return [pid, ...children].flatMap(openFilesOf);
 }
 
 /** It holds a lock for each from the moment that it is opened, which raises no event. Only Linux shows them. */

@@ -1,0 +1,32 @@
+import type { LiveContext } from '../agents/context.js';
+import { HOUR, SECOND } from '../system/time.js';
+import type { TaskSummary } from '../tasks/summaries.js';
+
+export interface Need {
+  /** The same for as long as the cause is. */
+  cause: string;
+  /** An address, or a run. */
+  subject: string;
+  /** Of the party that it is about, while that exists. */
+  key?: string | undefined;
+  /** Follows the subject in a sentence. */
+  problem: string;
+  advice: string;
+  since: number;
+  /** When `human` is told. */
+  dueAt: number;
+  /** It is normal until then. */
+  isQuietUntilDue?: boolean;
+}
+
+/** For what may only be passing, such as a restart. */
+export const GRACE = 3 * SECOND;
+/** An ending that is older than this is no news. */
+export const NEWS_FOR = 12 * HOUR;
+
+export interface Survey {
+  context: LiveContext;
+  tasks: TaskSummary[];
+  /** When this cause was first seen, for those that nothing else dates. */
+  firstSeen(cause: string): number;
+}

@@ -1,0 +1,175 @@
+// What an agent or its mail needs of a person.
+import type { LiveContext } from '../agents/context.js';
+import { findParty } from '../agents/ownership.js';
+import { isPane, type Party } from '../agents/party.js';
+import type { AgentReport } from '../agents/state.js';
+import type { Unread } from '../mail/backlog.js';
+import { hasEnded } from '../mail/loops.js';
+import { listOrphanedMail } from '../mail/orphans.js';
+import { listExchanges } from '../store/records/exchanges.js';
+import { readStatuses } from '../store/records/statuses.js';
+import { MINUTE } from '../system/time.js';
+import type { TaskSummary } from '../tasks/summaries.js';
+import { timeOf } from '../text/json.js';
+import { plural } from '../text/printable.js';
+import type { Assessment } from './assess.js';
+import { dialogSince, type Sighting } from './dialogs.js';
+import type { Memory } from './memory.js';
+import { GRACE, NEWS_FOR, type Need, type Survey } from './need.js';
+
+export const DIALOG_TIME = MINUTE;
+const FAILING_TIME = 5 * MINUTE;
+const STUCK_TIME = 10 * MINUTE;
+type Finding = Omit<Need, 'subject' | 'key'>;
+
+/** The one that explains the others. */
+export function needOf(
+  survey: Survey,
+  party: Party,
+  report: AgentReport,
+  sighting: Sighting | undefined,
+  assessment: Assessment | undefined,
+): Finding | undefined {
+  const { key } = party;
+  if (report.state === 'exited') {
+    const tasks = survey.tasks.filter(
+      ({ isOpen, toAct, assigner }) => isOpen && [...toAct, assigner].some((each) => each.key === key),
+    );
+    return exitNeed(survey, `exited ${key} ${report.exitOf}`, assessment?.unread ?? 0, tasks);
+  }
+  const atDialogSince = dialogSince(report, sighting);
+  if (atDialogSince !== undefined) {
+    const advice = isPane(party) ? 'Answer it in that pane.' : 'Answer it in its terminal.';
+    return {
+      cause: `dialog ${key} ${atDialogSince}`,
+      problem: 'is waiting at a dialog',
+      advice,
+      since: atDialogSince,
+      dueAt: atDialogSince + DIALOG_TIME,
+    };
+  }
+  if (sighting?.limit) {
+    // Its screen may hide the wait for a moment, and that makes no new cause.
+    const since = report.failure?.since ?? report.reported?.record.turn_at ?? survey.firstSeen(`limit ${key}`);
+    return {
+      cause: `limit ${key} ${since}`,
+      problem: `has reached a usage limit, and goes on by itself ${sighting.limit.ends ?? 'when that resets'}`,
+      advice: 'Until then it is not woken, and its mail waits.',
+      since,
+      dueAt: since,
+    };
+  }
+  if (report.failure) {
+    const { since, count } = report.failure;
+    const problem = `has had ${plural(count, 'turn')} in a row fail with an API error`;
+    return {
+      cause: `failing ${key} ${since}`,
+      problem,
+      advice: 'Check its login and its limits. It is still being retried.',
+      since,
+      dueAt: since + FAILING_TIME,
+    };
+  }
+  return assessment && unreadNeed(survey, assessment);
+}
+
+/** Mail that no nudge can go for, or that nudges have not got read. Both are one cause, which is told once. */
+function unreadNeed(survey: Survey, { party, unread, waking, decision, memory }: Assessment): Finding | undefined {
+  const dateOf = ({ firstAt }: Unread): number => firstAt ?? Infinity;
+  const [oldest] = waking.filter((each) => dateOf(each) < Infinity).sort((a, b) => dateOf(a) - dateOf(b));
+  if (!oldest) return undefined;
+  const cause = `stuck ${party.key} ${oldest.first}`;
+  const mail = plural(unread || waking.length, 'unread message');
+  if (decision.isStuck) {
+    const advice = `To mend it, ${decision.advice ?? 'read its mail'}.`;
+    return stuckNeed(survey, cause, dateOf(oldest), `cannot be woken for ${mail}: ${decision.reason}`, advice);
+  }
+  const { announced } = memory;
+  if (!announced || announced.at < dateOf(oldest) || announced.firsts?.includes(oldest.first) === false)
+    return undefined;
+  // After one nudge, mail that the agent holds is just in a long turn.
+  if (unread === 0 && announced.repeats === 1) return undefined;
+  // Old mail may have had its first nudge only now, and the agent is given time for that one.
+  const since = announced.repeats > 1 ? dateOf(oldest) : announced.at;
+  const advice = 'Look at its screen, and run `agentmail doctor`.';
+  return stuckNeed(survey, cause, since, `has been nudged, and still has ${mail}`, advice);
+}
+
+function exitNeed(survey: Survey, cause: string, unread: number, tasks: TaskSummary[]): Finding | undefined {
+  const left = [
+    ...(unread > 0 ? [plural(unread, 'unread message')] : []),
+    ...tasks.slice(0, 3).map(({ id }) => `task ${id} open`),
+  ];
+  if (left.length === 0) return undefined;
+  const since = survey.firstSeen(cause);
+  return {
+    cause,
+    problem: `has exited with ${left.join(' and ')}`,
+    advice: 'Start it again in the same place.',
+    since,
+    dueAt: since + GRACE,
+  };
+}
+
+function stuckNeed(survey: Survey, cause: string, since: number, problem: string, advice: string): Finding {
+  return {
+    cause,
+    problem,
+    advice,
+    since,
+    dueAt: Math.max(since + STUCK_TIME, survey.firstSeen(cause) + GRACE),
+    isQuietUntilDue: true,
+  };
+}
+
+/** Where the agent was the pane's own program, its exit has closed the pane. */
+export function closedPaneNeeds(survey: Survey, memory: Memory): Need[] {
+  const { context } = survey;
+  const orphans = listOrphanedMail(context, memory.backlogs);
+  const ended = survey.tasks.filter(
+    ({ reason, updatedAt }) => /^the pane of its assignee/.test(reason ?? '') && context.now() - updatedAt < NEWS_FOR,
+  );
+  const agents = new Set(
+    orphans.length > 0 ? readStatuses(context.store).flatMap(({ agent, pane }) => (agent ? [pane] : [])) : [],
+  );
+  const needs = new Map<string | undefined, Need>();
+  for (const { address, key, unread, oldest } of orphans) {
+    const advice = 'Open a pane at that address, or run `agentmail cleanup --orphans`.';
+    const problem = `is gone, and has ${plural(unread, 'unread message')}`;
+    const finding = agents.has(key)
+      ? exitNeed(survey, `closed ${key}`, unread, [])
+      : stuckNeed(survey, `orphans ${address} ${oldest.id}`, timeOf(oldest.created_at) ?? 0, problem, advice);
+    if (finding) needs.set(key ?? address, { ...finding, subject: address });
+  }
+  for (const { id, assignee, updatedAt } of ended) {
+    const problem = `has exited with task ${id} open, which has failed`;
+    needs.set(assignee.key, {
+      cause: `closed ${assignee.key}`,
+      subject: assignee.address,
+      problem,
+      advice: `See \`agentmail task show ${id}\`.`,
+      since: updatedAt,
+      dueAt: updatedAt,
+    });
+  }
+  return [...needs.values()];
+}
+
+export function loopNeeds(context: LiveContext): Need[] {
+  return listExchanges(context.store).flatMap((exchange): Need[] => {
+    const [one, other] = [exchange.from, exchange.to].sort().map((key) => findParty(context, key));
+    if (!exchange.loop || hasEnded(exchange, context.now()) || !one || !other) return [];
+    const { since } = exchange.loop;
+    return [
+      {
+        cause: `loop ${one.key} ${other.key} ${since}`,
+        subject: one.address,
+        key: one.key,
+        problem: `is in a loop with ${other.address}, so mail between them is slowed`,
+        advice: 'Type a prompt to either, or write to either as human, to end that.',
+        since,
+        dueAt: since,
+      },
+    ];
+  });
+}
