@@ -21,7 +21,7 @@ const PLAN_MODE = {
 
 test.for(Object.keys(PLAN_MODE))('%s in plan mode gets short and long mail, unasked', async (client, { stage }) => {
   const pane = await stage.connect(client, client, { wrap: PLAN_MODE[client] });
-  expect(stage.screen(pane)).toMatch(/\bplan\b/i);
+  await stage.shows(pane, /\bplan\b/i);
   expect(await stage.requestsFor(pane, 'short-secret')).toHaveLength(1);
   // Too long for a hook, so the model has to call `receive`.
   expect(await stage.requestsFor(pane, `${'7f3a9c'.repeat(1800)}-long-secret`)).toHaveLength(2);
