@@ -6,7 +6,7 @@ import { knownServers } from '../store/records/neighbours.js';
 import { processes } from '../system/processes.js';
 import { alternatives } from '../text/printable.js';
 import type { TmuxEnv } from '../tmux/environment.js';
-import { NO_SOCKET, notRunning } from '../tmux/run.js';
+import { NO_SOCKET, NoServerError, notRunning } from '../tmux/run.js';
 import { type Pane, pidOfServer, type Snapshot, snapshotOf, takeSnapshot } from '../tmux/snapshot.js';
 import type { Context, LiveContext } from './context.js';
 import { listeningSocket } from './discovery.js';
@@ -34,7 +34,7 @@ export function findServer(context: Context): FoundServer {
     } catch (error) {
       if (codeOf(error) !== 'tmux_unavailable') throw error;
       // A socket that its server has left behind is no news.
-      if (!/^cannot connect/.test((error as AgentmailError).message)) problem = error as AgentmailError;
+      if (!(error instanceof NoServerError)) problem = error as AgentmailError;
       return [];
     }
   });

@@ -12,7 +12,7 @@ import { removeOlderThan } from '../store/records/record-folder.js';
 import { readStatuses, type StatusRecord } from '../store/records/statuses.js';
 import { isRunning, pidOfToken } from '../system/processes.js';
 import { timeOf } from '../text/json.js';
-import type { Memory } from './memory.js';
+import type { Memory } from './jobs/waking/memory.js';
 
 /**
  * Returns a check to run about once a second, for what only shows in the clients' transcripts: that a model has gone

@@ -5,9 +5,9 @@ import { withMailmansProfiles } from '../agents/profiles/files.js';
 import { explain } from '../errors.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { runningMailman } from '../store/records/mailman.js';
-import { assessParties, explainWaiting, isWaiting } from './assess.js';
-import { loadMemory } from './memory.js';
-import { type WakeMethod, wakeMethods } from './methods.js';
+import { assessParties, explainWaiting, isWaiting } from './jobs/waking/assess.js';
+import { loadMemory } from './jobs/waking/memory.js';
+import { type WakeMethod, wakeMethods } from './jobs/waking/methods.js';
 import { mailmanContext } from './settings.js';
 
 export interface WaitingPane {

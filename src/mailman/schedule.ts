@@ -7,9 +7,9 @@ import { reportExits, spawnedPanes } from '../spawn/exits.js';
 import { writeMailmanState } from '../store/records/mailman.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { stallReviewer } from '../tasks/stalls.js';
+import { type Memory, serialiseMemory } from './jobs/waking/memory.js';
+import { runRound } from './jobs/waking/round.js';
 import type { Log } from './log.js';
-import { type Memory, serialiseMemory } from './memory.js';
-import { runRound } from './round.js';
 
 export const SWEEP = MINUTE;
 

@@ -5,7 +5,7 @@ import { readMembership } from '../store/records/hub.js';
 import { readMailmanState } from '../store/records/mailman.js';
 import { userFilesOf } from '../store/user-state.js';
 import { bestEffort, readIfPresent, removeFile, replaceFile } from '../system/files.js';
-import { rateLimitFrom } from './rate.js';
+import { rateLimitFrom } from './jobs/waking/rate.js';
 
 export interface MailmanSettings {
   rateLimit: number;

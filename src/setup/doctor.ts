@@ -11,7 +11,7 @@ import { exposedSecrets } from '../hub/secrets.js';
 import { type HostStatus, hubStatus } from '../hub/status.js';
 import { DEFAULT_DELIVERED_HOURS } from '../mail/cleanup-defaults.js';
 import { listOrphanedMail } from '../mail/orphans.js';
-import { describeMethod, describeUnknown, wakeMethods } from '../mailman/methods.js';
+import { describeMethod, describeUnknown, wakeMethods } from '../mailman/jobs/waking/methods.js';
 import { pathIn } from '../store/fs/file.js';
 import { foreignError, trackedNotice, trackedOf } from '../store/fs/guard.js';
 import { checkoutOf } from '../store/fs/seal.js';

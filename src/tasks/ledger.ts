@@ -171,7 +171,8 @@ class Ledger {
     const reason = closed.pid
       ? `the pane of its ${role}, ${closed.address}, closed`
       : `its ${role}, ${closed.address}, was dismissed`;
-    if (role === 'assignee' || !wasAcceptedOnce(task)) return this.record({ type: 'ended', reason }, closed);
+    if (role === 'assignee' || !wasAcceptedOnce(task))
+      return this.record({ type: 'ended', reason, closed_pane: closed.pid ? role : undefined }, closed);
     if (isToldOfExit(task, closed)) return task;
     const next = `to review it in its place, the person can run \`agentmail task review ${task.id} --approve --as human\``;
     return this.record(

@@ -52,6 +52,7 @@ export function publicTask(whole: Task): object {
     passed_trees: _p,
     landing: _l,
     left_behind: _e,
+    closed_pane: _c,
     ...task
   } = rest;
   return {

@@ -12,7 +12,7 @@ import { isOpen, type Task } from './task.js';
 export interface TaskSummary
   extends Pick<
     Task,
-    'id' | 'state' | 'reason' | 'assigner' | 'assignee' | 'run' | 'turn' | 'stalls' | 'deadline_seconds' | 'merged'
+    'id' | 'state' | 'closed_pane' | 'assigner' | 'assignee' | 'run' | 'turn' | 'stalls' | 'deadline_seconds' | 'merged'
   > {
   participants: Participant[];
   createdAt: number;
@@ -31,7 +31,7 @@ export interface TaskSummary
 function summariseTask(journal: Journal): TaskSummary | undefined {
   const { task, unsent } = loadTask(journal);
   if (!task) return undefined;
-  const { id, state, reason, assigner, assignee, run, turn, stalls, deadline_seconds, merged } = task;
+  const { id, state, closed_pane, assigner, assignee, run, turn, stalls, deadline_seconds, merged } = task;
   const rest = {
     participants: [assigner, assignee, ...task.reviewers],
     createdAt: Date.parse(task.created_at),
@@ -42,7 +42,7 @@ function summariseTask(journal: Journal): TaskSummary | undefined {
     title: preview(task.description, 200),
     updatedAt: Date.parse(task.updated_at),
   };
-  return { journal, id, state, reason, assigner, assignee, run, turn, stalls, deadline_seconds, merged, ...rest };
+  return { journal, id, state, closed_pane, assigner, assignee, run, turn, stalls, deadline_seconds, merged, ...rest };
 }
 
 /** Reads a journal again only when it has grown, and not at all once `isFinal`. */

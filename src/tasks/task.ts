@@ -143,6 +143,9 @@ export interface Stall {
   reason: string;
 }
 
+/** Whose pane closed while it was their turn. */
+export type ClosedPane = 'assignee' | 'reviewer';
+
 export type TaskEvent =
   | { type: 'assigned'; brief: Brief }
   /** With `amends` it replaces a report that was not sent back: by the assignee's wish, or as `verify` found a later commit. */
@@ -164,7 +167,7 @@ export type TaskEvent =
   | { type: 'returned'; refusal: MergeRefusal }
   /** Version 2's word for `returned`. */
   | { type: 'conflicted'; into: string; files: string[] }
-  | { type: 'ended'; reason: string; left_behind?: Stake | undefined };
+  | { type: 'ended'; reason: string; closed_pane?: ClosedPane | undefined; left_behind?: Stake | undefined };
 
 export interface Round {
   round: number;
@@ -187,6 +190,7 @@ export interface Task extends Brief {
   state: TaskState;
   /** Why it failed. */
   reason: string | null;
+  closed_pane?: ClosedPane | undefined;
   created_at: string;
   updated_at: string;
   rounds: Round[];
@@ -332,10 +336,23 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
     case 'conflicted':
       return sendBack(next, { cause: 'conflict', into: event.into, files: event.files });
     case 'ended':
-      return { ...next, state: 'failed', reason: event.reason, left_behind: event.left_behind };
+      return {
+        ...next,
+        state: 'failed',
+        reason: event.reason,
+        closed_pane: closedPaneOf(event),
+        left_behind: event.left_behind,
+      };
     default:
       return task;
   }
+}
+
+/** Versions 1 and 2 had it only in the sentence. */
+function closedPaneOf({ closed_pane, reason }: TaskEvent & { type: 'ended' }): ClosedPane | undefined {
+  return (
+    closed_pane ?? (['assignee', 'reviewer'] as const).find((role) => reason.startsWith(`the pane of its ${role},`))
+  );
 }
 
 /** Other people's work is no fault of the assignee's, so it costs no round. */

@@ -73,6 +73,9 @@ function notStarted(code: string): AgentmailError {
   );
 }
 
+/** Nothing listens on the socket, as when its server has left it behind. */
+export class NoServerError extends AgentmailError {}
+
 function unreachable(tmux: Tmux, failure: string): AgentmailError {
   if (/not permitted|permission denied|not allowed/i.test(failure)) {
     return new AgentmailError(
@@ -81,7 +84,7 @@ function unreachable(tmux: Tmux, failure: string): AgentmailError {
       "In a sandbox, use agentmail's MCP tools instead (send, receive): the MCP server runs outside it.",
     );
   }
-  return new AgentmailError(
+  return new NoServerError(
     'tmux_unavailable',
     `cannot connect to the tmux socket ${tmux.socket}: ${failure}`,
     'Run agentmail in a pane of a running tmux server.',

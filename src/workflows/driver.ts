@@ -307,7 +307,7 @@ function wasLostWithItsAgent(run: Run, to: string, task: Task): boolean {
   return (
     task.state === 'failed' &&
     !run.failedTasks.has(task.id) &&
-    /^the pane of its /.test(task.reason ?? '') &&
+    task.closed_pane !== undefined &&
     spawningPhase(run, to) !== undefined
   );
 }

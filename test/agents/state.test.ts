@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { delayFor } from '../../src/mailman/memory.js';
+import { delayFor } from '../../src/mailman/jobs/waking/memory.js';
 import { fakeClient, hookOf, shellWindow, startAgent } from '../support/agents.js';
 import { connect } from '../support/mcp.js';
 import { ago, NUDGE, test } from '../support/world.js';

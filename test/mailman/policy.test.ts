@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { classifyPrograms } from '../../src/agents/programs.js';
 import { readClientScreen, recogniseClient } from '../../src/agents/screen/read-client.js';
 import { readOtherScreen } from '../../src/agents/screen/read-other.js';
-import { decide } from '../../src/mailman/decide.js';
+import { decide } from '../../src/mailman/jobs/waking/decide.js';
 import { widthOf } from '../../src/text/columns.js';
 
 /** `▮` marks the cursor. */

@@ -1,5 +1,5 @@
 import { makeRoomForMailman, startDetached, stopMailman } from '../../mailman/control.js';
-import { describeMethod } from '../../mailman/methods.js';
+import { describeMethod } from '../../mailman/jobs/waking/methods.js';
 import { reportOnMailman } from '../../mailman/report.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';

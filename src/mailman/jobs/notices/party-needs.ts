@@ -1,20 +1,20 @@
 // What an agent or its mail needs of a person.
-import type { LiveContext } from '../agents/context.js';
-import { findParty } from '../agents/ownership.js';
-import { isPane, type Party } from '../agents/party.js';
-import type { AgentReport } from '../agents/state.js';
-import type { Unread } from '../mail/backlog.js';
-import { hasEnded } from '../mail/loops.js';
-import { listOrphanedMail } from '../mail/orphans.js';
-import { listExchanges } from '../store/records/exchanges.js';
-import { readStatuses } from '../store/records/statuses.js';
-import { MINUTE } from '../system/time.js';
-import type { TaskSummary } from '../tasks/summaries.js';
-import { timeOf } from '../text/json.js';
-import { plural } from '../text/printable.js';
-import type { Assessment } from './assess.js';
-import { dialogSince, type Sighting } from './dialogs.js';
-import type { Memory } from './memory.js';
+import type { LiveContext } from '../../../agents/context.js';
+import { findParty } from '../../../agents/ownership.js';
+import { isPane, type Party } from '../../../agents/party.js';
+import type { AgentReport } from '../../../agents/state.js';
+import type { Unread } from '../../../mail/backlog.js';
+import { hasEnded } from '../../../mail/loops.js';
+import { listOrphanedMail } from '../../../mail/orphans.js';
+import { listExchanges } from '../../../store/records/exchanges.js';
+import { readStatuses } from '../../../store/records/statuses.js';
+import { MINUTE } from '../../../system/time.js';
+import type { TaskSummary } from '../../../tasks/summaries.js';
+import { timeOf } from '../../../text/json.js';
+import { plural } from '../../../text/printable.js';
+import { dialogSince, type Sighting } from '../../sightings.js';
+import type { Assessment } from '../waking/assess.js';
+import type { Memory } from '../waking/memory.js';
 import { GRACE, NEWS_FOR, type Need, type Survey } from './need.js';
 
 export const DIALOG_TIME = MINUTE;
@@ -127,7 +127,7 @@ export function closedPaneNeeds(survey: Survey, memory: Memory): Need[] {
   const { context } = survey;
   const orphans = listOrphanedMail(context, memory.backlogs);
   const ended = survey.tasks.filter(
-    ({ reason, updatedAt }) => /^the pane of its assignee/.test(reason ?? '') && context.now() - updatedAt < NEWS_FOR,
+    ({ closed_pane, updatedAt }) => closed_pane === 'assignee' && context.now() - updatedAt < NEWS_FOR,
   );
   const agents = new Set(
     orphans.length > 0 ? readStatuses(context.store).flatMap(({ agent, pane }) => (agent ? [pane] : [])) : [],

@@ -1,14 +1,14 @@
-import type { Context, LiveContext } from '../agents/context.js';
-import { HUMAN } from '../agents/party.js';
-import { explain } from '../errors.js';
-import { alertPerson } from '../mail/alert.js';
-import { preview } from '../mail/format.js';
-import type { Message } from '../message.js';
-import { createdAt, Follower } from '../store/mailbox/follower.js';
-import { mailboxIn } from '../store/mailbox/mailbox.js';
-import { HOUR } from '../system/time.js';
-import type { Log } from './log.js';
-import type { Memory } from './memory.js';
+import type { Context, LiveContext } from '../../agents/context.js';
+import { HUMAN } from '../../agents/party.js';
+import { explain } from '../../errors.js';
+import { alertPerson } from '../../mail/alert.js';
+import { preview } from '../../mail/format.js';
+import type { Message } from '../../message.js';
+import { createdAt, Follower } from '../../store/mailbox/follower.js';
+import { mailboxIn } from '../../store/mailbox/mailbox.js';
+import { HOUR } from '../../system/time.js';
+import type { Log } from '../log.js';
+import type { Memory } from './waking/memory.js';
 
 const NOTIFY_SECONDS = 10;
 const MOST_AT_ONCE = 4;
@@ -29,7 +29,7 @@ export function humanAlerts(
   async function notify(command: string): Promise<void> {
     running++;
     try {
-      const { runShell } = await import('../system/shell-command.js');
+      const { runShell } = await import('../../system/shell-command.js');
       for (let message = queue.shift(); message && !stop.aborted; message = queue.shift()) {
         // The message goes on stdin alone, where it can be nothing but data.
         const { failure, output } = await runShell(command, {

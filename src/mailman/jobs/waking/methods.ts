@@ -1,9 +1,9 @@
-import type { LiveContext } from '../agents/context.js';
-import { isPane, namedMailboxes, type Party, paneIdOf } from '../agents/party.js';
-import { addressScopeOf } from '../agents/resolve.js';
-import { IF_A_CLIENT, inspectPanes } from '../agents/screen/inspect.js';
-import { stateReader } from '../agents/state.js';
-import { findClient } from '../clients/index.js';
+import type { LiveContext } from '../../../agents/context.js';
+import { isPane, namedMailboxes, type Party, paneIdOf } from '../../../agents/party.js';
+import { addressScopeOf } from '../../../agents/resolve.js';
+import { IF_A_CLIENT, inspectPanes } from '../../../agents/screen/inspect.js';
+import { stateReader } from '../../../agents/state.js';
+import { findClient } from '../../../clients/index.js';
 import { channelOf } from './channels.js';
 import { loadMemory } from './memory.js';
 

@@ -1,8 +1,8 @@
 // What a run or a task needs of a person.
-import { preview } from '../mail/format.js';
-import { hasDriver } from '../store/records/journal.js';
-import type { TaskSummary } from '../tasks/summaries.js';
-import type { RunOutline } from '../workflows/outlines.js';
+import { preview } from '../../../mail/format.js';
+import { hasDriver } from '../../../store/records/journal.js';
+import type { TaskSummary } from '../../../tasks/summaries.js';
+import type { RunOutline } from '../../../workflows/outlines.js';
 import { GRACE, NEWS_FOR, type Need, type Survey } from './need.js';
 
 export function needOfRun({ context, firstSeen }: Survey, run: RunOutline): Need | undefined {

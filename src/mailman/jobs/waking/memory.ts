@@ -1,18 +1,18 @@
-import type { Context } from '../agents/context.js';
-import type { AgentReport } from '../agents/state.js';
-import type { ReportedStatus } from '../agents/status.js';
-import type { Backlogs, Unread } from '../mail/backlog.js';
-import { readMailmanState, runningMailman } from '../store/records/mailman.js';
-import { RecentlyUsed } from '../system/caches.js';
-import { bestEffort } from '../system/files.js';
-import { backOff, MINUTE, SECOND } from '../system/time.js';
-import { isObject, timeOf } from '../text/json.js';
-import { BUILD } from '../version.js';
-import { type Work, workReader } from '../workflows/outlines.js';
+import type { Context } from '../../../agents/context.js';
+import type { AgentReport } from '../../../agents/state.js';
+import type { ReportedStatus } from '../../../agents/status.js';
+import type { Backlogs, Unread } from '../../../mail/backlog.js';
+import { readMailmanState, runningMailman } from '../../../store/records/mailman.js';
+import { RecentlyUsed } from '../../../system/caches.js';
+import { bestEffort } from '../../../system/files.js';
+import { backOff, MINUTE, SECOND } from '../../../system/time.js';
+import { isObject, timeOf } from '../../../text/json.js';
+import { BUILD } from '../../../version.js';
+import { type Work, workReader } from '../../../workflows/outlines.js';
+import type { MailmanSettings } from '../../settings.js';
+import type { Sighting } from '../../sightings.js';
 import type { Delay, Signal, Typing } from './decide.js';
-import type { Sighting } from './dialogs.js';
 import { rateLimitFrom, type Traffic } from './rate.js';
-import type { MailmanSettings } from './settings.js';
 
 /** What the mailman knows of a pane beyond the store. */
 export interface PartyMemory {

@@ -1,7 +1,7 @@
 import type { Context } from '../agents/context.js';
 import { explain } from '../errors.js';
+import type { Log } from '../mailman/log.js';
 import { readMembership } from '../store/records/hub.js';
-import type { Log } from './log.js';
 
 export interface HubKeeper {
   /** Starts, restarts or stops the bridge, as the project joins and leaves. None of it is loaded before that. */
@@ -25,7 +25,7 @@ export function hubKeeper(context: Context, log: Log): HubKeeper {
       await endBridge();
       if (!membership || isStopped || running) return;
       const ending = new AbortController();
-      const ended = import('../hub/bridge.js')
+      const ended = import('./bridge.js')
         .then(({ runBridge }) => runBridge(context, membership, log, ending.signal))
         .catch((error: unknown) => {
           context.warn(`the bridge to the hub failed: ${explain(error).message}`);

@@ -1,11 +1,11 @@
-import type { AgentReport } from '../agents/state.js';
-import type { Channel } from '../clients/client.js';
-import { findClient } from '../clients/index.js';
-import { NUDGE } from '../nudge.js';
-import { pidOfToken, processes } from '../system/processes.js';
-import { MINUTE } from '../system/time.js';
-import { plainText } from '../tmux/cells.js';
-import type { Screen } from '../tmux/screen.js';
+import type { AgentReport } from '../../../agents/state.js';
+import type { Channel } from '../../../clients/client.js';
+import { findClient } from '../../../clients/index.js';
+import { NUDGE } from '../../../nudge.js';
+import { pidOfToken, processes } from '../../../system/processes.js';
+import { MINUTE } from '../../../system/time.js';
+import { plainText } from '../../../tmux/cells.js';
+import type { Screen } from '../../../tmux/screen.js';
 import type { Memory } from './memory.js';
 
 /** A channel that a living agent has announced. */

@@ -1,9 +1,9 @@
-import type { State } from '../agent-state.js';
-import { type PaneView, READ_BY_HAND } from '../agents/screen/inspect.js';
-import type { ScreenState } from '../agents/screen/screen-state.js';
-import type { Priority } from '../message.js';
-import type { LineSettings } from '../system/terminal.js';
-import { MINUTE, SECOND } from '../system/time.js';
+import type { State } from '../../../agent-state.js';
+import { type PaneView, READ_BY_HAND } from '../../../agents/screen/inspect.js';
+import type { ScreenState } from '../../../agents/screen/screen-state.js';
+import type { Priority } from '../../../message.js';
+import type { LineSettings } from '../../../system/terminal.js';
+import { MINUTE, SECOND } from '../../../system/time.js';
 
 /** How long a nudge may stay on its way. */
 const GIVE_UP_AFTER = MINUTE;
@@ -89,6 +89,8 @@ export interface Decision {
   isStuck?: boolean;
   /** With `finish`: it counts as a nudge that was ignored, so that the next try backs off. */
   isIgnored?: boolean;
+  /** A step of a nudge that is going as it should, which the log leaves out. */
+  isRoutine?: boolean;
   /** When to decide again, if no file changes first. */
   againIn?: number;
 }
@@ -113,6 +115,14 @@ export const IGNORED = 'it is listed in .agentmailignore';
 const AT_WORK = 'its status is work';
 const LOOK: Decision = { action: 'look', reason: 'its screen has not been read yet' };
 const hold = (reason: string, againIn?: number): Decision => ({ action: 'hold', reason, againIn });
+
+const nudging = (action: Decision['action'], againIn: number): Decision => ({
+  action,
+  reason: 'it is being nudged',
+  isRoutine: true,
+  againIn,
+});
+const WOKEN: Decision = { action: 'finish', reason: 'woken', isRoutine: true, againIn: 0 };
 
 function obstructed(view: Exclude<PaneView, { kind: 'shell' }>, againIn: number = POLL): Decision {
   const [reason, advice] =
@@ -146,7 +156,7 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   if (state === 'dialog' && !isLongIdle)
     return { ...hold('its client reported an approval dialog', 2 * POLL), advice: 'answer it' };
   if (isHeldByWork && !isLongIdle) return hold(AT_WORK, RECHECK);
-  if (suitsChannel(facts, view)) return { action: 'signal', reason: 'it is being nudged', againIn: POLL };
+  if (suitsChannel(facts, view)) return nudging('signal', POLL);
   if (view.kind === 'blocked') return obstructed(view);
   if (view.kind === 'shell') {
     const reason = 'an interactive shell gets no keys, so a notice is printed on its terminal';
@@ -158,8 +168,7 @@ export function decide(facts: Facts, view?: PaneView): Decision {
       againIn: 2 * POLL,
     };
   }
-  if (view.state === 'empty')
-    return { action: 'paste', reason: 'it is being nudged', againIn: view.kind === 'client' ? SETTLE : LINE_SETTLE };
+  if (view.state === 'empty') return nudging('paste', view.kind === 'client' ? SETTLE : LINE_SETTLE);
   if (view.state === 'nudge') return pressEnter('the nudge is already in its input');
   // Its agent has said that the turn is over, or nothing moves, so it may look busy for good.
   if (view.state === 'busy' && (state === 'idle' || now - (facts.stillSince ?? now) > MINUTE))
@@ -177,15 +186,14 @@ function suitsChannel({ channel, state }: Facts, view: PaneView): boolean {
 }
 
 function awaitEffect(facts: Facts, { at, deadline }: Signal, view: PaneView | undefined): Decision {
-  if ((facts.reportedAt ?? 0) > at || facts.priority === 'low') return finish('woken');
+  if ((facts.reportedAt ?? 0) > at || facts.priority === 'low') return WOKEN;
   if (facts.state === 'exited' || facts.state === 'starting')
     return { action: 'fall-back', reason: 'its agent has exited', againIn: 0 };
   if (!view) return LOOK;
   // One that is paused, or whose hooks are slow, will still act on it.
   const screen = view.kind === 'shell' ? undefined : view.kind === 'blocked' ? view.hidden : view.state;
-  if (screen === undefined || screen === 'busy')
-    return { action: 'extend', reason: 'it is being nudged', againIn: POLL };
-  if (facts.now < deadline) return hold('it is being nudged', POLL);
+  if (screen === undefined || screen === 'busy') return nudging('extend', POLL);
+  if (facts.now < deadline) return nudging('hold', POLL);
   return { action: 'fall-back', reason: 'its channel showed no effect, so keys follow', againIn: 0 };
 }
 
@@ -195,19 +203,19 @@ function afterExit({ noticePrinted }: Facts, view: PaneView | undefined): Decisi
   return { action, reason: 'its agent has exited', advice: 'start it again in that pane', againIn: 2 * POLL };
 }
 
-const pressEnter = (reason: string): Decision => ({ action: 'enter', reason, againIn: RESPONSE });
+const pressEnter = (reason: string): Decision => ({ action: 'enter', reason, isRoutine: true, againIn: RESPONSE });
 const finish = (reason: string): Decision => ({ action: 'finish', reason, againIn: 0 });
 
 function continueTyping(facts: Facts, { at, enters, interrupted, line }: Typing, view: PaneView | undefined): Decision {
   const elapsed = Math.abs(facts.now - at);
-  if (enters === 0 && elapsed < settleFor(line)) return hold('it is being nudged', settleFor(line) - elapsed);
+  if (enters === 0 && elapsed < settleFor(line)) return nudging('hold', settleFor(line) - elapsed);
   if (!view) return LOOK;
   if (view.kind === 'shell' || facts.state === 'exited') return finish('its program ended');
-  if (view.kind === 'blocked') return enters > 0 && elapsed > GIVE_UP_AFTER ? finish('woken') : obstructed(view);
+  if (view.kind === 'blocked') return enters > 0 && elapsed > GIVE_UP_AFTER ? WOKEN : obstructed(view);
 
   if (enters > 0) {
-    if (view.state !== 'nudge') return finish('woken');
-    if (elapsed < RESPONSE) return hold('it is being nudged', RESPONSE - elapsed);
+    if (view.state !== 'nudge') return WOKEN;
+    if (elapsed < RESPONSE) return nudging('hold', RESPONSE - elapsed);
     return enters < MOST_ENTERS ? pressEnter('Enter was swallowed') : finish('it does not take Enter');
   }
   if (facts.isFallback && facts.priority === 'low') return finish('its channel woke it after all');

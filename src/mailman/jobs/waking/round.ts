@@ -1,20 +1,20 @@
-import type { LiveContext } from '../agents/context.js';
-import { isPane, type Party, paneIdOf } from '../agents/party.js';
-import { noteNotified } from '../agents/status.js';
-import { endIdleness } from '../agents/stores.js';
-import { explain } from '../errors.js';
-import { NUDGE } from '../nudge.js';
-import { bestEffort } from '../system/files.js';
-import { printOnTerminal } from '../system/terminal.js';
-import { timeOf } from '../text/json.js';
-import { oneLine, plural } from '../text/printable.js';
-import { typeInto } from '../tmux/screen.js';
+import type { LiveContext } from '../../../agents/context.js';
+import { isPane, type Party, paneIdOf } from '../../../agents/party.js';
+import { noteNotified } from '../../../agents/status.js';
+import { endIdleness } from '../../../agents/stores.js';
+import { explain } from '../../../errors.js';
+import { NUDGE } from '../../../nudge.js';
+import { bestEffort } from '../../../system/files.js';
+import { printOnTerminal } from '../../../system/terminal.js';
+import { timeOf } from '../../../text/json.js';
+import { oneLine, plural } from '../../../text/printable.js';
+import { typeInto } from '../../../tmux/screen.js';
+import type { Log } from '../../log.js';
+import { sendNotices } from '../notices/job.js';
 import { type Assessment, assessParties, isIdleClient, isWaiting } from './assess.js';
 import { forgetOldChannels, noteChannelFailure, noteChannelUse } from './channels.js';
 import { signalTime } from './decide.js';
-import type { Log } from './log.js';
 import { extendAnnouncement, type Memory, newestDate, rememberAnnouncement } from './memory.js';
-import { sendNotices } from './notices.js';
 
 /** One step for every pane at once. Returns when the next step is due, if one is. */
 export function runRound(context: LiveContext, memories: Memory, log: Log, runAgain: () => void): number | undefined {
@@ -105,11 +105,11 @@ function remember({ memory, decision: { action, isIgnored }, view, line, waking 
 }
 
 /** Logs each Enter, and each reason for waiting once. */
-function report({ party, memory, decision: { action, reason }, unread }: Assessment, log: Log): void {
+function report({ party, memory, decision: { action, reason, isRoutine }, unread }: Assessment, log: Log): void {
   const subject = `${labelOf(party)}, ${unread} unread`;
   if (action === 'enter') log(`${subject}: ${memory.typing?.enters ? 'Enter pressed again' : 'nudged'}`);
   if (action === 'signal') log(`${subject}: nudged through its channel`);
-  const isRoutine = action === 'paste' || action === 'enter' || reason === 'woken' || reason === 'it is being nudged';
+
   if (!isRoutine && reason !== memory.reason) log(`${subject}: waiting, ${reason}`);
   memory.reason = reason;
 }

@@ -1,6 +1,6 @@
-import type { LiveContext } from '../agents/context.js';
-import { HOUR, SECOND } from '../system/time.js';
-import type { TaskSummary } from '../tasks/summaries.js';
+import type { LiveContext } from '../../../agents/context.js';
+import { HOUR, SECOND } from '../../../system/time.js';
+import type { TaskSummary } from '../../../tasks/summaries.js';
 
 export interface Need {
   /** The same for as long as the cause is. */

@@ -1,13 +1,13 @@
 // What only a person can put right. The mailman tells `human` of each once, and `watch` lists them.
 
-import type { LiveContext } from '../agents/context.js';
-import { HUMAN, isPane, namedMailboxes, type Party } from '../agents/party.js';
-import { stateReader } from '../agents/state.js';
-import { usesStore } from '../agents/stores.js';
-import { nameOf, tagsOf } from '../tmux/tags.js';
-import type { Assessment } from './assess.js';
-import { dialogSince, lookForDialogs, sightingOf } from './dialogs.js';
-import type { Memory } from './memory.js';
+import type { LiveContext } from '../../../agents/context.js';
+import { HUMAN, isPane, namedMailboxes, type Party } from '../../../agents/party.js';
+import { stateReader } from '../../../agents/state.js';
+import { usesStore } from '../../../agents/stores.js';
+import { nameOf, tagsOf } from '../../../tmux/tags.js';
+import { dialogSince, lookForDialogs, sightingOf } from '../../sightings.js';
+import type { Assessment } from '../waking/assess.js';
+import type { Memory } from '../waking/memory.js';
 import type { Need, Survey } from './need.js';
 import { closedPaneNeeds, DIALOG_TIME, loopNeeds, needOf } from './party-needs.js';
 import { needOfRun, stallNeeds } from './work-needs.js';

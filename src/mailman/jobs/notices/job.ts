@@ -1,14 +1,14 @@
-import type { LiveContext } from '../agents/context.js';
-import { HUMAN, humanOf } from '../agents/party.js';
-import { addressScopeOf, matchParties } from '../agents/resolve.js';
-import { explain } from '../errors.js';
-import { letter, postOnce } from '../mail/letters.js';
-import { HOUR, SECOND } from '../system/time.js';
-import { formatDuration } from '../text/duration.js';
-import { oneLine } from '../text/printable.js';
-import type { Assessment } from './assess.js';
-import type { Log } from './log.js';
-import type { Memory } from './memory.js';
+import type { LiveContext } from '../../../agents/context.js';
+import { HUMAN, humanOf } from '../../../agents/party.js';
+import { addressScopeOf, matchParties } from '../../../agents/resolve.js';
+import { explain } from '../../../errors.js';
+import { letter, postOnce } from '../../../mail/letters.js';
+import { HOUR, SECOND } from '../../../system/time.js';
+import { formatDuration } from '../../../text/duration.js';
+import { oneLine } from '../../../text/printable.js';
+import type { Log } from '../../log.js';
+import type { Assessment } from '../waking/assess.js';
+import type { Memory } from '../waking/memory.js';
 import { findNeeds } from './needs.js';
 
 const SHORTEST_GAP = SECOND;

@@ -1,12 +1,12 @@
-import type { Party } from '../agents/party.js';
-import { invalidArgument } from '../errors.js';
-import type { Message } from '../message.js';
-import { createdAt, Follower } from '../store/mailbox/follower.js';
-import type { Mailbox } from '../store/mailbox/mailbox.js';
-import { senderOf } from '../store/mailbox/message-line.js';
-import type { RecentlyUsed } from '../system/caches.js';
-import { bestEffort } from '../system/files.js';
-import { MINUTE } from '../system/time.js';
+import type { Party } from '../../../agents/party.js';
+import { invalidArgument } from '../../../errors.js';
+import type { Message } from '../../../message.js';
+import { createdAt, Follower } from '../../../store/mailbox/follower.js';
+import type { Mailbox } from '../../../store/mailbox/mailbox.js';
+import { senderOf } from '../../../store/mailbox/message-line.js';
+import type { RecentlyUsed } from '../../../system/caches.js';
+import { bestEffort } from '../../../system/files.js';
+import { MINUTE } from '../../../system/time.js';
 
 const DEFAULT_RATE_LIMIT = 600;
 
