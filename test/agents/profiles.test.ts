@@ -59,6 +59,12 @@ describe.for([
       ['answers with their keys marked', ruled(`${NUDGE}@`, 'Run it? (y)es / (n)o'), 'dialog'],
       ['radio buttons', ruled('@', 'Run it?\n● Go on\n○ Skip'), 'dialog'],
       ['a pointer', ruled('@', 'Run it?\n❯ Yes\n  No'), 'dialog'],
+      [
+        'an answer that runs on into one',
+        ruled('@', 'The page says that you can wait for it or esc interrupt'),
+        'empty',
+      ],
+      ['a long progress line', ruled('@', 'Running all of the tests of the parser in src · esc to interrupt'), 'busy'],
       ['a way to stop over the box', ruled('@', 'Compacting (esc to interrupt)'), 'busy'],
       ['answers under the box', ruled('@', '', 'y approve  n deny'), 'dialog'],
       ['an answer with a yes and a no', ruled('@', 'Yes, it passes.\nNo test fails.\nShall I go on?'), 'empty'],

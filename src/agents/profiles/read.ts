@@ -12,6 +12,9 @@ const YES_OR_NO = /[[(]y(es)?\/no?[\])]|\[y\] ?\w/i;
 /** "! for shell mode" only offers it. */
 const SHELL_MODE = /(?<!\bfor )\b(shell|bash) mode\b|\b(run|enter|type) a (shell )?command\b/i;
 const ENDS_IN_WAY_TO_STOP = /\b(interrupt|cancel)\)?$/;
+/** A progress line sets its hint apart, or is short. An answer that only runs on into one is neither. */
+const PROSE = /^\W*(\S+ ){9,}\p{L}+ (esc|escape|ctrl\S+) (to )?\p{L}+$/iu;
+const isProgressLine = (row: string): boolean => ENDS_IN_WAY_TO_STOP.test(row) && !PROSE.test(row);
 /** The frame's top, and a question and its answers over it. */
 const QUESTION_ROWS = 4;
 
@@ -45,7 +48,7 @@ export function readLearntScreen(profile: Profile, capture: Capture, hasEndedTur
 
   // An answer can look like progress, so none counts when the agent itself has said that its turn is over.
   const isBusy = showsAny(profile.busy, hasEndedTurn ? { ...places, above: [] } : places);
-  const hints = [...(hasEndedTurn ? [] : justAbove.filter((row) => ENDS_IN_WAY_TO_STOP.test(row))), ...places.below];
+  const hints = [...(hasEndedTurn ? [] : justAbove.filter(isProgressLine)), ...places.below];
   if (isBusy || hints.some((row) => BUSY_HINT.test(row))) return 'busy';
   if (!box || [...places.input, ...places.below].some((row) => SHELL_MODE.test(row))) return 'unclear';
   if (!hasFrame(profile.input)) {
