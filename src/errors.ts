@@ -75,14 +75,14 @@ const SYSTEM_CAUSES: Record<string, [cause: string, hint: string]> = {
   EISDIR: ['it is a folder', 'Name a file instead.'],
 };
 
-/** Gives any thrown value a code and plain words. `doing` completes "cannot …". */
-export function explain(error: unknown, doing?: string): AgentmailError {
+/** Gives any thrown value a code and plain words. `doing` completes "cannot …", and `subject` stands in for a path that it lacks. */
+export function explain(error: unknown, doing?: string, subject = 'the store'): AgentmailError {
   if (error instanceof AgentmailError) return error;
   const message = error instanceof Error ? error.message : String(error);
   const { path, dest, syscall } = (error ?? {}) as NodeJS.ErrnoException & { dest?: string };
   if (!syscall) return new AgentmailError('internal', message, 'This is a fault in agentmail; please report it.');
   const [cause, hint] = SYSTEM_CAUSES[codeOf(error) ?? ''] ?? [message];
-  return new AgentmailError('io_error', `cannot ${doing ?? `use ${dest ?? path ?? 'the store'}`}: ${cause}`, hint);
+  return new AgentmailError('io_error', `cannot ${doing ?? `use ${dest ?? path ?? subject}`}: ${cause}`, hint);
 }
 
 /** The words that the CLI and MCP both show. */

@@ -4,6 +4,7 @@ import type { State } from '../agent-state.js';
 import { findClient } from '../clients/index.js';
 import type { StatusRecord } from '../store/records/statuses.js';
 import { memoise } from '../system/caches.js';
+import { steadyNow, steadyTime } from '../system/clock.js';
 import { SECOND } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { isProcessGone, type LiveContext } from './context.js';
@@ -18,7 +19,7 @@ export interface AgentReport {
   state: State | undefined;
   /** The same, in the words of `agentmail status`. */
   status: Status | undefined;
-  /** With `failing`: when, how many turns in a row, and when the first of them. */
+  /** With `failing`, in steady time: when, how many turns in a row, and when the first of them. */
   failure?: { at: number; count: number; since: number };
   /** With `exited`: what tells this exit from the next. */
   exitOf?: string;
@@ -51,7 +52,7 @@ export function stateOf(context: LiveContext, party: Party, reported: ReportedSt
   if (token && isProcessGone(context, token)) return pane ? afterExit(pane, token) : exited(token);
   if (record.ended && status === 'offline') {
     // Codex ends a session on /new, and says nothing of the next one until its first prompt.
-    const isStillOpen = pane && context.now() - updatedAt > TIME_TO_EXIT && programIn(pane.pid).kind === 'client';
+    const isStillOpen = pane && steadyNow() - updatedAt > TIME_TO_EXIT && programIn(pane.pid).kind === 'client';
     return isStillOpen ? STARTING : exited(token);
   }
   const failure = failureOf(record, updatedAt);
@@ -71,11 +72,16 @@ function afterExit(pane: Pane, token: string): AgentReport {
 
 export function failureOf(record: StatusRecord, updatedAt: number): AgentReport['failure'] {
   const count = (record.earlier_failures ?? 0) + 1;
-  if (record.failed) return { at: updatedAt, count, since: record.failing_since ?? updatedAt };
+  const failedAt = (at: number): AgentReport['failure'] => ({
+    at,
+    count,
+    since: record.failing_since === undefined ? at : steadyTime(record.failing_since),
+  });
+  if (record.failed) return failedAt(updatedAt);
   // Some clients raise no event for it.
   const client = record.status === 'work' && findClient(record.agent?.client);
-  const at = client ? lastFailure(client, record.transcript) : undefined;
-  return at !== undefined && at >= updatedAt ? { at, count, since: record.failing_since ?? at } : undefined;
+  const date = client ? lastFailure(client, record.transcript) : undefined;
+  return date !== undefined && steadyTime(date) >= updatedAt ? failedAt(steadyTime(date)) : undefined;
 }
 
 /** Whether its client has compacted the briefing away, and raised no event for that. */

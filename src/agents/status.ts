@@ -9,6 +9,7 @@ import {
   statusFile,
 } from '../store/records/statuses.js';
 import { memoise } from '../system/caches.js';
+import { dateOf, steadyNow, steadyTime } from '../system/clock.js';
 import { HOUR, MINUTE } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
@@ -93,11 +94,14 @@ function isRecordOf(record: StatusRecord, party: Party): boolean {
 export interface ReportedStatus {
   /** Undefined when the record is too old to count. */
   status: Status | undefined;
+  /** In steady time, as is `notifiedAt`. */
   updatedAt: number;
   notifiedAt: number | undefined;
   record: StatusRecord;
   store: Store;
 }
+
+export const updatedAtOf = ({ updated_at }: StatusRecord): number => steadyTime(timeOf(updated_at) ?? 0);
 
 /** Looks up panes' newest records, reading each store's file once. */
 export function statusReader(context: Context): (party: Party) => ReportedStatus | undefined {
@@ -113,10 +117,11 @@ export function statusReader(context: Context): (party: Party) => ReportedStatus
     ({ root }) => root,
   );
   const describe = (record: StatusRecord, store: Store): ReportedStatus => {
-    const updatedAt = timeOf(record.updated_at) ?? 0;
-    const isCurrent = context.now() - updatedAt <= STATUS_LIFETIME;
+    const updatedAt = updatedAtOf(record);
+    const notified = timeOf(record.notified_at);
+    const isCurrent = steadyNow() - updatedAt <= STATUS_LIFETIME;
     const status = isCurrent ? STATUSES.find((word) => word === record.status) : undefined;
-    return { status, updatedAt, notifiedAt: timeOf(record.notified_at), record, store };
+    return { status, updatedAt, notifiedAt: notified && steadyTime(notified), record, store };
   };
   return (party) =>
     storesOf(context, party)
@@ -137,13 +142,14 @@ export async function noteRead(context: CallerContext): Promise<void> {
   if (store) await stampLastRead(store, (record) => isRecordOf(record, context.caller), context.now());
 }
 
+/** `time` is a steady time. */
 export async function noteNotified(context: LiveContext, parties: Party[], time: number): Promise<void> {
   const statusOf = statusReader(context);
   const stores = distinctStores(parties.flatMap((party) => statusOf(party)?.store ?? []));
   // An agent that has reported since is already past this nudge.
   const applies = (record: StatusRecord): boolean =>
-    (timeOf(record.updated_at) ?? 0) <= time && parties.some((party) => isRecordOf(record, party));
-  const notified_at = new Date(time).toISOString();
+    updatedAtOf(record) <= time && parties.some((party) => isRecordOf(record, party));
+  const notified_at = new Date(dateOf(time)).toISOString();
   for (const store of stores)
     await editStatuses(store, { change: (record) => (applies(record) ? { notified_at } : undefined) });
 }

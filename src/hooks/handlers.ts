@@ -7,6 +7,7 @@ import { endLoops } from '../mail/loops.js';
 import { NUDGE } from '../nudge.js';
 import { hasMailmanDied, runningMailman } from '../store/records/mailman.js';
 import type { StatusChange } from '../store/records/statuses.js';
+import { timeOf } from '../text/json.js';
 import { addToContext, asContext, briefingFor, deliverMail, searchedToHere } from './answers.js';
 import { MAIL_HEADING } from './pack-mail.js';
 import type { HookRun } from './run.js';
@@ -97,5 +98,9 @@ const isNudge = (prompt: string): boolean => prompt.includes(NUDGE);
 const isTyped = (prompt: string): boolean => prompt !== '' && !isNudge(prompt) && !prompt.includes(MAIL_HEADING);
 
 export function isAtWork(context: Context, current: ReportedStatus | undefined): boolean {
-  return current?.status === 'work' && !current.record.dialog && context.now() - current.updatedAt < RENEW_WORK_AFTER;
+  return (
+    current?.status === 'work' &&
+    !current.record.dialog &&
+    Math.abs(context.now() - (timeOf(current.record.updated_at) ?? 0)) < RENEW_WORK_AFTER
+  );
 }

@@ -35,7 +35,7 @@ const BETWEEN_HOOKS = 10 * SECOND;
 export function isFromSameEvent(handover: Handover, eventDigest: string, now: number): boolean {
   if (!eventDigest || handover.holder?.event !== eventDigest) return false;
   const trace = traceHandover(handover);
-  if (trace === undefined) return handover.holder.with_prompt === true && now - handover.at < BETWEEN_HOOKS;
+  if (trace === undefined) return handover.holder.with_prompt === true && Math.abs(now - handover.at) < BETWEEN_HOOKS;
   return trace === 'absent' || trace === 'recorded';
 }
 

@@ -1,10 +1,12 @@
 // The mailman's side of the hub. No fault ends it: it connects again for as long as the project is joined.
 
-import { watch } from 'node:fs';
+import { type FSWatcher, watch } from 'node:fs';
 import { setTimeout as wait } from 'node:timers/promises';
 import type { Context } from '../agents/context.js';
-import { explain } from '../errors.js';
-import { openFolder } from '../store/fs/file.js';
+import { AgentmailError, explain } from '../errors.js';
+import type { Turn } from '../mailman/job.js';
+import { openFolder, pathIn } from '../store/fs/file.js';
+import { readOrSkip } from '../store/fs/skip.js';
 import {
   type BridgeState,
   type Membership,
@@ -12,79 +14,116 @@ import {
   setKnownHosts,
   writeBridgeState,
 } from '../store/records/hub.js';
-import { outboxHosts } from '../store/records/outbox.js';
+import { heldHosts, outboxHosts } from '../store/records/outbox.js';
 import { memoise } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
-import { backOff, SECOND } from '../system/time.js';
-import { Connection, type Delivery, hubError } from './connection.js';
+import { backOff, SECOND, uptime } from '../system/time.js';
 import { Intake } from './intake.js';
 import type { Link } from './link.js';
-import { type Address, type DropCause, type Identity, identityOf, sealPacket } from './packets.js';
+import { Connection } from './nats/connection.js';
+import { hubError } from './nats/errors.js';
+import { type Address, type DropCause, type Identity, identityOf, MOST_ENTRIES, sealPacket } from './packets.js';
 import { PresenceExchange } from './presence.js';
-import { receiptSender } from './receipts.js';
+import { ReceiptSender } from './receipts.js';
+import { Receiver } from './receiver.js';
 import { type HubSettings, ownKey, readSettings, trustedHosts, writeSettings } from './secrets.js';
 import { Sender } from './sender.js';
+import { Uplink } from './uplink.js';
 
 const MOST_UNTRUSTED_NAMED = 20;
+const MOST_ANSWERS_WAITING = 1000;
 const LONGEST_REDIAL = 5 * SECOND;
 
-export async function runBridge(
-  base: Context,
-  membership: Membership,
-  log: (line: string) => void,
-  stop: AbortSignal,
-): Promise<void> {
-  const context = { ...base, worksOutside: true };
-  const settings = readSettings(context);
-  // The project has been moved. Its path is what keeps another from joining under the same name.
-  if (settings && settings.store !== context.store.root)
-    writeSettings(context, { ...settings, store: context.store.root });
-  if (settings) return new Bridge(context, settings, membership, log).run(stop);
-  const problem = "this user's folder has no login for this project; run `agentmail hub join` again";
-  writeBridgeState(context.store, { pid: process.pid, joined_at: membership.joined_at, connected: false, problem });
-  log(`Hub: ${problem}`);
-}
-
-class Bridge implements Link {
+export class Bridge implements Link {
   readonly context: Context;
   readonly own: Identity;
-  readonly #settings: HubSettings;
-  readonly #log: (line: string) => void;
+  readonly joinedAt: number;
+  readonly step: Turn['step'];
+  readonly #log: Turn['log'];
   readonly #state: BridgeState & Required<Pick<BridgeState, 'dropped' | 'untrusted'>>;
   readonly #senderTo = memoise((host: string) => new Sender(this, host));
-  readonly #intake = new Intake(this, this.#senderTo);
+  readonly #receivers = new Map<string, Receiver>();
+  readonly #intake = new Intake(this, this.#senderTo, (host) => this.#receiverOf(host));
   readonly #presence = new PresenceExchange(this, (body) => this.#announce(body));
+  readonly #uplink = new Uplink();
+  readonly #receipts: ReceiptSender;
+  readonly #stopping = new AbortController();
+  readonly #watchers: (FSWatcher | undefined)[];
+  readonly #connecting: Promise<void>;
   #connection: Connection | undefined;
+  #tickedAt = 0;
   #saved = '';
-  #queue: Delivery[] = [];
-  /** Deliveries and ticks take turns. */
-  #work = Promise.resolve();
 
-  constructor(context: Context, settings: HubSettings, { joined_at }: Membership, log: (line: string) => void) {
-    [this.context, this.#settings, this.#log] = [context, settings, log];
+  static start(turn: Turn, membership: Membership): Bridge {
+    const context = { ...turn.context, worksOutside: true };
+    const settings = readSettings(context);
+    if (!settings) {
+      const problem = "this user's folder has no login for this project; run `agentmail hub join` again";
+      writeBridgeState(context.store, { pid: process.pid, joined_at: membership.joined_at, connected: false, problem });
+      throw new AgentmailError('not_joined', problem);
+    }
+    // The project has been moved. Its path is what keeps another from joining under the same name.
+    if (settings.store !== context.store.root) writeSettings(context, { ...settings, store: context.store.root });
+    return new Bridge({ ...turn, context }, settings, membership);
+  }
+
+  private constructor({ context, step, log }: Turn, settings: HubSettings, { joined_at }: Membership) {
+    const { store } = context;
+    this.context = context;
+    this.step = step;
+    this.#log = log;
+    this.joinedAt = joined_at;
     this.own = identityOf(settings, ownKey(context));
-    this.#state = {
-      pid: process.pid,
-      joined_at,
-      connected: false,
-      dropped: readBridgeState(context.store).dropped ?? {},
-      untrusted: [],
-    };
+    this.#receipts = new ReceiptSender(this);
+    const dropped = bestEffort(() => readBridgeState(store).dropped) ?? {};
+    this.#state = { pid: process.pid, joined_at, connected: false, dropped, untrusted: [] };
+    step(pathIn(store, 'hosts'), () => setKnownHosts(store, trustedHosts(context)));
+    // Without a watcher, the ticks find the same a little later.
+    const watchFolder = (
+      folder: 'outbox' | 'mailboxes',
+      onChange: (name: string | null) => void,
+    ): FSWatcher | undefined =>
+      bestEffort(() => watch(openFolder(store, folder), (_, name) => onChange(name)).on('error', () => {}));
+    this.#watchers = [
+      watchFolder('outbox', (name) => name?.endsWith('.lock') || this.#sendOutboxes()),
+      watchFolder('mailboxes', (name) => this.#receipts.noteChange(name)),
+    ];
+    this.#connecting = this.#keepConnected(settings);
+  }
+
+  /** About once a second, and sooner after a fault. */
+  tick(): void {
+    const { store } = this.context;
+    if (uptime() - this.#tickedAt > SECOND / 2) {
+      this.#tickedAt = uptime();
+      this.#uplink.tick();
+    }
+    this.#sendOutboxes();
+    for (const host of readOrSkip(store, pathIn(store, 'hub'), () => heldHosts(store)) ?? []) this.#receiverOf(host);
+    for (const receiver of this.#receivers.values()) receiver.work();
+    this.#receipts.tick();
+    if (this.#connection) this.#presence.tick(this.#intake.isReceiving());
+    this.#save();
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    for (const watcher of this.#watchers) watcher?.close();
+    await this.#connecting;
   }
 
   isConnected(): boolean {
     return this.#connection !== undefined;
   }
 
-  async send(address: Address & { to: string }, body: Buffer = Buffer.alloc(0)): Promise<void> {
-    const connection = this.#connection;
-    try {
-      if (!connection) throw new Error('it is not connected');
-      for (const piece of sealPacket(this.own, address, body, connection.maxPayload))
-        await connection.publish(address.to, piece);
-    } catch (error) {
-      throw hubError(`publish for ${address.to}`, error);
-    }
+  send(address: Address & { to: string }, body: Buffer): Promise<void> {
+    return this.#uplink.send(address.to, [...sealPacket(this.own, address, body)]);
+  }
+
+  answer(address: Address & { to: string }): void {
+    const { nonces } = address;
+    for (let at = 0; at < nonces.length && this.#uplink.packetsWaiting < MOST_ANSWERS_WAITING; at += MOST_ENTRIES)
+      void this.send({ ...address, nonces: nonces.slice(at, at + MOST_ENTRIES) }, Buffer.alloc(0));
   }
 
   drop(cause: DropCause, host?: string): void {
@@ -93,111 +132,89 @@ class Bridge implements Link {
     if (host && !untrusted.includes(host)) this.#state.untrusted = [...untrusted, host].slice(-MOST_UNTRUSTED_NAMED);
   }
 
-  async run(stop: AbortSignal): Promise<void> {
-    setKnownHosts(this.context.store, trustedHosts(this.context));
-    const watcher = bestEffort(() =>
-      watch(openFolder(this.context.store, 'outbox'), () => this.#pump()).on('error', () => {}),
-    );
-    await Promise.all([this.#keepConnected(stop), this.#keepTicking(stop)]);
-    watcher?.close();
-    await this.#work;
-    this.#save();
+  #receiverOf(host: string): Receiver {
+    const receiver = this.#receivers.get(host) ?? new Receiver(this, host);
+    this.#receivers.set(host, receiver);
+    return receiver;
   }
 
-  async #keepConnected(stop: AbortSignal): Promise<void> {
-    for (let failures = 0; !stop.aborted; failures++) {
+  async #keepConnected(settings: HubSettings): Promise<void> {
+    const { signal } = this.#stopping;
+    // A server that has just failed is tried last.
+    for (let tries = 0, failures = 0; !signal.aborted; tries++) {
       try {
-        const connection = await Connection.open(this.#settings);
-        this.#connection = connection;
-        const listening = connection.listen(
-          (delivery) => this.#onDelivery(delivery),
-          (data) => this.#onPresence(data),
-          stop,
-        );
-        this.#report(undefined);
+        this.#connection = await Connection.open(settings, tries, signal);
         failures = 0;
-        this.#attempt(() => this.#presence.onConnected());
-        this.#pump();
-        await listening;
-        await this.#work;
-        this.#presence.sayGoodbye();
+        await this.#serve(this.#connection);
       } catch (error) {
-        this.#report(hubError('stay connected to the hub', error).message);
+        if (!signal.aborted)
+          this.#report(this.#connection ? hubError('stay connected to the hub', error) : explain(error));
       }
       const ended = this.#connection;
       this.#connection = undefined;
+      this.#uplink.use(undefined);
       await ended?.close().catch(() => {});
-      await wait(backOff(200, failures + 1, LONGEST_REDIAL), undefined, { signal: stop }).catch(() => {});
+      await wait(backOff(200, ++failures, LONGEST_REDIAL), undefined, { signal }).catch(() => {});
     }
     this.#state.connected = false;
+    this.#save();
   }
 
-  async #keepTicking(stop: AbortSignal): Promise<void> {
-    const sendReceipts = receiptSender(this.context);
-    while (!stop.aborted) {
-      for (const host of this.#hosts()) await this.#inTurn(() => this.#senderTo(host).tick());
-      await this.#inTurn(sendReceipts);
-      if (this.#connection) this.#attempt(() => this.#presence.tick());
-      this.#pump();
-      this.#save();
-      await wait(SECOND, undefined, { signal: stop }).catch(() => {});
-    }
+  async #serve(connection: Connection): Promise<void> {
+    const listening = connection.listen(
+      {
+        onDelivery: (delivery) => this.#intake.take(delivery),
+        onPresence: (data) => this.#onPresence(data),
+        onReplicas: (replicas) => Object.assign(this.#state, { replicas }),
+      },
+      this.#stopping.signal,
+    );
+    this.#uplink.use(connection);
+    this.#report(undefined);
+    this.#presence.onConnected();
+    this.tick();
+    await listening;
+    this.#presence.sayGoodbye();
   }
 
-  #hosts(): string[] {
-    return bestEffort(() => outboxHosts(this.context.store)) ?? [];
-  }
-
-  #pump(): void {
-    for (const host of this.#connection ? this.#hosts() : []) this.#attempt(() => this.#senderTo(host).pump());
-  }
-
-  #onDelivery(delivery: Delivery): void {
-    if (this.#queue.push(delivery) > 1) return;
-    // After this turn of the event loop, so that all which came together go together.
-    setImmediate(() => this.#inTurn(() => this.#intake.handle(this.#queue.splice(0))).then(() => this.#pump()));
+  #sendOutboxes(): void {
+    const { store } = this.context;
+    for (const host of readOrSkip(store, pathIn(store, 'outbox'), () => outboxHosts(store)) ?? [])
+      this.#senderTo(host).work();
   }
 
   #onPresence(data: Uint8Array): void {
-    this.#attempt(() => {
-      const piece = this.#intake.open(data);
-      if (piece && piece.header.kind !== 'presence') this.drop('misaddressed');
-      else if (piece && this.#presence.hear(piece.header.from, piece.bytes))
-        this.#senderTo(piece.header.from).onAppeared();
-    });
+    const piece = this.#intake.open(data);
+    if (!piece) return;
+    const { kind, from } = piece.header;
+    if (kind === 'presence') this.#presence.hear(from, piece.bytes, this.#senderTo(from));
+    else this.drop('misaddressed');
   }
 
+  /** In one piece, whatever its size. */
   #announce(body: Buffer): void {
-    const connection = this.#connection;
-    for (const piece of connection
-      ? sealPacket(this.own, { kind: 'presence', nonces: [] }, body, connection.maxPayload)
-      : [])
-      connection?.announce(piece);
+    for (const piece of sealPacket(this.own, { kind: 'presence', nonces: [] }, body, body.length))
+      this.#connection?.announce(piece);
   }
 
-  #inTurn(work: () => unknown): Promise<void> {
-    this.#work = this.#work.then(() => this.#attempt(work));
-    return this.#work;
-  }
-
-  async #attempt(work: () => unknown): Promise<void> {
-    try {
-      await work();
-    } catch (error) {
-      this.context.warn(explain(error).message);
-    }
-  }
-
-  #report(problem: string | undefined): void {
+  #report(error: AgentmailError | undefined): void {
+    const problem = error?.message;
     if (problem === undefined || problem !== this.#state.problem)
       this.#log(`Hub: ${problem ?? `connected as ${this.own.host}`}`);
-    Object.assign(this.#state, { connected: problem === undefined, problem });
+    Object.assign(this.#state, { connected: problem === undefined, problem, hint: error?.hint });
     this.#save();
   }
 
   #save(): void {
+    const { refusal } = this.#uplink;
+    if (refusal && refusal.message !== this.#state.refusal) this.#log(`Hub: ${refusal.message}`);
+    this.#state.refusal = refusal?.message;
+    if (this.#state.connected) this.#state.hint = refusal?.hint;
     const json = JSON.stringify(this.#state);
-    if (json !== this.#saved) bestEffort(() => writeBridgeState(this.context.store, this.#state));
-    this.#saved = json;
+    if (json === this.#saved) return;
+    this.step(pathIn(this.context.store, 'bridge.json'), () => {
+      writeBridgeState(this.context.store, this.#state);
+      this.#saved = json;
+    });
   }
 }

@@ -1,41 +1,31 @@
-import type { Context } from '../agents/context.js';
-import { explain } from '../errors.js';
-import type { Log } from '../mailman/log.js';
+import type { Job } from '../mailman/job.js';
 import { readMembership } from '../store/records/hub.js';
+import { SECOND } from '../system/time.js';
+import type { Bridge } from './bridge.js';
 
-export interface HubKeeper {
-  /** Starts, restarts or stops the bridge, as the project joins and leaves. None of it is loaded before that. */
-  check(): Promise<void>;
-  stop(): Promise<void>;
-}
-
-export function hubKeeper(context: Context, log: Log): HubKeeper {
-  let running: { joinedAt: number; ending: AbortController; ended: Promise<void> } | undefined;
+/** Starts, restarts and stops the bridge, as the project joins and leaves. None of it is loaded before that. */
+export function hubJob(): Job {
+  let bridge: Bridge | undefined;
   let isStopped = false;
-  const endBridge = async (): Promise<void> => {
-    const bridge = running;
-    bridge?.ending.abort();
-    await bridge?.ended;
-    if (running === bridge) running = undefined;
-  };
   return {
-    async check() {
-      const membership = readMembership(context.store);
-      if (membership?.joined_at === running?.joinedAt) return;
-      await endBridge();
-      if (!membership || isStopped || running) return;
-      const ending = new AbortController();
-      const ended = import('./bridge.js')
-        .then(({ runBridge }) => runBridge(context, membership, log, ending.signal))
-        .catch((error: unknown) => {
-          context.warn(`the bridge to the hub failed: ${explain(error).message}`);
-          running = undefined;
+    name: 'hub',
+    run(turn) {
+      const membership = readMembership(turn.context.store);
+      if (membership?.joined_at === bridge?.joinedAt) bridge?.tick();
+      else {
+        turn.step('the bridge', async () => {
+          await bridge?.stop();
+          bridge = undefined;
+          if (!membership) return;
+          const { Bridge } = await import('./bridge.js');
+          if (!isStopped) bridge = Bridge.start(turn, membership);
         });
-      running = { joinedAt: membership.joined_at, ending, ended };
+      }
+      return SECOND;
     },
-    stop() {
+    async stop() {
       isStopped = true;
-      return endBridge();
+      await bridge?.stop();
     },
   };
 }

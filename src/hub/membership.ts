@@ -1,5 +1,6 @@
 // Joining, leaving and trusting.
 
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import type { Context } from '../agents/context.js';
 import { notJoined } from '../agents/remote.js';
@@ -7,6 +8,7 @@ import { AgentmailError, codeOf, invalidArgument } from '../errors.js';
 import { startDetached } from '../mailman/control.js';
 import { bridgeProblem, isHostName, readMembership, setKnownHosts, writeMembership } from '../store/records/hub.js';
 import { noteMailmanUnasked } from '../store/records/mailman.js';
+import { bestEffort } from '../system/files.js';
 import { poll, SECOND } from '../system/time.js';
 import { oneLine, plural } from '../text/printable.js';
 import {
@@ -21,10 +23,10 @@ import {
   trustedKey,
   writeSettings,
 } from './secrets.js';
-import { waitingByHost } from './status.js';
+import { heldByHost, waitingByHost } from './status.js';
 import { parseUrls } from './urls.js';
 
-export interface JoinRequest extends Pick<HubSettings, 'host' | 'ca'> {
+export interface JoinRequest extends Pick<HubSettings, 'host' | 'ca' | 'cert' | 'key' | 'replicas'> {
   url: string;
   team?: string | undefined;
   login: Login;
@@ -42,9 +44,21 @@ function checkName(what: string, name: string): void {
     );
 }
 
+function checkClientCertificate(cert: string | undefined, key: string | undefined): void {
+  if (cert === undefined && key === undefined) return;
+  if (cert === undefined || key === undefined) throw invalidArgument('--cert and --key go together', 'Give both.');
+  const certificate = bestEffort(() => new X509Certificate(cert));
+  if (!certificate) throw invalidArgument('the --cert file holds no certificate', 'It must be in PEM form.');
+  const privateKey = bestEffort(() => createPrivateKey(key));
+  if (!privateKey)
+    throw invalidArgument('the --key file holds no private key', 'It must be in PEM form, with no passphrase.');
+  if (!certificate.checkPrivateKey(privateKey))
+    throw invalidArgument("that key is not the certificate's", 'Give the one that it was made with.');
+}
+
 function settingsFor(
   context: Context,
-  { url, host, team = 'default', login: given, ca, unencrypted = false }: JoinRequest,
+  { url, host, team = 'default', login: given, ca, cert, key, replicas, unencrypted = false }: JoinRequest,
 ): HubSettings {
   checkName('host name', host);
   checkName('team name', team);
@@ -55,6 +69,7 @@ function settingsFor(
   if (login.password && !login.user) throw invalidArgument('a password needs a user', 'Add --user.');
   if (ca !== undefined && !ca.includes('BEGIN CERTIFICATE'))
     throw invalidArgument('the CA file holds no certificate', 'It must be in PEM form.');
+  checkClientCertificate(cert, key);
   // They would share a key too, so that nothing could tell their mail apart.
   const twin = allSettings(context).find(
     (each) => each.host === host && each.team === team && each.store !== context.store.root && existsSync(each.store),
@@ -65,15 +80,20 @@ function settingsFor(
       oneLine(`the project at ${twin.store} is already ${host} in the team ${team}`),
       'Choose another --host or --team.',
     );
-  return { urls, host, team, login, ca, unencrypted, store: context.store.root };
+  return { urls, host, team, login, ca, cert, key, replicas, unencrypted, store: context.store.root };
 }
 
 /** Nothing is saved unless the hub can be used. Joining again replaces the earlier settings. */
 export async function joinHub(context: Context, request: JoinRequest): Promise<HubSettings> {
   const { store } = context;
   const settings = settingsFor(context, request);
-  const { Connection } = await import('./connection.js');
-  await (await Connection.open(settings)).close();
+  const { Connection } = await import('./nats/connection.js');
+  const connection = await Connection.open(settings);
+  try {
+    if (settings.replicas) await connection.setReplicas(settings.replicas);
+  } finally {
+    await connection.close();
+  }
   ownKey(context);
   writeSettings(context, settings);
   setKnownHosts(store, trustedHosts(context));
@@ -94,9 +114,10 @@ export async function joinHub(context: Context, request: JoinRequest): Promise<H
 export function leaveHub(context: Context, force: boolean): Record<string, number> {
   if (!readMembership(context.store)) throw notJoined();
   const stranded = waitingByHost(context.store);
-  const list = Object.entries(stranded)
-    .map(([host, count]) => `${plural(count, 'message')} for ${host}`)
-    .join(', ');
+  const list = [
+    ...Object.entries(stranded).map(([host, count]) => `${plural(count, 'message')} for ${host}`),
+    ...heldByHost(context.store).map(([host, count]) => `${plural(count, 'held message')} from ${host}`),
+  ].join(', ');
   if (list && !force)
     throw new AgentmailError(
       'wrong_state',

@@ -1,14 +1,19 @@
-// What goes over NATS. A packet is cut into pieces that fit the server, and each piece is signed by itself:
+// What goes over NATS. A packet is cut into small pieces, and each piece is signed by itself:
 // 64 bytes of signature, then a header of one line of JSON, then its part of the body.
+
 import { type KeyObject, sign, verify } from 'node:crypto';
 import { z } from 'zod';
 import { isHostName } from '../store/records/hub.js';
 import { newNonce } from '../store/records/outbox.js';
+import { uptime } from '../system/time.js';
 import { parseObject } from '../text/json.js';
 import { keyWordOf, parseKeyWord } from './secrets.js';
 
 const SIGNATURE_BYTES = 64;
 const MOST_HEADER_BYTES = 4096;
+/** Under a second at 20 KB/s, so that little is lost with a connection, and nothing waits long behind it. */
+export const PIECE_BYTES = 16 * 1024;
+/** What an earlier release sends. */
 const MOST_PIECE_BYTES = 256 * 1024;
 /** A message of 4 MiB can grow sixfold as JSON. */
 export const MOST_PACKET_BYTES = 26 * 1024 * 1024;
@@ -25,7 +30,10 @@ const header = z.object({
   to: z.string().optional(),
   to_key: z.string().optional(),
   kind: z.enum(['entries', 'confirmed', 'refused', 'presence']),
-  /** Of the entries that it carries, confirms or refuses. */
+  /** Of a refusal, unless it is that the sender is not trusted. */
+  cause: z.literal('too old').optional().catch(undefined),
+  encoding: z.literal('deflate').optional(),
+  /** Of the entries that it carries, confirms or refuses. Only the first piece needs them. */
   nonces: z.array(nonce).max(MOST_ENTRIES),
   packet: nonce,
   size: z.int().min(0),
@@ -33,7 +41,7 @@ const header = z.object({
 });
 
 export type Header = z.infer<typeof header>;
-export type Address = Pick<Header, 'kind' | 'to' | 'to_key' | 'nonces'>;
+export type Address = Pick<Header, 'kind' | 'to' | 'to_key' | 'nonces' | 'cause' | 'encoding'>;
 
 export interface Identity {
   team: string;
@@ -61,9 +69,8 @@ export function* sealPacket(
   { team, host, key, keyWord }: Identity,
   address: Address,
   body: Buffer,
-  maxPayload: number,
+  room: number = PIECE_BYTES,
 ): Generator<Buffer> {
-  const room = Math.min(MOST_PIECE_BYTES, maxPayload - MOST_HEADER_BYTES - SIGNATURE_BYTES);
   const common = {
     format: 'agentmail 1',
     team,
@@ -75,7 +82,7 @@ export function* sealPacket(
   };
   for (let offset = 0; offset === 0 || offset < body.length; offset += room) {
     const signed = Buffer.concat([
-      Buffer.from(`${JSON.stringify({ ...common, offset })}\n`),
+      Buffer.from(`${JSON.stringify({ ...common, ...(offset > 0 && { nonces: [] }), offset })}\n`),
       body.subarray(offset, offset + room),
     ]);
     yield Buffer.concat([sign(null, signed, key), signed]);
@@ -97,29 +104,33 @@ export function openPiece(own: Identity, data: Uint8Array): Piece | DropCause {
 }
 
 /** A sender that starts again makes a new packet, so only each host's latest few are worth completing. */
-const MOST_UNFINISHED = 2;
+const MOST_UNFINISHED = 4;
 
-/** Puts one host's packets together. Each piece comes with a token, and the whole gives them all back. */
-export class Assembler<Token> {
-  readonly #packets = new Map<string, Map<number, { bytes: Buffer; token: Token }>>();
+/** Puts one host's packets together. */
+export class Assembler {
+  /** By the packet's id, the most recent last. Its pieces are by their offsets. */
+  readonly #packets = new Map<string, { pieces: Map<number, Buffer>; bytes: number; at: number }>();
 
-  add({ header: { packet, size, offset }, bytes }: Piece, token: Token): { body: Buffer; tokens: Token[] } | undefined {
-    const pieces = (this.#packets.get(packet) ?? new Map<number, { bytes: Buffer; token: Token }>()).set(offset, {
-      bytes,
-      token,
-    });
+  /** The body, once it is whole. */
+  add({ header: { packet, size, offset }, bytes }: Piece): Buffer | undefined {
+    const known = this.#packets.get(packet) ?? { pieces: new Map<number, Buffer>(), bytes: 0, at: 0 };
     this.#packets.delete(packet);
-    const ordered = [...pieces].sort(([a], [b]) => a - b).map(([, piece]) => piece);
-    if (ordered.reduce((sum, piece) => sum + piece.bytes.length, 0) >= size)
-      return {
-        body: Buffer.concat(
-          ordered.map((piece) => piece.bytes),
-          size,
-        ),
-        tokens: ordered.map((piece) => piece.token),
-      };
-    this.#packets.set(packet, pieces);
+    if (!known.pieces.has(offset)) known.bytes += bytes.length;
+    known.pieces.set(offset, bytes);
+    if (known.bytes >= size) {
+      const ordered = [...known.pieces].sort(([a], [b]) => a - b);
+      return Buffer.concat(
+        ordered.map(([, piece]) => piece),
+        size,
+      );
+    }
+    this.#packets.set(packet, { ...known, at: uptime() });
     if (this.#packets.size > MOST_UNFINISHED) this.#packets.delete(this.#packets.keys().next().value ?? '');
     return undefined;
+  }
+
+  /** Whether a packet that is not whole has had a piece within this time. */
+  isExpecting(milliseconds: number): boolean {
+    return [...this.#packets.values()].some(({ at }) => uptime() - at < milliseconds);
   }
 }

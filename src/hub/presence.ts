@@ -5,24 +5,42 @@ import { STATES } from '../agent-state.js';
 import { withSnapshot } from '../agents/locate.js';
 import { STATUSES } from '../agents/status.js';
 import { rootFile } from '../store/fs/file.js';
-import { isUp, PRESENCE_EVERY, readPresence, writePresence } from '../store/records/hub.js';
+import {
+  isUp,
+  PRESENCE_EVERY,
+  presenceFile,
+  type RemoteAgent,
+  readPresence,
+  writePresence,
+} from '../store/records/hub.js';
 import { newNonce } from '../store/records/outbox.js';
 import { statusFile } from '../store/records/statuses.js';
+import { countdown } from '../system/time.js';
 import { parseObject } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
 import { describeOwnAgents } from './agents.js';
 import type { Link } from './link.js';
 import { trustedHosts } from './secrets.js';
+import type { Sender } from './sender.js';
 
 /** It must fit in one piece. */
 const MOST_BYTES = 48 * 1024;
+const MOST_CHALLENGES = 100;
 
 const text = z.string().transform(oneLine);
+const word = z.string().max(32);
 const body = z.object({
+  /** It only grows while the mailman runs, so that an old one cannot be replayed. */
   said_at: z.number(),
   /** New for each connection. */
-  session: z.string().max(32),
+  session: word,
   is_leaving: z.boolean(),
+  /** An earlier release says none of the next four. */
+  is_receiving: z.boolean().optional(),
+  can_inflate: z.boolean().optional(),
+  /** By host: a word for it to repeat, which proves that it speaks now although its clock has been put back. */
+  challenges: z.record(z.string(), word).optional(),
+  responses: z.array(word).optional(),
   agents: z.array(
     z.object({
       address: text,
@@ -37,68 +55,114 @@ const body = z.object({
 export class PresenceExchange {
   readonly #link: Link;
   readonly #announce: (body: Buffer) => void;
+  // These three are by host.
   readonly #sessions = new Map<string, string>();
+  readonly #challenges = new Map<string, string>();
+  readonly #responses = new Map<string, string>();
   #session = newNonce();
   #saidAt = 0;
-  #said = '';
+  #untilDue = countdown(0);
+  #agents: RemoteAgent[] = [];
+  #isReceiving = false;
   #signs = '';
   #trusted = '';
   #isOwed = false;
 
   constructor(link: Link, announce: (body: Buffer) => void) {
-    [this.#link, this.#announce] = [link, announce];
+    this.#link = link;
+    this.#announce = announce;
   }
 
   onConnected(): void {
-    [this.#session, this.#isOwed] = [newNonce(), true];
+    this.#session = newNonce();
+    this.#isOwed = true;
     this.#sessions.clear();
-    this.tick();
   }
 
-  /** About once a second. It asks tmux only when it is time, or when a status or a tag has changed. */
-  tick(): void {
+  /** About once a second. It speaks also if its agents cannot be listed, since the host is up all the same. */
+  tick(isReceiving: boolean): void {
+    const { context, step } = this.#link;
+    const isDue = this.#untilDue() === 0;
+    this.#isOwed ||= isDue || isReceiving !== this.#isReceiving;
+    this.#isReceiving = isReceiving;
+    step('the list of agents', () => this.#lookAtAgents(isDue));
+    step('the list of trusted hosts', () => {
+      const trusted = trustedHosts(context).join();
+      if (trusted === this.#trusted) return;
+      // A host that has just been trusted has been dropped so far, and speaks again on hearing a new session.
+      this.#trusted = trusted;
+      this.#session = newNonce();
+      this.#isOwed = true;
+    });
+    if (this.#isOwed) this.#say(false);
+  }
+
+  /** It asks tmux only when it is time, or when a status or a tag has changed. */
+  #lookAtAgents(isDue: boolean): void {
     const { context } = this.#link;
     const signs = [statusFile(context.store), rootFile(context.store, 'bell')]
       .map((file) => file.stat()?.mtimeMs)
       .join();
-    const trusted = trustedHosts(context);
-    // A host that has just been trusted has been dropped so far, and speaks again on hearing a new session.
-    const isNewTrust = trusted.join() !== this.#trusted;
-    if (isNewTrust) [this.#session, this.#trusted] = [newNonce(), trusted.join()];
-    const isDue = this.#isOwed || isNewTrust || Math.abs(context.now() - this.#saidAt) >= PRESENCE_EVERY;
     if (!isDue && signs === this.#signs) return;
-    this.#signs = signs;
+    this.#signs = '';
     const agents = describeOwnAgents(withSnapshot(context));
     while (Buffer.byteLength(JSON.stringify(agents)) > MOST_BYTES) agents.length = Math.floor(agents.length * 0.9);
-    if (isDue || JSON.stringify(agents) !== this.#said) this.#say(JSON.stringify(agents), false);
+    this.#isOwed ||= JSON.stringify(agents) !== JSON.stringify(this.#agents);
+    this.#agents = agents;
+    this.#signs = signs;
   }
 
   sayGoodbye(): void {
-    this.#say(this.#said || '[]', true);
+    this.#say(true);
   }
 
-  #say(agents: string, is_leaving: boolean): void {
-    [this.#saidAt, this.#said, this.#isOwed] = [Math.max(this.#link.context.now(), this.#saidAt + 1), agents, false];
-    this.#announce(
-      Buffer.from(
-        JSON.stringify({ said_at: this.#saidAt, session: this.#session, is_leaving, agents: JSON.parse(agents) }),
-      ),
-    );
+  #say(is_leaving: boolean): void {
+    this.#saidAt = Math.max(this.#link.context.now(), this.#saidAt + 1);
+    this.#isOwed = false;
+    this.#untilDue = countdown(PRESENCE_EVERY);
+    const said: z.input<typeof body> = {
+      said_at: this.#saidAt,
+      session: this.#session,
+      is_leaving,
+      is_receiving: this.#isReceiving,
+      can_inflate: true,
+      challenges: Object.fromEntries([...this.#challenges].slice(-MOST_CHALLENGES)),
+      responses: [...this.#responses.values()].slice(-MOST_CHALLENGES),
+      agents: this.#agents,
+    };
+    this.#responses.clear();
+    this.#announce(Buffer.from(JSON.stringify(said)));
   }
 
-  /** From a trusted host. True when it has just appeared. */
-  hear(host: string, bytes: Buffer): boolean {
-    const { store, now } = this.#link.context;
-    const [{ data }, earlier] = [body.safeParse(parseObject(bytes.toString())), readPresence(store, host)];
-    if (!data || data.said_at <= (earlier.said_at ?? 0)) {
-      this.#link.drop(data ? 'replayed' : 'malformed');
-      return false;
+  /** From a trusted host. */
+  hear(host: string, bytes: Buffer, sender: Sender): void {
+    const { context, own, step } = this.#link;
+    const { store, now } = context;
+    const { data } = body.safeParse(parseObject(bytes.toString()));
+    if (!data) {
+      this.#link.drop('malformed');
+      return;
     }
-    const { session, ...presence } = data;
-    writePresence(store, host, { ...presence, seen_at: now() });
-    const hasAppeared = !data.is_leaving && (this.#sessions.get(host) !== session || !isUp(earlier, now()));
-    this.#sessions.set(host, session);
-    this.#isOwed ||= hasAppeared;
-    return hasAppeared;
+    const { session, is_receiving, challenges = {}, responses = [], ...presence } = data;
+    // Also from one that seems old, or two hosts whose clocks were both put back would wait for each other.
+    if (Object.hasOwn(challenges, own.host)) this.#responses.set(host, challenges[own.host] ?? '');
+    this.#isOwed ||= this.#responses.has(host);
+    step(presenceFile(store, host).path, () => {
+      const earlier = readPresence(store, host);
+      const challenge = this.#challenges.get(host);
+      if (data.said_at <= (earlier.said_at ?? 0) && !(challenge && responses.includes(challenge))) {
+        this.#link.drop('replayed');
+        this.#challenges.set(host, challenge ?? newNonce());
+        this.#isOwed ||= !challenge;
+        return;
+      }
+      this.#challenges.delete(host);
+      writePresence(store, host, { ...presence, seen_at: now() });
+      const wasAway = !data.is_leaving && !isUp(earlier, now());
+      const isNewConnection = !data.is_leaving && this.#sessions.get(host) !== session;
+      this.#sessions.set(host, session);
+      this.#isOwed ||= wasAway || isNewConnection;
+      sender.onPresence({ wasAway, isNewConnection, isReceiving: is_receiving });
+    });
   }
 }

@@ -1,96 +1,137 @@
 // Takes in one trusted host's entries: once each, in order, and confirmed only when they are on disk.
-import { z } from 'zod';
-import { MESSAGE_LIMIT_BYTES } from '../mail/send.js';
-import { PRIORITIES } from '../message.js';
-import { Arrivals } from '../store/records/arrivals.js';
+import { Arrivals, arrivalsFile } from '../store/records/arrivals.js';
 import type { OutboxEntry } from '../store/records/outbox.js';
-import { MINUTE } from '../system/time.js';
-import { parseObject } from '../text/json.js';
-import { oneLine } from '../text/printable.js';
-import { deliverEntries, deliveredSince } from './deliver.js';
+import { SentCopies } from './copies.js';
+import { Deliverer } from './deliver.js';
+import { type Batch, unpackEntries } from './entries.js';
 import type { Link } from './link.js';
-import { MOST_ENTRIES, nonce } from './packets.js';
-import { markCopiesRead } from './receipts.js';
+import type { Header } from './packets.js';
 
-const id = z.string().regex(/^[A-Za-z0-9]{1,32}$/);
-/** A read mark has room for a year of four digits. */
-const time = z.number().min(0).max(Date.UTC(9999, 0));
-const key = z.string().regex(/^(\d{1,20}-\d{1,20}%\d{1,10}|@[^/\s\p{Cc}]{1,128})$/u);
-const end = z.object({ address: z.string().max(20_000), key: key.optional(), last_pane: z.int().optional() });
+export interface Packet {
+  header: Header;
+  body: Buffer;
+  /** Tells the hub that it need not keep it. */
+  acknowledge(): void;
+}
 
-const opening = z.object({ after: nonce.optional(), oldest: time });
-const entry = z.object({
-  nonce,
-  at: time,
-  read: z.array(z.tuple([id, time])).optional(),
-  mail: z
-    .object({
-      id,
-      from: end.extend({ key, address: end.shape.address.transform(oneLine) }),
-      to: end,
-      priority: z.enum(PRIORITIES).optional(),
-      reply_to: id.optional(),
-      thread: id.optional(),
-      awaits_reply: z.boolean().optional(),
-      returned: z.boolean().optional(),
-      text: z.string().min(1),
-    })
-    .optional(),
-});
+/** Of packets that wait for an earlier one, or for a fault to be mended. What is let go comes again from its sender. */
+const MOST_WAITING = { packets: 2000, bytes: 64 * 1024 * 1024 };
 
 export class Receiver {
   readonly #link: Link;
   readonly #host: string;
-  readonly #arrivals: Arrivals;
-  /** Undefined while nothing is known of what the last attempt got done. */
-  #delivered: Set<string> | undefined;
-  #taken = new Map<string, OutboxEntry>();
-  #toConfirm = new Set<string>();
-  #oldest = Infinity;
+  readonly #deliverer: Deliverer;
+  readonly #copies: SentCopies;
+  #loaded: Arrivals | undefined;
+  /** By the packet's id, oldest first. `after` is set once it has been found to be early. */
+  readonly #waiting = new Map<string, Packet & { after?: string | undefined }>();
 
   constructor(link: Link, host: string) {
-    [this.#link, this.#host, this.#arrivals] = [link, host, new Arrivals(link.context.store, host)];
+    this.#link = link;
+    this.#host = host;
+    this.#deliverer = new Deliverer(link, host);
+    this.#copies = new SentCopies(link, host);
   }
 
-  hasArrived = (each: string): boolean => this.#arrivals.has(each);
-
-  /** Holds a packet's entries for `commit`. False when an earlier packet must come first. */
-  take(body: Buffer): boolean {
-    const [first, ...lines] = body
-      .toString()
-      .trimEnd()
-      .split('\n', MOST_ENTRIES + 1)
-      .map(parseObject);
-    const [{ data: start }, { data: entries }] = [opening.safeParse(first), z.array(entry).safeParse(lines)];
-    const isTooLarge = entries?.some(({ mail }) => mail && Buffer.byteLength(mail.text) > MESSAGE_LIMIT_BYTES);
-    if (!start || !entries || isTooLarge) {
-      this.#link.drop(isTooLarge ? 'oversized' : 'malformed');
-      return true;
-    }
-    const isKnown = (each: string): boolean => this.#arrivals.has(each) || this.#taken.has(each);
-    if (start.after !== undefined && !isKnown(start.after)) return false;
-    this.#oldest = Math.min(this.#oldest, start.oldest);
-    for (const each of entries) {
-      if (isKnown(each.nonce) || this.#arrivals.isTooOld(each)) this.#link.drop('replayed');
-      else this.#taken.set(each.nonce, each);
-      if (isKnown(each.nonce)) this.#toConfirm.add(each.nonce);
-    }
-    return true;
+  get #arrivals(): Arrivals {
+    this.#loaded ??= new Arrivals(this.#link.context.store, this.#host);
+    return this.#loaded;
   }
 
-  /** Delivers what was taken, and returns the nonces to confirm. If it throws, they will all come again. */
-  async commit(): Promise<string[]> {
-    const { context, own } = this.#link;
-    const [entries, nonces, oldest] = [[...this.#taken.values()], [...this.#toConfirm], this.#oldest];
-    [this.#taken, this.#toConfirm, this.#oldest] = [new Map(), new Set(), Infinity];
-    if (entries.length === 0) return nonces;
-    const delivered = this.#delivered ?? deliveredSince(context.store, this.#host, this.#arrivals.recordedAt - MINUTE);
-    this.#delivered = undefined;
-    await deliverEntries(context, { host: this.#host, ownHost: own.host }, entries, delivered);
-    await markCopiesRead(context.store, this.#host, new Map(entries.flatMap(({ read = [] }) => read)));
+  hasArrived(nonce: string): boolean {
+    return this.#arrivals.has(nonce);
+  }
+
+  add(packet: Packet): void {
+    this.#waiting.set(packet.header.packet, packet);
+    let bytes = [...this.#waiting.values()].reduce((sum, { body }) => sum + body.length, 0);
+    for (const [id, { body }] of this.#waiting) {
+      if (this.#waiting.size <= MOST_WAITING.packets && bytes <= MOST_WAITING.bytes) break;
+      this.#waiting.delete(id);
+      bytes -= body.length;
+    }
+    // After this turn of the event loop, so that all which came together need one sync.
+    setImmediate(() => this.work());
+  }
+
+  /** After each packet, and each second. */
+  work(): void {
+    const { step, context } = this.#link;
+    this.#copies.work();
+    this.#deliverer.reportFailures();
+    step(arrivalsFile(context.store, this.#host).path, async () => {
+      await this.#commit();
+      await this.#deliverer.retryHeld((held) =>
+        this.#arrivals.record(held.filter(({ nonce }) => !this.hasArrived(nonce))),
+      );
+    });
+  }
+
+  /** If it throws, the packets stay. */
+  async #commit(): Promise<void> {
+    if (this.#waiting.size === 0) return;
+    const arrivals = this.#arrivals;
+    const taken = new Map<string, OutboxEntry>();
+    const isKnown = (nonce: string): boolean => arrivals.has(nonce) || taken.has(nonce);
+    const done = new Map<Packet, Batch>();
+    let replays = 0;
+    for (let count = -1; count < done.size; ) {
+      count = done.size;
+      for (const packet of this.#waiting.values()) {
+        if (done.has(packet) || (packet.after !== undefined && !isKnown(packet.after))) continue;
+        const batch = unpackEntries(packet.body, packet.header);
+        if (typeof batch === 'string') {
+          this.#link.drop(batch);
+          this.#letGo(packet);
+          continue;
+        }
+        packet.after = batch.after;
+        if (batch.after !== undefined && !isKnown(batch.after)) continue;
+        done.set(packet, batch);
+        for (const entry of batch.entries) {
+          if (isKnown(entry.nonce) || arrivals.isTooOld(entry)) replays++;
+          else taken.set(entry.nonce, entry);
+        }
+      }
+    }
+    if (taken.size > 0) {
+      await this.#takeIn([...taken.values()]).catch((error: unknown) => {
+        this.#deliverer.doubt();
+        throw error;
+      });
+    }
+    for (; replays > 0; replays--) this.#link.drop('replayed');
+    this.#answer(done);
+    const oldest = [...done.values()].reduce((least, batch) => Math.min(least, batch.oldest), Infinity);
+    // Its sender's clock may be ahead, and be put right later.
+    if (taken.size > 0) await arrivals.forgetBefore(Math.min(oldest, this.#link.context.now()));
+  }
+
+  async #takeIn(entries: OutboxEntry[]): Promise<void> {
+    this.#arrivals.redate();
+    await this.#deliverer.deliver(entries);
+    await this.#copies.noteRead(entries.flatMap(({ read = [] }) => read));
     this.#arrivals.record(entries);
-    this.#delivered = delivered;
-    await this.#arrivals.forgetBefore(oldest);
-    return nonces;
+  }
+
+  #answer(done: Map<Packet, Batch>): void {
+    const [last] = [...done.keys()].slice(-1);
+    const nonces = [...new Set([...done.values()].flatMap((batch) => batch.entries.map(({ nonce }) => nonce)))];
+    for (const packet of done.keys()) this.#letGo(packet);
+    if (!last) return;
+    const address = { to: this.#host, to_key: last.header.key };
+    this.#link.answer({ ...address, kind: 'confirmed', nonces: nonces.filter((nonce) => this.hasArrived(nonce)) });
+    // Left unanswered, they would hold up all later mail. One that its sender still has was never taken.
+    this.#link.answer({
+      ...address,
+      kind: 'refused',
+      cause: 'too old',
+      nonces: nonces.filter((nonce) => !this.hasArrived(nonce)),
+    });
+  }
+
+  #letGo(packet: Packet): void {
+    this.#waiting.delete(packet.header.packet);
+    packet.acknowledge();
   }
 }

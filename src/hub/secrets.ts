@@ -22,6 +22,11 @@ export interface HubSettings extends Pick<Membership, 'host' | 'team'> {
   urls: string[];
   login: Login;
   ca?: string | undefined;
+  /** The client's certificate and its key. */
+  cert?: string | undefined;
+  key?: string | undefined;
+  /** How many the stream should have. */
+  replicas?: number | undefined;
   unencrypted: boolean;
   /** The project's store. */
   store: string;

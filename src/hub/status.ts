@@ -1,7 +1,18 @@
 import type { Context } from '../agents/context.js';
+import type { StoreFile } from '../store/fs/file.js';
+import { readOrSkip } from '../store/fs/skip.js';
 import type { Store } from '../store/layout.js';
-import { bridgeProblem, isUp, readBridgeState, readMembership, readPresence } from '../store/records/hub.js';
-import { Outbox, outboxHosts } from '../store/records/outbox.js';
+import {
+  bridgeProblem,
+  isUp,
+  type Replicas,
+  readBridgeState,
+  readMembership,
+  readPresence,
+} from '../store/records/hub.js';
+import { readJobFaults, runningMailman } from '../store/records/mailman.js';
+import { heldFile, heldHosts, Outbox, outboxFile, outboxHosts } from '../store/records/outbox.js';
+import { plural } from '../text/printable.js';
 import { readSettings, trustedHosts } from './secrets.js';
 import { needsTls } from './urls.js';
 
@@ -12,6 +23,8 @@ export interface HostStatus {
   seen_at: string | null;
   /** Messages in the outbox that it has not confirmed. */
   waiting: number;
+  /** Messages from it that wait for their pane, or for a mailbox that can be written. */
+  held: number;
 }
 
 export interface HubStatus {
@@ -22,16 +35,21 @@ export interface HubStatus {
   tls: boolean;
   connected: boolean;
   problem: string | null;
+  /** What holds mail back although it is connected. */
+  faults: string[];
+  /** What to do about the problem, or about a hub that takes no mail. */
+  hint: string | null;
+  /** Null until the hub has said. */
+  replicas: Replicas | null;
   hosts: HostStatus[];
   /** By cause. */
   dropped: Record<string, number>;
 }
 
+const countMail = (file: StoreFile): number => [...new Outbox(file).waiting.values()].filter(({ mail }) => mail).length;
+
 export function waitingByHost(store: Store): Record<string, number> {
-  const counts = outboxHosts(store).map((host): [string, number] => [
-    host,
-    [...new Outbox(store, host).waiting.values()].filter(({ mail }) => mail).length,
-  ]);
+  const counts = outboxHosts(store).map((host): [string, number] => [host, countMail(outboxFile(store, host))]);
   return Object.fromEntries(counts.filter(([, count]) => count > 0));
 }
 
@@ -40,14 +58,17 @@ export function hubStatus(context: Context): HubStatus | undefined {
   const { store, now } = context;
   const membership = readMembership(store);
   if (!membership) return undefined;
-  const [settings, problem, trusted, waiting] = [
-    readSettings(context),
-    bridgeProblem(store),
-    trustedHosts(context),
-    new Map(Object.entries(waitingByHost(store))),
+  const settings = readSettings(context);
+  const problem = bridgeProblem(store);
+  const trusted = trustedHosts(context);
+  const { dropped = {}, untrusted = [], refusal, hint, replicas } = readBridgeState(store);
+  const count = (file: StoreFile): number => readOrSkip(store, file.path, () => countMail(file)) ?? 0;
+  const withMail = [
+    ...outboxHosts(store).filter((host) => count(outboxFile(store, host))),
+    ...heldHosts(store).filter((host) => count(heldFile(store, host))),
   ];
-  const { dropped = {}, untrusted = [] } = readBridgeState(store);
-  const hosts = [...new Set([...trusted, ...waiting.keys(), ...untrusted])].map((host) => {
+  const jobFaults = readJobFaults(store).flatMap(({ job, message }) => (job === 'hub' ? message : []));
+  const hosts = [...new Set([...trusted, ...withMail, ...untrusted])].map((host) => {
     const presence = readPresence(store, host);
     const seen_at = presence.seen_at ? new Date(presence.seen_at).toISOString() : null;
     return {
@@ -55,7 +76,8 @@ export function hubStatus(context: Context): HubStatus | undefined {
       trusted: trusted.includes(host),
       up: !problem && isUp(presence, now()),
       seen_at,
-      waiting: waiting.get(host) ?? 0,
+      waiting: count(outboxFile(store, host)),
+      held: count(heldFile(store, host)),
     };
   });
   const tls = settings?.urls.every((url) => needsTls(settings, url)) ?? false;
@@ -66,7 +88,28 @@ export function hubStatus(context: Context): HubStatus | undefined {
     tls,
     connected: !problem,
     problem: problem ?? null,
+    faults: [...(refusal && !problem ? [refusal] : []), ...jobFaults],
+    hint: (runningMailman(store) && hint) || null,
+    replicas: (!problem && replicas) || null,
     hosts,
     dropped,
   };
 }
+
+/** Undefined while the stream has all the replicas that it should. */
+export function describeMissingReplicas({ replicas }: HubStatus): { message: string; fix: string } | undefined {
+  if (!replicas || replicas.up >= replicas.wanted) return undefined;
+  const { up, kept, wanted } = replicas;
+  return {
+    message: `the stream has ${plural(up, 'replica')}, and should have ${wanted}`,
+    fix:
+      kept < wanted
+        ? `With every server up, join again with --replicas ${wanted}.`
+        : 'Start the servers that are down.',
+  };
+}
+
+export const heldByHost = (store: Store): [host: string, count: number][] =>
+  heldHosts(store)
+    .map((host): [string, number] => [host, countMail(heldFile(store, host))])
+    .filter(([, count]) => count > 0);

@@ -30,7 +30,10 @@ export function parseUrls(text: string): { urls: string[]; login: Login } {
 
 export const hostNameOf = (url: string): string => new URL(url).hostname.replace(/^\[|\]$/g, '');
 
-export function needsTls({ ca, unencrypted }: Pick<HubSettings, 'ca' | 'unencrypted'>, url: string): boolean {
+export function needsTls(
+  { ca, cert, unencrypted }: Pick<HubSettings, 'ca' | 'cert' | 'unencrypted'>,
+  url: string,
+): boolean {
   const isLoopback = /^(localhost|127(\.\d{1,3}){3}|::1)$/i.test(hostNameOf(url));
-  return url.startsWith('tls:') || ca !== undefined || !(isLoopback || unencrypted);
+  return url.startsWith('tls:') || ca !== undefined || cert !== undefined || !(isLoopback || unencrypted);
 }

@@ -5,18 +5,20 @@ import { mailboxesOf } from '../agents/stores.js';
 import type { Message } from '../message.js';
 import type { Store } from '../store/layout.js';
 import { Backlog, itemsWhere } from '../store/mailbox/backlog.js';
+import { sentAt } from '../store/mailbox/follower.js';
 import type { Mailbox } from '../store/mailbox/mailbox.js';
 import { type Handover, listHandovers } from '../store/records/handovers.js';
 import { memoise, RecentlyUsed } from '../system/caches.js';
-import { timeOf } from '../text/json.js';
 import { isHeld } from './handover.js';
 import { readOrWarn } from './inbox.js';
 
-export interface Unread extends Pick<Message, 'id' | 'created_at' | 'priority'> {
+export interface Unread extends Pick<Message, 'id' | 'priority'> {
+  /** In steady time. It is 0 for mail that its agent holds, and for mail with no date. */
+  sentAt: number;
   sender: string;
   /** The id of the first that is unread of this sender's mail of this priority. It changes as soon as any is read. */
   first: string;
-  /** The date of that one, in Unix milliseconds. */
+  /** When that one was sent. */
   firstAt: number | undefined;
 }
 
@@ -56,10 +58,11 @@ export function unreadReader(
           sender: group.sender,
           priority: group.envelope.priority,
           first: items[0]?.id ?? '',
-          firstAt: timeOf(items[0]?.created_at),
+          firstAt: (items[0] && sentAt(items[0])) || undefined,
         };
         summary.count += items.length;
-        for (const { id, created_at } of items.slice(-SAMPLE_SIZE)) summary.sample.push({ id, created_at, ...shared });
+        for (const item of items.slice(-SAMPLE_SIZE))
+          summary.sample.push({ id: item.id, sentAt: sentAt(item), ...shared });
       }
     }
     return summary;

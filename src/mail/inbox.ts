@@ -91,7 +91,7 @@ export function readOrWarn<T>(context: LiveContext, mailbox: Mailbox, read: () =
   } catch (error) {
     const failure = explain(error, `read ${mailbox.path}`);
     if (mailbox.store.root === context.store.root) throw failure;
-    context.warn(failure.message);
+    (context.store.warn ?? context.warn)(failure.message);
     return undefined;
   }
 }

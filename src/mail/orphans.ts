@@ -1,6 +1,7 @@
 import type { LiveContext } from '../agents/context.js';
 import { type Addressee, isFor, isGone, isSentTo } from '../agents/ownership.js';
 import { localStores } from '../agents/stores.js';
+import { readOrSkip } from '../store/fs/skip.js';
 import { Backlog, type BacklogItem, itemsWhere } from '../store/mailbox/backlog.js';
 import { listMailboxes, type Mailbox } from '../store/mailbox/mailbox.js';
 import { foldName, isPaneMailbox, mailboxName } from '../store/mailbox/name.js';
@@ -42,7 +43,8 @@ export function listOrphanedMail(context: LiveContext, backlogs: Backlogs = new 
   const found = new Map<string, OrphanedMail>();
   const isOrphan = orphanTest(context);
   for (const mailbox of localStores(context).flatMap(listMailboxes)) {
-    for (const group of backlogs.get(mailbox.path, () => new Backlog(mailbox)).groups()) {
+    const backlog = backlogs.get(mailbox.path, () => new Backlog(mailbox));
+    for (const group of readOrSkip(mailbox.store, mailbox.path, () => backlog.groups()) ?? []) {
       const items = itemsWhere(group, (addressee) => isOrphan(addressee, mailbox));
       const [oldest] = items;
       if (!oldest) continue;

@@ -1,20 +1,16 @@
-import { existsSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
-import { watch } from 'chokidar';
+import { existsSync, type FSWatcher, watch } from 'node:fs';
+import { dirname } from 'node:path';
 import { type Context, moveFollower } from '../agents/context.js';
 import { nameOfKey } from '../agents/party.js';
 import { AgentmailError, codeOf, explain } from '../errors.js';
-import { hubKeeper } from '../hub/job.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
 import type { Store } from '../store/layout.js';
-import { clearDeadClaims } from '../store/locks/claim.js';
 import { isCopyFile } from '../store/mailbox/name.js';
 import { readMembership } from '../store/records/hub.js';
 import {
   isMailman,
   isStopRequested,
   leaveMailmanPost,
-  MAILMAN_CLAIM,
   noteMailmanStopped,
   runningMailman,
   takeMailmanPost,
@@ -24,14 +20,12 @@ import { readStatuses, type StatusRecord } from '../store/records/statuses.js';
 import { bestEffort } from '../system/files.js';
 import { isRunning, isTokenAlive } from '../system/processes.js';
 import { SECOND, sleep } from '../system/time.js';
-import { taskMonitor } from '../tasks/monitor.js';
 import { pidOfServer } from '../tmux/snapshot.js';
+import { BUILD } from '../version.js';
 import { alreadyRunning, serverFor } from './control.js';
-import { humanAlerts } from './jobs/alerts.js';
-import { loadMemory } from './jobs/waking/memory.js';
-import { type Log, warnOnce } from './log.js';
-import { exitMonitor, transcriptMonitor } from './monitor.js';
-import { SWEEP, scheduleRounds } from './schedule.js';
+import type { Job, Log } from './job.js';
+import { mailmanJobs } from './jobs/index.js';
+import { Scheduler } from './scheduler.js';
 import { keepForSuccessor, type MailmanSettings, mailmanContext } from './settings.js';
 
 const HEARTBEAT = SECOND;
@@ -40,17 +34,22 @@ export interface DaemonOptions {
   /** The store is given because it changes when the project is moved. */
   log(line: string, store: Store): void;
   settings: MailmanSettings;
+  /** Those that belong to other front ends. It is called again whenever the mailman starts over. */
+  moreJobs(): Job[];
   /** Called once file changes are being watched. */
   onStarted(): void;
   /** Its reason is logged. */
   stop: AbortSignal;
 }
 
-const STORE_REMOVED = 'the store was removed or moved';
+interface Ending {
+  cause: 'stopped' | 'server ended' | 'store removed';
+  /** For the log. */
+  reason: string;
+}
+
 /** Making it again at once would get in the way of whoever is deleting the whole project. */
 const TIME_TO_DELETE = 500;
-
-const SERVER_ENDED = 'the tmux server ended';
 
 /** Runs until it is told to stop, or its project goes away, or its tmux server and nobody outside it needs it. */
 export async function runMailman(base: Context, options: DaemonOptions): Promise<void> {
@@ -65,22 +64,22 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
   const isWanted = (): boolean => !options.stop.aborted && (!serverPid || isRunning(serverPid));
   try {
     if (serverPid) noteServer(context.store, serverPid, first.tmux.socket);
-    let reason = await serve(context, serverPid, options);
+    let ending = await serve(context, serverPid, options);
     for (;;) {
-      if (reason === SERVER_ENDED) {
+      if (ending.cause === 'server ended') {
         context = { ...context, tmux: undefined, worksOutside: true };
         serverPid = undefined;
         if (!wakesAnyoneOutside(context)) break;
-      } else if (reason === STORE_REMOVED) {
+      } else if (ending.cause === 'store removed') {
         const regained = await regainStore(() => followMove(context)?.context ?? context, isWanted);
         if (!regained) break;
         context = regained;
       } else break;
-      const line = `Going on, though ${reason}`;
-      reason = await serve(context, serverPid, { ...options, onStarted: () => options.log(line, context.store) });
+      const line = `Going on, though ${ending.reason}`;
+      ending = await serve(context, serverPid, { ...options, onStarted: () => options.log(line, context.store) });
     }
-    if (reason !== SERVER_ENDED && reason !== STORE_REMOVED) noteMailmanStopped(context.store);
-    options.log(`Stopped: ${reason}`, context.store);
+    if (ending.cause === 'stopped') noteMailmanStopped(context.store);
+    options.log(`Stopped: ${ending.reason}`, context.store);
   } finally {
     leaveMailmanPost(context.store);
   }
@@ -114,82 +113,70 @@ function wakesAnyoneOutside(context: Context): boolean {
 }
 
 /** Returns why it ended. */
-async function serve(base: Context, serverPid: number | undefined, options: DaemonOptions): Promise<unknown> {
+async function serve(context: Context, serverPid: number | undefined, options: DaemonOptions): Promise<Ending> {
   const { settings, onStarted, stop } = options;
-  const log: Log = (line) => options.log(line, base.store);
-  const warn = warnOnce(log);
-  const store = { ...base.store, warn };
-  const context = { ...base, store, warn };
+  const { store } = context;
+  const log: Log = (line) => options.log(line, store);
   const folder = identifyWatched(store);
-  const ending = new AbortController();
-  const ended = new Promise((resolve) => ending.signal.addEventListener('abort', resolve));
-  const checkForEnd = (): void => {
-    if (stop.aborted) ending.abort(stop.reason);
-    else if (isStopRequested(store)) ending.abort('stop requested');
-    else if (serverPid && !isRunning(serverPid)) ending.abort(SERVER_ENDED);
-    else if (!isMailman(store) || identifyWatched(store) !== folder) ending.abort(STORE_REMOVED);
+  const header = {
+    build: BUILD,
+    folder: bestEffort(() => process.cwd()),
+    rate_limit: settings.rateLimit,
+    loop_limit: settings.loopLimit,
   };
-  stop.addEventListener('abort', checkForEnd, { signal: ending.signal });
+  const makeJobs = (own: Context): Job[] => [...mailmanJobs(own, settings), ...options.moreJobs()];
+  const scheduler = new Scheduler(context, makeJobs, header, log);
+  const findEnding = (): Ending | undefined => {
+    if (stop.aborted) return { cause: 'stopped', reason: String(stop.reason) };
+    if (isStopRequested(store)) return { cause: 'stopped', reason: 'stop requested' };
+    if (serverPid && !isRunning(serverPid)) return { cause: 'server ended', reason: 'the tmux server ended' };
+    if (isMailman(store) && identifyWatched(store) === folder) return undefined;
+    return { cause: 'store removed', reason: 'the store was removed or moved' };
+  };
+  let end: (ending: Ending) => void = () => {};
+  const ended = new Promise<Ending>((resolve) => {
+    end = resolve;
+  });
+  const checkForEnd = (): void => {
+    // A store that cannot be read just now is for the jobs to report.
+    const ending = bestEffort(findEnding);
+    if (!ending) return;
+    scheduler.halt();
+    end(ending);
+  };
+  stop.addEventListener('abort', checkForEnd);
   const heartbeat = setInterval(checkForEnd, HEARTBEAT);
-  const memory = loadMemory(context, settings);
-  const rounds = scheduleRounds(context, memory, log, humanAlerts(context, memory, log, ending.signal), checkForEnd);
-  const hub = hubKeeper(context, log);
-  let stopWatching: (() => Promise<void>) | undefined;
+  let stopWatching: (() => void) | undefined;
   try {
-    stopWatching = await watchStore(store, log, (file) => {
-      if (['.stop', 'claims'].includes(basename(file))) checkForEnd();
-      else if (isMailChange(file) && !isCopyFile(basename(file))) rounds.soon();
+    stopWatching = watchStore(store, (name) => {
+      if (name === '.stop' || name === 'claims') checkForEnd();
+      else if (isMailChange(name) && !isCopyFile(name)) scheduler.noteChange();
     });
     onStarted();
-    const checks = [
-      taskMonitor(context, memory.work.tasks),
-      exitMonitor(context, memory, rounds.soon),
-      transcriptMonitor(context, rounds.soon),
-      claimSweeper(store),
-      hub.check,
-    ];
-    await hub.check();
-    repeatChecks(checks, warn, ending.signal);
-    rounds.soon();
-    await ended;
-    return ending.signal.reason;
+    scheduler.start();
+    return await ended;
   } finally {
-    ending.abort();
+    stop.removeEventListener('abort', checkForEnd);
     clearInterval(heartbeat);
-    rounds.cancel();
-    await Promise.all([stopWatching?.(), hub.stop()]);
+    stopWatching?.();
+    await scheduler.stop();
   }
 }
 
-/** A reader in a container cannot see that a claim's holder on the host has died. */
-function claimSweeper(store: Store): () => Promise<void> {
-  let sweptAt = performance.now();
-  return async () => {
-    if (performance.now() - sweptAt < SWEEP) return;
-    sweptAt = performance.now();
-    clearDeadClaims(store, MAILMAN_CLAIM);
+/** Returns a function that stops it. */
+function watchStore(store: Store, onChange: (name: string) => void): () => void {
+  const watchers: FSWatcher[] = [];
+  const close = (): void => {
+    for (const watcher of watchers) watcher.close();
   };
-}
-
-function repeatChecks(checks: (() => Promise<void>)[], warn: Context['warn'], stop: AbortSignal): void {
-  setTimeout(async () => {
-    if (stop.aborted) return;
-    for (const check of checks) await check().catch((error: unknown) => warn(explain(error).message));
-    repeatChecks(checks, warn, stop);
-  }, HEARTBEAT).unref();
-}
-
-async function watchStore(store: Store, log: Log, onChange: (file: string) => void): Promise<() => Promise<void>> {
-  const watcher = watch(watchedFolders(store), { depth: 0, ignoreInitial: true, followSymlinks: false });
-  // Raw events too, because chokidar holds back a second change to a file for 50 ms.
-  watcher.on('raw', (_, file) => onChange(file ?? 'bell')).on('all', (_, file) => onChange(file));
   try {
-    await new Promise<void>((resolve, reject) => watcher.once('ready', resolve).once('error', reject));
+    // A watcher that fails later leaves the sweep of each minute.
+    for (const folder of watchedFolders(store))
+      watchers.push(watch(folder, (_, name) => onChange(name ?? 'bell')).on('error', () => {}));
+    return close;
   } catch (error) {
-    await watcher.close();
+    close();
     const hint = 'On Linux, raise fs.inotify.max_user_instances or fs.inotify.max_user_watches.';
     throw new AgentmailError('mailman_failed', explain(error, `watch ${store.root}`).message, hint);
   }
-  watcher.on('error', (error) => log(`Warning: ${explain(error, `watch ${store.root}`).message}`));
-  return () => watcher.close();
 }

@@ -11,7 +11,8 @@ import { followUp } from '../mail/post.js';
 import { tryClaim } from '../store/locks/claim.js';
 import { findJournal, isTaskOver } from '../store/records/journal.js';
 import { removeGenerationsBefore, writeGeneration } from '../store/records/reservations.js';
-import { MINUTE } from '../system/time.js';
+import { dateOf, steadyNow, steadyTime } from '../system/clock.js';
+import { MINUTE, SECOND } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
 import { conflictsOf } from './conflicts.js';
 import { byHolder, type Register, type Reservation, readRegister } from './register.js';
@@ -22,10 +23,19 @@ const LONGEST_SILENT_WORK = 30 * MINUTE;
 /** A task's reservations are made just before the task. */
 const TIME_TO_ASSIGN = MINUTE;
 
+/** In steady time. */
 function lastWorkOf({ state, reported }: AgentReport, now: number): number {
   if (!reported) return 0;
   if (state === 'working') return Math.min(now, reported.updatedAt + LONGEST_SILENT_WORK);
   return state === 'dialog' || (state === 'idle' && reported.record.turn_at) ? reported.updatedAt : 0;
+}
+
+/** One that a jump of the clock or a sleep finds running starts again, so that its end is a date which no process has to correct. */
+function endAfterClockJump(expiresAt: number, length: number): number {
+  const now = steadyNow();
+  const end = dateOf(steadyTime(expiresAt - length)) + length;
+  const wasDatedAhead = expiresAt - length > dateOf(now) + 2 * SECOND;
+  return end !== expiresAt && (end > dateOf(now) || wasDatedAhead) ? dateOf(now) + length : end;
 }
 
 /** The reservation as it stands now, with its holder's address of now. Undefined when it is over for another cause than time. */
@@ -37,7 +47,8 @@ function refresh(
   const { holder, task, length, expires_at } = held;
   const now = context.now();
   if (task !== null) {
-    const isComing = !findJournal([context.store], 'tasks', task) && now - held.created_at < TIME_TO_ASSIGN;
+    const isComing =
+      !findJournal([context.store], 'tasks', task) && steadyNow() - steadyTime(held.created_at) < TIME_TO_ASSIGN;
     if (!isComing && isTaskOver(context.store, task)) return undefined;
     const party = isParticipantGone(context, holder)
       ? partyOrSuccessor(context, holder)
@@ -48,11 +59,16 @@ function refresh(
   const party = findParty(context, holder.key);
   const hasEnded = party && isPane(party) && (party.dead || party.pid !== holder.pid);
   if (hasEnded || isParticipantGone(context, holder) || hasAgentExited(context, holder)) return undefined;
-  if (!party || length === null || expires_at === null) return held;
-  const renewed = lastWorkOf(stateOf(party), now) + length;
+  if (length === null || expires_at === null) return held;
+  const ends = endAfterClockJump(expires_at, length);
+  const renewed = party ? dateOf(lastWorkOf(stateOf(party), steadyNow())) + length : 0;
   // Not for every moment of work, since each renewal is a write.
-  const isWorthRenewing = renewed > expires_at + length / 10 || (expires_at <= now && renewed > now);
-  return { ...held, holder: { ...holder, address: party.address }, expires_at: isWorthRenewing ? renewed : expires_at };
+  const isWorthRenewing = renewed > ends + length / 10 || (ends <= now && renewed > now);
+  return {
+    ...held,
+    holder: { ...holder, address: party?.address ?? holder.address },
+    expires_at: isWorthRenewing ? renewed : ends,
+  };
 }
 
 /** The register less what has ended, and with the mail that this calls for. */

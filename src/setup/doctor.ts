@@ -8,7 +8,7 @@ import type { Client, SetupScope } from '../clients/client.js';
 import { MARK_IDLE } from '../clients/common.js';
 import { explain } from '../errors.js';
 import { exposedSecrets } from '../hub/secrets.js';
-import { type HostStatus, hubStatus } from '../hub/status.js';
+import { describeMissingReplicas, type HostStatus, hubStatus } from '../hub/status.js';
 import { DEFAULT_DELIVERED_HOURS } from '../mail/cleanup-defaults.js';
 import { listOrphanedMail } from '../mail/orphans.js';
 import { describeMethod, describeUnknown, wakeMethods } from '../mailman/jobs/waking/methods.js';
@@ -19,9 +19,16 @@ import { setAsideLots } from '../store/fs/set-aside.js';
 import { examineStore } from '../store/health.js';
 import { distinctStores, type Store } from '../store/layout.js';
 import { setAsideNotice } from '../store/notices.js';
+import { readBridgeState } from '../store/records/hub.js';
 import { hasDriver } from '../store/records/journal.js';
 import { readFaults } from '../store/records/logs.js';
-import { hasMailmanDied, readMailmanState, runningMailman } from '../store/records/mailman.js';
+import {
+  describeFaults,
+  hasMailmanDied,
+  readJobFaults,
+  readMailmanState,
+  runningMailman,
+} from '../store/records/mailman.js';
 import { userStore } from '../store/workspace.js';
 import { statIfPresent } from '../system/files.js';
 import { isTokenAlive } from '../system/processes.js';
@@ -161,9 +168,12 @@ function checkMailman({ store }: Context): Result[] {
   const start = 'Run `agentmail mailman start`.';
   if (!pid) return [warning(`not running${hasMailmanDied(store) ? ' (it died)' : ''}, so nobody is woken`, start)];
   const { build } = readMailmanState(store);
-  if (isThisBuild(build)) return [ok(`running (PID: ${pid})`)];
+  const faults = describeFaults(readJobFaults(store)).map((fault) =>
+    broken(fault, 'Mend that; the job is tried again by itself.'),
+  );
+  if (isThisBuild(build)) return [ok(`running (PID: ${pid})`), ...faults];
   const message = `running (PID: ${pid}), but from ${isOlderBuild(build) ? 'an older' : 'a newer'} build of agentmail`;
-  return [warning(message, 'Run `agentmail mailman stop`, then `agentmail mailman start`.')];
+  return [warning(message, 'Run `agentmail mailman stop`, then `agentmail mailman start`.'), ...faults];
 }
 
 function checkWaking(context: Context): Result[] {
@@ -218,7 +228,9 @@ function checkWork(context: Context): Result[] {
 function checkHub(context: Context): Result[] {
   const status = hubStatus(context);
   if (!status) return [];
-  const { host, team, problem, hosts, dropped } = status;
+  const { host, team, problem, hint, hosts, dropped } = status;
+  const { refusal } = readBridgeState(context.store);
+  const missing = describeMissingReplicas(status);
   const forgeries = Object.entries(dropped).filter(([cause]) => cause !== 'replayed' && cause !== 'untrusted');
   const ofHost = ({ host: name, trusted, up, waiting }: HostStatus): Result => {
     const mail = waiting > 0 ? `, and has ${plural(waiting, 'message')} waiting` : '';
@@ -235,9 +247,11 @@ function checkHub(context: Context): Result[] {
     problem
       ? broken(
           `the hub is not connected: ${problem}`,
-          'Check the server, and run `agentmail mailman start` or `agentmail hub join` again.',
+          hint ?? 'Check the server, and run `agentmail mailman start` or `agentmail hub join` again.',
         )
       : ok(`connected as ${host}, in the team ${team}`),
+    ...(refusal && !problem ? [broken(refusal, hint ?? '')] : []),
+    ...(missing ? [warning(missing.message, missing.fix)] : []),
     ...(hosts.length > 0 ? hosts.map(ofHost) : [warning('no host is trusted', 'Run `agentmail hub trust HOST KEY`.')]),
     ...forgeries.map(([cause, count]) =>
       warning(`dropped as ${cause}: ${count}`, 'See who else can publish on the hub.'),

@@ -34,27 +34,29 @@ export const nameClaim = (name: string): string => `spawn-${digest(name)}`;
 
 export const exitClaim = ({ key }: Pane): string => `exit-${key}`;
 
-/** Mails the spawner of each pane whose program has ended, and closes it. */
+/** For a pane whose program has ended: mails its spawner, and closes it. */
+export function reportExit(context: LiveContext, pane: Pane): Promise<void> {
+  return exclusively(context.store, exitClaim(pane), async () => {
+    const exit = describeExit(context, pane);
+    if (!exit) return;
+    const [name, [key = ''], [address = ''], [worktree]] = [
+      spawnedName(pane),
+      tagsOf(pane, 'spawner'),
+      tagsOf(pane, 'spawner-address'),
+      tagsOf(pane, 'worktree'),
+    ];
+    const spawner = partyOrSuccessor(context, { key, address }) ?? humanOf(context.store);
+    const text = paragraphs(
+      `The program of ${name}, which was spawned, has ended: ${exit.ending}.`,
+      exit.screen && `Its last screen:\n${quote(exit.screen)}`,
+      worktree && oneLine(`Its worktree is ${worktree}. To clear that: agentmail dismiss ${name}`),
+    );
+    await postAs(context, pane, spawner, text, {});
+    closePane(context.tmux, pane.id);
+    await followUp(context, [spawner]);
+  });
+}
+
 export async function reportExits(context: LiveContext): Promise<void> {
-  for (const pane of spawnedPanes(context).filter(({ dead }) => dead)) {
-    await exclusively(context.store, exitClaim(pane), async () => {
-      const exit = describeExit(context, pane);
-      if (!exit) return;
-      const [name, [key = ''], [address = ''], [worktree]] = [
-        spawnedName(pane),
-        tagsOf(pane, 'spawner'),
-        tagsOf(pane, 'spawner-address'),
-        tagsOf(pane, 'worktree'),
-      ];
-      const spawner = partyOrSuccessor(context, { key, address }) ?? humanOf(context.store);
-      const text = paragraphs(
-        `The program of ${name}, which was spawned, has ended: ${exit.ending}.`,
-        exit.screen && `Its last screen:\n${quote(exit.screen)}`,
-        worktree && oneLine(`Its worktree is ${worktree}. To clear that: agentmail dismiss ${name}`),
-      );
-      await postAs(context, pane, spawner, text, {});
-      closePane(context.tmux, pane.id);
-      await followUp(context, [spawner]);
-    });
-  }
+  for (const pane of spawnedPanes(context).filter(({ dead }) => dead)) await reportExit(context, pane);
 }

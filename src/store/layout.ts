@@ -38,7 +38,7 @@ const FOLDERS = {
   servers: { names: /^\d+$/, spare: 'whole', proof: 'private' },
   reservations: { names: /^\d+\.(json|\w+\.draft)$/, spare: 'whole', proof: 'private' },
   outbox: { names: whole(`${HOST}\\.out`), spare: 'merged', proof: 'private' },
-  hub: { names: whole(`membership\\.json|${HOST}\\.arrivals`), spare: 'whole', proof: 'private' },
+  hub: { names: whole(`membership\\.json|${HOST}\\.(arrivals|held)`), spare: 'whole', proof: 'private' },
   hosts: { names: whole(HOST), spare: 'whole', proof: 'private' },
   handovers: { names: whole(DIGEST), spare: 'whole', proof: 'private' },
   exchanges: { names: whole(`${DIGEST}-${DIGEST}`), proof: 'not copied' },

@@ -37,7 +37,7 @@ export function isHolderAlive(token: string, path: string): boolean {
   if (ownNamespace() === HOST) return false;
   const age = Date.now() - (lstatSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0);
   // The host's processes have no lease: whoever else is on the host clears up after them.
-  return age < (namespace === HOST ? process.getBuiltinModule('node:os').uptime() * SECOND : LEASE);
+  return namespace === HOST ? age < process.getBuiltinModule('node:os').uptime() * SECOND : Math.abs(age) < LEASE;
 }
 
 /** A process in a namespace below ours is listed here too, under another id. */

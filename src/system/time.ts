@@ -15,11 +15,13 @@ export function pause(milliseconds: number): void {
 export const backOff = (first: number, count: number, longest: number = 15 * MINUTE): number =>
   Math.min(longest, first * 2 ** (count - 1));
 
+/** The monotonic clock, in milliseconds. Under Node, the first use of `performance` would load a module. */
+export const uptime = (): number => process.uptime() * SECOND;
+
 /** Returns a function that gives the milliseconds left. It goes by the monotonic clock, since the wall clock jumps. */
 export function countdown(milliseconds: number): () => number {
-  // Under Node, the first use of `performance` loads a module.
-  const end = process.uptime() * SECOND + milliseconds;
-  return () => Math.max(0, end - process.uptime() * SECOND);
+  const end = uptime() + milliseconds;
+  return () => Math.max(0, end - uptime());
 }
 
 /** Tries until `attempt` gives something truthy, and returns that. Undefined when the time runs out first. */
@@ -40,5 +42,26 @@ export function pollBlocking<T>(attempt: () => T | undefined, timeLimit: number)
   for (const timeLeft = countdown(timeLimit); ; pause(10)) {
     const result = attempt();
     if (result || timeLeft() === 0) return result;
+  }
+}
+
+/** Rejects with `error()` if the work has not ended in time, or once the signal fires. The work itself goes on. */
+export async function withTimeLimit<T>(
+  work: Promise<T>,
+  milliseconds: number,
+  error: () => Error,
+  signal?: AbortSignal,
+): Promise<T> {
+  let giveUp = (): void => {};
+  const limit = new Promise<never>((_, reject) => {
+    giveUp = () => reject(error());
+  });
+  const timer = setTimeout(giveUp, signal?.aborted ? 0 : milliseconds);
+  signal?.addEventListener('abort', giveUp);
+  try {
+    return await Promise.race([work, limit]);
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', giveUp);
   }
 }

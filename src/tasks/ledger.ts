@@ -17,11 +17,13 @@ import { withdrawTaskMail } from '../mail/withdraw.js';
 import { updateTaskReservations } from '../reservations/for-tasks.js';
 import { exclusively } from '../store/locks/lock.js';
 import { appendEvent, findJournal, type Journal, readJournal } from '../store/records/journal.js';
+import { noteReopened } from '../store/records/journal-index.js';
+import { steadyNow } from '../system/clock.js';
 import { randomId } from '../system/random.js';
-import { MINUTE, SECOND } from '../system/time.js';
+import { MINUTE } from '../system/time.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine } from '../text/printable.js';
-import { splitKey } from '../tmux/snapshot.js';
+import { splitKey, startOfServer } from '../tmux/snapshot.js';
 import { assignerAwayText, type Notice, noticesFor } from './notices.js';
 import { advance, awaitsReport, isOpen, pendingReviewers, type Task, type TaskEvent } from './task.js';
 
@@ -139,6 +141,7 @@ class Ledger {
       .flatMap(withCopy)
       .map((notice) => ({ ...notice, id: randomId(), from: actor }));
     appendEvent(this.#journal, { ...event, at, mail, over: !isOpen(task) });
+    if (this.task && !isOpen(this.task) && (isOpen(task) || mail.length > 0)) noteReopened(this.#journal.store);
     this.task = task;
     for (const worker of isOpen(task) ? [] : [task.assignee, ...task.reviewers]) {
       if (worker.key !== task.assigner.key && this.#hasLeft(worker))
@@ -217,11 +220,7 @@ class Ledger {
   /** tmux has just been started again, and its layout may be on its way back. */
   #mayBeRestored({ key, pid }: Participant): boolean {
     const { server } = this.#context.snapshot;
-    return (
-      pid !== 0 &&
-      splitKey(key).server !== server &&
-      this.#context.now() - Number(server.split('-')[1]) * SECOND < MINUTE
-    );
+    return pid !== 0 && splitKey(key).server !== server && steadyNow() - startOfServer(server) < MINUTE;
   }
 
   #hasLeft(who: Participant): boolean {

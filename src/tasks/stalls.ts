@@ -4,29 +4,31 @@ import { isProcessGone, type LiveContext } from '../agents/context.js';
 import { findParty, isGone } from '../agents/ownership.js';
 import { agentOf, hasAgentExited, type Participant } from '../agents/participant.js';
 import type { Party } from '../agents/party.js';
-import { type AgentReport, stateReader } from '../agents/state.js';
+import type { AgentReport } from '../agents/state.js';
 import { mailboxesOf, storesOf } from '../agents/stores.js';
 import { heldMail } from '../mail/handover.js';
 import { hasUnread } from '../mail/inbox.js';
 import { waitsOfParty } from '../mail/wait.js';
 import type { Message } from '../message.js';
-import { Follower } from '../store/mailbox/follower.js';
-import { listMailboxes } from '../store/mailbox/mailbox.js';
+import { readOrSkip } from '../store/fs/skip.js';
+import { Follower, sentAt } from '../store/mailbox/follower.js';
+import { listMailboxes, type Mailbox } from '../store/mailbox/mailbox.js';
+import { steadyTime } from '../system/clock.js';
 import { SECOND } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
 import { changeTask } from './ledger.js';
 import type { TaskSummary } from './summaries.js';
-import type { Stall, TaskEvent } from './task.js';
+import type { Stall, Task, TaskEvent } from './task.js';
 
 /** For what may only be passing: a restart, a retry, or a turn that mail is about to follow. */
-const GRACE = 3 * SECOND;
+export const STALL_GRACE = 3 * SECOND;
 
 /** A step to take once its time has come. `cause` names it while it waits. */
-interface Intervention {
+export interface Intervention {
   cause: string;
   event: TaskEvent;
   actor: Participant;
-  /** Without it, the grace runs from when the cause was first seen. */
+  /** In steady time. Without it, the grace runs from when the cause was first seen. */
   dueAt?: number;
 }
 
@@ -36,47 +38,18 @@ const stalled = (actor: Participant, kind: Stall['kind'], reason: string): Inter
   actor,
 });
 
-/**
- * Returns a review for the mailman to run after its rounds. That reminds, tells and hands over where a task calls for
- * it, and gives the time at which to run it again if nothing changes first.
- */
-export function stallReviewer(): (context: LiveContext, tasks: TaskSummary[]) => Promise<number | undefined> {
-  let firstSeen = new Map<string, number>();
-  return async (context, all) => {
-    const [tasks, earlier, now] = [all.filter(({ isOpen }) => isOpen), firstSeen, context.now()];
-    const stateOf = stateReader(context);
-    const times: number[] = [];
-    firstSeen = new Map();
-    for (const task of tasks) {
-      if (task.participants.some((each) => hasNewAgent(context, each))) {
-        await changeTask(context, task.journal);
-        continue;
-      }
-      const interventions = [
-        deadlineOf(task),
-        ...task.toAct.map((each) => interventionFor(context, task, tasks, each, stateOf)),
-      ];
-      for (const { cause, event, actor, dueAt } of interventions.filter((each) => each !== undefined)) {
-        const key = `${task.id} ${cause}`;
-        firstSeen.set(key, earlier.get(key) ?? now);
-        const time = dueAt ?? (earlier.get(key) ?? now) + GRACE;
-        if (time > now) times.push(time);
-        // Whatever has happened to the task since it was summarised may have put this right.
-        else
-          await changeTask(
-            context,
-            task.journal,
-            (latest) =>
-              latest.turn.since === task.turn.since && latest.stalls.length === task.stalls.length ? event : undefined,
-            actor,
-          );
-      }
-    }
-    return times.length > 0 ? Math.min(...times) : undefined;
-  };
+/** Whatever has happened to the task since it was summarised may have put it right. */
+export async function intervene(
+  context: LiveContext,
+  task: TaskSummary,
+  { event, actor }: Intervention,
+): Promise<void> {
+  const isUnchanged = ({ turn, stalls }: Task): boolean =>
+    turn.since === task.turn.since && stalls.length === task.stalls.length;
+  await changeTask(context, task.journal, (latest) => (isUnchanged(latest) ? event : undefined), actor);
 }
 
-function hasNewAgent(context: LiveContext, { key, agent }: Participant): boolean {
+export function hasNewAgent(context: LiveContext, { key, agent }: Participant): boolean {
   const party = findParty(context, key);
   return (
     party !== undefined &&
@@ -85,13 +58,19 @@ function hasNewAgent(context: LiveContext, { key, agent }: Participant): boolean
   );
 }
 
-function deadlineOf({ deadline_seconds, createdAt, stalls, assignee, state }: TaskSummary): Intervention | undefined {
+export function deadlineOf({
+  deadline_seconds,
+  createdAt,
+  stalls,
+  assignee,
+  state,
+}: TaskSummary): Intervention | undefined {
   if (!deadline_seconds || stalls.some(({ kind }) => kind === 'deadline')) return undefined;
   const reason = `its deadline of ${formatDuration(deadline_seconds * SECOND)} has passed, and it is still ${state}`;
-  return { ...stalled(assignee, 'deadline', reason), dueAt: createdAt + deadline_seconds * SECOND };
+  return { ...stalled(assignee, 'deadline', reason), dueAt: steadyTime(createdAt) + deadline_seconds * SECOND };
 }
 
-function interventionFor(
+export function interventionFor(
   context: LiveContext,
   task: TaskSummary,
   open: TaskSummary[],
@@ -116,13 +95,13 @@ function interventionFor(
     return { cause: `recovered ${who.key}`, event: { type: 'recovered', key: who.key }, actor: who, dueAt: 0 };
 
   const remindedAt = task.turn.reminded[who.key];
-  const lastNews = Math.max(remindedAt ?? task.turn.since, reported?.record.last_read_at ?? 0);
+  const lastNews = Math.max(steadyTime(remindedAt ?? task.turn.since), steadyTime(reported?.record.last_read_at ?? 0));
   if (state !== 'idle' || !reported || reported.updatedAt < lastNews || isTold('idle') || isWaiting) return undefined;
   const hasMail =
     hasUnread(context, party, ({ message }) => message.priority !== 'low') || heldMail(context, party).length > 0;
   const hasSubtask = open.some(({ assigner, id }) => assigner.key === who.key && id !== task.id);
   if (hasMail || hasSubtask || hasOpenQuestion(context, party, task)) return undefined;
-  const dueAt = reported.updatedAt + GRACE;
+  const dueAt = reported.updatedAt + STALL_GRACE;
   if (remindedAt === undefined)
     return { cause: `remind ${who.key}`, event: { type: 'reminded', key: who.key }, actor: task.assigner, dueAt };
   return { ...stalled(who, 'idle', `${who.address} has ended its turn without acting, also after a reminder`), dueAt };
@@ -130,18 +109,19 @@ function interventionFor(
 
 /** It has asked somebody something since its turn began, and they have not written back. A workflow answers nothing. */
 function hasOpenQuestion(context: LiveContext, party: Party, { turn, run, assigner }: TaskSummary): boolean {
-  const askedAt = new Map<string | undefined, string>();
-  const since = (mailboxes: ReturnType<typeof listMailboxes>): Message[] =>
-    mailboxes.flatMap((mailbox) => [...new Follower(mailbox, turn.since).news({ headersOnly: true })]);
-  for (const { from_pane, to_pane, awaits_reply, message, created_at, task } of since(
-    storesOf(context, party).flatMap(listMailboxes),
-  )) {
+  const askedAt = new Map<string | undefined, number>();
+  const newsIn = (mailbox: Mailbox): Message[] => [
+    ...new Follower(mailbox, steadyTime(turn.since)).news({ headersOnly: true }),
+  ];
+  const sinceTurn = (mailboxes: Mailbox[]): Message[] =>
+    mailboxes.flatMap((mailbox) => readOrSkip(mailbox.store, mailbox.path, () => newsIn(mailbox)) ?? []);
+  for (const each of sinceTurn(storesOf(context, party).flatMap(listMailboxes))) {
+    const { from_pane, to_pane, awaits_reply, message, task } = each;
     const isQuestion = from_pane === party.key && !task && (awaits_reply || message.includes('?'));
     if (isQuestion && to_pane && !isGone(context, to_pane) && !(run && to_pane === assigner.key))
-      askedAt.set(to_pane, created_at);
+      askedAt.set(to_pane, sentAt(each));
   }
-  for (const { from_pane, created_at } of askedAt.size > 0 ? since(mailboxesOf(context, party)) : []) {
-    if (created_at > (askedAt.get(from_pane) ?? created_at)) askedAt.delete(from_pane);
-  }
+  for (const each of askedAt.size > 0 ? sinceTurn(mailboxesOf(context, party)) : [])
+    if (sentAt(each) > (askedAt.get(each.from_pane) ?? Infinity)) askedAt.delete(each.from_pane);
   return askedAt.size > 0;
 }

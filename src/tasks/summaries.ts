@@ -2,10 +2,11 @@
 
 import type { Context } from '../agents/context.js';
 import type { Participant } from '../agents/participant.js';
-import { localStores } from '../agents/stores.js';
 import { preview } from '../mail/format.js';
-import { type Journal, type JournalKind, journalSize, listJournals } from '../store/records/journal.js';
-import { bestEffort } from '../system/files.js';
+import type { Journal } from '../store/records/journal.js';
+import { steadyNow, steadyTime } from '../system/clock.js';
+import { HOUR } from '../system/time.js';
+import { type JournalRules, openJournalReader, type Stage } from './journal-reader.js';
 import { loadTask, partiesAwaited, partiesToAct } from './ledger.js';
 import { isOpen, type Task } from './task.js';
 
@@ -45,28 +46,15 @@ function summariseTask(journal: Journal): TaskSummary | undefined {
   return { journal, id, state, closed_pane, assigner, assignee, run, turn, stalls, deadline_seconds, merged, ...rest };
 }
 
-/** Reads a journal again only when it has grown, and not at all once `isFinal`. */
-export function journalReader<T>(
-  kind: JournalKind,
-  read: (journal: Journal) => T | undefined,
-  isFinal: (summary: T) => boolean,
-): (context: Context) => T[] {
-  let known = new Map<string, { size: number; summary: T | undefined }>();
-  return (context) => {
-    const before = known;
-    known = new Map();
-    for (const journal of localStores(context).flatMap((store) => listJournals(store, kind))) {
-      const seen = before.get(journal.id);
-      const size = seen?.summary && isFinal(seen.summary) ? seen.size : journalSize(journal);
-      known.set(journal.id, seen?.size === size ? seen : { size, summary: bestEffort(() => read(journal)) });
-    }
-    return [...known.values()].flatMap(({ summary }) => (summary ? [summary] : []));
-  };
+/** An ending that is older than this is no news. */
+export const NEWS_FOR = 12 * HOUR;
+
+function stageOf({ isOpen, hasUnsent, closed_pane, updatedAt, state, merged }: TaskSummary): Stage {
+  if (isOpen || hasUnsent || (closed_pane && steadyNow() - steadyTime(updatedAt) < NEWS_FOR)) return 'open';
+  return state === 'failed' || merged !== null ? 'final' : 'ended';
 }
 
-export const taskReader = (): ((context: Context) => TaskSummary[]) =>
-  journalReader(
-    'tasks',
-    summariseTask,
-    ({ state, merged, hasUnsent }) => (state === 'failed' || merged !== null) && !hasUnsent,
-  );
+export const TASK_RULES: JournalRules<TaskSummary> = { kind: 'tasks', summarise: summariseTask, stageOf };
+
+/** Its result gives the tasks that are open, have mail to send, or have lately failed with a closed pane. */
+export const taskReader = (): ((context: Context) => TaskSummary[]) => openJournalReader(TASK_RULES);

@@ -1,3 +1,4 @@
+import { steadyTime } from '../system/clock.js';
 import { newSeparator, type Tmux, type TmuxCommand, tryTmux } from './run.js';
 
 /** What a pane shows, and whether it takes input. */
@@ -14,7 +15,7 @@ export interface Screen {
   /** Copy mode, or another of tmux's modes. */
   inMode: boolean;
   inputOff: boolean;
-  /** Nothing in its window has been drawn since then, in Unix milliseconds. */
+  /** Nothing in its window has been drawn since this steady time. */
   stillSince: number;
 }
 
@@ -63,7 +64,7 @@ export function captureScreens(tmux: Tmux, paneIds: string[]): Map<string, Scree
       inMode: inMode !== '0',
       inputOff: inputOff === '1',
       // tmux rounds it down to a second.
-      stillSince: (Number(activity) + 1) * 1000,
+      stillSince: steadyTime((Number(activity) + 1) * 1000),
     });
   }
   return screens;

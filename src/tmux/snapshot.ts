@@ -1,4 +1,6 @@
+import { steadyTime } from '../system/clock.js';
 import { runAhead } from '../system/run-program.js';
+import { SECOND } from '../system/time.js';
 import { type AddressParts, formatAddress } from './address.js';
 import { PROBE, readName, readOutput } from './escapes.js';
 import { argumentsFor, newSeparator, runTmux, type Tmux, type TmuxCommand } from './run.js';
@@ -156,3 +158,6 @@ export function listFolders(tmux: Tmux): Map<string, string> {
       .map(([, id = '', folder = '']) => [id, folder]),
   );
 }
+
+/** In steady time. */
+export const startOfServer = (server: string): number => steadyTime(Number(server.split('-')[1]) * SECOND);

@@ -7,13 +7,16 @@ import { localStores, mailboxesOf, usesStore } from '../agents/stores.js';
 import { unreadReader } from '../mail/backlog.js';
 import { mergeSorted } from '../mail/merge.js';
 import { type Assessment, assessParties, explainWaiting, isWaiting } from '../mailman/jobs/waking/assess.js';
-import { loadMemory, type Memory, reloadMemory } from '../mailman/jobs/waking/memory.js';
+import { viewWakingMemory } from '../mailman/jobs/waking/memory.js';
+import { openReaders, type Readers } from '../mailman/readers.js';
+import { loadTimes } from '../mailman/saved.js';
 import type { Message } from '../message.js';
 import { awaitChanges } from '../store/changes.js';
-import { createdAt, Follower } from '../store/mailbox/follower.js';
+import { Follower, sentAt } from '../store/mailbox/follower.js';
 import { distinctMailboxes, listMailboxes, type Mailbox } from '../store/mailbox/mailbox.js';
-import { runningMailman } from '../store/records/mailman.js';
+import { readMailmanState, runningMailman } from '../store/records/mailman.js';
 import { RecentlyUsed } from '../system/caches.js';
+import { steadyNow, steadyTime } from '../system/clock.js';
 import { SECOND, sleep } from '../system/time.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { nameOf } from '../tmux/tags.js';
@@ -23,7 +26,9 @@ export interface Observation {
   context: LiveContext;
   panes: Pane[];
   assessments: Assessment[];
-  memory: Memory;
+  readers: Readers;
+  /** When each need was first seen, here or by the mailman. */
+  firstSeen: RecentlyUsed<number>;
   isMailmanRunning: boolean;
   /** What changed since the last observation. Mail is read as it is asked for, so go through it before the next. */
   events: Iterable<WatchEvent>;
@@ -46,33 +51,35 @@ const SHORTEST_GAP = 50;
 /** Observes after every change and once a second, until the signal fires. */
 export async function* observe(
   base: Context,
-  { since, headersOnly = false, withUnreadForHuman, signal }: ObserveOptions,
+  { since: date, headersOnly = false, withUnreadForHuman, signal }: ObserveOptions,
 ): AsyncGenerator<Observation> {
+  const since = steadyTime(date);
   let context = withSnapshot(base);
   const changes = awaitChanges(base.store);
   const followers = new RecentlyUsed<Follower>();
-  let memory = loadMemory(context);
+  const saved = readMailmanState(base.store);
+  const readers = openReaders(saved);
+  const firstSeen = new RecentlyUsed(loadTimes(saved.first_seen));
   let previous: { agents: AgentState[]; isMailmanRunning: boolean } | undefined;
-  const forHuman = withUnreadForHuman ? unreadReader(context, memory.backlogs)(humanOf(base.store)).sample : [];
+  const forHuman = withUnreadForHuman ? unreadReader(context, readers.backlogs)(humanOf(base.store)).sample : [];
   const startFor = ({ name }: Mailbox, horizon: number): number =>
-    Math.min(horizon, ...(name === HUMAN ? forHuman.map(createdAt) : []));
+    Math.min(horizon, ...(name === HUMAN ? forHuman.map((each) => each.sentAt) : []));
   try {
     for (let horizon = since; !signal?.aborted; context = withSnapshot(base)) {
-      const lookedAt = base.now();
+      const lookedAt = steadyNow();
       const isMailmanRunning = runningMailman(base.store) !== undefined;
       const panes = panesOfInterest(context);
       const news = mailboxesOfInterest(context, panes).map((mailbox) =>
         followers.get(mailbox.path, () => new Follower(mailbox, startFor(mailbox, horizon))).news({ headersOnly }),
       );
       followers.sweep();
-      memory = reloadMemory(context, memory);
-      const assessments = assessParties(context, memory);
+      const assessments = assessParties(context, viewWakingMemory(context), readers);
       const agents = describeAgents(context, panes, assessments, isMailmanRunning);
       const others = agentEvents(previous?.agents ?? [], agents);
       if (isMailmanRunning !== previous?.isMailmanRunning) others.push({ type: 'mailman', running: isMailmanRunning });
       horizon = Math.max(since, lookedAt - LATE_ARRIVAL);
       previous = { agents, isMailmanRunning };
-      yield { context, panes, assessments, memory, isMailmanRunning, events: eventsOf(news, others) };
+      yield { context, panes, assessments, readers, firstSeen, isMailmanRunning, events: eventsOf(news, others) };
       await sleep(SHORTEST_GAP);
       await changes.next(SECOND, signal);
       if (signal?.aborted) return;
@@ -122,7 +129,7 @@ function mailboxesOfInterest(context: LiveContext, panes: Pane[]): Mailbox[] {
 }
 
 function* eventsOf(news: Iterable<Message>[], others: WatchEvent[]): Generator<WatchEvent> {
-  for (const message of mergeSorted(news, (a, b) => createdAt(a) < createdAt(b))) yield { type: 'message', message };
+  for (const message of mergeSorted(news, (a, b) => sentAt(a) < sentAt(b))) yield { type: 'message', message };
   yield* others;
 }
 

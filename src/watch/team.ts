@@ -9,9 +9,9 @@ import { findNeeds } from '../mailman/jobs/notices/needs.js';
 import { explainWaiting, isWaiting } from '../mailman/jobs/waking/assess.js';
 import { reservationsNow } from '../reservations/queries.js';
 import type { Reservation } from '../reservations/register.js';
+import { dateOf, steadyNow } from '../system/clock.js';
 import { SECOND } from '../system/time.js';
 import type { TaskSummary } from '../tasks/summaries.js';
-import { timeOf } from '../text/json.js';
 import { nameOf } from '../tmux/tags.js';
 import type { Observation } from './observe.js';
 
@@ -44,14 +44,14 @@ export interface Team {
 
 const LOOK_EVERY = 2 * SECOND;
 
-export function describeTeam({ context, panes, assessments, memory, isMailmanRunning }: Observation): Team {
+export function describeTeam({ context, panes, assessments, readers, firstSeen, isMailmanRunning }: Observation): Team {
   const now = context.now();
   const stateOf = stateReader(context);
-  const needs = findNeeds(context, assessments, memory, LOOK_EVERY).needs.filter(
-    ({ isQuietUntilDue, dueAt }) => !isQuietUntilDue || dueAt <= now,
-  );
+  const needs = findNeeds(context, assessments, { ...readers, firstSeen }, LOOK_EVERY)
+    .needs.filter(({ isQuietUntilDue, dueAt }) => !isQuietUntilDue || dueAt <= steadyNow())
+    .map((need) => ({ ...need, since: dateOf(need.since) }));
   const waiting = new Map(assessments.filter(isWaiting).map((each) => [each.party.key, each]));
-  const forHuman = unreadReader(context, memory.backlogs)(humanOf(context.store)).sample;
+  const forHuman = unreadReader(context, readers.backlogs)(humanOf(context.store)).sample;
   // The board's own pane is no agent.
   const parties = [
     ...panes.filter(({ key }) => key !== context.pane?.key || waiting.has(key)),
@@ -62,7 +62,7 @@ export function describeTeam({ context, panes, assessments, memory, isMailmanRun
     const [name, assessment] = [isPane(party) && nameOf(party), waiting.get(party.key)];
     const asking = waitsOfParty(context, party).find(({ question }) => question?.asked === HUMAN_KEY);
     const written = forHuman.filter(({ sender, priority }) => sender === party.key && priority !== 'low');
-    const since = asking?.since ?? timeOf(written[0]?.created_at);
+    const since = asking?.since ?? (written[0] && dateOf(written[0].sentAt));
     const letter =
       since === undefined
         ? undefined
@@ -94,7 +94,7 @@ export function describeTeam({ context, panes, assessments, memory, isMailmanRun
   const rank = ({ need }: TeamRow): number => need?.since ?? Number.MAX_SAFE_INTEGER;
   return {
     rows: rows.sort((a, b) => rank(a) - rank(b)),
-    tasks: memory.work
+    tasks: readers.work
       .tasks(context)
       .filter(({ isOpen }) => isOpen)
       .sort((a, b) => b.updatedAt - a.updatedAt),

@@ -3,10 +3,12 @@ import { gitIn } from '../git/git.js';
 import { exclusively } from '../store/locks/lock.js';
 import { type Journal, journalFile } from '../store/records/journal.js';
 import { HOUR } from '../system/time.js';
+import { summariseAll } from '../tasks/journal-reader.js';
 import { loadTask } from '../tasks/ledger.js';
 import { holdsCommitsBack } from '../tasks/stakes.js';
 import type { TaskSummary } from '../tasks/summaries.js';
-import { workReader } from './outlines.js';
+import { TASK_RULES } from '../tasks/summaries.js';
+import { RUN_RULES } from './outlines.js';
 
 /** Removes the tasks and runs that ended more than so many days ago. A run keeps its tasks for as long as it stays. */
 export async function cleanUpWork(
@@ -14,9 +16,9 @@ export async function cleanUpWork(
   days: number,
   dryRun: boolean,
 ): Promise<{ tasks: number; runs: number }> {
-  const [work, cutOff] = [workReader(), context.now() - days * 24 * HOUR];
-  const allRuns = work.runs(context);
-  const allTasks = work.tasks(context);
+  const cutOff = context.now() - days * 24 * HOUR;
+  const allRuns = summariseAll(context, RUN_RULES);
+  const allTasks = summariseAll(context, TASK_RULES);
   const hasOpenTask = new Set(allTasks.flatMap(({ isOpen, run }) => (isOpen ? [run] : [])));
   const runs = allRuns.filter(
     ({ state, updatedAt, journal }) =>

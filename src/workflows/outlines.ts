@@ -2,7 +2,9 @@
 
 import type { Context } from '../agents/context.js';
 import { type Journal, journalFile } from '../store/records/journal.js';
-import { journalReader, type TaskSummary, taskReader } from '../tasks/summaries.js';
+import { steadyNow, steadyTime } from '../system/clock.js';
+import { type JournalRules, openJournalReader, type Stage } from '../tasks/journal-reader.js';
+import { NEWS_FOR, type TaskSummary, taskReader } from '../tasks/summaries.js';
 import { type Run, requireRun } from './run.js';
 
 export interface RunOutline extends Pick<Run, 'journal' | 'state' | 'reason'> {
@@ -29,11 +31,17 @@ function outlineRun(journal: Journal): RunOutline | undefined {
   };
 }
 
+function stageOf({ state, updatedAt }: RunOutline): Stage {
+  if (state === 'done') return 'final';
+  return state === 'failed' && steadyNow() - steadyTime(updatedAt) >= NEWS_FOR ? 'ended' : 'open';
+}
+
+export const RUN_RULES: JournalRules<RunOutline> = { kind: 'runs', summarise: outlineRun, stageOf };
+
+/** The tasks and runs that are open, or have lately failed. */
 export interface Work {
   tasks(context: Context): TaskSummary[];
   runs(context: Context): RunOutline[];
 }
 
-export function workReader(): Work {
-  return { tasks: taskReader(), runs: journalReader('runs', outlineRun, ({ state }) => state === 'done') };
-}
+export const workReader = (): Work => ({ tasks: taskReader(), runs: openJournalReader(RUN_RULES) });

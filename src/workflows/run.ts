@@ -15,6 +15,7 @@ import {
   listJournals,
   readJournal,
 } from '../store/records/journal.js';
+import { noteReopened } from '../store/records/journal-index.js';
 import { loadTask } from '../tasks/ledger.js';
 import type { Task, TaskState } from '../tasks/task.js';
 import { oneLine } from '../text/printable.js';
@@ -132,6 +133,7 @@ const removed = ({ id }: Journal): AgentmailError => new AgentmailError('run_not
 
 export function recordEvent(context: Context, journal: Journal, event: RunEvent): void {
   appendEvent(journal, { ...event, at: new Date(context.now()).toISOString() });
+  if (event.type === 'resumed') noteReopened(journal.store);
 }
 
 /** Oldest first. */

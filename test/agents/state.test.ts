@@ -74,7 +74,7 @@ test("Codex's failed turn, which raises no event, is found in its transcript", a
 });
 
 test('retries and reminders double up to 15 minutes, but not at the cost of new mail', () => {
-  const mail = (time, priority?) => ({ id: `at ${time}`, created_at: new Date(time).toISOString(), priority });
+  const mail = (time, priority?) => ({ id: `at ${time}`, sentAt: time, priority });
   const counts = [1, 2, 3, 4, 5, 6, 2000];
   const retry = (count, unread = []) => delayFor({}, { failure: { at: 5000, count } }, unread)?.length / 1000;
   const reminder = (repeats, unread = [mail(1000)]) =>

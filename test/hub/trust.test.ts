@@ -31,7 +31,6 @@ async function forge(hub) {
         as,
         { kind: 'entries', to: 'devbox', to_key, nonces: entries.map((each) => each.nonce), ...address },
         body,
-        1 << 20,
       ),
     ];
   };

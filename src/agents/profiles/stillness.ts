@@ -13,7 +13,7 @@ const transcripts = new Map<string, { words: string; since: number; lookedAt: nu
 
 /** tmux only knows when a whole window was last drawn in, so beside a busy pane it takes two looks. */
 export function isStill(key: string, { input }: Profile, screen: Screen, now: number): boolean {
-  for (const [other, { lookedAt }] of transcripts) if (Math.abs(now - lookedAt) > MINUTE) transcripts.delete(other);
+  for (const [other, { lookedAt }] of transcripts) if (now - lookedAt > MINUTE) transcripts.delete(other);
   const parsed = parseScreen(screen);
   // Symbols are left out, since a logo may move for ever.
   const words = parsed.rows

@@ -1,3 +1,4 @@
+import { steadyNow } from '../../system/clock.js';
 import { descriptorTarget, HAS_PROC } from '../../system/processes.js';
 import { isWaitingForInput, type LineSettings, lineSettings, type Program } from '../../system/terminal.js';
 import { SECOND } from '../../system/time.js';
@@ -77,7 +78,7 @@ export function inspectPanes(context: LiveContext, requests: InspectionRequest[]
       const reader = readerOf(screen, program, line, profileOf);
       const seen = viewOfProgram(screen, program, reader, line, turnEnd);
       const needsStillness = seen.kind === 'client' && seen.state === 'empty' && !turnEnd?.byHook;
-      const isMoving = needsStillness && reader.profile && !isStill(pane.key, reader.profile, screen, context.now());
+      const isMoving = needsStillness && reader.profile && !isStill(pane.key, reader.profile, screen, steadyNow());
       const view = unlessHidden(screen, isMoving ? MOVING : seen);
       return [pane.key, { screen, line, view, reader }];
     }),

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { notJoined } from '../../agents/remote.js';
-import { explain } from '../../errors.js';
+import { explain, invalidArgument } from '../../errors.js';
 import { joinHub, leaveHub, publicKey, trustHost, untrustHost } from '../../hub/membership.js';
-import { type HostStatus, hubStatus } from '../../hub/status.js';
+import { describeMissingReplicas, type HostStatus, hubStatus } from '../../hub/status.js';
 import { table } from '../../text/columns.js';
 import { formatDuration } from '../../text/duration.js';
-import { oneLine } from '../../text/printable.js';
+import { oneLine, plural } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type JsonFlag, report, STDIN } from '../output.js';
 
@@ -17,6 +17,9 @@ export interface HubFlags extends JsonFlag {
   password?: string;
   creds?: string;
   ca?: string;
+  cert?: string;
+  key?: string;
+  replicas?: string;
   sendUnencrypted?: boolean;
   force?: boolean;
 }
@@ -32,6 +35,11 @@ function fileText(path: string | number | undefined): string | undefined {
 const secret = (given: string | undefined): string | undefined =>
   given === '-' ? fileText(STDIN)?.replace(/\r?\n$/, '') : given;
 
+function parseReplicas(text: string | undefined): number | undefined {
+  if (text === undefined || /^[1-5]$/.test(text)) return text === undefined ? undefined : Number(text);
+  throw invalidArgument(`invalid number of replicas: '${oneLine(text)}'`, 'Expected 1 to 5.');
+}
+
 export async function runJoin(url: string, flags: HubFlags): Promise<number> {
   const context = commandContext();
   const login = {
@@ -46,6 +54,9 @@ export async function runJoin(url: string, flags: HubFlags): Promise<number> {
     team: flags.team,
     login,
     ca: fileText(flags.ca),
+    cert: fileText(flags.cert),
+    key: fileText(flags.key),
+    replicas: parseReplicas(flags.replicas),
     unencrypted: flags.sendUnencrypted,
     folder: workingFolder(),
   });
@@ -80,20 +91,29 @@ export async function runHubStatus(flags: HubFlags): Promise<number> {
   const context = commandContext();
   const status = hubStatus(context);
   if (!status) throw notJoined();
-  const { host, team, urls, tls, problem, hosts, dropped } = status;
+  const { host, team, urls, tls, problem, faults, hint, hosts, dropped } = status;
+  const missing = describeMissingReplicas(status);
   const row = ({ host: name, trusted, up, seen_at, waiting }: HostStatus): string[] => [
     name,
     trusted ? (up ? 'up' : 'not up') : 'not trusted',
-    seen_at ? `${formatDuration(context.now() - Date.parse(seen_at))} ago` : '-',
+    seen_at ? `${formatDuration(Math.max(0, context.now() - Date.parse(seen_at)))} ago` : '-',
     String(waiting),
   ];
   const drops = Object.entries(dropped).map(([cause, count]) => `${count} ${cause}`);
   const lines = [
     oneLine(`${host}, in the team ${team} at ${urls.join(', ')}${tls ? ', with TLS' : ''}`),
-    oneLine(problem ? `Not connected: ${problem}` : 'Connected'),
+    oneLine(
+      problem ? `Not connected: ${problem}` : faults.length > 0 ? 'Connected, but mail is held back:' : 'Connected',
+    ),
+    ...faults.map((fault) => oneLine(`  ${fault}`)),
+    ...(hint ? [oneLine(hint)] : []),
+    ...(missing ? [`Warning: ${missing.message}. ${missing.fix}`] : []),
     hosts.length > 0 ? table([['HOST', 'STATE', 'SEEN', 'WAITING'], ...hosts.map(row)]) : 'No host is trusted yet',
+    ...hosts.flatMap(({ host: name, held }) =>
+      held > 0 ? `Held for their recipients: ${plural(held, 'message')} from ${name}` : [],
+    ),
     ...(drops.length > 0 ? [`Dropped: ${drops.join(', ')}`] : []),
   ];
   report(flags, status, lines.join('\n'));
-  return problem ? 1 : 0;
+  return problem || faults.length > 0 ? 1 : 0;
 }

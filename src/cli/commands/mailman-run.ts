@@ -1,6 +1,8 @@
 import { explain } from '../../errors.js';
+import { hubJob } from '../../hub/job.js';
 import { makeRoomForMailman, prepareSuccession, type StartReport } from '../../mailman/control.js';
 import { runMailman } from '../../mailman/daemon.js';
+import type { Job } from '../../mailman/job.js';
 import { inheritedSettings, settingsFromEnv } from '../../mailman/settings.js';
 import { appendToLog } from '../../store/records/logs.js';
 import { bestEffort } from '../../system/files.js';
@@ -12,6 +14,8 @@ import { stopOnSignals } from '../signals.js';
 const STARTED = `Mailman daemon started (PID: ${process.pid})`;
 const stamped = (line: string): string => `${new Date().toISOString()} ${printable(line)}`;
 
+const moreJobs = (): Job[] => [hubJob()];
+
 export async function runInForeground(): Promise<number> {
   // Waking goes on when nobody reads the log any more.
   const print = (line: string): void => bestEffort(() => printLine(line));
@@ -19,6 +23,7 @@ export async function runInForeground(): Promise<number> {
   await makeRoomForMailman(context);
   await runMailman(context, {
     settings,
+    moreJobs,
     log: (line) => print(stamped(line)),
     onStarted: () => print(STARTED),
     stop: stopOnSignals(),
@@ -41,7 +46,7 @@ export async function runDetached({ successor }: { successor?: boolean }): Promi
       tellParent();
     };
     const settings = successor ? inheritedSettings(context) : settingsFromEnv(process.env);
-    await runMailman(context, { log, onStarted, settings, stop: stopOnSignals() });
+    await runMailman(context, { log, onStarted, settings, moreJobs, stop: stopOnSignals() });
     return 0;
   } catch (thrown) {
     const { code, message, hint } = explain(thrown);

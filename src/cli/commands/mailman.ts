@@ -1,6 +1,7 @@
 import { makeRoomForMailman, startDetached, stopMailman } from '../../mailman/control.js';
 import { describeMethod } from '../../mailman/jobs/waking/methods.js';
 import { reportOnMailman } from '../../mailman/report.js';
+import { describeFaults } from '../../store/records/mailman.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type JsonFlag, printLine, report } from '../output.js';
@@ -36,6 +37,7 @@ export async function runMailmanStatus(flags: JsonFlag): Promise<number> {
     state,
     [
       state.running ? `Mailman daemon is running (PID: ${state.pid})` : NOT_RUNNING,
+      ...describeFaults(state.faults).map((fault) => oneLine(`  ${fault}`)),
       ...lines,
       ...state.agents.map((each) => oneLine(describeMethod(each))),
     ].join('\n'),

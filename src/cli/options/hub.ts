@@ -21,6 +21,9 @@ export function defineHub(program: AgentmailCommand): void {
     .option('--password <password>', 'with --user; - reads stdin')
     .option('--creds <file>', 'log in with a credentials file, or an nkey seed')
     .option('--ca <file>', "the certificate that the server's must be signed by")
+    .option('--cert <file>', 'a client certificate, for a server that wants one')
+    .option('--key <file>', "with --cert: the certificate's private key")
+    .option('--replicas <n>', 'how many servers keep the stream, from 1 to 5 (default: 3 on a cluster, else 1)')
     .option('--send-unencrypted', 'do without TLS: anyone on the network can read the mail and the login')
     .reportsJson()
     .examples('agentmail hub join tls://nats.example.com --host devbox --creds devbox.creds')
@@ -52,7 +55,7 @@ export function defineHub(program: AgentmailCommand): void {
 
   hub
     .command('status')
-    .description('Show the connection, the hosts and what is waiting; exit 1 if it is not connected')
+    .description('Show the connection, the hosts and what is waiting; exit 1 if mail cannot go')
     .reportsJson()
     .examples('agentmail hub status')
     .runs(async (flags: HubFlags) => (await commands()).runHubStatus(flags));

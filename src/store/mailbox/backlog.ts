@@ -4,7 +4,7 @@ import { fstatSync, type Stats } from 'node:fs';
 import type { Message } from '../../message.js';
 import { identify } from '../../system/files.js';
 import { readAt, readOn } from '../../system/lines.js';
-import { SECOND } from '../../system/time.js';
+import { SECOND, uptime } from '../../system/time.js';
 import type { Mailbox } from './mailbox.js';
 import { flagOffset, parseHeader, senderOf } from './message-line.js';
 import { openUnread } from './unread.js';
@@ -40,6 +40,16 @@ const FULL_CHECK_EVERY = 10 * SECOND;
 const WINDOW_BYTES = 16 * 1024;
 const UNREAD = 'f'.charCodeAt(0);
 
+/** Returns a test of read flags, which is quickest when they are asked about in the file's order. */
+export function unreadTest(fd: number): (item: Pick<BacklogItem, 'flagAt'>) => boolean {
+  let window: { start: number; bytes: Buffer } = { start: 0, bytes: Buffer.alloc(0) };
+  return ({ flagAt }) => {
+    if (flagAt < window.start || flagAt >= window.start + window.bytes.length)
+      window = { start: flagAt, bytes: readAt(fd, flagAt, WINDOW_BYTES) };
+    return window.bytes[flagAt - window.start] === UNREAD;
+  };
+}
+
 export class Backlog {
   readonly #mailbox: Mailbox;
   #groups = new Map<string, BacklogGroup>();
@@ -60,8 +70,7 @@ export class Backlog {
     const isSameFile = before && stat && identify(before) === identify(stat) && stat.size >= before.size;
     const isUnchanged = isSameFile && stat.size === before.size && stat.mtimeMs === before.mtimeMs;
     const isSmall = this.#taken.items <= SMALL.items && this.#taken.bytes <= SMALL.bytes;
-    const isCheckDue =
-      this.#checked.modified !== stat?.mtimeMs && performance.now() - this.#checked.at > FULL_CHECK_EVERY;
+    const isCheckDue = this.#checked.modified !== stat?.mtimeMs && uptime() - this.#checked.at > FULL_CHECK_EVERY;
     if (!isSameFile || (isSmall && !isUnchanged)) this.#rebuild();
     else if (!isUnchanged || isCheckDue) this.#mailbox.file.use('read', (fd) => this.#catchUp(fd, isCheckDue));
     return [...this.#groups.values()].filter(({ items }) => items.length > 0);
@@ -79,7 +88,7 @@ export class Backlog {
         for (const { message, line, offset } of queue.entries({ headersOnly: true })) this.#take(message, line, offset);
       }
       this.#stat = view.stat;
-      this.#checked = { at: performance.now(), modified: view.stat.mtimeMs };
+      this.#checked = { at: uptime(), modified: view.stat.mtimeMs };
     } finally {
       view.close();
     }
@@ -99,18 +108,13 @@ export class Backlog {
 
   #catchUp(fd: number, checksAll: boolean): void {
     const stat = fstatSync(fd);
-    let window: { start: number; bytes: Buffer } = { start: 0, bytes: Buffer.alloc(0) };
-    const isUnread = ({ flagAt }: BacklogItem): boolean => {
-      if (flagAt < window.start || flagAt >= window.start + window.bytes.length)
-        window = { start: flagAt, bytes: readAt(fd, flagAt, WINDOW_BYTES) };
-      return window.bytes[flagAt - window.start] === UNREAD;
-    };
+    const isUnread = unreadTest(fd);
     for (const group of this.#groups.values()) {
       const first = group.items.findIndex(isUnread);
       if (first !== 0) group.items.splice(0, first === -1 ? Infinity : first);
       if (checksAll) group.items = group.items.filter(isUnread);
     }
-    if (checksAll) this.#checked = { at: performance.now(), modified: stat.mtimeMs };
+    if (checksAll) this.#checked = { at: uptime(), modified: stat.mtimeMs };
     for (const { bytes, offset } of readOn(fd, this.#cursor, stat.size)) {
       const message = parseHeader(bytes);
       if (message && !message.read_flag) this.#take(message, bytes, offset);

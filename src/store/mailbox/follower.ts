@@ -1,4 +1,5 @@
 import type { Message } from '../../message.js';
+import { steadyTime } from '../../system/clock.js';
 import { readLines } from '../../system/lines.js';
 import { timeOf } from '../../text/json.js';
 import { Tail } from '../fs/tail.js';
@@ -8,7 +9,8 @@ import { parseHeader, parseMessage } from './message-line.js';
 /** Enough to know again, in a rewritten file, every message that was written out of order. */
 const REMEMBERED = 100;
 
-export const createdAt = (message: Pick<Message, 'created_at'>): number => timeOf(message.created_at) ?? 0;
+/** In steady time. */
+export const sentAt = (message: Pick<Message, 'created_at'>): number => steadyTime(timeOf(message.created_at) ?? 0);
 
 /** Where the messages since a time begin, or a little before. It steps back from the end, so history costs nothing. */
 function startOfRecent(fd: number, size: number, since: number): number {
@@ -18,18 +20,18 @@ function startOfRecent(fd: number, size: number, since: number): number {
       const message = isWhole ? parseHeader(bytes) : undefined;
       isWhole = true;
       if (!message) continue;
-      if (createdAt(message) < since) return offset;
+      if (sentAt(message) < since) return offset;
       break;
     }
   }
   return 0;
 }
 
-/** Gives each message that a mailbox has got since a time, read or not, once. */
+/** Gives each message that a mailbox has got since a steady time, read or not, once. */
 export class Follower {
   readonly #tail: Tail;
   #since: number;
-  /** The dates of the latest messages, by id. */
+  /** When the latest messages were sent, by id. */
   readonly #latest = new Map<string, number>();
 
   constructor(mailbox: Mailbox, since: number) {
@@ -43,8 +45,8 @@ export class Follower {
   *news({ headersOnly }: { headersOnly: boolean }): Generator<Message> {
     for (const { bytes } of this.#tail.lines()) {
       const message = (headersOnly ? parseHeader : parseMessage)(bytes);
-      if (!message || createdAt(message) < this.#since || this.#latest.has(message.id)) continue;
-      this.#latest.set(message.id, createdAt(message));
+      if (!message || sentAt(message) < this.#since || this.#latest.has(message.id)) continue;
+      this.#latest.set(message.id, sentAt(message));
       if (this.#latest.size > REMEMBERED) this.#latest.delete(this.#latest.keys().next().value ?? '');
       yield message;
     }

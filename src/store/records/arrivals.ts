@@ -1,6 +1,6 @@
 // Which of another host's entries have been taken in, so that none is taken twice.
 
-import { HOUR } from '../../system/time.js';
+import { HOUR, MINUTE } from '../../system/time.js';
 import { arrayOf, isNumber, isString, objectOf, optional, parseAs } from '../../text/shape.js';
 import { fileIn, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
@@ -24,6 +24,9 @@ const arrivalsLine = objectOf<ArrivalsLine>({
 const KEPT_FOR = 24 * HOUR;
 const WORTH_PRUNING = 20_000;
 
+export const arrivalsFile = (store: Store, host: string): StoreFile => fileIn(store, 'hub', `${host}.arrivals`);
+export const hasArrivals = (store: Store, host: string): boolean => arrivalsFile(store, host).exists();
+
 export class Arrivals {
   readonly #file: StoreFile;
   #nonces = new Set<string>();
@@ -31,7 +34,7 @@ export class Arrivals {
   #pruneAt = WORTH_PRUNING;
 
   constructor(store: Store, host: string) {
-    this.#file = fileIn(store, 'hub', `${host}.arrivals`);
+    this.#file = arrivalsFile(store, host);
     this.#load();
   }
 
@@ -44,18 +47,19 @@ export class Arrivals {
     }
   }
 
-  /** By our own clock. */
-  get recordedAt(): number {
-    return this.#file.stat()?.mtimeMs ?? 0;
+  /** Before a delivery. After a crash, the file's date says from when mail may be unrecorded, so it must not lie ahead. */
+  redate(): void {
+    if ((this.#file.stat()?.mtimeMs ?? 0) > Date.now() + MINUTE / 2) this.#append({});
   }
 
   has = (nonce: string): boolean => this.#nonces.has(nonce);
 
-  /** It may have been taken and forgotten since, so it is neither taken nor confirmed. */
+  /** It may have been taken and forgotten since, so it is not taken. */
   isTooOld = ({ at }: Pick<OutboxEntry, 'at'>): boolean => at <= this.#horizon;
 
   /** Returns once that is on disk. */
   record(entries: Pick<OutboxEntry, 'nonce' | 'at'>[]): void {
+    if (entries.length === 0) return;
     const nonces = entries.map(({ nonce }) => nonce);
     this.#append({ newest: entries.reduce((newest, { at }) => Math.max(newest, at), 0), nonces });
     for (const nonce of nonces) this.#nonces.add(nonce);

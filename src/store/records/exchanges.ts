@@ -8,6 +8,8 @@ export interface Exchange {
   /** The keys of who wrote last, and of who was written to. */
   from: string;
   to: string;
+  /** The address of the one that is on another host, if either is. */
+  remote?: string | undefined;
   /** When each of the latest answers was sent, in Unix milliseconds. */
   answers: number[];
   /** Set once it counts as a loop. The latest answer waits `until` then, and was the `count`th to wait. */
@@ -17,7 +19,7 @@ export interface Exchange {
 const loop = optional(objectOf<NonNullable<Exchange['loop']>>({ since: isNumber, count: isNumber, until: isNumber }));
 const exchanges = new RecordFolder(
   'exchanges',
-  objectOf<Exchange>({ from: isString, to: isString, answers: arrayOf(isNumber), loop }),
+  objectOf<Exchange>({ from: isString, to: isString, remote: optional(isString), answers: arrayOf(isNumber), loop }),
 );
 const nameFor = (keys: string[]): string => keys.map(digest).sort().join('-');
 
@@ -32,3 +34,6 @@ export const saveExchange = (store: Store, exchange: Exchange): void =>
 export function removeExchangesOf(store: Store, key: string): void {
   for (const name of exchanges.names(store)) if (name.includes(digest(key))) exchanges.file(store, name).remove();
 }
+
+export const exchangesOf = (store: Store, key: string): Exchange[] =>
+  exchanges.names(store).flatMap((name) => (name.includes(digest(key)) && exchanges.read(store, name)) || []);

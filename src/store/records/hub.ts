@@ -1,7 +1,6 @@
 // What every process may know of the hub. Logins, keys and trust are in the user's own folder.
 
 import { STATES, type State } from '../../agent-state.js';
-import { bestEffort } from '../../system/files.js';
 import { SECOND } from '../../system/time.js';
 import {
   arrayOf,
@@ -17,6 +16,7 @@ import {
 } from '../../text/shape.js';
 import { createStore } from '../create.js';
 import { fileIn, rootFile, type StoreFile } from '../fs/file.js';
+import { readOrSkip } from '../fs/skip.js';
 import type { Store } from '../layout.js';
 import { runningMailman } from './mailman.js';
 import { RecordFolder } from './record-folder.js';
@@ -42,7 +42,15 @@ export interface Presence {
   seen_at?: number;
   said_at?: number;
   is_leaving?: boolean;
+  can_inflate?: boolean | undefined;
   agents?: RemoteAgent[];
+}
+
+/** How many copies of the stream are up, how many the hub keeps, and how many it should. */
+export interface Replicas {
+  up: number;
+  kept: number;
+  wanted: number;
 }
 
 export interface BridgeState {
@@ -51,6 +59,11 @@ export interface BridgeState {
   joined_at?: number;
   connected?: boolean;
   problem?: string | undefined;
+  /** Why the hub takes no mail, although it is connected. */
+  refusal?: string | undefined;
+  /** For either of those. */
+  hint?: string | undefined;
+  replicas?: Replicas;
   /** By cause. */
   dropped?: Record<string, number>;
   /** Hosts that have been heard from, and are not trusted. */
@@ -76,6 +89,7 @@ const hosts = new RecordFolder(
     seen_at: optional(isNumber),
     said_at: optional(isNumber),
     is_leaving: optional(isBoolean),
+    can_inflate: optional(isBoolean),
     agents: optional(arrayOf(remoteAgent)),
   }),
 );
@@ -84,6 +98,9 @@ const bridgeState = objectOf<BridgeState>({
   joined_at: optional(isNumber),
   connected: optional(isBoolean),
   problem: optional(isString),
+  refusal: optional(isString),
+  hint: optional(isString),
+  replicas: optional(objectOf<Replicas>({ up: isNumber, kept: isNumber, wanted: isNumber })),
   dropped: optional(recordOf(isNumber)),
   untrusted: optional(arrayOf(isString)),
 });
@@ -98,7 +115,7 @@ const membershipFile = (store: Store): StoreFile => fileIn(store, 'hub', 'member
 export const readMembership = (store: Store): Membership | undefined =>
   parseAs(
     membership,
-    bestEffort(() => membershipFile(store).read()),
+    readOrSkip(store, membershipFile(store).path, () => membershipFile(store).read()),
   );
 
 export function writeMembership(store: Store, joined: Membership | undefined): void {
@@ -111,7 +128,8 @@ export const knownHosts = (store: Store): string[] =>
     .names(store)
     .filter((host) => isKnownHost(store, host))
     .sort();
-export const isKnownHost = (store: Store, host: string): boolean => hosts.file(store, host).exists();
+export const presenceFile = (store: Store, host: string): StoreFile => hosts.file(store, host);
+export const isKnownHost = (store: Store, host: string): boolean => presenceFile(store, host).exists();
 export const readPresence = (store: Store, host: string): Presence => hosts.read(store, host) ?? {};
 export const writePresence = (store: Store, host: string, presence: Presence): void =>
   write(hosts.file(store, host), presence);
@@ -123,7 +141,7 @@ export function setKnownHosts(store: Store, trusted: string[]): void {
 }
 
 export const isUp = ({ seen_at = 0, is_leaving }: Presence, now: number): boolean =>
-  !is_leaving && now - seen_at < 3.5 * PRESENCE_EVERY;
+  !is_leaving && Math.abs(now - seen_at) < 3.5 * PRESENCE_EVERY;
 
 export const readBridgeState = (store: Store): BridgeState =>
   parseAs(bridgeState, rootFile(store, 'bridge.json').read()) ?? {};

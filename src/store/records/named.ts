@@ -1,7 +1,9 @@
 // The mailboxes that have a name and no pane. Each has a file: its name, then a line for each group joined or left.
+
 import { isString, objectOf, optional, parseAs } from '../../text/shape.js';
 import { createStore } from '../create.js';
 import { fileIn, namesIn } from '../fs/file.js';
+import { readOrSkip } from '../fs/skip.js';
 import type { Store } from '../layout.js';
 import { ringBell } from './neighbours.js';
 
@@ -36,7 +38,9 @@ export function readNamed(store: Store, name: string): NamedRecord | undefined {
 
 export function listNamed(store: Store): NamedRecord[] {
   const names = namesIn(store, 'named').sort();
-  return names.flatMap((name) => readNamed(store, name) ?? []);
+  return names.flatMap(
+    (name) => readOrSkip(store, fileIn(store, 'named', name).path, () => readNamed(store, name)) ?? [],
+  );
 }
 
 /** Creates it if need be. */

@@ -1,9 +1,9 @@
 // What another host has not confirmed yet. Senders append entries; the bridge appends what became of them.
+// Mail from a host that is held for its recipient is kept in the same way.
 
 import type { Priority } from '../../message.js';
 import { type Line, readAt } from '../../system/lines.js';
 import { randomId } from '../../system/random.js';
-import { parseObject } from '../../text/json.js';
 import { arrayOf, isBoolean, isNumber, isString, objectOf, optional, parseAs } from '../../text/shape.js';
 import { fileIn, namesIn, type StoreFile } from '../fs/file.js';
 import { Tail } from '../fs/tail.js';
@@ -27,6 +27,9 @@ export interface RemoteMail {
   thread?: string | undefined;
   awaits_reply?: boolean | undefined;
   returned?: boolean | undefined;
+  /** These two are for slowing loops. A topic is new after a person or a task has given its sender something to do. */
+  is_from_model?: boolean | undefined;
+  is_new_topic?: boolean | undefined;
   text: string;
 }
 
@@ -69,7 +72,16 @@ const outboxLine = objectOf<Omit<OutboxLine, 'mail' | 'read'> & Pick<Waiting, 'm
 });
 
 const EXTENSION = '.out';
-const outboxFile = (store: Store, host: string): StoreFile => fileIn(store, 'outbox', host + EXTENSION);
+export const outboxFile = (store: Store, host: string): StoreFile => fileIn(store, 'outbox', host + EXTENSION);
+
+const HELD_EXTENSION = '.held';
+export const heldFile = (store: Store, host: string): StoreFile => fileIn(store, 'hub', host + HELD_EXTENSION);
+
+export const heldHosts = (store: Store): string[] =>
+  namesIn(store, 'hub').flatMap((name) => (name.endsWith(HELD_EXTENSION) ? name.slice(0, -HELD_EXTENSION.length) : []));
+
+/** Under steady traffic something is always waiting. */
+const MOST_DONE = 5000;
 
 export const newNonce = (): string => randomId() + randomId();
 
@@ -80,17 +92,17 @@ export const outboxHosts = (store: Store): string[] =>
 export const appendToOutbox = (store: Store, host: string, line: OutboxLine): Promise<void> =>
   appendLocked(outboxFile(store, host), JSON.stringify(line));
 
-/** Follows one host's outbox. */
+/** Follows one host's outbox, or its held mail. */
 export class Outbox {
-  readonly #file: StoreFile;
+  readonly file: StoreFile;
   readonly #tail: Tail;
   /** In the order of sending. */
   readonly #waiting = new Map<string, Waiting>();
   readonly #done = new Set<string>();
 
-  constructor(store: Store, host: string) {
-    this.#file = outboxFile(store, host);
-    this.#tail = new Tail(this.#file, () => {
+  constructor(file: StoreFile) {
+    this.file = file;
+    this.#tail = new Tail(this.file, () => {
       this.#waiting.clear();
       this.#done.clear();
       return 0;
@@ -99,7 +111,7 @@ export class Outbox {
 
   get waiting(): ReadonlyMap<string, Waiting> {
     for (const line of this.#tail.lines()) if (line.ended) this.#apply(line);
-    return this.#waiting.size === 0 || this.#file.exists() ? this.#waiting : new Map();
+    return this.#waiting.size === 0 || this.file.exists() ? this.#waiting : new Map();
   }
 
   #apply({ bytes, offset }: Line): void {
@@ -113,20 +125,27 @@ export class Outbox {
 
   /** Their JSON. */
   read(entries: Waiting[]): Buffer[] {
-    return this.#file.use('read', (fd) => entries.map(({ offset, length }) => readAt(fd, offset, length))) ?? [];
+    return this.file.use('read', (fd) => entries.map(({ offset, length }) => readAt(fd, offset, length))) ?? [];
   }
 
-  note(outcome: 'done' | 'reported', entries: Waiting[]): Promise<void> {
-    return appendLocked(this.#file, JSON.stringify({ [outcome]: entries.map(({ nonce }) => nonce) }));
+  /** Returns once they are on disk. */
+  add(entries: OutboxEntry[]): Promise<void> {
+    return appendLocked(this.file, entries.map((entry) => JSON.stringify(entry)).join('\n'));
   }
 
-  /** Removes what is done, if nothing is waiting. */
-  async compact(): Promise<void> {
-    if (this.waiting.size > 0 || !this.#file.stat()?.size) return;
+  async note(outcome: 'done' | 'reported', entries: Waiting[]): Promise<void> {
+    if (entries.length > 0)
+      await appendLocked(this.file, JSON.stringify({ [outcome]: entries.map(({ nonce }) => nonce) }));
+  }
+
+  /** Removes what is done, if that is all of it and it `isIdle`, or if that is much. */
+  async compact({ isIdle }: { isIdle: boolean }): Promise<void> {
+    const { size } = this.waiting;
+    if (!(size === 0 && isIdle && this.file.stat()?.size) && this.#done.size < Math.max(MOST_DONE, size)) return;
     const judge = (bytes: Buffer): 'done' | undefined => {
-      const nonce = parseObject(bytes.toString())?.nonce;
-      return isString(nonce) && !this.#done.has(nonce) ? undefined : 'done';
+      const { nonce, reported = [] } = parseAs(outboxLine, bytes) ?? {};
+      return [nonce ?? [], reported].flat().some((each) => !this.#done.has(each)) ? undefined : 'done';
     };
-    await pruneFile(this.#file, { judge, removeEmpty: false, dryRun: false });
+    await pruneFile(this.file, { judge, removeEmpty: false, dryRun: false });
   }
 }

@@ -1,8 +1,9 @@
 import { parseAs, type Shape } from '../../text/shape.js';
-import { fileIn, filesIn, namesIn, type StoreFile } from '../fs/file.js';
+import { fileIn, filesIn, namesIn, pathIn, type StoreFile } from '../fs/file.js';
+import { readOrSkip } from '../fs/skip.js';
 import type { FolderName, Store } from '../layout.js';
 
-/** A folder with one small JSON record to a file. A file that does not have the shape counts as missing. */
+/** A folder with one small JSON record to a file. A file that cannot be read, or lacks the shape, counts as missing. */
 export class RecordFolder<T> {
   readonly #folder: FolderName;
   readonly #shape: Shape<T>;
@@ -17,11 +18,12 @@ export class RecordFolder<T> {
   }
 
   names(store: Store): string[] {
-    return namesIn(store, this.#folder);
+    return readOrSkip(store, pathIn(store, this.#folder), () => namesIn(store, this.#folder)) ?? [];
   }
 
   read(store: Store, name: string): T | undefined {
-    return parseAs(this.#shape, this.file(store, name).read());
+    const file = this.file(store, name);
+    return readOrSkip(store, file.path, () => parseAs(this.#shape, file.read()));
   }
 
   all(store: Store): T[] {

@@ -1,5 +1,5 @@
 import type { LiveContext } from '../../../agents/context.js';
-import { HOUR, SECOND } from '../../../system/time.js';
+import { SECOND } from '../../../system/time.js';
 import type { TaskSummary } from '../../../tasks/summaries.js';
 
 export interface Need {
@@ -12,6 +12,7 @@ export interface Need {
   /** Follows the subject in a sentence. */
   problem: string;
   advice: string;
+  /** In steady time, as is `dueAt`. */
   since: number;
   /** When `human` is told. */
   dueAt: number;
@@ -21,8 +22,6 @@ export interface Need {
 
 /** For what may only be passing, such as a restart. */
 export const GRACE = 3 * SECOND;
-/** An ending that is older than this is no news. */
-export const NEWS_FOR = 12 * HOUR;
 
 export interface Survey {
   context: LiveContext;

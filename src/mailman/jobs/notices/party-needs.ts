@@ -1,21 +1,23 @@
 // What an agent or its mail needs of a person.
+
 import type { LiveContext } from '../../../agents/context.js';
 import { findParty } from '../../../agents/ownership.js';
 import { isPane, type Party } from '../../../agents/party.js';
 import type { AgentReport } from '../../../agents/state.js';
-import type { Unread } from '../../../mail/backlog.js';
+import type { Backlogs, Unread } from '../../../mail/backlog.js';
 import { hasEnded } from '../../../mail/loops.js';
 import { listOrphanedMail } from '../../../mail/orphans.js';
+import { readOrSkip } from '../../../store/fs/skip.js';
+import { sentAt } from '../../../store/mailbox/follower.js';
 import { listExchanges } from '../../../store/records/exchanges.js';
-import { readStatuses } from '../../../store/records/statuses.js';
+import { readStatuses, statusFile } from '../../../store/records/statuses.js';
+import { steadyTime } from '../../../system/clock.js';
 import { MINUTE } from '../../../system/time.js';
 import type { TaskSummary } from '../../../tasks/summaries.js';
-import { timeOf } from '../../../text/json.js';
 import { plural } from '../../../text/printable.js';
 import { dialogSince, type Sighting } from '../../sightings.js';
 import type { Assessment } from '../waking/assess.js';
-import type { Memory } from '../waking/memory.js';
-import { GRACE, NEWS_FOR, type Need, type Survey } from './need.js';
+import { GRACE, type Need, type Survey } from './need.js';
 
 export const DIALOG_TIME = MINUTE;
 const FAILING_TIME = 5 * MINUTE;
@@ -49,8 +51,9 @@ export function needOf(
     };
   }
   if (sighting?.limit) {
+    const turnAt = report.reported?.record.turn_at;
     // Its screen may hide the wait for a moment, and that makes no new cause.
-    const since = report.failure?.since ?? report.reported?.record.turn_at ?? survey.firstSeen(`limit ${key}`);
+    const since = report.failure?.since ?? (turnAt && steadyTime(turnAt)) ?? survey.firstSeen(`limit ${key}`);
     return {
       cause: `limit ${key} ${since}`,
       problem: `has reached a usage limit, and goes on by itself ${sighting.limit.ends ?? 'when that resets'}`,
@@ -75,22 +78,24 @@ export function needOf(
 
 /** Mail that no nudge can go for, or that nudges have not got read. Both are one cause, which is told once. */
 function unreadNeed(survey: Survey, { party, unread, waking, decision, memory }: Assessment): Finding | undefined {
-  const dateOf = ({ firstAt }: Unread): number => firstAt ?? Infinity;
-  const [oldest] = waking.filter((each) => dateOf(each) < Infinity).sort((a, b) => dateOf(a) - dateOf(b));
+  const timeOfFirst = ({ firstAt }: Unread): number => firstAt ?? Infinity;
+  const [oldest] = waking
+    .filter((each) => timeOfFirst(each) < Infinity)
+    .sort((a, b) => timeOfFirst(a) - timeOfFirst(b));
   if (!oldest) return undefined;
   const cause = `stuck ${party.key} ${oldest.first}`;
   const mail = plural(unread || waking.length, 'unread message');
   if (decision.isStuck) {
     const advice = `To mend it, ${decision.advice ?? 'read its mail'}.`;
-    return stuckNeed(survey, cause, dateOf(oldest), `cannot be woken for ${mail}: ${decision.reason}`, advice);
+    return stuckNeed(survey, cause, timeOfFirst(oldest), `cannot be woken for ${mail}: ${decision.reason}`, advice);
   }
   const { announced } = memory;
-  if (!announced || announced.at < dateOf(oldest) || announced.firsts?.includes(oldest.first) === false)
+  if (!announced || announced.at < timeOfFirst(oldest) || announced.firsts?.includes(oldest.first) === false)
     return undefined;
   // After one nudge, mail that the agent holds is just in a long turn.
   if (unread === 0 && announced.repeats === 1) return undefined;
   // Old mail may have had its first nudge only now, and the agent is given time for that one.
-  const since = announced.repeats > 1 ? dateOf(oldest) : announced.at;
+  const since = announced.repeats > 1 ? timeOfFirst(oldest) : announced.at;
   const advice = 'Look at its screen, and run `agentmail doctor`.';
   return stuckNeed(survey, cause, since, `has been nudged, and still has ${mail}`, advice);
 }
@@ -123,14 +128,15 @@ function stuckNeed(survey: Survey, cause: string, since: number, problem: string
 }
 
 /** Where the agent was the pane's own program, its exit has closed the pane. */
-export function closedPaneNeeds(survey: Survey, memory: Memory): Need[] {
+export function closedPaneNeeds(survey: Survey, backlogs: Backlogs): Need[] {
   const { context } = survey;
-  const orphans = listOrphanedMail(context, memory.backlogs);
-  const ended = survey.tasks.filter(
-    ({ closed_pane, updatedAt }) => closed_pane === 'assignee' && context.now() - updatedAt < NEWS_FOR,
-  );
+  const { store } = context;
+  const orphans = listOrphanedMail(context, backlogs);
+  const ended = survey.tasks.filter(({ closed_pane }) => closed_pane === 'assignee');
   const agents = new Set(
-    orphans.length > 0 ? readStatuses(context.store).flatMap(({ agent, pane }) => (agent ? [pane] : [])) : [],
+    (orphans.length > 0 ? (readOrSkip(store, statusFile(store).path, () => readStatuses(store)) ?? []) : []).flatMap(
+      ({ agent, pane }) => (agent ? [pane] : []),
+    ),
   );
   const needs = new Map<string | undefined, Need>();
   for (const { address, key, unread, oldest } of orphans) {
@@ -138,7 +144,7 @@ export function closedPaneNeeds(survey: Survey, memory: Memory): Need[] {
     const problem = `is gone, and has ${plural(unread, 'unread message')}`;
     const finding = agents.has(key)
       ? exitNeed(survey, `closed ${key}`, unread, [])
-      : stuckNeed(survey, `orphans ${address} ${oldest.id}`, timeOf(oldest.created_at) ?? 0, problem, advice);
+      : stuckNeed(survey, `orphans ${address} ${oldest.id}`, sentAt(oldest), problem, advice);
     if (finding) needs.set(key ?? address, { ...finding, subject: address });
   }
   for (const { id, assignee, updatedAt } of ended) {
@@ -148,8 +154,8 @@ export function closedPaneNeeds(survey: Survey, memory: Memory): Need[] {
       subject: assignee.address,
       problem,
       advice: `See \`agentmail task show ${id}\`.`,
-      since: updatedAt,
-      dueAt: updatedAt,
+      since: steadyTime(updatedAt),
+      dueAt: steadyTime(updatedAt),
     });
   }
   return [...needs.values()];
@@ -157,18 +163,20 @@ export function closedPaneNeeds(survey: Survey, memory: Memory): Need[] {
 
 export function loopNeeds(context: LiveContext): Need[] {
   return listExchanges(context.store).flatMap((exchange): Need[] => {
-    const [one, other] = [exchange.from, exchange.to].sort().map((key) => findParty(context, key));
+    const keys = [exchange.from, exchange.to].sort();
+    const [one, second] = keys.flatMap((key) => findParty(context, key) ?? []);
+    const other = second?.address ?? exchange.remote;
     if (!exchange.loop || hasEnded(exchange, context.now()) || !one || !other) return [];
     const { since } = exchange.loop;
     return [
       {
-        cause: `loop ${one.key} ${other.key} ${since}`,
+        cause: `loop ${keys.join(' ')} ${since}`,
         subject: one.address,
         key: one.key,
-        problem: `is in a loop with ${other.address}, so mail between them is slowed`,
+        problem: `is in a loop with ${other}, so mail between them is slowed`,
         advice: 'Type a prompt to either, or write to either as human, to end that.',
-        since,
-        dueAt: since,
+        since: steadyTime(since),
+        dueAt: steadyTime(since),
       },
     ];
   });

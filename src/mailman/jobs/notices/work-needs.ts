@@ -1,12 +1,15 @@
 // What a run or a task needs of a person.
+
 import { preview } from '../../../mail/format.js';
 import { hasDriver } from '../../../store/records/journal.js';
+import { steadyTime } from '../../../system/clock.js';
 import type { TaskSummary } from '../../../tasks/summaries.js';
 import type { RunOutline } from '../../../workflows/outlines.js';
-import { GRACE, NEWS_FOR, type Need, type Survey } from './need.js';
+import { GRACE, type Need, type Survey } from './need.js';
 
-export function needOfRun({ context, firstSeen }: Survey, run: RunOutline): Need | undefined {
-  const { journal, state, updatedAt, phase } = run;
+export function needOfRun({ firstSeen }: Survey, run: RunOutline): Need | undefined {
+  const { journal, state, phase } = run;
+  const updatedAt = steadyTime(run.updatedAt);
   const { id } = journal;
   const cause = `run ${id} ${run.eventCount}`;
   const need = { cause, subject: `run ${id} (${preview(run.name, 40)})`, since: updatedAt, dueAt: updatedAt };
@@ -16,7 +19,7 @@ export function needOfRun({ context, firstSeen }: Survey, run: RunOutline): Need
       problem: `awaits approval of phase ${preview(phase, 40)}`,
       advice: `Run \`agentmail workflow approve ${id}\`, or \`agentmail workflow reject ${id} "<why>"\`.`,
     };
-  if (state === 'failed' && context.now() - updatedAt < NEWS_FOR)
+  if (state === 'failed')
     return {
       ...need,
       problem: `has failed: ${preview(run.reason ?? '', 200)}`,

@@ -1,27 +1,27 @@
 import type { LiveContext } from '../../../agents/context.js';
-import { findParty } from '../../../agents/ownership.js';
 import { HUMAN_KEY, isPane, type NamedMailbox, namedMailboxes, type Party } from '../../../agents/party.js';
 import { addressScopeOf } from '../../../agents/resolve.js';
 import { type InspectionRequest, inspectPanes, type PaneView } from '../../../agents/screen/inspect.js';
 import { type AgentReport, stateReader } from '../../../agents/state.js';
 import { mailboxesOf, taggedStores, usesStore } from '../../../agents/stores.js';
-import { explain } from '../../../errors.js';
 import { handoverReader, type Unread, type UnreadSummary, unreadReader } from '../../../mail/backlog.js';
 import { heldMail } from '../../../mail/handover.js';
-import { slowedUntil } from '../../../mail/loops.js';
+import { addressInLoop, slowedUntil } from '../../../mail/loops.js';
 import { waitsOfParty } from '../../../mail/wait.js';
+import { readOrSkip } from '../../../store/fs/skip.js';
 import type { Handover } from '../../../store/records/handovers.js';
 import { runningMailman } from '../../../store/records/mailman.js';
-import { bestEffort } from '../../../system/files.js';
+import { steadyNow, steadyTime } from '../../../system/clock.js';
 import { processes } from '../../../system/processes.js';
 import type { LineSettings } from '../../../system/terminal.js';
-import { SECOND } from '../../../system/time.js';
+import { MINUTE, SECOND } from '../../../system/time.js';
 import { tmuxEnvFromVariables } from '../../../tmux/environment.js';
 import type { Screen } from '../../../tmux/screen.js';
 import type { Pane } from '../../../tmux/snapshot.js';
+import type { Readers } from '../../readers.js';
 import { channelOf, type OpenChannel, unlessResting } from './channels.js';
 import { type Decision, decide, type Facts, IGNORED, RECHECK } from './decide.js';
-import { delayFor, type Memory, newestDate, type PartyMemory } from './memory.js';
+import { delayFor, newestTime, type PartyMemory, type WakingMemory } from './memory.js';
 import { floodingSenders } from './rate.js';
 
 /** A party with mail, a failed turn or a nudge on its way, and what to do about it. */
@@ -41,34 +41,41 @@ export interface Assessment {
   line?: LineSettings | undefined;
 }
 
+/** Longer than any job goes without a run. */
+const CACHED_FOR = 2 * MINUTE;
+
 /** Reads the store and the screens, and types nothing: the daemon acts on this, and `mailman status` prints it. */
-export function assessParties(context: LiveContext, memories: Memory): Assessment[] {
+export function assessParties(context: LiveContext, memories: WakingMemory, readers: Readers): Assessment[] {
+  const { backlogs, traffic, sightings } = readers;
   const stateOf = stateReader(context);
   const { isIgnored } = addressScopeOf(context);
-  const now = context.now();
+  const now = steadyNow();
   const handoversIn = handoverReader();
-  const unreadOf = unreadReader(context, memories.backlogs, handoversIn);
-  memories.backlogs.sweep();
-  memories.traffic.sweep();
+  const unreadOf = unreadReader(context, backlogs, handoversIn);
+  backlogs.sweepEvery(CACHED_FOR);
+  traffic.sweepEvery(CACHED_FOR);
   const parties = [
     ...context.snapshot.byKey.values(),
     ...namedMailboxes(context.store).filter(({ key }) => key !== HUMAN_KEY),
   ];
-  const cases = parties.flatMap((party) => {
+  const caseOf = (party: Party): (Assessment & { facts: Facts })[] => {
     const { count: unread, sample } = unreadForThisStore(context, party, unreadOf);
     const memory = memories.parties.get(party.key) ?? {};
     const isOurs = usesStore(party, context.store);
-    const held = isOurs ? unseenMail(bestEffort(() => heldMail(context, party, handoversIn)) ?? []) : [];
+    const held = isOurs ? unseenMail(heldMail(context, party, handoversIn)) : [];
     const isFailing = isOurs && stateOf(party).state === 'failing';
     if (unread === 0 && held.length === 0 && !isFailing && !memory.typing && !memory.signal) return [];
     memories.parties.set(party.key, memory);
-    const { senders: paused, pause } = pausedSenders(context, party, sample, memories);
+    const { senders: paused, pause } = pausedSenders(context, party, sample, memories.rateLimit, traffic);
     const waking = [...sample, ...held].filter(({ priority, sender }) => priority !== 'low' && !paused.has(sender));
     const veto =
       isPane(party) && isIgnored(party) ? IGNORED : (otherWaker(context, party) ?? (waking[0] ? undefined : pause));
     const facts = factsOf(now, veto, stateOf(party), waking, memory);
     return [{ party, unread, waking, isFailing, pause, memory, facts, decision: decide(facts) }];
-  });
+  };
+  const cases = parties.flatMap(
+    (party) => readOrSkip(context.store, `the mail of ${party.address}`, () => caseOf(party)) ?? [],
+  );
 
   const inspections = inspectPanes(
     context,
@@ -85,7 +92,8 @@ export function assessParties(context: LiveContext, memories: Memory): Assessmen
     const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
     const idleSince = isIdleClient(view) ? Math.max(seenIdleAt, stateOf(party).reported?.updatedAt ?? 0) : undefined;
     // A nudge would end a wait for a usage limit that a menu only hides.
-    const mayHideLimit = memories.sightings.get(party.key)?.limit && !isIdleClient(view);
+    const mayHideLimit = sightings.get(party.key)?.limit && !isIdleClient(view);
+    sightings.note(party.key, view, screen);
     const channel = mayHideLimit
       ? undefined
       : unlessResting(channelOf(stateOf(party), memories, now, screen), memories, now);
@@ -105,7 +113,7 @@ function decideWithNoPane(
   { address }: NamedMailbox,
   report: AgentReport,
   facts: Facts,
-  memories: Memory,
+  memories: WakingMemory,
 ): Pick<Assessment, 'channel' | 'decision'> {
   const announced = channelOf(report, memories, facts.now);
   const channel = unlessResting(announced, memories, facts.now);
@@ -129,9 +137,10 @@ function pausedSenders(
   context: LiveContext,
   party: Party,
   unread: Unread[],
-  { settings: { rateLimit }, traffic }: Memory,
+  rateLimit: number,
+  traffic: Readers['traffic'],
 ): { senders: Set<string>; pause: string | undefined } {
-  const flooding = floodingSenders(mailboxesOf(context, party), party, rateLimit, traffic, context.now());
+  const flooding = floodingSenders(mailboxesOf(context, party), party, rateLimit, traffic, steadyNow());
   const looping = [...new Set(unread.map(({ sender }) => sender))].filter((sender) =>
     slowedUntil(context, party, sender),
   );
@@ -139,7 +148,7 @@ function pausedSenders(
     flooding.size > 0 &&
       `waking is paused for ${[...flooding.values()].join(' and ')}, over the rate limit of ${rateLimit} messages a minute`,
     looping.length > 0 &&
-      `it is in a loop with ${looping.map((key) => findParty(context, key)?.address).join(' and ')}, so that mail waits`,
+      `it is in a loop with ${looping.map((key) => addressInLoop(context, party, key)).join(' and ')}, so that mail waits`,
   ];
   return { senders: new Set([...flooding.keys(), ...looping]), pause: reasons.filter(Boolean).join('; ') || undefined };
 }
@@ -187,7 +196,7 @@ function factsOf(
         : 'low',
     state: agent.state,
     delay: delayFor(memory, agent, unread),
-    noticePrinted: unread.length === 0 || memory.noticeFor === newestDate(unread),
+    noticePrinted: unread.length === 0 || memory.noticeFor === newestTime(unread),
     idleSince: undefined,
     lookedAt: memory.lookedAt,
     typing: memory.typing,
@@ -204,13 +213,7 @@ function unreadForThisStore(
   unreadOf: ReturnType<typeof unreadReader>,
 ): UnreadSummary {
   const tagged = new Set(taggedStores(party).map(({ root }) => root));
-  try {
-    return unreadOf(party, ({ store }) => tagged.has(context.store.root) || !tagged.has(store.root));
-  } catch (error) {
-    // One unreadable mailbox must not stop the other panes from being woken.
-    context.warn(explain(error).message);
-    return { count: 0, sample: [] };
-  }
+  return unreadOf(party, ({ store }) => tagged.has(context.store.root) || !tagged.has(store.root));
 }
 
 /** An interrupted turn leaves it in the client's context, where only another turn takes it to the model. */
@@ -219,7 +222,7 @@ function unseenMail(held: Handover[]): Unread[] {
     .filter(({ isLow }) => !isLow)
     .map(({ entry, at, sentAt }) => {
       const { id } = entry.message;
-      return { id, first: id, firstAt: sentAt ?? at, created_at: '', sender: '' };
+      return { id, first: id, firstAt: steadyTime(sentAt ?? at), sentAt: 0, sender: '' };
     });
 }
 

@@ -3,10 +3,10 @@ import type { Channel } from '../../../clients/client.js';
 import { findClient } from '../../../clients/index.js';
 import { NUDGE } from '../../../nudge.js';
 import { pidOfToken, processes } from '../../../system/processes.js';
-import { MINUTE } from '../../../system/time.js';
 import { plainText } from '../../../tmux/cells.js';
 import type { Screen } from '../../../tmux/screen.js';
-import type { Memory } from './memory.js';
+import type { WakingMemory } from './memory.js';
+import { FAILED_FOR } from './memory.js';
 
 /** A channel that a living agent has announced. */
 export interface OpenChannel extends Pick<Channel, 'isSlow' | 'duplicateWindow'> {
@@ -18,7 +18,7 @@ export interface OpenChannel extends Pick<Channel, 'isSlow' | 'duplicateWindow'>
 /** A report has what an agent announced only while that agent lives. */
 export function channelOf(
   { reported }: AgentReport,
-  memories: Memory,
+  memories: WakingMemory,
   now: number,
   screen?: Screen,
 ): OpenChannel | undefined {
@@ -31,31 +31,28 @@ export function channelOf(
   return { token: agent.process, isSlow: channel.isSlow, duplicateWindow: channel.duplicateWindow, send };
 }
 
-/** A channel that failed is not waited for again this long. */
-const FAILED_FOR = 15 * MINUTE;
-
 /** Undefined while it would take another nudge for a duplicate. */
 export function unlessResting(
   channel: OpenChannel | undefined,
-  { restingChannels }: Memory,
+  { restingChannels }: WakingMemory,
   now: number,
 ): OpenChannel | undefined {
   return channel && (restingChannels.get(channel.token) ?? 0) <= now ? channel : undefined;
 }
 
 export function noteChannelUse(
-  { restingChannels }: Memory,
+  { restingChannels }: WakingMemory,
   { token, duplicateWindow }: OpenChannel,
   now: number,
 ): void {
   if (duplicateWindow) restingChannels.set(token, now + duplicateWindow);
 }
 
-export function noteChannelFailure({ failedChannels }: Memory, token: string, now: number): void {
+export function noteChannelFailure({ failedChannels }: WakingMemory, token: string, now: number): void {
   failedChannels.set(token, now + FAILED_FOR);
 }
 
-export function forgetOldChannels({ failedChannels, restingChannels }: Memory, now: number): void {
+export function forgetOldChannels({ failedChannels, restingChannels }: WakingMemory, now: number): void {
   for (const times of [failedChannels, restingChannels])
     for (const [token, until] of times) if (until < now) times.delete(token);
 }

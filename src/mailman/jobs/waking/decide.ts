@@ -207,7 +207,7 @@ const pressEnter = (reason: string): Decision => ({ action: 'enter', reason, isR
 const finish = (reason: string): Decision => ({ action: 'finish', reason, againIn: 0 });
 
 function continueTyping(facts: Facts, { at, enters, interrupted, line }: Typing, view: PaneView | undefined): Decision {
-  const elapsed = Math.abs(facts.now - at);
+  const elapsed = facts.now - at;
   if (enters === 0 && elapsed < settleFor(line)) return nudging('hold', settleFor(line) - elapsed);
   if (!view) return LOOK;
   if (view.kind === 'shell' || facts.state === 'exited') return finish('its program ended');

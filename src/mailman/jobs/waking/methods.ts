@@ -4,8 +4,9 @@ import { addressScopeOf } from '../../../agents/resolve.js';
 import { IF_A_CLIENT, inspectPanes } from '../../../agents/screen/inspect.js';
 import { stateReader } from '../../../agents/state.js';
 import { findClient } from '../../../clients/index.js';
+import { steadyNow } from '../../../system/clock.js';
 import { channelOf } from './channels.js';
-import { loadMemory } from './memory.js';
+import { viewWakingMemory } from './memory.js';
 
 export interface WakeMethod {
   address: string;
@@ -38,7 +39,7 @@ export function describeMethod(method: WakeMethod): string {
  */
 export function wakeMethods(context: LiveContext): WakeMethod[] {
   const stateOf = stateReader(context);
-  const memories = loadMemory(context);
+  const memories = viewWakingMemory(context);
   const { isIgnored, isForeign } = addressScopeOf(context);
   const reportedClient = (party: Party): string | undefined =>
     findClient(stateOf(party).reported?.record.agent?.client)?.id;
@@ -57,7 +58,7 @@ export function wakeMethods(context: LiveContext): WakeMethod[] {
       const isAtPrompt = view?.kind === 'other' && (view.state === 'empty' || view.state === 'nudge');
       return reader?.learnable && !isAtPrompt ? [{ ...where, client: reader.learnable, woken_by: 'unknown' }] : [];
     }
-    const channel = channelOf(stateOf(party), memories, context.now(), screen);
+    const channel = channelOf(stateOf(party), memories, steadyNow(), screen);
     const inPane = channel?.isSlow ? 'keys, else channel' : channel ? 'channel' : 'keys';
     const woken_by = isPane(party) ? inPane : channel ? 'channel' : 'nothing';
     return [{ ...where, client, woken_by, ...(reader?.profile && { profile: reader.profile.program }) }];

@@ -1,7 +1,7 @@
 import type { Party } from '../../../agents/party.js';
 import { invalidArgument } from '../../../errors.js';
 import type { Message } from '../../../message.js';
-import { createdAt, Follower } from '../../../store/mailbox/follower.js';
+import { Follower, sentAt } from '../../../store/mailbox/follower.js';
 import type { Mailbox } from '../../../store/mailbox/mailbox.js';
 import { senderOf } from '../../../store/mailbox/message-line.js';
 import type { RecentlyUsed } from '../../../system/caches.js';
@@ -51,10 +51,13 @@ export function floodingSenders(
     bestEffort(() => catchUp(recent, rateLimit));
     for (const { sender, from, to_pane, times } of recent.flows.values()) {
       if ((to_pane ?? party.key) !== party.key) continue;
-      const count = (counts.get(sender) ?? 0) + times.filter((time) => time >= now - MINUTE).length;
+      const firstRecent = times.findIndex((time) => time >= now - MINUTE);
+      times.splice(0, firstRecent === -1 ? Infinity : firstRecent);
+      const count = (counts.get(sender) ?? 0) + times.length;
       counts.set(sender, count);
       if (count > rateLimit) flooding.set(sender, from);
     }
+    for (const [key, { times }] of recent.flows) if (times.length === 0) recent.flows.delete(key);
   }
   return flooding;
 }
@@ -66,6 +69,6 @@ function catchUp({ follower, flows }: Traffic, limit: number): void {
     const flow = flows.get(key) ?? { sender: senderOf(message), from, to_pane, times: [] };
     flows.set(key, flow);
     flow.from = from;
-    if (flow.times.push(createdAt(message)) > 2 * limit + 1) flow.times.splice(0, limit);
+    if (flow.times.push(sentAt(message)) > 2 * limit + 1) flow.times.splice(0, limit);
   }
 }

@@ -1,29 +1,37 @@
-import type { LiveContext } from '../../../agents/context.js';
 import { isPane, type Party, paneIdOf } from '../../../agents/party.js';
 import { noteNotified } from '../../../agents/status.js';
 import { endIdleness } from '../../../agents/stores.js';
 import { explain } from '../../../errors.js';
 import { NUDGE } from '../../../nudge.js';
+import { steadyNow } from '../../../system/clock.js';
 import { bestEffort } from '../../../system/files.js';
 import { printOnTerminal } from '../../../system/terminal.js';
-import { timeOf } from '../../../text/json.js';
 import { oneLine, plural } from '../../../text/printable.js';
 import { typeInto } from '../../../tmux/screen.js';
-import type { Log } from '../../log.js';
-import { sendNotices } from '../notices/job.js';
+import { type Job, type Log, type Turn, untilEarliest } from '../../job.js';
+import type { Readers } from '../../readers.js';
 import { type Assessment, assessParties, isIdleClient, isWaiting } from './assess.js';
 import { forgetOldChannels, noteChannelFailure, noteChannelUse } from './channels.js';
 import { signalTime } from './decide.js';
-import { extendAnnouncement, type Memory, newestDate, rememberAnnouncement } from './memory.js';
+import { extendAnnouncement, newestTime, rememberAnnouncement, saveWakingMemory, type WakingMemory } from './memory.js';
 
-/** One step for every pane at once. Returns when the next step is due, if one is. */
-export function runRound(context: LiveContext, memories: Memory, log: Log, runAgain: () => void): number | undefined {
-  const assessments = assessParties(context, memories);
+/** Nudges the agents that have mail. */
+export const wakingJob = (memories: WakingMemory, readers: Readers): Job => ({
+  name: 'waking',
+  afterChange: 'at once',
+  run: (turn) => runRound(turn, memories, readers),
+  save: () => saveWakingMemory(memories),
+});
+
+/** One step for every pane at once. */
+function runRound(turn: Turn, memories: WakingMemory, readers: Readers): number | undefined {
+  const context = turn.live();
+  const assessments = assessParties(context, memories, readers);
   const withAction = (action: string): Assessment[] => assessments.filter(({ decision }) => decision.action === action);
-  const startedAt = context.now();
+  const startedAt = steadyNow();
   // Mail that was inherited, or that another program wrote, has left the mark in place.
   for (const { party, unread } of assessments) if (unread > 0) endIdleness(context, party);
-  for (const assessment of withAction('signal')) signal(assessment, memories, startedAt, log, runAgain);
+  for (const assessment of withAction('signal')) signal(assessment, memories, startedAt, turn);
   for (const { memory } of withAction('fall-back')) noteChannelFailure(memories, memory.signal?.token ?? '', startedAt);
   forgetOldChannels(memories, startedAt);
   typeInto(context.tmux, [
@@ -41,31 +49,28 @@ export function runRound(context: LiveContext, memories: Memory, log: Log, runAg
   const parties = nudged.map(({ party }) => party);
   noteNotified(context, parties, startedAt).catch((error: unknown) => context.warn(explain(error).message));
 
-  const now = context.now();
+  const now = steadyNow();
   for (const assessment of assessments) {
     if (isWaiting(assessment) || ['enter', 'signal', 'fall-back'].includes(assessment.decision.action))
-      report(assessment, log);
+      report(assessment, turn.log);
     rememberSignal(assessment, now);
     remember(assessment, now);
   }
   const waiting = new Set(assessments.map(({ party }) => party.key));
   for (const key of memories.parties.keys()) if (!waiting.has(key)) memories.parties.delete(key);
-  const delays = assessments.flatMap(({ decision }) => decision.againIn ?? []);
-  const next = Math.min(
-    ...delays.map((delay) => now + delay),
-    sendNotices(context, assessments, memories, log) ?? Infinity,
+  return untilEarliest(
+    assessments.flatMap(({ decision }) => decision.againIn ?? []),
+    0,
   );
-  return next === Infinity ? undefined : next;
 }
 
 const labelOf = (party: Party): string => oneLine(party.address) + (isPane(party) ? ` (${party.id})` : '');
 
 function signal(
   { party, channel, memory }: Assessment,
-  memories: Memory,
+  memories: WakingMemory,
   now: number,
-  log: Log,
-  runAgain: () => void,
+  { log, runIn }: Turn,
 ): void {
   if (!channel) return;
   const sent = { at: now, deadline: now + signalTime(channel), token: channel.token };
@@ -74,7 +79,7 @@ function signal(
   channel.send().catch((error: unknown) => {
     log(`${labelOf(party)}: its channel failed: ${explain(error, 'reach it').message}`);
     sent.deadline = 0;
-    runAgain();
+    runIn(0);
   });
 }
 
@@ -84,7 +89,7 @@ function rememberSignal({ memory, decision: { action }, channel, waking }: Asses
   if (action === 'finish')
     rememberAnnouncement(
       memory,
-      waking.filter(({ created_at }) => (timeOf(created_at) ?? 0) <= (memory.signal?.at ?? 0)),
+      waking.filter(({ sentAt }) => sentAt <= (memory.signal?.at ?? 0)),
       memory.signal.at,
     );
   if (action === 'finish' || action === 'fall-back')
@@ -100,7 +105,7 @@ function remember({ memory, decision: { action, isIgnored }, view, line, waking 
   else if (action === 'enter')
     memory.typing = { at: now, enters: (memory.typing?.enters ?? 0) + 1, interrupted: false, line };
   else if (action === 'finish') memory.typing = undefined;
-  else if (action === 'print') memory.noticeFor = newestDate(waking);
+  else if (action === 'print') memory.noticeFor = newestTime(waking);
   else if (memory.typing && view) memory.typing.interrupted ||= !('state' in view) || view.state !== 'empty';
 }
 
