@@ -1,8 +1,19 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { until } from '../scripts/lib/sandbox.mjs';
-import { BUILDS, fillMailbox, interleave, memoryOf, peakMemory, ratioRow, run, sentAt, stopwatch } from './tools.mjs';
+import { PROJECT, until } from '../scripts/lib/sandbox.mjs';
+import {
+  BUILDS,
+  cpuTime,
+  fillMailbox,
+  interleave,
+  memoryOf,
+  peakMemory,
+  ratioRow,
+  run,
+  sentAt,
+  stopwatch,
+} from './tools.mjs';
 
 const { binary } = BUILDS;
 const MEGABYTE = 'A line of "code" or of a log, of about the usual length.\n'.repeat(17_500);
@@ -23,12 +34,6 @@ function sleeper(sandbox, lead) {
 }
 
 const startMailman = (command, pane) => JSON.parse(run([...command, 'mailman', 'start', '--json'], pane)).pid;
-
-/** In milliseconds, with that of the programs it has started. */
-function cpuTime(pid) {
-  const ticks = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11, 15);
-  return ticks.reduce((sum, each) => sum + 10 * Number(each), 0);
-}
 
 export async function largeMessages(sandbox) {
   const [a, b] = [sandbox.window('a'), sandbox.window('b')];
@@ -85,6 +90,31 @@ export async function heldBacklog(sandbox) {
       run([...command, 'mailman', 'stop'], a);
     }
     rows.push(ratioRow("  another pane's wake, over that with none", times[50_000], times[0].median, '×', 1.25, 1));
+  }
+  return rows;
+}
+
+export async function behindDialog(sandbox) {
+  const a = sandbox.window('a');
+  const state = join(sandbox.root, 'state');
+  writeFileSync(state, '{"dialog":true}');
+  const client = join(PROJECT, 'test/support/fake-client.mjs');
+  sandbox.window('b', { command: [process.execPath, client, 'claude', state, join(sandbox.root, 'keys')] });
+  fillMailbox(sandbox, a, 'b', { unread: 50_000 });
+  const rows = [];
+  for (const [build, command] of Object.entries(BUILDS)) {
+    const pid = startMailman(command, { ...a, env: { ...a.env, AGENTMAIL_RATE_LIMIT: '100000' } });
+    await until('the dialog to be seen', () => run([...command, 'mailman', 'status'], a).includes('a dialog'));
+    await sleep(12_000);
+    const before = cpuTime(pid);
+    await sleep(20_000);
+    rows.push({
+      name: `${build}: mailman's CPU with 50,000 unread behind a dialog`,
+      value: (cpuTime(pid) - before) / 200,
+      unit: '%',
+      limit: 2,
+    });
+    run([...command, 'mailman', 'stop'], a);
   }
   return rows;
 }

@@ -3,8 +3,10 @@ import { execFileSync } from 'node:child_process';
 import { cpus, release, type } from 'node:os';
 import { BINARY, inSandbox } from '../scripts/lib/sandbox.mjs';
 import { backlog, crowd, idleHook, mcp, scaling, startUp } from './commands.mjs';
+import { history } from './history.mjs';
 import { hub } from './hub.mjs';
-import { draining, heldBacklog, largeMessages, tenfold } from './load.mjs';
+import { links } from './links.mjs';
+import { behindDialog, draining, heldBacklog, largeMessages, tenfold } from './load.mjs';
 import { idling, nudging, waiting } from './waking.mjs';
 
 const SCENARIOS = {
@@ -19,9 +21,12 @@ const SCENARIOS = {
   scaling,
   largeMessages,
   heldBacklog,
+  behindDialog,
   draining,
   tenfold,
+  history,
   hub,
+  links,
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
 if (process.platform !== 'linux' || !chosen.every((name) => name in SCENARIOS)) {

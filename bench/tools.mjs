@@ -101,3 +101,9 @@ export function memoryOf(pid, field) {
 }
 
 export const timeRow = (name, time, limit, aim) => ({ name, time, value: time.median, unit: ' ms', limit, aim });
+
+/** In milliseconds, with that of the programs it has started. */
+export function cpuTime(pid) {
+  const ticks = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11, 15);
+  return ticks.reduce((sum, each) => sum + 10 * Number(each), 0);
+}

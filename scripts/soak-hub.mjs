@@ -1,6 +1,7 @@
 // `npm run soak -- --hub`: three hosts mail each other through a cluster of three, while its leader is killed, its stream
-// is wiped, a host is cut off and mailmen are killed. The seed fixes the texts' routes and the faults' order.
+// is wiped, a host is cut off or slowed, and mailmen are killed. The seed fixes the texts' routes and the faults' order.
 import { execFile } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -8,7 +9,8 @@ import { promisify } from 'node:util';
 import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 import { openMailbox } from '../dist/node/index.js';
-import { joinAll, startCluster, startTunnel } from './lib/nats.mjs';
+import { joinAll, startCluster } from './lib/nats.mjs';
+import { Relay } from './lib/relay.mjs';
 import { Sandbox } from './lib/sandbox.mjs';
 import { seeded } from './lib/soak-texts.mjs';
 
@@ -49,6 +51,12 @@ function faultsFor(servers, hosts, tunnels, pick) {
       await sleep(BETWEEN_FAULTS);
       for (const tunnel of own) tunnel.isCut = false;
     },
+    async 'link slowed'() {
+      const own = tunnels[pick(NAMES)];
+      for (const tunnel of own) Object.assign(tunnel, { rate: { up: 20_000, down: 20_000 }, delay: 150 });
+      await sleep(2 * BETWEEN_FAULTS);
+      for (const tunnel of own) Object.assign(tunnel, { rate: { up: Infinity, down: Infinity }, delay: 0 });
+    },
     // The next send starts another.
     async 'mailmen killed'() {
       for (const name of NAMES) {
@@ -76,7 +84,7 @@ async function soak(servers, hosts, { messages, seed }) {
   const [forRoutes, forFaults] = [seeded(seed), seeded(seed + 1)];
   const picker = (random) => (items) => items[Math.floor(random() * items.length)];
   const tunnels = {};
-  for (const name of NAMES) tunnels[name] = await Promise.all(servers.map(({ port }) => startTunnel(port)));
+  for (const name of NAMES) tunnels[name] = await Promise.all(servers.map(({ port }) => new Relay().start(port)));
   const mailboxes = Object.fromEntries(NAMES.map((name) => [name, openMailbox(hosts[name].window('agent'))]));
   await joinAll(hosts, (name) => tunnels[name].map(({ url }) => url).join());
 
@@ -109,7 +117,7 @@ async function soak(servers, hosts, { messages, seed }) {
     sent.set(route, (sent.get(route) ?? 0) + 1);
     await mailboxes[from].send(
       `agent@${to}`,
-      `${route} ${sent.get(route)} ${'x'.repeat(count % 997 === 0 ? 600_000 : count % 300)}`,
+      `${route} ${sent.get(route)} ${randomBytes(count % 997 === 0 ? 450_000 : count % 225).toString('base64')}`,
     );
     await sleep(1);
   }

@@ -1,7 +1,7 @@
-// `npm run soak -- [--messages N] [--seed N] [--against COMMIT] [--hub]`: senders, readers and cleanup on one mailbox,
+// `npm run soak -- [--messages N] [--seed N] [--against COMMIT] [--hub]`: senders, readers, cleanup and the mailman on one mailbox,
 // under kills, pauses and damage. The seed fixes the texts and the faults' order; the system's scheduling still varies.
 
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -21,6 +21,10 @@ const PAUSE = 2500;
 const STALL = 5 * 60_000;
 /** What a command says, having changed nothing, when a busy machine makes it wait too long. */
 const TOO_SLOW = /stayed locked|no answer within/;
+
+/** In a shorter run, the first tenth is over before the heap has reached its working size. */
+const ENOUGH_TO_JUDGE_MEMORY = 100_000;
+const MOST_GROWTH = 1.2;
 
 const { values } = parseArgs({
   options: {
@@ -128,6 +132,15 @@ async function soak(sandbox) {
     }
   };
 
+  /** The mailman's resident memory in MB, by the tenth of the messages that had been sent. */
+  const memory = Array.from({ length: 10 }, () => []);
+  const started = execFileSync(sandbox.command, ['mailman', 'start', '--json'], { cwd: sandbox.repo, env: from.env });
+  const sampleMemory = () => {
+    // It throws if the mailman has ended.
+    const kibibytes = execFileSync('ps', ['-o', 'rss=', '-p', String(JSON.parse(started).pid)]);
+    memory[Math.min(9, Math.floor((10 * sent.size) / messages))].push(Number(kibibytes) / 1024);
+  };
+
   const endChildren = () => {
     failed = true;
     for (const child of running) child.kill('SIGKILL');
@@ -141,6 +154,7 @@ async function soak(sandbox) {
       repeat(() => run(to, [sandbox.command, 'cleanup', '--delivered-hours', '0']), 1000),
       repeat(() => run(to, [sandbox.command, 'status', pick(['ready', 'work'])]), 1000),
       repeat(injectFault, 600),
+      repeat(sampleMemory, 1000),
       inSandbox(aim, release),
     ]);
     await Promise.all(paused);
@@ -153,8 +167,10 @@ async function soak(sandbox) {
     [...deliveries, ...aimed.deliveries],
     [...lastBeforeKill, ...aimed.lastBeforeKill],
   );
-  return { ...all, garbled, faults, hasStalled: sent.size < messages };
+  return { ...all, garbled, faults, memory: memory.map(median), hasStalled: sent.size < messages };
 }
+
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** `receive --all --json` prints one record a line. One that a kill cut short was not delivered. */
 function parseRecord(line) {
@@ -180,13 +196,17 @@ function tally(sent, deliveries, lastBeforeKill) {
 }
 
 const startedAt = Date.now();
-const { sent, received, lost, doubled, garbled, repeated, faults, hasStalled } = await inSandbox(soak, release).finally(
-  release?.remove,
-);
+const { sent, received, lost, doubled, garbled, repeated, faults, memory, hasStalled } = await inSandbox(
+  soak,
+  release,
+).finally(release?.remove);
 console.log(`sent ${sent}, received ${received}, lost ${lost}, doubled ${doubled}, garbled ${garbled}`);
 console.log(
   `seed ${seed}, ${Math.round((Date.now() - startedAt) / 1000)} s: ${faults.aimed} aimed faults, ${faults.kills} kills, ${faults.pauses} pauses, ` +
     `${faults.damaged} damaged lines; ${repeated} repeated because their reader was killed`,
 );
+console.log(`the mailman's memory in each tenth, in MB: ${memory.map((each) => each?.toFixed(0) ?? '-').join(' ')}`);
+const hasGrown = messages >= ENOUGH_TO_JUDGE_MEMORY && memory.at(-1) > MOST_GROWTH * memory[0];
+if (hasGrown) console.error(`error: that is more than ${MOST_GROWTH} times as much at the end`);
 if (hasStalled) console.error(`error: nothing was sent for ${STALL / 60_000} minutes`);
-process.exitCode = lost + doubled + garbled > 0 || hasStalled ? 1 : 0;
+process.exitCode = lost + doubled + garbled > 0 || hasStalled || hasGrown ? 1 : 0;

@@ -1,9 +1,10 @@
 // Real nats-servers on loopback, for the tests, the soak run and the benchmark. NATS_SERVER names another program.
-import { execFileSync, spawn } from 'node:child_process';
+import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { until } from './sandbox.mjs';
 
 export async function freePort() {
@@ -14,7 +15,14 @@ export async function freePort() {
   return port;
 }
 
+const PROGRAM = process.env.NATS_SERVER ?? 'nats-server';
+const ENV = { PATH: `${process.env.PATH}:/usr/sbin` };
+
 export class NatsServer {
+  static get version() {
+    return /v(\d\S+)/.exec(execFileSync(PROGRAM, ['--version'], { env: ENV, encoding: 'utf8' }))[1];
+  }
+
   folder = mkdtempSync('/tmp/agentmail-nats-');
 
   /** `settings` are further lines for its configuration. */
@@ -27,9 +35,8 @@ export class NatsServer {
       file,
       `listen: 127.0.0.1:${this.port}\njetstream { store_dir: "${this.folder}/data" }\n${settings}\n`,
     );
-    const env = { PATH: `${process.env.PATH}:/usr/sbin` };
-    this.child = spawn(process.env.NATS_SERVER ?? 'nats-server', ['-c', file], {
-      env,
+    this.child = spawn(PROGRAM, ['-c', file], {
+      env: ENV,
       stdio: ['ignore', 'ignore', 'pipe'],
     });
     this.log = '';
@@ -65,56 +72,35 @@ export async function startCluster(settings = '') {
   return Promise.all(ports.map((port, at) => new NatsServer().start(lines(port, at))));
 }
 
-/** A loopback port that leads to a server's, as an ssh tunnel does, and that can be cut. */
-export async function startTunnel(port) {
-  const sockets = new Set();
-  const tunnel = { isCut: false };
-  const server = createServer((near) => {
-    if (tunnel.isCut) return near.destroy();
-    const far = connect(port, '127.0.0.1');
-    for (const [from, to] of [
-      [near, far],
-      [far, near],
-    ]) {
-      sockets.add(from.setNoDelay());
-      from
-        .on('error', () => {})
-        .on('close', () => sockets.delete(from) && to.destroy())
-        .pipe(to);
-    }
-  }).listen(0, '127.0.0.1');
-  await once(server.unref(), 'listening');
-  tunnel.url = `nats://127.0.0.1:${server.address().port}`;
-  tunnel.cut = () => {
-    tunnel.isCut = true;
-    for (const socket of sockets) socket.destroy();
-  };
-  return tunnel;
-}
-
 /** Joins each sandbox as the host of its name, and has them all trust each other. `urlOf` gives a host's URL. */
 export async function joinAll(sandboxes, urlOf) {
-  const run = ({ command, repo, env }, ...args) =>
-    execFileSync(command, ['hub', ...args], { cwd: repo, env, encoding: 'utf8', stdio: 'pipe' }).trim();
+  // Not synchronously, since a relay may be in this process.
+  const run = ({ command, repo, env, socket, serverPid }, ...args) =>
+    promisify(execFile)(command, ['hub', ...args], {
+      cwd: repo,
+      env: { ...env, ...(serverPid && { TMUX: `${socket},${serverPid},0` }) },
+    });
   const hosts = Object.entries(sandboxes);
   for (const [name, sandbox] of hosts) {
-    const key = run(sandbox, 'key');
-    for (const [, other] of hosts.filter(([each]) => each !== name)) run(other, 'trust', name, key);
+    const key = (await run(sandbox, 'key')).stdout.trim();
+    for (const [, other] of hosts.filter(([each]) => each !== name)) await run(other, 'trust', name, key);
   }
-  for (const [name, { command, repo, env: outside, socket, serverPid }] of hosts) {
-    const env = { ...outside, ...(serverPid && { TMUX: `${socket},${serverPid},0` }) };
-    // Not synchronously, since a tunnel may be in this process. A new cluster takes a moment to choose its leader.
-    const tryJoin = async () =>
-      (
-        await once(
-          spawn(command, ['hub', 'join', urlOf(name), '--host', name], { cwd: repo, env, stdio: 'ignore' }),
-          'exit',
-        )
-      )[0] === 0;
-    await until(`${name} to join`, tryJoin, 60_000);
-  }
+  let said;
+  const attempt = (...args) =>
+    run(...args).catch((error) => {
+      said = error.stdout + error.stderr;
+    });
+  // A new cluster takes a moment to choose its leader.
   for (const [name, sandbox] of hosts)
-    await until(`${name} to see the others`, () =>
-      JSON.parse(run(sandbox, 'status', '--json')).hosts.every(({ up }) => up),
+    await until(
+      () => `${name} to join: ${said}`,
+      () => attempt(sandbox, 'join', urlOf(name), '--host', name),
     );
+  for (const [name, sandbox] of hosts) {
+    const seesAll = (result) => result && JSON.parse(result.stdout).hosts.every(({ up }) => up);
+    await until(
+      () => `${name} to see the others: ${said}`,
+      () => attempt(sandbox, 'status', '--json').then(seesAll),
+    );
+  }
 }

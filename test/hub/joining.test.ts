@@ -2,30 +2,9 @@ import { join } from 'node:path';
 import { nkeys } from '@nats-io/transport-node';
 import { describe, expect } from 'vitest';
 import { needsTls, parseUrls } from '../../src/hub/urls.js';
-import { BUILDS, test } from '../support/hub.js';
+import { certify } from '../support/certificates.js';
+import { BUILDS, joinError, joins, test } from '../support/hub.js';
 import { errorOf, PROJECT } from '../support/world.js';
-
-const joinError = (host, url, ...flags) => errorOf(host, host.outside, 'hub', 'join', url, '--host', 'a', ...flags);
-const joins = async (host, url, flags, options?) => {
-  const { exitCode, stderr } = await host.run(host.outside, ['hub', 'join', url, '--host', 'a', ...flags], options);
-  expect([exitCode, stderr, (await host.status()).connected]).toEqual([0, '', true]);
-};
-
-/** Returns the CA's file, and the server's settings. */
-async function certify(host, name, subject) {
-  const folder = host.folder(name);
-  const key = '-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2';
-  const { exitCode, stderr } = await host.shell(
-    { ...host.outside, cwd: folder },
-    `openssl req -x509 ${key} -subj /CN=ca -keyout ca.key -out ca.pem &&
-     openssl req -x509 ${key} -subj /CN=hub -keyout key.pem -out cert.pem -CA ca.pem -CAkey ca.key -addext subjectAltName=${subject} -addext basicConstraints=CA:FALSE`,
-  );
-  expect(exitCode, stderr).toBe(0);
-  return {
-    ca: join(folder, 'ca.pem'),
-    settings: `tls { cert_file: "${folder}/cert.pem", key_file: "${folder}/key.pem" }`,
-  };
-}
 
 /** A server in operator mode, and the credentials file of a user of it. */
 function withOperator() {
@@ -71,10 +50,10 @@ describe.for(Object.entries(BUILDS))('%s', ([, command]) => {
     const url = (await hub.server.start()).url.replace('nats', 'tls');
     expect((await joinError(host, url)).hint).toContain('Turn on TLS');
     await hub.server.kill();
-    await hub.server.start(wrong.settings);
+    await hub.server.start(wrong.settings());
     expect((await joinError(host, url, '--ca', wrong.ca)).message).toMatch(/altnames|IP/);
     await hub.server.kill();
-    await hub.server.start(right.settings);
+    await hub.server.start(right.settings());
     for (const flags of [[], ['--ca', wrong.ca]])
       expect((await joinError(host, url, ...flags)).message).toMatch(/certificate|signature/);
     expect((await errorOf(host, host.outside, 'hub', 'status')).code).toBe('not_joined');
@@ -131,7 +110,7 @@ test.for([
 
 test("the manual's rights are enough for a host, once its consumer exists", async ({ hub }) => {
   const { laptop, devbox, lead, reviewer } = await hub.pair();
-  const rights = /permissions: \{.*?\n {4}\}/s.exec(laptop.read(join(PROJECT, 'docs/hub.md')))[0];
+  const rights = /permissions: \{.*?\n {4}\}/s.exec(laptop.read(join(PROJECT, 'docs/hub-servers.md')))[0];
   const users = ['laptop', 'devbox', 'newcomer'].map(
     (name) => `{ user: ${name}, password: p, ${rights.replaceAll('devbox', name)} }`,
   );

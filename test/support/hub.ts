@@ -1,9 +1,10 @@
 import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
-import { test as base } from 'vitest';
+import { test as base, expect } from 'vitest';
 import { joinAll, NatsServer } from '../../scripts/lib/nats.mjs';
+import { Relay } from '../../scripts/lib/relay.mjs';
 import { BINARY, NODE_COMMAND } from '../../scripts/lib/sandbox.mjs';
-import { until, World } from './world.js';
+import { errorOf, until, World } from './world.js';
 
 export const BUILDS = { Node: NODE_COMMAND, binary: BINARY };
 
@@ -34,6 +35,8 @@ class Host extends World {
 class Hub {
   server = new NatsServer();
   hosts = [];
+  /** More servers, to be ended with it. */
+  others = [];
 
   host(command) {
     this.hosts.push(new Host({ command }));
@@ -49,12 +52,14 @@ class Hub {
   }
 
   /** `laptop` with the window `lead`, and `devbox` with `reviewer`, which trust each other. */
-  async pair(command, settings) {
+  async pair(command?, settings?, { isRelayed = false } = {}) {
     await this.server.start(settings);
     const [laptop, devbox] = [this.host(command), this.host(command)];
     const [lead, reviewer] = [laptop.window('lead'), devbox.window('reviewer')];
-    await joinAll({ laptop, devbox }, () => this.server.url);
-    return { laptop, devbox, lead, reviewer };
+    const relay = () => isRelayed && new Relay().start(this.server.port);
+    const relays = { laptop: await relay(), devbox: await relay() };
+    await joinAll({ laptop, devbox }, (name) => (relays[name] || this.server).url);
+    return { laptop, devbox, lead, reviewer, relays };
   }
 }
 
@@ -66,7 +71,14 @@ export const test = base.extend({
       await use(hub);
     } finally {
       await Promise.all(hub.hosts.map((host) => host.dispose()));
-      await hub.server.dispose();
+      for (const server of [hub.server, ...hub.others]) await server.dispose();
     }
   },
 });
+
+export const joinError = (host, url, ...flags) =>
+  errorOf(host, host.outside, 'hub', 'join', url, ...(flags.includes('--host') ? [] : ['--host', 'a']), ...flags);
+export const joins = async (host, url, flags, options?) => {
+  const { exitCode, stderr } = await host.run(host.outside, ['hub', 'join', url, '--host', 'a', ...flags], options);
+  expect([exitCode, stderr, (await host.status()).connected]).toEqual([0, '', true]);
+};
