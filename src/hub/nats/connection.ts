@@ -1,6 +1,6 @@
 // One connection to NATS. Only this folder speaks it.
 
-import { type JetStreamManager, jetstreamManager } from '@nats-io/jetstream';
+import { type ConsumerInfo, type JetStreamManager, jetstreamManager } from '@nats-io/jetstream';
 import {
   type Authenticator,
   credsAuthenticator,
@@ -36,6 +36,13 @@ const BUSY_BYTES = 4096;
 
 const inboxPrefixOf = ({ team, host }: HubSettings): string => `_INBOX.agentmail.${team}.${host}`;
 
+const lost = (cause: string): AgentmailError =>
+  new AgentmailError(
+    'hub_unavailable',
+    cause,
+    'Check the network, and any tunnel. The mailman connects again by itself.',
+  );
+
 function authenticatorFor(credentials: string): Authenticator {
   const seed = credentials.includes('NATS USER JWT') ? undefined : /^SU\w+$/m.exec(credentials)?.[0];
   return seed ? nkeyAuthenticator(Buffer.from(seed)) : credsAuthenticator(Buffer.from(credentials));
@@ -66,17 +73,21 @@ export class Connection {
   readonly #nats: NatsConnection;
   readonly #transport: SocketTransport;
   readonly #manager: JetStreamManager;
+  /** As it was on connecting. */
+  readonly #consumer: ConsumerInfo;
   readonly #settings: HubSettings;
 
   private constructor(
-    nats: NatsConnection,
     transport: SocketTransport,
+    nats: NatsConnection,
     manager: JetStreamManager,
+    consumer: ConsumerInfo,
     settings: HubSettings,
   ) {
-    this.#nats = nats;
     this.#transport = transport;
+    this.#nats = nats;
     this.#manager = manager;
+    this.#consumer = consumer;
     this.#settings = settings;
   }
 
@@ -96,8 +107,7 @@ export class Connection {
         if ((nats.info?.max_payload ?? 0) < LEAST_PAYLOAD)
           throw new AgentmailError('hub_unavailable', 'its max_payload is under 64 KB', 'Raise it.');
         const manager = await jetstreamManager(nats, { checkAPI: false, timeout: TIME_LIMIT });
-        await findConsumer(manager, settings);
-        return new Connection(nats, transport, manager, settings);
+        return new Connection(transport, nats, manager, await findConsumer(manager, settings), settings);
       } catch (error) {
         // A server that answered has more to say than one that is down.
         if (nats || !failure) failure = hubError(`${nats ? 'use' : 'connect to'} ${url}`, error);
@@ -154,12 +164,13 @@ export class Connection {
         this.#nats.subscribe(`agentmail.${settings.team}.presence.*`, {
           callback: (error, message) => void (error || onPresence(message.data)),
         });
+        puller.reclaim(this.#consumer);
         puller.start(onDelivery, reject);
         const check = (): void =>
           void this.#replicas().then(onReplicas, (error: unknown) => isApiError(error, 'missing') && reject(error));
         check();
         timer = this.#watchEachSecond(puller, check, reject);
-        this.#nats.closed().then((error) => reject(error ?? new Error('it has closed')), reject);
+        this.#nats.closed().then((error) => reject(error ?? lost('it has closed')), reject);
       });
     } finally {
       clearInterval(timer);
@@ -176,7 +187,7 @@ export class Connection {
       const news = this.#transport.bytesHeard - bytesHeard;
       bytesHeard += news;
       silentSeconds = news > 0 ? 0 : silentSeconds + 1;
-      if (silentSeconds >= MOST_SILENT_SECONDS) onLost(new Error(`nothing has come for ${MOST_SILENT_SECONDS} s`));
+      if (silentSeconds >= MOST_SILENT_SECONDS) onLost(lost(`nothing has come for ${MOST_SILENT_SECONDS} s`));
       if (!puller.tick(news > BUSY_BYTES)) onLost(new Error('its consumer does not answer'));
       if (++seconds % CHECK_EVERY_SECONDS === 0) check();
     }, SECOND);

@@ -1,6 +1,7 @@
 // Asks the hub for as many bytes at a time as the link has lately carried. A piece that queued on a slow link for
 // longer than the hub waits for its acknowledgement would be sent again, and again.
 
+import type { ConsumerInfo } from '@nats-io/jetstream';
 import { createInbox, type Msg, type NatsConnection, nanos } from '@nats-io/transport-node';
 import { SECOND } from '../../system/time.js';
 import { Throughput } from '../throughput.js';
@@ -18,10 +19,11 @@ const MOST_PIECES = 200;
 /** Short, since a request that a failed server had is never answered. */
 const REQUEST_SECONDS = 5;
 const MOST_UNANSWERED = 3;
+const MOST_RECLAIMED = 64;
 
 export class Puller {
   readonly #nats: NatsConnection;
-  readonly #subject: string;
+  readonly #consumer: string;
   readonly #inbox: string;
   readonly #throughput = new Throughput();
   /** What is left of the request that is out. */
@@ -31,8 +33,15 @@ export class Puller {
 
   constructor(nats: NatsConnection, consumer: { stream: string; name: string; inboxPrefix: string }) {
     this.#nats = nats;
-    this.#subject = `$JS.API.CONSUMER.MSG.NEXT.${consumer.stream}.${consumer.name}`;
+    this.#consumer = `${consumer.stream}.${consumer.name}`;
     this.#inbox = createInbox(consumer.inboxPrefix);
+  }
+
+  /** What the last connection was sent and did not acknowledge would otherwise come again only after 10 s. */
+  reclaim({ num_ack_pending, ack_floor, delivered }: ConsumerInfo): void {
+    const first = Math.max(ack_floor.stream_seq, delivered.stream_seq - MOST_RECLAIMED) + 1;
+    for (let sequence = first; num_ack_pending > 0 && sequence <= delivered.stream_seq; sequence++)
+      this.#nats.publish(`$JS.ACK.${this.#consumer}.1.${sequence}.${delivered.consumer_seq}.0.0`, '-NAK');
   }
 
   start(onDelivery: (delivery: Delivery) => void, onLost: (error: Error) => void): void {
@@ -87,6 +96,7 @@ export class Puller {
     this.#request = { serial, pieces: limits.batch, bytes: limits.max_bytes ?? Infinity, hasBrought: false };
     this.#quietSeconds = 0;
     const request = JSON.stringify({ ...limits, expires: nanos(REQUEST_SECONDS * SECOND) });
-    if (!this.#nats.isClosed()) this.#nats.publish(this.#subject, request, { reply: `${this.#inbox}.${serial}` });
+    if (!this.#nats.isClosed())
+      this.#nats.publish(`$JS.API.CONSUMER.MSG.NEXT.${this.#consumer}`, request, { reply: `${this.#inbox}.${serial}` });
   }
 }

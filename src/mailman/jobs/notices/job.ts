@@ -12,7 +12,6 @@ import { type Job, type Turn, untilEarliest } from '../../job.js';
 import type { Readers } from '../../readers.js';
 import { loadTimes, saveTimes } from '../../saved.js';
 import { assessParties } from '../waking/assess.js';
-import { RECHECK } from '../waking/decide.js';
 import type { WakingMemory } from '../waking/memory.js';
 import type { Need } from './need.js';
 import { findNeeds } from './needs.js';
@@ -57,7 +56,7 @@ export function noticesJob(memory: WakingMemory, readers: Readers, saved: JsonOb
       const times = untold.map(({ dueAt }) => dueAt).filter((time) => time > now);
       if (isWorthWatching) times.push(readers.sightings.readAt + LOOK_EVERY);
       // What holds a nudge back may change with no event.
-      if (assessments.some(({ decision }) => decision.againIn !== undefined)) times.push(now + RECHECK);
+      if (assessments.some(({ decision }) => decision.againIn !== undefined)) times.push(now + LOOK_EVERY);
       return untilEarliest(times, steadyNow());
     },
     save: () => ({

@@ -91,6 +91,8 @@ export interface Decision {
   isIgnored?: boolean;
   /** A step of a nudge that is going as it should, which the log leaves out. */
   isRoutine?: boolean;
+  /** It waits for an answer to a dialog, which can take all night. */
+  isAtDialog?: boolean;
   /** When to decide again, if no file changes first. */
   againIn?: number;
 }
@@ -127,7 +129,8 @@ const WOKEN: Decision = { action: 'finish', reason: 'woken', isRoutine: true, ag
 function obstructed(view: Exclude<PaneView, { kind: 'shell' }>, againIn: number = POLL): Decision {
   const [reason, advice] =
     view.kind === 'blocked' ? [view.reason, view.advice] : OBSTACLES[view.state as keyof typeof OBSTACLES];
-  return { ...hold(reason, againIn), advice, isStuck: view.kind === 'blocked' || view.state !== 'busy' };
+  const state = view.kind === 'blocked' ? undefined : view.state;
+  return { ...hold(reason, againIn), advice, isStuck: state !== 'busy', isAtDialog: state === 'dialog' };
 }
 
 /** The whole policy of waking, as a pure function. */
@@ -154,7 +157,7 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   const isLongIdle = view.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK;
   // Neither Esc nor a refused dialog raises an event, so a long idle prompt overrules what was last reported.
   if (state === 'dialog' && !isLongIdle)
-    return { ...hold('its client reported an approval dialog', 2 * POLL), advice: 'answer it' };
+    return { ...hold('its client reported an approval dialog', 2 * POLL), advice: 'answer it', isAtDialog: true };
   if (isHeldByWork && !isLongIdle) return hold(AT_WORK, RECHECK);
   if (suitsChannel(facts, view)) return nudging('signal', POLL);
   if (view.kind === 'blocked') return obstructed(view);

@@ -6,6 +6,7 @@ import { NUDGE } from '../../../nudge.js';
 import { steadyNow } from '../../../system/clock.js';
 import { bestEffort } from '../../../system/files.js';
 import { printOnTerminal } from '../../../system/terminal.js';
+import { SECOND } from '../../../system/time.js';
 import { oneLine, plural } from '../../../text/printable.js';
 import { typeInto } from '../../../tmux/screen.js';
 import { type Job, type Log, type Turn, untilEarliest } from '../../job.js';
@@ -59,9 +60,18 @@ function runRound(turn: Turn, memories: WakingMemory, readers: Readers): number 
   const waiting = new Set(assessments.map(({ party }) => party.key));
   for (const key of memories.parties.keys()) if (!waiting.has(key)) memories.parties.delete(key);
   return untilEarliest(
-    assessments.flatMap(({ decision }) => decision.againIn ?? []),
+    assessments.flatMap((each) => nextLookIn(each, now) ?? []),
     0,
   );
+}
+
+const LONGEST_DIALOG_POLL = 4 * SECOND;
+
+/** A dialog that has stood for long is looked at less often. Its answer mostly starts a turn, which a nudge would wait for. */
+function nextLookIn({ memory, decision: { againIn, isAtDialog } }: Assessment, now: number): number | undefined {
+  memory.atDialogSince = isAtDialog ? (memory.atDialogSince ?? now) : undefined;
+  if (againIn === undefined || memory.atDialogSince === undefined) return againIn;
+  return Math.max(againIn, Math.min((now - memory.atDialogSince) / 3, LONGEST_DIALOG_POLL));
 }
 
 const labelOf = (party: Party): string => oneLine(party.address) + (isPane(party) ? ` (${party.id})` : '');

@@ -26,6 +26,7 @@ export interface PartyMemory {
   noticeFor?: number;
   idleSince?: number;
   lookedAt?: number;
+  atDialogSince?: number | undefined;
   typing?: Typing;
   signal?: Signal;
   /** Its channel showed no effect on this nudge, and may still. */
