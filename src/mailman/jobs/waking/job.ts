@@ -65,13 +65,13 @@ function runRound(turn: Turn, memories: WakingMemory, readers: Readers): number 
   );
 }
 
-const LONGEST_DIALOG_POLL = 4 * SECOND;
+const LONGEST_DIALOG_POLL = 5 * SECOND;
 
 /** A dialog that has stood for long is looked at less often. Its answer mostly starts a turn, which a nudge would wait for. */
 function nextLookIn({ memory, decision: { againIn, isAtDialog } }: Assessment, now: number): number | undefined {
   memory.atDialogSince = isAtDialog ? (memory.atDialogSince ?? now) : undefined;
   if (againIn === undefined || memory.atDialogSince === undefined) return againIn;
-  return Math.max(againIn, Math.min((now - memory.atDialogSince) / 3, LONGEST_DIALOG_POLL));
+  return Math.max(againIn, Math.min((now - memory.atDialogSince) / 2, LONGEST_DIALOG_POLL));
 }
 
 const labelOf = (party: Party): string => oneLine(party.address) + (isPane(party) ? ` (${party.id})` : '');
