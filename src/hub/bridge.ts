@@ -51,6 +51,7 @@ export class Bridge implements Link {
   readonly #watchers: (FSWatcher | undefined)[];
   readonly #connecting: Promise<void>;
   #connection: Connection | undefined;
+  #tries = 0;
   #tickedAt = 0;
   #saved = '';
 
@@ -112,8 +113,8 @@ export class Bridge implements Link {
     await this.#connecting;
   }
 
-  isConnected(): boolean {
-    return this.#connection !== undefined;
+  connectionNumber(): number | undefined {
+    return this.#connection && this.#tries;
   }
 
   send(address: Address & { to: string }, body: Buffer): Promise<void> {
@@ -141,9 +142,9 @@ export class Bridge implements Link {
   async #keepConnected(settings: HubSettings): Promise<void> {
     const { signal } = this.#stopping;
     // A server that has just failed is tried last.
-    for (let tries = 0, failures = 0; !signal.aborted; tries++) {
+    for (let failures = 0; !signal.aborted; this.#tries++) {
       try {
-        this.#connection = await Connection.open(settings, tries, signal);
+        this.#connection = await Connection.open(settings, this.#tries, signal);
         failures = 0;
         await this.#serve(this.#connection);
       } catch (error) {

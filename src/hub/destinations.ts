@@ -13,8 +13,15 @@ import { MINUTE } from '../system/time.js';
 import { pidOfServer, startOfServer } from '../tmux/snapshot.js';
 import { scopeForOtherHosts } from './agents.js';
 
-/** Its recipients; or why it goes back; or that its pane may yet be opened. */
-export type Destination = { parties: Party[]; group?: string | undefined } | { problem: string } | { mayCome: true };
+export interface Destination {
+  /** Those that are there now. */
+  parties: Party[];
+  group?: string | undefined;
+  /** Its pane, or those of more members, may yet be opened. */
+  mayCome?: boolean;
+  /** Why it goes back. */
+  problem?: string;
+}
 
 const TIME_TO_RESTORE = 5 * MINUTE;
 const LIST_HINT = 'Run `agentmail recipients --remote` to list the addresses.';
@@ -48,12 +55,16 @@ export function destinationFinder(context: LiveContext): (to: MailEnd, isHeld: b
     (to: MailEnd) => resolve(context, scope, to),
     (to) => JSON.stringify(to),
   );
+  const isOnItsWay = memoise<void, boolean>(() => isTmuxOnItsWay(context));
   return (to, isHeld) => {
     const found = resolveOnce(to);
-    if (!(found instanceof AgentmailError)) return found;
+    if (!(found instanceof AgentmailError)) return { ...found, mayCome: found.group !== undefined && isOnItsWay() };
     const mayBePane = nameOfKey(to.key ?? '') === undefined;
-    if (mayBePane && (isHeld || isTmuxOnItsWay(context))) return { mayCome: true };
+    if (mayBePane && (isHeld || isOnItsWay())) return { parties: [], mayCome: true };
     // A hint to run a command would be for the wrong machine.
-    return { problem: `${found.message}. ${found.hint?.startsWith('Did you mean') ? found.hint : LIST_HINT}` };
+    return {
+      parties: [],
+      problem: `${found.message}. ${found.hint?.startsWith('Did you mean') ? found.hint : LIST_HINT}`,
+    };
   };
 }

@@ -6,7 +6,8 @@ import type { Address, DropCause, Identity } from './packets.js';
 export interface Link extends Pick<Turn, 'step'> {
   context: Context;
   own: Identity;
-  isConnected(): boolean;
+  /** Counts the connections. Undefined while there is none. */
+  connectionNumber(): number | undefined;
   /** Resolves once the hub has all of it, however long that takes. */
   send(address: Address & { to: string }, body: Buffer): Promise<void>;
   /** Nothing waits for it. If it is lost, the entries come again, and are answered again. */

@@ -154,4 +154,6 @@ export function untrustHost(context: Context, host: string): void {
   const waiting = waitingByHost(context.store)[host];
   if (waiting)
     context.warn(`${plural(waiting, 'message')} for ${host} will stay in the outbox until it is trusted again`);
+  const [, held] = heldByHost(context.store).find(([each]) => each === host) ?? [];
+  if (held) context.warn(`${plural(held, 'held message')} from ${host} had been accepted, and will still be delivered`);
 }

@@ -139,6 +139,6 @@ export class ReceiptSender {
     await appendToOutbox(store, host, { nonce: newNonce(), at: now(), read });
     receipts.splice(0, read.length);
     if (receipts.length === 0) this.#unsent.delete(host);
-    if (this.#unsent.size === 0) rootFile(store, 'bridge.receipts').replace(String(now()));
+    if (this.#unsent.size + this.#changed.size === 0) rootFile(store, 'bridge.receipts').replace(String(now()));
   }
 }

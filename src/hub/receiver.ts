@@ -1,7 +1,6 @@
 // Takes in one trusted host's entries: once each, in order, and confirmed only when they are on disk.
 import { Arrivals, arrivalsFile } from '../store/records/arrivals.js';
 import type { OutboxEntry } from '../store/records/outbox.js';
-import { SentCopies } from './copies.js';
 import { Deliverer } from './deliver.js';
 import { type Batch, unpackEntries } from './entries.js';
 import type { Link } from './link.js';
@@ -21,7 +20,6 @@ export class Receiver {
   readonly #link: Link;
   readonly #host: string;
   readonly #deliverer: Deliverer;
-  readonly #copies: SentCopies;
   #loaded: Arrivals | undefined;
   /** By the packet's id, oldest first. `after` is set once it has been found to be early. */
   readonly #waiting = new Map<string, Packet & { after?: string | undefined }>();
@@ -30,7 +28,6 @@ export class Receiver {
     this.#link = link;
     this.#host = host;
     this.#deliverer = new Deliverer(link, host);
-    this.#copies = new SentCopies(link, host);
   }
 
   get #arrivals(): Arrivals {
@@ -57,13 +54,17 @@ export class Receiver {
   /** After each packet, and each second. */
   work(): void {
     const { step, context } = this.#link;
-    this.#copies.work();
     this.#deliverer.reportFailures();
     step(arrivalsFile(context.store, this.#host).path, async () => {
-      await this.#commit();
-      await this.#deliverer.retryHeld((held) =>
-        this.#arrivals.record(held.filter(({ nonce }) => !this.hasArrived(nonce))),
-      );
+      try {
+        await this.#commit();
+        await this.#deliverer.retryHeld((held) =>
+          this.#arrivals.record(held.filter(({ nonce }) => !this.hasArrived(nonce))),
+        );
+      } catch (error) {
+        this.#deliverer.doubt();
+        throw error;
+      }
     });
   }
 
@@ -94,12 +95,7 @@ export class Receiver {
         }
       }
     }
-    if (taken.size > 0) {
-      await this.#takeIn([...taken.values()]).catch((error: unknown) => {
-        this.#deliverer.doubt();
-        throw error;
-      });
-    }
+    if (taken.size > 0) await this.#takeIn([...taken.values()]);
     for (; replays > 0; replays--) this.#link.drop('replayed');
     this.#answer(done);
     const oldest = [...done.values()].reduce((least, batch) => Math.min(least, batch.oldest), Infinity);
@@ -110,7 +106,6 @@ export class Receiver {
   async #takeIn(entries: OutboxEntry[]): Promise<void> {
     this.#arrivals.redate();
     await this.#deliverer.deliver(entries);
-    await this.#copies.noteRead(entries.flatMap(({ read = [] }) => read));
     this.#arrivals.record(entries);
   }
 

@@ -10,7 +10,7 @@ import { type Header, MOST_ENTRIES, PIECE_BYTES } from './packets.js';
 import { trustedKey } from './secrets.js';
 import { tellOfLateMail, tellOfRefusedMail } from './sender-notices.js';
 
-/** How much may be on its way unconfirmed, which is also the most that the hub holds for a host that is away. */
+/** How much may be on its way unconfirmed. */
 const WINDOW = { entries: 1000, bytes: 8 * 1024 * 1024 };
 const BATCH_BYTES = 200 * 1024;
 const COMPACT_AFTER = 2 * SECOND;
@@ -30,6 +30,8 @@ export class Sender {
   #activeAt = uptime();
   #retries = 0;
   #checkedAt = 0;
+  /** The connection over which the oldest of those that are unconfirmed went. */
+  #sentOver: number | undefined;
   /** What the host last said. One on an earlier release does not say. */
   #isHostReceiving: boolean | undefined;
 
@@ -112,8 +114,11 @@ export class Sender {
   /** How long it waits for a confirmation. */
   #patience(): number {
     const { store, now } = this.#link.context;
-    // For a host that is away, the copy on the hub will most likely do.
-    if (!isUp(readPresence(store, this.#host), now())) return backOff(10 * MINUTE, this.#retries + 1, 6 * HOUR);
+    // For a host that is away, the copy on the hub will most likely do. A hub that lost it has also ended the connection.
+    if (!isUp(readPresence(store, this.#host), now()))
+      return this.#sentOver === this.#link.connectionNumber()
+        ? 6 * 24 * HOUR
+        : backOff(10 * MINUTE, this.#retries + 1, 24 * HOUR);
     const usual = backOff(4 * SECOND, this.#retries + 1, 30 * SECOND);
     if (this.#isHostReceiving === false) return usual;
     // The host's own link may be slow, and may be carrying others' mail.
@@ -123,7 +128,7 @@ export class Sender {
 
   #sendNext(): void {
     const { context } = this.#link;
-    if (this.#isSending || !this.#link.isConnected()) return;
+    if (this.#isSending || this.#link.connectionNumber() === undefined) return;
     const { batch, after, oldest } = this.#nextBatch();
     const to_key = batch.length > 0 && trustedKey(context, this.#host);
     if (!to_key) return;
@@ -132,6 +137,7 @@ export class Sender {
     const { body, encoding } = packEntries({ after, oldest }, this.#outbox.read(batch), mayDeflate);
     const isFirst = this.#sent.size === 0;
     const startedAt = uptime();
+    if (isFirst) this.#sentOver = this.#link.connectionNumber();
     this.#isSending = true;
     for (const nonce of nonces) this.#sent.add(nonce);
     void this.#link.send({ kind: 'entries', to: this.#host, to_key, nonces, encoding }, body).then(() => {

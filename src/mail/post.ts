@@ -123,14 +123,19 @@ export async function postAs(
   return (await postAll(context, recipient, [{ sender, text, extras }]))[0] as Message;
 }
 
-/** With one write and one sync. */
-export async function postAll(context: LiveContext, recipient: PartyRef | Party, drafts: Draft[]): Promise<Message[]> {
+/** With one write and one sync. `timeLimit` is for the mailbox's lock. */
+export async function postAll(
+  context: LiveContext,
+  recipient: PartyRef | Party,
+  drafts: Draft[],
+  timeLimit?: number,
+): Promise<Message[]> {
   const mailbox = mailboxFor(context, recipient);
   const party = findParty(context, recipient.key, mailbox.store);
   // The tags come first: a message must never be on disk with nothing leading to it.
   if (party) pointTo(context, party, mailbox);
   const messages = drafts.map((draft) => compose(context, recipient, draft));
-  await appendMessages(mailbox, messages);
+  await appendMessages(mailbox, messages, timeLimit);
   if (party) {
     endIdleness(context, party);
     alertOtherStores(party, mailbox.store);

@@ -1,12 +1,10 @@
 // Runs each job when it is due. A job that throws, or a step that hangs, is put on record and holds back no other.
 
-import { setMaxListeners } from 'node:events';
 import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
-import { AgentmailError } from '../errors.js';
 import { writeMailmanState } from '../store/records/mailman.js';
 import { once } from '../system/caches.js';
-import { MINUTE, SECOND, uptime, withTimeLimit } from '../system/time.js';
+import { MINUTE, SECOND, uptime } from '../system/time.js';
 import { Attempts } from './attempts.js';
 import type { Job, Log, Turn } from './job.js';
 
@@ -46,7 +44,7 @@ export class Scheduler {
   #timer: NodeJS.Timeout | undefined;
   #timerAt = Infinity;
   #saved = '';
-  readonly #stopping = new AbortController();
+  #isStopped = false;
 
   /** `header` has the fields of mailman.json that are no job's. */
   constructor(base: Context, makeJobs: (context: Context) => Job[], header: object, log: Log) {
@@ -66,12 +64,7 @@ export class Scheduler {
       runs: new Attempts(job.name, log),
       steps: new Map(),
     }));
-    setMaxListeners(0, this.#stopping.signal);
     this.#save();
-  }
-
-  get #isStopped(): boolean {
-    return this.#stopping.signal.aborted;
   }
 
   start(): void {
@@ -85,7 +78,7 @@ export class Scheduler {
 
   /** No job runs after this, and nothing more is written. */
   halt(): void {
-    this.#stopping.abort();
+    this.#isStopped = true;
     clearTimeout(this.#timer);
   }
 
@@ -111,27 +104,41 @@ export class Scheduler {
   }
 
   #run(entry: Entry): void {
-    const { job, runs, steps } = entry;
+    const { job, runs } = entry;
     const startedAt = uptime();
     let wait = SWEEP;
-    let longestRest = LONGEST_REST;
+    let hasThrown = false;
     entry.dueAt = Infinity;
     try {
       wait = Math.min(SWEEP, this.#as(runs, () => job.run(this.#turnFor(entry))) ?? SWEEP);
     } catch (error) {
       runs.noteError(error);
-      // A tmux that does not answer has blocked the whole process, and will again.
-      longestRest = Infinity;
+      hasThrown = true;
     }
     const now = uptime();
-    entry.restUntil = now + Math.max(job.afterChange === 'soon' ? SECOND : 0, Math.min(now - startedAt, longestRest));
-    if (!runs.end()) wait = Math.min(wait, runs.retryAt - now);
-    if (longestRest === Infinity) wait = Math.max(wait, entry.restUntil - now);
-    for (const [subject, { attempts, isRunning }] of steps)
-      if (!isRunning && startedAt >= attempts.retryAt + STEP_KEPT_FOR) steps.delete(subject);
-      else if (!isRunning) this.#runAt(entry, attempts.retryAt + (attempts.retryAt > startedAt ? 0 : STEP_KEPT_FOR));
+    // It may have thrown for a tmux that does not answer, which blocks the whole process at each try.
+    const rest = hasThrown ? now - startedAt : Math.min(now - startedAt, LONGEST_REST);
+    entry.restUntil = now + Math.max(job.afterChange === 'soon' ? SECOND : 0, rest);
+    if (!runs.end()) wait = Math.max(Math.min(wait, runs.retryAt - now), hasThrown ? rest : 0);
+    this.#planRetries(entry, startedAt);
     // Jobs that are due about once a second then wake the process together.
     this.#runAt(entry, wait === SECOND ? (Math.floor(now / SECOND) + 1) * SECOND : now + wait);
+  }
+
+  /** After a run: the job is due again when a failed step may be retried, or forgotten. */
+  #planRetries(entry: Entry, ranAt: number): void {
+    for (const [
+      subject,
+      {
+        attempts: { retryAt },
+        isRunning,
+      },
+    ] of entry.steps) {
+      if (isRunning) continue;
+      const next = [retryAt, retryAt + STEP_KEPT_FOR].find((time) => time > ranAt);
+      if (next === undefined) entry.steps.delete(subject);
+      else this.#runAt(entry, next);
+    }
   }
 
   #turnFor(entry: Entry): Turn {
@@ -166,13 +173,17 @@ export class Scheduler {
     if (step.isRunning || uptime() < attempts.retryAt || this.#isStopped) return;
     entry.steps.set(subject, step);
     step.isRunning = true;
+    let overtime: NodeJS.Timeout | undefined;
     try {
       const result = this.#as(attempts, work);
-      if (result instanceof Promise)
-        await withTimeLimit(result, STEP_TIME_LIMIT, () => overtime(subject), this.#stopping.signal);
+      if (result instanceof Promise) {
+        overtime = setTimeout(() => this.#noteOvertime(attempts, subject), STEP_TIME_LIMIT).unref();
+        await result;
+      }
     } catch (error) {
       attempts.noteError(error, subject);
     }
+    clearTimeout(overtime);
     step.isRunning = false;
     if (this.#isStopped) return;
     const hadFaults = attempts.faults.length > 0;
@@ -180,6 +191,14 @@ export class Scheduler {
     if (isSound) entry.steps.delete(subject);
     if (!isSound || step.isOwed) this.#runAt(entry, attempts.retryAt);
     if (!isSound || hadFaults) this.#save();
+  }
+
+  /** It is not started again meanwhile, since two of it could deliver the same mail. */
+  #noteOvertime(attempts: Attempts, subject: string): void {
+    if (this.#isStopped) return;
+    attempts.note(`the work on ${subject} has not ended after ${STEP_TIME_LIMIT / SECOND} s`);
+    attempts.end();
+    this.#save();
   }
 
   #as<T>(attempts: Attempts, work: () => T): T {
@@ -205,6 +224,3 @@ export class Scheduler {
 }
 
 const delayAfterChange = ({ afterChange }: Job): number => (afterChange === 'soon' ? TIME_FOR_A_NUDGE : 0);
-
-const overtime = (subject: string): AgentmailError =>
-  new AgentmailError('timeout', `the work on ${subject} has not ended after ${STEP_TIME_LIMIT / SECOND} s`);

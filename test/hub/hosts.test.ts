@@ -1,5 +1,5 @@
 // Across hosts as at home: reboots, loops, clocks, bad files and an earlier release.
-import { chmodSync, mkdirSync, rmdirSync } from 'node:fs';
+import { chmodSync, mkdirSync, rmdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { joinAll } from '../../scripts/lib/nats.mjs';
@@ -75,6 +75,42 @@ describe.concurrent('hosts', () => {
     for (const text of ['1', '3', '4']) expect((await devbox.next(reviewer)).message).toBe(text);
     await devbox.reaches('no fault', (status) => status.faults.length === 0 && heldFor(0)(status));
     expect([await devbox.drain(reviewer), await devbox.drain(other), await laptop.drain(lead)]).toEqual([[], [], []]);
+  });
+
+  test('after a reboot, each member of a group gets its mail once, as it comes back', async ({ hub }) => {
+    const { laptop, devbox, lead, reviewer } = await hub.pair();
+    for (const pane of [reviewer, devbox.window('other'), devbox.named('ci')]) await devbox.ok(pane, 'join', 'team');
+    await devbox.ok(reviewer, 'mailman', 'stop');
+    await devbox.stopServer();
+    await devbox.startMailman(devbox.outside);
+    await laptop.send(lead, '@team@devbox', 'all');
+    const members = [];
+    for (const open of [() => devbox.named('ci'), () => devbox.window('reviewer'), () => devbox.window('other')]) {
+      members.push(open());
+      expect((await devbox.next(members.at(-1))).message).toBe('all');
+      // With its mail gone, only the held file can say who has had it.
+      await until(
+        'that to be on record',
+        () => devbox.records(join(devbox.store, 'hub/laptop.held')).at(-1)?.reached?.length === members.length,
+      );
+      await devbox.ok(members.at(-1), 'mailman', 'stop');
+      await devbox.ok(members.at(-1), 'cleanup', '--delivered-hours', '0');
+      await devbox.startMailman(devbox.outside);
+    }
+    await laptop.send(lead, '@team@devbox', 'next');
+    for (const member of members) expect((await devbox.next(member)).message).toBe('next');
+  });
+
+  test('a receipt that cannot be marked is kept over a restart', async ({ hub, expect }) => {
+    const { laptop, devbox, lead, reviewer } = await hub.pair();
+    await laptop.send(lead, 'reviewer@devbox', 'hello');
+    const lock = laptop.write(join(laptop.store, 'mailboxes/@devbox.jsonl.lock'), '');
+    await devbox.next(reviewer);
+    await laptop.reaches('the cause', ({ faults }) => faults.join().includes('@devbox.jsonl'));
+    await laptop.ok(lead, 'mailman', 'stop');
+    rmSync(lock);
+    await laptop.startMailman(lead);
+    await expect.poll(() => laptop.ok(lead, 'sent')).toMatch(/ {2}read /);
   });
 
   test.for([

@@ -4,6 +4,7 @@ import { type ConsumerInfo, type JetStreamManager, jetstreamManager } from '@nat
 import {
   type Authenticator,
   credsAuthenticator,
+  errors,
   type NatsConnection,
   NatsConnectionImpl,
   nkeyAuthenticator,
@@ -37,11 +38,7 @@ const BUSY_BYTES = 4096;
 const inboxPrefixOf = ({ team, host }: HubSettings): string => `_INBOX.agentmail.${team}.${host}`;
 
 const lost = (cause: string): AgentmailError =>
-  new AgentmailError(
-    'hub_unavailable',
-    cause,
-    'Check the network, and any tunnel. The mailman connects again by itself.',
-  );
+  new AgentmailError('hub_unavailable', cause, 'Check the network, and any tunnel on the way.');
 
 function authenticatorFor(credentials: string): Authenticator {
   const seed = credentials.includes('NATS USER JWT') ? undefined : /^SU\w+$/m.exec(credentials)?.[0];
@@ -64,6 +61,7 @@ async function logIn(settings: HubSettings, transport: SocketTransport): Promise
       timeout: TIME_LIMIT,
     });
   } catch (error) {
+    if (error instanceof errors.TimeoutError) throw lost(`it has not answered the login in ${TIME_LIMIT / SECOND} s`);
     const hasHungUp = transport.isEncrypted() && transport.hasServerHungUp && transport.bytesHeard === 0;
     throw hasHungUp && settings.cert ? clientCertificateError(settings) : error;
   }

@@ -122,7 +122,8 @@ class Opening {
       this.timeout = failure(`the TLS handshake has not ended in ${TIME_LIMIT / SECOND} s`, TUNNEL_HINT);
       const socket = this.#own(openTls({ ...this.#tlsOptions, socket: plain }));
       await this.#handshake(socket);
-      return { socket, greeting };
+      // Nothing else that came in the clear is passed on.
+      return { socket, greeting: greeting.subarray(0, greeting.indexOf('\r\n') + 2) };
     }
     if (!needsTls(this.#settings, this.#url)) return { socket: plain, greeting };
     const hint = 'Turn on TLS at the server, use an ssh tunnel to a loopback one, or pass --send-unencrypted.';

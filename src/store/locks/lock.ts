@@ -80,8 +80,8 @@ export async function withLock<T>(
 }
 
 /** Returns once the line is on disk. For a file that is also rewritten. */
-export function appendLocked(file: StoreFile, line: string): Promise<void> {
-  return withLock(file, 'edit', () => file.append(line)).catch((error: unknown) => {
+export function appendLocked(file: StoreFile, line: string, timeLimit?: number): Promise<void> {
+  return withLock(file, 'edit', () => file.append(line), timeLimit).catch((error: unknown) => {
     throw explain(error, `write to ${file.path}`);
   });
 }

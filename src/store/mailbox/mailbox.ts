@@ -66,8 +66,8 @@ export function listMailboxes(store: Store): Mailbox[] {
 }
 
 /** Returns once they are on disk. */
-export function appendMessages({ file }: Mailbox, messages: Message[]): Promise<void> {
-  return appendLocked(file, messages.map(formatMessage).join('\n'));
+export function appendMessages({ file }: Mailbox, messages: Message[], timeLimit?: number): Promise<void> {
+  return appendLocked(file, messages.map(formatMessage).join('\n'), timeLimit);
 }
 
 /**
@@ -89,7 +89,7 @@ export function claimMessage(entry: Entry, isFree: () => boolean): Claim | undef
 }
 
 /** Not synced: after a power cut the message would come again, which is the safe side. */
-export async function markRead(entry: EntryRef, time: number): Promise<void> {
+export async function markRead(entry: EntryRef, time: number, timeLimit?: number): Promise<void> {
   const { mailbox } = entry;
   const markInPlace = (fd: number): boolean => {
     const line = findUnread(fd, entry);
@@ -100,7 +100,7 @@ export async function markRead(entry: EntryRef, time: number): Promise<void> {
     endEdit();
     return true;
   };
-  const done = await withLock(mailbox.file, 'edit', () => mailbox.file.use('edit', markInPlace));
+  const done = await withLock(mailbox.file, 'edit', () => mailbox.file.use('edit', markInPlace), timeLimit);
   if (done !== false) return;
   await amendMessages(mailbox, ({ id }) => (id === entry.message.id ? { read_flag: true } : undefined));
 }

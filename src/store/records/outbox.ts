@@ -40,10 +40,12 @@ export interface OutboxEntry {
   mail?: RemoteMail | undefined;
   /** Receipts: the ids of that host's messages, and when each was read. */
   read?: [id: string, at: number][] | undefined;
+  /** Of held mail: the keys of the parties that have it. */
+  reached?: string[] | undefined;
 }
 
 /** An entry, less its text. */
-export interface Waiting extends Pick<OutboxEntry, 'nonce' | 'at'> {
+export interface Waiting extends Pick<OutboxEntry, 'nonce' | 'at' | 'reached'> {
   mail: Pick<RemoteMail, 'id' | 'from' | 'to' | 'returned'> | undefined;
   offset: number;
   length: number;
@@ -67,6 +69,7 @@ const outboxLine = objectOf<Omit<OutboxLine, 'mail' | 'read'> & Pick<Waiting, 'm
   nonce: optional(isString),
   at: optional(isNumber),
   mail: optional(mailHeader),
+  reached: optional(arrayOf(isString)),
   done: nonces,
   reported: nonces,
 });
@@ -115,10 +118,10 @@ export class Outbox {
   }
 
   #apply({ bytes, offset }: Line): void {
-    const { nonce, at = 0, mail, done = [], reported = [] } = parseAs(outboxLine, bytes) ?? {};
+    const { nonce, at = 0, mail, reached, done = [], reported = [] } = parseAs(outboxLine, bytes) ?? {};
     const header = mail && { id: mail.id, from: mail.from, to: mail.to, returned: mail.returned };
     if (nonce && !this.#done.has(nonce))
-      this.#waiting.set(nonce, { nonce, at, mail: header, offset, length: bytes.length });
+      this.#waiting.set(nonce, { nonce, at, mail: header, reached, offset, length: bytes.length });
     for (const each of done) if (this.#waiting.delete(each)) this.#done.add(each);
     for (const each of reported.flatMap((key) => this.#waiting.get(key) ?? [])) each.isReported = true;
   }
@@ -129,8 +132,9 @@ export class Outbox {
   }
 
   /** Returns once they are on disk. */
-  add(entries: OutboxEntry[]): Promise<void> {
-    return appendLocked(this.file, entries.map((entry) => JSON.stringify(entry)).join('\n'));
+  async add(entries: OutboxEntry[]): Promise<void> {
+    if (entries.length === 0) return;
+    await appendLocked(this.file, entries.map((entry) => JSON.stringify(entry)).join('\n'));
   }
 
   async note(outcome: 'done' | 'reported', entries: Waiting[]): Promise<void> {
