@@ -101,7 +101,7 @@ export class Bridge implements Link {
     }
     this.#sendOutboxes();
     for (const host of readOrSkip(store, pathIn(store, 'hub'), () => heldHosts(store)) ?? []) this.#receiverOf(host);
-    for (const receiver of this.#receivers.values()) receiver.work();
+    for (const receiver of this.#receivers.values()) receiver.tick();
     this.#receipts.tick();
     if (this.#connection) this.#presence.tick(this.#intake.isReceiving());
     this.#save();

@@ -5,7 +5,7 @@ import type { LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import type { Party } from '../agents/party.js';
 import { remoteAt } from '../agents/remote.js';
-import { codeOf, explain } from '../errors.js';
+import { codeOf, errorText, explain } from '../errors.js';
 import { noteRemoteAnswer } from '../mail/loops.js';
 import { type Draft, mailboxFor, postAll } from '../mail/post.js';
 import { STALE_AFTER } from '../store/locks/lock.js';
@@ -64,22 +64,22 @@ export class Deliverer {
   async deliver(entries: OutboxEntry[]): Promise<void> {
     const { context } = this.#link;
     const held = this.#held.waiting;
-    const fresh = entries.filter(({ nonce }) => !held.has(nonce)).map((entry) => ({ ...entry, at: context.now() }));
+    const fresh = entries.filter(({ nonce }) => !held.has(nonce));
     const left = await this.#markReceipts(fresh);
     if (fresh.some(({ mail }) => mail)) {
       const live = withSnapshot(context);
       const find = destinationFinder(live);
       // Held mail keeps its place before later mail for the same agent.
       const behind = [...held.values()].flatMap((entry) =>
-        entry.mail ? stillOwed(find(entry.mail.to, true), entry) : [],
+        entry.mail ? stillOwed(find(entry.mail.to, entry.at, true), entry) : [],
       );
       const routed = fresh.flatMap((entry) =>
-        entry.mail ? { entry, mail: entry.mail, destination: find(entry.mail.to, false) } : [],
+        entry.mail ? { entry, mail: entry.mail, destination: find(entry.mail.to, entry.at, false) } : [],
       );
       left.push(...(await this.#post(live, routed, new Set(behind.map(({ key }) => key)))));
     }
     if (left.length === 0) return;
-    await this.#held.add(left);
+    await this.#held.add(left.map((entry) => ({ ...entry, at: context.now() })));
     this.#untilRetry = countdown(0);
   }
 
@@ -101,10 +101,10 @@ export class Deliverer {
     this.#delivered = undefined;
   }
 
-  /** Each second, so that they stay on show. */
+  /** In each run of the job, so that they stay on show. */
   reportFailures(): void {
     for (const [path, { error }] of this.#failures)
-      this.#link.step(`${path}, for ${this.#host}`, () => Promise.reject(error));
+      this.#link.context.store.warn?.(errorText(explain(error, `write to ${path}`)));
   }
 
   async #retry(held: Waiting[]): Promise<void> {
@@ -112,7 +112,7 @@ export class Deliverer {
     const find = destinationFinder(live);
     const bytesFor = new Map<string, number>();
     const due = held.filter((entry) => {
-      const destination = entry.mail && find(entry.mail.to, true);
+      const destination = entry.mail && find(entry.mail.to, entry.at, true);
       const owed = destination ? stillOwed(destination, entry).map(({ key }) => key) : [];
       if (owed.length === 0 && destination?.mayCome && !isOverdue(entry)) return false;
       const keys = owed.length > 0 ? owed : ['nobody'];
@@ -122,11 +122,12 @@ export class Deliverer {
     });
     const entries = this.#held.read(due).map((line): OutboxEntry => JSON.parse(line.toString()));
     const routed = entries.flatMap((entry) =>
-      entry.mail ? { entry, mail: entry.mail, destination: find(entry.mail.to, true) } : [],
+      entry.mail ? { entry, mail: entry.mail, destination: find(entry.mail.to, entry.at, true) } : [],
     );
     const left = [...(await this.#markReceipts(entries)), ...(await this.#post(live, routed, new Set()))];
     const staying = new Map(left.filter((entry) => !isOverdue(entry)).map((entry) => [entry.nonce, entry]));
-    for (const entry of left.filter(isOverdue)) await this.#giveUp(entry, entry.mail && find(entry.mail.to, true));
+    for (const entry of left.filter(isOverdue))
+      await this.#giveUp(entry, entry.mail && find(entry.mail.to, entry.at, true));
     // A later line takes the place of the earlier one.
     const advanced = due.flatMap(({ nonce, reached = [] }) => {
       const entry = staying.get(nonce);

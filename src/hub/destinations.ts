@@ -8,7 +8,7 @@ import { AgentmailError } from '../errors.js';
 import { knownServers } from '../store/records/neighbours.js';
 import type { MailEnd } from '../store/records/outbox.js';
 import { memoise } from '../system/caches.js';
-import { steadyNow } from '../system/clock.js';
+import { dateOf, steadyNow } from '../system/clock.js';
 import { MINUTE } from '../system/time.js';
 import { pidOfServer, startOfServer } from '../tmux/snapshot.js';
 import { scopeForOtherHosts } from './agents.js';
@@ -49,14 +49,18 @@ function isTmuxOnItsWay({ store, snapshot: { server } }: LiveContext): boolean {
 }
 
 /** For one look at tmux. Mail that `isHeld` goes on waiting for its pane, whatever tmux does. */
-export function destinationFinder(context: LiveContext): (to: MailEnd, isHeld: boolean) => Destination {
+export function destinationFinder(context: LiveContext): (to: MailEnd, sentAt: number, isHeld: boolean) => Destination {
   const scope = scopeForOtherHosts(context);
   const resolveOnce = memoise(
     (to: MailEnd) => resolve(context, scope, to),
     (to) => JSON.stringify(to),
   );
   const isOnItsWay = memoise<void, boolean>(() => isTmuxOnItsWay(context));
-  return (to, isHeld) => {
+  return (to, sentAt, isHeld) => {
+    const { server } = context.snapshot;
+    // A new server gives the same ids to other panes.
+    if (to.key === undefined && /^%\d+$/.test(to.address) && (server === '' || sentAt < dateOf(startOfServer(server))))
+      return { parties: [], problem: `the tmux server that had that pane id has ended. ${LIST_HINT}` };
     const found = resolveOnce(to);
     if (!(found instanceof AgentmailError)) return { ...found, mayCome: found.group !== undefined && isOnItsWay() };
     const mayBePane = nameOfKey(to.key ?? '') === undefined;

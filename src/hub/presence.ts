@@ -18,6 +18,7 @@ import { statusFile } from '../store/records/statuses.js';
 import { countdown } from '../system/time.js';
 import { parseObject } from '../text/json.js';
 import { oneLine } from '../text/printable.js';
+import { NoAnswerError } from '../tmux/run.js';
 import { describeOwnAgents } from './agents.js';
 import type { Link } from './link.js';
 import { trustedHosts } from './secrets.js';
@@ -105,7 +106,9 @@ export class PresenceExchange {
       .join();
     if (!isDue && signs === this.#signs) return;
     this.#signs = '';
-    const agents = describeOwnAgents(withSnapshot(context));
+    const live = withSnapshot(context);
+    if (live.outside?.problem instanceof NoAnswerError) throw live.outside.problem;
+    const agents = describeOwnAgents(live);
     while (Buffer.byteLength(JSON.stringify(agents)) > MOST_BYTES) agents.length = Math.floor(agents.length * 0.9);
     this.#isOwed ||= JSON.stringify(agents) !== JSON.stringify(this.#agents);
     this.#agents = agents;

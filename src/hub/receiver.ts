@@ -48,13 +48,17 @@ export class Receiver {
       bytes -= body.length;
     }
     // After this turn of the event loop, so that all which came together need one sync.
-    setImmediate(() => this.work());
+    setImmediate(() => this.#work());
   }
 
-  /** After each packet, and each second. */
-  work(): void {
-    const { step, context } = this.#link;
+  /** Each second. */
+  tick(): void {
     this.#deliverer.reportFailures();
+    this.#work();
+  }
+
+  #work(): void {
+    const { step, context } = this.#link;
     step(arrivalsFile(context.store, this.#host).path, async () => {
       try {
         await this.#commit();

@@ -10,7 +10,8 @@ import {
   readMembership,
   readPresence,
 } from '../store/records/hub.js';
-import { readJobFaults, runningMailman } from '../store/records/mailman.js';
+import { readJobFaults } from '../store/records/job-faults.js';
+import { runningMailman } from '../store/records/mailman.js';
 import { heldFile, heldHosts, Outbox, outboxFile, outboxHosts } from '../store/records/outbox.js';
 import { plural } from '../text/printable.js';
 import { readSettings, trustedHosts } from './secrets.js';
@@ -35,7 +36,7 @@ export interface HubStatus {
   tls: boolean;
   connected: boolean;
   problem: string | null;
-  /** What holds mail back although it is connected. */
+  /** What may hold mail back although it is connected. */
   faults: string[];
   /** What to do about the problem, or about a hub that takes no mail. */
   hint: string | null;
@@ -67,7 +68,11 @@ export function hubStatus(context: Context): HubStatus | undefined {
     ...outboxHosts(store).filter((host) => count(outboxFile(store, host))),
     ...heldHosts(store).filter((host) => count(heldFile(store, host))),
   ];
-  const jobFaults = readJobFaults(store).flatMap(({ job, message }) => (job === 'hub' ? message : []));
+  const jobFaults = new Set(
+    readJobFaults(store).flatMap(({ job, message }) =>
+      job === 'hub' ? message : job === 'mailman' ? `the mailman: ${message}` : [],
+    ),
+  );
   const hosts = [...new Set([...trusted, ...withMail, ...untrusted])].map((host) => {
     const presence = readPresence(store, host);
     const seen_at = presence.seen_at ? new Date(presence.seen_at).toISOString() : null;

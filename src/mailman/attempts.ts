@@ -1,7 +1,7 @@
 // How a job's runs and steps have gone.
 
 import { errorText, explain } from '../errors.js';
-import type { JobFault } from '../store/records/mailman.js';
+import type { JobFault } from '../store/records/job-faults.js';
 import { backOff, SECOND, uptime } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import type { Log } from './job.js';

@@ -2,9 +2,10 @@
 
 import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
+import { createFaultsFile, REPORT_EVERY, writeJobFaults } from '../store/records/job-faults.js';
 import { writeMailmanState } from '../store/records/mailman.js';
 import { once } from '../system/caches.js';
-import { MINUTE, SECOND, uptime } from '../system/time.js';
+import { countdown, MINUTE, SECOND, uptime } from '../system/time.js';
 import { Attempts } from './attempts.js';
 import type { Job, Log, Turn } from './job.js';
 
@@ -44,6 +45,8 @@ export class Scheduler {
   #timer: NodeJS.Timeout | undefined;
   #timerAt = Infinity;
   #saved = '';
+  #reported = '';
+  #untilReport = countdown(0);
   #isStopped = false;
 
   /** `header` has the fields of mailman.json that are no job's. */
@@ -64,6 +67,7 @@ export class Scheduler {
       runs: new Attempts(job.name, log),
       steps: new Map(),
     }));
+    createFaultsFile(store);
     this.#save();
   }
 
@@ -212,13 +216,19 @@ export class Scheduler {
   }
 
   #save(): void {
+    if (this.#isStopped) return;
+    const { store } = this.#context;
     const faults = this.#entries.flatMap(({ runs, steps }) =>
       [runs, ...[...steps.values()].map(({ attempts }) => attempts)].flatMap((attempts) => attempts.faults),
     );
-    const state = JSON.stringify(
-      Object.assign({ ...this.#header, faults }, ...this.#entries.map(({ job }) => job.save?.())),
-    );
-    if (state !== this.#saved && !this.#isStopped) writeMailmanState(this.#context.store, state);
+    const report = JSON.stringify(faults);
+    if (report !== this.#reported || this.#untilReport() === 0) {
+      writeJobFaults(store, faults);
+      this.#reported = report;
+      this.#untilReport = countdown(REPORT_EVERY);
+    }
+    const state = JSON.stringify(Object.assign({ ...this.#header }, ...this.#entries.map(({ job }) => job.save?.())));
+    if (state !== this.#saved) writeMailmanState(store, state);
     this.#saved = state;
   }
 }

@@ -20,15 +20,10 @@ import { examineStore } from '../store/health.js';
 import { distinctStores, type Store } from '../store/layout.js';
 import { setAsideNotice } from '../store/notices.js';
 import { readBridgeState } from '../store/records/hub.js';
+import { describeFaults, readJobFaults } from '../store/records/job-faults.js';
 import { hasDriver } from '../store/records/journal.js';
 import { readFaults } from '../store/records/logs.js';
-import {
-  describeFaults,
-  hasMailmanDied,
-  readJobFaults,
-  readMailmanState,
-  runningMailman,
-} from '../store/records/mailman.js';
+import { hasMailmanDied, readMailmanState, runningMailman } from '../store/records/mailman.js';
 import { userStore } from '../store/workspace.js';
 import { statIfPresent } from '../system/files.js';
 import { isTokenAlive } from '../system/processes.js';
@@ -205,8 +200,9 @@ function checkWork(context: Context): Result[] {
       // With no mailman, nobody has put these on record.
       const exited = reasons.length === 0 && toAct.find(({ agent }) => agent && !isTokenAlive(agent));
       if (exited) reasons.push(`the agent in ${exited.address} has exited`);
-      if (reasons.length === 0 && deadline_seconds && context.now() > createdAt + deadline_seconds * SECOND)
-        reasons.push('its deadline has passed');
+      const isOverdue = deadline_seconds && context.now() > createdAt + deadline_seconds * SECOND;
+      // A mailman knows better, since it does not count a sleep.
+      if (reasons.length === 0 && isOverdue && !runningMailman(context.store)) reasons.push('its deadline has passed');
       return reasons.map((reason) =>
         warning(
           `task ${id} has stalled: ${reason}`,

@@ -56,6 +56,7 @@ const FILES = {
   'mailman.stopped': { spare: 'whole', proof: 'not copied' },
   'mailman.unasked': { proof: 'none' },
   'mailman.json': { spare: 'whole', proof: 'private' },
+  'mailman.faults': { proof: 'not copied' },
   'mailman.log': { proof: 'none' },
   'mailman.log.1': { proof: 'none' },
   'hook-faults.log': { proof: 'private' },

@@ -66,7 +66,7 @@ function notStarted(code: string): AgentmailError {
     );
   }
   const cause = code === 'ETIMEDOUT' ? `no answer within ${TIMEOUT_SECONDS} s` : code;
-  return new AgentmailError(
+  return new (code === 'ETIMEDOUT' ? NoAnswerError : AgentmailError)(
     'tmux_unavailable',
     `cannot run tmux: ${cause}`,
     'Check that `tmux list-panes` works here.',
@@ -75,6 +75,9 @@ function notStarted(code: string): AgentmailError {
 
 /** Nothing listens on the socket, as when its server has left it behind. */
 export class NoServerError extends AgentmailError {}
+
+/** The server is there, and is paused or stuck. */
+export class NoAnswerError extends AgentmailError {}
 
 function unreachable(tmux: Tmux, failure: string): AgentmailError {
   if (/not permitted|permission denied|not allowed/i.test(failure)) {

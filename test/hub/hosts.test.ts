@@ -22,6 +22,8 @@ describe.concurrent('hosts', () => {
     await laptop.send(lead, 'reviewer@devbox', 'one');
     await laptop.ok(lead, 'reply', question, 'two');
     const lost = await laptop.send(lead, 'nobody@devbox', 'lost');
+    const byId = await laptop.send(lead, `${reviewer.id}@devbox`, 'for no other pane');
+    expect(await laptop.next(lead)).toMatchObject({ reply_to: byId, message: expect.stringContaining('that pane id') });
     await laptop.send(lead, 'human@devbox', 'meanwhile');
     expect((await devbox.next(devbox.named('human'))).message).toBe('meanwhile');
     await devbox.reaches('three to be held', heldFor(3));
@@ -69,7 +71,7 @@ describe.concurrent('hosts', () => {
     await devbox.reaches('the cause', ({ faults }) => faults.join().includes(devbox.mailbox('reviewer')));
     expect(await devbox.run(other, ['hub', 'status'])).toMatchObject({
       exitCode: 1,
-      stdout: expect.stringContaining('mail is held back'),
+      stdout: expect.stringContaining('but with faults'),
     });
     rmdirSync(devbox.mailbox('reviewer'));
     for (const text of ['1', '3', '4']) expect((await devbox.next(reviewer)).message).toBe(text);

@@ -1,4 +1,5 @@
 // A bad file is named, stops nothing else, and is got over.
+import { execFileSync } from 'node:child_process';
 import { chmodSync, linkSync, lstatSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execaSync } from 'execa';
@@ -192,4 +193,39 @@ test('a finished task is read no more, until it is opened again', async ({ world
   await report(id);
   world.tmux('kill-pane', '-t', lead.id);
   expect(await nextMail(world, world.named('human'))).toContain(`Task ${id} has stalled`);
+});
+
+test('a mailman that is paused shows as a fault, until it goes on', async ({ world }) => {
+  const lead = world.window('lead');
+  const pid = await world.startMailman(lead);
+  process.kill(pid, 'SIGSTOP');
+  try {
+    await showsFault(world, lead, 'mailman', 'it has done nothing for');
+    expect((await world.run(lead, ['doctor'])).exitCode).toBe(1);
+  } finally {
+    process.kill(pid, 'SIGCONT');
+  }
+  await isMended(world, lead);
+});
+
+test('a full disk shows as a fault, and what it held back follows', async ({ world, skip }) => {
+  const [lead] = world.windows('lead', 'worker');
+  try {
+    mkdirSync(world.store);
+    execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=512k', 'tmpfs', world.store], { stdio: 'ignore' });
+  } catch {
+    skip('mounting needs root');
+  }
+  try {
+    const pid = await world.startMailman(lead);
+    process.kill(pid, 'SIGSTOP');
+    await world.run(lead, ['task', 'assign', 'worker', 'Hurry', '--deadline', '1s']);
+    await world.shell(lead, `cat /dev/zero > "${world.store}/filler"; kill -CONT ${pid}`);
+    await showsFault(world, lead, 'stalls', 'no space left');
+    rmSync(join(world.store, 'filler'));
+    expect(await nextMail(world, lead)).toContain('has stalled');
+    await world.ok(lead, 'mailman', 'stop');
+  } finally {
+    execFileSync('umount', ['--lazy', world.store]);
+  }
 });

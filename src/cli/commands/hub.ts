@@ -102,9 +102,7 @@ export async function runHubStatus(flags: HubFlags): Promise<number> {
   const drops = Object.entries(dropped).map(([cause, count]) => `${count} ${cause}`);
   const lines = [
     oneLine(`${host}, in the team ${team} at ${urls.join(', ')}${tls ? ', with TLS' : ''}`),
-    oneLine(
-      problem ? `Not connected: ${problem}` : faults.length > 0 ? 'Connected, but mail is held back:' : 'Connected',
-    ),
+    oneLine(problem ? `Not connected: ${problem}` : faults.length > 0 ? 'Connected, but with faults:' : 'Connected'),
     ...faults.map((fault) => oneLine(`  ${fault}`)),
     ...(hint ? [oneLine(hint)] : []),
     ...(missing ? [`Warning: ${missing.message}. ${missing.fix}`] : []),

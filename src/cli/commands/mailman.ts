@@ -1,7 +1,7 @@
 import { makeRoomForMailman, startDetached, stopMailman } from '../../mailman/control.js';
 import { describeMethod } from '../../mailman/jobs/waking/methods.js';
 import { reportOnMailman } from '../../mailman/report.js';
-import { describeFaults } from '../../store/records/mailman.js';
+import { describeFaults } from '../../store/records/job-faults.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type JsonFlag, printLine, report } from '../output.js';

@@ -30,11 +30,11 @@ function describe(error: unknown): [cause: string, hint: string] {
   if (isOrWraps(error, errors.AuthorizationError) || isOrWraps(error, errors.UserAuthenticationExpiredError))
     return [said, 'Give its login with --token, --user and --password, or --creds.'];
   if (isOrWraps(error, errors.PermissionViolationError))
-    return [said, 'Join once with a login that may create streams and consumers.'];
+    return [said, 'Give the login that right. To create the stream and the consumer, join once with a login that may.'];
   if (isApiError(error, 'noRoom'))
     return [
       `its storage is full (${said})`,
-      "Free some there, or raise the server's or the account's limit. Mail waits in the outbox.",
+      "Free some there, or raise the server's or the account's limit on file storage.",
     ];
   if (isApiError(error, 'tooMany'))
     return [said, "Raise the account's limit: a team needs a stream, and each host a consumer."];

@@ -24,15 +24,22 @@ const failure = (cause: string, hint: string): AgentmailError => new AgentmailEr
 const REACH_HINT = 'Check that nats-server runs there, and can be reached.';
 const TUNNEL_HINT = 'If a tunnel or a proxy leads there, restart it, and check that nats-server runs behind it.';
 
+const noNatsServer = (): AgentmailError =>
+  failure('what answers there is no NATS server', "Check the port: it is the server's client port, 4222 by default.");
+
 export const clientCertificateError = ({ cert }: HubSettings): AgentmailError =>
   cert
-    ? failure('it refused the client certificate', 'Use one that is signed by the CA which the server trusts.')
+    ? failure(
+        'it refused the client certificate',
+        'Use one that has not expired, and is signed by a CA which the server trusts.',
+      )
     : failure('it wants a client certificate', 'Give one with --cert and --key.');
 
 function tlsError(error: unknown, settings: HubSettings): AgentmailError {
   const code = codeOf(error) ?? '';
   const said = error instanceof Error ? error.message : String(error);
   if (/ALERT.*(CERTIFICATE|UNKNOWN_CA)/.test(code)) return clientCertificateError(settings);
+  if (code.includes('WRONG_VERSION_NUMBER')) return noNatsServer();
   if (/CERT|SIGNATURE/.test(code))
     return failure(said, "Give the CA's certificate with --ca, and use a name that the server's has.");
   return failure(`the TLS handshake failed: ${said}`, "Check the server's TLS settings, and its log.");
@@ -63,10 +70,7 @@ function readGreeting(socket: Socket): Promise<Buffer> {
 function parseGreeting(greeting: Buffer): JsonObject {
   const info = parseObject(/^INFO (.*)/.exec(greeting.toString())?.[1] ?? '');
   if (info) return info;
-  throw failure(
-    'what answers there is no NATS server',
-    "Check the port: it is the server's client port, 4222 by default.",
-  );
+  throw noNatsServer();
 }
 
 class Opening {

@@ -2,7 +2,6 @@ import { bestEffort } from '../../system/files.js';
 import { ownToken } from '../../system/holders.js';
 import { pidOfToken } from '../../system/processes.js';
 import { type JsonObject, parseObject } from '../../text/json.js';
-import { arrayOf, isString, objectOf } from '../../text/shape.js';
 import { BUILD, isOlderBuild } from '../../version.js';
 import { createStore } from '../create.js';
 import { rootFile } from '../fs/file.js';
@@ -37,7 +36,7 @@ export function takeMailmanPost(store: Store): { hadStalePidFile: boolean } | un
   withdrawStop(store);
   rootFile(store, 'mailman.stopped').remove();
   // Before the PID file, which is what isMailmanOutdated waits for.
-  writeMailmanState(store, JSON.stringify({ ...readMailmanState(store), build: BUILD, faults: [] }));
+  writeMailmanState(store, JSON.stringify({ ...readMailmanState(store), build: BUILD }));
   if (!pidFile.foreign()) pidFile.replace(`${process.pid}\n`);
   return { hadStalePidFile };
 }
@@ -81,27 +80,3 @@ export const readMailmanState = (store: Store): JsonObject =>
 
 export const writeMailmanState = (store: Store, json: string): void =>
   bestEffort(() => rootFile(store, 'mailman.json').replace(json));
-
-/** Something that one of the mailman's jobs has met, and goes on trying. */
-export interface JobFault {
-  job: string;
-  /** It names the cause, and the file if there is one. */
-  message: string;
-  since: string;
-}
-
-const jobFaults = arrayOf(objectOf<JobFault>({ job: isString, message: isString, since: isString }));
-
-/** Of the mailman that is running. */
-export function readJobFaults(store: Store): JobFault[] {
-  const { faults } = readMailmanState(store);
-  return jobFaults(faults) && runningMailman(store) ? faults : [];
-}
-
-/** A line for each, with all the jobs that have met it. */
-export function describeFaults(faults: JobFault[]): string[] {
-  return [...new Set(faults.map(({ message }) => message))].map((message) => {
-    const jobs = new Set(faults.flatMap((each) => (each.message === message ? each.job : [])));
-    return `fault in ${[...jobs].join(', ')}: ${message}`;
-  });
-}
