@@ -138,7 +138,8 @@ async function soak(sandbox) {
   const sampleMemory = () => {
     // It throws if the mailman has ended.
     const kibibytes = execFileSync('ps', ['-o', 'rss=', '-p', String(JSON.parse(started).pid)]);
-    memory[Math.min(9, Math.floor((10 * sent.size) / messages))].push(Number(kibibytes) / 1024);
+    const tenth = Math.min(9, Math.floor((10 * sent.size) / messages));
+    if (memory[tenth].push(Number(kibibytes) / 1024) === 1 && tenth > 0) console.error(`${sent.size} sent`);
   };
 
   const endChildren = () => {
