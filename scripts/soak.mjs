@@ -1,4 +1,4 @@
-// `npm run soak -- [--messages N] [--seed N] [--against COMMIT] [--hub]`: senders, readers, cleanup and the mailman on one mailbox,
+// `npm run soak -- [--messages N] [--bulk N] [--seed N] [--against COMMIT] [--hub]`: senders, readers, cleanup and the mailman on one mailbox,
 // under kills, pauses and damage. The seed fixes the texts and the faults' order; the system's scheduling still varies.
 
 import { execFileSync, spawn } from 'node:child_process';
@@ -8,7 +8,9 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { build } from 'esbuild';
 import { aimAtRewrite, ENDINGS } from './lib/aimed-faults.mjs';
+import { pluginCode } from './lib/plugin-code.mjs';
 import { buildCommit } from './lib/release.mjs';
 import { inSandbox, PROJECT } from './lib/sandbox.mjs';
 import { seeded, textFor } from './lib/soak-texts.mjs';
@@ -29,18 +31,26 @@ const MOST_GROWTH = 1.2;
 const { values } = parseArgs({
   options: {
     against: { type: 'string' },
+    bulk: { type: 'string' },
     hub: { type: 'boolean' },
     messages: { type: 'string' },
     seed: { type: 'string', default: '1' },
   },
 });
 const [messages, seed] = [Number(values.messages ?? (values.hub ? 10_000 : 20_000)), Number(values.seed)];
-if (!(Number.isInteger(messages) && messages > 0 && Number.isInteger(seed))) {
-  console.error('error: --messages takes a whole number above 0, and --seed a whole number');
+if (!(Number.isInteger(messages) && messages > 0 && Number.isInteger(seed) && /^[1-9]\d*$/.test(values.bulk ?? '1'))) {
+  console.error('error: --messages and --bulk take a whole number above 0, and --seed a whole number');
   process.exit(1);
 }
 if (values.hub) process.exit((await (await import('./soak-hub.mjs')).soakHub({ messages, seed })) ? 0 : 1);
 const release = values.against && buildCommit(values.against);
+
+async function bundleBulkSender({ root }) {
+  const outfile = join(root, 'bulk-sender.cjs');
+  const entryPoints = [join(PROJECT, 'scripts/lib/soak-bulk-sender.mjs')];
+  await build({ entryPoints, outfile, bundle: true, platform: 'node', define: await pluginCode(), logLevel: 'error' });
+  return outfile;
+}
 
 async function soak(sandbox) {
   const random = seeded(seed);
@@ -70,16 +80,14 @@ async function soak(sandbox) {
     return isCutShort;
   }
 
-  const send = () =>
-    run(
-      from,
-      [process.execPath, join(release?.folder ?? PROJECT, 'scripts/lib/soak-sender.mjs'), `${seed}.${serial++}`],
-      (id, child) => {
-        sent.add(id);
-        sentAt = performance.now();
-        if (!isSending()) child.kill('SIGKILL');
-      },
-    );
+  const sendWith = (script, ...args) =>
+    run(from, [process.execPath, script, `${seed}.${serial++}`, ...args], (id, child) => {
+      sent.add(id);
+      sentAt = performance.now();
+      if (!isSending()) child.kill('SIGKILL');
+    });
+  const send = () => sendWith(join(release?.folder ?? PROJECT, 'scripts/lib/soak-sender.mjs'));
+  const bulkSender = values.bulk && (await bundleBulkSender(sandbox));
 
   async function receive(flags) {
     let last;
@@ -154,6 +162,7 @@ async function soak(sandbox) {
       ...Array.from({ length: READERS }, (_, index) => repeat(() => receive(index === 0 ? [] : ['--all']), 800)),
       repeat(() => run(to, [sandbox.command, 'cleanup', '--delivered-hours', '0']), 1000),
       repeat(() => run(to, [sandbox.command, 'status', pick(['ready', 'work'])]), 1000),
+      bulkSender && repeat(() => sendWith(bulkSender, values.bulk), 0),
       repeat(injectFault, 600),
       repeat(sampleMemory, 1000),
       inSandbox(aim, release),
