@@ -111,6 +111,7 @@ export class Bridge implements Link {
     this.#stopping.abort();
     for (const watcher of this.#watchers) watcher?.close();
     await this.#connecting;
+    await Promise.all([...this.#receivers.values()].map((receiver) => receiver.stop()));
   }
 
   connectionNumber(): number | undefined {

@@ -21,6 +21,8 @@ export class Receiver {
   readonly #host: string;
   readonly #deliverer: Deliverer;
   #loaded: Arrivals | undefined;
+  #working: Promise<void> | undefined;
+  #isStopped = false;
   /** By the packet's id, oldest first. `after` is set once it has been found to be early. */
   readonly #waiting = new Map<string, Packet & { after?: string | undefined }>();
 
@@ -57,19 +59,31 @@ export class Receiver {
     this.#work();
   }
 
+  /** Waits for a delivery that is under way, which the next bridge could otherwise repeat. */
+  async stop(): Promise<void> {
+    this.#isStopped = true;
+    await this.#working?.catch(() => {});
+  }
+
   #work(): void {
     const { step, context } = this.#link;
-    step(arrivalsFile(context.store, this.#host).path, async () => {
-      try {
-        await this.#commit();
-        await this.#deliverer.retryHeld((held) =>
-          this.#arrivals.record(held.filter(({ nonce }) => !this.hasArrived(nonce))),
-        );
-      } catch (error) {
-        this.#deliverer.doubt();
-        throw error;
-      }
+    if (this.#isStopped) return;
+    step(arrivalsFile(context.store, this.#host).path, () => {
+      this.#working = this.#deliverAll();
+      return this.#working;
     });
+  }
+
+  async #deliverAll(): Promise<void> {
+    try {
+      await this.#commit();
+      await this.#deliverer.retryHeld((held) =>
+        this.#arrivals.record(held.filter(({ nonce }) => !this.hasArrived(nonce))),
+      );
+    } catch (error) {
+      this.#deliverer.doubt();
+      throw error;
+    }
   }
 
   /** If it throws, the packets stay. */

@@ -17,6 +17,13 @@ const COMPACT_AFTER = 2 * SECOND;
 /** In bytes a millisecond: half of the slowest link that is provided for. */
 const SLOWEST_RATE = 10;
 
+export interface HostNews {
+  /** It has come back, so what it does not confirm in a moment has been lost. */
+  wasAway: boolean;
+  isNewConnection: boolean;
+  isReceiving: boolean | undefined;
+}
+
 export class Sender {
   readonly #link: Link;
   readonly #host: string;
@@ -62,16 +69,7 @@ export class Sender {
     this.work();
   }
 
-  /** `wasAway` says that it has come back, and what it has not confirmed in a moment has been lost. */
-  onPresence({
-    wasAway,
-    isNewConnection,
-    isReceiving,
-  }: {
-    wasAway: boolean;
-    isNewConnection: boolean;
-    isReceiving: boolean | undefined;
-  }): void {
+  onPresence({ wasAway, isNewConnection, isReceiving }: HostNews): void {
     if (wasAway || isNewConnection) this.#retries = 0;
     if (wasAway || (this.#isHostReceiving && !isReceiving)) this.#activeAt = uptime();
     this.#isHostReceiving = isReceiving;
