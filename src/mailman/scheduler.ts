@@ -5,7 +5,7 @@ import { withSnapshot } from '../agents/locate.js';
 import { createFaultsFile, REPORT_EVERY, writeJobFaults } from '../store/records/job-faults.js';
 import { writeMailmanState } from '../store/records/mailman.js';
 import { once } from '../system/caches.js';
-import { countdown, MINUTE, SECOND, uptime } from '../system/time.js';
+import { MINUTE, SECOND, uptime } from '../system/time.js';
 import { Attempts } from './attempts.js';
 import type { Job, Log, Turn } from './job.js';
 
@@ -46,7 +46,7 @@ export class Scheduler {
   #timerAt = Infinity;
   #saved = '';
   #reported = '';
-  #untilReport = countdown(0);
+  #reportedAt = 0;
   #isStopped = false;
 
   /** `header` has the fields of mailman.json that are no job's. */
@@ -222,10 +222,11 @@ export class Scheduler {
       [runs, ...[...steps.values()].map(({ attempts }) => attempts)].flatMap((attempts) => attempts.faults),
     );
     const report = JSON.stringify(faults);
-    if (report !== this.#reported || this.#untilReport() === 0) {
+    // By the wall clock, as its readers go, so that it follows a jump at once.
+    if (report !== this.#reported || Math.abs(Date.now() - this.#reportedAt) >= REPORT_EVERY) {
       writeJobFaults(store, faults);
       this.#reported = report;
-      this.#untilReport = countdown(REPORT_EVERY);
+      this.#reportedAt = Date.now();
     }
     const state = JSON.stringify(Object.assign({ ...this.#header }, ...this.#entries.map(({ job }) => job.save?.())));
     if (state !== this.#saved) writeMailmanState(store, state);

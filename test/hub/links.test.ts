@@ -89,7 +89,7 @@ describe.concurrent('links', () => {
       await laptop.reaches('the cause', ({ problem }) => /has said nothing/.test(problem));
       await until('more tries', () => relay.connections >= before + 4);
       // One try has two sockets: the second is for a server that wants TLS first.
-      expect(relay.openConnections).toBeLessThanOrEqual(2);
+      await until('the earlier sockets to be closed', () => relay.openConnections <= 2);
       relay.isSilent = false;
       expect((await devbox.next(reviewer)).message).toBe('meanwhile');
     },

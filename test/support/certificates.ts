@@ -17,6 +17,6 @@ export async function certify(host, name, subject) {
     ca: join(folder, 'ca.pem'),
     client: ['--cert', join(folder, 'client.pem'), '--key', join(folder, 'client.key')],
     settings: (more = '') =>
-      `tls { cert_file: "${folder}/cert.pem", key_file: "${folder}/key.pem", ca_file: "${folder}/ca.pem"\n${more} }`,
+      `tls { cert_file: "${folder}/cert.pem", key_file: "${folder}/key.pem", ca_file: "${folder}/ca.pem", timeout: 30\n${more} }`,
   };
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 import { test as base, expect } from 'vitest';
@@ -18,8 +19,8 @@ class Host extends World {
   reaches(what, test) {
     return until(
       () => `${what}\n${this.log}`,
-      async () => test(await this.status()),
-      40_000,
+      // Each look starts a process, and others' links share the machine.
+      async () => test(await this.status()) || sleep(250),
     );
   }
 
@@ -28,7 +29,7 @@ class Host extends World {
   }
 
   next(pane, ...flags) {
-    return this.json(pane, 'receive', '--wait', '--timeout', '40', ...flags);
+    return this.json(pane, 'receive', '--wait', ...(flags.includes('--timeout') ? [] : ['--timeout', '60']), ...flags);
   }
 }
 

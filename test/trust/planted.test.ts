@@ -122,7 +122,7 @@ function rowsFor({ key = '1-1%1', serverPid = 1, outside = '', socket = '' } = {
     'mailman.stopped': ['', ''],
     'mailman.unasked': ['', LIVING],
     'mailman.json': ['', json({ folder: outside, build: { version: '999' } })],
-    'mailman.faults': ['', json({ mailman: LIVING, faults: [{ job: 'hub', message: 'PLANTED', since: '' }] })],
+    'mailman.faults': ['', json({ mailman: LIVING, at: 1, faults: [{ job: 'hub', message: 'PLANTED', since: '' }] })],
     'mailman.log': ['', 'planted'],
     'mailman.log.1': ['', 'planted'],
     'hook-faults.log': ['', fault],

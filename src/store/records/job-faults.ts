@@ -6,7 +6,7 @@ import { bestEffort } from '../../system/files.js';
 import { ownToken } from '../../system/holders.js';
 import { SECOND } from '../../system/time.js';
 import { formatDuration } from '../../text/duration.js';
-import { arrayOf, isString, objectOf, parseAs } from '../../text/shape.js';
+import { arrayOf, isNumber, isString, objectOf, parseAs } from '../../text/shape.js';
 import { rootFile, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { mailmanToken } from './mailman.js';
@@ -24,8 +24,9 @@ export const REPORT_EVERY = 5 * SECOND;
 const STUCK_AFTER = 30 * SECOND;
 const SIZE = 16 * 1024;
 
-const report = objectOf<{ mailman: string; faults: JobFault[] }>({
+const report = objectOf<{ mailman: string; at: number; faults: JobFault[] }>({
   mailman: isString,
+  at: isNumber,
   faults: arrayOf(objectOf<JobFault>({ job: isString, message: isString, since: isString })),
 });
 const faultsFile = (store: Store): StoreFile => rootFile(store, 'mailman.faults');
@@ -33,7 +34,7 @@ const faultsFile = (store: Store): StoreFile => rootFile(store, 'mailman.faults'
 /** As many as fit. */
 function formatReport(faults: JobFault[]): Buffer {
   const bytes = Buffer.alloc(SIZE, ' ');
-  const json = JSON.stringify({ mailman: ownToken(), faults });
+  const json = JSON.stringify({ mailman: ownToken(), at: Date.now(), faults });
   return Buffer.byteLength(json) > SIZE
     ? formatReport(faults.slice(0, faults.length / 2))
     : bytes.fill(json, 0, Buffer.byteLength(json));
@@ -51,16 +52,18 @@ export function writeJobFaults(store: Store, faults: JobFault[]): void {
 /** Of the mailman that is running. */
 export function readJobFaults(store: Store): JobFault[] {
   const file = faultsFile(store);
-  const { mailman, faults = [] } =
-    parseAs(
-      report,
-      bestEffort(() => file.read()),
-    ) ?? {};
+  const {
+    mailman,
+    at = 0,
+    faults = [],
+  } = parseAs(
+    report,
+    bestEffort(() => file.read()),
+  ) ?? {};
   if (mailman === undefined || mailman !== mailmanToken(store)) return [];
-  const writtenAt = file.stat()?.mtimeMs ?? Date.now();
-  if (Date.now() - writtenAt < STUCK_AFTER) return faults;
-  const message = `it has done nothing for ${formatDuration(Date.now() - writtenAt)}. It may be paused, or waiting for a disk or for tmux.`;
-  return [{ job: 'mailman', message, since: new Date(writtenAt).toISOString() }, ...faults];
+  if (Date.now() - at < STUCK_AFTER) return faults;
+  const message = `it has done nothing for ${formatDuration(Date.now() - at)}. It may be paused, or waiting for a disk or for tmux.`;
+  return [{ job: 'mailman', message, since: new Date(at).toISOString() }, ...faults];
 }
 
 /** A line for each, with all the jobs that have met it. */
