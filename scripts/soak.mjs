@@ -15,8 +15,9 @@ import { buildCommit } from './lib/release.mjs';
 import { inSandbox, PROJECT } from './lib/sandbox.mjs';
 import { seeded, textFor } from './lib/soak-texts.mjs';
 
-const SENDERS = 8;
 const READERS = 4;
+/** The mailman keeps a little for each unread message, so the bulk sender waits for the readers. */
+const MOST_UNREAD = 3000;
 /** Longer than a lock takes to go stale. */
 const PAUSE = 2500;
 /** However slow the machine is, it fails only if nothing is sent for this long. */
@@ -43,6 +44,7 @@ if (!(Number.isInteger(messages) && messages > 0 && Number.isInteger(seed) && /^
   process.exit(1);
 }
 if (values.hub) process.exit((await (await import('./soak-hub.mjs')).soakHub({ messages, seed })) ? 0 : 1);
+const senders = values.bulk ? 2 : 8;
 const release = values.against && buildCommit(values.against);
 
 async function bundleBulkSender({ root }) {
@@ -80,11 +82,12 @@ async function soak(sandbox) {
     return isCutShort;
   }
 
+  const unread = () => sent.size - deliveries.length;
   const sendWith = (script, ...args) =>
     run(from, [process.execPath, script, `${seed}.${serial++}`, ...args], (id, child) => {
       sent.add(id);
       sentAt = performance.now();
-      if (!isSending()) child.kill('SIGKILL');
+      if (!isSending() || (script === bulkSender && unread() > MOST_UNREAD)) child.kill('SIGKILL');
     });
   const send = () => sendWith(join(release?.folder ?? PROJECT, 'scripts/lib/soak-sender.mjs'));
   const bulkSender = values.bulk && (await bundleBulkSender(sandbox));
@@ -147,7 +150,8 @@ async function soak(sandbox) {
     // It throws if the mailman has ended.
     const kibibytes = execFileSync('ps', ['-o', 'rss=', '-p', String(JSON.parse(started).pid)]);
     const tenth = Math.min(9, Math.floor((10 * sent.size) / messages));
-    if (memory[tenth].push(Number(kibibytes) / 1024) === 1 && tenth > 0) console.error(`${sent.size} sent`);
+    if (memory[tenth].push(Number(kibibytes) / 1024) === 1 && tenth > 0)
+      console.error(`${sent.size} sent, ${unread()} unread`);
   };
 
   const endChildren = () => {
@@ -158,11 +162,11 @@ async function soak(sandbox) {
   for (const signal of ['SIGINT', 'SIGTERM']) process.prependListener(signal, endChildren);
   try {
     await Promise.all([
-      ...Array.from({ length: SENDERS }, () => repeat(send, 0)),
+      ...Array.from({ length: senders }, () => repeat(send, 0)),
       ...Array.from({ length: READERS }, (_, index) => repeat(() => receive(index === 0 ? [] : ['--all']), 800)),
       repeat(() => run(to, [sandbox.command, 'cleanup', '--delivered-hours', '0']), 1000),
       repeat(() => run(to, [sandbox.command, 'status', pick(['ready', 'work'])]), 1000),
-      bulkSender && repeat(() => sendWith(bulkSender, values.bulk), 0),
+      bulkSender && repeat(() => unread() < MOST_UNREAD && sendWith(bulkSender, values.bulk), 100),
       repeat(injectFault, 600),
       repeat(sampleMemory, 1000),
       inSandbox(aim, release),
