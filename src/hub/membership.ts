@@ -116,7 +116,7 @@ export function leaveHub(context: Context, force: boolean): Record<string, numbe
   const stranded = waitingByHost(context.store);
   const list = [
     ...Object.entries(stranded).map(([host, count]) => `${plural(count, 'message')} for ${host}`),
-    ...heldByHost(context.store).map(([host, count]) => `${plural(count, 'held message')} from ${host}`),
+    ...[...heldByHost(context.store)].map(([host, count]) => `${plural(count, 'held message')} from ${host}`),
   ].join(', ');
   if (list && !force)
     throw new AgentmailError(
@@ -154,6 +154,6 @@ export function untrustHost(context: Context, host: string): void {
   const waiting = waitingByHost(context.store)[host];
   if (waiting)
     context.warn(`${plural(waiting, 'message')} for ${host} will stay in the outbox until it is trusted again`);
-  const [, held] = heldByHost(context.store).find(([each]) => each === host) ?? [];
+  const held = heldByHost(context.store).get(host);
   if (held) context.warn(`${plural(held, 'held message')} from ${host} had been accepted, and will still be delivered`);
 }

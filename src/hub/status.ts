@@ -49,10 +49,16 @@ export interface HubStatus {
 
 const countMail = (file: StoreFile): number => [...new Outbox(file).waiting.values()].filter(({ mail }) => mail).length;
 
-export function waitingByHost(store: Store): Record<string, number> {
-  const counts = outboxHosts(store).map((host): [string, number] => [host, countMail(outboxFile(store, host))]);
-  return Object.fromEntries(counts.filter(([, count]) => count > 0));
+/** Hosts with none are left out. */
+function countByHost(hosts: string[], countOf: (host: string) => number): Map<string, number> {
+  return new Map(hosts.map((host): [string, number] => [host, countOf(host)]).filter(([, count]) => count > 0));
 }
+
+export const waitingByHost = (store: Store): Record<string, number> =>
+  Object.fromEntries(countByHost(outboxHosts(store), (host) => countMail(outboxFile(store, host))));
+
+export const heldByHost = (store: Store): Map<string, number> =>
+  countByHost(heldHosts(store), (host) => countMail(heldFile(store, host)));
 
 /** From files alone. Undefined in a project that has joined no hub. */
 export function hubStatus(context: Context): HubStatus | undefined {
@@ -63,17 +69,15 @@ export function hubStatus(context: Context): HubStatus | undefined {
   const problem = bridgeProblem(store);
   const trusted = trustedHosts(context);
   const { dropped = {}, untrusted = [], refusal, hint, replicas } = readBridgeState(store);
-  const count = (file: StoreFile): number => readOrSkip(store, file.path, () => countMail(file)) ?? 0;
-  const withMail = [
-    ...outboxHosts(store).filter((host) => count(outboxFile(store, host))),
-    ...heldHosts(store).filter((host) => count(heldFile(store, host))),
-  ];
+  const countOrSkip = (file: StoreFile): number => readOrSkip(store, file.path, () => countMail(file)) ?? 0;
+  const waiting = countByHost(outboxHosts(store), (host) => countOrSkip(outboxFile(store, host)));
+  const held = countByHost(heldHosts(store), (host) => countOrSkip(heldFile(store, host)));
   const jobFaults = new Set(
     readJobFaults(store).flatMap(({ job, message }) =>
       job === 'hub' ? message : job === 'mailman' ? `the mailman: ${message}` : [],
     ),
   );
-  const hosts = [...new Set([...trusted, ...withMail, ...untrusted])].map((host) => {
+  const hosts = [...new Set([...trusted, ...waiting.keys(), ...held.keys(), ...untrusted])].map((host) => {
     const presence = readPresence(store, host);
     const seen_at = presence.seen_at ? new Date(presence.seen_at).toISOString() : null;
     return {
@@ -81,8 +85,8 @@ export function hubStatus(context: Context): HubStatus | undefined {
       trusted: trusted.includes(host),
       up: !problem && isUp(presence, now()),
       seen_at,
-      waiting: count(outboxFile(store, host)),
-      held: count(heldFile(store, host)),
+      waiting: waiting.get(host) ?? 0,
+      held: held.get(host) ?? 0,
     };
   });
   const tls = settings?.urls.every((url) => needsTls(settings, url)) ?? false;
@@ -113,8 +117,3 @@ export function describeMissingReplicas({ replicas }: HubStatus): { message: str
         : 'Start the servers that are down.',
   };
 }
-
-export const heldByHost = (store: Store): [host: string, count: number][] =>
-  heldHosts(store)
-    .map((host): [string, number] => [host, countMail(heldFile(store, host))])
-    .filter(([, count]) => count > 0);

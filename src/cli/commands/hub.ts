@@ -36,7 +36,8 @@ const secret = (given: string | undefined): string | undefined =>
   given === '-' ? fileText(STDIN)?.replace(/\r?\n$/, '') : given;
 
 function parseReplicas(text: string | undefined): number | undefined {
-  if (text === undefined || /^[1-5]$/.test(text)) return text === undefined ? undefined : Number(text);
+  if (text === undefined) return undefined;
+  if (/^[1-5]$/.test(text)) return Number(text);
   throw invalidArgument(`invalid number of replicas: '${oneLine(text)}'`, 'Expected 1 to 5.');
 }
 

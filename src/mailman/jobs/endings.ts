@@ -4,7 +4,7 @@ import { readRegister } from '../../reservations/register.js';
 import { pathIn } from '../../store/fs/file.js';
 import { readOrSkip } from '../../store/fs/skip.js';
 import { hasDriver } from '../../store/records/journal.js';
-import { readStatuses } from '../../store/records/statuses.js';
+import { readStatusesOrSkip } from '../../store/records/statuses.js';
 import { clockLead } from '../../system/clock.js';
 import { isRunning, pidOfToken } from '../../system/processes.js';
 import { SECOND } from '../../system/time.js';
@@ -14,9 +14,7 @@ import type { Readers } from '../readers.js';
 /** The programs of the agents, the workers, the reservations' holders and the spawned panes. */
 function watchedPids(context: Context, { work, spawnedPids }: Readers): number[] {
   const { store } = context;
-  const statuses = localStores(context).flatMap(
-    (each) => readOrSkip(each, pathIn(each, 'recipients.jsonl'), () => readStatuses(each)) ?? [],
-  );
+  const statuses = localStores(context).flatMap(readStatusesOrSkip);
   const reservations = readOrSkip(store, pathIn(store, 'reservations'), () => readRegister(store).held) ?? [];
   return [
     ...statuses.flatMap(({ agent }) => (agent ? pidOfToken(agent.process) : [])),

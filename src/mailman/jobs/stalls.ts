@@ -35,7 +35,7 @@ export function stallsJob({ work }: Readers): Job {
       };
       for (const task of open) {
         step(journalFile(task.journal).path, async () => {
-          // First, since it needs no file but the journal.
+          // First, so that a mailbox which cannot be read does not hold it back.
           await whenDue(task, deadlineOf(task));
           if (task.participants.some((each) => hasNewAgent(context, each))) await changeTask(context, task.journal);
           else for (const each of task.toAct) await whenDue(task, interventionFor(context, task, open, each, stateOf));

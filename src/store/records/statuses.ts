@@ -4,6 +4,7 @@ import { isObject, type JsonObject, parseObject } from '../../text/json.js';
 import { membersOf, withFields } from '../../text/json-members.js';
 import { rootFile, type StoreFile } from '../fs/file.js';
 import { looksPrivate } from '../fs/guard.js';
+import { readOrSkip } from '../fs/skip.js';
 import type { Store } from '../layout.js';
 import { rewriteFile } from '../locks/rewrite.js';
 
@@ -130,3 +131,6 @@ export async function stampLastRead(
   if (isDone === false)
     await editStatuses(store, { change: (record) => (applies(record) ? { last_read_at: time } : undefined) });
 }
+
+export const readStatusesOrSkip = (store: Store): StatusRecord[] =>
+  readOrSkip(store, statusFile(store).path, () => readStatuses(store)) ?? [];

@@ -7,10 +7,9 @@ import type { AgentReport } from '../../../agents/state.js';
 import type { Backlogs, Unread } from '../../../mail/backlog.js';
 import { hasEnded } from '../../../mail/loops.js';
 import { listOrphanedMail } from '../../../mail/orphans.js';
-import { readOrSkip } from '../../../store/fs/skip.js';
 import { sentAt } from '../../../store/mailbox/follower.js';
 import { listExchanges } from '../../../store/records/exchanges.js';
-import { readStatuses, statusFile } from '../../../store/records/statuses.js';
+import { readStatusesOrSkip } from '../../../store/records/statuses.js';
 import { steadyTime } from '../../../system/clock.js';
 import { MINUTE } from '../../../system/time.js';
 import type { TaskSummary } from '../../../tasks/summaries.js';
@@ -130,14 +129,10 @@ function stuckNeed(survey: Survey, cause: string, since: number, problem: string
 /** Where the agent was the pane's own program, its exit has closed the pane. */
 export function closedPaneNeeds(survey: Survey, backlogs: Backlogs): Need[] {
   const { context } = survey;
-  const { store } = context;
   const orphans = listOrphanedMail(context, backlogs);
   const ended = survey.tasks.filter(({ closed_pane }) => closed_pane === 'assignee');
-  const agents = new Set(
-    (orphans.length > 0 ? (readOrSkip(store, statusFile(store).path, () => readStatuses(store)) ?? []) : []).flatMap(
-      ({ agent, pane }) => (agent ? [pane] : []),
-    ),
-  );
+  const statuses = orphans.length > 0 ? readStatusesOrSkip(context.store) : [];
+  const agents = new Set(statuses.flatMap(({ agent, pane }) => (agent ? [pane] : [])));
   const needs = new Map<string | undefined, Need>();
   for (const { address, key, unread, oldest } of orphans) {
     const advice = 'Open a pane at that address, or run `agentmail cleanup --orphans`.';
