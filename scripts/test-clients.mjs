@@ -1,6 +1,7 @@
 // The real clients against a mock model:
 //   npm run test:clients [-- vitest arguments]
 //   npm run test:night [-- --seed N --messages N --against COMMIT]
+//   npm run test:team [-- --seed N]
 //   npm run bench:clients
 // They are installed in a scratch folder, and run with an empty environment in a network that has only loopback.
 import { spawnSync } from 'node:child_process';
@@ -19,7 +20,7 @@ function run(program, args, options) {
 }
 
 const [mode, ...rest] = process.argv.slice(2);
-const lane = { '--night': 'night', '--latency': 'latency' }[mode];
+const lane = { '--night': 'night', '--team': 'team-run', '--latency': 'latency' }[mode];
 const options = {
   seed: { type: 'string', default: '1' },
   messages: { type: 'string', default: '300' },

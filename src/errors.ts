@@ -3,6 +3,7 @@ export type ErrorCode =
   | 'ambiguous_recipient'
   | 'check_failed'
   | 'deadlock'
+  | 'driver_failed'
   | 'foreign_file'
   | 'git_failed'
   | 'hub_unavailable'

@@ -1,4 +1,5 @@
 // Who may be the mailbox of a name.
+
 import { AgentmailError, invalidArgument } from '../errors.js';
 import { foldName } from '../store/mailbox/name.js';
 import { listNamed, readNamed, recordNamed } from '../store/records/named.js';
@@ -6,6 +7,7 @@ import { readStatuses } from '../store/records/statuses.js';
 import { processes, tokenOf } from '../system/processes.js';
 import { oneLine } from '../text/printable.js';
 import { nameOf, tagsOf } from '../tmux/tags.js';
+import { isShellWithoutAgent } from './absence.js';
 import { identifyProcess } from './caller.js';
 import type { LiveContext } from './context.js';
 import { lineageOf } from './lineage.js';
@@ -76,7 +78,7 @@ export function isUnderKnownAgent(context: LiveContext): boolean {
   );
   if (lineage.some((ancestor) => reported.has(tokenOf(ancestor)))) return true;
   const above = snapshot.panes.find(({ pid }) => pid === (lineage.at(-1) ?? processes.info(process.pid))?.pid);
-  if (above && tagsOf(above, 'spawned').length > 0) return true;
+  if (above && tagsOf(above, 'spawned').length > 0 && !isShellWithoutAgent(above)) return true;
   const isOurs =
     above && (above.key === pane?.key || usesStore(above, store) || context.outside?.panes.includes(above));
   if (isOurs && lineage.some(({ client }) => client)) return true;

@@ -6,6 +6,7 @@ import { knownServers } from '../store/records/neighbours.js';
 import { processes } from '../system/processes.js';
 import { alternatives } from '../text/printable.js';
 import type { TmuxEnv } from '../tmux/environment.js';
+import { defaultSocket } from '../tmux/environment.js';
 import { NO_SOCKET, NoServerError, notRunning } from '../tmux/run.js';
 import { type Pane, pidOfServer, type Snapshot, snapshotOf, takeSnapshot } from '../tmux/snapshot.js';
 import type { Context, LiveContext } from './context.js';
@@ -60,9 +61,7 @@ function candidateSockets({ store, env, tmux }: Context): string[] {
   const socketOf = (pid: number): string | undefined =>
     processes.info(pid)?.name.startsWith('tmux') ? listeningSocket(pid) : undefined;
   const known = knownServers(store).flatMap(({ pid, socket }) => socket || (socketOf(pid) ?? []));
-  return [...new Set([...known, `${env.TMUX_TMPDIR || '/tmp'}/tmux-${process.getuid?.()}/default`])].filter((socket) =>
-    existsSync(socket),
-  );
+  return [...new Set([...known, defaultSocket(env)])].filter((socket) => existsSync(socket));
 }
 
 /** Each window with a pane that uses the store or works in the project, listed once. */

@@ -3,6 +3,7 @@
 import { formerRoots } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
 import { savedLabels } from '../store/records/labels.js';
+import { rosterEntryOf } from '../store/records/roster.js';
 import { bestEffort } from '../system/files.js';
 import { type Pane, panesAt, splitKey } from '../tmux/snapshot.js';
 import { addTags, groupsOf, nameOf, type TagKind, tagsOf } from '../tmux/tags.js';
@@ -59,7 +60,8 @@ export function refreshLabels(context: LiveContext, closedBefore = 0): void {
   for (const key of savedLabels.names(store)) {
     const pane = snapshot.byKey.get(key);
     if (pane) saveLabels(store, pane);
-    else if (labelsWrittenAt(store, key) < closedBefore && isGone(context, key)) forgetLabels(store, key);
+    else if (labelsWrittenAt(store, key) < closedBefore && isGone(context, key) && !rosterEntryOf(store, key))
+      forgetLabels(store, key);
   }
 }
 

@@ -2,7 +2,7 @@ import type { Store } from '../store/layout.js';
 import { foldName, mailboxName } from '../store/mailbox/name.js';
 import { processes } from '../system/processes.js';
 import { type Pane, paneNumber, panesAt, pidOfServer, spellingsOf, splitKey } from '../tmux/snapshot.js';
-import { wasBornBeside } from '../tmux/tags.js';
+import { formerKeysOf, wasBornBeside } from '../tmux/tags.js';
 import type { LiveContext } from './context.js';
 import { findNamed, hostOfKey, isPane, nameOfKey, type Party } from './party.js';
 import { storesOf } from './stores.js';
@@ -52,11 +52,17 @@ export function isFor(context: LiveContext, party: Party, addressee: Addressee, 
   if (addressee.to_pane === party.key) return true;
   if (!isPane(party)) return !addressee.to_pane && isSentTo(party.address, addressee, name);
   if (addressee.to_pane && !isGone(context, addressee.to_pane)) return false;
+  const returned = addressee.to_pane && returnedAs(context, addressee.to_pane);
+  if (returned) return returned.key === party.key;
   const listing = party.listings.find((each) =>
     spellingsOf(each).some((address) => isSentTo(address, addressee, name)),
   );
   return listing !== undefined && succeeds(context, listing, addressee);
 }
+
+/** The pane in which the agent of this closed one was started again, at whatever address. */
+export const returnedAs = ({ snapshot }: LiveContext, key: string): Pane | undefined =>
+  snapshot.byKey.has(key) ? undefined : snapshot.panes.find((pane) => formerKeysOf(pane).includes(key));
 
 /** Where a disk ignores case, one file holds the mail of several addresses, and only the record tells them apart. */
 export function isSentTo(address: string, { to = '' }: Addressee, name: string): boolean {
@@ -88,5 +94,7 @@ export function partyOrSuccessor(
 ): Party | undefined {
   const isSuccessor = (pane: Pane): boolean =>
     isGone(context, key) && succeeds(context, pane, { to_pane: key, last_pane });
-  return findParty(context, key, store) ?? panesAt(context.snapshot, address).find(isSuccessor);
+  return (
+    findParty(context, key, store) ?? returnedAs(context, key) ?? panesAt(context.snapshot, address).find(isSuccessor)
+  );
 }

@@ -30,11 +30,32 @@ export interface Client {
   isSubagent?(call: CallOrigin): boolean;
   /** For a session that it has moved to another process: the process that still shows it in a terminal. */
   terminalProcess?(pid: number, env: NodeJS.ProcessEnv): number | undefined;
+  /** Its default sandbox lets it change a worktree's files, but not git's. */
+  cannotCommit?: boolean;
+  commandLine: CommandLine;
   hooks: ClientHooks;
   settings: ClientSettings;
   channel?: Channel;
   /** For a client that can serve several panes from one process, whose TMUX_PANE then proves nothing. */
   sharedDaemon?: SharedDaemon;
+}
+
+/** Enough of its arguments' syntax to resume a conversation with the same flags. Each list has spaces between its items. */
+export interface CommandLine {
+  /** The arguments that go on with this session. They come first. */
+  resume(session: string): string[];
+  /** Flags that take no value. */
+  switches: string;
+  /** Flags that take every word up to the next flag. */
+  lists?: string;
+  /** Flags whose one value may hold spaces. Any other flag is taken to have a value only if a plain word follows it. */
+  texts: string;
+  /** Flags that give a first prompt, or choose a conversation. */
+  startOnly: string;
+  /** Flags and commands with which it does one job and ends. */
+  oneOff: string;
+  /** A word that is no flag's value is a folder, where for other clients it is a prompt. */
+  takesFolder?: boolean;
 }
 
 export type TranscriptStep =

@@ -70,6 +70,14 @@ export const copilot: Client = {
   program: /(^|\/)copilot$|@github\/copilot[\w-]*\//,
   marker: 'COPILOT_CLI',
   ownVariables: /^COPILOT_(LOADER_PID|AGENT_SESSION_ID|CLI_\w+)$/,
+  commandLine: {
+    resume: (session) => [`--resume=${session}`],
+    switches: '--continue',
+    lists: '--allow-tool --deny-tool --available-tools --excluded-tools --secret-env-vars --allow-url --deny-url',
+    texts: '-i --interactive -n --name -C --add-dir --attachment --log-dir --plugin-dir --additional-mcp-config',
+    startOnly: '-i --interactive --attachment --continue -r --resume --session-id -n --name',
+    oneOff: '-p --prompt',
+  },
   screen: {
     title: /(^| - )GitHub Copilot$/,
     findInput,

@@ -74,6 +74,14 @@ export const gemini: Client = {
   program: /(^|\/)gemini(\.js)?$|@google\/gemini-cli\//,
   marker: 'GEMINI_CLI',
   ownVariables: /^GEMINI_(CLI_(IN_SHELL|NO_RELAUNCH|IDE_\w+)|SESSION_ID|PROJECT_DIR|CWD)$/,
+  commandLine: {
+    resume: (session) => ['--resume', session],
+    switches: '-d --debug -s --sandbox -y --yolo --skip-trust --screen-reader --raw-output --accept-raw-output-risk',
+    lists: '--policy --admin-policy --allowed-mcp-server-names --allowed-tools -e --extensions --include-directories',
+    texts: '-i --prompt-interactive --session-file',
+    startOnly: '-i --prompt-interactive -r --resume --session-id --session-file',
+    oneOff: '-p --prompt',
+  },
   screen: {
     title: /^[◇✦✋⏲] {2}/,
     signature: /^ ?▄{20,}\n [>*!] /m,

@@ -29,6 +29,15 @@ export const qwen: Client = {
   marker: 'QWEN_CODE',
   ownVariables:
     /^QWEN_CODE_(CLI|MODEL\w*|NO_RELAUNCH|PROJECT_DIR|STARTUP_VERSION|LAUNCHER_PID|(SESSION|PROMPT|AGENT)_ID|(MESSAGING|MANAGED|PRIVATE)_\w+)$/,
+  commandLine: {
+    resume: (session) => ['--resume', session],
+    switches: '-c --continue --fork-session -d --debug -s --sandbox -y --yolo --bare --safe-mode --screen-reader',
+    lists:
+      '--allowed-mcp-server-names --allowed-tools -e --extensions --include-directories --add-dir --core-tools --exclude-tools --disabled-slash-commands --fallback-model',
+    texts: '-i --prompt-interactive --system-prompt --append-system-prompt --mcp-config --input-file',
+    startOnly: '-i --prompt-interactive -c --continue -r --resume --session-id --fork-session',
+    oneOff: '-p --prompt',
+  },
   screen: {
     title: /^(\S+ )?Qwen - /,
     findInput,

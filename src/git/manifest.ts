@@ -13,6 +13,8 @@ export interface Manifest {
   files: Map<string, string>;
   /** The command that prepared it last. */
   prepare: string | undefined;
+  /** The same, once it has succeeded. */
+  prepared?: string | undefined;
   /** The commit that agentmail last put it at. Nothing up to there is its agent's work. */
   start: string | undefined;
 }
@@ -23,11 +25,12 @@ export const manifestPath = (gitFolder: string): string => join(gitFolder, 'agen
 export const hasManifest = (tree: string): boolean => existsSync(manifestPath(ownGitFolder(tree)));
 
 export function readManifest(tree: string): Manifest {
-  const { files, prepare, start } = readJsonFile(manifestPath(ownGitFolder(tree)));
+  const { files, prepare, prepared, start } = readJsonFile(manifestPath(ownGitFolder(tree)));
   const entries = Object.entries(files ?? {}).filter((entry): entry is [string, string] => isString(entry[1]));
   return {
     files: new Map(entries),
     prepare: isString(prepare) ? prepare : undefined,
+    prepared: isString(prepared) ? prepared : undefined,
     start: isString(start) ? start : undefined,
   };
 }

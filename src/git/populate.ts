@@ -107,14 +107,16 @@ export async function recordPreparation(
   const earlierWork = new Set(await workNow());
   // The command may move such a file.
   const earlierContents = new Set([...earlierWork].map(fingerprintOf));
+  let prepared: string | undefined;
   try {
     await prepare();
+    prepared = command;
   } finally {
     const manifest = readManifest(tree);
     for (const path of await workNow()) {
       const made = earlierWork.has(path) ? undefined : fingerprintOf(path);
       if (made !== undefined && !earlierContents.has(made)) manifest.files.set(path, made);
     }
-    writeManifest(tree, { ...manifest, prepare: command });
+    writeManifest(tree, { ...manifest, prepare: command, prepared });
   }
 }

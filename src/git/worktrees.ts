@@ -32,7 +32,7 @@ import {
   tipOf,
 } from './git.js';
 import { fastForward } from './land.js';
-import { manifestPath, readManifest, writeManifest } from './manifest.js';
+import { hasManifest, manifestPath, readManifest, writeManifest } from './manifest.js';
 import { oldInventoryPath } from './reveal.js';
 
 export const BRANCH_PREFIX = 'agentmail/';
@@ -153,7 +153,7 @@ export async function ensureAgentWorktree(
   scope: GitScope,
   folder: string,
   name: string,
-  from: string | undefined,
+  { from, staysPut }: { from: string | undefined; staysPut: boolean | undefined },
 ): Promise<AgentWorktree> {
   const git = gitIn(folder, scope.env);
   const source = findWorkingTree(folder);
@@ -171,7 +171,7 @@ export async function ensureAgentWorktree(
     const hint = `Check another branch out there, or choose another name than ${name}.`;
     throw new AgentmailError('git_failed', `the branch ${branch} is already checked out at ${checkout}`, hint);
   });
-  const behind = await catchUpWorktree(path, start, scope.env);
+  const behind = staysPut && hasManifest(path) ? 0 : await catchUpWorktree(path, start, scope.env);
   return { path, branch: (await branchOf(gitIn(path, scope.env))) ?? branch, source, behind };
 }
 
@@ -186,16 +186,33 @@ export async function catchUpWorktree(tree: string, commit: string, env: NodeJS.
 }
 
 async function moveForward(tree: string, commit: string, env: NodeJS.ProcessEnv): Promise<boolean> {
+  return (await sortChanges(tree, env)).work.length === 0 && moveWorktree(tree, commit, env, 'forward');
+}
+
+/** False if git refuses, which it does where a changed or ignored file is in the way. */
+export async function moveWorktree(
+  tree: string,
+  commit: string,
+  env: NodeJS.ProcessEnv,
+  way: 'forward' | 'anywhere',
+): Promise<boolean> {
   const git = gitIn(tree, env);
-  const { brought, work } = await sortChanges(tree, env);
-  if (work.length > 0) return false;
+  const branch = await branchOf(git);
+  if (branch === undefined) return false;
   // A file that was copied in may have been committed since.
   const touched = new Set(await filesBetween(git, 'HEAD', commit));
+  const { brought } = await sortChanges(tree, env);
   await undoChanges(
     tree,
     env,
     brought.filter(({ path }) => touched.has(path)),
   );
-  const branch = await branchOf(git);
-  return branch !== undefined && (await runDetached(tree, env, fastForward(branch, commit))) === undefined;
+  const args =
+    way === 'forward' ? fastForward(branch, commit) : ['checkout', '-q', '--no-overwrite-ignore', '-B', branch, commit];
+  return (await runDetached(tree, env, args)) === undefined;
+}
+
+/** Whether agentmail made this worktree for an agent, and it is still on a branch of agentmail's. */
+export async function isAgentWorktree(tree: string, env: NodeJS.ProcessEnv): Promise<boolean> {
+  return hasManifest(tree) && (await branchOf(gitIn(tree, env)))?.startsWith(BRANCH_PREFIX) === true;
 }

@@ -18,6 +18,7 @@ import { digest } from '../text/digest.js';
 import type { JsonObject } from '../text/json.js';
 import { HANDLERS } from './handlers.js';
 import { forgetOtherProject, isIdle, markIdle, markUnreserved } from './idle.js';
+import { noteConversation } from './note-conversation.js';
 import { readPayload } from './payload.js';
 import type { HookRun } from './run.js';
 import { isFromSameEvent, settleHeldMail } from './settle.js';
@@ -88,6 +89,7 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
     failure,
     report: (status, extras) => recordStatus(context, status, { ...identity, ...extras }),
   });
+  noteConversation(context, payload.event, identity);
 }
 
 /** True when the tool is an edit. That is guarded whoever makes it: a subagent, a stranger, or a client outside tmux. */

@@ -1,9 +1,13 @@
 // What an agent was in the middle of, which a compaction or a restart takes from its context.
+
 import type { CallerContext } from '../agents/context.js';
+import { returnedAs } from '../agents/ownership.js';
+import type { Participant } from '../agents/participant.js';
 import { preview } from '../mail/format.js';
 import { reservationsNow } from '../reservations/queries.js';
 import { namesOf } from '../reservations/wording.js';
 import { type TaskSummary, taskReader } from '../tasks/summaries.js';
+import { plural } from '../text/printable.js';
 
 const MOST_TASKS = 10;
 const TITLE_LENGTH = 60;
@@ -16,11 +20,17 @@ const TURNS: Partial<Record<TaskSummary['state'], string>> = {
   under_review: 'waits for your review',
 };
 
-function taskLines(context: CallerContext): string[] {
-  const tasks = taskReader()(context)
-    .filter(
-      ({ isOpen, toAct, awaited }) => isOpen && [...toAct, ...awaited].some(({ key }) => key === context.caller.key),
-    )
+const isOwn = (context: CallerContext, who: Participant): boolean =>
+  (returnedAs(context, who.key) ?? who).key === context.caller.key;
+
+function assignedLines(context: CallerContext, all: TaskSummary[]): string[] {
+  const count = all.filter(({ isOpen, assigner }) => isOpen && isOwn(context, assigner)).length;
+  return count > 0 ? [`You have assigned ${plural(count, 'task')} that ${count === 1 ? 'is' : 'are'} still open.`] : [];
+}
+
+function taskLines(context: CallerContext, all: TaskSummary[]): string[] {
+  const tasks = all
+    .filter(({ isOpen, toAct, awaited }) => isOpen && [...toAct, ...awaited].some((who) => isOwn(context, who)))
     .sort((a, b) => a.createdAt - b.createdAt);
   if (tasks.length === 0) return [];
   const more = tasks.length - MOST_TASKS;
@@ -40,7 +50,8 @@ function reservationLines(context: CallerContext): string[] {
 
 /** Empty when there is none. */
 export function openWork(context: CallerContext): string {
-  const lines = [...taskLines(context), ...reservationLines(context)];
+  const tasks = taskReader()(context);
+  const lines = [...taskLines(context, tasks), ...assignedLines(context, tasks), ...reservationLines(context)];
   // A plugin keeps these in the system prompt, where they outlast the work.
   return lines.length > 0 ? ['When this briefing was written:', ...lines].join('\n') : '';
 }

@@ -1,11 +1,14 @@
 // Every agent pays for its briefing in each request, so these stay short.
+
 import type { CallerContext } from '../agents/context.js';
 import { HUMAN, isPane, namedMailboxes } from '../agents/party.js';
 import { nearbyParties } from '../agents/recipients.js';
 import { uniqueLabel } from '../agents/resolve.js';
 import { NUDGE } from '../nudge.js';
 import { knownHosts, readMembership } from '../store/records/hub.js';
-import { oneLine } from '../text/printable.js';
+import { roster } from '../store/records/roster.js';
+import { oneLine, printable } from '../text/printable.js';
+import { tagsOf } from '../tmux/tags.js';
 
 /** The names of others get this much room, however large the team is. */
 const NAMES_BYTES = 200;
@@ -46,9 +49,16 @@ export function briefing(context: CallerContext, { hasHooks = false } = {}): str
   return `## AgentMail
 
 ${lines.filter(Boolean).join(' ')}
-${hasHooks ? READ_BY_HOOKS : READ_BY_CALLING}
+${roleLine(context)}${hasHooks ? READ_BY_HOOKS : READ_BY_CALLING}
 
 ${USAGE}`;
+}
+
+/** Empty, or ends with a line end. */
+function roleLine({ caller, store }: CallerContext): string {
+  const [name] = isPane(caller) ? tagsOf(caller, 'spawned') : [];
+  const role = name && roster.read(store, name)?.role;
+  return role ? `Your role in this team: ${printable(role.trim())}\n` : '';
 }
 
 function othersLine(context: CallerContext): string {

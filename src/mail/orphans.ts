@@ -1,11 +1,13 @@
+import { absenceOf } from '../agents/absence.js';
 import type { LiveContext } from '../agents/context.js';
-import { type Addressee, isFor, isGone, isSentTo } from '../agents/ownership.js';
+import { type Addressee, isFor, isGone, isSentTo, returnedAs } from '../agents/ownership.js';
 import { localStores } from '../agents/stores.js';
 import { readOrSkip } from '../store/fs/skip.js';
+import type { Store } from '../store/layout.js';
 import { Backlog, type BacklogItem, itemsWhere } from '../store/mailbox/backlog.js';
 import { listMailboxes, type Mailbox } from '../store/mailbox/mailbox.js';
 import { foldName, isPaneMailbox, mailboxName } from '../store/mailbox/name.js';
-import { RecentlyUsed } from '../system/caches.js';
+import { memoise, RecentlyUsed } from '../system/caches.js';
 import { type Pane, spellingsOf } from '../tmux/snapshot.js';
 import type { Backlogs } from './backlog.js';
 
@@ -20,12 +22,14 @@ export function orphanTest(context: LiveContext): OrphanTest {
       byName.set(name, [...(byName.get(name) ?? []), [pane, address]]);
     }
   }
+  const isParked = memoise((key: string) => absenceOf(context, key) === 'parked');
   return (addressee, { name, foldedName }) => {
     if (context.outside?.problem && !addressee.to_pane) return false;
     const candidates = byName.get(foldedName) ?? [];
     // Mail with no recorded pane waits while two panes share its address.
     if (!addressee.to_pane)
       return isPaneMailbox(name) && !candidates.some(([, address]) => isSentTo(address, addressee, name));
+    if (returnedAs(context, addressee.to_pane) || isParked(addressee.to_pane)) return false;
     return isGone(context, addressee.to_pane) && !candidates.some(([pane]) => isFor(context, pane, addressee, name));
   };
 }
@@ -58,4 +62,17 @@ export function listOrphanedMail(context: LiveContext, backlogs: Backlogs = new 
     }
   }
   return [...found.values()];
+}
+
+/** The names of the store's mailboxes that hold unread mail for any of these panes. */
+export function mailboxesWithMailFor(store: Store, keys: string[]): string[] {
+  const holdsSome = (mailbox: Mailbox): boolean | undefined =>
+    readOrSkip(store, mailbox.path, () =>
+      new Backlog(mailbox).groups().some(({ envelope }) => keys.includes(envelope.to_pane ?? '')),
+    );
+  return keys.length > 0
+    ? listMailboxes(store)
+        .filter(holdsSome)
+        .map(({ name }) => name)
+    : [];
 }

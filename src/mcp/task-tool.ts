@@ -1,8 +1,11 @@
 import { z } from 'zod';
+import { withSnapshot } from '../agents/locate.js';
+import { peek } from '../agents/screen/peek.js';
 import { invalidArgument } from '../errors.js';
 import { ensureMailman } from '../mailman/control.js';
+import { assignTask } from '../tasks/assign.js';
 import { diffTask } from '../tasks/diff.js';
-import { assignTask, reviewTask } from '../tasks/operations.js';
+import { cancelTask, reviewTask } from '../tasks/operations.js';
 import { listTaskRows, showTask, TASK_COLUMNS } from '../tasks/overview.js';
 import { reportTask } from '../tasks/report.js';
 import { REPORT_TYPES, type Task } from '../tasks/task.js';
@@ -13,13 +16,13 @@ import { LOCAL_CHANGE, type Tool, tool } from './tool.js';
 
 const brief = ({ id, state, reason }: Task): object => ({ id, state, reason: reason ?? undefined });
 
-/** One tool rather than six, since each costs every agent context. It is strict, so a check is refused, not dropped. */
+/** One tool rather than eight, since each costs every agent context. It is strict, so a check is refused, not dropped. */
 export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
   name: 'task',
   description:
-    'Delegated work. assign: recipient, text, reviewers?, min_score?, max_rounds?, deadline? (such as 30m), reserve? (files). report: id, text (summary), body?, type?, evidence?, failed?. review: id, approve, text (feedback)?, score?, round?. show, diff: id, offset?, stat?. list.',
+    'Delegated work. assign: recipient (@group queues it for a free member), text, after? (ids to wait for), reviewers?, min_score?, max_rounds?, deadline? (such as 30m), reserve? (files). report: id, text (summary), body?, type?, evidence?, failed?. review: id, approve, text (feedback)?, score?, round?. show, diff: id, offset?, stat?. cancel: id. list. peek: recipient (its screen).',
   inputSchema: z.strictObject({
-    action: z.enum(['assign', 'report', 'review', 'show', 'diff', 'list']),
+    action: z.enum(['assign', 'report', 'review', 'show', 'diff', 'cancel', 'list', 'peek']),
     id: z.string().optional(),
     recipient: z.string().optional(),
     text: z.string().optional(),
@@ -28,6 +31,7 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
     max_rounds: z.number().int().min(1).max(100).optional(),
     deadline: z.string().optional(),
     reserve: z.array(z.string()).optional(),
+    after: z.array(z.string()).optional(),
     body: z.string().optional(),
     type: z.enum(REPORT_TYPES).optional(),
     evidence: z.looseObject({}).optional(),
@@ -62,6 +66,7 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
           max_rounds,
           deadline_seconds,
           reserve: input.reserve,
+          after: input.after,
           folder,
         });
         await ensureMailman({ ...context, earlySnapshot: undefined }, folder);
@@ -97,6 +102,10 @@ export const TASK_TOOL: Tool<z.ZodRawShape> = tool({
         const { piece, note } = pageOf(patch.toString());
         return { ...brief(task), diff: piece, note };
       }
+      case 'cancel':
+        return brief(await cancelTask(context, need('id')));
+      case 'peek':
+        return { screen: pageOf(peek(withSnapshot(context), need('recipient')).lines.join('\n')).piece };
       case 'list': {
         // Newest first, since those are the ones that must fit.
         const rows = (await listTaskRows(context)).reverse();

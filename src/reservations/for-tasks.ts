@@ -1,5 +1,5 @@
 // Reservations that an assignee holds for as long as its task is open.
-import type { CallerContext, LiveContext } from '../agents/context.js';
+import type { LiveContext } from '../agents/context.js';
 import { findParty } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
 import { isPane } from '../agents/party.js';
@@ -19,8 +19,9 @@ function placeOfAssignee(context: LiveContext, { key }: Participant, own: Place)
   return theirs?.repository === own.repository ? theirs : own;
 }
 
+/** In place of any that the task had. */
 export async function reserveForTask(
-  context: CallerContext,
+  context: LiveContext,
   task: string,
   holder: Participant,
   { patterns, folder }: { patterns: Pattern[]; folder: string },
@@ -30,20 +31,28 @@ export async function reserveForTask(
   const request = { ...place, key: holder.key, patterns, shared: false };
   const terms = { holder, shared: false, reason, created_at: context.now(), length: null, expires_at: null, task };
   const conflicts = await changeRegister(context, (register) => {
+    register.held = register.held.filter((each) => each.task !== task);
     const found = tryToHold(
       register,
       request,
       patterns.map((pattern) => ({ ...pattern, ...place, ...terms })),
     );
-    if (found.length > 0) noteRefusal(register, context.caller, request);
+    if (found.length > 0 && context.caller) noteRefusal(register, context.caller, request);
     return found;
   });
   if (conflicts.length > 0) throw conflictError(conflicts, context.now());
 }
 
-/** After the task has ended, or passed to another agent. */
-export function updateTaskReservations(context: LiveContext, task: string, holder: Participant): Promise<void> {
+/** After the task has ended, or passed to another agent. With no holder, they are given up. */
+export function updateTaskReservations(
+  context: LiveContext,
+  task: string,
+  holder: Participant | undefined,
+): Promise<void> {
   return changeRegister(context, (register) => {
-    register.held = register.held.map((each) => (each.task === task ? { ...each, holder } : each));
+    register.held = register.held.flatMap((each) => {
+      if (each.task !== task) return each;
+      return holder ? { ...each, holder } : [];
+    });
   });
 }

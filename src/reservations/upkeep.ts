@@ -1,8 +1,9 @@
 // Ends and renews reservations, and tells those who need to know.
 
+import { absenceOf } from '../agents/absence.js';
 import type { LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
-import { findParty, isGone, partyOrSuccessor } from '../agents/ownership.js';
+import { findParty, isGone, partyOrSuccessor, returnedAs } from '../agents/ownership.js';
 import { hasAgentExited, isParticipantGone, participantOf } from '../agents/participant.js';
 import { isPane, type Party } from '../agents/party.js';
 import { type AgentReport, stateReader } from '../agents/state.js';
@@ -56,6 +57,12 @@ function refresh(
     if (party && party.key !== holder.key) return { ...held, holder: participantOf(context, party) };
     return { ...held, holder: { ...holder, address: party?.address ?? holder.address } };
   }
+  const returned = returnedAs(context, holder.key);
+  if (returned)
+    return { ...held, holder: participantOf(context, returned), expires_at: length === null ? null : now + length };
+  const absence = absenceOf(context, holder.key);
+  // After a reboot nobody may mean to bring it back, so its time runs on.
+  if (absence) return absence === 'parked' ? { ...held, expires_at: null } : held;
   const party = findParty(context, holder.key);
   const hasEnded = party && isPane(party) && (party.dead || party.pid !== holder.pid);
   if (hasEnded || isParticipantGone(context, holder) || hasAgentExited(context, holder)) return undefined;

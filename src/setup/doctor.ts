@@ -194,13 +194,13 @@ function checkWork(context: Context): Result[] {
   const work = workReader();
   const stalled = work
     .tasks(context)
-    .filter(({ isOpen }) => isOpen)
-    .flatMap(({ id, stalls, toAct, deadline_seconds, createdAt }) => {
+    .filter(({ isOpen, state }) => isOpen && state !== 'queued')
+    .flatMap(({ id, stalls, toAct, deadline_seconds, startedAt }) => {
       const reasons = stalls.map(({ reason }) => reason);
       // With no mailman, nobody has put these on record.
       const exited = reasons.length === 0 && toAct.find(({ agent }) => agent && !isTokenAlive(agent));
       if (exited) reasons.push(`the agent in ${exited.address} has exited`);
-      const isOverdue = deadline_seconds && context.now() > createdAt + deadline_seconds * SECOND;
+      const isOverdue = deadline_seconds && context.now() > startedAt + deadline_seconds * SECOND;
       // A mailman knows better, since it does not count a sleep.
       if (reasons.length === 0 && isOverdue && !runningMailman(context.store)) reasons.push('its deadline has passed');
       return reasons.map((reason) =>

@@ -26,6 +26,7 @@ import { repositoryOf, STORE_NAME } from '../store/repository.js';
 import { secretsFolder, userFilesOf } from '../store/user-state.js';
 import { bestEffort, canonicalPath, listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { isLink, physicalPath } from '../system/user-files.js';
+import { hasTeamDriver, stopDriver } from '../tasks/driver-control.js';
 import { plural } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { NO_SOCKET } from '../tmux/run.js';
@@ -54,6 +55,7 @@ export async function planUninstall(context: Context, scope: SetupScope, purge: 
   const parts = [
     // The settings first, since their hooks would start the mailman again.
     clientSettings(scope),
+    teamDriver(context),
     mailman(context),
     await worktrees(context),
     tmuxSettings(context),
@@ -106,6 +108,11 @@ function clientSettings(scope: SetupScope): Part {
       left.push(`the agentmail plugin; remove it in ${client.name}`);
   }
   return { steps, left };
+}
+
+function teamDriver({ store }: Context): Part {
+  const isThere = hasTeamDriver(store) && !isUnsurveyedCopy(store);
+  return { steps: isThere ? [{ action: "stop the team's driver", apply: () => stopDriver(store) }] : [] };
 }
 
 function mailman(context: Context): Part {
@@ -229,9 +236,9 @@ function stores(context: Context, unread: number): Part {
 }
 
 function userFiles(context: Context, purge: boolean): Part {
-  const { notify, hubSettings, trust } = userFilesOf(context);
+  const { notify, team, hubSettings, trust } = userFilesOf(context);
   const secrets = [hubSettings, trust].filter((path) => existsSync(path));
-  const doomed = [notify, ...(purge ? secrets : [])].filter((path) => existsSync(path));
+  const doomed = [notify, team, ...(purge ? secrets : [])].filter((path) => existsSync(path));
   const key = join(secretsFolder(context.env), 'hub.key');
   return {
     steps: doomed.map((path) => ({

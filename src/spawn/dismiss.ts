@@ -20,6 +20,7 @@ import type { Pane } from '../tmux/snapshot.js';
 import { tagsOf } from '../tmux/tags.js';
 import { closePane } from '../tmux/windows.js';
 import { nameClaim, reportExits, spawnedName, spawnedPanes } from './exits.js';
+import { forgetAgent } from './launches.js';
 
 export interface Dismissed {
   name: string;
@@ -55,7 +56,8 @@ export async function dismissAgent(base: Context, name: string, { force = false 
     throw new AgentmailError('not_allowed', 'a pane cannot dismiss itself', 'Exit its program instead.');
   const wasMailbox = !pane && (await dismissMailbox(context, name));
   const worktree = wasMailbox ? undefined : await worktreeOf(base, name, pane);
-  if (!pane && !wasMailbox && !worktree)
+  const wasEnlisted = !wasMailbox && forgetAgent(context, (pane && spawnedName(pane)) ?? name);
+  if (!pane && !wasMailbox && !worktree && !wasEnlisted)
     throw new AgentmailError(
       'recipient_not_found',
       `no pane that \`spawn\` opened in this project is named ${oneLine(name)}`,

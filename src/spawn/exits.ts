@@ -6,12 +6,14 @@ import { humanOf } from '../agents/party.js';
 import { projectOf } from '../agents/projects.js';
 import { followUp, postAs } from '../mail/post.js';
 import { exclusively } from '../store/locks/lock.js';
+import { rosterEntryOf } from '../store/records/roster.js';
 import { digest } from '../text/digest.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine, quote } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { tagsOf } from '../tmux/tags.js';
 import { closePane, endingOf, lastScreen } from '../tmux/windows.js';
+import { forgetAgent } from './launches.js';
 
 export const spawnedName = (pane: Pane): string | undefined => tagsOf(pane, 'spawned')[0];
 
@@ -53,6 +55,9 @@ export function reportExit(context: LiveContext, pane: Pane): Promise<void> {
     );
     await postAs(context, pane, spawner, text, {});
     closePane(context.tmux, pane.id);
+    // A job that is done is not to be run again by `up`.
+    const entry = rosterEntryOf(context.store, pane.key);
+    if (entry && !entry.is_client && exit.ending === 'exit code 0') forgetAgent(context, entry.name);
     await followUp(context, [spawner]);
   });
 }

@@ -1,9 +1,10 @@
-import type { Context } from '../agents/context.js';
+import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { inspectPanes, type PaneView } from '../agents/screen/inspect.js';
 import { stateReader } from '../agents/state.js';
 import type { Client } from '../clients/client.js';
 import { SECOND, sleep } from '../system/time.js';
+import type { Pane } from '../tmux/snapshot.js';
 import { lastScreen } from '../tmux/windows.js';
 
 export interface Readiness {
@@ -31,6 +32,16 @@ function lookOf(view: PaneView | undefined, hasReported: boolean): 'ready' | 'di
   return view.kind === 'client' && (isAtWork || ['empty', 'draft', 'nudge'].includes(view.state)) ? 'ready' : undefined;
 }
 
+const dialogObstacle = (screen: string): string =>
+  `it is waiting at ${/\btrust/i.test(screen) ? 'a trust dialog' : 'a dialog'}`;
+
+/** What keeps a running agent from its mail just now, if anything. */
+export function obstacleIn(context: LiveContext, pane: Pane): string | undefined {
+  const { view } = inspectPanes(context, [{ pane, turnEnd: undefined }]).get(pane.key) ?? {};
+  if (view?.kind === 'shell') return 'its pane has only a shell';
+  return lookOf(view, false) === 'dialog' ? dialogObstacle(lastScreen(context.tmux, pane.id)) : undefined;
+}
+
 /** Waits until the client in this pane shows its prompt, or something that a person must answer. */
 export async function awaitReady(
   base: Context,
@@ -54,11 +65,10 @@ export async function awaitReady(
     const isLate = now - began >= seconds * SECOND;
     if ((look === 'dialog' && isSteady) || isLate) {
       const screen = lastScreen(context.tmux, pane.id);
-      const dialog = /\btrust/i.test(screen) ? 'a trust dialog' : 'a dialog';
       return {
         isReady: false,
         screen,
-        obstacle: look === 'dialog' ? `it is waiting at ${dialog}` : `it has shown no prompt within ${seconds} s`,
+        obstacle: look === 'dialog' ? dialogObstacle(screen) : `it has shown no prompt within ${seconds} s`,
       };
     }
     if (now - toldAt < PROGRESS_EVERY) continue;

@@ -5,17 +5,20 @@ import type { Context } from '../agents/context.js';
 import { saveLabels } from '../agents/kept-labels.js';
 import { checkNameIsFree } from '../agents/labels.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
-import { clientOf } from '../agents/programs.js';
+import { isGone, type PartyRef } from '../agents/ownership.js';
 import { addressScopeOf } from '../agents/resolve.js';
 import { enrol } from '../agents/stores.js';
 import type { Client } from '../clients/client.js';
-import { AgentmailError } from '../errors.js';
+import { AgentmailError, codeOf } from '../errors.js';
 import { revealAllHiddenFiles } from '../git/checkouts.js';
+import { readManifest } from '../git/manifest.js';
 import { copyIntoWorktree, PREPARE_SECONDS, recordPreparation } from '../git/populate.js';
 import { ensureAgentWorktree } from '../git/worktrees.js';
+import { mailboxesWithMailFor } from '../mail/orphans.js';
 import { createStore } from '../store/create.js';
 import { tryClaim } from '../store/locks/claim.js';
 import { ringBell } from '../store/records/neighbours.js';
+import { conversations, type RosterEntry, roster, setParked } from '../store/records/roster.js';
 import { findWorkingTree } from '../store/repository.js';
 import { bestEffort, readIfPresent } from '../system/files.js';
 import { sleep } from '../system/time.js';
@@ -26,8 +29,10 @@ import { notRunning } from '../tmux/run.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { addTags, type TagKind } from '../tmux/tags.js';
 import { closePane, openWindow } from '../tmux/windows.js';
+import { clientIn, startsConversation } from './command.js';
 import { inheritedEnv, writeEnvFile } from './environment.js';
 import { describeExit, exitClaim, nameClaim, reportExits } from './exits.js';
+import { forgetAgent, type Launch, saveLaunch } from './launches.js';
 import { awaitReady, type ReadyOptions } from './ready.js';
 
 export interface SpawnRequest extends Partial<ReadyOptions> {
@@ -40,6 +45,15 @@ export interface SpawnRequest extends Partial<ReadyOptions> {
   /** A shell command to run in its folder first. */
   prepare?: string | undefined;
   variables?: Record<string, string>;
+  /** By default, the caller's. */
+  sessionId?: string | undefined;
+  /** Who is told when it ends. By default, the caller. */
+  spawner?: PartyRef | undefined;
+  groups?: string[];
+  /** Puts it on the roster, with the command that `up` is to start from. A workflow brings back its own workers. */
+  enlist?: { launch: Launch; role?: string | undefined };
+  /** It was here before, so its worktree stays at its commit, and is not prepared twice in the same way. */
+  isReturning?: boolean;
 }
 
 export interface Spawned {
@@ -56,6 +70,21 @@ export interface Spawned {
 }
 
 const READY_SECONDS = 60;
+/** Mail for a pane before these goes by its address, as any closed pane's does. */
+const MOST_FORMER_PANES = 10;
+
+export class EndedAtOnce extends AgentmailError {
+  readonly ending: string;
+
+  constructor(name: string, { ending, screen }: { ending: string; screen: string }) {
+    super(
+      'spawn_failed',
+      `the command for ${name} ended at once: ${ending}`,
+      screen ? `Its last screen:\n${quote(screen)}` : 'It printed nothing.',
+    );
+    this.ending = ending;
+  }
+}
 
 export async function spawnAgent(base: Context, request: SpawnRequest): Promise<Spawned> {
   const { name, command } = request;
@@ -85,8 +114,15 @@ export async function spawnAgent(base: Context, request: SpawnRequest): Promise<
   try {
     checkNameIsFree(withSnapshot(base), name);
     const place = await preparePlace(base, request);
-    const pane = startPane(base, request, place.worktree);
-    const readiness = await seeStarted(base, pane, request, place.worktree ?? request.folder);
+    const earlier = roster.read(base.store, name);
+    const pane = startPane(base, request, place.worktree, earlier);
+    const readiness = await seeStarted(base, pane, request, place.worktree ?? request.folder).catch(
+      (error: unknown) => {
+        if (!earlier && codeOf(error) === 'spawn_failed') forgetAgent(base, name);
+        throw error;
+      },
+    );
+    setParked(base.store, name, false);
     return { name, address: pane.address, pane_id: pane.id, ...place, ...readiness };
   } finally {
     claim.release();
@@ -102,11 +138,15 @@ async function preparePlace(
     await runPreparation(request, request.folder, env);
     return { worktree: null, branch: null, behind: 0 };
   }
-  const { folder, name, from, prepare } = request;
-  const { path, branch, source, behind } = await ensureAgentWorktree(context, folder, name, from);
+  const { folder, name, from, prepare, isReturning } = request;
+  const { path, branch, source, behind } = await ensureAgentWorktree(context, folder, name, {
+    from,
+    staysPut: isReturning,
+  });
   await revealAllHiddenFiles(source, env);
   await copyIntoWorktree(context, source, path);
-  if (prepare) await recordPreparation(path, env, prepare, () => runPreparation(request, path, env));
+  if (prepare && !(isReturning && readManifest(path).prepared === prepare))
+    await recordPreparation(path, env, prepare, () => runPreparation(request, path, env));
   return { worktree: path, branch, behind };
 }
 
@@ -137,14 +177,22 @@ async function runPreparation(request: SpawnRequest, folder: string, env: NodeJS
   );
 }
 
-function startPane(base: Context, request: SpawnRequest, worktree: string | null): Pane {
-  const { name, command } = request;
+function startPane(
+  base: Context,
+  request: SpawnRequest,
+  worktree: string | null,
+  earlier: RosterEntry | undefined,
+): Pane {
+  const { name, command, enlist } = request;
   const context = locateCaller(base);
   const { tmux, caller, store } = context;
-  const { sessionId } = context.pane ?? addressScopeOf(context).near[0] ?? {};
+  const { spawner = caller, groups = [] } = request;
+  const sessionId = request.sessionId ?? (context.pane ?? addressScopeOf(context).near[0])?.sessionId;
   if (sessionId === undefined) throw context.outside?.problem ?? notRunning();
   checkNameIsFree(context, name);
   enrol(context, caller);
+  const formerKeys = (earlier?.keys ?? []).filter((key) => isGone(context, key)).slice(-MOST_FORMER_PANES);
+  if (!request.isReturning) conversations.file(store, name).remove();
   const envFile = writeEnvFile({
     ...variablesFor(request, base.env),
     ...(base.env.AGENTMAIL_DIR && { AGENTMAIL_DIR: store.root }),
@@ -154,9 +202,26 @@ function startPane(base: Context, request: SpawnRequest, worktree: string | null
     ['spawned', name],
     ['store', store.root],
     ['project', store.root],
-    ['spawner', caller.key],
-    ['spawner-address', caller.address],
+    ['spawner', spawner.key],
+    ['spawner-address', spawner.address],
+    ...groups.map((group): [TagKind, string] => ['join', group]),
+    // These make the mail, the tasks and the reservations of its earlier panes its own.
+    ...formerKeys.map((key): [TagKind, string] => ['was', key]),
+    ...mailboxesWithMailFor(store, formerKeys).map((mailbox): [TagKind, string] => ['mailbox', mailbox]),
   ];
+  const enter = (keys: string[]): void => {
+    const entry = {
+      name,
+      keys,
+      is_parked: earlier?.is_parked,
+      is_client: startsConversation(command),
+      role: enlist?.role,
+    };
+    if (enlist) roster.save(store, name, entry);
+  };
+  if (enlist) saveLaunch(context, enlist.launch);
+  // Before it starts, since its first hook reads its role there.
+  enter(formerKeys);
   if (worktree) tags.push(['worktree', worktree]);
   try {
     const id = openWindow(tmux, {
@@ -173,20 +238,15 @@ function startPane(base: Context, request: SpawnRequest, worktree: string | null
         `the pane of ${name} closed at once`,
         'Run its command in a shell to see why.',
       );
+    enter([...formerKeys, pane.key]);
     saveLabels(store, pane);
     ringBell(store);
     return pane;
   } catch (error) {
     envFile.discard();
+    if (!earlier) forgetAgent(context, name);
     throw error;
   }
-}
-
-/** A workflow's command is a line for the shell. */
-function clientIn(command: string[]): Client | undefined {
-  const words =
-    command[1] === '-c' ? (command[2] ?? '').split(/[\s;&|'"]+/) : command.filter((word) => !word.includes(' '));
-  return clientOf(command) ?? words.map((word) => clientOf([word])).find(Boolean);
 }
 
 /** Long enough for a command that cannot run to have said so. */
@@ -210,11 +270,7 @@ async function seeStarted(
     const exit = context.snapshot.byKey.get(pane.key)?.dead ? describeExit(context, pane) : undefined;
     if (exit && (client || exit.ending !== 'exit code 0')) {
       closePane(context.tmux, pane.id);
-      throw new AgentmailError(
-        'spawn_failed',
-        `the command for ${name} ended at once: ${exit.ending}`,
-        exit.screen ? `Its last screen:\n${quote(exit.screen)}` : 'It printed nothing.',
-      );
+      throw new EndedAtOnce(name, exit);
     }
     if (!client || !readiness) return { ready: null, obstacle: null };
     if (!isConnected(client, folder, base.env))

@@ -26,13 +26,16 @@ const DIGEST = '[0-9a-f]{16}';
 const HOST = '[a-z0-9][a-z0-9_-]{0,31}';
 const PARTY_KEY = '(\\d+-\\d+%\\d+|@.+)';
 const TOKEN = '\\d+-\\w+(-\\d+)?';
+const LABEL = /^[A-Za-z0-9\xa0-\uffff]/;
 const whole = (pattern: string): RegExp => new RegExp(`^(${pattern})$`, 's');
 
 const FOLDERS = {
   mailboxes: { names: /\.jsonl$/, spare: 'merged', proof: 'not copied' },
   tasks: { names: /^[A-Za-z0-9]{1,32}\.jsonl$/, spare: 'whole', proof: 'to run' },
   runs: { names: /^[A-Za-z0-9]{1,32}\.jsonl$/, spare: 'whole', proof: 'to run' },
-  named: { names: /^[A-Za-z0-9\xa0-\uffff]/, spare: 'whole', proof: 'private' },
+  named: { names: LABEL, spare: 'whole', proof: 'private' },
+  roster: { names: LABEL, spare: 'whole', proof: 'private' },
+  conversations: { names: LABEL, spare: 'whole', proof: 'private' },
   labels: { names: whole(PARTY_KEY), spare: 'whole', proof: 'private' },
   forwards: { names: /%(3A|~)/, spare: 'merged', proof: 'private' },
   servers: { names: /^\d+$/, spare: 'whole', proof: 'private' },
@@ -61,6 +64,10 @@ const FILES = {
   'mailman.log.1': { proof: 'none' },
   'hook-faults.log': { proof: 'private' },
   'hook-faults.log.1': { proof: 'none' },
+  'team.json': { spare: 'whole', proof: 'private' },
+  'queue.count': { spare: 'whole', proof: 'not copied' },
+  'driver.log': { proof: 'none' },
+  'driver.log.1': { proof: 'none' },
   'bridge.json': { proof: 'not copied' },
   'bridge.receipts': { proof: 'not copied' },
   bell: { proof: 'none' },

@@ -17,6 +17,8 @@ export interface UserFiles {
   trust: string;
   /** The mailman's notify command. */
   notify: string;
+  /** A folder with the commands that `up` and the driver may run. */
+  team: string;
 }
 
 /** The store must exist before one is written, since their names are fixed when it is made. */
@@ -26,5 +28,6 @@ export function userFilesOf({ store, env }: { store: Store; env: NodeJS.ProcessE
     hubSettings: join(secretsFolder(env), `${key}.json`),
     trust: join(secretsFolder(env), `${key}.trust`),
     notify: join(userStore(env).root, 'notify', key),
+    team: join(userStore(env).root, 'teams', key),
   };
 }

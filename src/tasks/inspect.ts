@@ -5,6 +5,7 @@ import type { Context } from '../agents/context.js';
 import { AgentmailError } from '../errors.js';
 import { changesIn, hasOwnIgnoredFiles, treeState } from '../git/changes.js';
 import { mainCheckoutOf } from '../git/checkouts.js';
+import { wasFound } from '../git/for-agent.js';
 import { type Git, gitIn, headOf, tipOf } from '../git/git.js';
 import { baseOf, type Commit, filesChangedBy } from '../git/history.js';
 import { isUntouched, type Manifest, readManifest } from '../git/manifest.js';
@@ -16,7 +17,7 @@ import type { FieldValue } from './fields.js';
 import { leftOutText, type Range, rangeAtReport, withoutAccepted } from './range.js';
 import { adoptCommand, fromTop } from './remedies.js';
 import { nextOrder, tasksIn } from './stakes.js';
-import { awaitsReport, mayBeMerged, type ReportedTree, type Task } from './task.js';
+import { awaitsReport, isCommittedForAssignee, mayBeMerged, type ReportedTree, type Task } from './task.js';
 
 /** The evidence that names files of agentmail's which the task is meant to commit. */
 export const INCLUDE_EVIDENCE = 'include';
@@ -39,20 +40,24 @@ export async function inspectWork(
   include: FieldValue = '',
 ): Promise<Inspection> {
   const root = findWorkingTree(folder);
-  const { uncommitted, ...state } = await treeState(folder, env);
+  const { uncommitted: changed, ...state } = await treeState(folder, env);
   const { commit } = state;
   if (!root || !commit) return { tree: state, warnings: [] };
+  const uncommitted = changed.filter((path) => !wasFound(root, task.found_files, path));
+  // A check may pass only thanks to one, just as with an ignored file.
+  const hasFoundFiles = uncommitted.length < changed.length;
   const git = gitIn(root, env);
   const manifest = readManifest(root);
   const all = tasksIn(store);
   const tree = {
     ...state,
     commit,
+    dirty: state.dirty && uncommitted.length > 0,
     order: nextOrder(all),
     target_commit: await targetCommitOf(task, root, env),
     subfolder: relative(root, folder) || undefined,
     prepare: manifest.prepare,
-    has_ignored_files: (await hasOwnIgnoredFiles(root, env).catch(() => true)) || undefined,
+    has_ignored_files: hasFoundFiles || (await hasOwnIgnoredFiles(root, env).catch(() => true)) || undefined,
   };
   if (!mayBeMerged(task) && !task.run) return { tree, warnings: [] };
 
@@ -63,6 +68,7 @@ export async function inspectWork(
   );
   const warnings = [
     uncommitted.length > 0 &&
+      !isCommittedForAssignee(task) &&
       `${folder} has uncommitted changes in ${someOf(uncommitted, 5)}. If they are to be merged, commit them and report again.`,
     leftOut && `a merge would leave out ${leftOut}`,
     other && range.own.length > 0 && `any commit so far that was for task ${other.id} now counts as task ${task.id}'s`,

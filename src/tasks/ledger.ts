@@ -1,11 +1,12 @@
 // Tasks on disk. An event and the mail that it calls for are written in one line, and the mail is sent after it,
 // so that whoever touches the task after a crash can send what is left, and nothing twice.
 
+import { absenceOf, isShellWithoutAgent } from '../agents/absence.js';
 import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
-import { findParty, partyOrSuccessor } from '../agents/ownership.js';
+import { findParty, partyOrSuccessor, returnedAs } from '../agents/ownership.js';
 import { hasAgentExited, isParticipantGone, type Participant, participantOf } from '../agents/participant.js';
-import { HUMAN_KEY, humanOf, type Party } from '../agents/party.js';
+import { HUMAN_KEY, humanOf, MAILMAN_REF, type Party } from '../agents/party.js';
 import { stateReader } from '../agents/state.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
@@ -24,8 +25,9 @@ import { MINUTE } from '../system/time.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine } from '../text/printable.js';
 import { splitKey, startOfServer } from '../tmux/snapshot.js';
+import { advance } from './advance.js';
 import { assignerAwayText, type Notice, noticesFor } from './notices.js';
-import { advance, awaitsReport, isOpen, pendingReviewers, type Task, type TaskEvent } from './task.js';
+import { awaitsDriver, awaitsReport, isDriven, isOpen, pendingReviewers, type Task, type TaskEvent } from './task.js';
 
 type TaskLetter = Letter & Notice;
 
@@ -61,6 +63,9 @@ export function findTask(context: Context, caller: Party | undefined, id: string
   );
 }
 
+/** For the steps of the mailman and the driver, which are no party. */
+export const BY_AGENTMAIL: Participant = { ...MAILMAN_REF, pid: 0 };
+
 /** Gives the next event, or throws if the task's state allows none. */
 export type Step = (task: Task) => TaskEvent | undefined;
 
@@ -78,9 +83,8 @@ export function changeTask(context: LiveContext, journal: Journal, step?: Step, 
   return withTask(context, journal, async (ledger) => {
     const task = await ledger.followPanes();
     const event = step?.(task);
-    const by = event && (actor ?? (context.caller && participantOf(context, context.caller)));
-    if (!event || !by) return task;
-    await ledger.record(event, by);
+    if (!event) return task;
+    await ledger.record(event, actor ?? (context.caller ? participantOf(context, context.caller) : BY_AGENTMAIL));
     // The step may have passed it to a pane that has closed.
     return ledger.followPanes();
   });
@@ -141,8 +145,11 @@ class Ledger {
       .flatMap(withCopy)
       .map((notice) => ({ ...notice, id: randomId(), from: actor }));
     appendEvent(this.#journal, { ...event, at, mail, over: !isOpen(task) });
-    if (this.task && !isOpen(this.task) && (isOpen(task) || mail.length > 0)) noteReopened(this.#journal.store);
+    if (this.task && !isOpen(this.task) && (isOpen(task) || awaitsDriver(task) || mail.length > 0))
+      noteReopened(this.#journal.store);
+    const lost = event.type === 'requeued' ? this.task?.assignee : undefined;
     this.task = task;
+    if (lost) await withdrawTaskMail(this.#context, lost, task.id);
     for (const worker of isOpen(task) ? [] : [task.assignee, ...task.reviewers]) {
       if (worker.key !== task.assigner.key && this.#hasLeft(worker))
         await withdrawTaskMail(this.#context, worker, task.id);
@@ -152,8 +159,8 @@ class Ledger {
       if (party) endLoops(this.#context, party);
     }
     for (const letter of mail) await this.#send(letter);
-    if (task.reserve && (event.type === 'replaced' || !isOpen(task)))
-      await updateTaskReservations(this.#context, task.id, task.assignee);
+    if (task.reserve && (event.type === 'replaced' || lost || !isOpen(task)))
+      await updateTaskReservations(this.#context, task.id, lost ? undefined : task.assignee);
     return task;
   }
 
@@ -174,6 +181,7 @@ class Ledger {
     const reason = closed.pid
       ? `the pane of its ${role}, ${closed.address}, closed`
       : `its ${role}, ${closed.address}, was dismissed`;
+    if (role === 'assignee' && task.queue?.group) return this.record({ type: 'requeued', reason }, closed);
     if (role === 'assignee' || !wasAcceptedOnce(task))
       return this.record({ type: 'ended', reason, closed_pane: closed.pid ? role : undefined }, closed);
     if (isToldOfExit(task, closed)) return task;
@@ -207,23 +215,32 @@ class Ledger {
   #takeover(who: Participant): TaskEvent | undefined {
     const context = this.#context;
     const party = isParticipantGone(context, who) ? partyOrSuccessor(context, who) : findParty(context, who.key);
-    if (!party) return undefined;
+    if (!party || (absenceOf(context, who.key) && isShellWithoutAgent(party))) return undefined;
     const by = participantOf(context, party);
     const isNewPane = by.key !== who.key || by.pid !== who.pid;
     const isNewAgent =
       by.agent !== undefined && by.agent !== who.agent && (who.agent === undefined || hasAgentExited(context, who));
     if (!isNewPane && !isNewAgent) return undefined;
     const isTold = (): boolean => hasUnread(context, party, ({ message }) => message.task === this.#journal.id);
-    return { type: 'replaced', key: who.key, by, is_news: (isNewPane || who.agent !== undefined) && !isTold() };
+    const is_restart = returnedAs(context, who.key) !== undefined;
+    return {
+      type: 'replaced',
+      key: who.key,
+      by,
+      is_news: (isNewPane || who.agent !== undefined) && !isTold(),
+      is_restart,
+    };
   }
 
-  /** tmux has just been started again, and its layout may be on its way back. */
+  /** `up` can bring it back; or tmux has just been started again, and its layout may be on its way. */
   #mayBeRestored({ key, pid }: Participant): boolean {
+    if (absenceOf(this.#context, key)) return true;
     const { server } = this.#context.snapshot;
     return pid !== 0 && splitKey(key).server !== server && steadyNow() - startOfServer(server) < MINUTE;
   }
 
   #hasLeft(who: Participant): boolean {
+    if (absenceOf(this.#context, who.key) === 'parked') return false;
     const party = findParty(this.#context, who.key);
     return this.#hasClosed(who) || (party !== undefined && stateReader(this.#context)(party).state === 'exited');
   }
@@ -255,7 +272,7 @@ const wasAcceptedOnce = ({ rounds }: Task): boolean => rounds.some(({ returned }
 
 /** It is the assigner's turn, and nobody has been told that it is away. A workflow's driver is looked after by its run. */
 const awaitsAssigner = (task: Task): boolean =>
-  task.state === 'reported' && !task.run && !isToldOfExit(task, task.assigner);
+  task.state === 'reported' && !task.run && !isDriven(task) && !isToldOfExit(task, task.assigner);
 
 /** Those whose going would be news. */
 export function partiesAwaited(task: Task): Participant[] {

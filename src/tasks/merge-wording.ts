@@ -48,7 +48,8 @@ export function refusalText(refusal: MergeRefusal): string {
     uncommitted: 'Commit them, or remove them.',
     unreviewed: 'Report it again, so that they do.',
   }[cause];
-  return paragraphs(oneLine(`It ${problem}. ${next}`), ...outputOf(refusal));
+  const reapplied = `Your worktree now has ${into}, with your changes on top of it, uncommitted. Mend that, and remove any conflict markers. Do not commit.`;
+  return paragraphs(oneLine(`It ${problem}. ${refusal.is_reapplied ? reapplied : next}`), ...outputOf(refusal));
 }
 
 /** For whoever asked for the merge. */

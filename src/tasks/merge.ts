@@ -1,18 +1,25 @@
 // Lands a task. Its commits are merged aside and checked there, and only then does the target move.
 
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { absenceOf } from '../agents/absence.js';
 import type { Context, LiveContext } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { partyOrSuccessor } from '../agents/ownership.js';
 import { AgentmailError } from '../errors.js';
 import { Aside } from '../git/aside.js';
 import { revealAllHiddenFiles } from '../git/checkouts.js';
-import { branchOf, type Git, gitIn, isAncestor, tipOf } from '../git/git.js';
-import { requireCommit, submodulesMoved } from '../git/history.js';
+import { reapplyWork } from '../git/for-agent.js';
+import { branchOf, filesBetween, type Git, gitIn, isAncestor, tipOf } from '../git/git.js';
+import { baseOf, requireCommit, submodulesMoved } from '../git/history.js';
 import { land, recoverLandings } from '../git/land.js';
+import { isAgentWorktree } from '../git/worktrees.js';
+import { relocator } from '../store/fs/seal.js';
 import { type Journal, requireProof } from '../store/records/journal.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
-import { inMergeQueue, repositoryTreeOf } from './aside-checks.js';
+import { type CheckOptions, inMergeQueue, repositoryTreeOf } from './aside-checks.js';
 import { changeTask, findTask, loadTask } from './ledger.js';
 import { type BuildOptions, buildMerge, type Obstacle, type Outcome, plainCommits } from './merge-build.js';
 import { cannotSendBack, sentBack } from './merge-wording.js';
@@ -24,6 +31,8 @@ import { tasksIn } from './stakes.js';
 import {
   acceptedTree,
   awaitsApproval,
+  awaitsReport,
+  isCommittedForAssignee,
   isLanded,
   mayBeMerged,
   type PlannedLanding,
@@ -39,12 +48,24 @@ export interface MergeOptions extends BuildOptions {
   folder: string;
   /** Another branch than the task's target. */
   into?: string | undefined;
+  /** For a merge that nobody watches. It is asked about each task that is merged, also one that lies under this one. */
+  guard?: MergeGuard;
+}
+
+export interface MergeGuard {
+  /** Throws if the task names a command that may not be run. */
+  beforeChecks(task: Task, options: CheckOptions): void;
+  /** Gives an event that stands in the landing's way. */
+  beforeLanding(task: Task, files: string[]): TaskEvent | undefined;
 }
 
 /** How often the target may move under one merge. */
 const MOST_REBUILDS = 10;
 /** How often merges may send one task back. */
 const MOST_RETURNS = 10;
+
+/** The assignee can mend these only on top of the target. */
+const NEEDS_TARGET: Obstacle['cause'][] = ['conflict', 'checks', 'not_linear'];
 
 export async function mergeTask(base: Context, id: string, options: MergeOptions): Promise<Task> {
   const context = locateCaller(base);
@@ -106,6 +127,7 @@ class TaskMerge {
     this.#above = above;
     this.#task = loadTask(journal).task as Task;
     this.#commit = acceptedCommit(this.#task);
+    options.guard?.beforeChecks(this.#task, options);
     this.#tree = repositoryTreeOf(journal, this.#task, options.folder);
     this.#git = gitIn(this.#tree, context.env);
   }
@@ -170,6 +192,7 @@ class TaskMerge {
         const task = await new TaskMerge(this.#context, journal, options, [...this.#above, id]).run();
         const refusal = task.rounds.at(-1)?.returned;
         if (refusal) throw sentBack(task, refusal);
+        if (!isLanded(task)) throw wrongState(task, 'it is not merged yet');
         this.#options.onProgress?.(stateLine(task));
       } catch (error) {
         if (!(error instanceof AgentmailError)) throw error;
@@ -191,6 +214,7 @@ class TaskMerge {
     const outcome = await this.#build(into, onto, range);
     if (outcome === undefined) await this.#record({ type: 'nothing_to_merge' });
     else if ('cause' in outcome) await this.#sendBack(outcome, into, onto, range);
+    else if (await this.#isStopped(onto, outcome.commit)) return 'settled';
     else if (!(await this.#land(into, onto, outcome.commit, range))) return 'target moved';
     const leftOut = this.#task.state === 'done' && leftOutText(range);
     if (leftOut) this.#context.warn(`the merge leaves out ${leftOut}`);
@@ -223,6 +247,13 @@ class TaskMerge {
     const tree = { ...(acceptedTree(this.#task) as ReportedTree), commit: this.#commit };
     if (tree.target_commit === undefined || this.#task.merged) return true;
     return (await rangeAtReport(this.#git, tasksIn(this.#journal.store), this.#task, tree)).own.length > 0;
+  }
+
+  async #isStopped(onto: string, result: string): Promise<boolean> {
+    const { guard } = this.#options;
+    const event = guard?.beforeLanding(this.#task, await filesBetween(this.#git, onto, result));
+    if (event) await this.#record(event);
+    return event !== undefined;
   }
 
   /** False when the target has moved meanwhile. */
@@ -259,11 +290,30 @@ class TaskMerge {
 
     const byHand = `or resolve it yourself: ${isWhole ? `git merge ${this.#commit}` : cherryPick}`;
     const count = task.rounds.filter((round) => round.returned).length;
-    if (!partyOrSuccessor(withSnapshot(this.#context), task.assignee))
+    const live = withSnapshot(this.#context);
+    if (!task.queue?.group && !partyOrSuccessor(live, task.assignee) && !absenceOf(live, task.assignee.key))
       throw cannotSendBack(task, refusal, 'its assignee is gone', `Start it again and merge again, ${byHand}`);
     if (count >= MOST_RETURNS)
       throw cannotSendBack(task, refusal, `it has gone back ${count} times`, `Assign a new task, ${byHand}`);
-    await this.#record({ type: 'returned', refusal });
+    const isReapplied = NEEDS_TARGET.includes(obstacle.cause) && (await this.#reapplyForAssignee(onto, range));
+    await this.#record({ type: 'returned', refusal: isReapplied ? { ...refusal, is_reapplied: true } : refusal });
+  }
+
+  /** An assignee that cannot commit cannot merge the target either. */
+  async #reapplyForAssignee(onto: string, range: Range): Promise<boolean> {
+    const { env, store } = this.#context;
+    const task = this.#task;
+    const tree = task.tree && relocator(store)(task.tree);
+    if (
+      !tree ||
+      !existsSync(join(tree, '.git')) ||
+      !isCommittedForAssignee(task) ||
+      !(await isAgentWorktree(tree, env))
+    )
+      return false;
+    if (tasksIn(store).some((other) => awaitsReport(other) && other.branch === task.branch)) return false;
+    const base = await baseOf(this.#git, range.merging);
+    return base !== undefined && reapplyWork(tree, env, task.found_files, { base, commit: this.#commit, onto });
   }
 
   async #recordMerged(into: string, { onto, result, carried }: PlannedLanding): Promise<void> {
@@ -280,7 +330,8 @@ class TaskMerge {
   /** It throws if other work has been reported in the meantime. */
   async #record(event: TaskEvent): Promise<void> {
     this.#task = await changeTask(this.#context, this.#journal, (task) => {
-      if (task.state === 'done' && acceptedTree(task)?.commit === this.#commit) return event;
+      const isAsChecked = isDeepStrictEqual(task.checks, this.#task.checks);
+      if (task.state === 'done' && acceptedTree(task)?.commit === this.#commit && isAsChecked) return event;
       throw wrongState(task, 'its merge has stopped: it was reported again meanwhile');
     });
   }

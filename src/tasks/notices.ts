@@ -1,9 +1,29 @@
 import type { Participant } from '../agents/participant.js';
+import { HUMAN_KEY } from '../agents/party.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine } from '../text/printable.js';
 import { refusalText } from './merge-wording.js';
-import { acceptedTree, awaitsReport, pendingReviewers, type Task, type TaskEvent } from './task.js';
-import { assignmentText, checkedText, mergeHint, objections, reportCommand, reportText, termsText } from './wording.js';
+import {
+  acceptedTree,
+  awaitsDriver,
+  awaitsReport,
+  isCommittedForAssignee,
+  isDriven,
+  isLanded,
+  pendingReviewers,
+  type Task,
+  type TaskEvent,
+} from './task.js';
+import {
+  assignmentText,
+  checkedText,
+  landedText,
+  mergeHint,
+  objections,
+  reportCommand,
+  reportText,
+  termsText,
+} from './wording.js';
 
 export interface Notice {
   to: Participant;
@@ -29,6 +49,7 @@ function turnNotices(task: Task): Notice[] {
     case 'assigned':
       return [{ to: assignee, text: assignmentText(id, task) }];
     case 'reported':
+      if (isDriven(task)) return [];
       return toAssigner(
         task,
         paragraphs(
@@ -43,13 +64,17 @@ function turnNotices(task: Task): Notice[] {
       const text = paragraphs(
         `Task ${id} is ready for your review (${progressOf(task)}). It asked for:`,
         termsText(task),
+        task.needs_person && `It waits for the person, because ${task.needs_person}.`,
         `${assignee.address} reports:`,
         latestReport(task),
         acceptedTree(task)?.commit && `To see its change:\n  agentmail task diff ${id}`,
         task.min_score !== null && `It needs a score of at least ${task.min_score}.`,
         `Run one of:\n${command('--approve')}\n${command('--reject')}`,
       );
-      return pendingReviewers(task).map((to) => ({ to, text }));
+      return pendingReviewers(task).map((to) => ({
+        to,
+        text: to.key === HUMAN_KEY ? `${text}\nAdd --as human, or use \`agentmail watch\`.` : text,
+      }));
     }
     case 'needs_work': {
       const cause = round?.returned ? 'it could not be merged' : `${progressOf(task)} was not accepted`;
@@ -61,6 +86,9 @@ function turnNotices(task: Task): Notice[] {
             `Task ${id} needs more work (${cause}).`,
             round && objections(task, round),
             round?.returned && refusalText(round.returned),
+            round?.returned?.cause === 'uncommitted' &&
+              isCommittedForAssignee(task) &&
+              'If you cannot commit, report again: they are then committed for you.',
             next,
           ),
         },
@@ -88,7 +116,8 @@ export function noticesFor(before: Task | undefined, task: Task, event: TaskEven
       event.key,
       `Reminder: task ${id} is still waiting for you. If you end your turn again without acting, its assigner is told.`,
     );
-  if (event.type === 'reported' && event.amends === 'verify') return [];
+  if (event.type === 'reported' && event.amends === 'verify' && state === 'reported') return [];
+  if (event.type === 'stalled' && event.is_told) return [];
   if (event.type === 'stalled' && event.stall.key === task.assigner.key && state === 'reported') {
     const commands = `To run its checks:\n  agentmail task verify ${id} --as human\nTo end it:\n  agentmail task cancel ${id} --as human`;
     const text = paragraphs(`Task ${id} has stalled: ${event.stall.reason}.`, latestReport(task), commands);
@@ -100,9 +129,13 @@ export function noticesFor(before: Task | undefined, task: Task, event: TaskEven
       { to: task.assigner, text: paragraphs(`Task ${id} has stalled: ${event.stall.reason}. It stays open.`, options) },
     ];
   }
-  if (event.type === 'replaced') return event.is_news ? takeoverNotices(task, event.by) : [];
-  if (state === before?.state && rounds.length === before.rounds.length) return [];
+  if (event.type === 'replaced') return event.is_news ? takeoverNotices(task, event.by, event.is_restart) : [];
+  if (isDriven(task) && before && isLanded(task) && !isLanded(before))
+    return toAssigner(task, paragraphs(oneLine(`Task ${id} is done: ${landedText(task)}.`), latestReport(task)));
+  const isLeftToAssigner = before !== undefined && awaitsDriver(before) && !isDriven(task);
+  if (state === before?.state && rounds.length === before.rounds.length && !isLeftToAssigner) return [];
   if (state === 'done') {
+    if (isDriven(task)) return [];
     return toAssigner(task, paragraphs(`Task ${id} is done.`, latestReport(task), mergeHint(task), recordHint(task)));
   }
   if (state !== 'failed') return turnNotices(task);
@@ -112,14 +145,21 @@ export function noticesFor(before: Task | undefined, task: Task, event: TaskEven
   const stop = before && awaitsReport(before) ? 'Stop working on it.' : 'No more work on it is needed.';
   return [
     ...toAssigner(task, paragraphs(`Task ${id} has failed: ${task.reason}.`, details, recordHint(task))),
-    ...[assignee, ...stillBusy].map((to) => ({ to, text: `Task ${id} has ended: ${task.reason}. ${stop}` })),
+    ...(before?.state === 'queued' ? [] : [assignee, ...stillBusy]).map((to) => ({
+      to,
+      text: `Task ${id} has ended: ${task.reason}. ${stop}`,
+    })),
   ];
 }
 
-function takeoverNotices(task: Task, by: Participant): Notice[] {
-  const opening = `You have taken over from the agent that was in ${by.address}, which had task ${task.id} open.`;
+function takeoverNotices(task: Task, by: Participant, isRestart = false): Notice[] {
+  const opening = isRestart
+    ? `You have been started again, and task ${task.id} is still open.`
+    : `You have taken over from the agent that was in ${by.address}, which had task ${task.id} open.`;
   const turn = restate(task, by.key, `${opening} Some of the work may have been done.`);
-  if (turn.length > 0 || (by.key === task.assigner.key && task.run)) return turn;
+  if (turn.length > 0 || task.state === 'queued') return turn;
+  // An assigner may have dozens of those, and need do nothing about them.
+  if (by.key === task.assigner.key && (task.run || task.queue || isDriven(task))) return turn;
   const role = by.key === task.assigner.key ? 'assigner' : by.key === task.assignee.key ? 'assignee' : 'reviewer';
   return [
     {

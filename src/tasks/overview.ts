@@ -1,6 +1,7 @@
+import { absenceOf } from '../agents/absence.js';
 import { type Context, isProcessGone, type LiveContext } from '../agents/context.js';
 import { withSnapshotIfAny } from '../agents/locate.js';
-import { isGone } from '../agents/ownership.js';
+import { isGone, partyOrSuccessor } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
 import { storesOf } from '../agents/stores.js';
 import { preview } from '../mail/format.js';
@@ -14,7 +15,9 @@ import { isOpen, type Task } from './task.js';
 export async function currentTask(live: LiveContext | undefined, journal: Journal): Promise<Task | undefined> {
   const { task, unsent } = loadTask(journal);
   if (!live || !task) return task;
-  const isInPlace = ({ key, pid, agent }: Participant): boolean => {
+  const isInPlace = (who: Participant): boolean => {
+    const { key, pid, agent } = who;
+    if (absenceOf(live, key) && !partyOrSuccessor(live, who)) return true;
     if (agent && isProcessGone(live, agent)) return false;
     if (pid === 0 || live.outside?.problem) return !isGone(live, key);
     const pane = live.snapshot.byKey.get(key);
@@ -43,7 +46,7 @@ export async function listTasks<T>(context: Context, describe: (task: Task) => T
 
 /** For JSON: parties as their addresses, and none of what only the checks need. */
 export function publicTask(whole: Task): object {
-  const { assigner, assignee, reviewers, stalls, ...rest } = whole;
+  const { assigner, assignee, reviewers, stalls, queue, team, losses, ...rest } = whole;
   const {
     variables: _v,
     turn: _t,
@@ -53,6 +56,9 @@ export function publicTask(whole: Task): object {
     landing: _l,
     left_behind: _e,
     closed_pane: _c,
+    tree: _w,
+    found_files: _f,
+    cannot_commit: _n,
     ...task
   } = rest;
   return {
@@ -61,6 +67,9 @@ export function publicTask(whole: Task): object {
     base: task.base ?? null,
     merged: task.merged && { commit: task.merged.commit, into: task.merged.into },
     stalls: isOpen(task) ? stalls.map(({ kind, reason }) => ({ kind, reason })) : [],
+    ...(queue && { group: queue.group, after: queue.after }),
+    ...(team && { driven: team.is_driven }),
+    ...(losses && { losses: losses.map(({ address, reason, note }) => ({ address, reason, note: note ?? null })) }),
     assigner: assigner.address,
     assignee: assignee.address,
     reviewers: reviewers.map(({ address }) => address),

@@ -2,8 +2,8 @@
 
 import { existsSync } from 'node:fs';
 import { type Change, isUntracked, sortChanges } from '../git/changes.js';
+import { backupBranchOf } from '../git/for-agent.js';
 import { filesBetween, gitIn } from '../git/git.js';
-import { BRANCH_PREFIX } from '../git/worktrees.js';
 import { findWorkingTree } from '../store/repository.js';
 import { shellQuote } from '../text/shell.js';
 
@@ -30,7 +30,7 @@ export const fromTop = (path: string): string => shellQuote(`:(top,literal)${pat
 
 /** Puts a branch at its target, and keeps what it had on a branch beside it. */
 export function startAfreshCommand(branch: string | null | undefined, commit: string, target: string): string {
-  const backup = `${branch ?? `${BRANCH_PREFIX}work`}-${commit.slice(0, 8)}`;
+  const backup = backupBranchOf(branch, commit);
   return `git branch -f ${shellQuote(backup)} && git reset --keep ${shellQuote(target)}`;
 }
 

@@ -9,7 +9,15 @@ import { INCLUDE_EVIDENCE, inspectWork } from './inspect.js';
 import { changeTask, findTask } from './ledger.js';
 import { checkSize, wrongState } from './operations.js';
 import { requireRole } from './roles.js';
-import { acceptedTree, awaitsReport, mayBeMerged, type Report, type ReportedTree, type Task } from './task.js';
+import {
+  acceptedTree,
+  awaitsReport,
+  isCommittedForAssignee,
+  mayBeMerged,
+  type Report,
+  type ReportedTree,
+  type Task,
+} from './task.js';
 import { reportCommand } from './wording.js';
 
 export interface Submission extends Partial<Pick<Report, 'body' | 'type' | 'failed'>> {
@@ -49,7 +57,12 @@ export async function reportTask(base: Context, id: string, submission: Submissi
       );
     }
     const pane = context.pane?.key;
-    return { type: 'reported', amends, report: { summary, body, type, evidence, failed, folder, pane, ...tree } };
+    const needs_commit = (!failed && tree.dirty && mayBeMerged(task) && isCommittedForAssignee(task)) || undefined;
+    return {
+      type: 'reported',
+      amends,
+      report: { summary, body, type, evidence, failed, folder, pane, needs_commit, ...tree },
+    };
   });
   for (const warning of failed || !mayBeMerged(reported) ? [] : warnings) context.warn(warning);
   return reported;

@@ -3,12 +3,23 @@
 import { type Git, headOf, isAncestor, tipOf } from '../git/git.js';
 import { type Commit, commitsOf, likenessOf } from '../git/history.js';
 import type { Store } from '../store/layout.js';
-import { listJournals } from '../store/records/journal.js';
+import { journalSize, listJournals } from '../store/records/journal.js';
 import { loadTask } from './ledger.js';
 import { awaitsReport, mayBeMerged, type Stake, type Task } from './task.js';
 
-export const tasksIn = (store: Store): Task[] =>
-  listJournals(store, 'tasks').flatMap((journal) => loadTask(journal).task ?? []);
+/** By store, then by id. A long-lived process reads a journal again only when it has grown. */
+const lastRead = new Map<string, Map<string, { size: number; task: Task | undefined }>>();
+
+export function tasksIn(store: Store): Task[] {
+  const known = lastRead.get(store.root);
+  const read = listJournals(store, 'tasks').map((journal) => {
+    const size = journalSize(journal);
+    const earlier = known?.get(journal.id);
+    return [journal.id, earlier?.size === size ? earlier : { size, task: loadTask(journal).task }] as const;
+  });
+  lastRead.set(store.root, new Map(read));
+  return read.flatMap(([, { task }]) => task ?? []);
+}
 
 export const workBranchOf = (task: Task | undefined): string | null | undefined =>
   task?.rounds.at(-1)?.report.branch ?? task?.branch;
@@ -27,7 +38,9 @@ function datedStakesOf(task: Task): (Stake & { at: string })[] {
       tree?.commit ? { task: task.id, commit: tree.commit, order: tree.order ?? 0, at: report.at } : [],
     ),
   );
-  const left = [task.abandoned, task.left_behind].flatMap((stake) => (stake ? { ...stake, at: task.created_at } : []));
+  const left = [task.abandoned, task.left_behind, ...(task.losses ?? []).map(({ stake }) => stake)].flatMap((stake) =>
+    stake ? { ...stake, at: task.created_at } : [],
+  );
   return [...(isLeftToOthers(task) ? [] : reported), ...left];
 }
 

@@ -1,5 +1,6 @@
 // An open task always has someone who knows that it is their turn, or its assigner has been told why not.
 
+import { absenceOf } from '../agents/absence.js';
 import { isProcessGone, type LiveContext } from '../agents/context.js';
 import { findParty, isGone } from '../agents/ownership.js';
 import { agentOf, hasAgentExited, type Participant } from '../agents/participant.js';
@@ -60,14 +61,14 @@ export function hasNewAgent(context: LiveContext, { key, agent }: Participant): 
 
 export function deadlineOf({
   deadline_seconds,
-  createdAt,
+  startedAt,
   stalls,
   assignee,
   state,
 }: TaskSummary): Intervention | undefined {
   if (!deadline_seconds || stalls.some(({ kind }) => kind === 'deadline')) return undefined;
   const reason = `its deadline of ${formatDuration(deadline_seconds * SECOND)} has passed, and it is still ${state}`;
-  return { ...stalled(assignee, 'deadline', reason), dueAt: steadyTime(createdAt) + deadline_seconds * SECOND };
+  return { ...stalled(assignee, 'deadline', reason), dueAt: steadyTime(startedAt) + deadline_seconds * SECOND };
 }
 
 export function interventionFor(
@@ -84,6 +85,13 @@ export function interventionFor(
     task.stalls.some((stall) => stall.key === who.key && stall.kind === kind);
   const isWaiting = waitsOfParty(context, party).length > 0;
   const hasExited = (state === 'exited' && !isWaiting) || hasAgentExited(context, who);
+  if (hasExited && absenceOf(context, who.key)) return undefined;
+  if (hasExited && task.queue?.group && who.key === task.assignee.key)
+    return {
+      cause: `lost ${who.key}`,
+      event: { type: 'requeued', reason: `the agent in ${who.address} has exited` },
+      actor: who,
+    };
   if (hasExited) return isTold('exited') ? undefined : stalled(who, 'exited', `the agent in ${who.address} has exited`);
   if (failure)
     return isTold('failing')

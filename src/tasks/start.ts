@@ -2,14 +2,15 @@
 
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import type { CallerContext, LiveContext } from '../agents/context.js';
+import type { LiveContext } from '../agents/context.js';
+import { programIn } from '../agents/foreground.js';
 import { findParty } from '../agents/ownership.js';
 import { isPane, type Party } from '../agents/party.js';
 import { sortChanges } from '../git/changes.js';
 import { isSameRepository, mainCheckoutOf, revealAllHiddenFiles } from '../git/checkouts.js';
 import { branchOf, gitIn, headOf, tipOf } from '../git/git.js';
 import { hasManifest, readManifest } from '../git/manifest.js';
-import { BRANCH_PREFIX } from '../git/worktrees.js';
+import { BRANCH_PREFIX, isAgentWorktree } from '../git/worktrees.js';
 import { findWorkingTree } from '../store/repository.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';
@@ -18,7 +19,7 @@ import { folderOfPane } from '../tmux/windows.js';
 import { leftOutText, type Range, rangeOf, withoutAccepted } from './range.js';
 import { adoptCommand, clearingCommand, startAfreshCommand } from './remedies.js';
 import { nextOrder, tasksIn } from './stakes.js';
-import { awaitsReport, isOpen, type Stake, type Start, type Task } from './task.js';
+import { awaitsReport, isOpen, type Stake, type Start, startedAtOf, type Task } from './task.js';
 
 export interface StartRequest {
   id: string;
@@ -29,10 +30,12 @@ export interface StartRequest {
   target?: string | undefined;
   /** The task whose commits it takes over. */
   continues?: Task | undefined;
+  /** It is a team's or a queue's, so nobody may be there to allow a commit. */
+  isUnattended?: boolean;
 }
 
 /** Nothing if the two are not in one repository, or the assigner is on no branch. */
-export async function startOfTask(context: CallerContext, assignee: Party, request: StartRequest): Promise<Start> {
+export async function startOfTask(context: LiveContext, assignee: Party, request: StartRequest): Promise<Start> {
   const { env } = context;
   const { id, run, continues } = request;
   const own = findWorkingTree(request.folder);
@@ -49,34 +52,43 @@ export async function startOfTask(context: CallerContext, assignee: Party, reque
 
   const branch = (await branchOf(git)) ?? null;
   const all = tasksIn(context.store);
-  const earlier = all.filter((task) => isSameWorker(task, assignee, branch));
+  const earlier = all.filter((task) => task.state !== 'queued' && isSameWorker(task, assignee, branch));
   const failed = branch === target ? undefined : lastIfFailed(earlier);
   // Neither the commit that it was spawned at, nor what its earlier tasks were for, is this task's work.
   const targets = await Promise.all(
     [...new Set(earlier.flatMap((task) => task.target ?? []))].map((each) => tipOf(git, each)),
   );
   const below = [onto, readManifest(tree).start, ...targets].filter(isString);
+  const isAgents = await isAgentWorktree(tree, env);
   const start: Start = {
     target,
     branch,
+    tree: isAgents ? tree : undefined,
+    cannot_commit: (isAgents && request.isUnattended && hasGitSandbox(assignee)) || undefined,
     base: continues?.base ?? (await git.ask('merge-base', head, ...below)) ?? onto,
     abandoned: failed && { task: failed.id, commit: head, order: nextOrder(all) },
     ...inherited,
   };
   const range = await rangeOf(git, all, { id, run, ...start }, { commit: head, into: target, onto });
-  const brought = hasManifest(tree) ? (await sortChanges(tree, env)).brought.map(({ path }) => path) : [];
+  const brought =
+    hasManifest(tree) && !start.cannot_commit ? (await sortChanges(tree, env)).brought.map(({ path }) => path) : [];
   const afresh = async (): Promise<string> =>
     (await clearingCommand(tree, env, head, onto)) + startAfreshCommand(branch, head, target);
   return { ...start, advice: [...(await leftOutAdvice(range, afresh, target)), ...broughtAdvice(brought)] };
 }
 
-function treeOfParty({ tmux }: LiveContext, party: Party | undefined): string | undefined {
+function hasGitSandbox(party: Party): boolean {
+  const program = isPane(party) ? programIn(party.pid) : undefined;
+  return program?.kind === 'client' && program.client.cannotCommit === true;
+}
+
+export function treeOfParty({ tmux }: LiveContext, party: Party | undefined): string | undefined {
   const folder = party && isPane(party) ? folderOfPane(tmux, party.id) : undefined;
   return folder && findWorkingTree(folder);
 }
 
 /** The branch that is checked out in this tree. If the caller is only visiting an agent's, it is that of its own. */
-export async function targetFor(context: CallerContext, tree: string): Promise<string | undefined> {
+export async function targetFor(context: LiveContext, tree: string): Promise<string | undefined> {
   const { env, pane } = context;
   const branch = await branchOf(gitIn(tree, env));
   const [ownWorktree] = pane ? tagsOf(pane, 'worktree') : [];
@@ -90,11 +102,12 @@ export async function targetFor(context: CallerContext, tree: string): Promise<s
 }
 
 /** It may have changed its branch since, or have been spawned again. Version 2 noted no branch. */
-function isSameWorker(
+export function isSameWorker(
   task: Task,
   { key, address }: Pick<Party, 'key' | 'address'>,
   branch: string | null | undefined,
 ): boolean {
+  if (task.queue && !task.dispatched_at) return false;
   const isRespawned = task.assignee.address === address && branch?.startsWith(BRANCH_PREFIX) === true;
   return task.assignee.key === key || isRespawned || (Boolean(branch) && task.branch === branch);
 }
@@ -102,7 +115,7 @@ function isSameWorker(
 /** What its assignee has committed as it is cancelled, unless that has an older task to do first. */
 export async function stakeAtEnd(context: LiveContext, all: Task[], task: Task): Promise<Stake | undefined> {
   const isAhead = (other: Task): boolean =>
-    awaitsReport(other) && other.created_at < task.created_at && isSameWorker(other, task.assignee, task.branch);
+    awaitsReport(other) && startedAtOf(other) < startedAtOf(task) && isSameWorker(other, task.assignee, task.branch);
   const tree = treeOfParty(context, findParty(context, task.assignee.key));
   if (!tree || !awaitsReport(task) || all.some(isAhead)) return undefined;
   const git = gitIn(tree, context.env);
@@ -114,7 +127,7 @@ export async function stakeAtEnd(context: LiveContext, all: Task[], task: Task):
 
 /** What a branch holds after a failed task is that task's, reported or not. */
 function lastIfFailed(tasks: Task[]): Task | undefined {
-  const last = tasks.toSorted((a, b) => a.created_at.localeCompare(b.created_at)).at(-1);
+  const last = tasks.toSorted((a, b) => startedAtOf(a).localeCompare(startedAtOf(b))).at(-1);
   return last?.state === 'failed' && !tasks.some(isOpen) ? last : undefined;
 }
 

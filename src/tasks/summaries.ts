@@ -8,15 +8,36 @@ import { steadyNow, steadyTime } from '../system/clock.js';
 import { HOUR } from '../system/time.js';
 import { type JournalRules, openJournalReader, type Stage } from './journal-reader.js';
 import { loadTask, partiesAwaited, partiesToAct } from './ledger.js';
-import { isOpen, type Task } from './task.js';
+import { awaitsDriver, awaitsMerge, isOpen, startedAtOf, type Task } from './task.js';
 
 export interface TaskSummary
   extends Pick<
     Task,
-    'id' | 'state' | 'closed_pane' | 'assigner' | 'assignee' | 'run' | 'turn' | 'stalls' | 'deadline_seconds' | 'merged'
+    | 'id'
+    | 'state'
+    | 'closed_pane'
+    | 'assigner'
+    | 'assignee'
+    | 'run'
+    | 'turn'
+    | 'stalls'
+    | 'deadline_seconds'
+    | 'merged'
+    | 'queue'
+    | 'hold'
+    | 'reason'
+    | 'needs_person'
   > {
   participants: Participant[];
   createdAt: number;
+  /** When its assignee got it. */
+  startedAt: number;
+  awaitsDriver: boolean;
+  /** It is accepted, and `task merge` is all that is left. */
+  awaitsMerge: boolean;
+  /** An agent was lost with it, and its work has not been looked for yet. */
+  needsSalvage: boolean;
+  round: number;
   journal: Journal;
   isOpen: boolean;
   hasUnsent: boolean;
@@ -33,7 +54,17 @@ function summariseTask(journal: Journal): TaskSummary | undefined {
   const { task, unsent } = loadTask(journal);
   if (!task) return undefined;
   const { id, state, closed_pane, assigner, assignee, run, turn, stalls, deadline_seconds, merged } = task;
+  const { queue, hold, reason, needs_person } = task;
   const rest = {
+    queue,
+    hold,
+    reason,
+    needs_person,
+    startedAt: Date.parse(startedAtOf(task)),
+    awaitsDriver: awaitsDriver(task),
+    awaitsMerge: awaitsMerge(task),
+    needsSalvage: task.losses?.some(({ note }) => note === undefined) === true,
+    round: task.rounds.length,
     participants: [assigner, assignee, ...task.reviewers],
     createdAt: Date.parse(task.created_at),
     isOpen: isOpen(task),
@@ -49,12 +80,20 @@ function summariseTask(journal: Journal): TaskSummary | undefined {
 /** An ending that is older than this is no news. */
 export const NEWS_FOR = 12 * HOUR;
 
-function stageOf({ isOpen, hasUnsent, closed_pane, updatedAt, state, merged }: TaskSummary): Stage {
-  if (isOpen || hasUnsent || (closed_pane && steadyNow() - steadyTime(updatedAt) < NEWS_FOR)) return 'open';
+function stageOf({
+  isOpen,
+  hasUnsent,
+  awaitsDriver: isDue,
+  closed_pane,
+  updatedAt,
+  state,
+  merged,
+}: TaskSummary): Stage {
+  if (isOpen || hasUnsent || isDue || (closed_pane && steadyNow() - steadyTime(updatedAt) < NEWS_FOR)) return 'open';
   return state === 'failed' || merged !== null ? 'final' : 'ended';
 }
 
 export const TASK_RULES: JournalRules<TaskSummary> = { kind: 'tasks', summarise: summariseTask, stageOf };
 
-/** Its result gives the tasks that are open, have mail to send, or have lately failed with a closed pane. */
+/** Its result gives the tasks that are open, wait for the driver, have mail to send, or have lately failed with a closed pane. */
 export const taskReader = (): ((context: Context) => TaskSummary[]) => openJournalReader(TASK_RULES);

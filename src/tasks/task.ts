@@ -1,7 +1,10 @@
-// What a task is, and how its events add up to its state. Nothing here touches the world.
+// What a task is. Nothing here touches the world.
 
 import type { Participant } from '../agents/participant.js';
+import { keyOfName } from '../agents/party.js';
 import type { TreeState } from '../git/changes.js';
+import type { FoundFiles } from '../git/for-agent.js';
+import type { Pattern } from '../reservations/register.js';
 import type { Fields, FieldValue } from './fields.js';
 
 export const REPORT_TYPES = ['implementation', 'analysis', 'fix', 'design', 'test', 'documentation'] as const;
@@ -10,7 +13,7 @@ export const DEFAULT_CHECK_SECONDS = 600;
 export const LONGEST_CHECK_SECONDS = 86_400;
 export const TEXT_LIMIT_BYTES = 100 * 1024;
 
-export type TaskState = 'assigned' | 'reported' | 'under_review' | 'needs_work' | 'done' | 'failed';
+export type TaskState = 'queued' | 'assigned' | 'reported' | 'under_review' | 'needs_work' | 'done' | 'failed';
 
 export type Check =
   | { command: string; min?: number | undefined; max?: number | undefined; timeout?: number | undefined }
@@ -36,6 +39,37 @@ export interface Terms {
   run: string | null;
   /** Its phase is one that the person approves. */
   needs_approval?: boolean | undefined;
+  team?: TeamPart | undefined;
+}
+
+/** What the team file adds to a task. */
+export interface TeamPart {
+  /** The first so many of the task's checks are the team's. */
+  check_count: number;
+  /** The driver verifies and merges it, in the assigner's place. */
+  is_driven: boolean;
+}
+
+/** What it waits for before it is given to anyone. */
+export interface Queue {
+  /** With its `@`. Null when it is for one agent. */
+  group: string | null;
+  /** The tasks whose work it starts from. */
+  after: string[];
+  /** Its place in the store's queue. */
+  order: number;
+  /** To be reserved for whoever gets it. */
+  patterns?: Pattern[] | undefined;
+}
+
+/** An agent that had the task, and was lost with it. */
+export interface Loss extends Pick<Start, 'branch' | 'tree' | 'found_files'> {
+  address: string;
+  reason: string;
+  at: string;
+  /** What it left, for the next assignee. Undefined until that has been looked at. */
+  note?: string | undefined;
+  stake?: Stake | undefined;
 }
 
 /** All that this commit reaches is the task's, unless an earlier stake has it. */
@@ -60,6 +94,12 @@ export interface Start {
   continues?: string[] | undefined;
   /** What the assignee should know of its worktree. */
   advice?: string[] | undefined;
+  /** The assignee's worktree, if agentmail made it. */
+  tree?: string | undefined;
+  /** What was uncommitted there when it left the queue. While unchanged, those files are not the task's. */
+  found_files?: FoundFiles | undefined;
+  /** The assignee's client has a sandbox that forbids it. */
+  cannot_commit?: boolean | undefined;
 }
 
 export interface ReportedTree extends TreeState {
@@ -77,8 +117,10 @@ export interface ReportedTree extends TreeState {
 
 export interface Brief extends Terms, Start {
   assigner: Participant;
+  /** While it is queued for a group, this has only the group's name. */
   assignee: Participant;
   reviewers: Participant[];
+  queue?: Queue | undefined;
 }
 
 export interface Report extends ReportedTree {
@@ -91,6 +133,8 @@ export interface Report extends ReportedTree {
   folder: string;
   /** The key of the pane that it came from. */
   pane?: string | undefined;
+  /** Its changes are to be committed for the assignee, before they are checked. */
+  needs_commit?: boolean | undefined;
 }
 
 export interface CheckResult {
@@ -124,6 +168,8 @@ export interface MergeRefusal {
   results?: CheckResult[];
   /** The git commands to begin with. */
   remedy?: string;
+  /** In place of that, the work has been put on top of the target for the assignee, uncommitted. */
+  is_reapplied?: boolean;
 }
 
 /** A merge that is about to move the target from `onto` to `result`. */
@@ -139,23 +185,38 @@ export interface PlannedLanding {
 export interface Stall {
   /** Of the participant that it is about. */
   key: string;
-  kind: 'idle' | 'exited' | 'failing' | 'deadline';
+  kind: 'idle' | 'exited' | 'failing' | 'deadline' | 'dependency';
   reason: string;
 }
 
 /** Whose pane closed while it was their turn. */
 export type ClosedPane = 'assignee' | 'reviewer';
 
+/** Why the driver cannot go on with it, though the assignee has done its part. */
+export interface Hold {
+  problem: string;
+  advice: string;
+}
+
 export type TaskEvent =
   | { type: 'assigned'; brief: Brief }
+  /** It leaves the queue. */
+  | { type: 'dispatched'; assignee: Participant; start: Start }
+  | { type: 'requeued'; reason: string }
+  /** About the last loss. */
+  | { type: 'salvaged'; note: string; stake?: Stake | undefined }
+  | { type: 'terms_changed'; checks: Check[]; team: TeamPart | undefined }
+  /** The person becomes one of its reviewers. */
+  | { type: 'needs_person'; person: Participant; reason: string }
+  | { type: 'held'; hold: Hold }
   /** With `amends` it replaces a report that was not sent back: by the assignee's wish, or as `verify` found a later commit. */
   | { type: 'reported'; report: Report; amends?: 'assignee' | 'verify' | undefined }
   | { type: 'checked'; results: CheckResult[]; tree?: ReportedTree }
   | { type: 'reviewed'; review: Review }
   /** With `is_news` it is another agent, which has no mail that tells it of the task. */
-  | { type: 'replaced'; key: string; by: Participant; is_news?: boolean }
+  | { type: 'replaced'; key: string; by: Participant; is_news?: boolean; is_restart?: boolean }
   | { type: 'reminded'; key: string }
-  | { type: 'stalled'; stall: Stall }
+  | { type: 'stalled'; stall: Stall; is_told?: boolean }
   | { type: 'recovered'; key: string }
   /** The checks have passed on this git tree, aside. */
   | { type: 'passed'; tree: string }
@@ -192,6 +253,8 @@ export interface Task extends Brief {
   reason: string | null;
   closed_pane?: ClosedPane | undefined;
   created_at: string;
+  /** When it last left the queue. */
+  dispatched_at?: string;
   updated_at: string;
   rounds: Round[];
   /** When it last passed to whoever acts next, and when each of them was reminded, in Unix milliseconds. */
@@ -205,6 +268,10 @@ export interface Task extends Brief {
   nothing_to_merge?: boolean;
   passed_trees?: string[];
   landing?: PlannedLanding;
+  losses?: Loss[];
+  hold?: Hold | undefined;
+  /** Why the person is among its reviewers. */
+  needs_person?: string;
 }
 
 export const isOpen = ({ state }: Pick<Task, 'state'>): boolean => state !== 'done' && state !== 'failed';
@@ -215,6 +282,25 @@ export const mayBeMerged = ({ checks, reviewers }: Pick<Brief, 'checks' | 'revie
   checks.length + reviewers.length > 0;
 /** A merge has nothing more to do for it. */
 export const isLanded = ({ merged, nothing_to_merge }: Task): boolean => merged !== null || nothing_to_merge === true;
+
+export const awaitsMerge = (task: Task): boolean =>
+  task.state === 'done' && task.target !== undefined && mayBeMerged(task) && !isLanded(task);
+
+export const isDriven = ({ team }: Pick<Terms, 'team'>): boolean => team?.is_driven === true;
+
+export const awaitsDriver = (task: Task): boolean =>
+  isDriven(task) && (task.state === 'reported' || (task.state === 'done' && !isLanded(task)));
+
+/** When its assignee got it. */
+export const startedAtOf = ({ dispatched_at, created_at }: Task): string => dispatched_at ?? created_at;
+
+/** It stands in for the assignee of a task that is queued. No party has its key. */
+export const groupAsAssignee = (group: string): Participant => ({ address: group, key: keyOfName(group), pid: 0 });
+
+/** Its sandbox is known to forbid a commit, or it has been asked for one in vain. */
+export const isCommittedForAssignee = ({ cannot_commit, team, tree, rounds }: Task): boolean =>
+  cannot_commit === true ||
+  (team !== undefined && tree !== undefined && rounds.some(({ returned }) => returned?.cause === 'uncommitted'));
 
 export const awaitsApproval = (task: Task): boolean =>
   task.needs_approval === true && task.approved?.commit !== acceptedTree(task)?.commit;
@@ -242,145 +328,4 @@ export function describeCheck(check: Check): string {
     check.max !== undefined && `at most ${check.max}`,
   ].filter(Boolean);
   return bounds.length > 0 ? `${check.command} (prints ${bounds.join(' and ')})` : check.command;
-}
-
-/** The task after one more event. */
-export function advance(id: string, task: Task | undefined, event: TaskEvent, at: string): Task | undefined {
-  const turn = { since: Date.parse(at), reminded: {} };
-  if (event.type === 'assigned') {
-    const fresh = { state: 'assigned', reason: null, created_at: at, updated_at: at } as const;
-    return task ?? { id, ...fresh, ...event.brief, rounds: [], turn, stalls: [], merged: null };
-  }
-  if (!task || !takes(task, event)) return task;
-  const next = apply(task, event, at);
-  if (next.state === task.state && next.rounds.length === task.rounds.length) return next;
-  return { ...next, turn, stalls: next.stalls.filter(({ kind }) => kind === 'deadline') };
-}
-
-const ABOUT_MERGING: TaskEvent['type'][] = [
-  'approved',
-  'passed',
-  'landing',
-  'merged',
-  'nothing_to_merge',
-  'returned',
-  'conflicted',
-];
-
-function takes(task: Task, event: TaskEvent): boolean {
-  if (ABOUT_MERGING.includes(event.type)) return task.state === 'done';
-  if (task.state !== 'done') return isOpen(task);
-  return event.type === 'ended' || (event.type === 'reported' && event.amends !== undefined);
-}
-
-function apply(task: Task, event: TaskEvent, at: string): Task {
-  const next = { ...task, updated_at: at };
-  const [earlier, last] = [task.rounds.slice(0, -1), task.rounds.at(-1)];
-  switch (event.type) {
-    case 'reported': {
-      const report = { ...event.report, at, status: 'unverified' as const };
-      // What it amends has cost no round.
-      const amended = event.amends && { max_rounds: task.max_rounds + 1, nothing_to_merge: false };
-      const readers = task.state === 'under_review' ? pendingReviewers(task) : [];
-      const seats = [
-        ...readers.map((who) => task.reviewers.indexOf(who)),
-        ...(task.state === 'reported' ? (last?.interrupted ?? []) : []),
-      ];
-      const round = {
-        round: task.rounds.length + 1,
-        report,
-        checks: null,
-        reviews: [],
-        interrupted: seats.length > 0 ? seats : undefined,
-      };
-      return judge({ ...next, ...amended }, task.rounds, round);
-    }
-    case 'checked':
-      return last ? judge(next, earlier, { ...last, checks: event.results, checked: event.tree }) : task;
-    case 'reviewed': {
-      const review = { ...event.review, commit: acceptedTree(task)?.commit };
-      return last ? judge(next, earlier, { ...last, reviews: [...last.reviews, review] }) : task;
-    }
-    case 'replaced': {
-      const swap = (party: Participant): Participant => (party.key === event.key ? event.by : party);
-      return {
-        ...next,
-        assigner: swap(task.assigner),
-        assignee: swap(task.assignee),
-        reviewers: task.reviewers.map(swap),
-        ...(event.is_news && { turn: { since: Date.parse(at), reminded: {} } }),
-        stalls: task.stalls.filter(({ key, kind }) => key !== event.key || kind === 'deadline'),
-      };
-    }
-    case 'reminded':
-      return { ...next, turn: { ...task.turn, reminded: { ...task.turn.reminded, [event.key]: Date.parse(at) } } };
-    case 'stalled':
-      return { ...next, stalls: [...task.stalls, event.stall] };
-    case 'recovered':
-      return {
-        ...next,
-        stalls: task.stalls.filter(({ key, kind }) => key !== event.key || kind === 'deadline' || kind === 'idle'),
-      };
-    case 'passed':
-      return { ...next, passed_trees: [...(task.passed_trees ?? []), event.tree] };
-    case 'landing':
-      return { ...next, landing: event.landing };
-    case 'merged':
-      return { ...next, merged: { commit: event.commit, into: event.into, onto: event.onto, result: event.result } };
-    case 'approved':
-      return { ...next, approved: { commit: event.commit } };
-    case 'nothing_to_merge':
-      return { ...next, nothing_to_merge: true };
-    case 'returned':
-      return sendBack(next, event.refusal);
-    case 'conflicted':
-      return sendBack(next, { cause: 'conflict', into: event.into, files: event.files });
-    case 'ended':
-      return {
-        ...next,
-        state: 'failed',
-        reason: event.reason,
-        closed_pane: closedPaneOf(event),
-        left_behind: event.left_behind,
-      };
-    default:
-      return task;
-  }
-}
-
-/** Versions 1 and 2 had it only in the sentence. */
-function closedPaneOf({ closed_pane, reason }: TaskEvent & { type: 'ended' }): ClosedPane | undefined {
-  return (
-    closed_pane ?? (['assignee', 'reviewer'] as const).find((role) => reason.startsWith(`the pane of its ${role},`))
-  );
-}
-
-/** Other people's work is no fault of the assignee's, so it costs no round. */
-function sendBack(task: Task, returned: MergeRefusal): Task {
-  const { cause, into, files = [] } = returned;
-  const last = task.rounds
-    .slice(-1)
-    .map((round) => ({ ...round, returned, ...(cause === 'conflict' && { conflict: { into, files } }) }));
-  const rounds = [...task.rounds.slice(0, -1), ...last];
-  return { ...task, state: 'needs_work', rounds, max_rounds: task.max_rounds + 1, merged: null };
-}
-
-function judge(task: Task, earlier: Round[], round: Round): Task {
-  const settle = (state: TaskState, status: Round['report']['status'], reason: string | null = null): Task => ({
-    ...task,
-    state,
-    reason,
-    rounds: [...earlier, { ...round, report: { ...round.report, status } }],
-  });
-  if (round.report.failed) return settle('failed', 'unverified', 'the assignee gave up');
-  if (round.checks?.some((result) => !result.passed) || round.reviews.some((review) => !isAccepted(task, review))) {
-    if (round.round < task.max_rounds) return settle('needs_work', 'disputed');
-    return settle('failed', 'disputed', `not accepted in round ${round.round}, the last allowed`);
-  }
-  // Checks that ran on another commit say nothing of the reported one.
-  const passed = round.checked && round.checked.commit !== round.report.commit ? 'unverified' : 'verified';
-  if (task.checks.length > 0 && !round.checks) return settle('reported', 'unverified');
-  const isReviewed = round.reviews.length >= task.reviewers.length || round.reviews.some(({ is_final }) => is_final);
-  if (!isReviewed) return settle('under_review', round.checks ? passed : 'unverified');
-  return settle('done', round.checks || round.reviews.length > 0 ? passed : 'unverified');
 }

@@ -1,14 +1,19 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Context } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
 import { Aside } from '../git/aside.js';
 import { treeState } from '../git/changes.js';
+import { commitWork } from '../git/for-agent.js';
 import { gitIn } from '../git/git.js';
 import { requireCommit } from '../git/history.js';
+import { isAgentWorktree } from '../git/worktrees.js';
+import { preview } from '../mail/format.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
 import { relocator } from '../store/fs/seal.js';
 import { type Journal, requireProof } from '../store/records/journal.js';
+import { findWorkingTree } from '../store/repository.js';
 import { countdown, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import {
@@ -30,12 +35,13 @@ import { currentTask } from './overview.js';
 import { refuseAssignee, requireRole } from './roles.js';
 import { tasksIn } from './stakes.js';
 import {
-  acceptedTree,
   awaitsReport,
   type CheckResult,
   isOpen,
   type Report,
   type ReportedTree,
+  type Round,
+  startedAtOf,
   type Task,
   type TaskEvent,
 } from './task.js';
@@ -77,24 +83,38 @@ export async function checkReport(
 ): Promise<Task> {
   requireProof(journal);
   options.signal?.throwIfAborted();
-  const report = acceptedTree(task) as Report;
+  const { report } = task.rounds.at(-1) as Round;
   const folder = relocator(journal.store)(report.folder);
   const { tree, refusal } = await inspectWork(context, journal, task, folder, report.evidence[INCLUDE_EVIDENCE]);
   // It may be cancelled, rejected, amended or checked by another process meanwhile.
   const record = (event: TaskEvent): Promise<Task> =>
-    changeTask(locateCaller(context), journal, (latest) =>
-      latest.state === 'reported' && latest.rounds.length === task.rounds.length ? event : undefined,
+    changeTask(withSnapshot(context), journal, (latest) =>
+      latest.state === 'reported' &&
+      latest.rounds.length === task.rounds.length &&
+      isDeepStrictEqual(latest.checks, task.checks)
+        ? event
+        : undefined,
     );
   const canGoAside = report.commit !== null && report.dirty === false;
   const isOtherWork = hasMovedOn(journal, task, report, tree);
+  const amend = async (now: ReportedTree): Promise<Task> => {
+    const amended = await record({
+      type: 'reported',
+      amends: 'verify',
+      report: { ...report, ...now, needs_commit: undefined },
+    });
+    return amended.state === 'reported' ? checkReport(context, journal, amended, options) : amended;
+  };
+  if (report.needs_commit) {
+    const failure = isOtherWork ? undefined : await commitForAssignee(context, task, folder, options);
+    if (failure) return record({ type: 'checked', results: [failure], tree });
+    return amend(isOtherWork ? report : (await inspectWork(context, journal, task, folder)).tree);
+  }
   if (canGoAside && isOtherWork)
     return record({ type: 'checked', ...(await checkCommit(context, journal, task, report, options)) });
 
   // Reviews are of one commit, so a later one begins a new round.
-  if (!isOtherWork && tree.commit && tree.commit !== report.commit && task.reviewers.length > 0) {
-    const amended = await record({ type: 'reported', amends: 'verify', report: { ...report, ...tree } });
-    return amended.state === 'reported' ? checkReport(context, journal, amended, options) : amended;
-  }
+  if (!isOtherWork && tree.commit && tree.commit !== report.commit && task.reviewers.length > 0) return amend(tree);
   const results = await runChecks(task.checks, checkEnvOf(context, task, folder, options));
   options.signal?.throwIfAborted();
   const after = await treeState(folder, context.env);
@@ -111,14 +131,32 @@ export async function checkReport(
   return record({ type: 'checked', results, tree: isMixed ? treeOfReport(report) : tree });
 }
 
+/** Here and not in its report, since git's hooks may run the assignee's code. Gives the failure, if there is one. */
+async function commitForAssignee(
+  context: Context,
+  task: Task,
+  folder: string,
+  options: CheckOptions,
+): Promise<CheckResult | undefined> {
+  const { env } = checkEnvOf(context, task, folder, options);
+  const tree = findWorkingTree(folder);
+  if (!tree || !(await isAgentWorktree(tree, env))) return undefined;
+  const subject = preview(task.rounds.at(-1)?.report.summary.trim().split('\n')[0] ?? '', 72);
+  const output = await commitWork(tree, env, task.found_files, `${subject}\n\nTask ${task.id}`);
+  return output === undefined
+    ? undefined
+    : failedCheck("the work can be committed, with the summary's first line as its message", 'it cannot', output);
+}
+
 /** The assignee's folder is gone, or what it holds now is other work than this task's. */
 function hasMovedOn({ store }: Journal, task: Task, report: Report, now: ReportedTree): boolean {
   if (!now.commit || (report.branch !== undefined && now.branch !== report.branch)) return true;
   if (now.commit === report.commit && !now.dirty) return false;
   const isRival = (other: Task): boolean =>
     other.id !== task.id &&
+    other.state !== 'queued' &&
     (other.assignee.key === task.assignee.key || (Boolean(other.branch) && other.branch === report.branch)) &&
-    (isOpen(other) || other.updated_at > task.created_at);
+    (isOpen(other) || other.updated_at > startedAtOf(task));
   return tasksIn(store).some(isRival);
 }
 

@@ -16,6 +16,7 @@ import {
   type Check,
   describeCheck,
   isAccepted,
+  isDriven,
   isLanded,
   isOpen,
   mayBeMerged,
@@ -75,8 +76,16 @@ export function reportCommand(id: string, { evidence }: Terms): string {
 }
 
 /** A workflow's terms say it already. */
-function commitAdvice({ target, must_commit, checks, reviewers = [] }: Terms & Partial<Brief>): string | undefined {
+function commitAdvice({
+  target,
+  must_commit,
+  cannot_commit,
+  checks,
+  reviewers = [],
+}: Terms & Partial<Brief>): string | undefined {
   if (!target || must_commit || !mayBeMerged({ checks, reviewers })) return undefined;
+  if (cannot_commit)
+    return 'Do not commit: your sandbox may forbid it. What you have changed is committed for you when you report.';
   return oneLine(`If you change files, commit them before you report: only commits can be merged into ${target}.`);
 }
 
@@ -146,11 +155,15 @@ export function taskText(task: Task): string {
           `Reviewers: ${reviewers.map(({ address }) => address).join(', ')}${min_score === null ? '' : `; least score ${min_score}`}`,
         ]
       : []),
+    ...(task.queue?.after.length ? [`After: ${task.queue.after.join(', ')}`] : []),
+    ...(isDriven(task) ? ["The team's driver verifies and merges it"] : []),
+    ...(task.hold ? [`Held up: ${task.hold.problem}. ${task.hold.advice}`] : []),
     ...(isOpen(task) ? task.stalls.map(({ reason }) => `Stalled: ${reason}`) : []),
   ];
   return paragraphs(
     [stateLine(task), ...facts.map(oneLine)].join('\n'),
     quote(termsText(task)),
+    ...(task.losses ?? []).map(({ note, reason }) => note ?? oneLine(`It went back to the queue, because ${reason}.`)),
     ...rounds.flatMap((round) => [
       `Round ${round.round}: reported at ${round.report.at}, ${round.report.status}`,
       reportText(task.id, round.report, { whole: true }),

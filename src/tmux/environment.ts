@@ -23,3 +23,6 @@ export function withTmuxVariable({ env, socket, serverPid, sessionId, isFound }:
   if (isFound) return { ...env, TMUX: undefined, TMUX_PANE: undefined };
   return { ...env, TMUX: env.TMUX || `${socket},${serverPid},${sessionId.slice(1)}` };
 }
+
+export const defaultSocket = (env: NodeJS.ProcessEnv): string =>
+  `${env.TMUX_TMPDIR || '/tmp'}/tmux-${process.getuid?.()}/default`;

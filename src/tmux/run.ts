@@ -57,7 +57,7 @@ export function newSeparator(): string {
   return `~${Math.random().toString(36).slice(2, 10)}~`;
 }
 
-function notStarted(code: string): AgentmailError {
+export function notStarted(code: string): AgentmailError {
   if (code === 'ENOENT') {
     return new AgentmailError(
       'tmux_unavailable',

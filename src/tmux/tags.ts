@@ -14,6 +14,7 @@ const TAG_KINDS = [
   'project',
   'spawner',
   'spawner-address',
+  'was',
 ] as const;
 export type TagKind = (typeof TAG_KINDS)[number];
 
@@ -41,6 +42,9 @@ export const lastTag = (pane: Pane, kind: TagKind): string | undefined => readTa
 export function nameOf(pane: Pane): string | undefined {
   return (pane.tags.includes(' name=') && lastTag(pane, 'name')) || undefined;
 }
+
+/** The keys of the panes that its agent had before it was started again. */
+export const formerKeysOf = (pane: Pane): string[] => (pane.tags.includes(' was=') ? tagsOf(pane, 'was') : []);
 
 export function groupsOf(pane: Pane): string[] {
   const lastWord = new Map(readTags(pane, 'join', 'leave').map(({ kind, value }) => [value, kind]));

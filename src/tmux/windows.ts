@@ -1,6 +1,8 @@
 import { AgentmailError } from '../errors.js';
+import { runProgram } from '../system/run-program.js';
+import { SECOND } from '../system/time.js';
 import { PROBE, readOutput } from './escapes.js';
-import { type Tmux, tryTmux } from './run.js';
+import { argumentsFor, NO_SOCKET, notStarted, type Tmux, tryTmux } from './run.js';
 
 export interface NewWindow {
   sessionId: string;
@@ -31,6 +33,35 @@ export function openWindow(tmux: Tmux, { sessionId, name, folder, envFile, comma
     `tmux could not open the window: ${failure}`,
     /too long|failed to send/.test(failure) ? hint : undefined,
   );
+}
+
+/** Opens a session with a shell in it, and the server if none runs. With no socket, that is tmux's default one. */
+export function openSession(
+  { socket, env }: Tmux,
+  name: string,
+  folder: string,
+): { socket: string; sessionId: string } {
+  const where = ['-s', name, '-n', 'shell', '-c', literal(folder), '-x', '160', '-y', '48'];
+  const command = ['new-session', '-d', '-P', '-F', `${PROBE}#{session_id} #{socket_path}`, ...where];
+  const args = argumentsFor({ socket, env }, [command]);
+  const { status, stdout, stderr, error } = runProgram(
+    'tmux',
+    socket === NO_SOCKET ? args.toSpliced(1, 2) : args,
+    env,
+    30 * SECOND,
+  );
+  const [, sessionId, path] = /^(\$\d+) (.*)\n$/s.exec(status === 0 ? readOutput(stdout) : '') ?? [];
+  if (sessionId && path) return { socket: path, sessionId };
+  if (error) throw notStarted(error);
+  throw new AgentmailError(
+    'tmux_unavailable',
+    `tmux could not open a session: ${stderr.trim()}`,
+    'Start one yourself, and run this in it.',
+  );
+}
+
+export function renameWindow(tmux: Tmux, paneId: string, name: string): void {
+  tryTmux(tmux, [['rename-window', '-t', paneId, literal(name)]]);
 }
 
 /** One that has closed already is no fault. */

@@ -1,15 +1,21 @@
 // What the person can do from the board, as `human`.
 
-import type { Context } from '../agents/context.js';
+import type { Context, LiveContext } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { partyOrSuccessor } from '../agents/ownership.js';
 import { HUMAN, HUMAN_KEY, hostOfKey, isPane, MAILMAN, type Party } from '../agents/party.js';
-import { AgentmailError, invalidArgument } from '../errors.js';
+import { screenOfAgent } from '../agents/screen/peek.js';
+import { AgentmailError, explain, invalidArgument } from '../errors.js';
 import { takeMail } from '../mail/receive.js';
 import { reply } from '../mail/reply.js';
 import { sendToOne } from '../mail/send.js';
 import type { Message } from '../message.js';
-import type { TeamRow } from './team.js';
+import { diffTask } from '../tasks/diff.js';
+import { cancelTask, reviewTask } from '../tasks/operations.js';
+import { showTask } from '../tasks/overview.js';
+import type { Task } from '../tasks/task.js';
+import type { Board } from './board.js';
+import type { TaskRow, TeamRow } from './team.js';
 
 export interface Addressee {
   label: string;
@@ -54,4 +60,34 @@ export async function writeAsHuman(context: Context, { address, answers }: Addre
 export async function markSeen(context: Context, ids: string[]): Promise<void> {
   if (ids.length > 0)
     await takeMail(locateCaller(asHuman(context)), { all: true, accept: ({ id }) => ids.includes(id) }, () => {});
+}
+
+/** `round` is the one that the person was shown, so that the verdict is not given on a newer report. */
+export const reviewAsHuman = (
+  context: Context,
+  { id, round }: TaskRow,
+  approved: boolean,
+  feedback?: string,
+): Promise<Task> => reviewTask(asHuman(context), id, { approved, feedback, round, score: approved ? 100 : undefined });
+
+export const cancelAsHuman = (context: Context, { id }: TaskRow): Promise<Task> => cancelTask(asHuman(context), id);
+
+/** Its record, and its change if it has one. */
+export async function taskWithDiff(context: Context, id: string): Promise<{ task: Task; patch: string }> {
+  const task = await showTask(context, id);
+  try {
+    return { task, patch: (await diffTask(context, id, context.root ?? '.')).patch.toString() };
+  } catch (error) {
+    return { task, patch: explain(error).message };
+  }
+}
+
+/** Undefined where `peek` would refuse. */
+export function screenOfRow(context: LiveContext, { party, label }: TeamRow): Board['screen'] {
+  try {
+    return party && isPane(party) ? { label, lines: screenOfAgent(context, party) } : undefined;
+  } catch (error) {
+    if (error instanceof AgentmailError) return undefined;
+    throw error;
+  }
 }

@@ -11,8 +11,10 @@ import type { Team, TeamRow } from './team.js';
 export interface Board {
   team: Team;
   feed: Message[];
-  /** The id of a row or of a message. */
+  /** The id of a row, a task or a message. */
   chosen: string | undefined;
+  /** What the chosen agent shows. */
+  screen?: { label: string; lines: string[] } | undefined;
 }
 
 const STATUS_STYLES: Record<string, Style> = { ready: 'green', work: 'yellow', failing: 'red', exited: 'red' };
@@ -23,7 +25,10 @@ export function drawBoard(board: Board, { rows, columns }: { rows: number; colum
   const label = (address: string): string => clip(flat(address), Math.max(12, Math.floor(columns / 4)));
   const reserved = reservationLines(team, Math.floor((rows - 8) / 5), label);
   // The title and the headers, each but the first after a gap.
-  const room = Math.max(1, rows - 4 - reserved.length - (team.tasks.length > 0 ? 2 : 0));
+  const whole = Math.max(1, rows - 4 - reserved.length - (team.tasks.length > 0 ? 2 : 0));
+  const unused = whole - team.rows.length - team.tasks.length - Math.min(feed.length, 5);
+  const screen = screenLines(board, Math.max(unused, Math.floor(whole * 0.35)) - 2);
+  const room = whole - screen.length;
   const share = (wanted: number, part: number): number => Math.min(wanted, Math.floor(room * part));
   const agentRows = Math.min(
     team.rows.length,
@@ -51,11 +56,12 @@ export function drawBoard(board: Board, { rows, columns }: { rows: number; colum
   return [
     title(team),
     ...agentLines(agents, board, label),
-    ...(team.tasks.length > 0 ? [[], ...taskLines(team, taskRows, label)] : []),
+    ...(team.tasks.length > 0 ? [[], ...taskLines(board, taskRows, label)] : []),
     ...reserved,
     [],
     [['  MESSAGES', 'dim']] as Line,
     ...feedLines(messages, board, label),
+    ...screen,
   ].slice(0, rows);
 }
 
@@ -106,18 +112,48 @@ function agentLines(shown: TeamRow[], { team, chosen }: Board, label: (address: 
   );
 }
 
-function taskLines({ tasks }: Team, count: number, label: (address: string) => string): Line[] {
-  const cells = tasks
-    .slice(0, count)
-    .map(({ id, state, assignee, title }) => [id, state, label(assignee.address), flat(title)]);
+function taskLines({ team: { tasks }, chosen }: Board, count: number, label: (address: string) => string): Line[] {
+  const shown = around(
+    tasks,
+    count,
+    Math.max(
+      0,
+      tasks.findIndex(({ id }) => id === chosen),
+    ),
+    'start',
+  );
+  const cells = shown.map(({ id, state, assignee, title, note }) => [
+    id,
+    state,
+    label(assignee.address),
+    flat(note ? `${clip(title, 40)} (${note})` : title),
+  ]);
+  const queued = tasks.filter(({ state }) => state === 'queued').length;
   return [
-    [[`  ${heading('OPEN TASKS', cells.length, tasks.length)}`, 'dim']],
+    [[`  ${heading('OPEN TASKS', cells.length, tasks.length)}${queued > 0 ? `, ${queued} QUEUED` : ''}`, 'dim']],
     ...alignColumns(cells).map(
-      ([id = '', state = '', assignee = '', text = '']): Line => [
-        [`  ${id}`, 'dim'],
-        [state, 'yellow'],
+      ([id = '', state = '', assignee = '', text = ''], at): Line => [
+        pointer(shown[at]?.id === chosen),
+        [id, 'dim'],
+        [state, shown[at]?.state === 'queued' ? 'dim' : 'yellow'],
         [assignee, 'cyan'],
-        [text, 'plain'],
+        [text, shown[at]?.id === chosen ? 'bold' : 'plain'],
+      ],
+    ),
+  ];
+}
+
+/** Its last rows that have text, each behind a bar, so that none can pass for a part of the board. */
+function screenLines({ screen }: Board, count: number): Line[] {
+  const lines = screen?.lines.filter((line) => line.trim() !== '').slice(-count) ?? [];
+  if (!screen || count < 2 || lines.length === 0) return [];
+  return [
+    [],
+    [[flat(`  SCREEN OF ${screen.label}`), 'dim']],
+    ...lines.map(
+      (line): Line => [
+        ['  │ ', 'dim'],
+        [flat(line), 'plain'],
       ],
     ),
   ];

@@ -1,17 +1,22 @@
 // What is shown in place of the board.
+
+import { preview } from '../mail/format.js';
 import type { Message } from '../message.js';
+import type { Task } from '../tasks/task.js';
+import { stateLine, taskText } from '../tasks/wording.js';
 import { wrap } from '../text/columns.js';
 import { printable } from '../text/printable.js';
-import { flat, type Line } from './paint.js';
+import { flat, type Line, type Style } from './paint.js';
 import type { TeamRow } from './team.js';
 
 const KEYS = [
-  ['↑ ↓  k j', 'choose an agent or a message; on a page, scroll'],
+  ['↑ ↓  k j', 'choose an agent, a task or a message; on a page, scroll'],
   ['PgUp PgDn', 'the same, a screen at a time'],
   ['Home End', 'the first, the last'],
   ['Tab', 'from the agents to the newest message, and back'],
-  ['Enter', "jump to the agent's pane, or open the message's thread"],
+  ['Enter', "jump to the agent's pane; open the task's diff, or the message's thread"],
   ['m', 'as human: write to the agent, or answer the message'],
+  ['a  r  c', 'as human: approve, reject or cancel the task'],
   ['Esc', 'back; or drop what you are writing'],
   ['?', 'this list'],
   ['q  Ctrl-C', 'quit; q first leaves a page'],
@@ -50,4 +55,21 @@ export function rowPage({ label, need, reason }: TeamRow, columns: number): Line
     ? `${label} ${need.problem}. ${need.advice ?? ''}`
     : `${label} has no pane${reason ? `: ${reason}` : ''}.`;
   return wrap(flat(text), columns).map((row): Line => [[row, 'plain']]);
+}
+
+const DIFF_STYLES: Record<string, Style> = { '+': 'green', '-': 'red', '@': 'cyan' };
+
+/** The change first, since that is what a verdict is on. */
+export function taskPage(task: Task, patch: string, columns: number): Line[] {
+  const rowsOf = (text: string, style: Style): Line[] => wrap(text, columns).map((row): Line => [[row, style]]);
+  return [
+    ...rowsOf(flat(`${stateLine(task)}: ${preview(task.description, 200)}`), 'bold'),
+    [],
+    ...printable(patch.slice(0, LONGEST_SHOWN))
+      .split('\n')
+      .flatMap((line) => rowsOf(line, DIFF_STYLES[line.charAt(0)] ?? 'plain')),
+    ...(patch.length > LONGEST_SHOWN ? rowsOf(`Cut. For the rest: agentmail task diff ${task.id}`, 'yellow') : []),
+    [],
+    ...rowsOf(printable(taskText(task).slice(0, LONGEST_SHOWN)), 'dim'),
+  ];
 }

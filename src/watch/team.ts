@@ -1,5 +1,6 @@
 // The rows of the board's table.
 
+import type { LiveContext } from '../agents/context.js';
 import { HUMAN, HUMAN_KEY, humanOf, isPane, namedMailboxes, type Party } from '../agents/party.js';
 import { remoteRecipients } from '../agents/remote.js';
 import { stateReader, stateWord } from '../agents/state.js';
@@ -11,6 +12,8 @@ import { reservationsNow } from '../reservations/queries.js';
 import type { Reservation } from '../reservations/register.js';
 import { dateOf, steadyNow } from '../system/clock.js';
 import { SECOND } from '../system/time.js';
+import { queueOf } from '../tasks/queue/dispatch.js';
+import { waitReader } from '../tasks/queue/waiting.js';
 import type { TaskSummary } from '../tasks/summaries.js';
 import { nameOf } from '../tmux/tags.js';
 import type { Observation } from './observe.js';
@@ -26,15 +29,21 @@ export interface TeamRow {
   unread?: number | undefined;
   /** Why it has not been woken. */
   reason?: string | undefined;
-  need?: { problem: string; since: number; advice?: string } | undefined;
+  need?: { problem: string; since: number; advice?: string; task?: string | undefined } | undefined;
   /** The id of its message to `human` that an answer would be to. */
   question?: string | undefined;
+}
+
+export interface TaskRow extends Pick<TaskSummary, 'id' | 'state' | 'assignee' | 'title' | 'round'> {
+  /** Why it is queued, or waits for the person. */
+  note?: string | undefined;
 }
 
 export interface Team {
   /** Those that need the person first, and of them the one that has waited longest. */
   rows: TeamRow[];
-  tasks: Pick<TaskSummary, 'id' | 'state' | 'assignee' | 'title'>[];
+  /** Those under way, the latest to change first; then the queue, in its order. */
+  tasks: TaskRow[];
   reservations: Reservation[];
   /** The ids of the mail that `human` has not read. */
   unreadIds: Set<string>;
@@ -94,13 +103,21 @@ export function describeTeam({ context, panes, assessments, readers, firstSeen, 
   const rank = ({ need }: TeamRow): number => need?.since ?? Number.MAX_SAFE_INTEGER;
   return {
     rows: rows.sort((a, b) => rank(a) - rank(b)),
-    tasks: readers.work
-      .tasks(context)
-      .filter(({ isOpen }) => isOpen)
-      .sort((a, b) => b.updatedAt - a.updatedAt),
+    tasks: taskRows(context, readers.work.tasks(context)),
     reservations: reservationsNow(context),
     unreadIds: new Set(forHuman.map(({ id }) => id)),
     isMailmanRunning,
     now,
   };
+}
+
+function taskRows(context: LiveContext, tasks: TaskSummary[]): TaskRow[] {
+  const waitOf = waitReader(context, tasks);
+  const underWay = tasks.filter(({ state, isOpen, awaitsDriver }) => (isOpen && state !== 'queued') || awaitsDriver);
+  const noteOn = ({ toAct, needs_person }: TaskSummary): string | undefined =>
+    toAct.some(({ key }) => key === HUMAN_KEY) ? `waits for you${needs_person ? `: ${needs_person}` : ''}` : undefined;
+  return [
+    ...underWay.sort((a, b) => b.updatedAt - a.updatedAt).map((task) => ({ ...task, note: noteOn(task) })),
+    ...queueOf(tasks).map((task) => ({ ...task, note: waitOf(task).reason })),
+  ];
 }

@@ -25,8 +25,10 @@ export async function cleanUpWork(
       (state === 'done' || state === 'failed') && updatedAt <= cutOff && !hasOpenTask.has(journal.id),
   );
   const staying = new Set<string | null>(allRuns.filter((run) => !runs.includes(run)).map(({ journal }) => journal.id));
+  const awaited = new Set(allTasks.flatMap(({ isOpen, queue }) => (isOpen && queue?.after) || []));
   const old = allTasks.filter(
-    ({ isOpen, hasUnsent, updatedAt, run }) => !isOpen && !hasUnsent && updatedAt <= cutOff && !staying.has(run),
+    ({ id, isOpen, hasUnsent, awaitsDriver, updatedAt, run }) =>
+      !isOpen && !hasUnsent && !awaitsDriver && !awaited.has(id) && updatedAt <= cutOff && !staying.has(run),
   );
   const git = context.root === undefined ? undefined : gitIn(context.root, context.env);
   const tasks: TaskSummary[] = [];

@@ -1,6 +1,6 @@
 import { invalidArgument } from '../errors.js';
+import type { Assignment } from '../tasks/assign.js';
 import { type Field, type FieldValue, parseValues } from '../tasks/fields.js';
-import type { Assignment } from '../tasks/operations.js';
 import { parseSeconds } from '../text/duration.js';
 import { oneLine } from '../text/printable.js';
 import { type Phase, PLACEHOLDER, variableFor, type Workflow } from './schema.js';

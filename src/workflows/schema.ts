@@ -3,6 +3,7 @@ import { bestEffort } from '../system/files.js';
 import { expected, FIELD_TYPES, parseValue } from '../tasks/fields.js';
 import { type Check, LONGEST_CHECK_SECONDS } from '../tasks/task.js';
 import { durationOf } from '../text/duration.js';
+import type { DefinitionKind } from './definition.js';
 
 export const PLACEHOLDER = /(?<![$\\])\{([A-Za-z_]\w*)\}/g;
 
@@ -11,11 +12,11 @@ export const variableFor = (parameter: string): string => `AGENTMAIL_PARAM_${par
 const MOST_PER_PHASE = 50;
 
 /** YAML reads `0` and `true` as a number and a boolean, where a window or a command was meant. */
-const text = z.preprocess(
+export const text: z.ZodType<string> = z.preprocess(
   (value) => (typeof value === 'number' || typeof value === 'boolean' ? String(value) : value),
   z.string().regex(/\S/, 'must not be empty'),
 );
-const oneOrMany = <Item extends z.ZodType>(item: Item): z.ZodType<z.infer<Item>[]> =>
+export const oneOrMany = <Item extends z.ZodType>(item: Item): z.ZodType<z.infer<Item>[]> =>
   z.preprocess((value) => (Array.isArray(value) ? value : [value]), z.array(item).max(MOST_PER_PHASE));
 const identifier = z.string().regex(/^[A-Za-z]\w*$/);
 
@@ -46,7 +47,7 @@ const parameter = z.preprocess(
     }),
 );
 
-const check = z.preprocess(
+export const check: z.ZodType<Check> = z.preprocess(
   (value) => (typeof value === 'object' ? value : { command: value }),
   z
     .strictObject({
@@ -99,7 +100,7 @@ export type Phase = Workflow['phases'][number];
 
 type Complain = (path: (string | number)[], message: string) => void;
 
-export const workflowSchema: z.ZodType<Workflow> = shape.superRefine(({ parameters, phases }, { addIssue }) => {
+const workflowSchema: z.ZodType<Workflow> = shape.superRefine(({ parameters, phases }, { addIssue }) => {
   const complain: Complain = (path, message) => addIssue({ code: 'custom', path, message });
   const names = new Set(Object.keys(parameters));
   const [variables, phaseNames] = [new Set<string>(), new Set<string>()];
@@ -115,6 +116,12 @@ export const workflowSchema: z.ZodType<Workflow> = shape.superRefine(({ paramete
     checkPlaceholders(each, names, inPhase);
   }
 });
+
+export const WORKFLOW: DefinitionKind<Workflow> = {
+  name: 'the workflow',
+  code: 'invalid_workflow',
+  schema: workflowSchema,
+};
 
 function checkParts(phase: Phase, complain: Complain): void {
   const { to, reviewers } = phase;

@@ -1,6 +1,7 @@
 // The agents that a run needs: finding them, and starting those that a phase says how to start.
 
 import { basename } from 'node:path';
+import { isShellWithoutAgent } from '../agents/absence.js';
 import type { Context } from '../agents/context.js';
 import { programIn } from '../agents/foreground.js';
 import { locateCaller } from '../agents/locate.js';
@@ -13,6 +14,7 @@ import { commitAt, gitIn } from '../git/git.js';
 import { copyIntoWorktree } from '../git/populate.js';
 import { catchUpWorktree, findWorktree } from '../git/worktrees.js';
 import { findRecipient } from '../mail/send.js';
+import { shellCommand } from '../spawn/command.js';
 import { spawnedName } from '../spawn/exits.js';
 import { type SpawnRequest, spawnAgent } from '../spawn/spawn.js';
 import { findWorkingTree } from '../store/repository.js';
@@ -89,19 +91,13 @@ export async function ensureAgent(
   if (!phase?.spawn) return;
   const [found] = ownMatches(context, name);
   const wasResumed = run.events.some(({ type }) => type === 'resumed');
-  const isHusk =
-    found &&
-    isPane(found) &&
-    wasResumed &&
-    spawnedName(found) === name &&
-    tagsOf(found, 'spawner').length === 0 &&
-    programIn(found.pid).kind === 'shell';
-  if (isHusk) closePane(locateCaller(context).tmux, found.id);
+  const isRestored = found && isPane(found) && wasResumed && spawnedName(found) === name && isShellWithoutAgent(found);
+  if (isRestored && programIn(found.pid).kind === 'shell') closePane(locateCaller(context).tmux, found.id);
   else if (found) return;
   const { worktree, prepare } = phase;
   await spawnAgent(context, {
     name,
-    command: ['/bin/sh', '-c', phase.spawn],
+    command: shellCommand(phase.spawn),
     folder: run.folder,
     worktree,
     from: run.target,

@@ -2,9 +2,9 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { buildCommit } from '../../scripts/lib/release.mjs';
+import { diceFrom } from './dice.js';
 import { LAUNCH } from './launch.mjs';
 import { nightAgent } from './night-agent.js';
 import { FAULTS, HARMLESS } from './night-faults.js';
@@ -23,20 +23,6 @@ const TEAMS = [
 ];
 /** What an earlier release left its users to do by hand. */
 const BY_HAND = { claude: ['mcp__agentmail'], copilot: ['--allow-tool', 'agentmail'] };
-
-function diceFrom(start) {
-  const rolls = fc.sample(fc.noBias(fc.nat()), { seed: start, numRuns: 10_000 });
-  const below = (limit) => rolls[rolls.push(rolls.shift()) - 1] % limit;
-  return {
-    pick: (items) => items[below(items.length)],
-    shuffle: (items) =>
-      items
-        .map((item) => [below(1e6), item])
-        .sort(([a], [b]) => a - b)
-        .map(([, item]) => item),
-    word: () => Array.from({ length: 5 }, () => String.fromCharCode(97 + below(26))).join(''),
-  };
-}
 
 class Night extends Stage {
   agents = [];

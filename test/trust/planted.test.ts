@@ -75,6 +75,8 @@ function rowsFor({ key = '1-1%1', serverPid = 1, outside = '', socket = '' } = {
       }),
     ],
     named: ['PLANTED', json({ name: 'PLANTED' })],
+    roster: ['b', json({ name: 'PLANTED', keys: [key], role: 'PLANTED' })],
+    conversations: ['b', json({ client: 'claude', session: 'PLANTED', transcript: '', has_begun: true })],
     labels: [
       '1-1%1',
       json({
@@ -127,6 +129,10 @@ function rowsFor({ key = '1-1%1', serverPid = 1, outside = '', socket = '' } = {
     'mailman.log.1': ['', 'planted'],
     'hook-faults.log': ['', fault],
     'hook-faults.log.1': ['', fault],
+    'team.json': ['', json({ checks: [{ command }], merge: 'auto', groups: ['@PLANTED'], is_up: true })],
+    'queue.count': ['', '1'],
+    'driver.log': ['', 'planted'],
+    'driver.log.1': ['', 'planted'],
     'bridge.json': ['', json({ connected: true })],
     'bridge.receipts': ['', '1'],
     bell: ['', 'planted'],

@@ -29,6 +29,7 @@ export function runSpawn(name: string, command: string[], flags: SpawnFlags): Pr
       prepare,
       seconds,
       signal,
+      enlist: { launch: { name, command, folder, worktree: worktree === true, prepare } },
       onProgress: json ? undefined : printError,
     });
     if (agent.ready && !json) printError(`${name} is ready`);

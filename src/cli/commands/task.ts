@@ -1,10 +1,11 @@
 import { invalidArgument } from '../../errors.js';
 import { ensureMailman } from '../../mailman/control.js';
+import { assignTask } from '../../tasks/assign.js';
 import { checkText } from '../../tasks/check-wording.js';
 import { diffTask } from '../../tasks/diff.js';
 import { mergeTask } from '../../tasks/merge.js';
 import { sentBack } from '../../tasks/merge-wording.js';
-import { assignTask, cancelTask, reviewTask, tooLong } from '../../tasks/operations.js';
+import { cancelTask, reviewTask, tooLong } from '../../tasks/operations.js';
 import { listTaskRows, listTasks, publicTask, showTask, TASK_COLUMNS } from '../../tasks/overview.js';
 import { reportTask } from '../../tasks/report.js';
 import { isOpen, type Report, type Task, TEXT_LIMIT_BYTES } from '../../tasks/task.js';
@@ -39,6 +40,7 @@ export interface TaskFlags extends JsonFlag, EncodingFlag {
   open?: boolean;
   deadline?: string;
   reserve?: string[];
+  after?: string[];
   stat?: boolean;
   into?: string;
   prepare?: string;
@@ -70,10 +72,15 @@ export async function runAssign(recipient: string, words: string[], flags: TaskF
     max_rounds: flags.maxRounds,
     deadline_seconds: flags.deadline === undefined ? null : parseSeconds(flags.deadline),
     reserve: flags.reserve,
+    after: flags.after,
     folder: workingFolder(),
   });
   await ensureMailman(context, workingFolder());
-  return reportState(flags, task, `Task #${task.id} assigned to ${oneLine(task.assignee.address)}`);
+  return reportState(
+    flags,
+    task,
+    `Task #${task.id} ${task.queue ? 'queued for' : 'assigned to'} ${oneLine(task.assignee.address)}`,
+  );
 }
 
 export async function runReport(id: string, flags: TaskFlags): Promise<number> {

@@ -4,17 +4,18 @@ import { AgentmailError, codeOf } from '../../errors.js';
 import { ensureMailman } from '../../mailman/control.js';
 import { hasDriver } from '../../store/records/journal.js';
 import { bestEffort } from '../../system/files.js';
+import { withDefaults } from '../../tasks/assign.js';
 import { describeField, expected, parseValue } from '../../tasks/fields.js';
-import { withDefaults } from '../../tasks/operations.js';
 import { assignmentText } from '../../tasks/wording.js';
 import { oneLine, plural, printable } from '../../text/printable.js';
 import { decideRun } from '../../workflows/approval.js';
+import { DEFINITION_LIMIT_BYTES, definitionTooLarge, parseDefinition } from '../../workflows/definition.js';
 import { type Observer, resumeRun, startRun } from '../../workflows/driver.js';
 import { assignmentOf, fill, missingParameters, resolveParameters } from '../../workflows/parameters.js';
-import { parseWorkflow, WORKFLOW_LIMIT_BYTES, workflowTooLarge } from '../../workflows/parse.js';
 import { eventText, runTable, summariseRun, summaryText } from '../../workflows/progress.js';
 import { findRun, type LoggedEvent, listRuns, type Run } from '../../workflows/run.js';
 import type { Workflow } from '../../workflows/schema.js';
+import { WORKFLOW } from '../../workflows/schema.js';
 import { commandContext, workingFolder } from '../context.js';
 import { type EncodingFlag, readDefinition } from '../input.js';
 import {
@@ -37,7 +38,11 @@ export interface WorkflowFlags extends JsonFlag {
 }
 
 async function load(file: string): Promise<Workflow> {
-  return parseWorkflow(await readDefinition(file, { bytes: WORKFLOW_LIMIT_BYTES, refusal: workflowTooLarge }), file);
+  return parseDefinition(
+    WORKFLOW,
+    await readDefinition(file, { bytes: DEFINITION_LIMIT_BYTES, refusal: () => definitionTooLarge(WORKFLOW) }),
+    file,
+  );
 }
 
 export async function runCheck(file: string, flags: WorkflowFlags): Promise<number> {

@@ -4,6 +4,7 @@ import { DEFAULT_DELIVERED_HOURS, DEFAULT_STALE_HOURS } from '../../mail/cleanup
 import type { StartFlags } from '../commands/mailman.js';
 import type { JsonFlag } from '../output.js';
 import { type AgentmailCommand, numberFlag } from './command.js';
+import { defineTeam } from './team.js';
 
 async function start(isDetached: boolean, flags: StartFlags): Promise<number> {
   // The flags are the variables, which a detached mailman inherits.
@@ -27,6 +28,7 @@ const loopLimitOption = (): Option =>
 
 export function defineOperation(program: AgentmailCommand): void {
   program.commandsGroup('Running a team:');
+  defineTeam(program);
   defineMailman(program.command('mailman'));
 
   program

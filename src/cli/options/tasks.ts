@@ -56,11 +56,12 @@ function defineTask(task: AgentmailCommand): void {
 
   task
     .command('assign')
-    .description('Give a pane a task')
+    .description('Give a pane a task, or queue it for a group')
     .takesText()
-    .argument('<recipient>')
+    .argument('<recipient>', 'an agent, or @group for its next free member')
     .argument('<description...>', 'what to do; - reads stdin')
     .option('--check <command>', 'a command that must succeed; may be repeated', collect)
+    .option('--after <id>', 'hold it until that task is merged; may be repeated', collect)
     .option('--check-timeout <seconds>', `each check's time limit (default: ${DEFAULT_CHECK_SECONDS})`, checkSeconds)
     .option('--reviewer <address>', 'a pane that must approve; may be repeated', collect)
     .option('--min-score <score>', 'the least score that counts as approval', score)
@@ -68,7 +69,10 @@ function defineTask(task: AgentmailCommand): void {
     .option('--reserve <pattern>', 'files to reserve for the assignee until it ends; may be repeated', collect)
     .option('--max-rounds <count>', `reports allowed before it fails (default: ${DEFAULT_MAX_ROUNDS})`, rounds)
     .reportsJson()
-    .examples('agentmail task assign impl "Fix the login bug" --check "npm test" --reviewer qa --min-score 80')
+    .examples(
+      'agentmail task assign impl "Fix the login bug" --check "npm test" --reviewer qa --min-score 80',
+      'agentmail task assign @builders "Add the export button" --after xK7mN2pQ',
+    )
     .runs(async (recipient: string, words: string[], flags: TaskFlags) =>
       (await tasks()).runAssign(recipient, words, flags),
     );

@@ -50,6 +50,16 @@ export const claude: Client = {
   marker: 'CLAUDECODE',
   ownVariables:
     /^(AI_AGENT|CLAUDE_(PID|EFFORT|PROJECT_DIR|ENV_FILE|PLUGIN_\w+|JOB_\w+)|CLAUDE_CODE_(MESSAGING|SESSION|CHILD|STARTER|PERSONS)_\w+|CLAUDE_CODE_(ENTRYPOINT|EXECPATH|SSE_PORT))$/,
+  commandLine: {
+    resume: (session) => ['--resume', session],
+    switches:
+      '-c --continue --fork-session --dangerously-skip-permissions --allow-dangerously-skip-permissions --bare --brief --chrome --no-chrome --ide --restricted --safe-mode --strict-mcp-config --disable-slash-commands --verbose',
+    lists:
+      '--add-dir --allowedTools --allowed-tools --disallowedTools --disallowed-tools --betas --file --mcp-config --tools',
+    texts: '--agents --append-system-prompt --system-prompt --settings --plugin-dir --debug-file -n --name',
+    startOnly: '-c --continue -r --resume --session-id --fork-session --from-pr --teleport',
+    oneOff: '-p --print',
+  },
   screen: {
     title: /^✳ |^\S Claude Code$/,
     signature: /^─{20,}.*\n❯(?:\s|$)/m,

@@ -28,6 +28,15 @@ export const codex: Client = {
   program: /(^|\/)codex(\.js|-[\w-]*(musl|gnu|darwin))?$/,
   marker: 'CODEX_THREAD_ID',
   ownVariables: /^CODEX_(CI|VERSION|SESSION_ID|TOOL_CALL_ID|PERMISSION_PROFILE|(SANDBOX|MANAGED|APPLY_PATCH)\w*)$/,
+  commandLine: {
+    resume: (session) => ['resume', session],
+    switches:
+      '--last --all --oss --search --strict-config --approve-for-me --full-auto --yolo --dangerously-bypass-approvals-and-sandbox --dangerously-bypass-hook-trust --no-alt-screen --no-daemon --worktree',
+    lists: '-i --image',
+    texts: '-c --config -C --cd --add-dir',
+    startOnly: '-i --image --last --all',
+    oneOff: 'exec e review',
+  },
   screen,
   // With a model that it does not know it keeps about 11 KB.
   mcp: { name: /^codex/, resultBytes: 9000 },
@@ -35,6 +44,7 @@ export const codex: Client = {
   // In code mode, unless the model's script prints it.
   mayWithholdOutput: true,
   mayShowOtherThread,
+  cannotCommit: true,
   isSubagent({ env, meta, session }) {
     const thread = meta?.threadId ?? env.CODEX_THREAD_ID;
     return session !== undefined && thread !== undefined && thread !== session;

@@ -24,6 +24,14 @@ export const opencode: Client = {
   marker: 'OPENCODE',
   ownVariables: /^(AGENT|OPENCODE_PID)$/,
   mcp: { name: /^opencode/, resultBytes: 30_000 },
+  commandLine: {
+    resume: (session) => ['--session', session],
+    switches: '-c --continue --fork --auto --pure --mini --print-logs',
+    texts: '--prompt',
+    startOnly: '--prompt -c --continue -s --session --fork',
+    oneOff: 'run',
+    takesFolder: true,
+  },
   screen: {
     title: /^OpenCode$|^OC \| /,
     signature: /^ *╹▀{20,}/m,

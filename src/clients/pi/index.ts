@@ -30,6 +30,14 @@ export const pi: Client = {
   program: /(^|\/)pi$|\/pi-coding-agent\/dist\/(bundle\/)?cli\.js$/,
   marker: 'PI_CODING_AGENT',
   ownVariables: /^PI_SESSION_(ID|FILE)$/,
+  commandLine: {
+    resume: (session) => ['--session', session],
+    switches:
+      '-c --continue -r --resume -a --approve -na --no-approve -nt --no-tools -nbt --no-builtin-tools -ne --no-extensions -ns --no-skills -np --no-prompt-templates -nc --no-context-files --no-mcp --no-themes --no-session --offline --verbose',
+    texts: '--system-prompt --append-system-prompt -n --name -e --extension --skill --session-dir --agent-dir',
+    startOnly: '-c --continue -r --resume --session --session-id --fork',
+    oneOff: '-p --print',
+  },
   screen: {
     title: /^π - /,
     findInput,

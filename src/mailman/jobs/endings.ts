@@ -8,6 +8,7 @@ import { readStatusesOrSkip } from '../../store/records/statuses.js';
 import { clockLead } from '../../system/clock.js';
 import { isRunning, pidOfToken } from '../../system/processes.js';
 import { SECOND } from '../../system/time.js';
+import { hasTeamDriver } from '../../tasks/driver-control.js';
 import type { Job } from '../job.js';
 import type { Readers } from '../readers.js';
 
@@ -24,9 +25,9 @@ function watchedPids(context: Context, { work, spawnedPids }: Readers): number[]
   ];
 }
 
-/** Notices what raises no event: the end of a program or of a run's driver, and a jump of the clock. */
+/** Notices what raises no event: the end of a program or of a driver, and a jump of the clock. */
 export function endingsJob(readers: Readers): Job {
-  let known = String(clockLead());
+  let known = `${clockLead()},false`;
   return {
     name: 'endings',
     run({ context, noteChange }) {
@@ -34,7 +35,7 @@ export function endingsJob(readers: Readers): Job {
       const drivers = readers.work
         .runs(context)
         .flatMap(({ state, journal }) => (state === 'running' && !hasDriver(journal) ? journal.id : []));
-      const found = [clockLead(), ...programs, ...drivers].join();
+      const found = [clockLead(), ...programs, ...drivers, hasTeamDriver(context.store)].join();
       if (found !== known) noteChange();
       known = found;
       return SECOND;

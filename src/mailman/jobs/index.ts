@@ -7,6 +7,7 @@ import { alertsJob } from './alerts.js';
 import { endingsJob } from './endings.js';
 import { exitsJob } from './exits.js';
 import { noticesJob } from './notices/job.js';
+import { queueJob } from './queue.js';
 import { reservationsJob } from './reservations.js';
 import { stallsJob } from './stalls.js';
 import { tasksJob } from './tasks.js';
@@ -28,6 +29,7 @@ export function mailmanJobs(context: Context, settings: MailmanSettings): Job[] 
     stallsJob(readers),
     reservationsJob(),
     tasksJob(readers),
+    queueJob(readers),
     endingsJob(readers),
     transcriptsJob(),
     tidyingJob(),

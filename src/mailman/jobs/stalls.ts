@@ -33,7 +33,7 @@ export function stallsJob({ work }: Readers): Job {
         if (dueAt > now) runIn(dueAt - steadyNow());
         else await intervene(context, task, intervention);
       };
-      for (const task of open) {
+      for (const task of open.filter(({ state }) => state !== 'queued')) {
         step(journalFile(task.journal).path, async () => {
           // First, so that a mailbox which cannot be read does not hold it back.
           await whenDue(task, deadlineOf(task));

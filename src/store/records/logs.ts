@@ -7,7 +7,11 @@ import type { Store } from '../layout.js';
 const LOG_LIMIT_BYTES = 1024 * 1024;
 
 /** Keeps at most twice the limit: the log and its predecessor. False when it could not be written. */
-export function appendToLog(store: Store, name: 'mailman.log' | 'hook-faults.log', line: string): boolean {
+export function appendToLog(
+  store: Store,
+  name: 'mailman.log' | 'driver.log' | 'hook-faults.log',
+  line: string,
+): boolean {
   const log = rootFile(store, name);
   bestEffort(() => {
     const size = log.stat()?.size ?? 0;

@@ -30,6 +30,11 @@ export class RecordFolder<T> {
     return this.names(store).flatMap((name) => this.read(store, name) ?? []);
   }
 
+  /** Whole or not at all, and on disk when it returns. */
+  save(store: Store, name: string, record: T): void {
+    this.file(store, name).replace(JSON.stringify(record), { sync: true });
+  }
+
   /** In place and not synced, so only for a record that can be done without. */
   write(store: Store, name: string, record: T): void {
     this.file(store, name).overwrite(JSON.stringify(record));

@@ -12,6 +12,8 @@ export interface Need {
   /** Follows the subject in a sentence. */
   problem: string;
   advice: string;
+  /** The task that it is about. */
+  task?: string;
   /** In steady time, as is `dueAt`. */
   since: number;
   /** When `human` is told. */

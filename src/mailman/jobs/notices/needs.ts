@@ -13,6 +13,7 @@ import { dialogSince } from '../../sightings.js';
 import type { Assessment } from '../waking/assess.js';
 import type { Need, Survey } from './need.js';
 import { closedPaneNeeds, DIALOG_TIME, loopNeeds, needOf } from './party-needs.js';
+import { teamNeeds } from './team-needs.js';
 import { needOfRun, stallNeeds } from './work-needs.js';
 
 export interface NeedsReport {
@@ -56,6 +57,7 @@ export function findNeeds(
     ...closedPaneNeeds(survey, backlogs),
     ...work.runs(context).flatMap((run) => needOfRun(survey, run) ?? []),
     ...loopNeeds(context),
+    ...teamNeeds(survey),
     ...survey.tasks.flatMap((task) => stallNeeds(survey, task)),
   ];
   const isWorthWatching = panes.some((pane) => {

@@ -1,52 +1,60 @@
+// Reads a workflow or a team file: YAML within stated limits, checked against a schema.
+
 import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, visit } from 'yaml';
 import type { z } from 'zod';
-import { AgentmailError } from '../errors.js';
-import { type Workflow, workflowSchema } from './schema.js';
+import { AgentmailError, type ErrorCode } from '../errors.js';
 import { type Fault, fenceFault, nestingFault, spaceFaults, withPlainSpaces } from './source-faults.js';
 
-export const WORKFLOW_LIMIT_BYTES = 256 * 1024;
+export const DEFINITION_LIMIT_BYTES = 256 * 1024;
 const MOST_ALIASES = 100;
 /** Finding each one's anchor means a search of the whole document. */
 const MOST_ALIAS_USES = 2000;
 const MOST_PROBLEMS = 20;
 const MOST_LOCATED = 5 * MOST_PROBLEMS;
 
-export function workflowTooLarge(): AgentmailError {
+export interface DefinitionKind<T> {
+  /** Such as "the workflow". */
+  name: string;
+  code: ErrorCode;
+  schema: z.ZodType<T>;
+}
+
+export function definitionTooLarge({ name, code }: DefinitionKind<unknown>): AgentmailError {
   return new AgentmailError(
-    'invalid_workflow',
-    `the workflow exceeds maximum size of 256 KB (${WORKFLOW_LIMIT_BYTES} bytes)`,
+    code,
+    `${name} exceeds maximum size of 256 KB (${DEFINITION_LIMIT_BYTES} bytes)`,
     'Move long instructions into files, and name them.',
   );
 }
 
 /** Refuses a bad file with one `file:line:column: problem` line for each fault. */
-export function parseWorkflow(text: string, file: string): Workflow {
+export function parseDefinition<T extends object>({ schema, code }: DefinitionKind<T>, text: string, file: string): T {
   const source = text.replace(/\r\n?/g, '\n');
-  const result = readWorkflow(source);
+  const result = readSource(schema, source);
   if (!Array.isArray(result)) return result;
   const lineCounter = new LineCounter();
   for (const { index } of source.matchAll(/(?<=^|\n)/g)) lineCounter.addNewLine(index);
-  const lines = causesOf(source, result)
+  const lines = causesOf(schema, source, result)
     .toSorted(([a], [b]) => a - b)
     .slice(0, MOST_PROBLEMS)
     .map(([offset, problem]) => {
       const { line, col } = lineCounter.linePos(offset);
       return `${file}:${line}:${col}: ${problem}`;
     });
-  throw new AgentmailError('invalid_workflow', lines.join('\n'));
+  throw new AgentmailError(code, lines.join('\n'));
 }
 
 /** Pasting leaves things that are fine in a text and fatal elsewhere, so they are only blamed for a file that failed. */
-function causesOf(source: string, faults: Fault[]): Fault[] {
+function causesOf(schema: z.ZodType, source: string, faults: Fault[]): Fault[] {
   const fence = fenceFault(source);
   const spaces = spaceFaults(source);
-  const withoutSpaces = spaces.length > 0 ? readWorkflow(withPlainSpaces(source)) : faults;
+  const withoutSpaces = spaces.length > 0 ? readSource(schema, withPlainSpaces(source)) : faults;
   const areSpacesHarmless = JSON.stringify(withoutSpaces) === JSON.stringify(faults);
   const causes = [...(fence ? [fence] : []), ...(areSpacesHarmless ? [] : spaces)];
   return causes.length > 0 ? causes : faults;
 }
 
-function readWorkflow(source: string): Workflow | Fault[] {
+function readSource<T>(schema: z.ZodType<T>, source: string): T | Fault[] {
   const tooDeep = nestingFault(source);
   if (tooDeep) return [tooDeep];
   // Its own check for repeated keys compares each with every other.
@@ -79,7 +87,7 @@ function readWorkflow(source: string): Workflow | Fault[] {
     const { message } = error as Error;
     return [[0, /Excessive alias/.test(message) ? `aliases expand more than ${MOST_ALIASES} times` : message]];
   }
-  const result = workflowSchema.safeParse(data, { reportInput: true });
+  const result = schema.safeParse(data, { reportInput: true });
   return result.success
     ? result.data
     : result.error.issues.slice(0, MOST_LOCATED).flatMap((issue) => locate(document, issue));

@@ -1,0 +1,216 @@
+// How a task's events add up to its state. Nothing here touches the world.
+
+import type { Participant } from '../agents/participant.js';
+import {
+  acceptedTree,
+  awaitsReport,
+  type ClosedPane,
+  groupAsAssignee,
+  isAccepted,
+  isLanded,
+  isOpen,
+  type MergeRefusal,
+  pendingReviewers,
+  type Round,
+  type Start,
+  type Task,
+  type TaskEvent,
+  type TaskState,
+} from './task.js';
+
+/** The task after one more event. */
+export function advance(id: string, task: Task | undefined, event: TaskEvent, at: string): Task | undefined {
+  const turn = { since: Date.parse(at), reminded: {} };
+  if (event.type === 'assigned') {
+    const fresh = {
+      state: event.brief.queue ? 'queued' : 'assigned',
+      reason: null,
+      created_at: at,
+      updated_at: at,
+    } as const;
+    return task ?? { id, ...fresh, ...event.brief, rounds: [], turn, stalls: [], merged: null };
+  }
+  if (!task || !takes(task, event)) return task;
+  const next = apply(task, event, at);
+  if (next.state === task.state && next.rounds.length === task.rounds.length) return next;
+  return { ...next, turn, hold: undefined, stalls: next.stalls.filter(({ kind }) => kind === 'deadline') };
+}
+
+const ABOUT_MERGING: TaskEvent['type'][] = [
+  'needs_person',
+  'approved',
+  'passed',
+  'landing',
+  'merged',
+  'nothing_to_merge',
+  'returned',
+  'conflicted',
+];
+
+function takes(task: Task, event: TaskEvent): boolean {
+  if (ABOUT_MERGING.includes(event.type)) return task.state === 'done';
+  if (event.type === 'dispatched') return task.state === 'queued';
+  if (event.type === 'held' || event.type === 'terms_changed') return task.state !== 'failed' && !isLanded(task);
+  if (task.state !== 'done') return isOpen(task);
+  return event.type === 'ended' || (event.type === 'reported' && event.amends !== undefined);
+}
+
+function apply(task: Task, event: TaskEvent, at: string): Task {
+  const next = { ...task, updated_at: at };
+  const [earlier, last] = [task.rounds.slice(0, -1), task.rounds.at(-1)];
+  switch (event.type) {
+    case 'dispatched':
+      return { ...next, ...NO_START, ...event.start, assignee: event.assignee, state: 'assigned', dispatched_at: at };
+    case 'requeued':
+      return requeue(next, event.reason);
+    case 'salvaged': {
+      const { losses = [] } = task;
+      const noted = losses.slice(-1).map((loss) => ({ ...loss, note: event.note, stake: event.stake }));
+      return { ...next, losses: [...losses.slice(0, -1), ...noted] };
+    }
+    case 'terms_changed': {
+      const changed = { ...next, checks: event.checks, team: event.team, hold: undefined };
+      const isJudged = last && task.state !== 'queued' && !awaitsReport(task);
+      if (JSON.stringify(event.checks) === JSON.stringify(task.checks)) return changed;
+      // What passed the old checks has not passed these.
+      const unchecked = { ...changed, passed_trees: [] };
+      return isJudged ? judge(unchecked, earlier, { ...last, checks: null }) : unchecked;
+    }
+    case 'needs_person': {
+      const reviewers = [...task.reviewers.filter(({ key }) => key !== event.person.key), event.person];
+      return last ? judge({ ...next, reviewers, needs_person: event.reason }, earlier, last) : task;
+    }
+    case 'held':
+      return { ...next, hold: event.hold };
+    case 'reported': {
+      const report = { ...event.report, at, status: 'unverified' as const };
+      // What it amends has cost no round.
+      const amended = event.amends && { max_rounds: task.max_rounds + 1, nothing_to_merge: false };
+      const readers = task.state === 'under_review' ? pendingReviewers(task) : [];
+      const seats = [
+        ...readers.map((who) => task.reviewers.indexOf(who)),
+        ...(task.state === 'reported' ? (last?.interrupted ?? []) : []),
+      ];
+      const round = {
+        round: task.rounds.length + 1,
+        report,
+        checks: null,
+        reviews: [],
+        interrupted: seats.length > 0 ? seats : undefined,
+      };
+      return judge({ ...next, ...amended }, task.rounds, round);
+    }
+    case 'checked':
+      return last ? judge(next, earlier, { ...last, checks: event.results, checked: event.tree }) : task;
+    case 'reviewed': {
+      const review = { ...event.review, commit: acceptedTree(task)?.commit };
+      return last ? judge(next, earlier, { ...last, reviews: [...last.reviews, review] }) : task;
+    }
+    case 'replaced': {
+      const swap = (party: Participant): Participant => (party.key === event.key ? event.by : party);
+      return {
+        ...next,
+        assigner: swap(task.assigner),
+        assignee: swap(task.assignee),
+        reviewers: task.reviewers.map(swap),
+        ...(event.is_news && { turn: { since: Date.parse(at), reminded: {} } }),
+        stalls: task.stalls.filter(({ key, kind }) => key !== event.key || kind === 'deadline'),
+      };
+    }
+    case 'reminded':
+      return { ...next, turn: { ...task.turn, reminded: { ...task.turn.reminded, [event.key]: Date.parse(at) } } };
+    case 'stalled':
+      return { ...next, stalls: [...task.stalls, event.stall] };
+    case 'recovered':
+      return {
+        ...next,
+        stalls: task.stalls.filter(({ key, kind }) => key !== event.key || kind === 'deadline' || kind === 'idle'),
+      };
+    case 'passed':
+      return { ...next, passed_trees: [...(task.passed_trees ?? []), event.tree] };
+    case 'landing':
+      return { ...next, landing: event.landing };
+    case 'merged':
+      return {
+        ...next,
+        hold: undefined,
+        merged: { commit: event.commit, into: event.into, onto: event.onto, result: event.result },
+      };
+    case 'approved':
+      return { ...next, approved: { commit: event.commit } };
+    case 'nothing_to_merge':
+      return { ...next, hold: undefined, nothing_to_merge: true };
+    case 'returned':
+      return sendBack(next, event.refusal);
+    case 'conflicted':
+      return sendBack(next, { cause: 'conflict', into: event.into, files: event.files });
+    case 'ended':
+      return {
+        ...next,
+        state: 'failed',
+        reason: event.reason,
+        closed_pane: closedPaneOf(event),
+        left_behind: event.left_behind,
+      };
+    default:
+      return task;
+  }
+}
+
+/** What was true of the last assignee alone. */
+const NO_START: Start = {
+  branch: undefined,
+  tree: undefined,
+  found_files: undefined,
+  cannot_commit: undefined,
+  advice: undefined,
+};
+
+/** A task that ends every agent which takes it must not go round for ever. */
+const MOST_LOSSES = 3;
+
+function requeue(task: Task, reason: string): Task {
+  const { assignee, branch, tree, found_files, updated_at: at, queue } = task;
+  if (!queue?.group || !awaitsReport(task)) return task;
+  const losses = [...(task.losses ?? []), { address: assignee.address, reason, at, branch, tree, found_files }];
+  if (losses.length >= MOST_LOSSES)
+    return { ...task, state: 'failed', reason: `${reason}, as with ${MOST_LOSSES - 1} agents before` };
+  return { ...task, ...NO_START, state: 'queued', assignee: groupAsAssignee(queue.group), losses };
+}
+
+/** Versions 1 and 2 had it only in the sentence. */
+function closedPaneOf({ closed_pane, reason }: TaskEvent & { type: 'ended' }): ClosedPane | undefined {
+  return (
+    closed_pane ?? (['assignee', 'reviewer'] as const).find((role) => reason.startsWith(`the pane of its ${role},`))
+  );
+}
+
+/** Other people's work is no fault of the assignee's, so it costs no round. */
+function sendBack(task: Task, returned: MergeRefusal): Task {
+  const { cause, into, files = [] } = returned;
+  const last = task.rounds
+    .slice(-1)
+    .map((round) => ({ ...round, returned, ...(cause === 'conflict' && { conflict: { into, files } }) }));
+  const rounds = [...task.rounds.slice(0, -1), ...last];
+  return { ...task, state: 'needs_work', rounds, max_rounds: task.max_rounds + 1, merged: null };
+}
+
+function judge(task: Task, earlier: Round[], round: Round): Task {
+  const settle = (state: TaskState, status: Round['report']['status'], reason: string | null = null): Task => ({
+    ...task,
+    state,
+    reason,
+    rounds: [...earlier, { ...round, report: { ...round.report, status } }],
+  });
+  if (round.report.failed) return settle('failed', 'unverified', 'the assignee gave up');
+  if (round.checks?.some((result) => !result.passed) || round.reviews.some((review) => !isAccepted(task, review))) {
+    if (round.round < task.max_rounds) return settle('needs_work', 'disputed');
+    return settle('failed', 'disputed', `not accepted in round ${round.round}, the last allowed`);
+  }
+  // Checks that ran on another commit say nothing of the reported one.
+  const passed = round.checked && round.checked.commit !== round.report.commit ? 'unverified' : 'verified';
+  if (round.report.needs_commit || (task.checks.length > 0 && !round.checks)) return settle('reported', 'unverified');
+  const isReviewed = round.reviews.length >= task.reviewers.length || round.reviews.some(({ is_final }) => is_final);
+  if (!isReviewed) return settle('under_review', round.checks ? passed : 'unverified');
+  return settle('done', round.checks || round.reviews.length > 0 ? passed : 'unverified');
+}

@@ -1,0 +1,153 @@
+import type { CallerContext, Context } from '../agents/context.js';
+import { locateCaller } from '../agents/locate.js';
+import { type Participant, participantOf } from '../agents/participant.js';
+import { isPane } from '../agents/party.js';
+import { enrol } from '../agents/stores.js';
+import { invalidArgument } from '../errors.js';
+import { gitIn, tipOf } from '../git/git.js';
+import { preview } from '../mail/format.js';
+import { findRecipient } from '../mail/send.js';
+import { reserveForTask } from '../reservations/for-tasks.js';
+import { parsePatterns } from '../reservations/patterns.js';
+import { rootFile } from '../store/fs/file.js';
+import type { Store } from '../store/layout.js';
+import { exclusively } from '../store/locks/lock.js';
+import { journalSize } from '../store/records/journal.js';
+import { findWorkingTree } from '../store/repository.js';
+import { randomId } from '../system/random.js';
+import { tagsOf } from '../tmux/tags.js';
+import { findTask, openTask } from './ledger.js';
+import { checkSize, wrongState } from './operations.js';
+import { isGroupOfProject } from './queue/members.js';
+import { type StartRequest, startOfTask, targetFor } from './start.js';
+import {
+  type Brief,
+  DEFAULT_CHECK_SECONDS,
+  DEFAULT_MAX_ROUNDS,
+  groupAsAssignee,
+  type Start,
+  type Task,
+  type Terms,
+} from './task.js';
+import { readTeamTerms, underTeam } from './team-terms.js';
+export type Assignment = Pick<Terms, 'description'> &
+  Partial<Terms> & {
+    reviewers?: string[] | undefined;
+    /** What `reserve` is given from, and whose branch is the target unless one is named. */
+    folder?: string;
+    /** The ids of the tasks that it waits for. */
+    after?: string[] | undefined;
+  } & Pick<StartRequest, 'target' | 'continues'>;
+
+export function withDefaults({ description, ...terms }: Assignment): Terms {
+  return {
+    description,
+    criteria: terms.criteria ?? [],
+    evidence: terms.evidence ?? {},
+    checks: terms.checks ?? [],
+    variables: terms.variables ?? {},
+    check_seconds: terms.check_seconds ?? DEFAULT_CHECK_SECONDS,
+    min_score: terms.min_score ?? null,
+    max_rounds: terms.max_rounds ?? DEFAULT_MAX_ROUNDS,
+    deadline_seconds: terms.deadline_seconds ?? null,
+    must_commit: terms.must_commit,
+    reserve: terms.reserve,
+    run: terms.run ?? null,
+    needs_approval: terms.needs_approval,
+  };
+}
+
+/** With an `id` that already exists it changes nothing, which is what lets a workflow resume. */
+export async function assignTask(
+  base: Context,
+  recipient: string,
+  assignment: Assignment,
+  id: string = randomId(),
+): Promise<Task> {
+  const terms = withDefaults(assignment);
+  if (terms.description.trim() === '') throw invalidArgument('no description provided');
+  // A workflow adds the last phase's reports to a description that it has checked itself.
+  if (!terms.run) checkSize('the description', terms.description);
+  if (terms.checks.some((check) => 'command' in check && check.command.trim() === ''))
+    throw invalidArgument('a check is empty, and could never fail');
+  const context = locateCaller(base);
+  const team = terms.run ? undefined : readTeamTerms(context.store);
+  const party =
+    !terms.run && isGroupOfProject(context, recipient, team?.groups) ? undefined : findRecipient(context, recipient);
+  const assignee = party ? participantOf(context, party) : groupAsAssignee(recipient);
+  const reviewers = reviewersOf(context, assignment, assignee);
+  const after = dependenciesOf(context, assignment.after ?? []);
+  enrol(context, context.caller);
+  const journal = { store: context.store, kind: 'tasks', id } as const;
+  const { folder = '.', reserve: typed = [], target, continues } = assignment;
+  const isTeams = team !== undefined && (!party || (isPane(party) && tagsOf(party, 'spawned').length > 0));
+  const patterns = typed.length > 0 && journalSize(journal) === 0 ? parsePatterns(folder, typed) : undefined;
+  const isQueued = !party || after.length > 0;
+  const start = isQueued
+    ? await startOfQueued(context, folder)
+    : await startOfTask(context, party, { id, run: terms.run, folder, target, continues, isUnattended: isTeams });
+  if (patterns && !isQueued)
+    await reserveForTask(context, id, assignee, { patterns, folder }, preview(terms.description, 80));
+  const brief: Brief = {
+    ...terms,
+    ...start,
+    reserve: patterns?.map(({ pattern }) => pattern),
+    assigner: participantOf(context, context.caller),
+    assignee,
+    reviewers,
+    queue: isQueued
+      ? { group: party ? null : recipient, after, order: await nextInQueue(context.store), patterns }
+      : undefined,
+  };
+  return openTask(context, journal, {
+    type: 'assigned',
+    brief: isTeams ? { ...brief, ...underTeam(team, brief) } : brief,
+  });
+}
+
+function reviewersOf(
+  context: CallerContext,
+  { reviewers: typed = [], min_score = null }: Assignment,
+  assignee: Participant,
+): Participant[] {
+  const named = typed.map((each) => participantOf(context, findRecipient(context, each, { allowSelf: true })));
+  const reviewers = [...new Map(named.map((each) => [each.key, each])).values()];
+  if (reviewers.some(({ key }) => key === assignee.key))
+    throw invalidArgument('the assignee cannot review its own task', 'Name another pane as the reviewer.');
+  if (min_score !== null && reviewers.length === 0)
+    throw invalidArgument('a least score needs a reviewer to give one', 'Add a reviewer.');
+  return reviewers;
+}
+
+const MOST_DEPENDENCIES = 1000;
+
+/** Each must exist already, so there can be no circle. */
+function dependenciesOf(context: CallerContext, typed: string[]): string[] {
+  if (typed.length > MOST_DEPENDENCIES)
+    throw invalidArgument(`a task can wait for at most ${MOST_DEPENDENCIES} others`);
+  const ids = typed.map((each) => {
+    const { journal, task } = findTask(context, context.caller, each);
+    if (journal.store.root !== context.store.root) throw invalidArgument(`task ${task.id} is another project's`);
+    if (task.state === 'failed') throw wrongState(task, 'no task can wait for it');
+    return task.id;
+  });
+  return [...new Set(ids)];
+}
+
+/** The rest is known only when somebody takes it. */
+async function startOfQueued(context: CallerContext, folder: string): Promise<Start> {
+  const tree = findWorkingTree(folder);
+  const target = tree && (await targetFor(context, tree));
+  const base = tree && target && (await tipOf(gitIn(tree, context.env), target));
+  return base ? { target, base } : {};
+}
+
+/** Places are counted, since the clock can be put back. */
+function nextInQueue(store: Store): Promise<number> {
+  return exclusively(store, 'queue-count', async () => {
+    const file = rootFile(store, 'queue.count');
+    const order = (Number(file.read()) || 0) + 1;
+    file.replace(String(order), { sync: true });
+    return order;
+  });
+}

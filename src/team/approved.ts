@@ -1,0 +1,72 @@
+// What the person last ran `up` on. It is in their own folder, so neither a checkout nor a sandboxed agent can change it.
+
+import { join } from 'node:path';
+import type { Context, LiveContext } from '../agents/context.js';
+import type { Journal } from '../store/records/journal.js';
+import { userFilesOf } from '../store/user-state.js';
+import { readIfPresent, removeFile, replaceFile } from '../system/files.js';
+import { BY_AGENTMAIL, changeTask, type Step } from '../tasks/ledger.js';
+import { isLanded, type Task } from '../tasks/task.js';
+import { isCheck, type TeamTerms, underTeam, writeTeamTerms } from '../tasks/team-terms.js';
+import { arrayOf, isNumber, isString, objectOf, oneOf, parseAs, recordOf } from '../text/shape.js';
+import { pidOfServer } from '../tmux/snapshot.js';
+import type { TeamFile } from './file.js';
+
+export interface ApprovedTeam extends Pick<TeamTerms, 'checks' | 'merge'> {
+  /** The file's text, to show what has changed since. */
+  source: string;
+  /** By the agent's name. */
+  preparations: Record<string, string>;
+  /** The tmux server that the team was started on. */
+  socket: string;
+  server_pid: number;
+}
+
+const shape = objectOf<ApprovedTeam>({
+  checks: arrayOf(isCheck),
+  merge: oneOf(['auto', 'manual']),
+  source: isString,
+  preparations: recordOf(isString),
+  socket: isString,
+  server_pid: isNumber,
+});
+
+const pathOf = (context: Context): string => join(userFilesOf(context).team, 'approved.json');
+
+export const readApproved = (context: Context): ApprovedTeam | undefined =>
+  parseAs(shape, readIfPresent(pathOf(context)));
+
+/** With no file, the project has no team any more. */
+export function approve(context: LiveContext, file: TeamFile | undefined): void {
+  if (!file) {
+    removeFile(pathOf(context));
+    writeTeamTerms(context.store, undefined);
+    return;
+  }
+  const { checks, merge, members } = file.team;
+  const approved: ApprovedTeam = {
+    checks,
+    merge,
+    source: file.source,
+    preparations: Object.fromEntries(members.flatMap(({ name, prepare }) => (prepare ? [[name, prepare]] : []))),
+    socket: context.tmux.socket,
+    server_pid: pidOfServer(context.snapshot.server),
+  };
+  replaceFile(pathOf(context), JSON.stringify(approved));
+  const groups = [...new Set(members.flatMap((member) => member.groups.map((group) => `@${group}`)))];
+  writeTeamTerms(context.store, { checks, merge, groups, is_up: true });
+}
+
+/** Gives a task of the team the terms that hold now. With none, it keeps its checks, and is its assigner's to merge. */
+export function applyTerms(context: LiveContext, journal: Journal, terms: ApprovedTeam | undefined): Promise<Task> {
+  const step: Step = (task) => {
+    if (!task.team || task.state === 'failed' || isLanded(task)) return undefined;
+    const { checks, team } = terms
+      ? underTeam(terms, task)
+      : { checks: task.checks, team: { ...task.team, is_driven: false } };
+    return JSON.stringify([checks, team]) === JSON.stringify([task.checks, task.team])
+      ? undefined
+      : { type: 'terms_changed', checks, team };
+  };
+  return changeTask(context, journal, step, BY_AGENTMAIL);
+}

@@ -1,0 +1,222 @@
+// Verifies and merges the team's tasks. Each step is decided from a task's journal, so a new driver goes on where a killed one was.
+
+import { existsSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { type Context, moveFollower } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import { type AgentmailError, errorText, explain } from '../errors.js';
+import { gitIn, tipOf } from '../git/git.js';
+import { awaitChanges } from '../store/changes.js';
+import { createStore, recoverStore } from '../store/create.js';
+import { storeExists } from '../store/layout.js';
+import { claimHolder, releaseOwnClaim, tryClaim } from '../store/locks/claim.js';
+import type { Journal } from '../store/records/journal.js';
+import { appendToLog } from '../store/records/logs.js';
+import { ringBell } from '../store/records/neighbours.js';
+import { bestEffort } from '../system/files.js';
+import { ownToken } from '../system/holders.js';
+import { isRunning } from '../system/processes.js';
+import { backOff, countdown, HOUR, MINUTE, SECOND, sleep } from '../system/time.js';
+import { DRIVER_CLAIM, ENDING_CLAIM } from '../tasks/driver-control.js';
+import { BY_AGENTMAIL, changeTask, type Step } from '../tasks/ledger.js';
+import { mergeAccepted } from '../tasks/merge.js';
+import { type TaskSummary, taskReader } from '../tasks/summaries.js';
+import { awaitsDriver, type Task } from '../tasks/task.js';
+import { readTeamTerms } from '../tasks/team-terms.js';
+import { checkReport } from '../tasks/verify.js';
+import { stateLine } from '../tasks/wording.js';
+import { oneLine } from '../text/printable.js';
+import { tmuxEnvFromVariables } from '../tmux/environment.js';
+import { type ApprovedTeam, applyTerms, readApproved } from './approved.js';
+import { teamFolder } from './file.js';
+import { guardFor, preparationFor } from './guard.js';
+
+/** A task that is held up is tried again after this, then after twice as long; and at once when its target moves. */
+const FIRST_RETRY = 5 * SECOND;
+
+interface Setback {
+  count: number;
+  untilRetry(): number;
+  /** What it was tried on. */
+  round: number;
+  target: string | undefined;
+  onto: string | undefined;
+  source: string;
+}
+
+/** Until `down`, the end of the team's tmux server, or a file without `merge: auto`. False if another is running. */
+export async function runDriver(base: Context, stop: AbortSignal): Promise<boolean> {
+  createStore(base.store);
+  if (!tryClaim(base.store, DRIVER_CLAIM)) return false;
+  await new TeamDriver(base).run(stop);
+  return true;
+}
+
+class TeamDriver {
+  #context: Context;
+  readonly #tasks = taskReader();
+  readonly #ending = new AbortController();
+  /** By task id. */
+  readonly #steps = new Map<string, { isMerge: boolean; done: Promise<void> }>();
+  readonly #setbacks = new Map<string, Setback>();
+
+  constructor(context: Context) {
+    this.#context = {
+      ...context,
+      as: undefined,
+      sharedDaemon: undefined,
+      worksOutside: true,
+      warn: (text) => this.#log(`Warning: ${text}`),
+    };
+  }
+
+  async run(stop: AbortSignal): Promise<void> {
+    const followMove = moveFollower(this.#context);
+    const changes = awaitChanges(this.#context.store);
+    this.#log(`Started (PID: ${process.pid})`);
+    try {
+      for (; !stop.aborted; await changes.nextBell(SECOND, stop)) {
+        this.#context = followMove(this.#context)?.context ?? this.#context;
+        if (!existsSync(join(teamFolder(this.#context), '.git'))) return;
+        try {
+          if (!(await this.#pass())) return;
+        } catch (error) {
+          this.#log(explain(error).message);
+          await sleep(FIRST_RETRY);
+        }
+        // A busy team rings all the time.
+        await sleep(50);
+      }
+    } finally {
+      changes.close();
+      this.#ending.abort();
+      await Promise.allSettled([...this.#steps.values()].map(({ done }) => done));
+      if (storeExists(this.#context.store)) this.#log('Stopped');
+      for (const claim of [DRIVER_CLAIM, ENDING_CLAIM]) bestEffort(() => releaseOwnClaim(this.#context.store, claim));
+    }
+  }
+
+  #log(line: string): void {
+    appendToLog(this.#context.store, 'driver.log', `${new Date().toISOString()} ${oneLine(line)}`);
+  }
+
+  /** Undefined when it is no longer wanted. */
+  #approved(): ApprovedTeam | undefined {
+    const approved = readApproved(this.#context);
+    const isWanted =
+      approved?.merge === 'auto' && isRunning(approved.server_pid) && readTeamTerms(this.#context.store)?.is_up;
+    return isWanted ? approved : undefined;
+  }
+
+  /** False when it is time to end. */
+  async #pass(): Promise<boolean> {
+    const { store } = this.#context;
+    // `git clean` deletes the store, and the claim with it.
+    recoverStore(store);
+    if (!storeExists(store) || (claimHolder(store, DRIVER_CLAIM) !== ownToken() && !tryClaim(store, DRIVER_CLAIM)))
+      return false;
+    const approved = this.#approved();
+    if (!approved) {
+      const claim = tryClaim(store, ENDING_CLAIM);
+      if (!this.#approved()) return false;
+      claim?.release();
+      return true;
+    }
+    const due = this.#tasks(this.#context).filter(
+      ({ awaitsDriver, journal }) => awaitsDriver && journal.store.root === store.root,
+    );
+    for (const id of this.#setbacks.keys()) if (!due.some((task) => task.id === id)) this.#setbacks.delete(id);
+    for (const task of due.sort((a, b) => a.turn.since - b.turn.since)) {
+      const isMerge = task.state === 'done';
+      const running = [...this.#steps.values()].filter((step) => step.isMerge === isMerge).length;
+      if (
+        this.#steps.has(task.id) ||
+        running >= (isMerge ? 1 : Math.max(2, availableParallelism() / 2)) ||
+        !(await this.#isWorthTrying(task, approved))
+      )
+        continue;
+      const done = this.#step(task, approved).finally(() => {
+        this.#steps.delete(task.id);
+        ringBell(store);
+      });
+      this.#steps.set(task.id, { isMerge, done });
+    }
+    return true;
+  }
+
+  #tipOf(branch: string | undefined): Promise<string | undefined> {
+    return tipOf(gitIn(teamFolder(this.#context), this.#context.env), branch ?? '');
+  }
+
+  async #isWorthTrying({ id, round }: TaskSummary, { source }: ApprovedTeam): Promise<boolean> {
+    const last = this.#setbacks.get(id);
+    return (
+      !last ||
+      last.untilRetry() === 0 ||
+      last.round !== round ||
+      last.source !== source ||
+      last.onto !== (await this.#tipOf(last.target))
+    );
+  }
+
+  /** It never rejects. */
+  async #step({ id, journal, round }: TaskSummary, approved: ApprovedTeam): Promise<void> {
+    const { signal } = this.#ending;
+    const env = { ...this.#context.env, TMUX: `${approved.socket},${approved.server_pid},0` };
+    const context = { ...this.#context, tmux: tmuxEnvFromVariables(env) };
+    let task: Task | undefined;
+    try {
+      const live = withSnapshot(context);
+      task = await applyTerms(live, journal, approved);
+      if (!awaitsDriver(task)) return;
+      const guard = guardFor(live, approved);
+      const options = { folder: teamFolder(context), prepare: preparationFor(approved, task), signal, guard };
+      guard.beforeChecks(task, options);
+      const after = await (task.state === 'done'
+        ? mergeAccepted(live, journal, options)
+        : checkReport(context, journal, task, options));
+      this.#setbacks.delete(id);
+      this.#log(stateLine(after));
+    } catch (error) {
+      if (signal.aborted) return;
+      const failure = explain(error);
+      this.#log(`Task #${id}: ${errorText(failure)}`);
+      const count = (this.#setbacks.get(id)?.count ?? 0) + 1;
+      // Checks take long, and will fail again until something changes. The person's files in the way cost little to look at.
+      const wait =
+        failure.code === 'check_failed' ? backOff(MINUTE, count, HOUR) : backOff(FIRST_RETRY, count, 5 * MINUTE);
+      const { target } = task ?? {};
+      this.#setbacks.set(id, {
+        count,
+        untilRetry: countdown(wait),
+        round,
+        target,
+        onto: await this.#tipOf(target),
+        source: approved.source,
+      });
+      if (task)
+        await hold(context, journal, task, failure).catch((other: unknown) => this.#log(explain(other).message));
+    }
+  }
+}
+
+/** Puts on record why the task is not moving, unless it has moved meanwhile. */
+async function hold(
+  context: Context,
+  journal: Journal,
+  tried: Task,
+  { code, message, hint = '' }: AgentmailError,
+): Promise<void> {
+  const again = `agentmail task ${tried.state === 'done' ? 'merge' : 'verify'} ${tried.id} --as human`;
+  const isShort = code === 'git_failed' && !hint.includes('\n');
+  const advice =
+    code === 'not_allowed'
+      ? hint
+      : `${isShort ? hint.replace(/, then merge again\.$/, '.') : ''} The driver keeps trying. To try now, and see more: \`${again}\`.`.trim();
+  const step: Step = (task) =>
+    task.state === tried.state && task.rounds.length === tried.rounds.length && task.hold?.problem !== message
+      ? { type: 'held', hold: { problem: message, advice } }
+      : undefined;
+  await changeTask(withSnapshot(context), journal, step, BY_AGENTMAIL);
+}

@@ -1,0 +1,29 @@
+import { isUnderKnownAgent } from '../agents/act-as.js';
+import type { Context, LiveContext } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import { AgentmailError } from '../errors.js';
+import type { Store } from '../store/layout.js';
+import { exclusively } from '../store/locks/lock.js';
+import type { CheckOptions } from '../tasks/aside-checks.js';
+/** `up` and `down` work outside tmux too, and are for the person alone. */
+export function asPerson(base: Context, command: string): LiveContext {
+  const context = withSnapshot({ ...base, as: undefined, worksOutside: true });
+  if (!isUnderKnownAgent(context)) return context;
+  throw new AgentmailError(
+    'not_allowed',
+    `an agent cannot run \`agentmail ${command}\``,
+    'Ask the person to, with `agentmail send human`.',
+  );
+}
+
+/** So that two of them do not start and close the same agents. */
+export function changingTeam<T>(
+  store: Store,
+  { signal, onProgress }: CheckOptions,
+  work: () => Promise<T>,
+): Promise<T> {
+  return exclusively(store, 'team', work, Infinity, (count) => {
+    signal?.throwIfAborted();
+    if (count === 2) onProgress?.('Waiting for another `agentmail up` or `down`');
+  });
+}

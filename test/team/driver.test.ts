@@ -1,0 +1,154 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { ADD_FILE, builders, crew } from '../support/crew.js';
+import { connect } from '../support/mcp.js';
+import { commit, deleteStore } from '../support/repository.js';
+import { exists, filesOn, gitHook } from '../support/team.js';
+import { isAlive, test, until } from '../support/world.js';
+
+const auto = (check = '"true"') => `checks: [${check}]\nmerge: auto\n`;
+const toldHuman = (world, pattern) =>
+  until(`human to hear ${pattern}`, () => world.read(join(world.store, 'mailboxes/human.jsonl')).match(pattern));
+const BOTH = 'touch "$HOME/has-$work"; until [ -e "$HOME/has-one" -a -e "$HOME/has-two" ]; do sleep 0.05; done';
+
+test("a task from MCP gets the team's checks, and is merged once it passes them and its reviewer", async ({
+  world,
+}) => {
+  const team = crew(world, builders(1, auto('test ! -e broken')), {
+    act: `if [ "$again" ]; then git rm -q broken; else touch broken; fi; ${ADD_FILE}`,
+  });
+  await team.up();
+  const qa = world.window('qa');
+  const { call } = await connect(world, team.me);
+  const { id } = await call('task', { action: 'assign', recipient: '@builders', text: 'one', reviewers: ['qa'] });
+  const later = await call('task', { action: 'assign', recipient: '@builders', text: 'two', after: [id] });
+  expect([later.state, (await call('task', { action: 'cancel', id: later.id })).state]).toEqual(['queued', 'failed']);
+  await team.has(id, 'checked', 2);
+  expect([(await team.show(id)).state, filesOn(world).includes('one')]).toEqual(['under_review', false]);
+  await world.ok(qa, 'task', 'review', id, '--approve');
+  await team.has(id, 'mailed', 4);
+  expect(await world.drain(team.me)).toEqual([expect.stringMatching(/is done: \w+ is merged into main/)]);
+  expect(filesOn(world)).toEqual(['a', 'agentmail.yaml', 'b', 'one']);
+  expect((await call('task', { action: 'peek', recipient: 'b-1' })).screen).toContain('b-1 is at work');
+});
+
+test('it runs only what the file had at the last up', async ({ world }) => {
+  const touch = (name) => `touch ${world.home}/${name}`;
+  const team = crew(world, builders(1, auto(touch('old'))));
+  await team.up();
+  commit(world, world.repo, { 'agentmail.yaml': builders(1, auto(touch('new'))) });
+  const terms = join(world.store, 'team.json');
+  world.write(terms, world.read(terms).replace('/old', '/planted'));
+  await team.has(await team.assign('@builders', 'one'), 'merged');
+  await world.ok(
+    team.me,
+    'spawn',
+    'hand',
+    '--worktree',
+    '--prepare',
+    `echo x >> ${world.home}/prepared`,
+    '--',
+    'stand-in',
+  );
+  const prepared = await team.assign('hand', 'two');
+  expect((await team.has(prepared, 'held')).hold.problem).toContain('which is not in agentmail.yaml');
+  const own = await team.assign('b-1', 'three', '--check', touch('own'));
+  await team.has(own, 'reported');
+  expect(['old', 'new', 'planted', 'own'].filter((name) => exists(world.home, name))).toEqual(['old']);
+  expect(world.read(join(world.home, 'prepared'))).toBe('x\n');
+  await team.up();
+  expect((await team.show(own)).checks).toEqual([{ command: touch('new') }, { command: touch('own') }]);
+  expect((await world.json(team.me, 'summary')).needs_you.map(({ next }) => next)).toEqual(
+    expect.arrayContaining([own, prepared].map((id) => `agentmail task verify ${id} --as human`)),
+  );
+});
+
+test('a task that changes the team file waits for the person, also under another task', async ({ world }) => {
+  const team = crew(world, builders(1, auto()), {
+    act: `[ $work = edit ] && echo "# more" >> agentmail.yaml; ${ADD_FILE}`,
+  });
+  await team.up();
+  const id = await team.assign('b-1', 'edit');
+  await toldHuman(world, /waits for the person, because it changes agentmail.yaml/);
+  await team.has(await team.assign('b-1', 'above'), 'merged');
+  expect(world.git(world.repo, 'show', 'main:agentmail.yaml')).not.toContain('# more');
+  expect((await world.run(team.me, ['task', 'review', id, '--approve'])).exitCode).toBe(1);
+  await world.ok(team.me, 'task', 'review', id, '--approve', '--as', 'human');
+  await team.has(id, 'merged');
+  expect(world.read(join(world.repo, 'agentmail.yaml'))).toContain('# more');
+});
+
+test('killed in a check, it repeats no merge; human hears that it is down; down stops it', async ({ world }) => {
+  const team = crew(world, builders(1, auto(`'touch $HOME/checking; until [ -e $HOME/go ]; do sleep 0.05; done'`)));
+  await team.up();
+  const id = await team.assign('@builders', 'one');
+  await until('the check', () => exists(world.home, 'checking'));
+  process.kill(team.driverPid(), 'SIGKILL');
+  await toldHuman(world, /the team's driver is not running/);
+  world.write(join(world.home, 'go'), '');
+  await team.up();
+  await team.has(id, 'merged');
+  deleteStore(world, ['clean', '-fdxq']);
+  await team.has(await team.assign('@builders', 'two'), 'merged');
+  expect(world.git(world.repo, 'log', '--format=%s').match(/Task/g)).toHaveLength(2);
+  await world.ok(team.me, 'down');
+  expect(world.read(join(world.store, 'driver.log'))).toContain('Stopped');
+});
+
+test("the person's uncommitted file holds a merge up until it is out of the way; the driver ends with tmux", async ({
+  world,
+}) => {
+  const team = crew(world, builders(1, auto()));
+  await team.up();
+  const mine = world.write(join(world.repo, 'one'), 'mine');
+  const id = await team.assign('@builders', 'one');
+  await team.has(id, 'held');
+  expect(world.read(mine)).toBe('mine');
+  expect(await world.ok(team.me, 'summary')).toMatch(
+    new RegExp(`Needs you.*agentmail task merge ${id} --as human\\n +is held up: the merge would`, 's'),
+  );
+  rmSync(mine);
+  await team.has(id, 'merged');
+  await world.stopServer();
+  await until('the driver to end', () => !isAlive(team.driverPid()));
+});
+
+test("Codex's work is committed for it, through a conflict and a hook that refuses, and without what was there before", async ({
+  world,
+}) => {
+  const act = `${BOTH}
+    case "$mail" in
+      *"conflict markers are still"*) printf 'one\\ntwo\\n' > a ;;
+      *"conflicts with"*) cp a "$HOME/marked" ;;
+      *"no secrets"*) rm secret ;;
+      *) echo $work > a; [ $work = one ] && touch secret ;;
+    esac; report`;
+  const team = crew(world, builders(2, auto(), 'codex'), { act });
+  gitHook(world, 'pre-commit', 'if [ -e secret ]; then echo no secrets; exit 1; fi');
+  await team.up();
+  for (const name of ['b-1', 'b-2']) world.write(join(team.treeOf(name), 'notes'), 'mine');
+  const ids = [await team.assign('@builders', 'one', '--max-rounds', '4'), await team.assign('@builders', 'two')];
+  for (const id of ids) await team.has(id, 'merged');
+  expect([world.read(join(world.repo, 'a')), filesOn(world)]).toEqual(['one\ntwo\n', ['a', 'agentmail.yaml', 'b']]);
+  expect(world.read(join(world.home, 'marked'))).toContain('<<<<<<<');
+  expect(team.notes('b-1', 'mail')).toContain('Do not commit');
+  expect(['b-1', 'b-2'].map((name) => world.read(join(team.treeOf(name), 'notes')))).toEqual(['mine', 'mine']);
+});
+
+test('any other worker is asked to commit first, and then it is done for it', async ({ world }) => {
+  const team = crew(world, builders(1, auto()), { act: 'echo x > $work; report' });
+  await team.up();
+  await team.has(await team.assign('@builders', 'one'), 'merged');
+  expect(team.notes('b-1', 'mail')).toContain('Commit them, or remove them.');
+  expect(filesOn(world)).toContain('one');
+});
+
+test('of two that pass only apart, one lands and the other goes back', async ({ world }) => {
+  const act = `${BOTH}; if [ "$again" ]; then report --failed; else ${ADD_FILE}; fi`;
+  const team = crew(world, builders(2, auto('"test ! -e one -o ! -e two"')), { act });
+  await team.up();
+  await Promise.all(['one', 'two'].map((work) => team.assign('@builders', work)));
+  await until('the end', async () => (await world.json(team.me, 'summary')).failed.length === 1);
+  expect(filesOn(world).filter((name) => ['one', 'two'].includes(name))).toHaveLength(1);
+});
