@@ -7,6 +7,7 @@ import { history } from './history.mjs';
 import { hub } from './hub.mjs';
 import { links } from './links.mjs';
 import { behindDialog, draining, heldBacklog, largeMessages, tenfold } from './load.mjs';
+import { team } from './team.mjs';
 import { idling, nudging, waiting } from './waking.mjs';
 
 const SCENARIOS = {
@@ -25,6 +26,7 @@ const SCENARIOS = {
   draining,
   tenfold,
   history,
+  team,
   hub,
   links,
 };

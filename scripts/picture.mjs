@@ -5,13 +5,24 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inSandbox, PROJECT, until } from './lib/sandbox.mjs';
 
-const [COLUMNS, ROWS] = [100, 22];
+const [COLUMNS, ROWS] = [100, 30];
 const [CELL_WIDTH, CELL_HEIGHT, MARGIN] = [8.4, 19, 14];
 const COLOURS = { 31: '#ff7b72', 32: '#7ee787', 33: '#e3b341', 36: '#79c0ff', 39: '#e6edf3' };
 
 /** The agents are stand-ins that report through the real hook, and run the real commands. */
 async function runTeam(sandbox) {
-  const [lead, api, web, review] = ['lead', 'api', 'web', 'review'].map((name) => sandbox.window(name));
+  const shown = [
+    'Edit src/accounts/page.tsx',
+    '  + <Button onClick={exportCsv}>Export</Button>',
+    'Do you want to make this edit?',
+    '  1. Yes   2. No',
+  ];
+  const [lead, api, review] = ['lead', 'api', 'review'].map((name) => sandbox.window(name));
+  const spawning = ['spawn', 'web', '--json', '--', 'sh', '-c', 'printf "%s\\n" "$@"; exec sleep 600', 'sh', ...shown];
+  const web = {
+    ...lead,
+    env: { ...lead.env, TMUX_PANE: JSON.parse(execFileSync('agentmail', spawning, lead)).pane_id },
+  };
   const ci = { cwd: sandbox.repo, env: { ...sandbox.env, AGENTMAIL_AS: 'ci' } };
   const run = (pane, ...args) => execFileSync('agentmail', args, { ...pane, encoding: 'utf8' });
   const report = (pane, hook_event_name) =>
@@ -19,8 +30,13 @@ async function runTeam(sandbox) {
   run(lead, 'mailman', 'start');
   for (const pane of [lead, api, web]) report(pane, 'UserPromptSubmit');
   report(review, 'Stop');
-  run(lead, 'task', 'assign', 'api', 'Add GET /export.csv, streaming', '--check', 'npm test');
+  for (const pane of [api, web]) run(pane, 'join', 'builders');
+  const { id } = JSON.parse(
+    run(lead, 'task', 'assign', 'api', 'Add GET /export.csv, streaming', '--check', 'npm test', '--json'),
+  );
   run(lead, 'task', 'assign', 'web', 'Add an Export button to the accounts page');
+  run(lead, 'task', 'assign', '@builders', 'Document the export', '--after', id);
+  run(lead, 'task', 'assign', '@builders', 'Speed up the search');
   for (const pane of [api, web]) run(pane, 'receive');
   report(web, 'PermissionRequest');
   await sleep(3000);

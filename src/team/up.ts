@@ -95,6 +95,8 @@ async function bringUp(base: Context, options: UpOptions): Promise<UpResult> {
   const live = withSnapshot(context);
   approve(live, file);
   const approved = readApproved(context);
+  const driver = approved?.merge === 'auto';
+  if (driver) await startDriver(context, folder);
   await reportExits(live);
   const outcomes = new Map(
     agents.flatMap((agent) => (agent.pane ? [[agent, updateRunningAgent(live, agent, agent.pane)] as const] : [])),
@@ -124,8 +126,7 @@ async function bringUp(base: Context, options: UpOptions): Promise<UpResult> {
         context.warn(explain(error).message),
       );
   await startMailman(withSnapshot(context), folder);
-  const driver = approved?.merge === 'auto';
-  if (driver) await startDriver(context, folder);
+
   return {
     session,
     attach: person.outside ? attachCommand(live, session) : null,

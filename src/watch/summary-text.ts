@@ -54,9 +54,10 @@ const twoLines = ({ id, title, detail, next }: SummaryItem, columns: number): st
   clip(flat(`    ${detail}`), columns),
 ];
 
-const rowOf = ({ id, title, detail, next }: SummaryItem, columns: number): string =>
+/** The command has its id. */
+const rowOf = ({ title, detail, next }: SummaryItem, columns: number): string =>
   withCommand(
-    `  ${id}  ${clip(flat(title ?? ''), Math.max(16, columns - 45 - widthOf(detail)))}: ${detail}`,
+    `  ${clip(flat(title ?? ''), Math.max(16, columns - widthOf(`  : ${detail}  ${next}`)))}: ${detail}`,
     next,
     columns,
   );

@@ -68,7 +68,7 @@ export const workerPolicy = (parts, faults) =>
     ];
     const mend = [
       mayCommit && since.includes('git merge') && 'git merge -q --no-edit main',
-      `rm -f broken-${name}`,
+      `test -e broken-${name} && unlink broken-${name}`,
       since.includes('conflicts with') && 'echo both > shared',
       since.includes('need a truce') && 'echo > truce',
     ];

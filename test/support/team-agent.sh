@@ -3,6 +3,7 @@
 # `act` from $HOME/act.sh. Under a client's name it draws that client's prompt, and as `claude` it reports a session.
 notes=$HOME/$AGENTMAIL_NAME
 printf '%s\n' "$(printf '[%s]' "$@")" >> "$notes.args"
+stty -echo
 rule=────────────────────────────────────────
 hook() { printf '{"hook_event_name":"%s","session_id":"%s"}' "$1" "$session" | agentmail hook claude >> "$notes.hooks"; }
 case ${0##*/} in
