@@ -152,6 +152,8 @@ export interface HookPayload {
   /** Undefined for one that means nothing to agentmail. */
   event: HookEvent | undefined;
   session: string | undefined;
+  /** What resumes it. A plugin names this, and no session. */
+  conversation: string | undefined;
   transcript: string | undefined;
   isSubagent: boolean;
   /** The model will be shown what the hook answers. */

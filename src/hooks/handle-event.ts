@@ -89,7 +89,7 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
     failure,
     report: (status, extras) => recordStatus(context, status, { ...identity, ...extras }),
   });
-  noteConversation(context, payload.event, identity);
+  noteConversation(context, payload, identity);
 }
 
 /** True when the tool is an edit. That is guarded whoever makes it: a subagent, a stranger, or a client outside tmux. */

@@ -15,6 +15,7 @@ export function readPayload({ events, refine }: ClientHooks, raw: JsonObject): H
     name,
     event,
     session: textOf(raw.session_id)?.slice(0, 100),
+    conversation: textOf(raw.session_id ?? raw.conversation_id)?.slice(0, 100),
     transcript: textOf(raw.transcript_path)?.slice(0, 4096),
     isSubagent: Boolean(raw.agent_id),
     showsAnswer: true,

@@ -125,7 +125,16 @@ test(`twenty tasks, seed ${seed}`, { timeout: 30 * MINUTE }, async () => {
   }
   const causes = ofType('returned').map(({ refusal }) => refusal.cause);
   const failedChecks = ofType('checked').filter(({ results }) => results.some(({ passed }) => !passed)).length;
-  expect([causes.toSorted(), failedChecks, [...faults]]).toEqual([['checks', 'conflict'], 4, []]);
+  const story = ids().map((id) =>
+    team
+      .events(id)
+      .flatMap(({ type, at, brief, assignee, refusal, results }) =>
+        at
+          ? `${at.slice(14, 19)} ${brief?.description ?? assignee?.address ?? refusal?.cause ?? results?.[0].output ?? ''} ${type}`
+          : [],
+      ),
+  );
+  expect([causes.toSorted(), failedChecks, [...faults]], story.join('\n')).toEqual([['checks', 'conflict'], 4, []]);
   console.log({
     seed,
     seconds: Math.round((Date.now() - began) / 1000),

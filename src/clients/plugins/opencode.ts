@@ -64,7 +64,7 @@ export async function AgentMail({ client, directory }: Host): Promise<Partial<Ho
   const mail = new TurnMail(report);
 
   function report(event: string, fields?: object): Promise<HookAnswer> {
-    return hook(event, { channel: working && socket.path, ...fields });
+    return hook(event, { channel: working && socket.path, conversation_id: working?.id, ...fields });
   }
 
   function reportFrom(sessionID: string | undefined, event: string, fields?: object): Promise<HookAnswer> {

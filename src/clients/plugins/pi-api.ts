@@ -45,8 +45,13 @@ export interface Tool {
   execute(id: string, input: object, signal?: AbortSignal): Promise<{ content: Content[]; details: object }>;
 }
 
+interface EventContext {
+  cwd: string;
+  sessionManager?: { getSessionId(): string };
+}
+
 export interface Pi {
-  on<Name extends keyof Events>(name: Name, handler: (event: Events[Name], context?: { cwd: string }) => unknown): void;
+  on<Name extends keyof Events>(name: Name, handler: (event: Events[Name], context?: EventContext) => unknown): void;
   registerTool(tool: Tool): void;
   getActiveTools(): string[];
   setActiveTools(names: string[]): void;

@@ -27,6 +27,7 @@ function insertAfterPrompt(messages: Message[], texts: string[]): Message[] {
 export default function agentmail(pi: Pi): void {
   if (isSecondCopy()) return;
   let socket: WakeSocket | undefined;
+  let conversation: string | undefined;
   let briefing: string | undefined;
   // The one in this turn's system prompt, which cannot be changed until the next.
   let briefingOfTurn: string | undefined;
@@ -36,7 +37,7 @@ export default function agentmail(pi: Pi): void {
   const mail = new TurnMail(report);
 
   async function report(event: string, fields?: object): Promise<HookAnswer> {
-    return socket ? hook(event, { channel: socket.path, ...fields }) : {};
+    return socket ? hook(event, { channel: socket.path, conversation_id: conversation, ...fields }) : {};
   }
 
   function disconnect(): void {
@@ -44,8 +45,9 @@ export default function agentmail(pi: Pi): void {
     socket = undefined;
   }
 
-  pi.on('session_start', async ({ reason }) => {
+  pi.on('session_start', async ({ reason }, context) => {
     disconnect();
+    conversation = context?.sessionManager?.getSessionId();
     socket = openWakeSocket(() => pi.sendUserMessage(NUDGE, { deliverAs: 'followUp' }));
     briefing = (await report('SessionStart', { source: reason })).additionalContext;
     if (briefing) await registerTools(pi);
