@@ -57,7 +57,7 @@ export const workerPolicy = (parts, faults) =>
     const [, name] = new RegExp(`Task ${id} is assigned.*?Make (part-\\d+)`).exec(json);
     const part = parts.find((each) => each.name === name);
     part.isBegun = true;
-    await until(`the partner of ${name}`, () => part.partner?.isBegun ?? true, 600_000);
+    await until(`the partner of ${name}`, () => !part.partner || part.partner.isBegun, 600_000);
     const mayCommit = !json.includes('Do not commit: your sandbox');
     const needs = part.after.map((each) => each.name).join(' ');
     const first = [
