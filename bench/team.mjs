@@ -10,7 +10,7 @@ const STAND_IN = `#!/bin/bash
 agentmail status ready
 while read -r -p '> ' _; do
   agentmail status work
-  for id in $(agentmail receive --all | sed -n 's/^Task \\(.*\\) is assigned to you.*/\\1/p'); do
+  for id in $(agentmail receive --all | sed -n 's/^> Task \\(.*\\) is assigned to you.*/\\1/p'); do
     echo "$id" > "$id"; git add "$id"; git commit -qm "$id"
     agentmail task report "$id" --summary Done > /dev/null
   done

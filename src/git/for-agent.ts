@@ -8,7 +8,7 @@ import { someOf } from '../text/printable.js';
 import { type Change, changesIn, isStaged, isUntracked, sortChanges } from './changes.js';
 import { saveChanges, undoChanges } from './clear.js';
 import { runDetached } from './detached.js';
-import { branchOf, type Git, gitIn, headOf, isAncestor, resetIndex, tipOf, treeOf } from './git.js';
+import { branchOf, filesBetween, type Git, gitIn, headOf, isAncestor, resetIndex, tipOf, treeOf } from './git.js';
 import { fingerprint } from './manifest.js';
 import { BRANCH_PREFIX, moveWorktree } from './worktrees.js';
 
@@ -30,6 +30,21 @@ export type FoundFiles = Record<string, string>;
 
 export const wasFound = (tree: string, found: FoundFiles | undefined, path: string): boolean =>
   found !== undefined && Object.hasOwn(found, path) && found[path] === fingerprint(join(tree, path));
+
+/** A task's record has a fingerprint of each. */
+const MOST_FOUND_FILES = 1000;
+
+/** What is uncommitted now, less the paths in `except`. Undefined if that is nothing. */
+export async function findFiles(
+  tree: string,
+  env: NodeJS.ProcessEnv,
+  except: Change[] = [],
+): Promise<FoundFiles | undefined> {
+  const leftOut = new Set(except.map(({ path }) => path));
+  const found = (await sortChanges(tree, env)).work.filter(({ path }) => !leftOut.has(path)).slice(0, MOST_FOUND_FILES);
+  if (found.length === 0) return undefined;
+  return Object.fromEntries(found.map(({ path }) => [path, fingerprint(join(tree, path)) ?? '']));
+}
 
 /** The uncommitted changes that are the task's. */
 export async function uncommittedWork(
@@ -153,6 +168,15 @@ export async function bringInto(tree: string, env: NodeJS.ProcessEnv, commit: st
       'forward',
     )
   );
+}
+
+/** The uncommitted, untracked and ignored files that a merge of this commit would write to. */
+export async function filesInTheWay(tree: string, env: NodeJS.ProcessEnv, commit: string): Promise<string[]> {
+  const git = gitIn(tree, env);
+  const base = (await git.ask('merge-base', 'HEAD', commit)) ?? 'HEAD';
+  const touched = new Set(await filesBetween(git, base, commit));
+  const { work } = await sortChanges(tree, env, { everything: true });
+  return work.map(({ path }) => path).filter((path) => touched.has(path));
 }
 
 /**

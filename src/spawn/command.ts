@@ -16,7 +16,7 @@ export const commandText = (command: string[]): string =>
 
 export function clientIn(command: string[]): Client | undefined {
   const words = isShellLine(command)
-    ? (command[2] ?? '').split(/[\s;&|'"]+/)
+    ? (command[2] ?? '').replace(/\bcd +\S+/g, '').split(/[\s;&|'"]+/)
     : command.filter((word) => !word.includes(' '));
   return clientOf(command) ?? words.map((word) => clientOf([word])).find(Boolean);
 }
@@ -37,21 +37,31 @@ function findCall(command: string[]): ClientCall | undefined {
     ? shellWords(command[2] ?? '')
     : command.map((text) => ({ text, source: shellQuote(text), isOperator: false }));
   if (!client || !words) return undefined;
-  const namesClient = ({ text }: ShellWord): boolean => !/^\w+=|^claude /.test(text) && clientOf([text]) === client;
+  const namesClient = ({ text }: ShellWord, at: number, all: ShellWord[]): boolean =>
+    all[at - 1]?.text !== 'cd' && !/^\w+=|^claude /.test(text) && clientOf([text]) === client;
   const start = words.findIndex(namesClient) + 1;
-  const length = words.slice(start).findIndex(({ isOperator }) => isOperator);
-  const end = length === -1 ? words.length : start + length;
-  // In `cd codex && codex` there is no telling which of the two is the program.
-  if (start === 0 || words.slice(end).some(namesClient)) return undefined;
-  return { client, before: words.slice(0, start), args: words.slice(start, end), after: words.slice(end) };
+  const [before, after] = [words.slice(0, start), words.slice(start)];
+  const args: ShellWord[] = [];
+  const redirections: ShellWord[] = [];
+  while (after[0] && (!after[0].isOperator || /^\d*>/.test(after[0].text))) {
+    if (after[0].isOperator) redirections.push(...after.splice(0, 2));
+    else args.push(...after.splice(0, 1));
+  }
+  // What it reads from a pipe or a file is a first prompt too.
+  const readsPrompt = before.findLast(({ isOperator }) => isOperator)?.text === '|' || after[0]?.text.includes('<');
+  if (start === 0 || readsPrompt || after.some(namesClient)) return undefined;
+  return { client, before, args, after: [...redirections, ...after] };
 }
 
 /** Whether it starts a client that waits for prompts, as opposed to a job that ends. */
 export function startsConversation(command: string[]): boolean {
   const call = findCall(command);
-  return call
-    ? !call.args.some(({ text }) => has(call.client.commandLine.oneOff, text))
-    : clientIn(command) !== undefined;
+  if (!call) return clientIn(command) !== undefined;
+  const { oneOff, switches } = call.client.commandLine;
+  const takesValue = (word?: ShellWord): boolean =>
+    word !== undefined && isFlag(word) && !word.text.includes('=') && !has(switches, word.text);
+  // In `codex --profile review`, the last word is no command.
+  return !call.args.some((word, at) => has(oneOff, word.text) && (isFlag(word) || !takesValue(call.args[at - 1])));
 }
 
 const isFlag = ({ text }: ShellWord): boolean => /^--?[a-z][\w-]*(=|$)|^-[a-z]\S+$|^--$/i.test(text);

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { CLIENTS } from '../clients/index.js';
-import { GIT_LOCATION } from '../git/git.js';
+import { withoutGitLocation } from '../git/git.js';
 import { PRIVATE_FILE } from '../system/files.js';
 import { shellQuote } from '../text/shell.js';
 
@@ -16,14 +16,22 @@ const OF_A_TOOL_SHELL =
 export function inheritedEnv(env: NodeJS.ProcessEnv): Record<string, string> {
   const isFromTool = CLIENTS.some(({ marker }) => env[marker]);
   const isDropped = (name: string, value: string): boolean =>
-    [OF_THE_PANE, GIT_LOCATION].some((pattern) => pattern.test(name)) ||
+    OF_THE_PANE.test(name) ||
     CLIENTS.some(({ marker, ownVariables }) => name === marker || ownVariables?.test(name)) ||
     (isFromTool && (value === '' || OF_A_TOOL_SHELL.test(name)));
   return Object.fromEntries(
-    Object.entries(env).flatMap(([name, value]) =>
+    Object.entries(withoutGitLocation(env)).flatMap(([name, value]) =>
       value === undefined || isDropped(name, value) ? [] : [[name, value]],
     ),
   );
+}
+
+/** Those that may set a client's sandbox, permissions or folder, such as GEMINI_SANDBOX. No secret is among them. */
+export function clientSettingsIn(env: NodeJS.ProcessEnv): Record<string, string> {
+  const isSetting = (name: string): boolean =>
+    CLIENTS.some(({ id }) => name.startsWith(`${id.toUpperCase()}_`)) &&
+    !/KEY|TOKEN|SECRET|PASSWORD|AUTH|CREDENTIAL/.test(name);
+  return Object.fromEntries(Object.entries(inheritedEnv(env)).filter(([name]) => isSetting(name)));
 }
 
 export interface EnvFile {

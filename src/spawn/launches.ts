@@ -8,7 +8,7 @@ import { relocator } from '../store/fs/seal.js';
 import { dropFromRoster } from '../store/records/roster.js';
 import { userFilesOf } from '../store/user-state.js';
 import { readIfPresent, removeFile, replaceFile } from '../system/files.js';
-import { arrayOf, isBoolean, isString, objectOf, optional, parseAs } from '../text/shape.js';
+import { arrayOf, isBoolean, isString, objectOf, optional, parseAs, recordOf } from '../text/shape.js';
 
 export interface Launch {
   name: string;
@@ -16,6 +16,8 @@ export interface Launch {
   folder: string;
   worktree: boolean;
   prepare?: string | undefined;
+  /** For an agent that was spawned by hand: the clients' settings in its environment. */
+  variables?: Record<string, string> | undefined;
   /** Set for an agent of the team file: the groups that it had there. */
   file_groups?: string[] | undefined;
 }
@@ -26,6 +28,7 @@ const launchShape = objectOf<Launch>({
   folder: isString,
   worktree: isBoolean,
   prepare: optional(isString),
+  variables: optional(recordOf(isString)),
   file_groups: optional(arrayOf(isString)),
 });
 

@@ -173,7 +173,7 @@ async function runPreparation(request: SpawnRequest, folder: string, env: NodeJS
   throw new AgentmailError(
     'spawn_failed',
     `preparing ${name} failed: ${failure}`,
-    `${shown && `${quote(shown)}\n`}It ran in ${folder}. Mend that, then spawn it again.`,
+    `${shown && `${quote(shown)}\n`}It ran in ${folder}. Mend that, then start it again.`,
   );
 }
 
@@ -275,7 +275,7 @@ async function seeStarted(
     if (!client || !readiness) return { ready: null, obstacle: null };
     if (!isConnected(client, folder, base.env))
       base.warn(
-        `${client.name} is not connected, so ${name} has no mail tools; run \`agentmail setup ${client.id}\`, and spawn it again`,
+        `${client.name} is not connected, so ${name} has no mail tools; run \`agentmail setup ${client.id}\`, and start it again`,
       );
     if (readiness.obstacle)
       base.warn(

@@ -80,6 +80,8 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
       const reviewers = [...task.reviewers.filter(({ key }) => key !== event.person.key), event.person];
       return last ? judge({ ...next, reviewers, needs_person: event.reason }, earlier, last) : task;
     }
+    case 'files_found':
+      return { ...next, found_files: event.files };
     case 'held':
       return { ...next, hold: event.hold };
     case 'reported': {

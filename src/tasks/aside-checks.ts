@@ -32,17 +32,23 @@ export function checkEnvOf({ env }: Context, task: Task, folder: string, options
   return { folder, env: { ...rest, ...task.variables }, seconds, signal: options.signal };
 }
 
-/** For as long as `work` runs, no other process merges or checks aside. It waits its turn for as long as that takes. */
-export function inMergeQueue<T>(
+/** Waits for as long as another process has this turn, and says so once. */
+export function inTurn<T>(
   store: Store,
+  name: string,
+  other: string,
   { signal, onProgress }: CheckOptions,
   work: () => Promise<T>,
 ): Promise<T> {
-  return exclusively(store, 'merge', work, Infinity, (count) => {
+  return exclusively(store, name, work, Infinity, (count) => {
     signal?.throwIfAborted();
-    if (count === 2) onProgress?.('Waiting for another merge');
+    if (count === 2) onProgress?.(`Waiting for another ${other}`);
   });
 }
+
+/** For as long as `work` runs, no other process merges or checks aside. */
+export const inMergeQueue = <T>(store: Store, options: CheckOptions, work: () => Promise<T>): Promise<T> =>
+  inTurn(store, 'merge', 'merge', options, work);
 
 export const preparationOf = (task: Task, { prepare }: CheckOptions): string | undefined =>
   prepare ?? acceptedTree(task)?.prepare;

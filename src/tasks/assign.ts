@@ -19,7 +19,7 @@ import { tagsOf } from '../tmux/tags.js';
 import { findTask, openTask } from './ledger.js';
 import { checkSize, wrongState } from './operations.js';
 import { isGroupOfProject } from './queue/members.js';
-import { type StartRequest, startOfTask, targetFor } from './start.js';
+import { hasGitSandbox, type StartRequest, startOfTask, targetFor } from './start.js';
 import {
   type Brief,
   DEFAULT_CHECK_SECONDS,
@@ -82,7 +82,8 @@ export async function assignTask(
   const { folder = '.', reserve: typed = [], target, continues } = assignment;
   const isTeams = team !== undefined && (!party || (isPane(party) && tagsOf(party, 'spawned').length > 0));
   const patterns = typed.length > 0 && journalSize(journal) === 0 ? parsePatterns(folder, typed) : undefined;
-  const isQueued = !party || after.length > 0;
+  // What such an agent has changed is committed as one task's, so it must have only one at a time.
+  const isQueued = !party || after.length > 0 || (isTeams && hasGitSandbox(party));
   const start = isQueued
     ? await startOfQueued(context, folder)
     : await startOfTask(context, party, { id, run: terms.run, folder, target, continues, isUnattended: isTeams });

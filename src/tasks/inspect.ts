@@ -17,7 +17,14 @@ import type { FieldValue } from './fields.js';
 import { leftOutText, type Range, rangeAtReport, withoutAccepted } from './range.js';
 import { adoptCommand, fromTop } from './remedies.js';
 import { nextOrder, tasksIn } from './stakes.js';
-import { awaitsReport, isCommittedForAssignee, mayBeMerged, type ReportedTree, type Task } from './task.js';
+import {
+  awaitsReport,
+  isCommittedForAssignee,
+  mayBeMerged,
+  type ReportedTree,
+  type Task,
+  wasAskedToCommit,
+} from './task.js';
 
 /** The evidence that names files of agentmail's which the task is meant to commit. */
 export const INCLUDE_EVIDENCE = 'include';
@@ -43,7 +50,9 @@ export async function inspectWork(
   const { uncommitted: changed, ...state } = await treeState(folder, env);
   const { commit } = state;
   if (!root || !commit) return { tree: state, warnings: [] };
-  const uncommitted = changed.filter((path) => !wasFound(root, task.found_files, path));
+  // In a checkout that it shares, what it leaves after being asked to commit is somebody else's.
+  const isShared = task.tree === undefined && wasAskedToCommit(task);
+  const uncommitted = isShared ? [] : changed.filter((path) => !wasFound(root, task.found_files, path));
   // A check may pass only thanks to one, just as with an ignored file.
   const hasFoundFiles = uncommitted.length < changed.length;
   const git = gitIn(root, env);

@@ -149,4 +149,5 @@ async function check(job: BuildJob, commit: string, passed: Set<string>): Promis
 }
 
 /** Less its numbers, such as times, which differ from run to run. */
-const outputOf = (results: CheckResult[]): string => results.map(({ output }) => output.replace(/\d+/g, '')).join('\n');
+export const outputOf = (results: CheckResult[]): string =>
+  results.map(({ output }) => output.replace(/\d+/g, '')).join('\n');

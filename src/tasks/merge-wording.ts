@@ -45,7 +45,9 @@ export function refusalText(refusal: MergeRefusal): string {
       'See `git status --ignored`. If a source file is among them, commit it with `git add -f`, but no secret or installed package.',
     not_linear: `Run \`${remedy}\`.`,
     entangled: `Run \`${remedy}\`, make again what you changed in those merges, and commit.`,
-    uncommitted: 'Commit them, or remove them.',
+    uncommitted: refusal.is_shared
+      ? "Commit those that you made. Leave any others as they are: they may be somebody else's."
+      : 'Commit them, or remove them.',
     unreviewed: 'Report it again, so that they do.',
   }[cause];
   const reapplied = `Your worktree now has ${into}, with your changes on top of it, uncommitted. Mend that, and remove any conflict markers. Do not commit.`;

@@ -17,6 +17,7 @@ import { land, recoverLandings } from '../git/land.js';
 import { isAgentWorktree } from '../git/worktrees.js';
 import { relocator } from '../store/fs/seal.js';
 import { type Journal, requireProof } from '../store/records/journal.js';
+import { findWorkingTree } from '../store/repository.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { type CheckOptions, inMergeQueue, repositoryTreeOf } from './aside-checks.js';
@@ -286,7 +287,9 @@ class TaskMerge {
     const clearing = await clearingCommand(folder, this.#context.env, this.#commit, onto);
     const remedy =
       clearing + (isWhole ? catchUp : `${startAfreshCommand(branch, this.#commit, into)} && ${cherryPick}`);
-    const refusal = { ...obstacle, into, remedy };
+    const tree = existsSync(folder) ? findWorkingTree(folder) : undefined;
+    const is_shared = tree !== undefined && !(await isAgentWorktree(tree, this.#context.env));
+    const refusal = { ...obstacle, into, remedy, ...(obstacle.cause === 'uncommitted' && { is_shared }) };
 
     const byHand = `or resolve it yourself: ${isWhole ? `git merge ${this.#commit}` : cherryPick}`;
     const count = task.rounds.filter((round) => round.returned).length;

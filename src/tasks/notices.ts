@@ -116,7 +116,8 @@ export function noticesFor(before: Task | undefined, task: Task, event: TaskEven
       event.key,
       `Reminder: task ${id} is still waiting for you. If you end your turn again without acting, its assigner is told.`,
     );
-  if (event.type === 'reported' && event.amends === 'verify' && state === 'reported') return [];
+  if (event.type === 'reported' && event.amends === 'verify' && (state === 'reported' || before?.state === 'done'))
+    return [];
   if (event.type === 'stalled' && event.is_told) return [];
   if (event.type === 'stalled' && event.stall.key === task.assigner.key && state === 'reported') {
     const commands = `To run its checks:\n  agentmail task verify ${id} --as human\nTo end it:\n  agentmail task cancel ${id} --as human`;
@@ -124,7 +125,7 @@ export function noticesFor(before: Task | undefined, task: Task, event: TaskEven
     return [{ to: human, text }];
   }
   if (event.type === 'stalled') {
-    const options = `${recordHint(task)}\nTo end it:\n  agentmail task cancel ${id}`;
+    const options = `${recordHint(task)}\nTo end it:\n  agentmail task cancel ${id}${task.assigner.key === HUMAN_KEY ? ' --as human' : ''}`;
     return [
       { to: task.assigner, text: paragraphs(`Task ${id} has stalled: ${event.stall.reason}. It stays open.`, options) },
     ];

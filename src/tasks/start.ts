@@ -8,6 +8,8 @@ import { findParty } from '../agents/ownership.js';
 import { isPane, type Party } from '../agents/party.js';
 import { sortChanges } from '../git/changes.js';
 import { isSameRepository, mainCheckoutOf, revealAllHiddenFiles } from '../git/checkouts.js';
+import type { FoundFiles } from '../git/for-agent.js';
+import { findFiles } from '../git/for-agent.js';
 import { branchOf, gitIn, headOf, tipOf } from '../git/git.js';
 import { hasManifest, readManifest } from '../git/manifest.js';
 import { BRANCH_PREFIX, isAgentWorktree } from '../git/worktrees.js';
@@ -74,10 +76,16 @@ export async function startOfTask(context: LiveContext, assignee: Party, request
     hasManifest(tree) && !start.cannot_commit ? (await sortChanges(tree, env)).brought.map(({ path }) => path) : [];
   const afresh = async (): Promise<string> =>
     (await clearingCommand(tree, env, head, onto)) + startAfreshCommand(branch, head, target);
-  return { ...start, advice: [...(await leftOutAdvice(range, afresh, target)), ...broughtAdvice(brought)] };
+  const found_files = request.isUnattended ? await findFiles(tree, env) : undefined;
+  const advice = [
+    ...(await leftOutAdvice(range, afresh, target)),
+    ...broughtAdvice(brought),
+    ...foundAdvice(found_files),
+  ];
+  return { ...start, found_files, advice };
 }
 
-function hasGitSandbox(party: Party): boolean {
+export function hasGitSandbox(party: Party): boolean {
   const program = isPane(party) ? programIn(party.pid) : undefined;
   return program?.kind === 'client' && program.client.cannotCommit === true;
 }
@@ -147,4 +155,9 @@ function broughtAdvice(paths: string[]): string[] {
   return [
     oneLine(`Add your files by name. Do not commit these, which agentmail put in your worktree: ${someOf(paths, 10)}`),
   ];
+}
+
+function foundAdvice(found: FoundFiles | undefined): string[] {
+  if (!found) return [];
+  return [oneLine(`These were uncommitted before this task. Leave them out of it: ${someOf(Object.keys(found), 10)}`)];
 }

@@ -96,7 +96,7 @@ export interface Start {
   advice?: string[] | undefined;
   /** The assignee's worktree, if agentmail made it. */
   tree?: string | undefined;
-  /** What was uncommitted there when it left the queue. While unchanged, those files are not the task's. */
+  /** What was uncommitted in the assignee's folder when it began, or was left by its checks. While unchanged, those files are not the task's. */
   found_files?: FoundFiles | undefined;
   /** The assignee's client has a sandbox that forbids it. */
   cannot_commit?: boolean | undefined;
@@ -170,6 +170,8 @@ export interface MergeRefusal {
   remedy?: string;
   /** In place of that, the work has been put on top of the target for the assignee, uncommitted. */
   is_reapplied?: boolean;
+  /** The assignee's folder is no worktree of its own, so what is uncommitted there may be anybody's. */
+  is_shared?: boolean;
 }
 
 /** A merge that is about to move the target from `onto` to `result`. */
@@ -209,6 +211,8 @@ export type TaskEvent =
   /** The person becomes one of its reviewers. */
   | { type: 'needs_person'; person: Participant; reason: string }
   | { type: 'held'; hold: Hold }
+  /** Its checks have left uncommitted files. */
+  | { type: 'files_found'; files: FoundFiles }
   /** With `amends` it replaces a report that was not sent back: by the assignee's wish, or as `verify` found a later commit. */
   | { type: 'reported'; report: Report; amends?: 'assignee' | 'verify' | undefined }
   | { type: 'checked'; results: CheckResult[]; tree?: ReportedTree }
@@ -298,9 +302,11 @@ export const startedAtOf = ({ dispatched_at, created_at }: Task): string => disp
 export const groupAsAssignee = (group: string): Participant => ({ address: group, key: keyOfName(group), pid: 0 });
 
 /** Its sandbox is known to forbid a commit, or it has been asked for one in vain. */
-export const isCommittedForAssignee = ({ cannot_commit, team, tree, rounds }: Task): boolean =>
-  cannot_commit === true ||
-  (team !== undefined && tree !== undefined && rounds.some(({ returned }) => returned?.cause === 'uncommitted'));
+export const isCommittedForAssignee = (task: Task): boolean =>
+  task.cannot_commit === true || (task.tree !== undefined && wasAskedToCommit(task));
+
+export const wasAskedToCommit = ({ team, rounds }: Task): boolean =>
+  team !== undefined && rounds.some(({ returned }) => returned?.cause === 'uncommitted');
 
 export const awaitsApproval = (task: Task): boolean =>
   task.needs_approval === true && task.approved?.commit !== acceptedTree(task)?.commit;

@@ -12,6 +12,8 @@ export interface TeamTerms {
   merge: 'auto' | 'manual';
   /** With their `@`. A task can be queued for one while its members are away. */
   groups: string[];
+  /** The names of the file's agents. */
+  members: string[];
   /** False after `down`. */
   is_up: boolean;
 }
@@ -22,6 +24,7 @@ const termsShape = objectOf<TeamTerms>({
   checks: arrayOf(isCheck),
   merge: oneOf(['auto', 'manual']),
   groups: arrayOf(isString),
+  members: arrayOf(isString),
   is_up: isBoolean,
 });
 

@@ -1,14 +1,14 @@
+import { existsSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import type { Context } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
 import { Aside } from '../git/aside.js';
 import { treeState } from '../git/changes.js';
-import { commitWork } from '../git/for-agent.js';
+import type { FoundFiles } from '../git/for-agent.js';
+import { findFiles, uncommittedWork } from '../git/for-agent.js';
 import { gitIn } from '../git/git.js';
 import { requireCommit } from '../git/history.js';
-import { isAgentWorktree } from '../git/worktrees.js';
-import { preview } from '../mail/format.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
 import { relocator } from '../store/fs/seal.js';
@@ -26,6 +26,7 @@ import {
   preparationOf,
   repositoryTreeOf,
 } from './aside-checks.js';
+import { commitForAssignee, hasMovedOn, mixedWork } from './assignee-tree.js';
 import { checkText } from './check-wording.js';
 import { runChecks } from './checks.js';
 import { INCLUDE_EVIDENCE, inspectWork } from './inspect.js';
@@ -33,15 +34,12 @@ import { changeTask, findTask } from './ledger.js';
 import { wrongState } from './operations.js';
 import { currentTask } from './overview.js';
 import { refuseAssignee, requireRole } from './roles.js';
-import { tasksIn } from './stakes.js';
 import {
   awaitsReport,
   type CheckResult,
-  isOpen,
   type Report,
   type ReportedTree,
   type Round,
-  startedAtOf,
   type Task,
   type TaskEvent,
 } from './task.js';
@@ -51,7 +49,11 @@ export interface VerifyOptions extends CheckOptions {
   waitSeconds?: number | undefined;
   /** Any folder of the repository. */
   folder: string;
+  /** Asked when checks fail. It gives the results that count, or nothing if it has moved the assignee's folder. */
+  secondLook?: SecondLook;
 }
+
+export type SecondLook = (task: Task, tree: ReportedTree, results: CheckResult[]) => Promise<CheckResult[] | undefined>;
 
 export async function verifyTask(base: Context, id: string, { waitSeconds, ...options }: VerifyOptions): Promise<Task> {
   const context = locateCaller(base);
@@ -105,18 +107,27 @@ export async function checkReport(
     });
     return amended.state === 'reported' ? checkReport(context, journal, amended, options) : amended;
   };
+  if (report.needs_commit && isOtherWork) {
+    if (!tree.commit || tree.branch !== report.branch) return amend(report);
+    if (tree.commit === report.commit) throw mixedWork(task, folder);
+    // Somebody has committed its part by hand.
+    return amend({ ...tree, dirty: false });
+  }
   if (report.needs_commit) {
-    const failure = isOtherWork ? undefined : await commitForAssignee(context, task, folder, options);
+    const failure = await commitForAssignee(context, task, folder);
     if (failure) return record({ type: 'checked', results: [failure], tree });
-    return amend(isOtherWork ? report : (await inspectWork(context, journal, task, folder)).tree);
+    return amend((await inspectWork(context, journal, task, folder)).tree);
   }
   if (canGoAside && isOtherWork)
     return record({ type: 'checked', ...(await checkCommit(context, journal, task, report, options)) });
 
   // Reviews are of one commit, so a later one begins a new round.
   if (!isOtherWork && tree.commit && tree.commit !== report.commit && task.reviewers.length > 0) return amend(tree);
-  const results = await runChecks(task.checks, checkEnvOf(context, task, folder, options));
-  options.signal?.throwIfAborted();
+  const { results: inPlace, made } = await checkInPlace(context, task, folder, options);
+  if (made) await record({ type: 'files_found', files: made });
+  const isDoubted = options.secondLook && !isOtherWork && inPlace.some(({ passed }) => !passed);
+  const results = isDoubted ? await options.secondLook?.(task, tree, inPlace) : inPlace;
+  if (!results) return amend((await inspectWork(context, journal, task, folder)).tree);
   const after = await treeState(folder, context.env);
   // Its worker has been dismissed meanwhile.
   if (canGoAside && !after.commit)
@@ -131,33 +142,19 @@ export async function checkReport(
   return record({ type: 'checked', results, tree: isMixed ? treeOfReport(report) : tree });
 }
 
-/** Here and not in its report, since git's hooks may run the assignee's code. Gives the failure, if there is one. */
-async function commitForAssignee(
+/** `made` is what the checks leave behind, which must not be committed for the assignee in a later round. */
+async function checkInPlace(
   context: Context,
   task: Task,
   folder: string,
-  options: CheckOptions,
-): Promise<CheckResult | undefined> {
-  const { env } = checkEnvOf(context, task, folder, options);
-  const tree = findWorkingTree(folder);
-  if (!tree || !(await isAgentWorktree(tree, env))) return undefined;
-  const subject = preview(task.rounds.at(-1)?.report.summary.trim().split('\n')[0] ?? '', 72);
-  const output = await commitWork(tree, env, task.found_files, `${subject}\n\nTask ${task.id}`);
-  return output === undefined
-    ? undefined
-    : failedCheck("the work can be committed, with the summary's first line as its message", 'it cannot', output);
-}
-
-/** The assignee's folder is gone, or what it holds now is other work than this task's. */
-function hasMovedOn({ store }: Journal, task: Task, report: Report, now: ReportedTree): boolean {
-  if (!now.commit || (report.branch !== undefined && now.branch !== report.branch)) return true;
-  if (now.commit === report.commit && !now.dirty) return false;
-  const isRival = (other: Task): boolean =>
-    other.id !== task.id &&
-    other.state !== 'queued' &&
-    (other.assignee.key === task.assignee.key || (Boolean(other.branch) && other.branch === report.branch)) &&
-    (isOpen(other) || other.updated_at > startedAtOf(task));
-  return tasksIn(store).some(isRival);
+  options: VerifyOptions,
+): Promise<{ results: CheckResult[]; made: FoundFiles | undefined }> {
+  const tree = task.team || task.queue ? findWorkingTree(folder) : undefined;
+  const work = tree ? await uncommittedWork(tree, context.env, task.found_files) : [];
+  const results = await runChecks(task.checks, checkEnvOf(context, task, folder, options));
+  options.signal?.throwIfAborted();
+  const found = tree && existsSync(tree) ? await findFiles(tree, context.env, work) : undefined;
+  return { results, made: isDeepStrictEqual(found, task.found_files) ? undefined : found };
 }
 
 function treeOfReport({ commit, branch, dirty, order, target_commit, subfolder, prepare }: Report): ReportedTree {

@@ -15,6 +15,8 @@ import type { TeamFile } from './file.js';
 export interface ApprovedTeam extends Pick<TeamTerms, 'checks' | 'merge'> {
   /** The file's text, to show what has changed since. */
   source: string;
+  /** From the project's folder. It is another file's if the team file is a link. */
+  real_path: string;
   /** By the agent's name. */
   preparations: Record<string, string>;
   /** The tmux server that the team was started on. */
@@ -26,6 +28,7 @@ const shape = objectOf<ApprovedTeam>({
   checks: arrayOf(isCheck),
   merge: oneOf(['auto', 'manual']),
   source: isString,
+  real_path: isString,
   preparations: recordOf(isString),
   socket: isString,
   server_pid: isNumber,
@@ -48,13 +51,14 @@ export function approve(context: LiveContext, file: TeamFile | undefined): void 
     checks,
     merge,
     source: file.source,
+    real_path: file.realPath,
     preparations: Object.fromEntries(members.flatMap(({ name, prepare }) => (prepare ? [[name, prepare]] : []))),
     socket: context.tmux.socket,
     server_pid: pidOfServer(context.snapshot.server),
   };
   replaceFile(pathOf(context), JSON.stringify(approved));
   const groups = [...new Set(members.flatMap((member) => member.groups.map((group) => `@${group}`)))];
-  writeTeamTerms(context.store, { checks, merge, groups, is_up: true });
+  writeTeamTerms(context.store, { checks, merge, groups, members: members.map(({ name }) => name), is_up: true });
 }
 
 /** Gives a task of the team the terms that hold now. With none, it keeps its checks, and is its assigner's to merge. */

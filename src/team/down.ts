@@ -1,6 +1,7 @@
 import { isShellWithoutAgent } from '../agents/absence.js';
 import type { Context } from '../agents/context.js';
 import { saveLabels } from '../agents/kept-labels.js';
+import { explain } from '../errors.js';
 import { spawnedName, spawnedPanes } from '../spawn/exits.js';
 import { roster, setParked } from '../store/records/roster.js';
 import { isRunning } from '../system/processes.js';
@@ -26,7 +27,8 @@ export async function downTeam(base: Context, options: CheckOptions): Promise<Do
   asPerson(base, 'down');
   return changingTeam(base.store, options, async () => {
     const { store } = base;
-    await stopDriver(store);
+    // It may be waiting for a slow git hook, and ends by itself after that.
+    await stopDriver(store).catch((error: unknown) => base.warn(explain(error).message));
     const context = asPerson(base, 'down');
     if (context.outside?.problem?.code === 'ambiguous_recipient') throw context.outside.problem;
     // First, or their tasks would fail as their panes close.

@@ -30,7 +30,9 @@ import { oneLine } from '../text/printable.js';
 import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import { type ApprovedTeam, applyTerms, readApproved } from './approved.js';
 import { teamFolder } from './file.js';
-import { guardFor, preparationFor } from './guard.js';
+import { byHand, guardFor, preparationFor } from './guard.js';
+import { asPerson } from './person.js';
+import { secondLookFor } from './second-look.js';
 
 /** A task that is held up is tried again after this, then after twice as long; and at once when its target moves. */
 const FIRST_RETRY = 5 * SECOND;
@@ -47,6 +49,8 @@ interface Setback {
 
 /** Until `down`, the end of the team's tmux server, or a file without `merge: auto`. False if another is running. */
 export async function runDriver(base: Context, stop: AbortSignal): Promise<boolean> {
+  // The checks would run with that agent's environment.
+  asPerson(base, 'driver');
   createStore(base.store);
   if (!tryClaim(base.store, DRIVER_CLAIM)) return false;
   await new TeamDriver(base).run(stop);
@@ -166,16 +170,18 @@ class TeamDriver {
     const env = { ...this.#context.env, TMUX: `${approved.socket},${approved.server_pid},0` };
     const context = { ...this.#context, tmux: tmuxEnvFromVariables(env) };
     let task: Task | undefined;
+    let onto: string | undefined;
     try {
       const live = withSnapshot(context);
       task = await applyTerms(live, journal, approved);
       if (!awaitsDriver(task)) return;
+      onto = await this.#tipOf(task.target);
       const guard = guardFor(live, approved);
       const options = { folder: teamFolder(context), prepare: preparationFor(approved, task), signal, guard };
       guard.beforeChecks(task, options);
       const after = await (task.state === 'done'
         ? mergeAccepted(live, journal, options)
-        : checkReport(context, journal, task, options));
+        : checkReport(context, journal, task, { ...options, secondLook: secondLookFor(live, options) }));
       this.#setbacks.delete(id);
       this.#log(stateLine(after));
     } catch (error) {
@@ -192,7 +198,7 @@ class TeamDriver {
         untilRetry: countdown(wait),
         round,
         target,
-        onto: await this.#tipOf(target),
+        onto,
         source: approved.source,
       });
       if (task)
@@ -208,12 +214,11 @@ async function hold(
   tried: Task,
   { code, message, hint = '' }: AgentmailError,
 ): Promise<void> {
-  const again = `agentmail task ${tried.state === 'done' ? 'merge' : 'verify'} ${tried.id} --as human`;
-  const isShort = code === 'git_failed' && !hint.includes('\n');
-  const advice =
-    code === 'not_allowed'
-      ? hint
-      : `${isShort ? hint.replace(/, then merge again\.$/, '.') : ''} The driver keeps trying. To try now, and see more: \`${again}\`.`.trim();
+  const isShort = ['git_failed', 'check_failed'].includes(code) && !hint.includes('\n');
+  // Such a hint was written for an assigner at a shell.
+  const remedy = hint.replace(/, then merge again\.$/, '.').replace(/agentmail task \w+ \w+/, '$& --as human');
+  const retry = `The driver keeps trying. To try now, and see more: \`${byHand(tried)}\`.`;
+  const advice = code === 'not_allowed' ? hint : `${isShort ? `${remedy} ` : ''}${retry}`;
   const step: Step = (task) =>
     task.state === tried.state && task.rounds.length === tried.rounds.length && task.hold?.problem !== message
       ? { type: 'held', hold: { problem: message, advice } }

@@ -1,13 +1,13 @@
 // agentmail.yaml: where it is, and what it may say.
 
 import { readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { z } from 'zod';
 import { HUMAN, isLabel, MAILMAN } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
 import { foldName } from '../store/mailbox/name.js';
 import type { Workspace } from '../store/workspace.js';
-import { ifPresent } from '../system/files.js';
+import { canonicalPath, ifPresent } from '../system/files.js';
 import type { Check } from '../tasks/task.js';
 import { decodeText } from '../text/decode.js';
 import {
@@ -23,6 +23,7 @@ export const TEAM_FILE = 'agentmail.yaml';
 const MOST_AGENTS = 100;
 /** The agent pays for it in every request, and it must fit in a hook's output with the rest of its briefing. */
 const ROLE_LIMIT_BYTES = 2000;
+const COUNT_RULE = `must be from 1 to ${MOST_AGENTS}`;
 const LABEL_RULE =
   'a name is up to 64 letters, digits, dots, dashes and underscores, and starts with a letter or a digit';
 
@@ -30,7 +31,7 @@ const commandLine = text.refine((line) => !line.includes('\0'), 'must not hold a
 
 const agent = z.strictObject({
   command: commandLine,
-  count: z.number().int().min(1).max(MOST_AGENTS).optional(),
+  count: z.number().int().min(1, COUNT_RULE).max(MOST_AGENTS, COUNT_RULE).optional(),
   role: text
     .refine(
       (role) => Buffer.byteLength(role) <= ROLE_LIMIT_BYTES,
@@ -107,6 +108,7 @@ export function teamFolder({ root, mainRoot }: Workspace): string {
 
 export interface TeamFile {
   source: string;
+  realPath: string;
   team: Team;
 }
 
@@ -120,5 +122,9 @@ export function readTeamFile(folder: string): TeamFile | undefined {
   // As UTF-16 it can be twice as long.
   const source = stat.size <= 2 * DEFINITION_LIMIT_BYTES + 2 ? decodeText(readFileSync(path), TEAM_FILE) : undefined;
   if (source === undefined || Buffer.byteLength(source) > DEFINITION_LIMIT_BYTES) throw definitionTooLarge(KIND);
-  return { source, team: parseDefinition(KIND, source, TEAM_FILE) };
+  return {
+    source,
+    realPath: relative(canonicalPath(folder), canonicalPath(path)),
+    team: parseDefinition(KIND, source, TEAM_FILE),
+  };
 }

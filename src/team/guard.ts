@@ -18,6 +18,10 @@ export function preparationFor({ preparations }: ApprovedTeam, task: Task): stri
   return Object.hasOwn(preparations, name) ? preparations[name] : undefined;
 }
 
+/** The driver's next step, as the person would take it. */
+export const byHand = ({ state, id }: Task): string =>
+  `agentmail task ${state === 'done' ? 'merge' : 'verify'} ${id} --as human`;
+
 function isApprovedByPerson({ rounds, reviewers }: Task): boolean {
   return rounds.at(-1)?.reviews.some(({ seat, is_final }) => is_final || reviewers[seat]?.key === HUMAN_KEY) === true;
 }
@@ -31,19 +35,20 @@ export function guardFor(context: LiveContext, approved: ApprovedTeam): MergeGua
         JSON.stringify(task.checks) === JSON.stringify(approved.checks) &&
         Object.keys(task.variables).length === 0;
       if (hasTeamsChecks && (prepare === undefined || Object.values(approved.preparations).includes(prepare))) return;
-      const command = `agentmail task ${task.state === 'done' ? 'merge' : 'verify'} ${task.id} --as human`;
+
       const what = hasTeamsChecks
         ? `is prepared with \`${preview(prepare ?? '', 80)}\`, which is`
         : 'has checks that are';
       throw new AgentmailError(
         'not_allowed',
         `task ${task.id} ${what} not in ${TEAM_FILE}`,
-        `To run that yourself: \`${command}\`.`,
+        `To run that yourself: \`${byHand(task)}\`.`,
       );
     },
     beforeLanding(task, files) {
       // On some disks any case of the name is that file.
-      if (!files.some((path) => path.toLowerCase() === TEAM_FILE) || isApprovedByPerson(task)) return undefined;
+      const guarded = [TEAM_FILE, approved.real_path.toLowerCase()];
+      if (!files.some((path) => guarded.includes(path.toLowerCase())) || isApprovedByPerson(task)) return undefined;
       return {
         type: 'needs_person',
         person: participantOf(context, humanOf(context.store)),

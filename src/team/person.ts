@@ -3,8 +3,8 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
 import type { Store } from '../store/layout.js';
-import { exclusively } from '../store/locks/lock.js';
 import type { CheckOptions } from '../tasks/aside-checks.js';
+import { inTurn } from '../tasks/aside-checks.js';
 /** `up` and `down` work outside tmux too, and are for the person alone. */
 export function asPerson(base: Context, command: string): LiveContext {
   const context = withSnapshot({ ...base, as: undefined, worksOutside: true });
@@ -17,13 +17,5 @@ export function asPerson(base: Context, command: string): LiveContext {
 }
 
 /** So that two of them do not start and close the same agents. */
-export function changingTeam<T>(
-  store: Store,
-  { signal, onProgress }: CheckOptions,
-  work: () => Promise<T>,
-): Promise<T> {
-  return exclusively(store, 'team', work, Infinity, (count) => {
-    signal?.throwIfAborted();
-    if (count === 2) onProgress?.('Waiting for another `agentmail up` or `down`');
-  });
-}
+export const changingTeam = <T>(store: Store, options: CheckOptions, work: () => Promise<T>): Promise<T> =>
+  inTurn(store, 'team', '`agentmail up` or `down`', options, work);

@@ -31,7 +31,7 @@ export type StartOptions = Pick<SpawnRequest, 'sessionId' | 'seconds' | 'signal'
 
 export async function startAgent(context: Context, agent: PlannedAgent, options: StartOptions): Promise<AgentOutcome> {
   const { launch, role, groups, resume, start, isReturning, whyAfresh } = agent;
-  const { name, folder, worktree, prepare } = launch;
+  const { name, folder, worktree, prepare, variables = {} } = launch;
   try {
     if (agent.restoredShell) setShellAside(withSnapshot(context), agent.restoredShell, name);
     const spawner = humanOf(context.store);
@@ -43,6 +43,7 @@ export async function startAgent(context: Context, agent: PlannedAgent, options:
         folder,
         worktree,
         prepare,
+        variables,
         groups,
         spawner,
         isReturning,

@@ -4,14 +4,13 @@ import { AgentmailError, explain } from '../errors.js';
 import { ensureMailman, startDetached } from '../mailman/control.js';
 import { commandText } from '../spawn/command.js';
 import { reportExits } from '../spawn/exits.js';
-import { forgetAgent } from '../spawn/launches.js';
 import { runningMailman, wasMailmanStopped } from '../store/records/mailman.js';
 import { setParked } from '../store/records/roster.js';
 import { canonicalPath } from '../system/files.js';
 import { startDriver } from '../tasks/driver-control.js';
 import { summariseAll } from '../tasks/journal-reader.js';
 import { TASK_RULES } from '../tasks/summaries.js';
-import { oneLine } from '../text/printable.js';
+import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { defaultSocket, tmuxEnvFromVariables } from '../tmux/environment.js';
 import { pidOfServer } from '../tmux/snapshot.js';
@@ -67,6 +66,11 @@ export function previewTeam(base: Context, options: UpOptions): TeamPreview {
     );
   if (file?.team.merge === 'auto' && file.team.checks.length === 0)
     context.warn(`${TEAM_FILE} has no checks, so only tasks with a reviewer are merged`);
+  const inCheckout = file?.team.members.filter(({ worktree, groups }) => !worktree && groups.length > 0) ?? [];
+  if (file?.team.merge === 'auto' && inCheckout.length > 0)
+    context.warn(
+      `with no worktree, ${someOf(inCheckout.map(({ name }) => name))} would commit straight to your branch, before any check; add \`worktree: true\``,
+    );
   return { ...plan, file };
 }
 
@@ -86,10 +90,11 @@ async function bringUp(base: Context, options: UpOptions): Promise<UpResult> {
   const missing = agents.filter(({ pane }) => !pane);
   // Their tasks wait from here on, also if a first try to start one fails.
   for (const { launch } of missing) setParked(store, launch.name, true);
+  // The file may be another branch's, so they keep their conversations and their tasks.
   for (const name of dropped) {
-    forgetAgent(context, name);
-    onProgress?.(
-      `${name} is no longer in ${TEAM_FILE}, and is not started; \`agentmail dismiss ${name}\` clears any worktree`,
+    setParked(store, name, true);
+    context.warn(
+      `${name} is no longer in ${TEAM_FILE}, and is not started; \`agentmail dismiss ${name}\` gives up its tasks and its worktree`,
     );
   }
   const live = withSnapshot(context);

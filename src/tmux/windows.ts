@@ -41,7 +41,8 @@ export function openSession(
   name: string,
   folder: string,
 ): { socket: string; sessionId: string } {
-  const where = ['-s', name, '-n', 'shell', '-c', literal(folder), '-x', '160', '-y', '48'];
+  // No agent's name begins with `_`.
+  const where = ['-s', name, '-n', '_shell', '-c', literal(folder), '-x', '160', '-y', '48'];
   const command = ['new-session', '-d', '-P', '-F', `${PROBE}#{session_id} #{socket_path}`, ...where];
   const args = argumentsFor({ socket, env }, [command]);
   const { status, stdout, stderr, error } = runProgram(

@@ -63,12 +63,16 @@ export async function markSeen(context: Context, ids: string[]): Promise<void> {
 }
 
 /** `round` is the one that the person was shown, so that the verdict is not given on a newer report. */
-export const reviewAsHuman = (
+export async function reviewAsHuman(
   context: Context,
   { id, round }: TaskRow,
   approved: boolean,
   feedback?: string,
-): Promise<Task> => reviewTask(asHuman(context), id, { approved, feedback, round, score: approved ? 100 : undefined });
+): Promise<Task> {
+  if ((await showTask(context, id)).rounds.length !== round)
+    throw new AgentmailError('wrong_state', `task ${id} has been reported again; open it anew to see that change`);
+  return reviewTask(asHuman(context), id, { approved, feedback, round, score: approved ? 100 : undefined });
+}
 
 export const cancelAsHuman = (context: Context, { id }: TaskRow): Promise<Task> => cancelTask(asHuman(context), id);
 

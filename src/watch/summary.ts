@@ -1,17 +1,20 @@
 // What has become of the team's work, for the person who comes back to it.
 
-import { absenceOf } from '../agents/absence.js';
+import { isShellWithoutAgent } from '../agents/absence.js';
 import type { Context, LiveContext } from '../agents/context.js';
 import { partyOrSuccessor } from '../agents/ownership.js';
 import { HUMAN, HUMAN_KEY, isPane } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
 import { preview } from '../mail/format.js';
-import { type RosterEntry, roster } from '../store/records/roster.js';
+import { spawnedName, spawnedPanes } from '../spawn/exits.js';
+import { readLaunch } from '../spawn/launches.js';
+import { roster } from '../store/records/roster.js';
 import { summariseAll } from '../tasks/journal-reader.js';
 import { loadTask } from '../tasks/ledger.js';
 import { queueOf } from '../tasks/queue/dispatch.js';
 import { waitReader } from '../tasks/queue/waiting.js';
 import { TASK_RULES, type TaskSummary } from '../tasks/summaries.js';
+import { readTeamTerms } from '../tasks/team-terms.js';
 import { plural, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { nameOf } from '../tmux/tags.js';
@@ -56,7 +59,10 @@ export async function summarise(base: Context, since: number): Promise<Summary> 
   const turns = new Map(
     all.flatMap((task) => (task.isOpen || task.awaitsMerge ? [[task, personsTurn(context, task)] as const] : [])),
   );
-  const others = [...turns].flatMap(([task, turn]) => (turn || task.hold ? [] : task));
+  const needs = teamItems(context, team, all);
+  const others = [...turns].flatMap(([task, turn]) =>
+    turn || task.hold || needs.some(({ id }) => id === task.id) ? [] : task,
+  );
   const isStalled = ({ stalls, isOpen }: TaskSummary): boolean => isOpen && stalls.length > 0;
   const stallOf = (task: TaskSummary): SummaryItem =>
     task.state === 'queued'
@@ -64,7 +70,7 @@ export async function summarise(base: Context, since: number): Promise<Summary> 
       : itemOf(task, task.stalls.map(({ reason }) => reason).join('; '), 'show');
   return {
     since: new Date(since).toISOString(),
-    needs_you: [...teamItems(context, team, all), ...[...turns.values()].flatMap((turn) => turn ?? [])],
+    needs_you: [...needs, ...[...turns.values()].flatMap((turn) => turn ?? [])],
     failed: ended.filter(({ state }) => state === 'failed').map((task) => itemOf(task, whyFailed(task), 'show')),
     stalled: others.filter(isStalled).map(stallOf),
     queued: queueOf(others.filter((task) => !isStalled(task))).map((task) => itemOf(task, waitOf(task).reason, 'show')),
@@ -107,7 +113,12 @@ function personsTurn(context: LiveContext, task: TaskSummary): SummaryItem | und
   const { state, toAct, assigner, needs_person, awaitsDriver, awaitsMerge, run } = task;
   if (toAct.some(({ key }) => key === HUMAN_KEY))
     return state === 'under_review'
-      ? itemOf(task, needs_person ?? 'it waits for your review', 'review', ' --approve --as human')
+      ? itemOf(
+          task,
+          needs_person ?? 'it waits for your review',
+          'review',
+          ` --approve --round ${task.round} --as human`,
+        )
       : itemOf(task, 'it is assigned to you', 'show');
   const isPersons =
     assigner.key === HUMAN_KEY || assigner.key === context.pane?.key || !partyOrSuccessor(context, assigner);
@@ -123,12 +134,13 @@ function teamItems(
 ): SummaryItem[] {
   const item = (id: string, detail: string, next: string): SummaryItem => ({ id, title: null, detail, next });
   const { store } = context;
-  const isAway = ({ keys }: RosterEntry): boolean =>
-    context.snapshot.server === '' || absenceOf(context, keys.at(-1) ?? '') !== undefined;
-  const away = roster
-    .all(store)
-    .filter(isAway)
-    .map(({ name }) => name);
+  const running = spawnedPanes(context).flatMap((pane) =>
+    pane.dead || isShellWithoutAgent(pane) ? [] : (spawnedName(pane) ?? []),
+  );
+  const members = readTeamTerms(store)?.members ?? [];
+  const absent = [...new Set([...members, ...roster.names(store)])].filter((name) => !running.includes(name));
+  const dropped = absent.filter((name) => !members.includes(name) && readLaunch(context, name)?.file_groups);
+  const away = absent.filter((name) => !dropped.includes(name));
   const needs = rows.flatMap(({ party, label, need }) => {
     // Its mail is counted below.
     if (!need?.advice) return [];
@@ -139,6 +151,7 @@ function teamItems(
   });
   return [
     ...(away.length > 0 ? [item('team', `not running: ${someOf(away, 5)}`, 'agentmail up')] : []),
+    ...dropped.map((name) => item(name, 'is no longer in agentmail.yaml', `agentmail dismiss ${name}`)),
     ...(!isMailmanRunning && away.length === 0 && tasks.some(({ isOpen }) => isOpen)
       ? [item('mailman', 'is not running', 'agentmail mailman start')]
       : []),

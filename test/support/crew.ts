@@ -62,3 +62,7 @@ export function crew(world, yaml, { act = ADD_FILE, files = {}, standIns = ['sta
 
 export const builders = (count, rest = '', command = 'stand-in') =>
   `agents:\n  b: {command: ${command}, count: ${count}, worktree: true, groups: [builders]}\n${rest}`;
+
+export const auto = (check = '"true"') => `checks: [${check}]\nmerge: auto\n`;
+
+export const waitFor = (name) => `until [ -e "$HOME/${name}" ]; do sleep 0.05; done`;

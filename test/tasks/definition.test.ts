@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { runChecks } from '../../src/tasks/checks.js';
-import { parseWorkflow } from '../../src/workflows/parse.js';
+import { parseWorkflow } from '../../src/workflows/definition.js';
 import { test } from '../support/world.js';
 
 const phase = (extra) =>

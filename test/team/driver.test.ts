@@ -1,13 +1,12 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { ADD_FILE, builders, crew } from '../support/crew.js';
+import { ADD_FILE, auto, builders, crew } from '../support/crew.js';
 import { connect } from '../support/mcp.js';
 import { commit, deleteStore } from '../support/repository.js';
 import { exists, filesOn, gitHook } from '../support/team.js';
 import { isAlive, test, until } from '../support/world.js';
 
-const auto = (check = '"true"') => `checks: [${check}]\nmerge: auto\n`;
 const toldHuman = (world, pattern) =>
   until(`human to hear ${pattern}`, () => world.read(join(world.store, 'mailboxes/human.jsonl')).match(pattern));
 const BOTH = 'touch "$HOME/has-$work"; until [ -e "$HOME/has-one" -a -e "$HOME/has-two" ]; do sleep 0.05; done';

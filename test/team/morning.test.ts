@@ -56,7 +56,19 @@ test("peek shows this project's agents, and no shell, editor, ignored pane or st
     me: 'not_allowed',
   }))
     expect([name, (await errorOf(world, team.me, 'peek', name)).code]).toEqual([name, code]);
-  world.type(shell, 'claude');
+});
+
+test.for([
+  ['$ ', 'claude'],
+  ['me@host ~ % ', 'cl'],
+  ['❯ ', 'cl --verbose'],
+  ['» ', 'claude go'],
+])('peek hides what a shell printed above its client, after %s%s', async ([prompt, command], { world }) => {
+  const team = crew(world);
+  const shell = await shellWindow(world, 'mine');
+  world.type(shell, `PS1='${prompt}'; cl() { claude; }; echo SECRET`);
+  await world.shows(shell, /^SECRET/m);
+  world.type(shell, command);
   await world.shows(shell, /footer/);
   const shown = await world.ok(team.me, 'peek', 'mine', '--lines', '500');
   expect([shown.includes('footer'), shown.includes('SECRET')]).toEqual([true, false]);
@@ -88,7 +100,7 @@ test('watch shows the screen and the queue, and takes a verdict on a diff', asyn
   await team.has(id, 'reported', 2);
   // The page still has the first report.
   keys('a', 'y');
-  await world.shows(board, /the report to review is round 2's/);
+  await world.shows(board, /has been reported again/);
   keys('q', 'j', 'c', 'n', 'c', 'y');
   await team.has(queued, 'ended');
   keys('Home');

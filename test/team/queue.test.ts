@@ -1,13 +1,12 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { ADD_FILE, builders, crew } from '../support/crew.js';
+import { ADD_FILE, builders, crew, waitFor } from '../support/crew.js';
 import { commit } from '../support/repository.js';
 import { exists, filesOn, gitHook } from '../support/team.js';
 import { errorOf, isAlive, test, until } from '../support/world.js';
 
 const IDLE = ':';
-const waitFor = (name) => `until [ -e "$HOME/${name}" ]; do sleep 0.05; done`;
 
 test('tasks go out oldest first, one to a free member, and not to another project', async ({ world }) => {
   const team = crew(world, builders(1), { act: `${waitFor('go')}; ${ADD_FILE}` });

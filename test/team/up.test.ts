@@ -102,7 +102,7 @@ describe('up', () => {
   test('and down are refused to an agent', async ({ world }) => {
     crew(world, builders(1));
     const agent = await startAgent(world, await shellWindow(world, 'agent'));
-    for (const command of ['up', 'down', 'up --as other'])
+    for (const command of ['up', 'down', 'up --as other', 'driver'])
       expect(await agent.run(`agentmail ${command}`)).toContain('an agent cannot run');
     expect(windowsOf(world)).toEqual(['agent', 'me']);
   });

@@ -41,11 +41,18 @@ function requireAgent(context: LiveContext, pane: Pane): PaneProgram {
   return program;
 }
 
-/** A client that draws in line leaves what its shell printed above it, up to the command that started it. */
+/** As in `me@host:~$ make`, but not `100% left`. */
+const SHELL_PROMPT = /(?:[$#➜λ]|(?<!\d)%) +\S/;
+/** Clients draw these marks too, but before a sentence. */
+const ARROW_PROMPT = /[❯>] +[\w./~-]+( +-.*)?$/;
+
+/** A client that draws in line leaves what its shell printed above it. Any row that may be a command is the last of that. */
 function belowCommand(rows: string[], { active }: PaneProgram): string[] {
   const names = active.flatMap(({ argv }) => clientOf(argv)?.id ?? learnableName(argv) ?? []);
-  const isCommand = (row: string): boolean => row.split(/[\s/'"]+/).some((word) => names.includes(word));
-  return rows.slice(rows.findLastIndex((row) => /[$#%❯➜λ>] /.test(row) && isCommand(row)) + 1);
+  const namesProgram = (row: string): boolean => row.split(/[\s/'"]+/).some((word) => names.includes(word));
+  const isCommand = (row: string): boolean =>
+    SHELL_PROMPT.test(row) || ARROW_PROMPT.test(row) || (/[^\w\s,.] /.test(row) && namesProgram(row));
+  return rows.slice(rows.findLastIndex(isCommand) + 1);
 }
 
 /** The last `count` lines; by default those on the screen. */

@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { ensureMailman } from '../../mailman/control.js';
 import { dismissAgent } from '../../spawn/dismiss.js';
+import { clientSettingsIn } from '../../spawn/environment.js';
 import { spawnAgent } from '../../spawn/spawn.js';
 import { oneLine, plural, someOf } from '../../text/printable.js';
 import { commandContext, workingFolder } from '../context.js';
@@ -29,7 +30,16 @@ export function runSpawn(name: string, command: string[], flags: SpawnFlags): Pr
       prepare,
       seconds,
       signal,
-      enlist: { launch: { name, command, folder, worktree: worktree === true, prepare } },
+      enlist: {
+        launch: {
+          name,
+          command,
+          folder,
+          worktree: worktree === true,
+          prepare,
+          variables: clientSettingsIn(context.env),
+        },
+      },
       onProgress: json ? undefined : printError,
     });
     if (agent.ready && !json) printError(`${name} is ready`);

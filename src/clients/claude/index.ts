@@ -53,7 +53,7 @@ export const claude: Client = {
   commandLine: {
     resume: (session) => ['--resume', session],
     switches:
-      '-c --continue --fork-session --dangerously-skip-permissions --allow-dangerously-skip-permissions --bare --brief --chrome --no-chrome --ide --restricted --safe-mode --strict-mcp-config --disable-slash-commands --verbose',
+      '-c --continue --fork-session --dangerously-skip-permissions --allow-dangerously-skip-permissions --no-session-persistence --bare --brief --chrome --no-chrome --ide --restricted --safe-mode --strict-mcp-config --disable-slash-commands --verbose',
     lists:
       '--add-dir --allowedTools --allowed-tools --disallowedTools --disallowed-tools --betas --file --mcp-config --tools',
     texts: '--agents --append-system-prompt --system-prompt --settings --plugin-dir --debug-file -n --name',

@@ -18,6 +18,7 @@ import { BY_AGENTMAIL, changeTask, loadTask, type Step } from '../ledger.js';
 import { startOfTask } from '../start.js';
 import type { TaskSummary } from '../summaries.js';
 import type { Task } from '../task.js';
+import type { MetDependency } from './dependencies.js';
 import { type Dependency, dependencyOf, tellOfFailure } from './dependencies.js';
 import { busyKeys, keyNow, membersOf, readyAmong } from './members.js';
 import { readyWorktree, salvage } from './worktree.js';
@@ -41,13 +42,13 @@ export async function serveQueue(base: LiveContext, { tasks, attempt }: Dispatch
   for (const { id, journal } of queued.filter(({ needsSalvage }) => needsSalvage))
     await attempt(`task ${id}`, () => noteWorkSoFar(context, journal));
   const underWay = new Set(all.filter(({ isOpen, awaitsDriver }) => isOpen || awaitsDriver).map(({ id }) => id));
-  const dependency = memoise(async (id: string): Promise<Dependency> => {
+  const dependency = async (id: string): Promise<Dependency> => {
     const found = underWay.has(id)
       ? ({ state: 'waiting' } as const)
       : await dependencyOf(context, { store: context.store, kind: 'tasks', id });
     if (found.state === 'failed') await tellOfFailure(context, id, found.reason, queued);
     return found;
-  });
+  };
   const busy = busyKeys(context, all);
   const freeAmong = (parties: Party[]): Party[] =>
     readyAmong(
@@ -55,12 +56,14 @@ export async function serveQueue(base: LiveContext, { tasks, attempt }: Dispatch
       parties.filter(({ key }) => !busy.has(key)),
     );
   const freeIn = memoise((group: string) => freeAmong(membersOf(context, group)));
+  // All are looked at first, since one may need the tree of an agent that is about to get another task.
+  const states = new Map<string, Dependency | undefined>();
+  for (const id of new Set(queued.flatMap(({ queue }) => queue?.after ?? [])))
+    states.set(id, await attempt(`task ${id}`, () => dependency(id)));
   for (const task of queued) {
     const { group, after = [] } = task.queue ?? {};
-    const dependencies: (Dependency | undefined)[] = [];
-    for (const id of after) dependencies.push(await attempt(`task ${id}`, () => dependency(id)));
+    const dependencies = after.map((id) => states.get(id));
     if (!dependencies.every((each) => each?.state === 'met')) continue;
-    const commits = dependencies.flatMap(({ commit }) => commit ?? []);
     const free = (group ? freeIn(group) : freeAmong([partyOrSuccessor(context, task.assignee) ?? []].flat())).filter(
       ({ key }) => !busy.has(key),
     );
@@ -71,7 +74,7 @@ export async function serveQueue(base: LiveContext, { tasks, attempt }: Dispatch
     for (const party of free.filter(({ key }) => !others.includes(key))) {
       const isStillFree = (): boolean => !busyKeys(context, tasks()).has(party.key);
       const outcome = await attempt(`a task for ${party.address}`, () =>
-        dispatch(context, task.journal, party, commits, isStillFree),
+        dispatch(context, task.journal, party, dependencies, isStillFree),
       );
       if (outcome === 'given' || outcome === 'agent is busy') busy.add(party.key);
       if (outcome === 'given' || outcome === 'task must wait') break;
@@ -91,7 +94,7 @@ async function dispatch(
   context: LiveContext,
   journal: Journal,
   party: Party,
-  dependencies: string[],
+  dependencies: MetDependency[],
   isStillFree: () => boolean,
 ): Promise<'given' | 'agent is busy' | 'task must wait'> {
   const { task } = loadTask(journal);
@@ -103,17 +106,12 @@ async function dispatch(
   if (queue?.patterns && !(await tryToReserve(context, task, assignee, { patterns: queue.patterns, folder })))
     return 'task must wait';
   const onto = target && (await tipOf(gitIn(folder, context.env), target));
-  const readied = await readyWorktree(context, party, task, {
-    commits: onto ? [onto, ...dependencies] : [],
-    source: folder,
-  });
+  const commits = dependencies.flatMap(({ commit }) => commit ?? []);
+  const readied = await readyWorktree(context, party, { commits: onto ? [onto, ...commits] : [], source: folder });
   const found = onto ? await startOfTask(context, party, { id, run: null, folder, target, isUnattended: true }) : {};
   const notes = (task.losses ?? []).flatMap(({ note }) => note ?? []);
-  const start = {
-    ...found,
-    ...readied,
-    advice: [...notes, ...(readied.advice ?? []).map(oneLine), ...(found.advice ?? [])],
-  };
+  const leftBehind = dependencies.flatMap(({ advice }) => advice ?? []);
+  const start = { ...found, advice: [...notes, ...[...leftBehind, ...readied].map(oneLine), ...(found.advice ?? [])] };
   // It may have been assigned a task by name meanwhile.
   if (!isStillFree()) return 'agent is busy';
   const step: Step = ({ state }) => (state === 'queued' ? { type: 'dispatched', assignee, start } : undefined);

@@ -11,6 +11,7 @@ import { stateReader } from '../../agents/state.js';
 import { AgentmailError } from '../../errors.js';
 import { selfSend } from '../../mail/send.js';
 import { waitsOfParty } from '../../mail/wait.js';
+import { isSimilar } from '../../text/similar.js';
 import { ignoring, readIgnoreEntries } from '../../tmux/ignore.js';
 import type { TaskSummary } from '../summaries.js';
 
@@ -31,10 +32,13 @@ export function isGroupOfProject(context: CallerContext, typed: string, teamGrou
   if (teamGroups.includes(typed) || members.some(({ key }) => key !== context.caller.key)) return true;
   if (members.length > 0) throw selfSend(`You are the only member of ${typed}.`);
   if (!isLabel(typed.slice(1))) return false;
+  const similar = teamGroups.find((group) => isSimilar(typed, group));
   throw new AgentmailError(
     'recipient_not_found',
     'recipient not found',
-    'No agent of this project is in that group. One joins it with `agentmail join`.',
+    similar
+      ? `Did you mean ${similar}?`
+      : 'No agent of this project is in that group. One joins it with `agentmail join`.',
   );
 }
 

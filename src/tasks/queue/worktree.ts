@@ -4,11 +4,17 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { LiveContext } from '../../agents/context.js';
 import type { Party } from '../../agents/party.js';
-import { sortChanges } from '../../git/changes.js';
 import { isSameRepository } from '../../git/checkouts.js';
-import { bringInto, keepOnBranch, setAsideWork, snapshotWork, uncommittedWork } from '../../git/for-agent.js';
+import {
+  bringInto,
+  filesInTheWay,
+  keepOnBranch,
+  setAsideWork,
+  snapshotWork,
+  uncommittedWork,
+} from '../../git/for-agent.js';
 import { branchOf, gitIn, headOf, isAncestor, tipOf } from '../../git/git.js';
-import { fingerprint } from '../../git/manifest.js';
+import { readManifest } from '../../git/manifest.js';
 import { copyIntoWorktree } from '../../git/populate.js';
 import { isAgentWorktree, moveWorktree } from '../../git/worktrees.js';
 import { relocator } from '../../store/fs/seal.js';
@@ -18,11 +24,8 @@ import { shellQuote } from '../../text/shell.js';
 import { refusalLine } from '../merge-wording.js';
 import { nextOrder, tasksIn } from '../stakes.js';
 import { isSameWorker, treeOfParty } from '../start.js';
-import { acceptedTree, isLanded, type Loss, type Start, startedAtOf, type Task, type TaskEvent } from '../task.js';
+import { acceptedTree, isLanded, type Loss, startedAtOf, type Task, type TaskEvent } from '../task.js';
 import { objections } from '../wording.js';
-
-/** A task's record has a fingerprint of each. */
-const MOST_FOUND_FILES = 1000;
 
 export interface Readying {
   /** The tip of the target, and the commits of the tasks that it waited for. */
@@ -31,31 +34,38 @@ export interface Readying {
   source: string;
 }
 
-/** Only a worktree that agentmail made is changed. For any other, the advice says what to run. */
+/** Only a worktree that agentmail made is changed. For any other, the advice that it returns says what to run. */
 export async function readyWorktree(
   context: LiveContext,
   party: Party,
-  task: Task,
   { commits, source }: Readying,
-): Promise<Pick<Start, 'advice' | 'found_files'>> {
+): Promise<string[]> {
   const { env } = context;
   const tree = treeOfParty(context, party);
   const [onto] = commits;
-  if (!tree || !onto || !isSameRepository(tree, source)) return {};
+  if (!tree || !onto || !isSameRepository(tree, source)) return [];
   const git = gitIn(tree, env);
   const isOurs = await isAgentWorktree(tree, env);
   const advice = isOurs ? await clearEarlierTask(context, party, tree, onto) : [];
   for (const commit of commits) {
+    if (commit !== onto && (await isAncestor(git, commit, onto))) continue;
+    const before = await headOf(git);
     const hasIt = isOurs ? await bringInto(tree, env, commit) : await isAncestor(git, commit, 'HEAD');
-    if (!hasIt && task.queue?.after.length)
-      advice.push(`Your branch lacks work that this task builds on. First run: git merge ${commit}`);
+    if (!hasIt) advice.push(await catchUpAdvice(tree, env, commit));
+    const { prepare } = readManifest(tree);
+    if (prepare && before !== (await headOf(git)))
+      advice.push(
+        `Your worktree has newer files. If they need something installed, run again what prepared it: ${prepare}`,
+      );
   }
-  if (!isOurs) return { advice };
-  await copyIntoWorktree(context, source, tree);
-  const found = (await sortChanges(tree, env)).work.slice(0, MOST_FOUND_FILES).map(({ path }) => path);
-  if (found.length === 0) return { advice };
-  advice.push(`These were uncommitted before this task, and are no part of it: ${someOf(found, 10)}`);
-  return { advice, found_files: Object.fromEntries(found.map((path) => [path, fingerprint(join(tree, path)) ?? ''])) };
+  if (isOurs) await copyIntoWorktree(context, source, tree);
+  return [...new Set(advice)];
+}
+
+async function catchUpAdvice(tree: string, env: NodeJS.ProcessEnv, commit: string): Promise<string> {
+  const files = await filesInTheWay(tree, env, commit);
+  const warning = `It would write to ${someOf(files, 10)}, which may be somebody else's. Move those to other names, and do not delete them. `;
+  return `Your branch lacks newer work that this task builds on. ${files.length > 0 ? `${warning}Then` : 'First'} run: git merge --no-overwrite-ignore ${commit}`;
 }
 
 /** What a task that ended badly has left must not pass for the next one's work. It is kept, and the advice says where. */
