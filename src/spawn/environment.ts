@@ -26,7 +26,7 @@ export function inheritedEnv(env: NodeJS.ProcessEnv): Record<string, string> {
   );
 }
 
-/** Those that may set a client's sandbox, permissions or folder, such as GEMINI_SANDBOX. No secret is among them. */
+/** Those that may set a client's sandbox, permissions or folder, such as GEMINI_SANDBOX. Those named like a secret are left out. */
 export function clientSettingsIn(env: NodeJS.ProcessEnv): Record<string, string> {
   const isSetting = (name: string): boolean =>
     CLIENTS.some(({ id }) => name.startsWith(`${id.toUpperCase()}_`)) &&

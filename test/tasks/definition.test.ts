@@ -1,6 +1,7 @@
 import { expect } from 'vitest';
 import { runChecks } from '../../src/tasks/checks.js';
-import { parseWorkflow } from '../../src/workflows/definition.js';
+import { parseDefinition } from '../../src/workflows/definition.js';
+import { WORKFLOW } from '../../src/workflows/schema.js';
 import { test } from '../support/world.js';
 
 const phase = (extra) =>
@@ -37,7 +38,7 @@ test.for([
   [`${' '.repeat(100_000)}${'\n'.repeat(100_000)}oops`, 'f:100001:1: must be a mapping of keys'],
   [`a: &a [x]\n${bomb}`, 'aliases expand more than 100 times'],
 ])('a faulty workflow is refused with its place: %#', ([source, problem]) => {
-  expect(() => parseWorkflow(source, 'f')).toThrow(problem);
+  expect(() => parseDefinition(WORKFLOW, source, 'f')).toThrow(problem);
 });
 
 test('each kind of check can pass and fail', async ({ world }) => {
