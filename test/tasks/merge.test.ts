@@ -98,14 +98,20 @@ test('a phase merges, and the next starts from that work', async ({ world }) => 
 });
 
 test('a check runs as its mail shows it, and its output is readable', async ({ world }) => {
-  const [lead, tester] = world.windows('lead', 'tester', 'impl', 'reviewer');
+  const [lead, tester] = world.windows('lead', 'tester');
   const command = `printf '10%%\\r\\033[31m%s\\033[0m\\n' "it's red"; touch ran`;
-  const example = join(PROJECT, 'examples/test-first.yaml');
-  world.run(lead, ['workflow', 'run', example, '--set', 'feature=x', '--set', `test_command=${command}`]);
+  const file = world.write(
+    join(world.root, 'flow.yaml'),
+    `name: x
+parameters: {test_command: text}
+phases:
+  - {name: p, to: tester, instructions: go, checks: ['! sh -c "$AGENTMAIL_PARAM_TEST_COMMAND"']}`,
+  );
+  world.run(lead, ['workflow', 'run', file, '--set', `test_command=${command}`]);
   const mail = await world.ok(tester, 'receive', '--wait');
   await world.shell(tester, /must pass:\n- (.*)/.exec(mail)[1]);
   expect(existsSync(join(world.repo, 'ran'))).toBe(true);
-  await world.ok(tester, 'task', 'report', /Task (\w+)/.exec(mail)[1], '--summary', 'x', '--evidence', 'test_file=t');
+  await world.ok(tester, 'task', 'report', /Task (\w+)/.exec(mail)[1], '--summary', 'x');
   expect(await world.ok(tester, 'receive', '--wait')).toContain("\n> it's red\n");
 });
 

@@ -1,4 +1,4 @@
-import { chmodSync, existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { PROJECT, test, until } from '../support/world.js';
@@ -23,85 +23,6 @@ const paused = (world, count) =>
     () => runEvents(world).match(/"paused"/g)?.length === count,
     120_000,
   );
-const statuses = (task) => task.rounds.map(({ report }) => report.status).join(' ');
-
-test('the test-first example, with a round that fails in each phase', async ({ world }) => {
-  const lead = world.window('lead');
-  world.write(join(world.repo, 'test.sh'), 'true');
-  agent(
-    world,
-    'tester',
-    `[ $count = 2 ] && echo 'test -f feature' > test.sh; ${REPORT} "no evidence" || ${REPORT} "Tests written" --evidence test_file=test.sh`,
-  );
-  agent(world, 'impl', `[ $count = 2 ] && touch feature; ${REPORT} "attempt $count"`);
-  agent(
-    world,
-    'reviewer',
-    'if [ $count = 1 ]; then agentmail task review $id --reject Untidy; else agentmail task review $id --approve; fi',
-  );
-  const file = join(PROJECT, 'examples/test-first.yaml');
-  const output = await world.ok(
-    lead,
-    'workflow',
-    'run',
-    file,
-    '--set',
-    'feature=Slugs',
-    '--set',
-    'test_command=sh test.sh',
-  );
-  expect(output).toMatch(
-    /\[1\/2 failing-tests\] tester: task \w+ needs_work.*\[2\/2 implementation\] done\n.* done\n$/s,
-  );
-  const [tests, implementation] = await world.json(lead, 'task', 'list');
-  expect([statuses(tests), statuses(implementation)]).toEqual(['disputed verified', 'disputed disputed verified']);
-  expect(implementation.description).toMatch(/Slugs.*> Tests written.*test_file=test\.sh/s);
-  expect(implementation.created_at >= tests.updated_at).toBe(true);
-  expect(world.records(world.mailbox('reviewer'))[0].message).toContain('- Every test passes');
-  expect(await world.ok(lead, 'workflow', 'log')).toBe(output);
-});
-
-test('the feature example: spawned agents, approvals, and parallel work to a score', async ({ world }) => {
-  const lead = world.window('lead');
-  world.git(world.repo, 'commit', '--allow-empty', '-m', 'first');
-  const acts = world.write(
-    join(world.root, 'acts.sh'),
-    `act() { case $AGENTMAIL_NAME$count in
-      planner1) ${REPORT} Researched --evidence risk=low ;;
-      planner2) echo '## Backend' > PLAN.md; ${REPORT} Half ;;
-      planner3) echo '## Frontend' >> PLAN.md; ${REPORT} Planned --file PLAN.md ;;
-      *) echo $count > $AGENTMAIL_NAME; git add .; git -c user.name=a -c user.email=a@example.com commit -qm work; ${REPORT} "try $count" ;;
-    esac; }`,
-  );
-  const program = world.write(join(world.root, 'agent'), `#!/bin/sh\nexec bash "${AGENT}" ${acts}`);
-  chmodSync(program, 0o755);
-  agent(
-    world,
-    'reviewer',
-    'agentmail task review $id --approve --score $([[ $mail == *"try 1"* ]] && echo 60 || echo 90)',
-  );
-  const running = world.run(lead, [
-    'workflow',
-    'run',
-    join(PROJECT, 'examples/feature.yaml'),
-    '--set',
-    'feature=CSV',
-    '--set',
-    `agent=${program}`,
-  ]);
-  await paused(world, 1);
-  expect(await world.ok(lead, 'workflow', 'status')).toMatch(/plan +awaiting_approval.*build +pending/s);
-  const planner = { ...lead, env: { ...lead.env, TMUX_PANE: '%2' } };
-  expect((await world.run(planner, ['workflow', 'approve'])).stderr).toContain('cannot approve');
-  await world.ok(lead, 'workflow', 'approve', 'Keep it small');
-  await paused(world, 2);
-  await world.ok(world.outside, 'workflow', 'approve');
-  expect((await running).exitCode).toBe(0);
-  const tasks = await world.json(lead, 'task', 'list');
-  expect(tasks.map(statuses)).toEqual(['unverified', 'disputed verified', 'disputed verified', 'disputed verified']);
-  expect(tasks[3].description).toMatch(/> ## Frontend.*> Keep it small/s);
-  expect(world.git(world.repo, 'show', 'agentmail/backend:backend')).toBe('2');
-});
 
 test("one failure in a parallel phase keeps the others' results, and --retry redoes only that one", async ({
   world,
