@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// Starts the bundle. The commands that hooks run keep V8's compiled code between runs, which saves parsing it each time.
+// Starts the Node build. The commands that hooks run keep V8's compiled code between runs, which saves parsing it each time.
 const fs = require('node:fs');
 
 const folder = `${__dirname}/../dist/node`;
@@ -44,8 +44,15 @@ function save(place, name, script) {
   }
 }
 
+/** A clone has its sources. A package that npm made with scripts off has neither those nor a build. */
+function howToBuild(root) {
+  return fs.existsSync(`${root}/scripts/ensure.mjs`)
+    ? `Build it with: npm run build --prefix '${root.replaceAll("'", "'\\''")}'`
+    : `npm installed ${root} without running its build. Clone the repository, and in the clone run: npm run build && npm install -g .`;
+}
+
 if (!fs.existsSync(bundle)) {
-  console.error('error: agentmail has not been built\nRun `npm run build` in its folder.');
+  console.error(`error: agentmail has not been built\n${howToBuild(require('node:path').dirname(__dirname))}`);
   process.exitCode = 1;
 } else if (['send', 'receive', 'status', 'hook'].includes(command) && !process.env.NODE_V8_COVERAGE) {
   runWithCodeCache();

@@ -1,19 +1,29 @@
-// Compiles dist/agentmail for this machine: one file that needs no Node.
+// Compiles dist/agentmail for this machine, unless it is up to date: one file that needs no Node.
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { PROJECT } from './lib/sandbox.mjs';
+import { BINARY_MARK, PLATFORM, PLATFORMS, unmarkBinary } from './lib/binary.mjs';
+import { npmCi, run } from './lib/run.mjs';
+import { BINARY, PROJECT } from './lib/sandbox.mjs';
+import { sourceDigest } from './lib/sources.mjs';
 
+const flags = process.argv.slice(2);
 const tools = join(PROJECT, 'scripts/bun');
-const platform = join(tools, `node_modules/@oven/bun-${process.platform}-${process.arch.replace('arm64', 'aarch64')}`);
+const bun = join(tools, `node_modules/@oven/bun-${PLATFORM.replace('arm64', 'aarch64')}`);
 const manifest = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+const builtFrom = [sourceDigest(), ...flags].join(' ');
 
-if (!existsSync(platform) || manifest(platform).version !== manifest(tools).dependencies.bun) {
-  execFileSync('npm', ['ci', '--prefix', tools, '--ignore-scripts', '--no-audit', '--no-fund'], { stdio: 'inherit' });
+if (!PLATFORMS.includes(PLATFORM)) {
+  console.error(`error: there is no single binary for ${PLATFORM}, only for ${PLATFORMS.join(', ')}`);
+  process.exit(1);
 }
 
-execFileSync(join(platform, 'bin/bun'), ['scripts/bun/compile.mjs', ...process.argv.slice(2)], {
-  cwd: PROJECT,
-  stdio: 'inherit',
-});
-console.log('Built dist/agentmail');
+if (!existsSync(BINARY) || !existsSync(BINARY_MARK) || readFileSync(BINARY_MARK, 'utf8') !== builtFrom) {
+  console.error('Building the single binary, which takes about half a minute');
+  unmarkBinary();
+  if (!existsSync(bun) || manifest(bun).version !== manifest(tools).dependencies.bun) npmCi(tools);
+  run(join(bun, 'bin/bun'), ['scripts/bun/compile.mjs', ...flags], { cwd: PROJECT });
+  execFileSync(BINARY, ['--version']);
+  writeFileSync(BINARY_MARK, builtFrom);
+}
+console.error('Built dist/agentmail');

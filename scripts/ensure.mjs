@@ -1,10 +1,13 @@
 // Installs and builds what is missing. It must run in a fresh clone, so it uses Node's own modules only.
 //   --tmux      also make sure that tmux is there
 //   --nats      and nats-server
+//   --binary    also build the single binary, if that can be done here
 //   --rebuild   build even if the bundle is up to date
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, realpathSync, unlinkSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { unmarkBinary } from './lib/binary.mjs';
+import { npmCi, run } from './lib/run.mjs';
 import { sourceDigest } from './lib/sources.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -13,19 +16,12 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const has = (program) => spawnSync('sh', ['-c', `PATH=$PATH:/usr/sbin; command -v ${program}`]).status === 0;
 const read = (path) => (existsSync(path) ? readFileSync(path, 'utf8') : undefined);
 
-/** Progress goes to stderr, which keeps `npm pack --json` parseable. */
-function run(program, args, env = process.env) {
-  if (spawnSync(program, args, { stdio: ['ignore', 2, 2], env }).status === 0) return;
-  console.error(`error: \`${[program, ...args].join(' ')}\` failed`);
-  process.exit(1);
-}
-
 function ensureProgram(name) {
   if (has(name)) return;
   if (process.getuid() === 0 && has('apt-get')) {
     const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
-    run('apt-get', ['update'], env);
-    run('apt-get', ['install', '-y', name], env);
+    run('apt-get', ['update'], { env });
+    run('apt-get', ['install', '-y', name], { env });
     return;
   }
   const commands = {
@@ -46,17 +42,20 @@ function ensurePackages() {
   const { packages } = JSON.parse(read('package-lock.json'));
   const isInstalled = ([folder, { version, optional }]) =>
     folder === '' || optional || JSON.parse(read(`${folder}/package.json`) ?? '{}').version === version;
-  if (Object.entries(packages).every(isInstalled)) return;
-  // Under `npm install -g <git URL>` or `npm pack --dry-run`, the outer command's settings would leak into this one.
-  const settings = ['--global=false', '--location=project', `--prefix=${process.cwd()}`, '--dry-run=false'];
-  run('npm', ['ci', ...settings, '--include=dev', '--include=optional', '--ignore-scripts', '--no-audit', '--no-fund']);
+  if (!Object.entries(packages).every(isInstalled)) npmCi(process.cwd());
 }
 
 function ensureBuild(force) {
   const digest = sourceDigest();
   if (!force && existsSync('dist/node/cli.cjs') && read('dist/sources.sha256') === digest) return;
+  if (read('dist/sources.sha256') !== digest) unmarkBinary();
   run(process.execPath, ['scripts/build.mjs']);
   writeFileSync('dist/sources.sha256', digest);
+}
+
+function tryBinary() {
+  if (spawnSync(process.execPath, ['scripts/build-binary.mjs'], { stdio: ['ignore', 2, 2] }).status !== 0)
+    console.error('warning: the single binary was not built, so agentmail will use its slower Node build');
 }
 
 /**
@@ -79,3 +78,4 @@ if (process.argv.includes('--tmux')) ensureProgram('tmux');
 if (process.argv.includes('--nats') && !process.env.NATS_SERVER) ensureProgram('nats-server');
 ensurePackages();
 ensureBuild(process.argv.includes('--rebuild'));
+if (process.argv.includes('--binary')) tryBinary();

@@ -5,19 +5,16 @@
 //   npm run bench:clients
 // They are installed in a scratch folder, and run with an empty environment in a network that has only loopback.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { run } from './lib/run.mjs';
 import { PROJECT } from './lib/sandbox.mjs';
+import { installTools } from './lib/tools.mjs';
 
 const folder = process.env.AGENTMAIL_CLIENTS_DIR ?? join(tmpdir(), `agentmail-clients-${process.getuid()}`);
 const versions = readFileSync(join(PROJECT, 'test/clients/versions.json'), 'utf8');
-
-function run(program, args, options) {
-  const { status } = spawnSync(program, args, { stdio: 'inherit', ...options });
-  if (status !== 0) process.exit(status ?? 1);
-}
 
 const [mode, ...rest] = process.argv.slice(2);
 const lane = { '--night': 'night', '--team': 'team-run', '--latency': 'latency' }[mode];
@@ -34,22 +31,7 @@ if (spawnSync('unshare', [...isolate, 'ip', 'link', 'set', 'lo', 'up']).status !
   process.exit(1);
 }
 
-const stamp = join(folder, 'installed.json');
-if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== versions) {
-  const dependencies = JSON.parse(versions);
-  // These fetch or link their program in an install script.
-  const allowScripts = {
-    node: true,
-    '@anthropic-ai/claude-code': true,
-    'opencode-ai': true,
-    '@kilocode/cli': true,
-    cline: true,
-  };
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, dependencies, allowScripts }));
-  run('npm', ['install', '--prefix', folder, '--no-audit', '--no-fund'], { cwd: folder });
-  writeFileSync(stamp, versions);
-}
+installTools(folder, versions, ['node', '@anthropic-ai/claude-code', 'opencode-ai', '@kilocode/cli', 'cline']);
 
 const vitest = [join(PROJECT, 'node_modules/vitest/vitest.mjs'), 'run', '--config', 'test/clients/vitest.config.ts'];
 run(
@@ -66,6 +48,7 @@ run(
   ],
   {
     cwd: PROJECT,
+    stdio: 'inherit',
     env: {
       PATH: `${dirname(process.execPath)}:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin`,
       HOME: folder,

@@ -46,6 +46,18 @@ jobs:
           GH_TOKEN: ${{ github.token }}
       - run: NATS_SERVER="$RUNNER_TEMP/nats-server" npm run test:hub
 
+  install:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+          cache: npm
+      - run: sudo apt-get update && sudo apt-get install -y tmux
+      - run: npm run test:install
+
   # Each version prints names and paths in its own way.
   tmux:
     runs-on: ubuntu-latest

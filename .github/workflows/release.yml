@@ -55,3 +55,26 @@ jobs:
       - run: gh release create "$GITHUB_REF_NAME" --repo "$GITHUB_REPOSITORY" --generate-notes ./*
         env:
           GH_TOKEN: ${{ github.token }}
+
+  # It runs only once the repository has the variable PUBLISH_TO_NPM and the secret NPM_TOKEN.
+  npm:
+    needs: build
+    if: vars.PUBLISH_TO_NPM == 'true'
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+      - uses: actions/download-artifact@v4
+        with:
+          path: dist/binaries
+          merge-multiple: true
+      - run: npm run build:packages -- dist/binaries
+      # The main package goes last, so that nobody installs it before its binaries are there.
+      - run: |
+          npm config set "$(npm config get registry | sed 's/^https://'):_authToken" '${NPM_TOKEN}'
+          for folder in dist/packages/tmux-agentmail-* dist/packages/tmux-agentmail; do npm publish "./$folder"; done
+        env:
+          NPM_TOKEN: ${{ secrets.NPM_TOKEN }}

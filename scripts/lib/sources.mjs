@@ -7,6 +7,8 @@ import { fileURLToPath } from 'node:url';
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const BUILD_FILES = [
   'scripts/build.mjs',
+  'scripts/bun/compile.mjs',
+  'scripts/bun/package.json',
   'scripts/lib/lean-lock.mjs',
   'scripts/lib/plugin-code.mjs',
   'package.json',

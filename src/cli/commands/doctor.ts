@@ -1,4 +1,4 @@
-import { diagnose } from '../../setup/doctor.js';
+import { diagnose } from '../../setup/doctor/diagnose.js';
 import { table } from '../../text/columns.js';
 import { oneLine } from '../../text/printable.js';
 import { commandContext, projectScope } from '../context.js';
