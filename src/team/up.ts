@@ -4,7 +4,7 @@ import { AgentmailError, explain } from '../errors.js';
 import { ensureMailman, startDetached } from '../mailman/control.js';
 import { commandText } from '../spawn/command.js';
 import { reportExits } from '../spawn/exits.js';
-import { runningMailman, wasMailmanStopped } from '../store/records/mailman.js';
+import { noteMailmanUnasked, runningMailman, wasMailmanStopped } from '../store/records/mailman.js';
 import { setParked } from '../store/records/roster.js';
 import { canonicalPath } from '../system/files.js';
 import { startDriver } from '../tasks/driver-control.js';
@@ -149,6 +149,7 @@ async function startMailman(context: LiveContext, folder: string): Promise<void>
     : context;
   if (!wasMailmanStopped(context.store) || runningMailman(context.store)) return ensureMailman(inside, folder);
   await startDetached(inside, folder);
+  noteMailmanUnasked(context.store);
 }
 
 function attachCommand({ tmux, env }: LiveContext, session: string): string {

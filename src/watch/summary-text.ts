@@ -42,11 +42,15 @@ export function summaryLines(summary: Summary, { rows, columns }: { rows: number
   return [title, ...lines, ...(isCut ? ['For the rest: agentmail task list, or agentmail summary --json'] : [])];
 }
 
+/** On a wide terminal, a command at the right edge would be hard to match with its row. */
+const WIDEST_ALIGNED = 100;
+
 /** The command is never cut, since it is to be pasted. */
 function withCommand(text: string, command: string, columns: number): string {
   const width = Math.max(0, columns - widthOf(command) - 2);
   const shown = clip(flat(text), width);
-  return `${shown}${' '.repeat(width - widthOf(shown))}  ${flat(command)}`;
+  const padding = width - widthOf(shown) - Math.max(0, columns - WIDEST_ALIGNED);
+  return `${shown}${' '.repeat(Math.max(0, padding))}  ${flat(command)}`;
 }
 
 const twoLines = ({ id, title, detail, next }: SummaryItem, columns: number): string[] => [

@@ -34,7 +34,7 @@ export function defineConversation(program: AgentmailCommand): void {
   program
     .command('ask')
     .description('Send a question, wait for its reply and print it')
-    .argument('<recipient>', 'one pane')
+    .argument('<recipient>', 'one agent or mailbox, not a group')
     .takesMessage()
     .option('--timeout <seconds>', 'give up after this long, with exit 124', numberFlag('seconds'))
     .examples('agentmail ask db "Which port?" --timeout 120')

@@ -65,7 +65,7 @@ function defineTask(task: AgentmailCommand): void {
     .option('--check-timeout <seconds>', `each check's time limit (default: ${DEFAULT_CHECK_SECONDS})`, checkSeconds)
     .option('--reviewer <address>', 'a pane that must approve; may be repeated', collect)
     .option('--min-score <score>', 'the least score that counts as approval', score)
-    .option('--deadline <time>', 'tell you if it is still open after this long, such as 30m')
+    .option('--deadline <time>', 'tell you if it is still open this long after its worker got it, such as 30m')
     .option('--reserve <pattern>', 'files to reserve for the assignee until it ends; may be repeated', collect)
     .option('--max-rounds <count>', `reports allowed before it fails (default: ${DEFAULT_MAX_ROUNDS})`, rounds)
     .reportsJson()
@@ -154,7 +154,7 @@ function defineWorkflow(workflow: AgentmailCommand): void {
     workflow
       .command(name)
       .description(description)
-      .argument('[id]', 'the run; the latest by default')
+      .argument('[id]', 'the run; by default the latest, and to approve or reject, the latest that is paused')
       .reportsJson()
       .examples(`agentmail workflow ${name}`);
 
