@@ -55,15 +55,17 @@ export interface VerifyOptions extends CheckOptions {
 
 export type SecondLook = (task: Task, tree: ReportedTree, results: CheckResult[]) => Promise<CheckResult[] | undefined>;
 
+const lacksReport = (task: Task): boolean => task.state === 'queued' || awaitsReport(task);
+
 export async function verifyTask(base: Context, id: string, { waitSeconds, ...options }: VerifyOptions): Promise<Task> {
   const context = locateCaller(base);
   const { journal } = findTask(context, context.caller, id);
   let task = await changeTask(context, journal);
   requireRole(context, task, 'the assigner', [task.assigner]);
   refuseAssignee(context, task, 'verify');
-  if (awaitsReport(task)) {
+  if (lacksReport(task)) {
     if (waitSeconds === undefined) throw wrongState(task, 'there is no report to verify yet; --wait waits for one');
-    task = await followTask(base, journal, (latest) => !awaitsReport(latest), {
+    task = await followTask(base, journal, (latest) => !lacksReport(latest), {
       seconds: waitSeconds,
       signal: options.signal,
     });

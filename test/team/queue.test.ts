@@ -153,3 +153,16 @@ test('a task waits for its files, and younger ones go past it', async ({ world }
   await team.has(blocked, 'reported');
   expect(team.notes('b-1', 'work')).toBe('free\nblocked\n');
 });
+
+test('a queued task has nothing to verify, review or merge, and verify --wait waits for its report', async ({ world }) => {
+  const team = crew(world, builders(1, 'checks: ["true"]\n'));
+  await team.up();
+  await world.ok(team.me, 'mailman', 'stop');
+  const id = await team.assign('@builders', 'one');
+  for (const [verb, ...flags] of [['verify'], ['merge'], ['review', '--approve', '--as', 'human']])
+    expect([verb, (await errorOf(world, team.me, 'task', verb, id, ...flags)).code]).toEqual([verb, 'wrong_state']);
+  expect((await errorOf(world, team.me, 'task', 'verify', id, '--wait', '--timeout', '0.2')).code).toBe('timeout');
+  const verified = world.json(team.me, 'task', 'verify', id, '--wait');
+  await world.startMailman(team.me);
+  expect((await verified).state).toBe('done');
+});
