@@ -1,6 +1,8 @@
 // What one command or one MCP call costs. Each scenario returns rows: { name, time, value, unit, limit, aim }.
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { BUN_PACKAGE, PLATFORM } from '../scripts/lib/binary.mjs';
+import { PROJECT } from '../scripts/lib/sandbox.mjs';
 import { BUILDS, converse, FLOOR, fillMailbox, interleave, peakMemory, ratioRow, run, stopwatch } from './tools.mjs';
 
 const ROUNDS = 100;
@@ -35,6 +37,48 @@ export async function startUp(sandbox) {
     { name: 'node -e 0', time: times.node },
     ratioRow('Node: send, over node -e 0 plus a floor', times.nodeSend, times.node.median + floor, '×', 1.8, 1.4),
   ];
+}
+
+/** What the installed command adds to the bare binary, reached through a link as after `npm install -g`. */
+export async function launcher(sandbox) {
+  const [a] = ['a', 'b'].map((name) => sandbox.window(name));
+  symlinkSync(PROJECT, join(sandbox.folder('npm/lib/node_modules'), 'tmux-agentmail'));
+  const installed = join(sandbox.folder('npm/bin'), 'agentmail');
+  symlinkSync('../lib/node_modules/tmux-agentmail/bin/agentmail', installed);
+  const { time, close } = stopwatch(a);
+  const sendWith = (command) => () => time(a, [...command, 'send', 'b', 'hi']);
+  const times = await interleave({ bare: sendWith(binary), installed: sendWith([installed]) }, ROUNDS);
+  close();
+  return [ratioRow('installed: send, over the bare binary', times.installed, times.bare.median, '×', 1.25)];
+}
+
+const LEAST_STEPS = [
+  'starts and exits',
+  'also loads node:fs',
+  'also calls tmux',
+  'also locks and appends',
+  'also syncs',
+];
+
+/** How much of `send` is the runtime's: a program that does the same steps with none of agentmail's code. */
+export async function breakdown(sandbox) {
+  const [a] = ['a', 'b'].map((name) => sandbox.window(name));
+  const least = join(sandbox.root, 'least-send');
+  const mode = PLATFORM === 'linux-x64' ? ['--aot'] : ['--bytecode', '--format=esm'];
+  const source = join(PROJECT, 'bench/least-send/main.mjs');
+  run([join(BUN_PACKAGE, 'bin/bun'), 'build', '--compile', ...mode, source, '--outfile', least], a);
+  const { time, close } = stopwatch(a);
+  const steps = LEAST_STEPS.map((step, count) => [`a Bun program that ${step}`, () => time(a, [least, String(count)])]);
+  const { floor, ...times } = await interleave(
+    {
+      floor: () => time(a, FLOOR),
+      ...Object.fromEntries(steps),
+      'agentmail send': () => time(a, [...binary, 'send', 'b', 'hi']),
+    },
+    3 * ROUNDS,
+  );
+  close();
+  return Object.entries(times).map(([name, each]) => ratioRow(name, each, floor.median, ' floors'));
 }
 
 export async function idleHook(sandbox) {

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { cpus, release, type } from 'node:os';
 import { BINARY, inSandbox } from '../scripts/lib/sandbox.mjs';
-import { backlog, crowd, idleHook, mcp, scaling, startUp } from './commands.mjs';
+import { backlog, breakdown, crowd, idleHook, launcher, mcp, scaling, startUp } from './commands.mjs';
 import { history } from './history.mjs';
 import { hub } from './hub.mjs';
 import { links } from './links.mjs';
@@ -12,6 +12,8 @@ import { idling, nudging, waiting } from './waking.mjs';
 
 const SCENARIOS = {
   startUp,
+  launcher,
+  breakdown,
   idleHook,
   backlog,
   crowd,

@@ -2,14 +2,14 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { BINARY_MARK, PLATFORM, PLATFORMS, unmarkBinary } from './lib/binary.mjs';
+import { BINARY_MARK, BUN_PACKAGE, PLATFORM, PLATFORMS, unmarkBinary } from './lib/binary.mjs';
 import { npmCi, run } from './lib/run.mjs';
 import { BINARY, PROJECT } from './lib/sandbox.mjs';
 import { sourceDigest } from './lib/sources.mjs';
 
 const flags = process.argv.slice(2);
 const tools = join(PROJECT, 'scripts/bun');
-const bun = join(tools, `node_modules/@oven/bun-${PLATFORM.replace('arm64', 'aarch64')}`);
+
 const manifest = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 const builtFrom = [sourceDigest(), ...flags].join(' ');
 
@@ -21,8 +21,8 @@ if (!PLATFORMS.includes(PLATFORM)) {
 if (!existsSync(BINARY) || !existsSync(BINARY_MARK) || readFileSync(BINARY_MARK, 'utf8') !== builtFrom) {
   console.error('Building the single binary, which takes about half a minute');
   unmarkBinary();
-  if (!existsSync(bun) || manifest(bun).version !== manifest(tools).dependencies.bun) npmCi(tools);
-  run(join(bun, 'bin/bun'), ['scripts/bun/compile.mjs', ...flags], { cwd: PROJECT });
+  if (!existsSync(BUN_PACKAGE) || manifest(BUN_PACKAGE).version !== manifest(tools).dependencies.bun) npmCi(tools);
+  run(join(BUN_PACKAGE, 'bin/bun'), ['scripts/bun/compile.mjs', ...flags], { cwd: PROJECT });
   execFileSync(BINARY, ['--version']);
   writeFileSync(BINARY_MARK, builtFrom);
 }

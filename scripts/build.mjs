@@ -7,7 +7,6 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, write
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
-import { leanLock } from './lib/lean-lock.mjs';
 import { pluginCode } from './lib/plugin-code.mjs';
 import { buildStamp } from './lib/sources.mjs';
 
@@ -55,7 +54,7 @@ async function buildCommand() {
     supported: { 'dynamic-import': false },
     sourcemap: 'linked',
     sourcesContent: false,
-    plugins: [heavyAsVendor, leanLock],
+    plugins: [heavyAsVendor],
     minify: true,
   });
   // bin/agentmail.cjs reads the file as Latin-1, which is fastest, and names its code cache after this digest.
@@ -85,11 +84,6 @@ function buildLibrary() {
     format: 'esm',
     sourcemap: 'linked',
     sourcesContent: false,
-    plugins: [leanLock],
-    // The lock library is CommonJS, and calls require.
-    banner: {
-      js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
-    },
   });
 }
 

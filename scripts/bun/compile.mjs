@@ -1,5 +1,4 @@
 // Run by Bun, from scripts/build-binary.mjs.
-import { leanLock } from '../lib/lean-lock.mjs';
 import { pluginCode } from '../lib/plugin-code.mjs';
 import { buildStamp } from '../lib/sources.mjs';
 
@@ -13,7 +12,6 @@ await Bun.build({
   ...(!asMachineCode && { bytecode: true, format: 'esm', splitting: true }),
   minify: true,
   define: { ...buildStamp(), ...(await pluginCode()) },
-  plugins: [leanLock],
   compile: {
     outfile: 'dist/agentmail',
     aot: asMachineCode,

@@ -9,6 +9,11 @@ export const PLATFORMS = ['linux-x64', 'linux-arm64', 'darwin-x64', 'darwin-arm6
 const isMusl = process.platform === 'linux' && !process.report.getReport().header.glibcVersionRuntime;
 export const PLATFORM = `${process.platform}-${process.arch}${isMusl ? '-musl' : ''}`;
 
+/** The npm package with Bun for this machine. build-binary.mjs installs it. */
+export const BUN_PACKAGE = fileURLToPath(
+  new URL(`../bun/node_modules/@oven/bun-${PLATFORM.replace('arm64', 'aarch64')}`, import.meta.url),
+);
+
 /** The launcher starts dist/agentmail only while this file is there. It holds what the binary was built from. */
 export const BINARY_MARK = join(dist, `built-for-${PLATFORM}`);
 

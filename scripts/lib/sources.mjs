@@ -9,7 +9,6 @@ const BUILD_FILES = [
   'scripts/build.mjs',
   'scripts/bun/compile.mjs',
   'scripts/bun/package.json',
-  'scripts/lib/lean-lock.mjs',
   'scripts/lib/plugin-code.mjs',
   'package.json',
   'package-lock.json',

@@ -154,7 +154,9 @@ test('a task waits for its files, and younger ones go past it', async ({ world }
   expect(team.notes('b-1', 'work')).toBe('free\nblocked\n');
 });
 
-test('a queued task has nothing to verify, review or merge, and verify --wait waits for its report', async ({ world }) => {
+test('a queued task has nothing to verify, review or merge, and verify --wait waits for its report', async ({
+  world,
+}) => {
   const team = crew(world, builders(1, 'checks: ["true"]\n'));
   await team.up();
   await world.ok(team.me, 'mailman', 'stop');

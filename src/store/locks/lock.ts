@@ -1,7 +1,7 @@
-import { lstatSync, lutimesSync, mkdirSync, rmdirSync } from 'node:fs';
+import { lutimesSync, mkdirSync, rmdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { AgentmailError, codeOf, explain } from '../../errors.js';
-import { bestEffort, PRIVATE_FOLDER, statIfPresent } from '../../system/files.js';
+import { bestEffort, ifPresent, PRIVATE_FOLDER, removeIfEmpty, statIfPresent } from '../../system/files.js';
 import { poll, SECOND } from '../../system/time.js';
 import { digest } from '../../text/digest.js';
 import { createStore } from '../create.js';
@@ -19,21 +19,31 @@ export interface Hold {
   refresh(): void;
 }
 
-/** proper-lockfile's minimum. */
+/** Earlier releases go by the same time. */
 export const STALE_AFTER = 2 * SECOND;
 const LOCK_TIME_LIMIT = 10 * SECOND;
 
-const lockFileSystem = {
-  mkdirSync: (path: string): void => mkdirSync(path, PRIVATE_FOLDER),
-  rmdirSync,
-  // A lock dated in the future, after the clock was set back, would never go stale.
-  statSync: (path: string): { mtime: Date } => {
-    const { mtime } = lstatSync(path);
-    return { mtime: mtime.getTime() > Date.now() + STALE_AFTER ? new Date(0) : mtime };
-  },
-  // The library dates a new lock up to a second ahead, which would add that second to every takeover.
-  utimesSync: (): void => {},
-};
+/**
+ * The lock is a folder, as proper-lockfile makes it for earlier releases. Loading that library would add a twentieth to
+ * each `send`. False while someone else has the lock.
+ */
+function takeLock(path: string): boolean {
+  const create = (): boolean => {
+    try {
+      mkdirSync(path, PRIVATE_FOLDER);
+      return true;
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST') return false;
+      throw error;
+    }
+  };
+  if (create()) return true;
+  const held = statIfPresent(path);
+  // A lock dated in the future, after the clock was set back, is stale too.
+  if (held && Math.abs(Date.now() - held.mtimeMs) <= STALE_AFTER) return false;
+  if (held) ifPresent(() => rmdirSync(path));
+  return create();
+}
 
 function lockPath({ name, path }: StoreFile): string {
   return Buffer.byteLength(name) <= 250 ? `${path}.lock` : `${dirname(path)}/${digest(name)}.lock`;
@@ -48,35 +58,36 @@ export async function withLock<T>(
   action: (hold: Hold) => T,
   timeLimit: number = LOCK_TIME_LIMIT,
 ): Promise<T> {
-  const { lockSync } = (await import('proper-lockfile')).default;
   const lockfilePath = lockPath(file);
   const refresh = (): void => bestEffort(() => lutimesSync(lockfilePath, new Date(), new Date()));
   const attempt = (): { result: T } | undefined => {
-    let release: (() => void) | undefined;
+    let isHeld = false;
     createStore(file.store);
     try {
-      release = lockSync(file.writablePath(), {
-        lockfilePath,
-        realpath: false,
-        stale: STALE_AFTER,
-        fs: lockFileSystem,
-      });
-      return { result: withMarker(file, intent, (folder) => action({ folder, refresh })) };
+      // This checks the way to the file, and so to its lock.
+      file.writablePath();
+      isHeld = takeLock(lockfilePath);
+      if (isHeld) return { result: withMarker(file, intent, (folder) => action({ folder, refresh })) };
     } catch (error) {
       if (error instanceof Overtaken) return undefined;
-      const stat = release ? undefined : statIfPresent(lockfilePath);
-      const foreign = stat && judgeLock(file.store, lockfilePath, stat);
-      if (foreign) throw foreignError(file.store, foreign);
-      if (release || !(codeOf(error) === 'ELOCKED' || codeOf(error) === 'ENOENT')) throw error;
-      if (clearDeadMarkers(file.store, file)) bestEffort(() => rmdirSync(lockfilePath));
-      return undefined;
+      if (!isHeld) refuseForeignLock(file.store, lockfilePath);
+      if (isHeld || codeOf(error) !== 'ENOENT') throw error;
     } finally {
-      bestEffort(() => release?.());
+      if (isHeld) removeIfEmpty(lockfilePath);
     }
+    refuseForeignLock(file.store, lockfilePath);
+    if (clearDeadMarkers(file.store, file)) removeIfEmpty(lockfilePath);
+    return undefined;
   };
   const done = await poll(attempt, timeLimit, (count) => Math.random() * Math.min(count, 20));
   if (!done) throw stillLocked(file.path, timeLimit);
   return done.result;
+}
+
+function refuseForeignLock(store: Store, path: string): void {
+  const stat = statIfPresent(path);
+  const foreign = stat && judgeLock(store, path, stat);
+  if (foreign) throw foreignError(store, foreign);
 }
 
 /** Returns once the line is on disk. For a file that is also rewritten. */

@@ -16,7 +16,7 @@ import { namesIn, openFolder, pathIn, type StoreFile } from '../fs/file.js';
 import type { Store } from '../layout.js';
 import { foldName } from '../mailbox/name.js';
 /*
- * proper-lockfile makes writers take turns, but its lock can be taken from a paused holder, or by two waiters at once.
+ * The lock makes writers take turns, but it can be taken from a paused holder, or by two waiters at once.
  * Only one overlap does harm: replacing a file while someone else writes to it. So each holder also leaves a marker,
  * then looks at the others' markers:
  *   - a replacement waits while a living process is editing;
