@@ -62,12 +62,23 @@ export function checkoutsOf(tree: string): string[] {
   return [...new Set([main, ...linked, own].filter(isString).map(canonicalPath))];
 }
 
+/** False when its files plainly name another branch. That saves running git in each of a large team's trees. */
+function mayBeOnBranch(checkout: string, branch: string): boolean {
+  const pointerIn = (folder: string, ref: string): string | undefined =>
+    /^ref: (refs\/heads\/.+)\n$/.exec(bestEffort(() => readIfPresent(join(folder, ref))) ?? '')?.[1];
+  const head = pointerIn(ownGitFolder(checkout), 'HEAD');
+  // A repository that keeps its refs in a table has this stand-in for HEAD.
+  if (head === undefined || head === `refs/heads/${branch}` || head === 'refs/heads/.invalid') return true;
+  // One branch can be another's second name.
+  return pointerIn(repositoryOf(checkout).gitFolder, head) !== undefined;
+}
+
 export async function checkoutOfBranch(
   tree: string,
   branch: string,
   env: NodeJS.ProcessEnv,
 ): Promise<string | undefined> {
-  const checkouts = checkoutsOf(tree);
+  const checkouts = checkoutsOf(tree).filter((each) => mayBeOnBranch(each, branch));
   const branches = await Promise.all(checkouts.map((each) => branchOf(gitIn(each, env))));
   return checkouts[branches.indexOf(branch)];
 }
