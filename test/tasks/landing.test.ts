@@ -157,6 +157,24 @@ test.for(['its group', 'git too'])(
   },
 );
 
+test("a checkout follows its branch also under the branch's second name", async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const id = await deliver({ c: '' }, 'true');
+  world.git(world.repo, 'symbolic-ref', 'refs/heads/trunk', 'refs/heads/main');
+  world.git(world.repo, 'symbolic-ref', 'HEAD', 'refs/heads/trunk');
+  await world.ok(lead, 'task', 'merge', id);
+  expect([exists(world.repo, 'c'), status(world)]).toEqual([true, '']);
+});
+
+test("a merge runs no git in other agents' worktrees, however many there are", async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const other = await hire(world, lead, 'other');
+  const id = await deliver({ c: '' }, 'true');
+  const env = { GIT_TRACE2: join(world.root, 'trace') };
+  expect((await world.run(lead, ['task', 'merge', id], { env })).exitCode).toBe(0);
+  expect([world.repo, other.worktree].map((tree) => world.read(env.GIT_TRACE2).includes(tree))).toEqual([true, false]);
+});
+
 test('it works from a git hook of another worktree', async ({ world }) => {
   const { lead, worktree, deliver } = await team(world);
   const id = await deliver({ c: '' }, 'git diff --quiet HEAD && test "$(git rev-parse --show-toplevel)" = "$PWD"');
