@@ -1,7 +1,7 @@
 // What one command or one MCP call costs. Each scenario returns rows: { name, time, value, unit, limit, aim }.
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { BUN_PACKAGE, PLATFORM } from '../scripts/lib/binary.mjs';
+import { BUN_PACKAGE, HAS_MACHINE_CODE } from '../scripts/lib/binary.mjs';
 import { PROJECT } from '../scripts/lib/sandbox.mjs';
 import { BUILDS, converse, FLOOR, fillMailbox, interleave, peakMemory, ratioRow, run, stopwatch } from './tools.mjs';
 
@@ -64,7 +64,7 @@ const LEAST_STEPS = [
 export async function breakdown(sandbox) {
   const [a] = ['a', 'b'].map((name) => sandbox.window(name));
   const least = join(sandbox.root, 'least-send');
-  const mode = PLATFORM === 'linux-x64' ? ['--aot'] : ['--bytecode', '--format=esm'];
+  const mode = HAS_MACHINE_CODE ? ['--aot'] : ['--bytecode', '--format=esm'];
   const source = join(PROJECT, 'bench/least-send/main.mjs');
   run([join(BUN_PACKAGE, 'bin/bun'), 'build', '--compile', ...mode, source, '--outfile', least], a);
   const { time, close } = stopwatch(a);

@@ -21,9 +21,11 @@ if (!PLATFORMS.includes(PLATFORM)) {
 if (!existsSync(BINARY) || !existsSync(BINARY_MARK) || readFileSync(BINARY_MARK, 'utf8') !== builtFrom) {
   console.error('Building the single binary, which takes about half a minute');
   unmarkBinary();
-  if (!existsSync(BUN_PACKAGE) || manifest(BUN_PACKAGE).version !== manifest(tools).dependencies.bun) npmCi(tools);
+  // npm's retries would keep the user waiting for over a minute, for something that is optional.
+  if (!existsSync(BUN_PACKAGE) || manifest(BUN_PACKAGE).version !== manifest(tools).dependencies.bun)
+    npmCi(tools, '--fetch-retries=1', '--fetch-retry-mintimeout=1000');
   run(join(BUN_PACKAGE, 'bin/bun'), ['scripts/bun/compile.mjs', ...flags], { cwd: PROJECT });
   execFileSync(BINARY, ['--version']);
   writeFileSync(BINARY_MARK, builtFrom);
+  console.error('Built dist/agentmail');
 }
-console.error('Built dist/agentmail');

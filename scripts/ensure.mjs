@@ -2,11 +2,11 @@
 //   --tmux      also make sure that tmux is there
 //   --nats      and nats-server
 //   --binary    also build the single binary, if that can be done here
-//   --rebuild   build even if the bundle is up to date
+//   --rebuild   build even what is up to date
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, realpathSync, unlinkSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { unmarkBinary } from './lib/binary.mjs';
+import { BINARY_MARK, unmarkBinary } from './lib/binary.mjs';
 import { npmCi, run } from './lib/run.mjs';
 import { sourceDigest } from './lib/sources.mjs';
 
@@ -48,12 +48,14 @@ function ensurePackages() {
 function ensureBuild(force) {
   const digest = sourceDigest();
   if (!force && existsSync('dist/node/cli.cjs') && read('dist/sources.sha256') === digest) return;
-  if (read('dist/sources.sha256') !== digest) unmarkBinary();
+  if (force || read('dist/sources.sha256') !== digest) unmarkBinary();
   run(process.execPath, ['scripts/build.mjs']);
   writeFileSync('dist/sources.sha256', digest);
 }
 
 function tryBinary() {
+  // One that was built with flags, such as --bytecode, stays.
+  if (existsSync('dist/agentmail') && read(BINARY_MARK)?.startsWith(sourceDigest())) return;
   if (spawnSync(process.execPath, ['scripts/build-binary.mjs'], { stdio: ['ignore', 2, 2] }).status !== 0)
     console.error('warning: the single binary was not built, so agentmail will use its slower Node build');
 }

@@ -75,6 +75,11 @@ jobs:
       # The main package goes last, so that nobody installs it before its binaries are there.
       - run: |
           npm config set "$(npm config get registry | sed 's/^https://'):_authToken" '${NPM_TOKEN}'
-          for folder in dist/packages/tmux-agentmail-* dist/packages/tmux-agentmail; do npm publish "./$folder"; done
+          version=$(node -p "require('./package.json').version")
+          case $version in *-*) tag=next ;; *) tag=latest ;; esac
+          for folder in dist/packages/tmux-agentmail-* dist/packages/tmux-agentmail; do
+            # A second run goes on where the first one failed.
+            [ -n "$(npm view "${folder##*/}@$version" version 2>/dev/null)" ] || npm publish "./$folder" --tag "$tag"
+          done
         env:
           NPM_TOKEN: ${{ secrets.NPM_TOKEN }}

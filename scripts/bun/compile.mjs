@@ -1,10 +1,9 @@
 // Run by Bun, from scripts/build-binary.mjs.
+import { HAS_MACHINE_CODE } from '../lib/binary.mjs';
 import { pluginCode } from '../lib/plugin-code.mjs';
 import { buildStamp } from '../lib/sources.mjs';
 
-// Machine code starts a fifth faster than bytecode, but Bun still calls it experimental. So it is used only on the
-// platform where CI runs the whole suite against the binary, and --bytecode turns it off.
-const asMachineCode = process.platform === 'linux' && process.arch === 'x64' && !process.argv.includes('--bytecode');
+const asMachineCode = HAS_MACHINE_CODE && !process.argv.includes('--bytecode');
 
 await Bun.build({
   entrypoints: ['src/cli/main.ts'],

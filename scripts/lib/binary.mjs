@@ -9,6 +9,10 @@ export const PLATFORMS = ['linux-x64', 'linux-arm64', 'darwin-x64', 'darwin-arm6
 const isMusl = process.platform === 'linux' && !process.report.getReport().header.glibcVersionRuntime;
 export const PLATFORM = `${process.platform}-${process.arch}${isMusl ? '-musl' : ''}`;
 
+// Machine code starts a fifth faster than bytecode, but Bun still calls it experimental. So it is used only on the
+// platform where CI runs the whole suite against the binary.
+export const HAS_MACHINE_CODE = PLATFORM === 'linux-x64';
+
 /** The npm package with Bun for this machine. build-binary.mjs installs it. */
 export const BUN_PACKAGE = fileURLToPath(
   new URL(`../bun/node_modules/@oven/bun-${PLATFORM.replace('arm64', 'aarch64')}`, import.meta.url),

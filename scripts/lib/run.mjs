@@ -8,8 +8,8 @@ export function run(program, args, options = {}) {
   process.exit(1);
 }
 
-export function npmCi(folder) {
+export function npmCi(folder, ...flags) {
   // Under `npm install -g <git URL>` or `npm pack --dry-run`, the outer command's settings would leak into this one.
-  const settings = ['--global=false', '--location=project', `--prefix=${folder}`, '--dry-run=false'];
+  const settings = ['--global=false', '--location=project', `--prefix=${folder}`, '--dry-run=false', ...flags];
   run('npm', ['ci', ...settings, '--include=dev', '--include=optional', '--ignore-scripts', '--no-audit', '--no-fund']);
 }

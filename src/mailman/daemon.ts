@@ -14,6 +14,7 @@ import {
   noteMailmanStopped,
   runningMailman,
   takeMailmanPost,
+  wasMailmanStopped,
 } from '../store/records/mailman.js';
 import { noteServer } from '../store/records/neighbours.js';
 import { readStatuses, type StatusRecord } from '../store/records/statuses.js';
@@ -95,6 +96,8 @@ async function regainStore(locate: () => Context, isWanted: () => boolean): Prom
       return undefined;
     try {
       leaveMailmanPost(store);
+      // `mailman stop` could not see this one while it had no store.
+      if (wasMailmanStopped(store)) return undefined;
       return takeMailmanPost(store) && context;
     } catch (error) {
       if (codeOf(error) !== 'foreign_file') throw error;

@@ -8,6 +8,7 @@ import { localStores } from '../agents/stores.js';
 import type { SetupScope } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { explain } from '../errors.js';
+import { hasOwnIgnoredFiles } from '../git/changes.js';
 import { SAVED_FOLDER, takeBackVisibleFiles } from '../git/clear.js';
 import { gitIn } from '../git/git.js';
 import { includeSections, removeSection } from '../git/reveal.js';
@@ -25,6 +26,7 @@ import { knownServers } from '../store/records/neighbours.js';
 import { repositoryOf, STORE_NAME } from '../store/repository.js';
 import { secretsFolder, userFilesOf } from '../store/user-state.js';
 import { bestEffort, canonicalPath, listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
+import { poll, SECOND } from '../system/time.js';
 import { isLink, physicalPath } from '../system/user-files.js';
 import { hasTeamDriver, stopDriver } from '../tasks/driver-control.js';
 import { plural } from '../text/printable.js';
@@ -56,7 +58,7 @@ export async function planUninstall(context: Context, scope: SetupScope, purge: 
     // The settings first, since their hooks would start the mailman again.
     clientSettings(scope),
     teamDriver(context),
-    mailman(context),
+    await mailman(context),
     await worktrees(context),
     tmuxSettings(context),
     purge ? stores(context, unread) : { left: keptStore(context, unread) },
@@ -115,7 +117,12 @@ function teamDriver({ store }: Context): Part {
   return { steps: isThere ? [{ action: "stop the team's driver", apply: () => stopDriver(store) }] : [] };
 }
 
-function mailman(context: Context): Part {
+/** Just after `git clean`, a mailman is about to make its store again, and cannot be seen until then. */
+const TIME_TO_REAPPEAR = 3 * SECOND;
+
+async function mailman(context: Context): Promise<Part> {
+  if (!storeExists(context.store) && ownSpares(context.store))
+    await poll(() => runningMailman(context.store), TIME_TO_REAPPEAR);
   const pid = runningMailman(context.store);
   if ((!pid && !hasMailmanDied(context.store)) || isUnsurveyedCopy(context.store)) return {};
   return {
@@ -146,11 +153,19 @@ async function worktrees({ root, env }: Context): Promise<Part> {
   if (statIfPresent(folder)?.isDirectory() && listFolder(folder).length === 0)
     steps.push({ action: `delete the empty folder ${folder}`, apply: () => removeIfEmpty(folder) });
   const left = [
-    ...trees.map((tree) => `the worktree ${tree}; run \`git worktree remove ${shellQuote(tree)}\``),
+    ...(await Promise.all(trees.map((tree) => keptWorktree(tree, env)))),
     ...(existsSync(join(folder, SAVED_FOLDER)) ? [`the files that were saved in ${join(folder, SAVED_FOLDER)}`] : []),
     ...branches.map((branch) => `the branch ${branch}`),
   ];
   return { steps, left };
+}
+
+/** git refuses to remove a worktree with changed or new files, but it deletes ignored ones without a word. */
+async function keptWorktree(tree: string, env: NodeJS.ProcessEnv): Promise<string> {
+  const path = shellQuote(tree);
+  return (await hasOwnIgnoredFiles(tree, env).catch(() => true))
+    ? `the worktree ${tree}, with ignored files that removing it would delete; to see them, run \`git -C ${path} status --ignored\``
+    : `the worktree ${tree}; run \`git worktree remove ${path}\``;
 }
 
 function tmuxSettings(context: Context): Part {

@@ -69,6 +69,8 @@ export async function verifyTask(base: Context, id: string, { waitSeconds, ...op
       seconds: waitSeconds,
       signal: options.signal,
     });
+    // A queued task had no assignee yet.
+    refuseAssignee(context, task, 'verify');
   }
   return task.state === 'reported' ? checkReport(base, journal, task, options) : task;
 }

@@ -8,8 +8,10 @@ import { readIfPresent, removeFile, replaceFile } from '../system/files.js';
 import { BY_AGENTMAIL, changeTask, type Step } from '../tasks/ledger.js';
 import { isLanded, type Task } from '../tasks/task.js';
 import { isCheck, type TeamTerms, underTeam, writeTeamTerms } from '../tasks/team-terms.js';
-import { arrayOf, isNumber, isString, objectOf, oneOf, parseAs, recordOf } from '../text/shape.js';
+import { isObject, type JsonObject } from '../text/json.js';
+import { arrayOf, isNumber, isString, objectOf, oneOf, optional, parseAs, recordOf } from '../text/shape.js';
 import { pidOfServer } from '../tmux/snapshot.js';
+import { BUILD } from '../version.js';
 import type { TeamFile } from './file.js';
 
 export interface ApprovedTeam extends Pick<TeamTerms, 'checks' | 'merge'> {
@@ -22,6 +24,8 @@ export interface ApprovedTeam extends Pick<TeamTerms, 'checks' | 'merge'> {
   /** The tmux server that the team was started on. */
   socket: string;
   server_pid: number;
+  /** Of the agentmail that ran `up`, and so of its driver. */
+  build?: JsonObject;
 }
 
 const shape = objectOf<ApprovedTeam>({
@@ -32,6 +36,7 @@ const shape = objectOf<ApprovedTeam>({
   preparations: recordOf(isString),
   socket: isString,
   server_pid: isNumber,
+  build: optional(isObject),
 });
 
 const pathOf = (context: Context): string => join(userFilesOf(context).team, 'approved.json');
@@ -55,6 +60,7 @@ export function approve(context: LiveContext, file: TeamFile | undefined): void 
     preparations: Object.fromEntries(members.flatMap(({ name, prepare }) => (prepare ? [[name, prepare]] : []))),
     socket: context.tmux.socket,
     server_pid: pidOfServer(context.snapshot.server),
+    build: { ...BUILD },
   };
   replaceFile(pathOf(context), JSON.stringify(approved));
   const groups = [...new Set(members.flatMap((member) => member.groups.map((group) => `@${group}`)))];

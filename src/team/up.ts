@@ -7,13 +7,14 @@ import { reportExits } from '../spawn/exits.js';
 import { noteMailmanUnasked, runningMailman, wasMailmanStopped } from '../store/records/mailman.js';
 import { setParked } from '../store/records/roster.js';
 import { canonicalPath } from '../system/files.js';
-import { startDriver } from '../tasks/driver-control.js';
+import { startDriver, stopDriver } from '../tasks/driver-control.js';
 import { summariseAll } from '../tasks/journal-reader.js';
 import { TASK_RULES } from '../tasks/summaries.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { defaultSocket, tmuxEnvFromVariables } from '../tmux/environment.js';
 import { pidOfServer } from '../tmux/snapshot.js';
+import { isOlderBuild } from '../version.js';
 import { applyTerms, approve, readApproved } from './approved.js';
 import { readTeamFile, TEAM_FILE, type TeamFile, teamFolder } from './file.js';
 import { asPerson, changingTeam } from './person.js';
@@ -98,6 +99,8 @@ async function bringUp(base: Context, options: UpOptions): Promise<UpResult> {
     );
   }
   const live = withSnapshot(context);
+  // After an upgrade, the old driver would go on merging by the old rules.
+  if (isOlderBuild(readApproved(context)?.build)) await stopDriver(store);
   approve(live, file);
   const approved = readApproved(context);
   const driver = approved?.merge === 'auto';

@@ -13,7 +13,7 @@ const SECTIONS: { key: Section; heading: string; linesEach: 1 | 2 }[] = [
   { key: 'queued', heading: 'Queued', linesEach: 1 },
   { key: 'in_progress', heading: 'In progress', linesEach: 1 },
   { key: 'merged', heading: 'Merged', linesEach: 1 },
-  { key: 'done', heading: 'Done, with nothing to merge', linesEach: 1 },
+  { key: 'done', heading: 'Done, and not merged', linesEach: 1 },
 ];
 
 export function summaryLines(summary: Summary, { rows, columns }: { rows: number; columns: number }): string[] {

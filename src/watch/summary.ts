@@ -14,6 +14,7 @@ import { loadTask } from '../tasks/ledger.js';
 import { queueOf } from '../tasks/queue/dispatch.js';
 import { waitReader } from '../tasks/queue/waiting.js';
 import { TASK_RULES, type TaskSummary } from '../tasks/summaries.js';
+import { mayBeMerged } from '../tasks/task.js';
 import { readTeamTerms } from '../tasks/team-terms.js';
 import { plural, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
@@ -40,7 +41,7 @@ export interface Summary {
   queued: SummaryItem[];
   in_progress: SummaryItem[];
   merged: SummaryItem[];
-  /** Those that ended with nothing for agentmail to merge. */
+  /** Those that had no commits, or no check or reviewer. */
   done: SummaryItem[];
 }
 
@@ -84,9 +85,7 @@ export async function summarise(base: Context, since: number): Promise<Summary> 
         ),
       ),
     merged: ended.flatMap((task) => (task.merged ? itemOf(task, `into ${task.merged.into}`, 'diff') : [])),
-    done: ended
-      .filter(({ state, merged }) => state === 'done' && !merged)
-      .map((task) => itemOf(task, task.assignee.address, 'show')),
+    done: ended.filter(({ state, merged }) => state === 'done' && !merged).map(notMerged),
   };
 }
 
@@ -94,6 +93,13 @@ async function lookOnce(base: Context): Promise<{ context: LiveContext; team: Te
   for await (const observation of observe(base, { since: base.now(), headersOnly: true }))
     return { context: observation.context, team: describeTeam(observation) };
   throw new AgentmailError('internal', 'the team could not be looked at');
+}
+
+/** agentmail never merges unchecked work, so it may still be on its branch. */
+function notMerged(summary: TaskSummary): SummaryItem {
+  const { task } = loadTask(summary.journal);
+  const cause = task && !mayBeMerged(task) ? 'unchecked' : 'nothing to merge';
+  return itemOf(summary, `${cause}, ${summary.assignee.address}`, 'show');
 }
 
 /** With the check or the review that turned it down last. */

@@ -62,3 +62,12 @@ test('the binary gives its exit code and gets no new variable, and AGENTMAIL_BUI
   expect([exitCode, /^agentmail_/m.test(stderr)]).toEqual([7, false]);
   expect((await start(world, 'AGENTMAIL_BUILD=node clone/bin/agentmail')).stdout).toMatch(/^node/);
 });
+
+test.for([
+  'BUN_OPTIONS=--hot',
+  'mkdir gone; cd gone; rmdir ../gone;',
+  'mkdir new; cd new; rmdir ../new; mkdir "$PWD";',
+])('the binary would not start after %s, so the Node build runs', async (before, { world }) => {
+  install(world, 'clone', BUILT);
+  expect((await start(world, `${before} ${world.root}/clone/bin/agentmail`)).stdout).toMatch(/^node/);
+});

@@ -168,3 +168,16 @@ test('mail flows where the git folder cannot be written to', async ({ world }) =
   await world.send(a, 'b', 'hi');
   expect([await world.drain(b), existsSync(join(cwd, '.agentmail/.git'))]).toEqual([['hi'], false]);
 });
+
+test.for(['mailman stop', 'uninstall --purge --yes'])(
+  '%s ends the mailman also just after git clean',
+  async (line, { world }) => {
+    const [a] = world.windows('a', 'b');
+    await world.send(a, 'b', 'hi');
+    await world.startMailman(a);
+    const pid = Number(world.read(join(world.store, 'mailman.pid')));
+    await world.shell(a, `git clean -xffdq; agentmail ${line}`);
+    await until('the mailman to end', () => !isAlive(pid));
+    expect(existsSync(world.store)).toBe(line === 'mailman stop');
+  },
+);

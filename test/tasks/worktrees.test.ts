@@ -197,3 +197,12 @@ test("--force moves nothing that lies beyond a link into the person's checkout",
     join(world.repo, 'data'),
   ]);
 });
+
+test('uninstall does not advise a command that would delete ignored work', async ({ world }) => {
+  const { lead, worktree } = await team(world, WITH_DATA);
+  const advice = async () => (await world.json(lead, 'uninstall', '--dry-run')).left.join('\n');
+  expect(await advice()).toContain('git worktree remove');
+  world.write(join(worktree, 'data/results'), 'the only copy');
+  expect(await advice()).toContain('with ignored files');
+  expect(await advice()).not.toContain('git worktree remove');
+});

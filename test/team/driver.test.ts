@@ -151,3 +151,16 @@ test('of two that pass only apart, one lands and the other goes back', async ({ 
   await until('the end', async () => (await world.json(team.me, 'summary')).failed.length === 1);
   expect(filesOn(world).filter((name) => ['one', 'two'].includes(name))).toHaveLength(1);
 });
+
+test("up replaces an older version's driver, and keeps its own", async ({ world }) => {
+  const team = crew(world, builders(1, auto()));
+  await team.up();
+  const first = await until('the driver', () => team.driverPid());
+  await team.up();
+  expect(isAlive(first)).toBe(true);
+  const path = (await world.shell(team.me, 'find "$HOME" -name approved.json')).stdout.trim();
+  world.write(path, JSON.stringify({ ...JSON.parse(world.read(path)), build: { version: '0.1.0' } }));
+  await team.up();
+  await team.has(await team.assign('@builders', 'one'), 'merged');
+  expect([isAlive(first), isAlive(team.driverPid())]).toEqual([false, true]);
+});

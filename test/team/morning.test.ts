@@ -112,3 +112,11 @@ test('watch shows the screen and the queue, and takes a verdict on a diff', asyn
   await team.has(id, 'merged');
   expect(team.notes('b-1', 'mail')).toContain('Say more');
 });
+
+test('summary does not say that unchecked work has nothing to merge', async ({ world }) => {
+  const team = crew(world, builders(1));
+  await team.up();
+  const id = await team.assign('@builders', 'one');
+  await until('it to be done', async () => (await team.show(id)).state === 'done');
+  expect(await world.ok(team.me, 'summary')).toMatch(/Done, and not merged \(1\)\n +one: unchecked, /);
+});

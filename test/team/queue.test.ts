@@ -168,3 +168,18 @@ test('a queued task has nothing to verify, review or merge, and verify --wait wa
   await world.startMailman(team.me);
   expect((await verified).state).toBe('done');
 });
+
+test('a worker that began to wait while its task was queued cannot verify it', async ({ world }) => {
+  const team = crew(world, builders(1, 'checks: ["true"]\n'));
+  await team.up();
+  await world.ok(team.me, 'mailman', 'stop');
+  const id = await team.assign('@builders', 'one', '--as', 'human');
+  const refused = errorOf(world, team.paneOf('b-1'), 'task', 'verify', id, '--wait', '--as', 'human');
+  // A later command has been through the same steps by the time that it ends.
+  await errorOf(world, team.me, 'task', 'verify', id, '--wait', '--timeout', '1', '--as', 'human');
+  await world.startMailman(team.me);
+  expect([(await refused).code, (await team.show(id)).state]).toEqual([
+    'not_allowed',
+    expect.not.stringMatching('done'),
+  ]);
+});

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { canonicalPath } from '../../system/files.js';
+import { canonicalPath, readJsonFile } from '../../system/files.js';
 import { IS_BINARY, selfCommand } from '../../system/self.js';
 import { shellQuote } from '../../text/shell.js';
 import { VERSION } from '../../version.js';
@@ -18,10 +18,13 @@ export function checkBuild(env: NodeJS.ProcessEnv): Result {
 function howToGetBinary(script: string, env: NodeJS.ProcessEnv): string {
   const root = dirname(dirname(script));
   if (env.AGENTMAIL_BUILD === 'node') return 'AGENTMAIL_BUILD=node asks for it.';
+  if (env.BUN_OPTIONS) return 'BUN_OPTIONS is set, and the binary would not start with it.';
   if (!canHaveBinary()) return 'There is none for this kind of machine.';
   if (existsSync(join(root, 'scripts/ensure.mjs')))
     return `To get that: cd ${shellQuote(root)} && npm run build && npm install -g .`;
-  return `To get that, install ${basename(root)} again with its optional dependencies, or from a clone.`;
+  return readJsonFile(join(root, 'package.json')).optionalDependencies
+    ? `To get that, install ${basename(root)} again with its optional dependencies.`
+    : 'To get that, install it from a clone on this machine.';
 }
 
 function canHaveBinary(): boolean {

@@ -61,29 +61,41 @@ export async function withLock<T>(
   const lockfilePath = lockPath(file);
   const refresh = (): void => bestEffort(() => lutimesSync(lockfilePath, new Date(), new Date()));
   const attempt = (): { result: T } | undefined => {
-    let isHeld = false;
     createStore(file.store);
+    if (!tryLock(file, lockfilePath)) {
+      if (clearDeadMarkers(file.store, file)) removeIfEmpty(lockfilePath);
+      return undefined;
+    }
     try {
-      // This checks the way to the file, and so to its lock.
-      file.writablePath();
-      isHeld = takeLock(lockfilePath);
-      if (isHeld) return { result: withMarker(file, intent, (folder) => action({ folder, refresh })) };
+      return { result: withMarker(file, intent, (folder) => action({ folder, refresh })) };
     } catch (error) {
       if (error instanceof Overtaken) return undefined;
-      if (!isHeld) refuseForeignLock(file.store, lockfilePath);
-      if (isHeld || codeOf(error) !== 'ENOENT') throw error;
+      throw error;
     } finally {
-      if (isHeld) removeIfEmpty(lockfilePath);
+      removeIfEmpty(lockfilePath);
     }
-    refuseForeignLock(file.store, lockfilePath);
-    if (clearDeadMarkers(file.store, file)) removeIfEmpty(lockfilePath);
-    return undefined;
   };
   const done = await poll(attempt, timeLimit, (count) => Math.random() * Math.min(count, 20));
   if (!done) throw stillLocked(file.path, timeLimit);
   return done.result;
 }
 
+/** False while someone else has the lock, or the store has just been deleted. */
+function tryLock(file: StoreFile, path: string): boolean {
+  let isHeld = false;
+  try {
+    ifPresent(() => {
+      // This checks the way to the file, and so to its lock.
+      file.writablePath();
+      isHeld = takeLock(path);
+    });
+    return isHeld;
+  } finally {
+    if (!isHeld) refuseForeignLock(file.store, path);
+  }
+}
+
+/** Where something else is in the lock's place, that is the cause to name. */
 function refuseForeignLock(store: Store, path: string): void {
   const stat = statIfPresent(path);
   const foreign = stat && judgeLock(store, path, stat);
