@@ -117,12 +117,13 @@ function teamDriver({ store }: Context): Part {
   return { steps: isThere ? [{ action: "stop the team's driver", apply: () => stopDriver(store) }] : [] };
 }
 
-/** Just after `git clean`, a mailman is about to make its store again, and cannot be seen until then. */
+/** Just after `git clean` the store is missing or new, and a running mailman cannot be seen until it has noticed. */
 const TIME_TO_REAPPEAR = 3 * SECOND;
 
 async function mailman(context: Context): Promise<Part> {
-  if (!storeExists(context.store) && ownSpares(context.store))
-    await poll(() => runningMailman(context.store), TIME_TO_REAPPEAR);
+  const age = Date.now() - (statIfPresent(context.store.root)?.birthtimeMs ?? Date.now());
+  if (ownSpares(context.store) && age >= 0 && age < TIME_TO_REAPPEAR)
+    await poll(() => runningMailman(context.store), TIME_TO_REAPPEAR - age);
   const pid = runningMailman(context.store);
   if ((!pid && !hasMailmanDied(context.store)) || isUnsurveyedCopy(context.store)) return {};
   return {

@@ -35,6 +35,8 @@ test('the walk-through goes as it is written', async ({ world }) => {
   const terminal = world.window('terminal', { command: 'env -u TMUX -u TMUX_PANE sh -l'.split(' '), cwd: world.home });
   const isWaiting = () =>
     existsSync(join(shop, '.agentmail/waits')) && readdirSync(join(shop, '.agentmail/waits')).length > 0;
+  // On a busy machine the mailman can announce a reply in the moment in which `ask` takes it.
+  const screenOf = () => world.screen(terminal).replace(/\n\[agentmail\] .*(\n|$)/g, (_, end) => (end ? ' ' : ''));
   await world.shows(terminal, /\$$/);
   try {
     for (const { command, output, file, text } of stepsOf(readFileSync(join(PROJECT, 'docs/walkthrough.md'), 'utf8'))) {
@@ -42,14 +44,14 @@ test('the walk-through goes as it is written', async ({ world }) => {
         world.write(join(shop, file), text);
         continue;
       }
-      const before = world.screen(terminal);
+      const before = screenOf();
       world.type(terminal, command);
       if (command.endsWith('--wait'))
         world.write(join(world.home, 'is-waiting'), String(await until('the wait', isWaiting)));
       const isDone = (screen) => screen !== before && /(^|\n)\$$/.test(screen) && screen;
       const after = await until(
         () => `a prompt after this:\n${world.screen(terminal)}`,
-        () => isDone(world.screen(terminal)),
+        () => isDone(screenOf()),
       );
       const shown = after.slice(`${before} ${command}`.length, -1).replaceAll(world.home, '/home/me');
       expect.soft(comparable(shown), command).toBe(comparable(output));
