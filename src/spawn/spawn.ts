@@ -230,6 +230,8 @@ function startPane(
       folder: worktree ?? request.folder,
       envFile: envFile.path,
       command,
+      // A client's first hook finds its role and its tasks through the tags.
+      awaitsTags: clientIn(command) !== undefined,
     });
     const pane = withSnapshot(context).snapshot.panes.find((each) => each.id === id && each.sessionId === sessionId);
     if (!pane || addTags(tmux, pane, tags) === undefined)

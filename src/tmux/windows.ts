@@ -3,6 +3,7 @@ import { runProgram } from '../system/run-program.js';
 import { SECOND } from '../system/time.js';
 import { PROBE, readOutput } from './escapes.js';
 import { argumentsFor, NO_SOCKET, notStarted, type Tmux, tryTmux } from './run.js';
+import { TAGS_OPTION } from './snapshot.js';
 
 export interface NewWindow {
   sessionId: string;
@@ -11,17 +12,25 @@ export interface NewWindow {
   /** A script for the pane's shell to read first. */
   envFile: string;
   command: string[];
+  /** The command starts only once the pane has the tag `spawned`, or after ten seconds. */
+  awaitsTags?: boolean;
 }
+
+/** In a subshell, so that it sets no variable of the command's. */
+const AWAIT_TAGS = `(n=500; while [ $((n -= 1)) -gt 0 ] && tags=$(tmux show-options -pqv -t "$TMUX_PANE" ${TAGS_OPTION}); do case $tags in *spawned=*) break ;; esac; sleep 0.02; done)`;
 
 /** tmux expands `#{…}` and `#(…)` in a window's name and folder. */
 const literal = (text: string): string => text.replaceAll('#', '##');
 
 /** Opens it in the background, and returns its pane's id. The pane stays, dead, when its program ends. */
-export function openWindow(tmux: Tmux, { sessionId, name, folder, envFile, command }: NewWindow): string {
+export function openWindow(tmux: Tmux, { sessionId, name, folder, envFile, command, awaitsTags }: NewWindow): string {
   const where = ['-t', `${sessionId}:`, '-n', literal(name), '-c', literal(folder)];
   // tmux would hand a command of one word to a shell to split, and takes `##[` in a folder for a style.
-  const script =
-    'tmux set-option -p -t "$TMUX_PANE" remain-on-exit on; [ -f "$1" ] && . "$1"; shift; cd "$0" && exec "$@"';
+  const script = [
+    'tmux set-option -p -t "$TMUX_PANE" remain-on-exit on',
+    ...(awaitsTags ? [AWAIT_TAGS] : []),
+    '[ -f "$1" ] && . "$1"; shift; cd "$0" && exec "$@"',
+  ].join('; ');
   const words = ['/bin/sh', '-c', script, folder, envFile, ...command];
   const { output, failure } = tryTmux(tmux, [
     ['new-window', '-d', '-P', '-F', '#{pane_id}', ...where, '-e', `AGENTMAIL_NAME=${name}`, '--', ...words],

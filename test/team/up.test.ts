@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { shellWindow, startAgent } from '../support/agents.js';
 import { builders, crew } from '../support/crew.js';
-import { exists } from '../support/team.js';
+import { exists, script } from '../support/team.js';
 import { errorOf, isAlive, test, until } from '../support/world.js';
 
 const hows = ({ agents }) => Object.fromEntries(agents.map(({ name, how }) => [name, how]));
@@ -227,4 +227,13 @@ describe('coming back', () => {
     await world.ok(team.me, 'dismiss', 'stays');
     expect((await team.show(id)).state).toBe('failed');
   });
+});
+
+test('a client that starts before its pane is tagged still gets its role', async ({ world }) => {
+  const team = crew(world, 'agents:\n  lead: {command: claude, role: Split the work.}\n');
+  const tmux = (await world.shell(team.me, 'command -v tmux')).stdout.trim();
+  const folder = world.folder('slow');
+  script(world, join(folder, 'tmux'), `case "$*" in *set-option*spawned=*) sleep 1 ;; esac; exec ${tmux} "$@"`);
+  await world.run(team.me, ['up'], { env: { PATH: `${folder}:${world.env.PATH}` } });
+  expect(await until('its first hook', () => team.notes('lead', 'hooks'))).toContain('Your role in this team');
 });
