@@ -1,4 +1,5 @@
 // What only the plugins for OpenCode and pi have to get right.
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect } from 'vitest';
@@ -98,6 +99,35 @@ describe.for(['opencode', 'pi', 'pi-old'])('%s', (client) => {
     expect(requests.map((request) => request.includes('hello-'))).toEqual([true]);
     expect(newsMissingFrom(resumed)).toEqual([]);
   });
+});
+
+/** An `agentmail` that leaves a nudge's hook waiting for as long as the file `hold` is there. */
+const SLOW_HOOK = `#!/bin/sh
+here=\${0%/*}
+PATH=\${PATH#*:}
+[ "$1" = hook ] || exec agentmail "$@"
+event=$(cat)
+case $event in *'${NUDGE}'*) touch "$here/waiting"; while [ -e "$here/hold" ]; do sleep 0.1; done ;; esac
+printf %s "$event" | agentmail "$@"
+`;
+
+test("a turn of OpenCode's that ends as a nudge begins does not mark the nudge's mail as read", async ({ stage }) => {
+  const folder = stage.folder('slow');
+  writeFileSync(join(folder, 'agentmail'), SLOW_HOOK, { mode: 0o755 });
+  writeFileSync(join(folder, 'hold'), '');
+  const pane = await stage.connect('opencode', 'opencode', { wrap: (line) => `PATH=${folder}:$PATH ${line}` });
+  const turn = gate({ text: 'JOB-DONE' });
+  await stage.prompt(pane, 'long-job', [turn.step]);
+  stage.model.scripts[NUDGE] = [{ status: 400 }];
+  await stage.send(stage.lead, 'opencode', 'the-secret');
+  await stage.submit(pane, NUDGE);
+  await stage.waitFor(pane, 'the hook', () => existsSync(join(folder, 'waiting')));
+  turn.open();
+  await stage.waitFor(pane, 'the turn to end', () => /JOB-DONE(?!.*interrupt)/s.test(stage.screen(pane)));
+  rmSync(join(folder, 'hold'));
+  await stage.modelSees(pane, 'the-secret');
+  await stage.hasState(pane, 'failing');
+  expect(isRead(stage, pane)).toBe(false);
 });
 
 test.for(['opencode', 'pi'])(

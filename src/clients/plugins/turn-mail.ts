@@ -19,6 +19,7 @@ export class TurnMail {
   private restored: string[] = [];
   private isInRequest = false;
   private hasSeenRequest = false;
+  private promptsUnderWay = 0;
 
   constructor(report: Report) {
     this.report = report;
@@ -28,7 +29,12 @@ export class TurnMail {
   async forPrompt(prompt: string | undefined): Promise<string | undefined> {
     // The hook takes back whatever was not answered.
     this.forget();
-    return this.fetch('UserPromptSubmit', { prompt, shows_answer: true });
+    this.promptsUnderWay++;
+    try {
+      return await this.fetch('UserPromptSubmit', { prompt, shows_answer: true });
+    } finally {
+      this.promptsUnderWay--;
+    }
   }
 
   /** Reports a tool's end. Returns the mail that must go with its result. */
@@ -58,6 +64,8 @@ export class TurnMail {
   }
 
   async onTurnEnd(ending: TurnEnding): Promise<void> {
+    // This is the end of the turn before. Its report would follow the prompt's, and settle that prompt's mail.
+    if (this.promptsUnderWay > 0) return;
     // `Stop` marks all mail as read. In a client that never shows its requests, nothing else would.
     const isCutShort = ending === 'Stop' && this.unanswered.length > 0 && this.hasSeenRequest;
     this.forget();
