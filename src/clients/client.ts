@@ -137,6 +137,8 @@ export interface InputBox {
   bordered: boolean;
   /** It is drawn as taking no prompt just now. */
   inactive?: boolean;
+  /** The client's own row for a turn's progress is there, and empty. This outweighs a title that says otherwise. */
+  isAtRest?: boolean;
   /** The rows under it that the client itself writes. A user's status line can say anything, and is left out. */
   footer: string[];
 }

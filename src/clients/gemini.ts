@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
 import { isObject, type JsonObject } from '../text/json.js';
-import type { Client, HookPayload, SetupScope, TranscriptStep } from './client.js';
+import type { Client, HookPayload, InputBox, ParsedScreen, SetupScope, TranscriptStep } from './client.js';
 import { addContext } from './common.js';
 import { findMarkedBox, hintLike } from './input-box.js';
 
@@ -68,6 +68,21 @@ function editedPath(written: string, folder: string): string {
   }
 }
 
+/** Between the rule and the box are its mode and its context, which a narrow pane stacks. */
+const ROWS_BELOW_RULE = 6;
+
+/**
+ * It loses a change of title that falls into its repaint after a resize, and then says "Working…" for good.
+ * The row above its rule shows a turn throughout, and the box has the cursor only while no dialog or shell has the keys.
+ */
+function findInput(screen: ParsedScreen): InputBox | undefined {
+  const box = findMarkedBox(screen, /[>*]/);
+  if (!box) return undefined;
+  const above = screen.rows.slice(0, box.top - 1).slice(-ROWS_BELOW_RULE - 2);
+  const progressRow = above[above.findLastIndex((row) => /^─{20,}$/.test(row)) - 1];
+  return { ...box, isAtRest: progressRow !== undefined && ['', '? for shortcuts'].includes(progressRow.trim()) };
+}
+
 export const gemini: Client = {
   id: 'gemini',
   name: 'Gemini CLI',
@@ -85,7 +100,7 @@ export const gemini: Client = {
   screen: {
     title: /^[◇✦✋⏲] {2}/,
     signature: /^ ?▄{20,}\n [>*!] /m,
-    findInput: (screen) => findMarkedBox(screen, /[>*]/),
+    findInput,
     isHint: hintLike(/^Type your message or @path\/to\/file$/),
     busy: { title: /^[✦⏲] /, progressLine: /^ ?[\u2800-\u28ff] |^ [^ >].*\(esc to cancel, \d/ },
     dialogTitle: /Action Required/,

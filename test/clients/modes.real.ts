@@ -112,7 +112,8 @@ test('Claude Code is left to wait out a usage limit, and human is told once, wit
   await stage.send(stage.lead, 'claude', '--priority', 'urgent', 'the-secret');
   await stage.isHeld(pane, /usage limit/);
   const notices = () => stage.records(join(stage.store, 'mailboxes/human.jsonl')).map(({ message }) => message);
-  await expect.poll(notices).toEqual([expect.stringContaining(`usage limit, and goes on by itself ${time}`)]);
+  await stage.waitFor(pane, 'a notice', () => notices().length > 0);
+  expect(notices()).toEqual([expect.stringContaining(`usage limit, and goes on by itself ${time}`)]);
   expect(stage.model.refused).toHaveLength(refusals);
 
   stage.model.outage = undefined;
@@ -161,3 +162,40 @@ test.for(CLIENTS)("%s, narrow, wide and with a user's footer, gets keys only whe
   }
   expect(stage.nudges).toBe(2);
 });
+
+/** Gemini CLI loses a change of its title that falls into the repaint after a resize. */
+const leaveTitle = (stage, pane, title) => stage.tmux('select-pane', '-t', pane.id, '-T', `${title} (repo)`);
+
+test.for([40, 110])('at %s columns Gemini CLI is woken though its title was left busy', async (width, { stage }) => {
+  const pane = await stage.connect('gemini');
+  stage.tmux('resize-window', '-t', pane.id, '-x', String(width), '-y', '36');
+  await stage.shows(pane, new RegExp(`^─{${width}}$`, 'm'));
+  leaveTitle(stage, pane, '✦  Working…');
+  expect(await stage.requestsFor(pane, 'the-secret')).toHaveLength(1);
+});
+
+test.for(['✦  Working…', '◇  Ready'])(
+  'Gemini CLI gets no key at a dialog over its input, nor in a shell within it, with its title left at %s',
+  async (title, { stage }) => {
+    addSettings(stage, '.gemini/settings.json', { ui: { collapseDrawerDuringApproval: false } });
+    const pane = await stage.launch('gemini');
+    await stage.prompt(pane, 'ask-me', [{ shell: 'printf "Name: "; head -n 1 > typed.txt' }]);
+    await stage.shows(pane, /Allow execution.*Type your message/s);
+    leaveTitle(stage, pane, title);
+    await stage.startMailman(stage.lead);
+    await stage.send(stage.lead, 'gemini', '--priority', 'urgent', 'hi');
+    await stage.isHeld(pane, /a dialog/);
+    await stage.ok(stage.lead, 'mailman', 'stop');
+
+    stage.keys(pane, 'Enter');
+    await stage.shows(pane, /tab to focus/i);
+    stage.keys(pane, 'Tab');
+    await stage.shows(pane, /to unfocus/i);
+    leaveTitle(stage, pane, title);
+    await stage.startMailman(stage.lead);
+    await stage.isHeld(pane, /waiting, (?!.*dialog)/);
+    await stage.submit(pane, 'my-own-answer');
+    const typed = await stage.waitFor(pane, 'the answer', () => stage.read(join(stage.repo, 'typed.txt')));
+    expect(typed).toBe('my-own-answer\n');
+  },
+);

@@ -11,6 +11,5 @@ export default defineConfig({
     reporters: ['verbose'],
     testTimeout: 360_000,
     hookTimeout: 60_000,
-    expect: { poll: { timeout: 60_000, interval: 100 } },
   },
 });

@@ -115,6 +115,31 @@ test.each([
   expect([client.id, readClientScreen(client, screen)]).toEqual([id, state]);
 });
 
+const geminiBox = (input) => `${'▄'.repeat(40)}\n > ${input}\n${'▀'.repeat(40)}\n workspace`;
+const geminiScreen = (progress, input = '▮', mode = ' Shift+Tab to accept edits') =>
+  `✦ An answer\n\n${progress}\n${RULE}\n${mode}\n${geminiBox(input)}`;
+
+test.each([
+  [geminiScreen(''), 'empty'],
+  [geminiScreen('                         ? for shortcuts'), 'empty'],
+  [geminiScreen('', '▮', ' Shift+Tab to accept edits\n\n  1 GEMINI.md file\n  1 MCP server'), 'empty'],
+  [geminiScreen('', 'Check your agentmail▮'), 'nudge'],
+  [geminiScreen('', 'half a thought▮'), 'draft'],
+  [geminiScreen(' ⠴ Thinking... (esc to cancel, 3s)'), 'busy'],
+  [geminiScreen('  Reading a long name…   ? for shortcuts'), 'busy'],
+  [geminiScreen(' ! Shell awaiting input (Tab to focus)'), 'busy'],
+  [`${geminiScreen('', '')}\n▮`, 'unclear'],
+  [`✦ An answer\n\n${geminiBox('▮')}`, 'busy'],
+  [`✦ An answer\n\n  ${RULE}\n${geminiBox('▮')}`, 'busy'],
+  [`${RULE}\n${geminiBox('▮')}`, 'busy'],
+  [`\n${RULE}${'\n'.repeat(9)}${geminiBox('▮')}`, 'busy'],
+])("under a title that says Working, Gemini CLI's screen %j reads as %s", (picture, state) => {
+  const screen = screenOf(picture, '✦  Working… (repo)');
+  const client = recogniseClient(screen);
+  expect([readClientScreen(client, screen), readClientScreen(client, screen, true)]).toEqual([state, state]);
+  expect(readClientScreen(client, { ...screen, title: '✋  Action Required (repo)' })).toBe('dialog');
+});
+
 test('an answer that is a progress line to the letter does not outweigh the end of the turn', () => {
   const screen = screenOf(boxed('› ▮', '• Working (3s • esc to interrupt)'), 'codex');
   expect(readClientScreen(recogniseClient(screen), screen, true)).toBe('empty');

@@ -58,7 +58,7 @@ export function readClientScreen({ screen: known }: Client, capture: Capture, ha
 
   const above = screen.rows.slice(0, box.top).filter((row) => !isBlankRow(row));
   const isBusy =
-    known.busy.title?.test(screen.title) ||
+    (!box.isAtRest && known.busy.title?.test(screen.title)) ||
     box.footer.some((row) => BUSY_HINT.test(row) || known.busy.footer?.test(row)) ||
     (!hasEndedTurn && above.slice(-ROWS_ABOVE).some((row) => known.busy.progressLine?.test(row)));
   if (isBusy) return 'busy';
