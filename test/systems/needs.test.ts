@@ -86,6 +86,16 @@ test('mail that can wake nobody is reported after ten minutes', async ({ world }
   await expectNoMore(world, a);
 });
 
+test('so is mail for a client that only looks busy, though the pane beside it moves', async ({ world }) => {
+  const [a, b] = [world.window('a'), await fakeClient(world, 'b', 'claude', { busy: true })];
+  world.tmux('split-window', '-d', '-t', b.id, 'while date; do sleep 0.5; done');
+  world.write(world.mailbox(), [plainRecord('b', { created_at: ago(11 / 60) })]);
+  await world.startMailman(a);
+  await until('a minute of stillness', () => notices(world).length > 0, 150_000);
+  await told(world, /^work:b\.0 cannot be woken for 1 unread message: .*no turn seems to run/s);
+  expect(b.keys()).toEqual([]);
+});
+
 test('mail that nudges do not get read is reported after ten minutes, once', async ({ world }) => {
   const a = world.window('a');
   const panes = { deaf: await fakeClient(world, 'deaf'), fresh: await fakeClient(world, 'fresh') };

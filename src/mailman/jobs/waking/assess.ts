@@ -21,7 +21,7 @@ import type { Pane } from '../../../tmux/snapshot.js';
 import type { Readers } from '../../readers.js';
 import { channelOf, type OpenChannel, unlessResting } from './channels.js';
 import { type Decision, decide, type Facts, IGNORED, RECHECK } from './decide.js';
-import { delayFor, newestTime, type PartyMemory, type WakingMemory } from './memory.js';
+import { delayFor, newestTime, type PartyMemory, paneStillSince, type WakingMemory } from './memory.js';
 import { floodingSenders } from './rate.js';
 
 /** A party with mail, a failed turn or a nudge on its way, and what to do about it. */
@@ -91,6 +91,7 @@ export function assessParties(context: LiveContext, memories: WakingMemory, read
     if (!view) return assessment;
     const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
     const idleSince = isIdleClient(view) ? Math.max(seenIdleAt, stateOf(party).reported?.updatedAt ?? 0) : undefined;
+    const stillSince = screen && paneStillSince(assessment.memory, screen, now);
     // A nudge would end a wait for a usage limit that a menu only hides.
     const mayHideLimit = sightings.get(party.key)?.limit && !isIdleClient(view);
     sightings.note(party.key, view, screen);
@@ -103,7 +104,7 @@ export function assessParties(context: LiveContext, memories: WakingMemory, read
       view,
       line,
       channel,
-      decision: decide({ ...facts, idleSince, channel, stillSince: screen?.stillSince }, view),
+      decision: decide({ ...facts, idleSince, channel, stillSince }, view),
     };
   });
 }

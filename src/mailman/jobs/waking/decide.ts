@@ -66,7 +66,7 @@ export interface Facts {
   noticePrinted: boolean;
   /** Since when a known client has shown an idle prompt, and reported nothing. Known only with a view. */
   idleSince: number | undefined;
-  /** When its window was last drawn in. Known only with a view. */
+  /** When its screen last changed. Known only with a view. */
   stillSince?: number | undefined;
   /** When its screen was last read. */
   lookedAt?: number | undefined;
