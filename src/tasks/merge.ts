@@ -1,39 +1,28 @@
 // Lands a task. Its commits are merged aside and checked there, and only then does the target move.
 
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { absenceOf } from '../agents/absence.js';
 import type { Context, LiveContext } from '../agents/context.js';
-import { locateCaller, withSnapshot } from '../agents/locate.js';
-import { partyOrSuccessor } from '../agents/ownership.js';
+import { locateCaller } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
 import { Aside } from '../git/aside.js';
 import { revealAllHiddenFiles } from '../git/checkouts.js';
-import { reapplyWork } from '../git/for-agent.js';
 import { branchOf, filesBetween, type Git, gitIn, isAncestor, tipOf } from '../git/git.js';
-import { baseOf, requireCommit, submodulesMoved } from '../git/history.js';
+import { requireCommit, submodulesMoved } from '../git/history.js';
 import { land, recoverLandings } from '../git/land.js';
-import { isAgentWorktree } from '../git/worktrees.js';
-import { relocator } from '../store/fs/seal.js';
 import { type Journal, requireProof } from '../store/records/journal.js';
-import { findWorkingTree } from '../store/repository.js';
 import { oneLine, someOf } from '../text/printable.js';
-import { shellQuote } from '../text/shell.js';
 import { type CheckOptions, inMergeQueue, repositoryTreeOf } from './aside-checks.js';
 import { changeTask, findTask, loadTask } from './ledger.js';
-import { type BuildOptions, buildMerge, type Obstacle, type Outcome, plainCommits } from './merge-build.js';
-import { cannotSendBack, sentBack } from './merge-wording.js';
+import { type BuildOptions, buildMerge, type Obstacle, type Outcome } from './merge-build.js';
+import { sentBack } from './merge-wording.js';
 import { wrongState } from './operations.js';
 import { leftOutText, type Range, rangeAtReport, rangeOf } from './range.js';
-import { clearingCommand, startAfreshCommand } from './remedies.js';
 import { refuseAssignee, requireAssignerIfAny } from './roles.js';
+import { sendBack } from './send-back.js';
 import { tasksIn } from './stakes.js';
 import {
   acceptedTree,
   awaitsApproval,
-  awaitsReport,
-  isCommittedForAssignee,
   isLanded,
   mayBeMerged,
   type PlannedLanding,
@@ -62,11 +51,6 @@ export interface MergeGuard {
 
 /** How often the target may move under one merge. */
 const MOST_REBUILDS = 10;
-/** How often merges may send one task back. */
-const MOST_RETURNS = 10;
-
-/** The assignee can mend these only on top of the target. */
-const NEEDS_TARGET: Obstacle['cause'][] = ['conflict', 'checks', 'not_linear'];
 
 export async function mergeTask(base: Context, id: string, options: MergeOptions): Promise<Task> {
   const context = locateCaller(base);
@@ -277,46 +261,8 @@ class TaskMerge {
   }
 
   async #sendBack(obstacle: Obstacle, into: string, onto: string, range: Range): Promise<void> {
-    const task = this.#task;
-    const { folder, branch } = (task.rounds.at(-1) as Round).report;
-    const isWhole = range.leftOut.length === 0;
-    const cherryPick = `git cherry-pick ${plainCommits(range.merging)
-      .map((id) => id.slice(0, 12))
-      .join(' ')}`;
-    const catchUp = `git ${obstacle.cause === 'not_linear' ? 'rebase --autostash' : 'merge'} ${shellQuote(into)}`;
-    const clearing = await clearingCommand(folder, this.#context.env, this.#commit, onto);
-    const remedy =
-      clearing + (isWhole ? catchUp : `${startAfreshCommand(branch, this.#commit, into)} && ${cherryPick}`);
-    const tree = existsSync(folder) ? findWorkingTree(folder) : undefined;
-    const is_shared = tree !== undefined && !(await isAgentWorktree(tree, this.#context.env));
-    const refusal = { ...obstacle, into, remedy, ...(obstacle.cause === 'uncommitted' && { is_shared }) };
-
-    const byHand = `or resolve it yourself: ${isWhole ? `git merge ${this.#commit}` : cherryPick}`;
-    const count = task.rounds.filter((round) => round.returned).length;
-    const live = withSnapshot(this.#context);
-    if (!task.queue?.group && !partyOrSuccessor(live, task.assignee) && !absenceOf(live, task.assignee.key))
-      throw cannotSendBack(task, refusal, 'its assignee is gone', `Start it again and merge again, ${byHand}`);
-    if (count >= MOST_RETURNS)
-      throw cannotSendBack(task, refusal, `it has gone back ${count} times`, `Assign a new task, ${byHand}`);
-    const isReapplied = NEEDS_TARGET.includes(obstacle.cause) && (await this.#reapplyForAssignee(onto, range));
-    await this.#record({ type: 'returned', refusal: isReapplied ? { ...refusal, is_reapplied: true } : refusal });
-  }
-
-  /** An assignee that cannot commit cannot merge the target either. */
-  async #reapplyForAssignee(onto: string, range: Range): Promise<boolean> {
-    const { env, store } = this.#context;
-    const task = this.#task;
-    const tree = task.tree && relocator(store)(task.tree);
-    if (
-      !tree ||
-      !existsSync(join(tree, '.git')) ||
-      !isCommittedForAssignee(task) ||
-      !(await isAgentWorktree(tree, env))
-    )
-      return false;
-    if (tasksIn(store).some((other) => awaitsReport(other) && other.branch === task.branch)) return false;
-    const base = await baseOf(this.#git, range.merging);
-    return base !== undefined && reapplyWork(tree, env, task.found_files, { base, commit: this.#commit, onto });
+    const merge = { context: this.#context, git: this.#git, task: this.#task, commit: this.#commit, into, onto, range };
+    await this.#record(await sendBack(merge, obstacle));
   }
 
   async #recordMerged(into: string, { onto, result, carried }: PlannedLanding): Promise<void> {

@@ -12,7 +12,7 @@ export interface NewWindow {
   /** A script for the pane's shell to read first. */
   envFile: string;
   command: string[];
-  /** The command starts only once the pane has the tag `spawned`, or after ten seconds. */
+  /** The command starts only once the pane has the tag `spawned`, or after ten seconds or more. */
   awaitsTags?: boolean;
 }
 
