@@ -10,7 +10,7 @@ const PATCH_FIELDS = ['command', 'patchText', 'patch', 'input'];
 
 function filesInPatch(patch: unknown): string[] {
   if (typeof patch !== 'string' || !patch.includes('*** Begin Patch')) return [];
-  const headers = patch.matchAll(/^[ \t]*\*\*\* (?:(?:Add|Update|Delete) File|Move to): (.+)$/gm);
+  const headers = patch.matchAll(/^[ \t]*\*\*\* (?:(?:Add|Update|Delete) File|Move to):(.+)$/gm);
   return Array.from(headers, ([, path = '']) => path.trim());
 }
 

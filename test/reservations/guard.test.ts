@@ -34,6 +34,8 @@ test('an edit is denied however the file is named, and nothing is ever approved'
     ['claude', { tool_name: 'NotebookEdit', tool_input: { notebook_path: 'src/n.ipynb' } }, 'deny'],
     ['codex', patching('*** Add File: lib/c', '+x', '*** Delete File: src/deep/a.ts'), 'deny'],
     ['codex', patching('*** Update File: lib/b.ts', '*** Move to: src/b.ts'), 'deny'],
+    ['codex', patching('*** Update File:src/deep/a.ts'), 'deny'],
+    ['codex', patching('*** Update File: lib/b.ts', '*** Move to:\tsrc/b.ts'), 'deny'],
     ['codex', shell(`cd src && apply_patch <<'E'\n${patch('*** Add File: x')}\nE`), 'deny'],
     ['codex', patching('*** Add File: lib/c', '+*** Add File: src/x'), null],
     ['codex', shell('echo > src/x'), null],
