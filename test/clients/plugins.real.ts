@@ -78,8 +78,7 @@ describe.for(['opencode', 'pi', 'pi-old'])('%s', (client) => {
 
   test('back in a stored session it has a new briefing, and its mail goes there', async ({ stage }) => {
     const pane = await stage.connect(client);
-    await stage.submit(pane, '/new');
-    await stage.waitFor(pane, 'a new session', () => !stage.screen(pane).includes('TURN-DONE'));
+    await beginSession(stage, pane);
     await stage.prompt(pane, 'second-session');
     await stage.shows(pane, /TURN-DONE/);
     await stage.hasState(pane, 'idle');
@@ -101,30 +100,81 @@ describe.for(['opencode', 'pi', 'pi-old'])('%s', (client) => {
   });
 });
 
-/** An `agentmail` that leaves a nudge's hook waiting for as long as the file `hold` is there. */
-const SLOW_HOOK = `#!/bin/sh
+const slowHook = (text) => `#!/bin/sh
 here=\${0%/*}
 PATH=\${PATH#*:}
 [ "$1" = hook ] || exec agentmail "$@"
 event=$(cat)
-case $event in *'${NUDGE}'*) touch "$here/waiting"; while [ -e "$here/hold" ]; do sleep 0.1; done ;; esac
+case $event in *'${text}'*) touch "$here/waiting"; while [ -e "$here/hold" ]; do sleep 0.1; done ;; esac
 printf %s "$event" | agentmail "$@"
 `;
 
-test("a turn of OpenCode's that ends as a nudge begins does not mark the nudge's mail as read", async ({ stage }) => {
+/** An OpenCode in which a hook whose event has this text waits until it is released. */
+async function withSlowHook(stage, text) {
   const folder = stage.folder('slow');
-  writeFileSync(join(folder, 'agentmail'), SLOW_HOOK, { mode: 0o755 });
-  writeFileSync(join(folder, 'hold'), '');
+  writeFileSync(join(folder, 'agentmail'), slowHook(text), { mode: 0o755 });
   const pane = await stage.connect('opencode', 'opencode', { wrap: (line) => `PATH=${folder}:$PATH ${line}` });
+  rmSync(join(folder, 'waiting'), { force: true });
+  writeFileSync(join(folder, 'hold'), '');
+  const reached = () => stage.waitFor(pane, 'the hook', () => existsSync(join(folder, 'waiting')));
+  return { pane, hook: { reached, release: () => rmSync(join(folder, 'hold')) } };
+}
+
+async function beginSession(stage, pane) {
+  await stage.submit(pane, '/new');
+  await stage.waitFor(pane, 'a new session', () => !stage.screen(pane).includes('TURN-DONE'));
+}
+
+const sessionsThatHad = (stage, text) =>
+  new Set(stage.model.requests.filter((each) => each.includes(text)).map((each) => /hello-|new-job/.exec(each)[0]));
+
+test("a nudge that comes as OpenCode's user prompts a new session does not go to the old one", async ({ stage }) => {
+  const { pane, hook } = await withSlowHook(stage, '"resume"');
+  await beginSession(stage, pane);
+  await stage.submit(pane, 'new-job');
+  await hook.reached();
+  await stage.send(stage.lead, 'opencode', 'the-secret');
+  await stage.waitFor(pane, 'a nudge', () => stage.log.includes('nudged through its channel'));
+  hook.release();
+  await stage.isAllRead(pane);
+  expect(sessionsThatHad(stage, 'the-secret')).toEqual(new Set(['new-job']));
+});
+
+test("a wait in a session that OpenCode's user has left takes no mail", async ({ stage }) => {
+  const pane = await stage.connect('opencode');
+  await stage.prompt(pane, 'old-wait', [{ tool: 'receive', input: { wait_seconds: 50 } }]);
+  await stage.shows(pane, /agentmail_receive/);
+  await beginSession(stage, pane);
+  await stage.prompt(pane, 'new-job');
+  await stage.hasState(pane, 'idle');
+  await stage.send(stage.lead, 'opencode', 'the-secret');
+  await stage.isAllRead(pane);
+  expect(sessionsThatHad(stage, 'the-secret')).toEqual(new Set(['new-job']));
+});
+
+test.for(['pi', 'pi-old'])(
+  '%s has its tools for mail that was waiting for a new session',
+  async (client, { stage }) => {
+    const pane = await stage.connect(client);
+    await stage.ok(stage.lead, 'mailman', 'stop');
+    await stage.send(stage.lead, client, 'the-secret');
+    await stage.submit(pane, '/new');
+    const { tools } = JSON.parse(await stage.modelSees(pane, 'the-secret'));
+    expect(tools.map((tool) => tool.function.name)).toContain('agentmail_send');
+  },
+);
+
+test("a turn of OpenCode's that ends as a nudge begins does not mark the nudge's mail as read", async ({ stage }) => {
+  const { pane, hook } = await withSlowHook(stage, NUDGE);
   const turn = gate({ text: 'JOB-DONE' });
   await stage.prompt(pane, 'long-job', [turn.step]);
   stage.model.scripts[NUDGE] = [{ status: 400 }];
   await stage.send(stage.lead, 'opencode', 'the-secret');
   await stage.submit(pane, NUDGE);
-  await stage.waitFor(pane, 'the hook', () => existsSync(join(folder, 'waiting')));
+  await hook.reached();
   turn.open();
   await stage.waitFor(pane, 'the turn to end', () => /JOB-DONE(?!.*interrupt)/s.test(stage.screen(pane)));
-  rmSync(join(folder, 'hold'));
+  hook.release();
   await stage.modelSees(pane, 'the-secret');
   await stage.hasState(pane, 'failing');
   expect(isRead(stage, pane)).toBe(false);

@@ -38,8 +38,8 @@ export const opencode: Client = {
     findInput,
     isHint: hintLike(/^Ask anything(…|\.{3})( ".*")?$/),
     busy: { footer: /\besc (again to )?interrupt\b|[■⬝]{4}/ },
-    // Shorter waits are ordinary retries.
-    limitWait: /\[retrying (in (?:~?\d+ ?(?:[hd]|days?|weeks?)|\d\dm))\b/,
+    // Shorter waits are ordinary retries. A narrow pane cuts off the end of a row.
+    limitWait: /\[re\w* (in (?:~?\d+ ?(?:[hd]|days?|weeks?)|\d\dm))\b/,
   },
   hooks: PLUGIN_HOOKS,
   settings,

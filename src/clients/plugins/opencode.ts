@@ -51,13 +51,16 @@ export async function AgentMail({ client, directory }: Host): Promise<Partial<Ho
   const subagents = new Set<string | undefined>();
   // The session that was prompted last does the agent's work. No other gets mail.
   let working: { id: string; responder: Responder } | undefined;
+  // The user has gone on to another session, whose first prompt has not come through yet.
+  let isLeaving = false;
   let ending: TurnEnding = 'Stop';
   let compaction: 'starting' | 'started' | undefined;
   // The id of the message that the model is writing.
   let answerId: string | undefined;
 
   const socket = openWakeSocket(() => {
-    if (!working) return;
+    // The mailman nudges again after that prompt's turn, or by keys if none comes.
+    if (!working || isLeaving) return;
     const body = { ...working.responder, parts: [{ type: 'text', text: NUDGE }] };
     client.session.promptAsync({ path: { id: working.id }, body }).catch(() => {});
   });
@@ -98,6 +101,7 @@ export async function AgentMail({ client, directory }: Host): Promise<Partial<Ho
     const { info, part, error, reply } = properties;
     const sessionID = properties.sessionID ?? part?.sessionID;
     if (type === 'session.created' && info?.parentID) subagents.add(info.id);
+    else if (type === 'session.created' && info?.id !== working?.id) isLeaving = true;
     if (type === 'permission.asked') void reportFrom(sessionID, 'PermissionRequest');
     if (type === 'permission.replied') void reportFrom(sessionID, 'PermissionReply');
     if (!working || sessionID !== working.id) return;
@@ -114,7 +118,9 @@ export async function AgentMail({ client, directory }: Host): Promise<Partial<Ho
 
     async 'chat.message'({ sessionID, variant }, { message, parts }) {
       if (await isSubagent(sessionID)) return;
-      if (sessionID !== working?.id) await renewBriefing('resume');
+      isLeaving = sessionID !== working?.id;
+      if (isLeaving) await renewBriefing('resume');
+      isLeaving = false;
       working = { id: sessionID, responder: { agent: message.agent, model: message.model, variant } };
       ending = 'Stop';
       const text = await mail.forPrompt(parts[0]?.text);

@@ -45,13 +45,20 @@ export default function agentmail(pi: Pi): void {
     socket = undefined;
   }
 
+  async function reportStart(source: string | undefined): Promise<void> {
+    briefing = (await report('SessionStart', { source })).additionalContext;
+    if (briefing) await registerTools(pi);
+    else disconnect();
+  }
+
   pi.on('session_start', async ({ reason }, context) => {
     disconnect();
     conversation = context?.sessionManager?.getSessionId();
-    socket = openWakeSocket(() => pi.sendUserMessage(NUDGE, { deliverAs: 'followUp' }));
-    briefing = (await report('SessionStart', { source: reason })).additionalContext;
-    if (briefing) await registerTools(pi);
-    else disconnect();
+    // A nudge can come as soon as the start is reported, and its turn needs the briefing and the tools.
+    const nudge = (): void => pi.sendUserMessage(NUDGE, { deliverAs: 'followUp' });
+    socket = openWakeSocket(() => void started.then(nudge, nudge).catch(() => {}));
+    const started = reportStart(reason);
+    await started;
   });
 
   pi.on('session_compact', async () => {
