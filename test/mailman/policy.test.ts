@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { classifyPrograms } from '../../src/agents/programs.js';
 import { readClientScreen, recogniseClient } from '../../src/agents/screen/read-client.js';
 import { readOtherScreen } from '../../src/agents/screen/read-other.js';
+import { isIdleClient } from '../../src/mailman/jobs/waking/assess.js';
 import { decide } from '../../src/mailman/jobs/waking/decide.js';
 import { widthOf } from '../../src/text/columns.js';
 
@@ -265,7 +266,19 @@ test.each([
   [{}, false],
   [{ stillSince: 0 }, true],
   [{ state: 'idle' }, true],
+  [{ state: 'working' }, false],
+  [{ state: 'working', stillSince: 0 }, true],
 ])('a busy screen with %j counts as stuck: %s', (facts, isStuck) => {
   const decision = decide({ now: 100_000, priority: 'normal', ...facts }, { kind: 'client', state: 'busy' });
-  expect(decision).toMatchObject({ action: 'hold', isStuck });
+  expect([decision.action, decision.isStuck === true]).toEqual(['hold', isStuck]);
+});
+
+test.each([
+  ['empty', 'signal'],
+  ['busy', 'hold'],
+  [undefined, 'hold'],
+])('after Esc, a client in copy mode that has long shown %s gets: %s', (hidden, action) => {
+  const facts = { now: 100_000, priority: 'normal', state: 'working', channel: {} };
+  const view = { kind: 'blocked', reason: 'the pane is in copy mode', hidden };
+  expect(decide({ ...facts, idleSince: isIdleClient(view) ? 0 : undefined }, view).action).toBe(action);
 });

@@ -22,6 +22,12 @@ export type PaneView =
   | { kind: 'client'; state: ScreenState }
   | { kind: 'other'; state: ScreenState };
 
+/** What a known client shows, whether or not tmux keeps the keys from it. */
+export function clientScreenIn(view: PaneView): ScreenState | undefined {
+  if (view.kind === 'blocked') return view.hidden;
+  return view.kind === 'client' ? view.state : undefined;
+}
+
 export interface Inspection {
   screen: Screen | undefined;
   view: PaneView;

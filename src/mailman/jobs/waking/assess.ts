@@ -1,7 +1,7 @@
 import type { LiveContext } from '../../../agents/context.js';
 import { HUMAN_KEY, isPane, type NamedMailbox, namedMailboxes, type Party } from '../../../agents/party.js';
 import { addressScopeOf } from '../../../agents/resolve.js';
-import { type InspectionRequest, inspectPanes, type PaneView } from '../../../agents/screen/inspect.js';
+import { clientScreenIn, type InspectionRequest, inspectPanes, type PaneView } from '../../../agents/screen/inspect.js';
 import { type AgentReport, stateReader } from '../../../agents/state.js';
 import { mailboxesOf, taggedStores, usesStore } from '../../../agents/stores.js';
 import { handoverReader, type Unread, type UnreadSummary, unreadReader } from '../../../mail/backlog.js';
@@ -177,7 +177,7 @@ export function explainWaiting({ decision, pause }: Assessment, isRunning: boole
 }
 
 export function isIdleClient(view: PaneView | undefined): boolean {
-  return view?.kind === 'client' && ['empty', 'nudge', 'draft'].includes(view.state);
+  return view !== undefined && ['empty', 'nudge', 'draft'].includes(clientScreenIn(view) ?? '');
 }
 
 function factsOf(

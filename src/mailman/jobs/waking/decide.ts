@@ -1,5 +1,5 @@
 import type { State } from '../../../agent-state.js';
-import { type PaneView, READ_BY_HAND } from '../../../agents/screen/inspect.js';
+import { clientScreenIn, type PaneView, READ_BY_HAND } from '../../../agents/screen/inspect.js';
 import type { ScreenState } from '../../../agents/screen/screen-state.js';
 import type { Priority } from '../../../message.js';
 import type { LineSettings } from '../../../system/terminal.js';
@@ -115,6 +115,7 @@ const OBSTACLES: Record<Exclude<ScreenState, 'empty' | 'nudge'>, [reason: string
 
 export const IGNORED = 'it is listed in .agentmailignore';
 const AT_WORK = 'its status is work';
+const NO_TURN = { advice: 'look at that pane, where no turn seems to run', isStuck: true };
 const LOOK: Decision = { action: 'look', reason: 'its screen has not been read yet' };
 const hold = (reason: string, againIn?: number): Decision => ({ action: 'hold', reason, againIn });
 
@@ -154,11 +155,16 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   const sinceLook = now - (facts.lookedAt ?? -Infinity);
   if (!view && isHeldByWork && sinceLook >= 0 && sinceLook < RECHECK) return hold(AT_WORK, RECHECK - sinceLook);
   if (!view) return LOOK;
-  const isLongIdle = view.kind === 'client' && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK;
+  const isLongIdle = clientScreenIn(view) !== undefined && now - (facts.idleSince ?? now) >= IDLE_DESPITE_WORK;
+  const standsStill = now - (facts.stillSince ?? now) > MINUTE;
   // Neither Esc nor a refused dialog raises an event, so a long idle prompt overrules what was last reported.
   if (state === 'dialog' && !isLongIdle)
     return { ...hold('its client reported an approval dialog', 2 * POLL), advice: 'answer it', isAtDialog: true };
-  if (isHeldByWork && !isLongIdle) return hold(AT_WORK, RECHECK);
+  if (isHeldByWork && !isLongIdle) {
+    // A client in a turn keeps a spinner or a clock going.
+    const hasStopped = standsStill && ['busy', 'unclear'].includes(clientScreenIn(view) ?? '');
+    return { ...hold(AT_WORK, RECHECK), ...(hasStopped && NO_TURN) };
+  }
   if (suitsChannel(facts, view)) return nudging('signal', POLL);
   if (view.kind === 'blocked') return obstructed(view);
   if (view.kind === 'shell') {
@@ -174,8 +180,7 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   if (view.state === 'empty') return nudging('paste', view.kind === 'client' ? SETTLE : LINE_SETTLE);
   if (view.state === 'nudge') return pressEnter('the nudge is already in its input');
   // Its agent has said that the turn is over, or nothing moves, so it may look busy for good.
-  if (view.state === 'busy' && (state === 'idle' || now - (facts.stillSince ?? now) > MINUTE))
-    return { ...obstructed(view), advice: 'look at that pane, where no turn seems to run', isStuck: true };
+  if (view.state === 'busy' && (state === 'idle' || standsStill)) return { ...obstructed(view), ...NO_TURN };
   return obstructed(view);
 }
 
