@@ -41,6 +41,19 @@ export function lastFailure({ transcriptStep }: Client, path: string | undefined
   return undefined;
 }
 
+/** Whether the model's last answer is from before the transcript had this size. One in an unknown form has no last answer. */
+export function isUnansweredSince({ transcriptStep }: Client, path: string, start: number): boolean {
+  const size = transcriptSize(path);
+  if (!transcriptStep || size === undefined || size < start) return false;
+  const search = (fd: number): boolean => {
+    for (const { bytes } of readLines(fd, start, size))
+      if (transcriptStep(parseObject(bytes.toString()) ?? {}) === 'answer') return false;
+    for (const line of lastLines(path)) if (transcriptStep(line) === 'answer') return true;
+    return false;
+  };
+  return bestEffort(() => withFile(path, 'r', search)) ?? false;
+}
+
 /** Whether the client has compacted its context since the transcript had this size. */
 export function hasCompacted({ compactionLine }: Client, path: string | undefined, start = 0): boolean {
   const size = compactionLine && transcriptSize(path);

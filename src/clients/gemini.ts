@@ -133,6 +133,8 @@ export const gemini: Client = {
     outputBytes: 9500,
     escapesAngles: true,
     keepsUnsent: false,
+    // When its context is full, or its session has used up its turns.
+    endsRefusedTurn: true,
   },
   settings: {
     folder,

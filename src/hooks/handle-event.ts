@@ -21,7 +21,7 @@ import { forgetOtherProject, isIdle, markIdle, markUnreserved } from './idle.js'
 import { noteConversation } from './note-conversation.js';
 import { readPayload } from './payload.js';
 import type { HookRun } from './run.js';
-import { isFromSameEvent, settleHeldMail } from './settle.js';
+import { endsRefusedTurn, isFromSameEvent, settleHeldMail } from './settle.js';
 import { onSubagentEvent, settleSubagentReplies } from './subagent.js';
 
 export interface HookCall extends Pick<HookRun, 'folder' | 'answer'> {
@@ -76,13 +76,10 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
     payload.event === 'turn-end' || payload.event === 'prompt' ? digest(JSON.stringify(call.raw)) : '';
   if (held.some((handover) => isFromSameEvent(handover, eventDigest, context.now()))) return;
   const failure = isSameAgent ? stateOf(context, context.caller, current).failure : undefined;
-  await settleHeldMail(
-    held.filter(({ holder }) => holder?.process === token),
-    hooks,
-    payload,
-    { now: context.now(), hasFailed: failure !== undefined },
-  );
-  await HANDLERS[payload.event]({
+  const own = held.filter(({ holder }) => holder?.process === token);
+  const event = endsRefusedTurn(client, payload, own) ? 'failure' : payload.event;
+  await settleHeldMail(own, hooks, { ...payload, event }, { now: context.now(), hasFailed: failure !== undefined });
+  await HANDLERS[event]({
     ...run,
     identity,
     eventDigest,

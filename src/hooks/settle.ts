@@ -1,5 +1,5 @@
-import type { Trace } from '../agents/transcript.js';
-import type { ClientHooks, HookPayload } from '../clients/client.js';
+import { isUnansweredSince, type Trace } from '../agents/transcript.js';
+import type { Client, ClientHooks, HookPayload } from '../clients/client.js';
 import { confirmSeen, giveBack, traceHandover } from '../mail/handover.js';
 import type { Handover } from '../store/records/handovers.js';
 import { countdown, poll, SECOND } from '../system/time.js';
@@ -26,6 +26,15 @@ export async function settleHeldMail(
     if (verdict === 'seen') await confirmSeen(handover, now);
     else if (verdict === 'dropped') giveBack(handover);
   }
+}
+
+/** The end of a turn whose mail the client never sent is a failure, whatever the client calls it. */
+export function endsRefusedTurn(client: Client, payload: HookPayload, held: Handover[]): boolean {
+  const wasRefused = ({ holder }: Handover): boolean =>
+    holder !== undefined &&
+    holder.transcript === payload.transcript &&
+    isUnansweredSince(client, holder.transcript, holder.transcript_size);
+  return payload.event === 'turn-end' && client.hooks.endsRefusedTurn === true && held.some(wasRefused);
 }
 
 /** A client's first prompt may come before it has a transcript, and then only the time tells two alike apart. */

@@ -122,13 +122,32 @@ test('Claude Code is left to wait out a usage limit, and human is told once, wit
   expect(notices()).toHaveLength(1);
 });
 
-test("OpenCode's wait for a limit reaches human, with the time", async ({ stage }) => {
-  const pane = await stage.connect('opencode');
-  stage.model.outage = { status: 429, headers: { 'retry-after': '3000' } };
-  await stage.submit(pane, 'long-job');
-  await stage.waitFor(pane, 'a notice', () =>
-    /Told human: .*usage limit, and goes on by itself in \d\dm/.test(stage.log),
-  );
+test.for([110, 40])(
+  "OpenCode's wait for a limit reaches human, with the time, at %i columns",
+  async (width, { stage }) => {
+    const pane = await stage.connect('opencode');
+    stage.model.outage = { status: 429, headers: { 'retry-after': '3000' } };
+    await stage.submit(pane, 'long-job');
+    stage.tmux('resize-window', '-t', pane.id, '-x', String(width), '-y', '36');
+    await stage.waitFor(pane, 'a notice', () =>
+      /Told human: .*usage limit, and goes on by itself in \d\dm/.test(stage.log),
+    );
+  },
+);
+
+test.for([
+  ['with a nudge', false],
+  ["at a turn's end", true],
+])('mail that Gemini CLI is given %s, and refuses to send, stays unread', async ([, isInTurn], { stage }) => {
+  addSettings(stage, '.gemini/settings.json', { model: { maxSessionTurns: isInTurn ? 2 : 1 } });
+  const pane = await stage.connect('gemini');
+  const turn = gate();
+  if (isInTurn) await stage.prompt(pane, 'long-job', [turn.step]);
+  await stage.send(stage.lead, 'gemini', 'the-secret');
+  turn.open();
+  await stage.hasState(pane, 'failing');
+  expect(stage.model.requests.filter((request) => request.includes('the-secret'))).toEqual([]);
+  expect(stage.records(stage.mailbox('gemini')).map(({ read_flag }) => read_flag)).toEqual([false]);
 });
 
 const STATUS_LINE = { type: 'command', command: 'echo "▶ 2. Press enter, esc to cancel"' };

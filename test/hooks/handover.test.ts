@@ -1,3 +1,4 @@
+import { appendFileSync } from 'node:fs';
 import { expect } from 'vitest';
 import { fakeClient, hookOf, shellWindow, startAgent } from '../support/agents.js';
 import { connect } from '../support/mcp.js';
@@ -79,6 +80,20 @@ test.for([
   expect(await world.ok(b, 'count')).toBe('0\n');
   expect(await fire(event, fields)).toBeNull();
   expect(await world.json(b, 'receive')).toMatchObject({ message: 'the secret', repeat: true });
+});
+
+test.for([
+  ['is unread if only an earlier turn was answered', [{ type: 'gemini', content: 'earlier' }], [], false],
+  ['is read after an answer', [], [{ type: 'gemini', content: 'an answer' }], true],
+])('mail that Gemini was given %s', async ([, before, after, expected], { world }) => {
+  const { id, fire } = await pairWithMail(world, 'gemini');
+  const transcript_path = `${world.home}/transcript.jsonl`;
+  const record = (lines) => appendFileSync(transcript_path, lines.map((line) => `${JSON.stringify(line)}\n`).join(''));
+  record(before);
+  await fire('BeforeAgent', { prompt: NUDGE, transcript_path });
+  record([{ type: 'warning', content: id }, ...after]);
+  await fire('AfterAgent', { transcript_path });
+  expect(isRead(world)).toEqual([expected]);
 });
 
 test('what Claude Code keeps through an API error does not', async ({ world }) => {
