@@ -67,7 +67,9 @@ async function pathsMeant(
   // A file may really have the name that a client would correct.
   if (path !== written && existsSync(resolve(cwd, written))) return [path, written];
   if (!hooks.findsFileByEnding?.(raw) || isAbsolute(path) || existsSync(resolve(cwd, path))) return [path];
-  const found = await filesEndingWith(cwd, path, env).catch(() => []);
+  // In that search a backslash may stand for a slash.
+  const endings = [...new Set([path, path.replaceAll('\\', '/')])];
+  const found = (await Promise.all(endings.map((ending) => filesEndingWith(cwd, ending, env).catch(() => [])))).flat();
   return found.length > 0 ? found : [path];
 }
 

@@ -76,6 +76,7 @@ export const EDIT_TOOLS = {
     edits: {
       replace: ({ path }) => geminiReplace(path),
       short: ({ name }) => geminiReplace(basename(name)),
+      backslash: ({ name }) => geminiReplace(name.replace('/', '\\')),
       'at-short': ({ name }) => geminiReplace(`@${basename(name)}`),
       at: ({ name }) => geminiReplace(`@${name}`),
       'at-slash': ({ name }) => geminiWrite(`@/${name}`),
