@@ -98,7 +98,8 @@ function edited(
   if (file.format === 'whole') {
     const isOurs = text === undefined || text.includes('agentmail setup');
     if (direction === 'remove') return isOurs ? undefined : text;
-    if (isOurs) return file.text;
+    // git may have checked it out with other line endings.
+    if (isOurs) return text?.replaceAll('\r\n', '\n') === file.text ? text : file.text;
     const hint = 'Rename or remove it, then run `agentmail setup` again.';
     throw new AgentmailError('invalid_config', `${file.path} is not one that agentmail wrote`, hint);
   }

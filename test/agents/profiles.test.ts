@@ -158,3 +158,14 @@ test.for([
 ])('`%s` is learnt as %s', ([line, name]) => {
   expect(learnableName(line.split(' '))).toBe(name);
 });
+
+test('a mark may hold an emoji', () => {
+  const marked = (input, above = 'hello') => screen(above, RULE, `🤖> ${input}`, RULE, 'footer');
+  const lesson = lessonOf({ idle: marked('@'), draft: marked('hi@'), busy: marked('@', '⠙ Musing (esc to cancel)') });
+  const profile = deriveProfile('novel', lesson);
+  expect(['@', 'h@', `${NUDGE}@`].map((input) => readLearntScreen(profile, marked(input)))).toEqual([
+    'empty',
+    'draft',
+    'nudge',
+  ]);
+});

@@ -285,3 +285,11 @@ test("Copilot CLI's server also goes in a project's .mcp.json, which hides its o
   await world.ok(world.outside, 'setup', '--remove');
   expect(contents(world)[1]).toBe(original);
 });
+
+test('a plugin that git has checked out with CRLF is up to date', async ({ world }) => {
+  const a = world.window('a');
+  await world.ok(a, 'setup', 'pi');
+  const path = join(world.repo, '.pi/extensions/agentmail.js');
+  world.write(path, world.read(path).replaceAll('\n', '\r\n'));
+  expect(await world.ok(a, 'setup', 'pi')).toContain('unchanged .pi/extensions/agentmail.js');
+});

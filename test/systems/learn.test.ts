@@ -273,10 +273,13 @@ test('setup --print gives the MCP entry and the briefing outside tmux, and write
 test('learning again keeps the earlier profile, and says when the mailman looks elsewhere', async ({ world }) => {
   const [a, b] = [world.window('a'), await novelClient(world, 'b')];
   const edited = JSON.stringify({ ...PROFILE, busy: [{ place: 'above', shows: 'Denke nach' }] });
-  world.write(profilePath(world, 'novel'), edited);
+  const inDotfiles = world.write(join(world.home, 'dotfiles/novel.json'), edited);
+  mkdirSync(dirname(profilePath(world, 'novel')), { recursive: true });
+  symlinkSync(inDotfiles, profilePath(world, 'novel'));
   await world.run(a, ['mailman', 'start'], { env: { XDG_CONFIG_HOME: world.folder('elsewhere') } });
   const { stderr } = await show(world, b, SCREENS);
   expect(world.read(/kept as (\S+);/.exec(stderr)[1])).toBe(edited);
+  expect(world.read(inDotfiles)).not.toContain('Denke nach');
   expect(stderr).toMatch(/the mailman reads its profiles from .*elsewhere/);
   await world.send(a, 'b', 'hi');
   expect(await world.ok(a, 'mailman', 'status')).toContain('an unknown full-screen program');

@@ -89,7 +89,9 @@ export function findBox(screen: ParsedScreen, look: InputLook): LearntBox | unde
   const startOf = (row: number): number | undefined => {
     const text = rows[row] ?? '';
     const indent = look.mark === '' ? 0 : text.length - text.trimStart().length;
-    return text.slice(indent).padEnd(look.mark.length).startsWith(look.mark) ? indent + look.mark.length : undefined;
+    const isMarked = text.slice(indent).padEnd(look.mark.length).startsWith(look.mark);
+    // An emoji is one cell, and two units of a string.
+    return isMarked ? indent + [...look.mark].length : undefined;
   };
 
   const top = rows.findLastIndex(

@@ -121,7 +121,11 @@ function prove(profile: Profile, lesson: Lesson, client: Client | undefined): vo
   const hasBox = (step: Step): boolean => lesson[step].some((capture) => findBox(parseScreen(capture), profile.input));
 
   if (isEver('idle', 'draft') && !isEver('idle', 'empty'))
-    throw alike('idle', 'draft', 'its input shows text that looks typed');
+    throw alike(
+      'idle',
+      'draft',
+      "its input shows text that looks typed; if that is the client's hint, first choose a theme that makes it dim or grey",
+    );
   for (const step of ['idle', 'after'] as const) {
     if (isEver(step, 'empty')) continue;
     const looksLike = (['busy', 'dialog', 'draft'] as const).find((state) => isEver(step, state));

@@ -108,7 +108,8 @@ export function saveProfile(scope: ProfileScope & Pick<Context, 'warn'>, profile
     replaceFile(backup, earlier, 0o644);
     scope.warn(`the earlier profile is kept as ${backup}; copy over any signs that you added to it`);
   }
-  replaceFile(path, text, 0o644);
+  // It may be a link into the user's dotfiles.
+  replaceFile(canonicalPath(path), text, 0o644);
   return path;
 }
 

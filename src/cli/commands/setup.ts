@@ -79,7 +79,7 @@ function printSetup(named: string[], flags: JsonFlag): number {
   const entry = { mcpServers: { agentmail: SERVER } };
   const briefing = portableBriefing();
   const paragraphs = [
-    "1. Add this server to the client's MCP settings. It must be passed the variables TMUX and TMUX_PANE.",
+    "1. Add this server to the client's MCP settings, and allow its tools. It must be passed the variables TMUX and TMUX_PANE.",
     JSON.stringify(entry, null, 2),
     "2. Add this to the client's instructions, such as AGENTS.md.",
     briefing.trimEnd(),
