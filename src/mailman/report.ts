@@ -53,7 +53,8 @@ export function reportOnMailman(base: Context): MailmanReport {
     viewWakingMemory(base),
     openReaders(readMailmanState(base.store)),
   ).filter(isWaiting)) {
-    const { party, unread } = assessment;
+    const { party } = assessment;
+    const unread = assessment.unread || assessment.waking.length;
     const reason = explainWaiting(assessment, report.running);
     const { action, advice: remedy = null } = assessment.decision;
     const advice = action === 'hold' || report.running ? remedy : 'run `agentmail mailman start`';

@@ -96,6 +96,17 @@ test('so is mail for a client that only looks busy, though the pane beside it mo
   expect(b.keys()).toEqual([]);
 });
 
+test('so is mail that an agent holds, when Esc has ended its turn and a draft is in the way', async ({ world }) => {
+  const [a, b] = [world.window('a'), await fakeClient(world, 'b', 'claude', { draft: 'half typed' })];
+  world.write(world.mailbox(), [plainRecord('b', { created_at: ago(11 / 60) })]);
+  await hookOf(world, b)('PostToolUse');
+  await world.startMailman(a);
+  await until('a long idle prompt', () => notices(world).length > 0, 150_000);
+  await told(world, /^work:b\.0 cannot be woken for 1 unread message: a draft is in its input/);
+  expect(await world.ok(a, 'mailman', 'status')).toContain('1 unread, a draft is in its input');
+  expect(b.keys()).toEqual([]);
+});
+
 test('mail that nudges do not get read is reported after ten minutes, once', async ({ world }) => {
   const a = world.window('a');
   const panes = { deaf: await fakeClient(world, 'deaf'), fresh: await fakeClient(world, 'fresh') };

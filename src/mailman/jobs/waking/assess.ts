@@ -167,8 +167,9 @@ function requestFor(
   return { pane, line, turnEnd: { at, byHook: (reported.record.session ?? reported.record.transcript) !== undefined } };
 }
 
-/** Mail that an agent holds is in its turn, and is nothing to tell people of. */
-export const isWaiting = ({ unread, isFailing }: Assessment): boolean => unread > 0 || isFailing;
+/** Mail that an agent holds is in its turn, and is nothing to tell people of unless that turn cannot go on. */
+export const isWaiting = ({ unread, isFailing, decision }: Assessment): boolean =>
+  unread > 0 || isFailing || decision.isStuck === true;
 
 /** The reason for people to read, where `isRunning` says whether any mailman will act on the decision. */
 export function explainWaiting({ decision, pause }: Assessment, isRunning: boolean): string {

@@ -114,13 +114,16 @@ function rememberSignal({ memory, decision: { action }, channel, waking }: Asses
 }
 
 function remember(
-  { memory, decision: { action, isIgnored }, view, screen, line, waking }: Assessment,
+  { memory, decision: { action, isIgnored, isStuck }, view, screen, line, waking }: Assessment,
   now: number,
 ): void {
   if (isIgnored) rememberAnnouncement(memory, waking, now);
   extendAnnouncement(memory, waking);
-  if (view)
-    Object.assign(memory, { lookedAt: now, idleSince: isIdleClient(view) ? (memory.idleSince ?? now) : undefined });
+  if (view) {
+    // A recent look spares the next, and the job that tells people would then never see that the pane is stuck.
+    memory.lookedAt = isStuck ? undefined : now;
+    memory.idleSince = isIdleClient(view) ? (memory.idleSince ?? now) : undefined;
+  }
   if (screen) memory.shown = { text: screen.text, since: paneStillSince(memory, screen, now) };
   if (action === 'paste') memory.typing = { at: now, enters: 0, interrupted: false, line };
   else if (action === 'enter')

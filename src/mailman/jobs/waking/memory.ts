@@ -26,7 +26,7 @@ export interface PartyMemory {
   /** When the newest message that a shell has been told about was sent. */
   noticeFor?: number;
   idleSince?: number;
-  lookedAt?: number;
+  lookedAt?: number | undefined;
   /** What its screen showed at the last look, and since when it has. */
   shown?: { text: string; since: number };
   atDialogSince?: number | undefined;
