@@ -153,3 +153,11 @@ export async function noteNotified(context: LiveContext, parties: Party[], time:
   for (const store of stores)
     await editStatuses(store, { change: (record) => (applies(record) ? { notified_at } : undefined) });
 }
+
+export function isAtWork(context: Context, current: ReportedStatus | undefined): boolean {
+  return (
+    current?.status === 'work' &&
+    !current.record.dialog &&
+    Math.abs(context.now() - (timeOf(current.record.updated_at) ?? 0)) < RENEW_WORK_AFTER
+  );
+}

@@ -198,8 +198,6 @@ export interface ClientHooks {
   outputBytes: number;
   /** It shows `<` and `>` in added context as entities. */
   escapesAngles: boolean;
-  /** What it was sending when a request failed or was interrupted goes with the next request. */
-  keepsUnsent: boolean;
   /** It ends a turn as usual when it has refused to send the request. Its transcript, which is never late, shows that. */
   endsRefusedTurn?: boolean;
   /** The text with which a hook continues a turn is left out of its transcript. */

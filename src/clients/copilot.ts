@@ -99,7 +99,6 @@ export const copilot: Client = {
     deny,
     outputBytes: 9500,
     escapesAngles: false,
-    keepsUnsent: true,
   },
   settings: {
     folder,

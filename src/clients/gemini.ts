@@ -132,7 +132,6 @@ export const gemini: Client = {
     deny: (reason) => ({ decision: 'deny', reason }),
     outputBytes: 9500,
     escapesAngles: true,
-    keepsUnsent: false,
     // When its context is full, or its session has used up its turns.
     endsRefusedTurn: true,
   },

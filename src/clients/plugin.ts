@@ -24,7 +24,6 @@ export const PLUGIN_HOOKS: ClientHooks = {
   deny,
   outputBytes: 9500,
   escapesAngles: false,
-  keepsUnsent: false,
 };
 
 /** The plugin has the nudge's text itself, so whoever else connects can do no more than wake the agent. */

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { homeFolder } from '../system/files.js';
+import { isObject, type JsonObject } from '../text/json.js';
 import { textOf } from '../tmux/cells.js';
-import type { Client, InputBox, ParsedScreen, SetupScope, TranscriptStep } from './client.js';
+import type { Client, HookPayload, InputBox, ParsedScreen, SetupScope, TranscriptStep } from './client.js';
 import { addContext, bashRules, COMMON_EVENTS, deny, READING_COMMANDS } from './common.js';
 import { findMarkedBox, lettersOf, withoutStatusLine, wordsOf } from './input-box.js';
 
@@ -20,6 +21,27 @@ const MODE_ROW = /^ {2}(Enter to steer|⏸|\? for shortcuts|(plan|auto|YOLO) mod
 function findInput(screen: ParsedScreen): InputBox | undefined {
   const box = findMarkedBox(screen, /[>*]/);
   return box && { ...box, footer: withoutStatusLine(box.footer, MODE_ROW) };
+}
+
+/**
+ * Between and beside turns it runs agents of its own, such as the one that keeps its memory. Their events look like the
+ * agent's, except that they never ask for approval, and their calls are not in the transcript's latest answer.
+ */
+function isBackgroundCall(raw: JsonObject, transcript: Iterable<JsonObject>): boolean {
+  if (raw.permission_mode !== 'yolo' || raw.agent_id) return false;
+  const isThisCall = (part: unknown): boolean =>
+    isObject(part) && isObject(part.functionCall) && part.functionCall.id === raw.tool_call_id;
+  for (const { type, message } of transcript) {
+    if (type === 'assistant')
+      return !(isObject(message) && Array.isArray(message.parts) && message.parts.some(isThisCall));
+  }
+  return true;
+}
+
+function refine(raw: JsonObject, { event }: HookPayload, transcript: Iterable<JsonObject>): Partial<HookPayload> {
+  // It fires its prompt event again, with no text, before each request that carries tools' results.
+  const isNoPrompt = event === 'prompt' && raw.prompt === '';
+  return isNoPrompt || (event === 'tool' && isBackgroundCall(raw, transcript)) ? { event: undefined } : {};
 }
 
 export const qwen: Client = {
@@ -55,14 +77,12 @@ export const qwen: Client = {
     filters: { PreToolUse: [{ matcher: 'mcp__agentmail__(receive|status)' }] },
     timeout: () => 30,
     alsoRuns: 'claude',
-    // It fires its prompt event again, with no text, before each request that carries tools' results.
-    refine: (raw, { event }) => (event === 'prompt' && raw.prompt === '' ? { event: undefined } : {}),
+    refine,
     editTools: 'edit|write_file|notebook_edit',
     addContext,
     deny,
     outputBytes: 9500,
     escapesAngles: true,
-    keepsUnsent: false,
     leavesContinuationUnrecorded: true,
   },
   settings: {

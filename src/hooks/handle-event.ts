@@ -78,7 +78,7 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
   const failure = isSameAgent ? stateOf(context, context.caller, current).failure : undefined;
   const own = held.filter(({ holder }) => holder?.process === token);
   const event = endsRefusedTurn(client, payload, own) ? 'failure' : payload.event;
-  await settleHeldMail(own, hooks, { ...payload, event }, { now: context.now(), hasFailed: failure !== undefined });
+  await settleHeldMail(own, { ...payload, event }, context.now());
   await HANDLERS[event]({
     ...run,
     identity,

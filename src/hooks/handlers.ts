@@ -1,19 +1,20 @@
-import type { Context } from '../agents/context.js';
 import { hasLostBriefing } from '../agents/state.js';
-import { RENEW_WORK_AFTER, type ReportedStatus, statusReader } from '../agents/status.js';
+import { isAtWork, statusReader } from '../agents/status.js';
 import type { HookEvent } from '../clients/client.js';
 import { codeOf } from '../errors.js';
 import { endLoops } from '../mail/loops.js';
 import { NUDGE } from '../nudge.js';
 import { hasMailmanDied, runningMailman } from '../store/records/mailman.js';
 import type { StatusChange } from '../store/records/statuses.js';
-import { timeOf } from '../text/json.js';
 import { addToContext, asContext, briefingFor, deliverMail, searchedToHere } from './answers.js';
 import { MAIL_HEADING } from './pack-mail.js';
 import type { HookRun } from './run.js';
 
 /** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */
 const MOST_CONTINUATIONS = 7;
+
+/** Most clients keep a failed request's text, so a long outage would fill the context with copies of the mail. */
+const MOST_RETRIES_WITH_MAIL = 2;
 
 const NO_FAILURES: StatusChange = { earlier_failures: undefined, failing_since: undefined };
 
@@ -42,7 +43,8 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
     const isOwedBriefing = earlier.needs_briefing || hasLostBriefing(earlier);
     const preface = isOwedBriefing ? await briefingFor(run) : '';
     // With the nudge's own prompt, a message costs one request.
-    const { delivered: _, ...mentioned } = await addToContext(run, preface, isNudge(payload.prompt));
+    const bringsMail = isNudge(payload.prompt) && (run.failure?.count ?? 0) <= MOST_RETRIES_WITH_MAIL;
+    const { delivered: _, ...mentioned } = await addToContext(run, preface, bringsMail);
     await run.report('work', {
       ...mentioned,
       ...searchedToHere(run),
@@ -96,11 +98,3 @@ const isNudge = (prompt: string): boolean => prompt.includes(NUDGE);
 
 /** A nudge, and mail that continues a turn, raise the same event. */
 const isTyped = (prompt: string): boolean => prompt !== '' && !isNudge(prompt) && !prompt.includes(MAIL_HEADING);
-
-export function isAtWork(context: Context, current: ReportedStatus | undefined): boolean {
-  return (
-    current?.status === 'work' &&
-    !current.record.dialog &&
-    Math.abs(context.now() - (timeOf(current.record.updated_at) ?? 0)) < RENEW_WORK_AFTER
-  );
-}

@@ -5,7 +5,7 @@ import { basename, dirname } from 'node:path';
 import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { hasLostBriefing } from '../agents/state.js';
-import { statusReader } from '../agents/status.js';
+import { isAtWork, statusReader } from '../agents/status.js';
 import { IDLE_LINKS, UNRESERVED } from '../clients/common.js';
 import { heldMail } from '../mail/handover.js';
 import { hasUnread } from '../mail/inbox.js';
@@ -13,7 +13,6 @@ import { storeExists } from '../store/layout.js';
 import { clearIdleMark, setIdleMark } from '../store/records/idle-marks.js';
 import { generationFile, writeGeneration } from '../store/records/reservations.js';
 import { bestEffort, listFolder, PRIVATE_FOLDER, removeFile } from '../system/files.js';
-import { isAtWork } from './handlers.js';
 
 /** True when an after-tool event has nothing to deliver and nothing to record. */
 export function isIdle(context: CallerContext): boolean {

@@ -70,5 +70,5 @@ function blockOf(message: Message): string {
 
 function noticeOf({ id, from, message }: Message): string {
   const subject = oneLine(`Message ${id} from ${from.slice(0, 100)}`);
-  return `${subject} is too long to show here (${message.length} characters) and is still unread; the agentmail receive tool or \`agentmail receive\` shows it.`;
+  return `${subject} is too long to show here (${message.length} characters) and is still unread; the agentmail receive tool shows it. Use \`agentmail receive\` only if you lack that tool, since a shell's output may be cut.`;
 }

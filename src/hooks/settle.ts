@@ -1,5 +1,5 @@
 import { isUnansweredSince, type Trace } from '../agents/transcript.js';
-import type { Client, ClientHooks, HookPayload } from '../clients/client.js';
+import type { Client, HookPayload } from '../clients/client.js';
 import { confirmSeen, giveBack, traceHandover } from '../mail/handover.js';
 import type { Handover } from '../store/records/handovers.js';
 import { countdown, poll, SECOND } from '../system/time.js';
@@ -8,19 +8,14 @@ import { countdown, poll, SECOND } from '../system/time.js';
 const TRANSCRIPT_LAG = SECOND;
 
 /** Decides, from one more event, what became of the mail that the agent holds. */
-export async function settleHeldMail(
-  held: Handover[],
-  hooks: ClientHooks,
-  payload: HookPayload,
-  { now, hasFailed }: { now: number; hasFailed: boolean },
-): Promise<void> {
+export async function settleHeldMail(held: Handover[], payload: HookPayload, now: number): Promise<void> {
   const timeLeft = countdown(TRANSCRIPT_LAG);
   // What was handed over since this process began came from another hook for the same event, or for one beside it.
   for (const handover of held.filter(({ at }) => at <= performance.timeOrigin)) {
     let verdict: ReturnType<typeof verdictOn>;
     await poll(() => {
       const trace = traceHandover(handover);
-      verdict = verdictOn(handover, trace, hooks, payload, hasFailed);
+      verdict = verdictOn(handover, trace, payload);
       return (trace !== 'absent' && trace !== 'withheld') || verdict === undefined;
     }, timeLeft());
     if (verdict === 'seen') await confirmSeen(handover, now);
@@ -51,9 +46,7 @@ export function isFromSameEvent(handover: Handover, eventDigest: string, now: nu
 function verdictOn(
   { entry, holder, isRepeat }: Handover,
   trace: Trace | undefined,
-  { keepsUnsent }: ClientHooks,
-  { event, isMidTurn, prompt, transcript }: HookPayload,
-  hasFailed: boolean,
+  { event, isMidTurn, prompt }: HookPayload,
 ): 'seen' | 'dropped' | undefined {
   if (trace === 'answered' || event === 'answer') return 'seen';
   // A tool may have been called in the same answer as the one that brought the mail, or by the same script.
@@ -68,12 +61,8 @@ function verdictOn(
     case 'failure':
     case 'interrupt':
       // A turn that mail has continued starts again with that mail as its prompt.
-      if (prompt.includes(entry.message.id)) return undefined;
-      // It is in a conversation that has been left.
-      if (transcript && holder?.transcript && transcript !== holder.transcript) return 'dropped';
-      // Esc may have taken the prompt back, and the transcript would not show it.
-      if (holder?.with_prompt && event !== 'failure' && !hasFailed) return 'dropped';
-      return keepsUnsent && trace !== 'absent' ? undefined : 'dropped';
+      // Otherwise it comes again even where a client keeps it, since its user may yet rewind or compact it away.
+      return prompt.includes(entry.message.id) ? undefined : 'dropped';
     case 'start':
       return isMidTurn ? undefined : 'dropped';
     case 'exit':

@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect } from 'vitest';
 import { isAlive, NUDGE } from '../support/world.js';
-import { CLIENTS, idOf, WITH_PLUGINS } from './launch.mjs';
+import { CLIENTS, WITH_PLUGINS } from './launch.mjs';
 import { gate, test } from './stage.js';
 
 const LOOK_UP = { tool: 'history', input: { grep: 'nothing' } };
@@ -24,8 +24,7 @@ describe.for([...CLIENTS, 'codex-code'])('%s', (client) => {
     await stage.modelSees(pane, 'the-secret');
     expect(Date.now() - at).toBeGreaterThanOrEqual(30_000);
     await stage.isAllRead(pane);
-    // These three are known to keep it in their context.
-    expect(stage.hasRepeats).toBe(!['claude', 'codex', 'copilot'].includes(idOf(client)));
+    expect(stage.hasRepeats).toBe(true);
   });
 
   test('killed, it shows as exited, and only what it had not gone on with comes to the next one', async ({ stage }) => {
@@ -102,6 +101,33 @@ test.for(CLIENTS.filter((client) => !WITH_PLUGINS.includes(client)))(
     expect(answered.filter((json) => json.includes('the-secret'))).not.toEqual([]);
   },
 );
+
+test('mail that Esc and a rewind have taken out of the conversation comes again', async ({ stage }) => {
+  const pane = await stage.connect('claude');
+  const [tool, never] = [gate(LOOK_UP), gate()];
+  await stage.prompt(pane, 'long-job', [tool.step, never.step]);
+  await stage.send(stage.lead, 'claude', 'the-secret');
+  tool.open();
+  await never.reached;
+  stage.keys(pane, 'Escape');
+  await stage.shows(pane, /Interrupted/);
+  await stage.submit(pane, '/rewind');
+  await stage.shows(pane, /Rewind.*long-job/s);
+  // A list takes no key in the moment that it opens.
+  await sleep(1000);
+  stage.keys(pane, 'Up');
+  await stage.shows(pane, /Rewind.*❯ long-job/s);
+  stage.keys(pane, 'Enter');
+  await stage.shows(pane, /Confirm/i);
+  await sleep(1000);
+  stage.keys(pane, 'Enter');
+  await stage.shows(pane, /^─+\n❯\slong-job/m);
+  stage.keys(pane, 'C-u');
+  await stage.prompt(pane, 'better-job');
+  await stage.isAllRead(pane);
+  const last = stage.model.requests.at(-1);
+  expect(['long-job', 'better-job', 'the-secret'].map((text) => last.includes(text))).toEqual([false, true, true]);
+});
 
 test("Copilot CLI, on Claude Code's hooks, is briefed and gets mail once, after a tool and at the end", async ({
   stage,

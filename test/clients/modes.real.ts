@@ -150,6 +150,31 @@ test.for([
   expect(stage.records(stage.mailbox('gemini')).map(({ read_flag }) => read_flag)).toEqual([false]);
 });
 
+test.for(['default', 'yolo'])("Qwen Code's memory agent gets no mail, in %s mode", async (mode, { stage }) => {
+  addSettings(stage, '.qwen/settings.json', { memory: { enableManagedAutoMemory: true } });
+  const read = (name) => ({ name: 'read_file', input: { file_path: stage.write(join(stage.repo, name), 'text') } });
+  const isOfMemory = (request) => /memory extraction subagent/.test(JSON.stringify(JSON.parse(request).messages[0]));
+  const memory = [gate(read('a')), gate(read('b')), gate()];
+  const job = [gate(read('c')), gate()];
+  const [memoryLeft, jobLeft] = [[...memory], [...job]];
+  stage.model.policy = (request) =>
+    (isOfMemory(request) ? memoryLeft : request.includes('long-job') ? jobLeft : []).shift()?.step();
+  const pane = await stage.connect('qwen', 'qwen', { wrap: (line) => line.replace('default', mode) });
+  memory[0].open();
+  await memory[1].reached;
+  expect(stage.records(stage.statuses).map(({ status }) => status)).toEqual(['ready']);
+
+  await stage.prompt(pane, 'long-job');
+  await stage.send(stage.lead, 'qwen', 'the-secret');
+  memory[1].open();
+  await memory[2].reached;
+  job[0].open();
+  await job[1].reached;
+  expect(stage.model.requests.filter((request) => request.includes('the-secret')).map(isOfMemory)).toEqual([false]);
+  job[1].open();
+  await stage.isAllRead(pane);
+});
+
 const STATUS_LINE = { type: 'command', command: 'echo "▶ 2. Press enter, esc to cancel"' };
 const LONG_NAME = 'fix-login-redirect-after-session-expiry';
 /** What each lets a user put beside its input: through its settings, its arguments, or a command. */

@@ -96,11 +96,40 @@ test.for([
   expect(isRead(world)).toEqual([expected]);
 });
 
-test('what Claude Code keeps through an API error does not', async ({ world }) => {
+test.for(['StopFailure', 'UserPromptSubmit'])(
+  'mail that Claude Code has not answered by a %s comes again, since a rewind may follow',
+  async (event, { world }) => {
+    const { fire } = await pairWithMail(world, 'claude');
+    await fire('PostToolUse');
+    await fire(event);
+    expect((await fire('Stop')).reason).toMatch(/Repeat: .*the secret/s);
+  },
+);
+
+test('so does mail that Claude Code has compacted away', async ({ world }) => {
+  const { id, fire } = await pairWithMail(world, 'claude');
+  const transcript_path = world.write(`${world.home}/transcript.jsonl`, '');
+  await fire('PostToolUse', { transcript_path });
+  world.write(transcript_path, [
+    { type: 'attachment', id },
+    { type: 'system', subtype: 'compact_boundary' },
+    ...ANSWER,
+  ]);
+  expect((await fire('Stop', { transcript_path })).reason).toMatch(/Repeat: .*the secret/s);
+});
+
+test('in an outage only the first three nudges bring the mail, which comes when the model answers', async ({
+  world,
+}) => {
   const { fire } = await pairWithMail(world, 'claude');
-  await fire('PostToolUse');
-  for (const event of ['StopFailure', 'UserPromptSubmit', 'PostToolUse', 'Stop']) expect(await fire(event)).toBeNull();
-  expect(isRead(world)).toEqual([true]);
+  const brought = [];
+  for (const prompt_id of [1, 2, 3, 4, 5]) {
+    brought.push(JSON.stringify(await fire('UserPromptSubmit', { prompt: NUDGE, prompt_id })).includes('the secret'));
+    await fire('StopFailure');
+  }
+  expect(brought).toEqual([true, true, true, false, false]);
+  await fire('UserPromptSubmit', { prompt: NUDGE });
+  expect((await fire('Stop')).reason).toContain('the secret');
 });
 
 test('an agent that holds mail when its turn is interrupted is woken, so that its model gets it', async ({ world }) => {

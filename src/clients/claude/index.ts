@@ -23,8 +23,15 @@ function findInput(screen: ParsedScreen): InputBox | undefined {
   return { ...box, inactive, footer: withoutStatusLine(box.footer, MODE_ROW) };
 }
 
-function transcriptStep({ type, isSidechain, isApiErrorMessage, message }: JsonObject): TranscriptStep | undefined {
+function transcriptStep({
+  type,
+  subtype,
+  isSidechain,
+  isApiErrorMessage,
+  message,
+}: JsonObject): TranscriptStep | undefined {
   if (type === 'api-request') return 'request';
+  if (subtype === 'compact_boundary' && isSidechain !== true) return 'summary';
   if (type !== 'assistant' || isSidechain === true) return undefined;
   if (isApiErrorMessage === true) return 'failure';
   return isObject(message) && message.model !== '<synthetic>' ? 'answer' : undefined;
@@ -89,7 +96,6 @@ export const claude: Client = {
     // Its cap is 10,000 characters.
     outputBytes: 9500,
     escapesAngles: false,
-    keepsUnsent: true,
   },
   settings,
   channel,

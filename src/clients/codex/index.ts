@@ -62,7 +62,6 @@ export const codex: Client = {
     // Its cap is about 2,500 tokens.
     outputBytes: 6000,
     escapesAngles: false,
-    keepsUnsent: true,
   },
   settings,
   channel,
