@@ -68,7 +68,7 @@ export function hasCompacted({ compactionLine }: Client, path: string | undefine
 
 export type Trace =
   | 'absent'
-  /** The client had it, and kept it from the model: it only displayed it, or summarised it away. */
+  /** The client had it, and kept it from the model: it only displayed it, summarised it away, or was stopped. */
   | 'withheld'
   | 'recorded'
   /** A request followed it, and an answer that request. */
@@ -85,7 +85,7 @@ export function traceText({ transcriptStep }: Client, path: string, start: numbe
       const step = transcriptStep(parseObject(bytes.toString()) ?? {});
       if (trace !== 'recorded' && bytes.includes(text)) trace = step === 'display' ? 'withheld' : 'recorded';
       if (step === 'prompt' || (step === 'request' && trace === 'recorded')) isRequested = true;
-      if (step === 'summary' && trace === 'recorded') return 'withheld';
+      if ((step === 'summary' || step === 'interruption') && trace === 'recorded') return 'withheld';
       if (step === 'answer' && trace === 'recorded' && isRequested) return 'answered';
       if (step === 'answer') isRequested = false;
     }

@@ -67,7 +67,9 @@ export type TranscriptStep =
   /** The line is for the screen alone. */
   | 'display'
   /** What the model has not yet answered is replaced by a summary. */
-  | 'summary';
+  | 'summary'
+  /** The user has stopped the turn, and may go on to take back what the model has not answered. */
+  | 'interruption';
 
 export interface CallOrigin {
   env: NodeJS.ProcessEnv;

@@ -14,20 +14,12 @@ function filesInPatch(patch: unknown): string[] {
   return Array.from(headers, ([, path = '']) => path.trim());
 }
 
-const APPLY_PATCH = /(?:^|[;&|(])[ \t]*apply_?patch\b/m;
-const CHANGE_FOLDER = /(?:^|[;&(])[ \t]*cd[ \t]+(?:"([^"\n]*)"|'([^'\n]*)'|((?:\\.|[^\s;&|\\])+))/gm;
-
-/** Codex also has a shell command for a patch, which may follow others. */
+/** Codex also takes a patch as a shell command, which it then applies itself. */
 function filesInCommand(command: unknown): string[] {
-  const text = String(command);
-  const start = text.search(APPLY_PATCH);
-  if (start === -1) return [];
-  const folders = Array.from(
-    text.slice(0, start).matchAll(CHANGE_FOLDER),
-    ([, doubleQuoted, quoted, bare = '']) => doubleQuoted ?? quoted ?? bare.replace(/\\(.)/g, '$1'),
-  );
-  const within = (path: string, folder: string): string => (path.startsWith('/') ? path : `${folder}/${path}`);
-  return filesInPatch(command).map((path) => folders.reduceRight(within, path));
+  const [start, , folder] =
+    /^\s*(?:cd\s+(["']?)(.+?)\1\s*&&\s*)?apply_?patch\b/.exec(String(command).slice(0, 4096)) ?? [];
+  if (start === undefined) return [];
+  return filesInPatch(command).map((path) => (folder && !path.startsWith('/') ? `${folder}/${path}` : path));
 }
 
 export function editedFiles(tool: unknown, input: unknown): string[] {

@@ -13,7 +13,6 @@ import type { HookRun } from './run.js';
 /** Claude Code ignores a turn's ninth continuation in a row; this stays one short of the last that it allows. */
 const MOST_CONTINUATIONS = 7;
 
-/** Most clients keep a failed request's text, so a long outage would fill the context with copies of the mail. */
 const MOST_RETRIES_WITH_MAIL = 2;
 
 const NO_FAILURES: StatusChange = { earlier_failures: undefined, failing_since: undefined };
@@ -43,7 +42,7 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
     const isOwedBriefing = earlier.needs_briefing || hasLostBriefing(earlier);
     const preface = isOwedBriefing ? await briefingFor(run) : '';
     // With the nudge's own prompt, a message costs one request.
-    const bringsMail = isNudge(payload.prompt) && (run.failure?.count ?? 0) <= MOST_RETRIES_WITH_MAIL;
+    const bringsMail = isNudge(payload.prompt) && !isInOutage(run);
     const { delivered: _, ...mentioned } = await addToContext(run, preface, bringsMail);
     await run.report('work', {
       ...mentioned,
@@ -92,6 +91,13 @@ export const HANDLERS: Record<HookEvent, (run: HookRun) => Promise<void>> = {
 
   exit: (run) => run.report('offline', { ended: !run.payload.staysOpen || undefined }),
 };
+
+/**
+ * Most clients keep a failed request's text, so a long outage would fill the context with copies of the mail.
+ * One that hides a refusal keeps none, and only the mail's fate shows that it still fails.
+ */
+const isInOutage = ({ failure, hooks }: HookRun): boolean =>
+  (failure?.count ?? 0) > MOST_RETRIES_WITH_MAIL && !hooks.endsRefusedTurn;
 
 /** A client may put words of its own around it, as Copilot CLI does in plan mode. */
 const isNudge = (prompt: string): boolean => prompt.includes(NUDGE);

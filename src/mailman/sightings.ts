@@ -4,7 +4,7 @@ import type { LiveContext } from '../agents/context.js';
 import { programIn } from '../agents/foreground.js';
 import { profileFinder } from '../agents/profiles/files.js';
 import { learnableName } from '../agents/programs.js';
-import { inspectPanes, type PaneView } from '../agents/screen/inspect.js';
+import { clientScreenIn, inspectPanes, type PaneView } from '../agents/screen/inspect.js';
 import { limitEndsOn } from '../agents/screen/read-client.js';
 import type { AgentReport } from '../agents/state.js';
 import { steadyNow } from '../system/clock.js';
@@ -27,7 +27,7 @@ function sightingOf(
   earlier: Sighting | undefined,
   now: number,
 ): Sighting | undefined {
-  const state = view.kind === 'client' ? view.state : view.kind === 'blocked' ? view.hidden : undefined;
+  const state = clientScreenIn(view);
   if (state === undefined || state === 'unclear') return earlier?.limit && earlier;
   return {
     at: now,

@@ -102,32 +102,39 @@ test.for(CLIENTS.filter((client) => !WITH_PLUGINS.includes(client)))(
   },
 );
 
-test('mail that Esc and a rewind have taken out of the conversation comes again', async ({ stage }) => {
-  const pane = await stage.connect('claude');
-  const [tool, never] = [gate(LOOK_UP), gate()];
-  await stage.prompt(pane, 'long-job', [tool.step, never.step]);
-  await stage.send(stage.lead, 'claude', 'the-secret');
-  tool.open();
-  await never.reached;
-  stage.keys(pane, 'Escape');
-  await stage.shows(pane, /Interrupted/);
-  await stage.submit(pane, '/rewind');
-  await stage.shows(pane, /Rewind.*long-job/s);
-  // A list takes no key in the moment that it opens.
-  await sleep(1000);
-  stage.keys(pane, 'Up');
-  await stage.shows(pane, /Rewind.*❯ long-job/s);
-  stage.keys(pane, 'Enter');
-  await stage.shows(pane, /Confirm/i);
-  await sleep(1000);
-  stage.keys(pane, 'Enter');
-  await stage.shows(pane, /^─+\n❯\slong-job/m);
-  stage.keys(pane, 'C-u');
-  await stage.prompt(pane, 'better-job');
-  await stage.isAllRead(pane);
-  const last = stage.model.requests.at(-1);
-  expect(['long-job', 'better-job', 'the-secret'].map((text) => last.includes(text))).toEqual([false, true, true]);
-});
+test.for(['a prompt', 'a shell command'])(
+  'mail that Esc and a rewind have removed comes again after %s',
+  async (next, { stage }) => {
+    const pane = await stage.connect('claude');
+    const [tool, never] = [gate(LOOK_UP), gate()];
+    await stage.prompt(pane, 'long-job', [tool.step, never.step]);
+    await stage.send(stage.lead, 'claude', 'the-secret');
+    tool.open();
+    await never.reached;
+    stage.keys(pane, 'Escape');
+    await stage.shows(pane, /Interrupted/);
+    await stage.submit(pane, '/rewind');
+    await stage.shows(pane, /Rewind.*long-job/s);
+    // A list takes no key in the moment that it opens.
+    await sleep(1000);
+    stage.keys(pane, 'Up');
+    await stage.shows(pane, /Rewind.*❯ long-job/s);
+    stage.keys(pane, 'Enter');
+    await stage.shows(pane, /Confirm/i);
+    await sleep(1000);
+    stage.keys(pane, 'Enter');
+    await stage.shows(pane, /^─+\n❯\slong-job/m);
+    stage.keys(pane, 'C-u');
+    if (next === 'a shell command') {
+      stage.keys(pane, '-l', '!');
+      await stage.shows(pane, /^!/m);
+    }
+    await stage.submit(pane, 'echo better-job');
+    await stage.isAllRead(pane);
+    const last = stage.model.requests.at(-1);
+    expect(['long-job', 'better-job', 'the-secret'].map((text) => last.includes(text))).toEqual([false, true, true]);
+  },
+);
 
 test("Copilot CLI, on Claude Code's hooks, is briefed and gets mail once, after a tool and at the end", async ({
   stage,

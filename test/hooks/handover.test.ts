@@ -106,16 +106,25 @@ test.for(['StopFailure', 'UserPromptSubmit'])(
   },
 );
 
-test('so does mail that Claude Code has compacted away', async ({ world }) => {
+test.for([
+  ['compacted away', { type: 'system', subtype: 'compact_boundary' }],
+  ['interrupted', { type: 'user', message: { content: [{ type: 'text', text: '[Request interrupted by user]' }] } }],
+])('so does mail that was %s before a later answer', async ([, line], { world }) => {
   const { id, fire } = await pairWithMail(world, 'claude');
   const transcript_path = world.write(`${world.home}/transcript.jsonl`, '');
   await fire('PostToolUse', { transcript_path });
-  world.write(transcript_path, [
-    { type: 'attachment', id },
-    { type: 'system', subtype: 'compact_boundary' },
-    ...ANSWER,
-  ]);
+  world.write(transcript_path, [{ type: 'attachment', id }, line, ...ANSWER]);
   expect((await fire('Stop', { transcript_path })).reason).toMatch(/Repeat: .*the secret/s);
+});
+
+test('a Gemini that refuses every request goes on counting as failing', async ({ world }) => {
+  const { fire } = await pairWithMail(world, 'gemini');
+  const transcript_path = world.write(`${world.home}/transcript.jsonl`, [{ type: 'gemini', content: 'earlier' }]);
+  for (const timestamp of [1, 2, 3, 4, 5]) {
+    await fire('BeforeAgent', { prompt: NUDGE, transcript_path, timestamp });
+    expect(await fire('AfterAgent', { transcript_path, timestamp })).toBeNull();
+  }
+  expect(world.records(world.statuses)).toMatchObject([{ failed: true, earlier_failures: 4 }]);
 });
 
 test('in an outage only the first three nudges bring the mail, which comes when the model answers', async ({

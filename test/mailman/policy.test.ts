@@ -282,3 +282,9 @@ test.each([
   const view = { kind: 'blocked', reason: 'the pane is in copy mode', hidden };
   expect(decide({ ...facts, idleSince: isIdleClient(view) ? 0 : undefined }, view).action).toBe(action);
 });
+
+test('an agent at work whose view stands still and hides its prompt is stuck, and gets no nudge', () => {
+  const facts = { now: 100_000, priority: 'normal', state: 'working', stillSince: 0, channel: {} };
+  const decision = decide(facts, { kind: 'client', state: 'unclear' });
+  expect(decision).toMatchObject({ action: 'hold', reason: 'its screen shows no idle prompt', isStuck: true });
+});

@@ -17,6 +17,7 @@ import {
   statIfPresent,
 } from '../../system/files.js';
 import { processes } from '../../system/processes.js';
+import { replaceUserFile } from '../../system/user-files.js';
 import { digest } from '../../text/digest.js';
 import { oneLine } from '../../text/printable.js';
 import type { Context } from '../context.js';
@@ -108,8 +109,7 @@ export function saveProfile(scope: ProfileScope & Pick<Context, 'warn'>, profile
     replaceFile(backup, earlier, 0o644);
     scope.warn(`the earlier profile is kept as ${backup}; copy over any signs that you added to it`);
   }
-  // It may be a link into the user's dotfiles.
-  replaceFile(canonicalPath(path), text, 0o644);
+  replaceUserFile(path, text);
   return path;
 }
 

@@ -23,6 +23,12 @@ function findInput(screen: ParsedScreen): InputBox | undefined {
   return { ...box, inactive, footer: withoutStatusLine(box.footer, MODE_ROW) };
 }
 
+/** Esc raises no event, and neither does a `!` command, which starts a turn. */
+function isInterruption(message: unknown): boolean {
+  const parts: unknown[] = isObject(message) && Array.isArray(message.content) ? message.content : [];
+  return parts.some((part) => isObject(part) && String(part.text).startsWith('[Request interrupted by user'));
+}
+
 function transcriptStep({
   type,
   subtype,
@@ -31,8 +37,10 @@ function transcriptStep({
   message,
 }: JsonObject): TranscriptStep | undefined {
   if (type === 'api-request') return 'request';
-  if (subtype === 'compact_boundary' && isSidechain !== true) return 'summary';
-  if (type !== 'assistant' || isSidechain === true) return undefined;
+  if (isSidechain === true) return undefined;
+  if (subtype === 'compact_boundary') return 'summary';
+  if (type === 'user' && isInterruption(message)) return 'interruption';
+  if (type !== 'assistant') return undefined;
   if (isApiErrorMessage === true) return 'failure';
   return isObject(message) && message.model !== '<synthetic>' ? 'answer' : undefined;
 }

@@ -13,6 +13,9 @@ import {
 import type { BusEvent, Config, Hooks, Host, Message, Part, Responder, ToolResult } from './opencode-api.js';
 import { type TurnEnding, TurnMail, takesMail } from './turn-mail.js';
 
+/** A session that a fork or another plugin has made may never get a prompt. */
+const FIRST_PROMPT_TIME = 20_000;
+
 /** The user's own entries are kept. No shell command is allowed, since OpenCode ignores an `export` before one. */
 function addServer(config: Config): void {
   config.mcp ??= {};
@@ -51,8 +54,8 @@ export async function AgentMail({ client, directory }: Host): Promise<Partial<Ho
   const subagents = new Set<string | undefined>();
   // The session that was prompted last does the agent's work. No other gets mail.
   let working: { id: string; responder: Responder } | undefined;
-  // The user has gone on to another session, whose first prompt has not come through yet.
-  let isLeaving = false;
+  // When the user went on to another session, whose first prompt has not come through yet.
+  let leftAt = -Infinity;
   let ending: TurnEnding = 'Stop';
   let compaction: 'starting' | 'started' | undefined;
   // The id of the message that the model is writing.
@@ -60,7 +63,7 @@ export async function AgentMail({ client, directory }: Host): Promise<Partial<Ho
 
   const socket = openWakeSocket(() => {
     // The mailman nudges again after that prompt's turn, or by keys if none comes.
-    if (!working || isLeaving) return;
+    if (!working || performance.now() - leftAt < FIRST_PROMPT_TIME) return;
     const body = { ...working.responder, parts: [{ type: 'text', text: NUDGE }] };
     client.session.promptAsync({ path: { id: working.id }, body }).catch(() => {});
   });
@@ -101,7 +104,7 @@ export async function AgentMail({ client, directory }: Host): Promise<Partial<Ho
     const { info, part, error, reply } = properties;
     const sessionID = properties.sessionID ?? part?.sessionID;
     if (type === 'session.created' && info?.parentID) subagents.add(info.id);
-    else if (type === 'session.created' && info?.id !== working?.id) isLeaving = true;
+    else if (type === 'session.created' && info?.id !== working?.id) leftAt = performance.now();
     if (type === 'permission.asked') void reportFrom(sessionID, 'PermissionRequest');
     if (type === 'permission.replied') void reportFrom(sessionID, 'PermissionReply');
     if (!working || sessionID !== working.id) return;
@@ -118,9 +121,11 @@ export async function AgentMail({ client, directory }: Host): Promise<Partial<Ho
 
     async 'chat.message'({ sessionID, variant }, { message, parts }) {
       if (await isSubagent(sessionID)) return;
-      isLeaving = sessionID !== working?.id;
-      if (isLeaving) await renewBriefing('resume');
-      isLeaving = false;
+      if (sessionID !== working?.id) {
+        leftAt = performance.now();
+        await renewBriefing('resume');
+      }
+      leftAt = -Infinity;
       working = { id: sessionID, responder: { agent: message.agent, model: message.model, variant } };
       ending = 'Stop';
       const text = await mail.forPrompt(parts[0]?.text);

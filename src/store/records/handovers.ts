@@ -17,7 +17,7 @@ export interface Holder {
   event?: string;
   /** A command printed it, which may have been for a script and not for the model. */
   printed?: boolean;
-  /** It went with a prompt, which a client may take back on Esc. */
+  /** It went with a prompt, of which a second set of hooks may hear too. */
   with_prompt?: boolean;
 }
 

@@ -161,9 +161,10 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   if (state === 'dialog' && !isLongIdle)
     return { ...hold('its client reported an approval dialog', 2 * POLL), advice: 'answer it', isAtDialog: true };
   if (isHeldByWork && !isLongIdle) {
-    // A client in a turn keeps a spinner or a clock going.
-    const hasStopped = standsStill && ['busy', 'unclear'].includes(clientScreenIn(view) ?? '');
-    return { ...hold(AT_WORK, RECHECK), ...(hasStopped && NO_TURN) };
+    // A client in a turn keeps a spinner or a clock going, unless another view hides that.
+    const stillOn = standsStill && clientScreenIn(view);
+    if (stillOn === 'unclear' && view.kind !== 'shell') return obstructed(view, RECHECK);
+    return { ...hold(AT_WORK, RECHECK), ...(stillOn === 'busy' && NO_TURN) };
   }
   if (suitsChannel(facts, view)) return nudging('signal', POLL);
   if (view.kind === 'blocked') return obstructed(view);
