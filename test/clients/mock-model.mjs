@@ -147,7 +147,7 @@ const APIS = {
 export function cameWithNudge(json) {
   const { index } = [...json.matchAll(/Check your agentmail(?!\\")/g)].at(-1) ?? {};
   const since = json.slice(index);
-  return since.includes('Mail arrived through agentmail.') && !since.includes('`agentmail receive` shows it');
+  return since.includes('Mail arrived through agentmail.') && !since.includes('is too long to show here');
 }
 
 const offersTools = (body) => body.tools?.length > 0 || isCodeMode(body);
