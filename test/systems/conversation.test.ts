@@ -44,7 +44,9 @@ test('a nudge whose briefing leaves no room says that mail is unread, and a long
   for (const _ of [1, 2]) expect(contextOf(await fire('BeforeAgent', { prompt: NUDGE }))).toContain('too long to show');
 });
 
-test('two sets of hooks give a nudge its mail once, and after Esc the next nudge gives it again', async ({ world }) => {
+test('two sets of hooks give a nudge its mail once, and after Esc or an error the next gives it again', async ({
+  world,
+}) => {
   const { a, agent, fire } = await agentWithTranscript(world, 'claude');
   const id = await world.send(a, 'b', 'the secret');
   const nudge = async (prompt_id) => contextOf(await fire('UserPromptSubmit', { prompt: NUDGE, prompt_id }));
@@ -54,7 +56,7 @@ test('two sets of hooks give a nudge its mail once, and after Esc the next nudge
   expect(await nudge('second')).toMatch(/Repeat: .*the secret/s);
   agent.record({ type: 'attachment', id }, { type: 'api-request' });
   await fire('StopFailure');
-  expect([await nudge('third'), isRead(world)]).toEqual([undefined, [false]]);
+  expect([await nudge('third'), isRead(world)]).toEqual([expect.stringMatching(/Repeat: .*the secret/s), [false]]);
 });
 
 const item = (payload) => ({ type: 'response_item', payload });
