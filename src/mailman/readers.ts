@@ -1,3 +1,4 @@
+import { Stillness } from '../agents/screen/stillness.js';
 import type { Backlogs } from '../mail/backlog.js';
 import { RecentlyUsed } from '../system/caches.js';
 import type { JsonObject } from '../text/json.js';
@@ -12,6 +13,7 @@ export interface Readers {
   traffic: RecentlyUsed<Traffic>;
   work: Work;
   sightings: Sightings;
+  stillness: Stillness;
   /** The programs of the spawned panes, at the last look. */
   spawnedPids: number[];
 }
@@ -22,5 +24,6 @@ export const openReaders = (saved: JsonObject): Readers => ({
   traffic: new RecentlyUsed(),
   work: workReader(),
   sightings: new Sightings(loadTimes(saved.dialogs)),
+  stillness: new Stillness(),
   spawnedPids: [],
 });

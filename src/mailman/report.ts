@@ -7,7 +7,7 @@ import { listOrphanedMail } from '../mail/orphans.js';
 import { readOrSkip } from '../store/fs/skip.js';
 import { type JobFault, readJobFaults } from '../store/records/job-faults.js';
 import { readMailmanState, runningMailman } from '../store/records/mailman.js';
-import { assessParties, explainWaiting, isWaiting } from './jobs/waking/assess.js';
+import { assessParties, countWaiting, explainWaiting, isWaiting } from './jobs/waking/assess.js';
 import { viewWakingMemory } from './jobs/waking/memory.js';
 import { type WakeMethod, wakeMethods } from './jobs/waking/methods.js';
 import { openReaders } from './readers.js';
@@ -54,7 +54,7 @@ export function reportOnMailman(base: Context): MailmanReport {
     openReaders(readMailmanState(base.store)),
   ).filter(isWaiting)) {
     const { party } = assessment;
-    const unread = assessment.unread || assessment.waking.length;
+    const unread = countWaiting(assessment);
     const reason = explainWaiting(assessment, report.running);
     const { action, advice: remedy = null } = assessment.decision;
     const advice = action === 'hold' || report.running ? remedy : 'run `agentmail mailman start`';

@@ -15,7 +15,7 @@ import { MINUTE } from '../../../system/time.js';
 import type { TaskSummary } from '../../../tasks/summaries.js';
 import { plural } from '../../../text/printable.js';
 import { dialogSince, type Sighting } from '../../sightings.js';
-import type { Assessment } from '../waking/assess.js';
+import { type Assessment, countWaiting } from '../waking/assess.js';
 import { GRACE, type Need, type Survey } from './need.js';
 
 export const DIALOG_TIME = MINUTE;
@@ -76,14 +76,15 @@ export function needOf(
 }
 
 /** Mail that no nudge can go for, or that nudges have not got read. Both are one cause, which is told once. */
-function unreadNeed(survey: Survey, { party, unread, waking, decision, memory }: Assessment): Finding | undefined {
+function unreadNeed(survey: Survey, assessment: Assessment): Finding | undefined {
+  const { party, unread, waking, decision, memory } = assessment;
   const timeOfFirst = ({ firstAt }: Unread): number => firstAt ?? Infinity;
   const [oldest] = waking
     .filter((each) => timeOfFirst(each) < Infinity)
     .sort((a, b) => timeOfFirst(a) - timeOfFirst(b));
   if (!oldest) return undefined;
   const cause = `stuck ${party.key} ${oldest.first}`;
-  const mail = plural(unread || waking.length, 'unread message');
+  const mail = plural(countWaiting(assessment), 'unread message');
   if (decision.isStuck) {
     const advice = `To mend it, ${decision.advice ?? 'read its mail'}.`;
     return stuckNeed(survey, cause, timeOfFirst(oldest), `cannot be woken for ${mail}: ${decision.reason}`, advice);

@@ -21,7 +21,7 @@ import type { Pane } from '../../../tmux/snapshot.js';
 import type { Readers } from '../../readers.js';
 import { channelOf, type OpenChannel, unlessResting } from './channels.js';
 import { type Decision, decide, type Facts, IGNORED, RECHECK } from './decide.js';
-import { delayFor, newestTime, type PartyMemory, paneStillSince, type WakingMemory } from './memory.js';
+import { delayFor, newestTime, type PartyMemory, type WakingMemory } from './memory.js';
 import { floodingSenders } from './rate.js';
 
 /** A party with mail, a failed turn or a nudge on its way, and what to do about it. */
@@ -46,7 +46,7 @@ const CACHED_FOR = 2 * MINUTE;
 
 /** Reads the store and the screens, and types nothing: the daemon acts on this, and `mailman status` prints it. */
 export function assessParties(context: LiveContext, memories: WakingMemory, readers: Readers): Assessment[] {
-  const { backlogs, traffic, sightings } = readers;
+  const { backlogs, traffic, sightings, stillness } = readers;
   const stateOf = stateReader(context);
   const { isIgnored } = addressScopeOf(context);
   const now = steadyNow();
@@ -91,7 +91,7 @@ export function assessParties(context: LiveContext, memories: WakingMemory, read
     if (!view) return assessment;
     const seenIdleAt = Math.min(assessment.memory.idleSince ?? now, screen?.stillSince ?? now);
     const idleSince = isIdleClient(view) ? Math.max(seenIdleAt, stateOf(party).reported?.updatedAt ?? 0) : undefined;
-    const stillSince = screen && paneStillSince(assessment.memory, screen, now);
+    const stillSince = screen && stillness.since(party.key, screen.text, screen, now);
     // A nudge would end a wait for a usage limit that a menu only hides.
     const mayHideLimit = sightings.get(party.key)?.limit && !isIdleClient(view);
     sightings.note(party.key, view, screen);
@@ -170,6 +170,9 @@ function requestFor(
 /** Mail that an agent holds is in its turn, and is nothing to tell people of unless that turn cannot go on. */
 export const isWaiting = ({ unread, isFailing, decision }: Assessment): boolean =>
   unread > 0 || isFailing || decision.isStuck === true;
+
+/** For people to read. With nothing unread, it is the mail that the agent holds. */
+export const countWaiting = ({ unread, waking }: Assessment): number => unread || waking.length;
 
 /** The reason for people to read, where `isRunning` says whether any mailman will act on the decision. */
 export function explainWaiting({ decision, pause }: Assessment, isRunning: boolean): string {

@@ -185,11 +185,14 @@ export function decide(facts: Facts, view?: PaneView): Decision {
   return obstructed(view);
 }
 
+/** What any program but a shell shows, whether or not tmux keeps the keys from it. */
+const screenIn = (view: PaneView): ScreenState | undefined =>
+  view.kind === 'other' ? view.state : clientScreenIn(view);
+
 /** Never in a turn or a dialog, where the nudge would queue up behind mail that the hooks deliver anyway. */
 function suitsChannel({ channel, state }: Facts, view: PaneView): boolean {
-  if (!channel || view.kind === 'shell') return false;
-  const screen = view.kind === 'blocked' ? view.hidden : view.state;
-  if (screen === undefined || ['busy', 'limit', 'dialog', 'nudge'].includes(screen)) return false;
+  const screen = screenIn(view);
+  if (!channel || screen === undefined || ['busy', 'limit', 'dialog', 'nudge'].includes(screen)) return false;
   if (channel.isSlow) return state === 'idle' && (view.kind === 'blocked' || screen !== 'empty');
   return screen !== 'unclear' || state === 'idle' || state === 'failing';
 }
@@ -200,7 +203,7 @@ function awaitEffect(facts: Facts, { at, deadline }: Signal, view: PaneView | un
     return { action: 'fall-back', reason: 'its agent has exited', againIn: 0 };
   if (!view) return LOOK;
   // One that is paused, or whose hooks are slow, will still act on it.
-  const screen = view.kind === 'shell' ? undefined : view.kind === 'blocked' ? view.hidden : view.state;
+  const screen = screenIn(view);
   if (screen === undefined || screen === 'busy') return nudging('extend', POLL);
   if (facts.now < deadline) return nudging('hold', POLL);
   return { action: 'fall-back', reason: 'its channel showed no effect, so keys follow', againIn: 0 };

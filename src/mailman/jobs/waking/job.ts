@@ -14,14 +14,7 @@ import type { Readers } from '../../readers.js';
 import { type Assessment, assessParties, isIdleClient, isWaiting } from './assess.js';
 import { forgetOldChannels, noteChannelFailure, noteChannelUse } from './channels.js';
 import { signalTime } from './decide.js';
-import {
-  extendAnnouncement,
-  newestTime,
-  paneStillSince,
-  rememberAnnouncement,
-  saveWakingMemory,
-  type WakingMemory,
-} from './memory.js';
+import { extendAnnouncement, newestTime, rememberAnnouncement, saveWakingMemory, type WakingMemory } from './memory.js';
 
 /** Nudges the agents that have mail. */
 export const wakingJob = (memories: WakingMemory, readers: Readers): Job => ({
@@ -114,7 +107,7 @@ function rememberSignal({ memory, decision: { action }, channel, waking }: Asses
 }
 
 function remember(
-  { memory, decision: { action, isIgnored, isStuck }, view, screen, line, waking }: Assessment,
+  { memory, decision: { action, isIgnored, isStuck }, view, line, waking }: Assessment,
   now: number,
 ): void {
   if (isIgnored) rememberAnnouncement(memory, waking, now);
@@ -124,7 +117,6 @@ function remember(
     memory.lookedAt = isStuck ? undefined : now;
     memory.idleSince = isIdleClient(view) ? (memory.idleSince ?? now) : undefined;
   }
-  if (screen) memory.shown = { text: screen.text, since: paneStillSince(memory, screen, now) };
   if (action === 'paste') memory.typing = { at: now, enters: 0, interrupted: false, line };
   else if (action === 'enter')
     memory.typing = { at: now, enters: (memory.typing?.enters ?? 0) + 1, interrupted: false, line };

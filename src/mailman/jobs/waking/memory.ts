@@ -7,7 +7,6 @@ import { dateOf, steadyTime } from '../../../system/clock.js';
 import { backOff, MINUTE, SECOND } from '../../../system/time.js';
 import { isObject, type JsonObject } from '../../../text/json.js';
 import { isNumber, isString, objectOf } from '../../../text/shape.js';
-import type { Screen } from '../../../tmux/screen.js';
 import { entriesOf, loadDeadline, loadTimes, saveTimes } from '../../saved.js';
 import { type Delay, type Signal, signalTime, type Typing } from './decide.js';
 import { rateLimitFrom } from './rate.js';
@@ -27,8 +26,6 @@ export interface PartyMemory {
   noticeFor?: number;
   idleSince?: number;
   lookedAt?: number | undefined;
-  /** What its screen showed at the last look, and since when it has. */
-  shown?: { text: string; since: number };
   atDialogSince?: number | undefined;
   typing?: Typing;
   signal?: Signal;
@@ -107,10 +104,6 @@ export function rememberAnnouncement(memory: PartyMemory, unread: Unread[], now:
   memory.announced = { at: now, ids, firsts: [...firsts], repeats: noneRead ? earlier.repeats + 1 : 1 };
   memory.idleSince = undefined;
 }
-
-/** tmux only knows when a whole window was last drawn in, so beside a lively pane it takes the earlier looks. */
-export const paneStillSince = ({ shown }: PartyMemory, { text, stillSince }: Screen, now: number): number =>
-  Math.min(shown?.text === text ? shown.since : now, stillSince);
 
 export const newestTime = (unread: Unread[]): number =>
   unread.reduce((newest, { sentAt }) => Math.max(newest, sentAt), 0);
