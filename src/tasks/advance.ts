@@ -1,22 +1,16 @@
 // How a task's events add up to its state. Nothing here touches the world.
 
 import type { Participant } from '../agents/participant.js';
+import type { ClosedPane, MergeRefusal, Round, Start, Task, TaskEvent, TaskState } from './task.js';
 import {
   acceptedTree,
   awaitsReport,
-  type ClosedPane,
   groupAsAssignee,
   isAccepted,
   isLanded,
   isOpen,
-  type MergeRefusal,
   pendingReviewers,
-  type Round,
-  type Start,
-  type Task,
-  type TaskEvent,
-  type TaskState,
-} from './task.js';
+} from './task-state.js';
 
 /** The task after one more event. */
 export function advance(id: string, task: Task | undefined, event: TaskEvent, at: string): Task | undefined {

@@ -14,7 +14,8 @@ import type { Journal } from '../store/records/journal.js';
 import { findWorkingTree, STORE_NAME } from '../store/repository.js';
 import { oneLine } from '../text/printable.js';
 import { type CheckEnv, runChecks } from './checks.js';
-import { acceptedTree, type CheckResult, type Task } from './task.js';
+import type { CheckResult, Task } from './task.js';
+import { acceptedTree } from './task-state.js';
 
 export interface CheckOptions {
   /** Overrides the limit given at assignment. */

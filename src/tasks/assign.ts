@@ -20,15 +20,8 @@ import { findTask, openTask } from './ledger.js';
 import { checkSize, wrongState } from './operations.js';
 import { isGroupOfProject } from './queue/members.js';
 import { hasGitSandbox, type StartRequest, startOfTask, targetFor } from './start.js';
-import {
-  type Brief,
-  DEFAULT_CHECK_SECONDS,
-  DEFAULT_MAX_ROUNDS,
-  groupAsAssignee,
-  type Start,
-  type Task,
-  type Terms,
-} from './task.js';
+import { type Brief, DEFAULT_CHECK_SECONDS, DEFAULT_MAX_ROUNDS, type Start, type Task, type Terms } from './task.js';
+import { groupAsAssignee } from './task-state.js';
 import { readTeamTerms, underTeam } from './team-terms.js';
 export type Assignment = Pick<Terms, 'description'> &
   Partial<Terms> & {

@@ -11,7 +11,7 @@ import { oneLine } from '../text/printable.js';
 import { checkEnvOf, failedCheck } from './aside-checks.js';
 import { tasksIn } from './stakes.js';
 import type { CheckResult, Report, ReportedTree, Task } from './task.js';
-import { isOpen, startedAtOf } from './task.js';
+import { isOpen, startedAtOf } from './task-state.js';
 
 /** The assignee's folder is gone, or what it holds now is other work than this task's. */
 export function hasMovedOn({ store }: Journal, task: Task, report: Report, now: ReportedTree): boolean {

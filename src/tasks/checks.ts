@@ -6,7 +6,8 @@ import { runShell } from '../system/shell-command.js';
 import { SECOND } from '../system/time.js';
 import { decodeLeniently } from '../text/decode.js';
 import { parseNumber } from './fields.js';
-import { type Check, type CheckResult, describeCheck } from './task.js';
+import type { Check, CheckResult } from './task.js';
+import { describeCheck } from './task-state.js';
 
 export interface CheckEnv {
   folder: string;

@@ -7,7 +7,8 @@ import { findTask } from './ledger.js';
 import { wrongState } from './operations.js';
 import { rangeAtReport } from './range.js';
 import { tasksIn } from './stakes.js';
-import { acceptedTree, type ReportedTree, type Task } from './task.js';
+import type { ReportedTree, Task } from './task.js';
+import { acceptedTree } from './task-state.js';
 
 export interface TaskDiff {
   task: Task;

@@ -17,14 +17,8 @@ import type { FieldValue } from './fields.js';
 import { leftOutText, type Range, rangeAtReport, withoutAccepted } from './range.js';
 import { adoptCommand, fromTop } from './remedies.js';
 import { nextOrder, tasksIn } from './stakes.js';
-import {
-  awaitsReport,
-  isCommittedForAssignee,
-  mayBeMerged,
-  type ReportedTree,
-  type Task,
-  wasAskedToCommit,
-} from './task.js';
+import type { ReportedTree, Task } from './task.js';
+import { awaitsReport, isCommittedForAssignee, mayBeMerged, wasAskedToCommit } from './task-state.js';
 
 /** The evidence that names files of agentmail's which the task is meant to commit. */
 export const INCLUDE_EVIDENCE = 'include';

@@ -27,7 +27,8 @@ import { oneLine } from '../text/printable.js';
 import { splitKey, startOfServer } from '../tmux/snapshot.js';
 import { advance } from './advance.js';
 import { assignerAwayText, type Notice, noticesFor } from './notices.js';
-import { awaitsDriver, awaitsReport, isDriven, isOpen, pendingReviewers, type Task, type TaskEvent } from './task.js';
+import type { Task, TaskEvent } from './task.js';
+import { awaitsDriver, awaitsReport, isDriven, isOpen, pendingReviewers } from './task-state.js';
 
 type TaskLetter = Letter & Notice;
 

@@ -11,7 +11,8 @@ import { type CheckOptions, checkAside, preparationOf, prepareAside } from './as
 import { checkText } from './check-wording.js';
 import { targetFails } from './merge-wording.js';
 import type { Range } from './range.js';
-import { acceptedTree, type CheckResult, type MergeRefusal, type Task } from './task.js';
+import type { CheckResult, MergeRefusal, Task } from './task.js';
+import { acceptedTree } from './task-state.js';
 
 /** Why a merge cannot be built, which is for the assignee to mend. */
 export type Obstacle = Pick<MergeRefusal, 'cause' | 'files' | 'results'>;

@@ -20,17 +20,8 @@ import { leftOutText, type Range, rangeAtReport, rangeOf } from './range.js';
 import { refuseAssignee, requireAssignerIfAny } from './roles.js';
 import { sendBack } from './send-back.js';
 import { tasksIn } from './stakes.js';
-import {
-  acceptedTree,
-  awaitsApproval,
-  isLanded,
-  mayBeMerged,
-  type PlannedLanding,
-  type ReportedTree,
-  type Round,
-  type Task,
-  type TaskEvent,
-} from './task.js';
+import type { PlannedLanding, ReportedTree, Round, Task, TaskEvent } from './task.js';
+import { acceptedTree, awaitsApproval, isLanded, mayBeMerged } from './task-state.js';
 import { stateLine } from './wording.js';
 
 export interface MergeOptions extends BuildOptions {

@@ -3,6 +3,7 @@ import { HUMAN_KEY } from '../agents/party.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine } from '../text/printable.js';
 import { refusalText } from './merge-wording.js';
+import type { Task, TaskEvent } from './task.js';
 import {
   acceptedTree,
   awaitsDriver,
@@ -11,9 +12,7 @@ import {
   isDriven,
   isLanded,
   pendingReviewers,
-  type Task,
-  type TaskEvent,
-} from './task.js';
+} from './task-state.js';
 import {
   assignmentText,
   checkedText,

@@ -5,7 +5,8 @@ import { changeTask, findTask } from './ledger.js';
 import { isCaller, refuseAssignee, requireAssignerIfAny, requireRole } from './roles.js';
 import { tasksIn } from './stakes.js';
 import { stakeAtEnd } from './start.js';
-import { awaitsMerge, isOpen, type Task, TEXT_LIMIT_BYTES } from './task.js';
+import { type Task, TEXT_LIMIT_BYTES } from './task.js';
+import { awaitsMerge, isOpen } from './task-state.js';
 
 export function tooLong(what: string): AgentmailError {
   return new AgentmailError(

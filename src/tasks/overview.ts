@@ -9,7 +9,8 @@ import { type Journal, listJournals } from '../store/records/journal.js';
 import { formatAge } from '../text/duration.js';
 import { oneLine } from '../text/printable.js';
 import { changeTask, findTask, loadTask, partiesAwaited } from './ledger.js';
-import { isOpen, type Task } from './task.js';
+import type { Task } from './task.js';
+import { isOpen } from './task-state.js';
 
 /** The task as it stands, having first noticed a closed pane or mail left unsent. Outside tmux it is only read. */
 export async function currentTask(live: LiveContext | undefined, journal: Journal): Promise<Task | undefined> {

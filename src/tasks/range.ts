@@ -5,7 +5,8 @@ import { type Commit, commitsOf } from '../git/history.js';
 import { plural, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';
 import { findRewrites, ownersOf, stakesOf, workBranchOf } from './stakes.js';
-import { acceptedTree, awaitsApproval, type ReportedTree, type Task } from './task.js';
+import type { ReportedTree, Task } from './task.js';
+import { acceptedTree, awaitsApproval } from './task-state.js';
 
 export interface OwnedCommit extends Commit {
   /** Undefined for one from before the task's base. */

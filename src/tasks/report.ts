@@ -9,15 +9,8 @@ import { INCLUDE_EVIDENCE, inspectWork } from './inspect.js';
 import { changeTask, findTask } from './ledger.js';
 import { checkSize, wrongState } from './operations.js';
 import { requireRole } from './roles.js';
-import {
-  acceptedTree,
-  awaitsReport,
-  isCommittedForAssignee,
-  mayBeMerged,
-  type Report,
-  type ReportedTree,
-  type Task,
-} from './task.js';
+import type { Report, ReportedTree, Task } from './task.js';
+import { acceptedTree, awaitsReport, isCommittedForAssignee, mayBeMerged } from './task-state.js';
 import { reportCommand } from './wording.js';
 
 export interface Submission extends Partial<Pick<Report, 'body' | 'type' | 'failed'>> {

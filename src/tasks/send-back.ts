@@ -18,7 +18,8 @@ import { cannotSendBack } from './merge-wording.js';
 import type { Range } from './range.js';
 import { clearingCommand, startAfreshCommand } from './remedies.js';
 import { tasksIn } from './stakes.js';
-import { awaitsReport, isCommittedForAssignee, type Round, type Task, type TaskEvent } from './task.js';
+import type { Round, Task, TaskEvent } from './task.js';
+import { awaitsReport, isCommittedForAssignee } from './task-state.js';
 
 /** How often merges may send one task back. */
 const MOST_RETURNS = 10;

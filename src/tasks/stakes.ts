@@ -5,7 +5,8 @@ import { type Commit, commitsOf, likenessOf } from '../git/history.js';
 import type { Store } from '../store/layout.js';
 import { journalSize, listJournals } from '../store/records/journal.js';
 import { loadTask } from './ledger.js';
-import { awaitsReport, mayBeMerged, type Stake, type Task } from './task.js';
+import type { Stake, Task } from './task.js';
+import { awaitsReport, mayBeMerged } from './task-state.js';
 
 /** By store, then by id. A long-lived process reads a journal again only when it has grown. */
 const lastRead = new Map<string, Map<string, { size: number; task: Task | undefined }>>();

@@ -21,7 +21,8 @@ import { folderOfPane } from '../tmux/windows.js';
 import { leftOutText, type Range, rangeOf, withoutAccepted } from './range.js';
 import { adoptCommand, clearingCommand, startAfreshCommand } from './remedies.js';
 import { nextOrder, tasksIn } from './stakes.js';
-import { awaitsReport, isOpen, type Stake, type Start, startedAtOf, type Task } from './task.js';
+import type { Stake, Start, Task } from './task.js';
+import { awaitsReport, isOpen, startedAtOf } from './task-state.js';
 
 export interface StartRequest {
   id: string;

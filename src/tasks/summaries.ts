@@ -8,7 +8,8 @@ import { steadyNow, steadyTime } from '../system/clock.js';
 import { HOUR } from '../system/time.js';
 import { type JournalRules, openJournalReader, type Stage } from './journal-reader.js';
 import { loadTask, partiesAwaited, partiesToAct } from './ledger.js';
-import { awaitsDriver, awaitsMerge, isOpen, startedAtOf, type Task } from './task.js';
+import type { Task } from './task.js';
+import { awaitsDriver, awaitsMerge, isOpen, startedAtOf } from './task-state.js';
 
 export interface TaskSummary
   extends Pick<

@@ -6,7 +6,8 @@ import type { Store } from '../store/layout.js';
 import { ringBell } from '../store/records/neighbours.js';
 import { isObject } from '../text/json.js';
 import { arrayOf, isBoolean, isString, objectOf, oneOf, parseAs } from '../text/shape.js';
-import { type Brief, type Check, mayBeMerged, type TeamPart } from './task.js';
+import type { Brief, Check, TeamPart } from './task.js';
+import { mayBeMerged } from './task-state.js';
 export interface TeamTerms {
   checks: Check[];
   merge: 'auto' | 'manual';

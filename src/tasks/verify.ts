@@ -34,15 +34,8 @@ import { changeTask, findTask } from './ledger.js';
 import { wrongState } from './operations.js';
 import { currentTask } from './overview.js';
 import { refuseAssignee, requireRole } from './roles.js';
-import {
-  awaitsReport,
-  type CheckResult,
-  type Report,
-  type ReportedTree,
-  type Round,
-  type Task,
-  type TaskEvent,
-} from './task.js';
+import type { CheckResult, Report, ReportedTree, Round, Task, TaskEvent } from './task.js';
+import { awaitsReport } from './task-state.js';
 
 export interface VerifyOptions extends CheckOptions {
   /** Wait this long for a report. */

@@ -10,22 +10,8 @@ import { shellQuote } from '../text/shell.js';
 import { checkText } from './check-wording.js';
 import { describeField } from './fields.js';
 import { refusalLine } from './merge-wording.js';
-import {
-  acceptedTree,
-  type Brief,
-  type Check,
-  describeCheck,
-  isAccepted,
-  isDriven,
-  isLanded,
-  isOpen,
-  mayBeMerged,
-  type Report,
-  type Review,
-  type Round,
-  type Task,
-  type Terms,
-} from './task.js';
+import type { Brief, Check, Report, Review, Round, Task, Terms } from './task.js';
+import { acceptedTree, describeCheck, isAccepted, isDriven, isLanded, isOpen, mayBeMerged } from './task-state.js';
 
 /** Of a report's file, in mail, which should fit in a hook's output. */
 const EXCERPT_BYTES = 2000;

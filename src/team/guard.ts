@@ -8,7 +8,8 @@ import { AgentmailError } from '../errors.js';
 import { preview } from '../mail/format.js';
 import { preparationOf } from '../tasks/aside-checks.js';
 import type { MergeGuard } from '../tasks/merge.js';
-import { isDriven, type Task } from '../tasks/task.js';
+import type { Task } from '../tasks/task.js';
+import { isDriven } from '../tasks/task-state.js';
 import type { ApprovedTeam } from './approved.js';
 import { TEAM_FILE } from './file.js';
 

@@ -14,7 +14,7 @@ import { loadTask } from '../tasks/ledger.js';
 import { queueOf } from '../tasks/queue/dispatch.js';
 import { waitReader } from '../tasks/queue/waiting.js';
 import { TASK_RULES, type TaskSummary } from '../tasks/summaries.js';
-import { mayBeMerged } from '../tasks/task.js';
+import { mayBeMerged } from '../tasks/task-state.js';
 import { readTeamTerms } from '../tasks/team-terms.js';
 import { plural, someOf } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';

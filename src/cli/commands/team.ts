@@ -1,6 +1,6 @@
 import { structuredPatch } from 'diff';
 import { commandText } from '../../spawn/command.js';
-import { describeCheck } from '../../tasks/task.js';
+import { describeCheck } from '../../tasks/task-state.js';
 import { downTeam } from '../../team/down.js';
 import { runDriver } from '../../team/driver.js';
 import { TEAM_FILE } from '../../team/file.js';

@@ -9,8 +9,8 @@ import { commitForAssignee, hasMovedOn } from '../assignee-tree.js';
 import { inspectWork } from '../inspect.js';
 import { BY_AGENTMAIL, changeTask, loadTask, type Step } from '../ledger.js';
 import type { TaskSummary } from '../summaries.js';
-import type { Round } from '../task.js';
-import { acceptedTree, isLanded, mayBeMerged, type Task } from '../task.js';
+import type { Round, Task } from '../task.js';
+import { acceptedTree, isLanded, mayBeMerged } from '../task-state.js';
 import { keyNow } from './members.js';
 
 export interface MetDependency {

@@ -24,7 +24,8 @@ import { shellQuote } from '../../text/shell.js';
 import { refusalLine } from '../merge-wording.js';
 import { nextOrder, tasksIn } from '../stakes.js';
 import { isSameWorker, treeOfParty } from '../start.js';
-import { acceptedTree, isLanded, type Loss, startedAtOf, type Task, type TaskEvent } from '../task.js';
+import type { Loss, Task, TaskEvent } from '../task.js';
+import { acceptedTree, isLanded, startedAtOf } from '../task-state.js';
 import { objections } from '../wording.js';
 
 export interface Readying {
