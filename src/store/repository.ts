@@ -18,11 +18,31 @@ export const spareFolderOf = ({ gitFolder }: Pick<Repository, 'gitFolder'>): str
 /** git does not record where the main working tree of a separate git folder is. This link among the spares does. */
 export const TREE_LINK = 'tree';
 
+/**
+ * While Codex runs a command, its sandbox keeps an empty `.git` in Codex's folder and in /tmp, and a kill leaves those
+ * behind. Taking one for a repository would cut the agents there off from the project's mail and reservations.
+ */
+export const findWorkingTree = (folder: string): string | undefined =>
+  findUpwards(folder, isWorkingTree) ?? findUpwards(folder, isMarkedByHand);
+
 /** A store of version 2 looks like a repository too, and is passed over. */
-export function findWorkingTree(folder: string): string | undefined {
-  if (basename(folder) !== STORE_NAME && existsSync(join(folder, '.git'))) return folder;
-  return dirname(folder) === folder ? undefined : findWorkingTree(dirname(folder));
+function findUpwards(folder: string, isWanted: (folder: string) => boolean): string | undefined {
+  if (basename(folder) !== STORE_NAME && existsSync(join(folder, '.git')) && isWanted(folder)) return folder;
+  return dirname(folder) === folder ? undefined : findUpwards(dirname(folder), isWanted);
 }
+
+/** A store that has been begun beside any `.git` stays in use. */
+function isWorkingTree(folder: string): boolean {
+  const dotGit = join(folder, '.git');
+  return (
+    existsSync(join(dotGit, 'HEAD')) ||
+    bestEffort(() => statSync(dotGit).isFile()) === true ||
+    existsSync(join(folder, STORE_NAME))
+  );
+}
+
+/** A script may use `mkdir .git` to get a store. The sandbox always puts `.agents` beside its own. */
+const isMarkedByHand = (folder: string): boolean => !existsSync(join(folder, '.agents'));
 
 /** `.git` is a file in a submodule, a linked worktree and beside a separate git folder. */
 export function ownGitFolder(tree: string): string {

@@ -1,7 +1,9 @@
 // An edit with the client's own tool, to a file that another agent has reserved.
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
+import { hookOf } from '../support/agents.js';
 import { commit } from '../support/repository.js';
 import { EDIT_TOOLS } from './edit-tools.mjs';
 import { CLIENTS, idOf } from './launch.mjs';
@@ -70,6 +72,20 @@ test.for(CLIENTS)('%s is stopped in the same tree, and warned in another', async
   ]);
   await stage.ok(stage.lead, 'release');
   await stage.modelSees(pane, 'free now: near.txt');
+});
+
+test("an agent in the folder of Codex's running command still has the project's reservations", async ({ stage }) => {
+  const folder = stage.folder('repo/web');
+  const beside = stage.window('beside', { cwd: folder });
+  await stage.ok(stage.lead, 'reserve', 'web/held.txt', '--reason', 'the-reason');
+  const pane = await stage.connect('codex', 'codex', { wrap: (line) => `cd web && ${line}` });
+  await stage.prompt(pane, 'long-job', [{ shell: 'until [ -e go ]; do sleep 0.2; done' }]);
+  await stage.waitFor(pane, "the sandbox's empty .git", () => existsSync(join(folder, '.git')));
+  const edit = { tool_name: 'Write', tool_input: { file_path: 'held.txt' } };
+  expect(JSON.stringify(await hookOf(stage, beside)('PreToolUse', edit))).toContain('the-reason');
+  stage.write(join(folder, 'go'), '');
+  await stage.hasState(pane, 'idle');
+  expect(existsSync(join(folder, '.agentmail'))).toBe(false);
 });
 
 const NOTEBOOK = JSON.stringify({

@@ -1,10 +1,16 @@
 import { existsSync, mkdirSync, rmSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
 import { NUDGE, plainRecord, test } from '../support/world.js';
 
 const commit = (world, repo) => world.git(repo, 'commit', '--allow-empty', '-m', 'first');
+
+/** With the empty folders that Codex's sandbox keeps there while a command runs. */
+function sandboxed(world, path) {
+  for (const name of ['.git', '.agents', '.codex']) world.folder(join(path, name));
+  return world.folder(path);
+}
 
 /** Each gives a folder, and the store that it should use. */
 const PLACES = {
@@ -24,6 +30,20 @@ const PLACES = {
     join(world.root, "it's a; repo é%/.agentmail"),
   ],
   'no repository': (world) => [world.folder('plain'), join(world.home, '.local/state/agentmail')],
+  'a sandboxed subfolder': (world) => [sandboxed(world, 'repo/web'), world.store],
+  'a subfolder with only an empty .git': (world) => [dirname(world.folder('repo/web/.git')), world.store],
+  'a sandboxed folder in no repository': (world) => [
+    sandboxed(world, 'plain'),
+    join(world.home, '.local/state/agentmail'),
+  ],
+  'a folder marked with mkdir .git': (world) => [
+    dirname(world.folder('marked/.git')),
+    join(world.root, 'marked/.agentmail'),
+  ],
+  'a sandboxed subfolder that has a store already': (world) => [
+    sandboxed(world, 'repo/web'),
+    world.folder('repo/web/.agentmail'),
+  ],
 };
 
 test.for(Object.keys(PLACES))('mail goes both ways when one side works in %s', async (place, { world }) => {
