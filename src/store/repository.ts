@@ -1,5 +1,5 @@
 // Read from git's own files: starting git would double the cost of a command.
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, lstatSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { bestEffort, canonicalPath, readIfPresent } from '../system/files.js';
 
@@ -23,7 +23,10 @@ export const TREE_LINK = 'tree';
  * behind. Taking one for a repository would cut the agents there off from the project's mail and reservations.
  */
 export const findWorkingTree = (folder: string): string | undefined =>
-  findUpwards(folder, isWorkingTree) ?? findUpwards(folder, isMarkedByHand);
+  findUpwards(folder, isRepository) ?? findUpwards(folder, isMarkedByHand);
+
+/** The nearest folder with any `.git`, which version 2 took for the working tree. */
+export const findAnyDotGit = (folder: string): string | undefined => findUpwards(folder, () => true);
 
 /** A store of version 2 looks like a repository too, and is passed over. */
 function findUpwards(folder: string, isWanted: (folder: string) => boolean): string | undefined {
@@ -31,17 +34,12 @@ function findUpwards(folder: string, isWanted: (folder: string) => boolean): str
   return dirname(folder) === folder ? undefined : findUpwards(dirname(folder), isWanted);
 }
 
-/** A store that has been begun beside any `.git` stays in use. */
-function isWorkingTree(folder: string): boolean {
-  const dotGit = join(folder, '.git');
-  return (
-    existsSync(join(dotGit, 'HEAD')) ||
-    bestEffort(() => statSync(dotGit).isFile()) === true ||
-    existsSync(join(folder, STORE_NAME))
-  );
-}
+/** `HEAD` may be a link to a branch that has no file. */
+const isRepository = (folder: string): boolean =>
+  bestEffort(() => statSync(join(folder, '.git')).isFile() || lstatSync(join(folder, '.git/HEAD')) !== undefined) ??
+  false;
 
-/** A script may use `mkdir .git` to get a store. The sandbox always puts `.agents` beside its own. */
+/** A script may use `mkdir .git` to get a store. The sandbox puts `.agents` beside its own. */
 const isMarkedByHand = (folder: string): boolean => !existsSync(join(folder, '.agents'));
 
 /** `.git` is a file in a submodule, a linked worktree and beside a separate git folder. */

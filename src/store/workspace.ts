@@ -9,6 +9,7 @@ import { linkOrigin } from './fs/origin.js';
 import { distinctStores, type Store, storeAt } from './layout.js';
 import { standingNotices } from './notices.js';
 import {
+  findAnyDotGit,
   findWorkingTree,
   ownGitFolder,
   type Repository,
@@ -38,6 +39,8 @@ export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace
   if (root && !env.AGENTMAIL_DIR) refuseLostWorktree(root);
   const paths = env.AGENTMAIL_DIR ? [resolve(folder, env.AGENTMAIL_DIR)] : found;
   const [store = userStore(env), ...olderStores] = distinctStores(paths.map(storeNamed));
+  const stray = env.AGENTMAIL_DIR ? undefined : strayStore(folder, root);
+  if (stray && stray.root !== store.root) olderStores.push(stray);
   return {
     store,
     olderStores,
@@ -45,6 +48,13 @@ export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace
     mainRoot: repository?.mainTree === root ? undefined : repository?.mainTree,
     ignoreFiles: [...new Set([main ?? folder, root ?? folder])].map((place) => join(place, '.agentmailignore')),
   };
+}
+
+/** One that version 2 began beside a `.git` that is no repository. */
+function strayStore(folder: string, root: string | undefined): Store | undefined {
+  const place = findAnyDotGit(folder);
+  const path = place && place !== root ? join(place, STORE_NAME) : undefined;
+  return path && existsSync(path) ? storeNamed(path) : undefined;
 }
 
 /** A store begun there would never be read by the rest of the project. */

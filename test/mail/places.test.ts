@@ -40,10 +40,15 @@ const PLACES = {
     dirname(world.folder('marked/.git')),
     join(world.root, 'marked/.agentmail'),
   ],
-  'a sandboxed subfolder that has a store already': (world) => [
-    sandboxed(world, 'repo/web'),
-    world.folder('repo/web/.agentmail'),
-  ],
+  'a sandboxed subfolder with a stray store': (world) => {
+    world.folder('repo/web/.agentmail');
+    return [sandboxed(world, 'repo/web'), world.store];
+  },
+  'a nested repository whose HEAD is a link': (world) => {
+    const nested = world.repository('repo/nested');
+    world.git(nested, '-c', 'core.preferSymlinkRefs=true', 'symbolic-ref', 'HEAD', 'refs/heads/unborn');
+    return [nested, join(nested, '.agentmail')];
+  },
 };
 
 test.for(Object.keys(PLACES))('mail goes both ways when one side works in %s', async (place, { world }) => {
@@ -53,6 +58,13 @@ test.for(Object.keys(PLACES))('mail goes both ways when one side works in %s', a
   await world.send(b, 'a', 'back');
   expect(existsSync(join(store, 'mailboxes/work%3Aa%2E0.jsonl'))).toBe(true);
   expect([await world.drain(b), await world.drain(a)]).toEqual([['there'], ['back']]);
+});
+
+test.for(['repo/web', 'plain'])('mail in a store that was begun in a sandboxed %s is read', async (path, { world }) => {
+  const cwd = sandboxed(world, path);
+  const b = world.window('b', { cwd });
+  world.write(join(cwd, '.agentmail/mailboxes/work%3Ab%2E0.jsonl'), [plainRecord('b', { message: 'stray' })]);
+  expect(await world.drain(b)).toEqual(['stray']);
 });
 
 test('mail from another repository waits for the successor, even across a tmux restart', async ({ world }) => {
