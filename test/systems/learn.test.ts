@@ -239,6 +239,14 @@ test('a repository cannot bring a profile', async ({ world }) => {
   expect(await isUsed({ XDG_CONFIG_HOME: join(world.root, 'own') })).toBe(true);
 });
 
+test('learn does not follow a link that would put a new profile into the project', async ({ world }) => {
+  const b = await novelClient(world, 'b');
+  mkdirSync(dirname(profilePath(world, 'novel')), { recursive: true });
+  symlinkSync(join(world.repo, 'new.json'), profilePath(world, 'novel'));
+  expect((await show(world, b, SCREENS)).stderr).toContain('lies inside the project');
+  expect(existsSync(join(world.repo, 'new.json'))).toBe(false);
+});
+
 test('an agent is refused learn, in a known client and in a learnt one', async ({ world }) => {
   const path = install(world);
   const b = await novelClient(world, 'b');

@@ -17,7 +17,7 @@ import {
   statIfPresent,
 } from '../../system/files.js';
 import { processes } from '../../system/processes.js';
-import { replaceUserFile } from '../../system/user-files.js';
+import { physicalPath, replaceUserFile } from '../../system/user-files.js';
 import { digest } from '../../text/digest.js';
 import { oneLine } from '../../text/printable.js';
 import type { Context } from '../context.js';
@@ -44,7 +44,8 @@ export function profilesFolder(scope: ProfileScope): string {
 
 const pathOf = (scope: ProfileScope, program: string): string => join(profilesFolder(scope), `${program}.json`);
 
-const isForeign = (scope: ProfileScope, path: string): boolean => !isAbsolute(path) || isInProject(scope, path);
+const isForeign = (scope: ProfileScope, path: string): boolean =>
+  !isAbsolute(path) || isInProject(scope, physicalPath(path));
 
 function readProfile(scope: ProfileScope, program: string): Profile {
   const path = pathOf(scope, program);
