@@ -56,6 +56,22 @@ test('a failed turn shows as failing, and is tried again when its time has come,
   expect([await stateOf(world, a, b), world.records(world.statuses)[0].earlier_failures]).toEqual(['idle', undefined]);
 });
 
+test('when an outage is over, the nudges that failed in it do not delay the next', async ({ world }) => {
+  const [a, b] = [world.window('a'), await fakeClient(world, 'b')];
+  const fire = hookOf(world, b);
+  await world.startMailman(a);
+  for (const [nudges, seconds] of [30, 60, 120].entries()) {
+    // Urgent mail does not wait for the retry.
+    await world.send(a, 'b', '--priority', 'urgent', 'hi');
+    await expect.poll(b.submitted).toHaveLength(nudges + 1);
+    for (const event of ['UserPromptSubmit', 'StopFailure']) await fire(event);
+    await world.logs(`its last turn failed; it is woken again after ${seconds} s`);
+  }
+  await fire('UserPromptSubmit');
+  await world.ok(b, 'status', 'ready');
+  await expect.poll(b.submitted).toHaveLength(4);
+});
+
 test("Codex's failed turn, which raises no event, is found in its transcript", async ({ world }) => {
   const [a, b] = [world.window('a'), await shellWindow(world, 'b')];
   const agent = await startAgent(world, b, 'codex');

@@ -30,7 +30,8 @@ export interface Assessment {
   unread: number;
   /** What calls for a nudge: a sample of that, and the mail that its agent holds but has not gone on with. */
   waking: Unread[];
-  isFailing: boolean;
+  /** In a row, up to its last turn. */
+  failedTurns: number;
   /** Set while a sender is over the rate limit, or in a loop with it. */
   pause: string | undefined;
   memory: PartyMemory;
@@ -63,15 +64,15 @@ export function assessParties(context: LiveContext, memories: WakingMemory, read
     const memory = memories.parties.get(party.key) ?? {};
     const isOurs = usesStore(party, context.store);
     const held = isOurs ? unseenMail(heldMail(context, party, handoversIn)) : [];
-    const isFailing = isOurs && stateOf(party).state === 'failing';
-    if (unread === 0 && held.length === 0 && !isFailing && !memory.typing && !memory.signal) return [];
+    const failedTurns = isOurs ? (stateOf(party).failure?.count ?? 0) : 0;
+    if (unread === 0 && held.length === 0 && failedTurns === 0 && !memory.typing && !memory.signal) return [];
     memories.parties.set(party.key, memory);
     const { senders: paused, pause } = pausedSenders(context, party, sample, memories.rateLimit, traffic);
     const waking = [...sample, ...held].filter(({ priority, sender }) => priority !== 'low' && !paused.has(sender));
     const veto =
       isPane(party) && isIgnored(party) ? IGNORED : (otherWaker(context, party) ?? (waking[0] ? undefined : pause));
     const facts = factsOf(now, veto, stateOf(party), waking, memory);
-    return [{ party, unread, waking, isFailing, pause, memory, facts, decision: decide(facts) }];
+    return [{ party, unread, waking, failedTurns, pause, memory, facts, decision: decide(facts) }];
   };
   const cases = parties.flatMap(
     (party) => readOrSkip(context.store, `the mail of ${party.address}`, () => caseOf(party)) ?? [],
@@ -168,8 +169,8 @@ function requestFor(
 }
 
 /** Mail that an agent holds is in its turn, and is nothing to tell people of unless that turn cannot go on. */
-export const isWaiting = ({ unread, isFailing, decision }: Assessment): boolean =>
-  unread > 0 || isFailing || decision.isStuck === true;
+export const isWaiting = ({ unread, failedTurns, decision }: Assessment): boolean =>
+  unread > 0 || failedTurns > 0 || decision.isStuck === true;
 
 /** For people to read. With nothing unread, it is the mail that the agent holds. */
 export const countWaiting = ({ unread, waking }: Assessment): number => unread || waking.length;

@@ -162,9 +162,10 @@ export function decide(facts: Facts, view?: PaneView): Decision {
     return { ...hold('its client reported an approval dialog', 2 * POLL), advice: 'answer it', isAtDialog: true };
   if (isHeldByWork && !isLongIdle) {
     // A client in a turn keeps a spinner or a clock going, unless another view hides that.
-    const stillOn = standsStill && clientScreenIn(view);
-    if (stillOn === 'unclear' && view.kind !== 'shell') return obstructed(view, RECHECK);
-    return { ...hold(AT_WORK, RECHECK), ...(stillOn === 'busy' && NO_TURN) };
+    const atWork = hold(AT_WORK, RECHECK);
+    if (!standsStill || view.kind === 'shell') return atWork;
+    if (clientScreenIn(view) === 'unclear') return obstructed(view, RECHECK);
+    return clientScreenIn(view) === 'busy' ? { ...atWork, ...NO_TURN } : atWork;
   }
   if (suitsChannel(facts, view)) return nudging('signal', POLL);
   if (view.kind === 'blocked') return obstructed(view);

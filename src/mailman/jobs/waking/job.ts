@@ -107,11 +107,12 @@ function rememberSignal({ memory, decision: { action }, channel, waking }: Asses
 }
 
 function remember(
-  { memory, decision: { action, isIgnored, isStuck }, view, line, waking }: Assessment,
+  { memory, decision: { action, isIgnored, isStuck }, view, line, waking, failedTurns }: Assessment,
   now: number,
 ): void {
   if (isIgnored) rememberAnnouncement(memory, waking, now);
   extendAnnouncement(memory, waking);
+  if (memory.announced && failedTurns > 0) memory.announced.failedTurns = failedTurns;
   if (view) {
     // A recent look spares the next, and the job that tells people would then never see that the pane is stuck.
     memory.lookedAt = isStuck ? undefined : now;

@@ -21,6 +21,8 @@ export interface PartyMemory {
     firsts?: string[];
     /** Nudges in a row after which none of it was read. */
     repeats: number;
+    /** The turns that failed in its last outage meanwhile. Their nudges were not ignored. */
+    failedTurns?: number | undefined;
   };
   /** When the newest message that a shell has been told about was sent. */
   noticeFor?: number;
@@ -77,7 +79,7 @@ function announcedAt(memory: PartyMemory, status: ReportedStatus | undefined, un
   // Going to work clears notified_at, and coming back ready then asks for a new nudge.
   const isRearmed =
     announced !== undefined &&
-    announced.repeats < MOST_QUICK_REPEATS &&
+    announced.repeats - (announced.failedTurns ?? 0) < MOST_QUICK_REPEATS &&
     status?.status === 'ready' &&
     status.updatedAt > announced.at;
   const at = status?.notifiedAt && status.notifiedAt >= (announced?.at ?? 0) ? status.notifiedAt : undefined;
@@ -101,7 +103,8 @@ export function rememberAnnouncement(memory: PartyMemory, unread: Unread[], now:
   const firsts = new Set(unread.map(({ first }) => first));
   const earlier = memory.announced;
   const noneRead = earlier !== undefined && (earlier.firsts ?? []).every((id) => firsts.has(id));
-  memory.announced = { at: now, ids, firsts: [...firsts], repeats: noneRead ? earlier.repeats + 1 : 1 };
+  const counts = noneRead ? { repeats: earlier.repeats + 1, failedTurns: earlier.failedTurns } : { repeats: 1 };
+  memory.announced = { at: now, ids, firsts: [...firsts], ...counts };
   memory.idleSince = undefined;
 }
 
