@@ -99,14 +99,15 @@ export async function makeRoomForMailman(context: Context): Promise<void> {
 
 /** Asks through the stop file and sends no signal, so no other process can be hit. False when none was running. */
 export async function stopMailman({ store }: Context, onRequested?: () => void): Promise<boolean> {
-  const pid = runningMailman(store);
-  if (!pid) {
+  if (!runningMailman(store)) {
     if (storeExists(store)) withdrawStop(store);
     // One that died would be started again.
     if (hasMailmanDied(store) && takeMailmanPost(store)) leaveMailmanPost(store);
     noteMailmanStopped(store);
-    return false;
   }
+  // Asked again: one that git clean had hidden may have come back just before that note.
+  const pid = runningMailman(store);
+  if (!pid) return false;
   const token = mailmanToken(store) ?? '';
   // One in another PID namespace is known only by its claim.
   const isThere = isTokenAlive(token) ? (): boolean => isRunning(pid) : (): boolean => mailmanToken(store) === token;

@@ -14,7 +14,6 @@ import {
   noteMailmanStopped,
   runningMailman,
   takeMailmanPost,
-  wasMailmanStopped,
 } from '../store/records/mailman.js';
 import { noteServer } from '../store/records/neighbours.js';
 import { readStatuses, type StatusRecord } from '../store/records/statuses.js';
@@ -97,8 +96,7 @@ async function regainStore(locate: () => Context, isWanted: () => boolean): Prom
     try {
       leaveMailmanPost(store);
       // `mailman stop` could not see this one while it had no store.
-      if (wasMailmanStopped(store)) return undefined;
-      return takeMailmanPost(store) && context;
+      return takeMailmanPost(store, { unlessStopped: true }) && context;
     } catch (error) {
       if (codeOf(error) !== 'foreign_file') throw error;
     }

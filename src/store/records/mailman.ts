@@ -27,10 +27,18 @@ export const hasMailmanDied = (store: Store): boolean => isAbandoned(store, MAIL
 /** For the one process that is replacing the mailman. */
 export const claimSuccession = (store: Store): Claim | undefined => tryClaim(store, 'mailman-successor');
 
-/** Makes this process the store's mailman; undefined when another is. */
-export function takeMailmanPost(store: Store): { hadStalePidFile: boolean } | undefined {
+/** Makes this process the store's mailman; undefined when another is, or with `unlessStopped` when none is wanted. */
+export function takeMailmanPost(
+  store: Store,
+  { unlessStopped = false } = {},
+): { hadStalePidFile: boolean } | undefined {
   createStore(store);
   if (!tryClaim(store, MAILMAN_CLAIM)) return undefined;
+  // After the claim, so that `mailman stop` either sees the claim or has left its note by now.
+  if (unlessStopped && wasMailmanStopped(store)) {
+    releaseOwnClaim(store, MAILMAN_CLAIM);
+    return undefined;
+  }
   const pidFile = rootFile(store, 'mailman.pid');
   const hadStalePidFile = pidFile.exists();
   withdrawStop(store);
