@@ -23,7 +23,10 @@ function formsOf({ base, glob }: Pattern, fold: (text: string) => string): Segme
       .filter((name) => name !== '' && name !== '.');
   return alternativesOf(glob).map((form) => [
     ...names(base).map((text) => ({ text, isGlob: false })),
-    ...names(form).map((text): Segment => (text === ANY_DEPTH ? text : { text, isGlob: hasGlob(text) })),
+    // What `*/**` leads into is a folder, so it leaves out the files beside those.
+    ...names(form.replace(/(?<=[^/]\/)\*\*$/, '*/**')).map(
+      (text): Segment => (text === ANY_DEPTH ? text : { text, isGlob: hasGlob(text) }),
+    ),
   ]);
 }
 
@@ -32,7 +35,17 @@ const EXTGLOB = /[@+!*?]\(/;
 /** With `posix`, `[!a]` is any character but `a`, as in a shell. */
 const AS_A_SHELL = { dot: true, nobrace: true, nonegate: true, fastpaths: false, posix: true };
 
+const NEGATION = /(?<!\\)!\([^)]*\)/g;
+
+/** picomatch's `!(a).ts` leaves out `ab.ts` too. Beside another wildcard, the group is taken for `*`. */
+function matchesNegation(glob: string, name: string): boolean {
+  const anything = glob.replace(NEGATION, '*').replace(/\*{2,}/g, '*');
+  const isExact = glob.match(NEGATION)?.length === 1 && !hasGlob(glob.replace(NEGATION, ''));
+  return matches(anything, name) && !(isExact && matches(glob.replace('!(', '@('), name));
+}
+
 function matches(glob: string, name: string): boolean {
+  if (glob !== name && glob.search(NEGATION) !== -1) return matchesNegation(glob, name);
   // picomatch would take these for parts of a regular expression, and folders such as `(auth)` have them.
   const escaped = glob.replace(EXTGLOB.test(glob) ? /(?<!\\)"/g : /(?<!\\)["()|+]/g, '\\$&');
   return glob === name || picomatch(escaped, AS_A_SHELL)(name);
