@@ -104,3 +104,12 @@ test('retries and reminders double up to 15 minutes, but not at the cost of new 
     NaN,
   ]);
 });
+
+test('a reminder that was meant for one agent does not delay the next in its pane', () => {
+  const memory = { announced: { at: 5000, repeats: 5, agent: '10-1' } };
+  const reportOf = (process) => ({ reported: { status: 'ready', updatedAt: 6000, record: { agent: { process } } } });
+  const delays = [reportOf('10-1'), reportOf('11-2'), { state: 'starting' }].map(
+    (report) => delayFor(memory, report, [{ id: 'a', sentAt: 1000 }])?.length,
+  );
+  expect(delays).toEqual([900_000, undefined, undefined]);
+});

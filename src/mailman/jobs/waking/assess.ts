@@ -27,6 +27,8 @@ import { floodingSenders } from './rate.js';
 /** A party with mail, a failed turn or a nudge on its way, and what to do about it. */
 export interface Assessment {
   party: Party;
+  /** Its process, if it has reported. */
+  agent: string | undefined;
   unread: number;
   /** What calls for a nudge: a sample of that, and the mail that its agent holds but has not gone on with. */
   waking: Unread[];
@@ -72,7 +74,8 @@ export function assessParties(context: LiveContext, memories: WakingMemory, read
     const veto =
       isPane(party) && isIgnored(party) ? IGNORED : (otherWaker(context, party) ?? (waking[0] ? undefined : pause));
     const facts = factsOf(now, veto, stateOf(party), waking, memory);
-    return [{ party, unread, waking, failedTurns, pause, memory, facts, decision: decide(facts) }];
+    const agent = stateOf(party).reported?.record.agent?.process;
+    return [{ party, agent, unread, waking, failedTurns, pause, memory, facts, decision: decide(facts) }];
   };
   const cases = parties.flatMap(
     (party) => readOrSkip(context.store, `the mail of ${party.address}`, () => caseOf(party)) ?? [],

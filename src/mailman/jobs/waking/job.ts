@@ -45,7 +45,7 @@ function runRound(turn: Turn, memories: WakingMemory, readers: Readers): number 
   }
 
   const nudged = withAction('enter').filter(({ memory }) => !memory.typing?.enters);
-  for (const { memory, waking } of nudged) rememberAnnouncement(memory, waking, startedAt);
+  for (const assessment of nudged) rememberAnnouncement(assessment, assessment.waking, startedAt);
   // Not awaited: a locked status file must not delay anyone's Enter.
   const parties = nudged.map(({ party }) => party);
   noteNotified(context, parties, startedAt).catch((error: unknown) => context.warn(explain(error).message));
@@ -93,12 +93,12 @@ function signal(
   });
 }
 
-function rememberSignal({ memory, decision: { action }, channel, waking }: Assessment, now: number): void {
+function rememberSignal({ memory, agent, decision: { action }, channel, waking }: Assessment, now: number): void {
   if (!memory.signal) return;
   if (action === 'extend') memory.signal.deadline = now + signalTime(channel ?? {});
   if (action === 'finish')
     rememberAnnouncement(
-      memory,
+      { memory, agent },
       waking.filter(({ sentAt }) => sentAt <= (memory.signal?.at ?? 0)),
       memory.signal.at,
     );
@@ -107,10 +107,10 @@ function rememberSignal({ memory, decision: { action }, channel, waking }: Asses
 }
 
 function remember(
-  { memory, decision: { action, isIgnored, isStuck }, view, line, waking, failedTurns }: Assessment,
+  { memory, agent, decision: { action, isIgnored, isStuck }, view, line, waking, failedTurns }: Assessment,
   now: number,
 ): void {
-  if (isIgnored) rememberAnnouncement(memory, waking, now);
+  if (isIgnored) rememberAnnouncement({ memory, agent }, waking, now);
   extendAnnouncement(memory, waking);
   if (memory.announced && failedTurns > 0) memory.announced.failedTurns = failedTurns;
   if (view) {

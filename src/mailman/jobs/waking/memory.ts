@@ -19,6 +19,8 @@ export interface PartyMemory {
     ids?: Set<string>;
     /** The oldest unread id from each sender then, to tell whether any was read since. */
     firsts?: string[];
+    /** The process that was nudged, if it had reported. */
+    agent?: string | undefined;
     /** Nudges in a row after which none of it was read. */
     repeats: number;
     /** The turns that failed in its last outage meanwhile. Their nudges were not ignored. */
@@ -76,6 +78,8 @@ export function delayFor(memory: PartyMemory, { failure, reported }: AgentReport
 /** When mail that is still unread was announced; undefined when all of it is news. */
 function announcedAt(memory: PartyMemory, status: ReportedStatus | undefined, unread: Unread[]): number | undefined {
   const { announced } = memory;
+  // The next agent in the pane does not wait for a reminder that was meant for the last.
+  if (announced?.agent && announced.agent !== status?.record.agent?.process) return undefined;
   // Going to work clears notified_at, and coming back ready then asks for a new nudge.
   const isRearmed =
     announced !== undefined &&
@@ -98,13 +102,17 @@ export function extendAnnouncement({ announced }: PartyMemory, unread: Unread[])
   for (const { id, priority } of unread) if (priority !== 'urgent') ids.add(id);
 }
 
-export function rememberAnnouncement(memory: PartyMemory, unread: Unread[], now: number): void {
+export function rememberAnnouncement(
+  { memory, agent }: { memory: PartyMemory; agent: string | undefined },
+  unread: Unread[],
+  now: number,
+): void {
   const ids = new Set(unread.map(({ id }) => id));
   const firsts = new Set(unread.map(({ first }) => first));
   const earlier = memory.announced;
   const noneRead = earlier !== undefined && (earlier.firsts ?? []).every((id) => firsts.has(id));
   const counts = noneRead ? { repeats: earlier.repeats + 1, failedTurns: earlier.failedTurns } : { repeats: 1 };
-  memory.announced = { at: now, ids, firsts: [...firsts], ...counts };
+  memory.announced = { at: now, agent, ids, firsts: [...firsts], ...counts };
   memory.idleSince = undefined;
 }
 
@@ -124,6 +132,7 @@ export function saveWakingMemory({ parties, failedChannels, restingChannels }: W
     resting_channels: saveTimes(restingChannels),
     failed_channels: saveTimes(failedChannels),
     announced: saveTimes(announced.map(({ key, at }) => [key, at])),
+    nudged_agents: Object.fromEntries(announced.map(({ key, agent }) => [key, agent])),
     repeats: Object.fromEntries(announced.map(({ key, repeats }) => [key, repeats])),
   };
 }
@@ -134,7 +143,8 @@ export function loadWakingMemory(saved: JsonObject, rateLimit: number): WakingMe
   const parties = new Map<string, PartyMemory>();
   for (const [key, at] of loadTimes(saved.announced)) {
     const repeats = (isObject(saved.repeats) && Number(saved.repeats[key])) || 1;
-    parties.set(key, { announced: { at, repeats } });
+    const agent = isObject(saved.nudged_agents) ? saved.nudged_agents[key] : undefined;
+    parties.set(key, { announced: { at, repeats, agent: isString(agent) ? agent : undefined } });
   }
   for (const [key, stored] of entriesOf(saved.signals)) {
     if (!isSignal(stored)) continue;
