@@ -1,4 +1,4 @@
-import type { Client, SharedDaemon } from '../clients/client.js';
+import type { Client, DaemonProblem } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
 import type { Store } from '../store/layout.js';
@@ -22,7 +22,7 @@ export interface Context extends Workspace {
   /** Undefined outside tmux. */
   tmux: TmuxEnv | undefined;
   /** Set when tmux's variables were inherited from a process that serves several panes. */
-  sharedDaemon: SharedDaemon | undefined;
+  sharedDaemon: DaemonProblem | undefined;
   /** The command line that starts agentmail; undefined where a library has been parted from it. */
   command: [string, ...string[]] | undefined;
   /** The `_meta` of the MCP call that is being served. */
@@ -72,7 +72,7 @@ export function createContext(
 }
 
 /** Its stores tell `warn` of each foreign file once. */
-function openWorkspace(folder: string, env: NodeJS.ProcessEnv, warn: Context['warn']): Workspace {
+export function openWorkspace(folder: string, env: NodeJS.ProcessEnv, warn: Context['warn']): Workspace {
   const workspace = findWorkspace(folder, env);
   const warnOnce = once(warn);
   const [store, ...olderStores] = [workspace.store, ...workspace.olderStores].map((each) => ({
@@ -98,7 +98,7 @@ export function moveFollower(first: Context): (context: Context) => { context: C
   };
 }
 
-export function sharedDaemonAbove(env: NodeJS.ProcessEnv, suspects: Client[] = []): SharedDaemon | undefined {
+export function sharedDaemonAbove(env: NodeJS.ProcessEnv, suspects: Client[] = []): DaemonProblem | undefined {
   return CLIENTS.find((client) => client.sharedDaemon?.isAbove(env, suspects.includes(client)))?.sharedDaemon;
 }
 

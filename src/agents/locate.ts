@@ -1,5 +1,6 @@
 // Looks at tmux, and finds the caller among its panes or the named mailboxes.
 
+import type { DaemonProblem } from '../clients/client.js';
 import { AgentmailError, codeOf } from '../errors.js';
 import { recoverStore } from '../store/create.js';
 import { hasSeenServer } from '../store/records/neighbours.js';
@@ -11,6 +12,7 @@ import { type CallerContext, type Context, type LiveContext, notInTmux } from '.
 import { findServer } from './find-server.js';
 import { restoreLabels, retagAfterMove } from './kept-labels.js';
 import { storesOf } from './stores.js';
+import { unknownDaemonAbove } from './unknown-daemon.js';
 
 /** Inside tmux it asks tmux once. */
 export function withSnapshot(context: Context): LiveContext {
@@ -42,12 +44,13 @@ function lookFromInside(context: Context): LiveContext | undefined {
     if (worksOutside && codeOf(error) === 'tmux_unavailable') return undefined;
     throw error;
   }
+  const sharedDaemon = context.sharedDaemon ?? (tmux.paneId ? unknownDaemonAbove(snapshot, tmux.paneId) : undefined);
   const listings =
-    context.sharedDaemon || isFromEarlierServer(context, tmux, snapshot)
+    sharedDaemon || isFromEarlierServer(context, tmux, snapshot)
       ? []
       : (snapshot.byKey.get(snapshot.server + tmux.paneId)?.listings ?? []);
   const pane = listings.find((each) => each.sessionId === tmux.sessionId) ?? listings[0];
-  return { ...context, earlySnapshot: undefined, tmux, snapshot, outside: undefined, pane, caller: pane };
+  return { ...context, earlySnapshot: undefined, sharedDaemon, tmux, snapshot, outside: undefined, pane, caller: pane };
 }
 
 export function withCaller(context: LiveContext): CallerContext {
@@ -61,7 +64,7 @@ export function withCaller(context: LiveContext): CallerContext {
   );
 }
 
-const unknownCaller = ({ cause, fix }: NonNullable<Context['sharedDaemon']>): AgentmailError =>
+const unknownCaller = ({ cause, fix }: DaemonProblem): AgentmailError =>
   new AgentmailError('unknown_caller', `cannot tell which pane this is: ${cause}`, fix);
 
 export function locateCaller(context: Context): CallerContext {

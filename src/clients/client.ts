@@ -113,6 +113,8 @@ export interface ClientScreen {
   isHint(input: Cell[]): boolean;
   /** Each is a sign that a turn is running. */
   busy: { title?: RegExp; footer?: RegExp; progressLine?: RegExp };
+  /** A footer row that looks busy, but shows only work in the background once the agent has ended its turn. */
+  backgroundRow?: RegExp;
   dialogTitle?: RegExp;
   /** Shows that a dialog is waiting above the input. */
   dialogLine?: RegExp;
@@ -184,6 +186,8 @@ export interface ClientHooks {
   editedPath?(written: string, folder: string): string;
   /** Whether this call, given a path that leads nowhere, looks for a file whose path ends with it. */
   findsFileByEnding?(raw: JsonObject): boolean;
+  /** Names the folder where it started, for a client whose hooks follow its shell's `cd`. */
+  startFolderVariable?: string;
   /** The `timeout` of a hook, in the client's own unit. */
   timeout(event: HookEvent): number;
   /** The id of a client whose hooks it runs as well. */
@@ -221,6 +225,8 @@ export interface SetupScope {
 export interface ClientSettings {
   folder(scope: SetupScope): string;
   files(scope: SetupScope): SettingsFile[];
+  /** It looks for a project's settings only in the folder where it starts. */
+  needsStartAtRoot?: boolean;
   /** What the agent may then do without asking, for `setup` to say. */
   allows: string;
   /** Whether a file's text has an earlier release's rules, which let an agent do more unasked. */
@@ -279,9 +285,13 @@ export interface TomlEditor {
   commentOn(path: string[]): string;
 }
 
-export interface SharedDaemon {
-  /** `isSuspected` is for a caller that the client may have started with none of its own variables. */
-  isAbove(env: NodeJS.ProcessEnv, isSuspected: boolean): boolean;
+/** Why TMUX_PANE cannot be believed. */
+export interface DaemonProblem {
   cause: string;
   fix: string;
+}
+
+export interface SharedDaemon extends DaemonProblem {
+  /** `isSuspected` is for a caller that the client may have started with none of its own variables. */
+  isAbove(env: NodeJS.ProcessEnv, isSuspected: boolean): boolean;
 }

@@ -65,3 +65,33 @@ describe.for(Object.keys(UNKNOWN))('%s', (client) => {
     expect(stage.log.match(/: nudged/g)).toHaveLength(4);
   });
 });
+
+/** Starts two Clines, with mail for each. Gives what the second one's model gets from `receive`. */
+async function receiveInSecondCline(stage, args) {
+  const { mcpServers } = await stage.json(stage.lead, 'setup', '--print');
+  stage.write(join(stage.home, '.cline/data/settings/cline_mcp_settings.json'), JSON.stringify({ mcpServers }));
+  const panes = [];
+  for (const name of ['one', 'two']) {
+    panes.push(await stage.launch('cline', name, { args: [...args, '--auto-approve', 'true'] }));
+    await stage.prompt(panes.at(-1), `hello-${name}`);
+    await stage.shows(panes.at(-1), /TURN-DONE/);
+    await stage.send(stage.lead, name, `secret-for-${name}`);
+  }
+  let request = '';
+  const finish = (json) => {
+    request = json;
+  };
+  await stage.prompt(panes[1], 'read-it', [{ tool: 'receive' }, finish]);
+  await stage.waitFor(panes[1], 'the result', () => request);
+  expect(request).not.toContain('secret-for-one');
+  return request;
+}
+
+test("under the first Cline's daemon, a second one is refused", async ({ stage }) => {
+  expect(await receiveInSecondCline(stage, [])).toContain('cannot tell which pane this is');
+});
+
+test('with no daemon, a second Cline gets its own mail', async ({ stage }) => {
+  const args = ['--data-dir', join(stage.home, '.cline/data')];
+  expect(await receiveInSecondCline(stage, args)).toContain('secret-for-two');
+});

@@ -247,6 +247,33 @@ test('learn does not follow a link that would put a new profile into the project
   expect(existsSync(join(world.repo, 'new.json'))).toBe(false);
 });
 
+test.runIf(process.platform === 'linux')(
+  "an unknown client's daemon acts for no pane while a second pane runs that client",
+  async ({ world }) => {
+    const [a, first] = [world.window('a'), await novelClient(world, 'first')];
+    const daemon = world.write(
+      join(world.root, 'novel.mjs'),
+      `import { spawnSync } from 'node:child_process';
+      const env = { ...process.env, TMUX_PANE: process.argv[3] };
+      spawnSync('agentmail', ['receive'], { stdio: 'inherit', env });`,
+    );
+    const receive = async (argument, pane = first) => {
+      const line = `setsid -w ${process.execPath} ${daemon} ${argument} ${pane.id} 2>&1`;
+      return (await world.shell(first, line)).stdout;
+    };
+    for (const text of ['alone', 'no daemon', 'kept']) await world.send(a, 'first', text);
+    expect(await receive('--hub-daemon')).toContain('alone');
+
+    const second = await novelClient(world, 'second');
+    await world.send(a, 'second', 'its own');
+    for (const argument of ['--hub-daemon', 'serve'])
+      expect(await receive(argument)).toMatch(/cannot tell which pane.*work:second/);
+    expect(await receive('--run-tool')).toContain('no daemon');
+    expect(await receive('serve', second)).toContain('its own');
+    expect(await world.drain(first)).toEqual(['kept']);
+  },
+);
+
 test('an agent is refused learn, in a known client and in a learnt one', async ({ world }) => {
   const path = install(world);
   const b = await novelClient(world, 'b');
