@@ -243,3 +243,15 @@ test.for(['✦  Working…', '◇  Ready'])(
     expect(typed).toBe('my-own-answer\n');
   },
 );
+
+test('Copilot CLI is woken while a shell of its own runs in the background', async ({ stage }) => {
+  stage.write(join(stage.repo, 'serve.sh'), 'sleep 900');
+  const pane = await stage.connect('copilot', 'copilot', { args: ['--allow-all-tools'] });
+  const input = { command: 'sh serve.sh', description: 'A server', mode: 'async' };
+  await stage.prompt(pane, 'start-it', [{ name: 'bash', input }]);
+  await stage.shows(pane, /Waiting for background shells/);
+  await stage.hasState(pane, 'idle');
+  expect(await stage.requestsFor(pane, 'the-secret')).toHaveLength(1);
+  stage.tmux('resize-window', '-t', pane.id, '-x', '40');
+  expect(await stage.requestsFor(pane, 'the-second')).toHaveLength(1);
+});

@@ -288,3 +288,13 @@ test('an agent at work whose view stands still and hides its prompt is stuck, an
   const decision = decide(facts, { kind: 'client', state: 'unclear' });
   expect(decision).toMatchObject({ action: 'hold', reason: 'its screen shows no idle prompt', isStuck: true });
 });
+
+test.each([
+  [' ● Waiting for background shells · 72 B esc esc interrupt', 'empty'],
+  [' ◎ Waiting for      · esc esc interrupt', 'empty'],
+  [' ◉ Working · esc esc interrupt', 'busy'],
+])("once Copilot CLI has ended its turn, its footer '%s' reads as %s", (footer, state) => {
+  const screen = screenOf(boxed('❯ ▮', '', footer), 'GitHub Copilot');
+  const read = (hasEndedTurn) => readClientScreen(recogniseClient(screen), screen, hasEndedTurn);
+  expect([read(false), read(true)]).toEqual(['busy', state]);
+});

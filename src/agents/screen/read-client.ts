@@ -57,9 +57,10 @@ export function readClientScreen({ screen: known }: Client, capture: Capture, ha
   if (limitWaitOn(known, screen.rows.slice(box.bottom))) return 'limit';
 
   const above = screen.rows.slice(0, box.top).filter((row) => !isBlankRow(row));
+  const footer = box.footer.filter((row) => !(hasEndedTurn && known.backgroundRow?.test(row)));
   const isBusy =
     (!box.isAtRest && known.busy.title?.test(screen.title)) ||
-    box.footer.some((row) => BUSY_HINT.test(row) || known.busy.footer?.test(row)) ||
+    footer.some((row) => BUSY_HINT.test(row) || known.busy.footer?.test(row)) ||
     (!hasEndedTurn && above.slice(-ROWS_ABOVE).some((row) => known.busy.progressLine?.test(row)));
   if (isBusy) return 'busy';
   if (box.inactive) return 'unclear';
