@@ -16,12 +16,15 @@ import { homeFolder } from '../system/files.js';
 import type { JsonObject } from '../text/json.js';
 import type { HookRun } from './run.js';
 
+export type EditCall = Pick<HookRun, 'folder' | 'answer'> & { raw: JsonObject };
+
+/** True if it has given the hook's one answer. */
 export async function guardEdit(
   context: LiveContext,
   hooks: ClientHooks,
   { name, edits }: HookPayload,
-  { raw, folder, answer }: Pick<HookRun, 'folder' | 'answer'> & { raw: JsonObject },
-): Promise<void> {
+  { raw, folder, answer }: EditCall,
+): Promise<boolean> {
   const { caller, env } = context;
   const held = reservationsNow(context);
   const place = placeOf(folder);
@@ -36,7 +39,7 @@ export async function guardEdit(
     conflicts.some((each) => each.held.tree === request.tree),
   );
   const conflicts = (refused.length > 0 ? refused : findings).flatMap((each) => each.conflicts);
-  if (conflicts.length === 0) return;
+  if (conflicts.length === 0) return false;
   const facts = conflictText(conflicts, context.now());
 
   if (refused.length > 0) {
@@ -51,11 +54,12 @@ export async function guardEdit(
     answer(hooks.deny(lines.filter(Boolean).join('\n'), name));
     if (caller)
       await changeRegister(context, (register) => refused.map(({ request }) => noteRefusal(register, caller, request)));
-    return;
+    return true;
   }
   const warning = `Your edit is not stopped, since the holder is in another worktree, but merging may conflict.\n${facts}`;
   if (hooks.takesContextBeforeTool) answer(hooks.addContext(`agentmail: ${warning}`, name));
   else await mailWarning(context, conflicts, warning);
+  return hooks.takesContextBeforeTool === true;
 }
 
 /** Where the client's tool may go with a path as the model wrote it. */

@@ -1,7 +1,7 @@
 import { type Agent, identifyProcess } from '../agents/caller.js';
 import { type CallerContext, type Context, hasCaller } from '../agents/context.js';
 import { lineageOf } from '../agents/lineage.js';
-import { locateCaller, withSnapshot } from '../agents/locate.js';
+import { locateCaller } from '../agents/locate.js';
 import { isPane } from '../agents/party.js';
 import { isShell } from '../agents/programs.js';
 import { stateOf } from '../agents/state.js';
@@ -10,14 +10,14 @@ import type { Client, HookEvent, HookPayload } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { heldMail } from '../mail/handover.js';
 import { keepMailmanUp } from '../mail/keep-mailman.js';
-import { readRegister } from '../reservations/register.js';
 import type { StatusRecord } from '../store/records/statuses.js';
 import { bestEffort, readIfPresent } from '../system/files.js';
 import { pidOfToken, processes, tokenOf } from '../system/processes.js';
 import { digest } from '../text/digest.js';
 import type { JsonObject } from '../text/json.js';
+import { checkReservations } from './before-tool.js';
 import { HANDLERS } from './handlers.js';
-import { forgetOtherProject, isIdle, markIdle, markUnreserved } from './idle.js';
+import { forgetOtherProject, isIdle, markIdle } from './idle.js';
 import { noteConversation } from './note-conversation.js';
 import { readPayload } from './payload.js';
 import type { HookRun } from './run.js';
@@ -35,7 +35,10 @@ export interface HookCall extends Pick<HookRun, 'folder' | 'answer'> {
 export async function handleEvent(base: Context, call: HookCall): Promise<void> {
   const named = readPayload(call.client.hooks, call.raw);
   if (!named.event) return;
-  if (named.event === 'before-tool' && (await beforeTool(base, call, named))) return;
+  if (named.event === 'before-tool') {
+    await checkReservations(base, runningClient(call.client, undefined, base.env).hooks, named, call);
+    if (named.edits.length > 0) return;
+  }
   if (!hasCaller(base)) return;
   let context = locateCaller(base);
   if (named.event === 'start' || named.event === 'prompt') forgetOtherProject(context);
@@ -87,24 +90,6 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
     report: (status, extras) => recordStatus(context, status, { ...identity, ...extras }),
   });
   noteConversation(context, payload, identity);
-}
-
-/** True when the tool is an edit. That is guarded whoever makes it: a subagent, a stranger, or a client outside tmux. */
-async function beforeTool(base: Context, call: HookCall, payload: HookPayload): Promise<boolean> {
-  const { number, held } = readRegister(base.store);
-  if (held.length === 0) markUnreserved(base, number);
-  else if (payload.edits.length > 0) {
-    const context = withSnapshot({ ...base, worksOutside: true });
-    if (held.every(({ holder }) => holder.key === context.caller?.key)) markUnreserved(base, number);
-    else
-      await (await import('./guard-edit.js')).guardEdit(
-        context,
-        runningClient(call.client, undefined, base.env).hooks,
-        payload,
-        call,
-      );
-  }
-  return payload.edits.length > 0;
 }
 
 /** The process that stands for an agent that is no known client: its pane's, or the one that ran the hook. */

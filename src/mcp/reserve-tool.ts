@@ -1,15 +1,29 @@
 import { z } from 'zod';
+import { lineageOf, nearestClient } from '../agents/lineage.js';
 import { ensureMailman } from '../mailman/control.js';
 import { release, reserve } from '../reservations/operations.js';
+import { placeOf } from '../reservations/patterns.js';
 import { listReservations } from '../reservations/queries.js';
 import type { Reservation } from '../reservations/register.js';
 import { timeLeft } from '../reservations/wording.js';
+import { bestEffort } from '../system/files.js';
+import { folderOfProcess } from '../system/processes.js';
 import { parseSeconds } from '../text/duration.js';
 import { capped, LOCAL_CHANGE, type Tool, tool } from './tool.js';
 
 const MOST_LISTED = 40;
 
 const patternsOf = (reservations: Reservation[]): string[] => reservations.map(({ pattern }) => pattern);
+
+/** Claude Code can move into a worktree of its own, and leaves its MCP servers where they started. */
+function clientsFolder(serversFolder: string): string {
+  const [client] = nearestClient(lineageOf(process.pid));
+  const folder = client && folderOfProcess(client.pid);
+  const [here, there] = [serversFolder, folder].map((each) => each && bestEffort(() => placeOf(each)));
+  return folder && here && there && here.repository === there.repository && here.tree !== there.tree
+    ? folder
+    : serversFolder;
+}
 
 export const RESERVE_TOOL: Tool<z.ZodRawShape> = tool({
   name: 'reserve',
@@ -25,7 +39,9 @@ export const RESERVE_TOOL: Tool<z.ZodRawShape> = tool({
     force: z.boolean().optional(),
   },
   annotations: LOCAL_CHANGE,
-  async run({ action, patterns = [], shared, for: length, reason, wait_seconds, force }, { context, folder, signal }) {
+  async run({ action, patterns = [], shared, for: length, reason, wait_seconds, force }, call) {
+    const { context, signal } = call;
+    const folder = clientsFolder(call.folder);
     if (action === 'release') return { released: patternsOf(await release(context, { patterns, folder, force })) };
     if (action === 'list') {
       const all = listReservations(context);
@@ -43,7 +59,7 @@ export const RESERVE_TOOL: Tool<z.ZodRawShape> = tool({
       wait_seconds ? capped(wait_seconds) : undefined,
     ];
     const held = await reserve(context, { patterns, folder, shared, seconds, reason, waitSeconds, signal });
-    await ensureMailman({ ...context, earlySnapshot: undefined }, folder);
+    await ensureMailman({ ...context, earlySnapshot: undefined }, call.folder);
     return { reserved: patternsOf(held) };
   },
 });

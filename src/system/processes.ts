@@ -109,6 +109,9 @@ export function descriptorTarget(pid: number, fd: number | string): string | und
   return bestEffort(() => readlinkSync(`/proc/${pid}/fd/${fd}`));
 }
 
+/** Only Linux shows that. */
+export const folderOfProcess = (pid: number): string | undefined => bestEffort(() => readlinkSync(`/proc/${pid}/cwd`));
+
 /** What all its descriptors are open on. Only Linux shows that. */
 export function openFilesOf(pid: number): string[] {
   const descriptors = bestEffort(() => listFolder(`/proc/${pid}/fd`)) ?? [];

@@ -88,6 +88,28 @@ test("an agent in the folder of Codex's running command still has the project's 
   expect(existsSync(join(folder, '.agentmail'))).toBe(false);
 });
 
+test("in a nested repository, Claude Code is still stopped at the project's reserved files", async ({ stage }) => {
+  stage.repository('repo/vendor');
+  await stage.ok(stage.lead, 'reserve', 'held.txt', 'vendor/held.txt');
+  const pane = await stage.connect('claude');
+  const paths = ['held.txt', 'vendor/held.txt', 'vendor/free.txt'].map((name) => join(stage.repo, name));
+  await play(stage, pane, 'go-in', [{ shell: 'cd vendor' }, ...paths.map(WRITE.claude)]);
+  expect(paths.map((path) => stage.read(path))).toEqual(['', '', 'mine\n']);
+});
+
+test('in a worktree that Claude Code has entered, its tool reserves the files there', async ({ stage }) => {
+  commit(stage, stage.repo, { start: '' });
+  const pane = await stage.connect('claude');
+  await play(stage, pane, 'go-in', [
+    { name: 'ToolSearch', input: { query: 'select:EnterWorktree' } },
+    { name: 'EnterWorktree', input: { name: 'feat' } },
+    { tool: 'reserve', input: { action: 'reserve', patterns: ['a.txt'] } },
+  ]);
+  expect(await stage.json(stage.lead, 'reservations')).toMatchObject([
+    { pattern: 'a.txt', worktree: join(stage.repo, '.claude/worktrees/feat') },
+  ]);
+});
+
 const NOTEBOOK = JSON.stringify({
   cells: [{ id: 'a', cell_type: 'markdown', metadata: {}, source: ['old'] }],
   metadata: {},

@@ -55,6 +55,17 @@ test('an edit is denied however the file is named, and nothing is ever approved'
   expect(await world.text(other)).toContain('free now');
 });
 
+test('an agent that has changed into a nested repository is bound by both', async ({ world }) => {
+  const cwd = world.repository('repo/vendor');
+  const [outer, inner, other] = [world.window('outer'), world.window('inner', { cwd }), world.window('other', { cwd })];
+  const fire = hookOf(world, other, 'claude', { CLAUDE_PROJECT_DIR: world.repo });
+  const verdictOn = async (path) => verdictOf(await fire('PreToolUse', write(path)));
+  await world.ok(outer, 'reserve', 'a.ts', 'vendor/b.ts', 'vendor/both.ts');
+  await world.ok(inner, 'reserve', 'c.ts', 'both.ts');
+  const verdicts = await Promise.all(['../a.ts', 'b.ts', 'c.ts', 'both.ts', 'a.ts'].map(verdictOn));
+  expect(verdicts).toEqual(['deny', 'deny', 'deny', 'deny', null]);
+});
+
 test("a path is read as each client's own tools read it", async ({ world }) => {
   commit(world, world.repo, {
     'src/auth/a b.ts': '',

@@ -98,6 +98,7 @@ export const claude: Client = {
     timeout: () => 30,
     refine: (raw) => (raw.is_interrupt === true ? { showsAnswer: false } : {}),
     editTools: 'Edit|Write|MultiEdit|NotebookEdit',
+    startFolderVariable: 'CLAUDE_PROJECT_DIR',
     addContext,
     takesContextBeforeTool: true,
     deny,

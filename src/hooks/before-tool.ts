@@ -1,0 +1,38 @@
+// The quick look before a tool. Most calls end here, without loading the guard.
+
+import { type Context, openWorkspace } from '../agents/context.js';
+import { withSnapshot } from '../agents/locate.js';
+import type { ClientHooks, HookPayload } from '../clients/client.js';
+import { readRegister } from '../reservations/register.js';
+import { bestEffort } from '../system/files.js';
+import type { EditCall } from './guard-edit.js';
+import { markUnreserved } from './idle.js';
+
+/** An edit is guarded whoever makes it: a subagent, a stranger, or a client outside tmux. */
+export async function checkReservations(
+  base: Context,
+  hooks: ClientHooks,
+  payload: HookPayload,
+  call: EditCall,
+): Promise<void> {
+  const projects = projectsOf(base, hooks, call.folder);
+  for (const { context: project, folder } of projects) {
+    const { number, held } = readRegister(project.store);
+    if (held.length > 0 && payload.edits.length === 0) continue;
+    const context = held.length > 0 ? withSnapshot({ ...project, worksOutside: true }) : undefined;
+    if (context && held.some(({ holder }) => holder.key !== context.caller?.key)) {
+      const { guardEdit } = await import('./guard-edit.js');
+      if (await guardEdit(context, hooks, payload, { ...call, folder })) return;
+    } else if (projects.length === 1) markUnreserved(project, number);
+  }
+}
+
+/** An agent that has gone into a submodule, or out of its project, is still bound by the one where it started. */
+function projectsOf(context: Context, hooks: ClientHooks, folder: string): { context: Context; folder: string }[] {
+  const here = { context, folder };
+  const start = hooks.startFolderVariable && context.env[hooks.startFolderVariable];
+  if (!start || start === folder) return [here];
+  const workspace = bestEffort(() => openWorkspace(start, context.env, context.warn));
+  if (!workspace?.root || workspace.store.root === context.store.root) return [here];
+  return [{ context: { ...context, ...workspace }, folder: start }, here];
+}
