@@ -148,6 +148,7 @@ export const gemini: Client = {
     ],
     // Naming commands in `tools.allowed` would make it refuse every other command outright.
     allows: 'the agentmail tools',
+    needsStartAtRoot: true,
     remainingSteps: ({ project }) => (project ? ['Trust this folder when Gemini CLI asks.'] : []),
   },
 };

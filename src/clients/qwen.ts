@@ -100,6 +100,7 @@ export const qwen: Client = {
     ],
     allows: 'the agentmail tools',
     allowsTooMuch: (text) => bashRules(READING_COMMANDS).some((rule) => text.includes(rule)),
+    needsStartAtRoot: true,
     remainingSteps: ({ project }) => (project ? ['Approve the agentmail MCP server when Qwen Code asks.'] : []),
   },
 };

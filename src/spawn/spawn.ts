@@ -1,16 +1,14 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { checkLabel, checkReservedName } from '../agents/act-as.js';
+import { isConnected, missesProjectSettings } from '../agents/connection.js';
 import type { Context } from '../agents/context.js';
 import { checkNameIsFree } from '../agents/labels.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
-import type { Client } from '../clients/client.js';
 import { AgentmailError, codeOf } from '../errors.js';
 import { createStore } from '../store/create.js';
 import { tryClaim } from '../store/locks/claim.js';
 import { roster, setParked } from '../store/records/roster.js';
-import { findWorkingTree } from '../store/repository.js';
-import { bestEffort, readIfPresent } from '../system/files.js';
 import { sleep } from '../system/time.js';
 import { findOnPath } from '../system/user-files.js';
 import { oneLine, quote } from '../text/printable.js';
@@ -115,10 +113,9 @@ async function seeStarted(
       throw new EndedAtOnce(name, exit);
     }
     if (!client || !readiness) return { ready: null, obstacle: null };
+    const setup = `agentmail setup ${client.id}${missesProjectSettings(client, folder) ? ' --global' : ''}`;
     if (!isConnected(client, folder, base.env))
-      base.warn(
-        `${client.name} is not connected, so ${name} has no mail tools; run \`agentmail setup ${client.id}\`, and start it again`,
-      );
+      base.warn(`${client.name} is not connected, so ${name} has no mail tools; run \`${setup}\`, and start it again`);
     if (readiness.obstacle)
       base.warn(
         `${name} is not ready: ${readiness.obstacle}. Go to ${oneLine(pane.address)} to see to it; its mail waits until then.${readiness.screen ? `\n${quote(readiness.screen)}` : ''}`,
@@ -127,12 +124,4 @@ async function seeStarted(
   } finally {
     claim?.release();
   }
-}
-
-function isConnected({ settings }: Client, folder: string, env: NodeJS.ProcessEnv): boolean {
-  return [findWorkingTree(folder) ?? folder, undefined].some(
-    (project) =>
-      settings.hasPlugin?.({ project, env }) ||
-      settings.files({ project, env }).some(({ path }) => bestEffort(() => readIfPresent(path))?.includes('agentmail')),
-  );
 }

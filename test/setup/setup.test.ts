@@ -2,7 +2,7 @@ import { chmodSync, existsSync, lstatSync, mkdirSync, readdirSync, statSync, sym
 import { join } from 'node:path';
 import { getStaticTOMLValue, parseTOML } from 'toml-eslint-parser';
 import { expect } from 'vitest';
-import { hookOf } from '../support/agents.js';
+import { hookOf, shellNamed } from '../support/agents.js';
 import { NUDGE, PROJECT, plainRecord, test } from '../support/world.js';
 
 const ALL = ['claude', 'codex', 'gemini'];
@@ -292,4 +292,21 @@ test('a plugin that git has checked out with CRLF is up to date', async ({ world
   const path = join(world.repo, '.pi/extensions/agentmail.js');
   world.write(path, world.read(path).replaceAll('\n', '\r\n'));
   expect(await world.ok(a, 'setup', 'pi')).toContain('unchanged .pi/extensions/agentmail.js');
+});
+
+test('doctor names a client that runs in a subfolder, where it does not read the project', async ({ world }) => {
+  const a = world.window('a');
+  await world.ok(a, 'setup', 'gemini', 'codex');
+  for (const [name, client, folder] of [
+    ['deep', 'gemini', 'repo/web'],
+    ['root', 'gemini', 'repo'],
+    ['finds', 'codex', 'repo/web'],
+  ]) {
+    const command = [shellNamed(world, client), '-c', 'echo started; read line'];
+    await world.shows(world.window(name, { cwd: world.folder(folder), command }), /started/);
+  }
+  const warnings = async () => (await world.run(a, ['doctor'])).stdout.match(/\S+ runs .* in a subfolder/g);
+  expect(await warnings()).toEqual(['work:deep.0 runs Gemini CLI in a subfolder']);
+  await world.ok(a, 'setup', 'gemini', '--global');
+  expect(await warnings()).toBeNull();
 });

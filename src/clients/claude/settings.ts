@@ -40,6 +40,7 @@ export const settings: ClientSettings = {
   allows: 'the agentmail tools, and the commands that read and send mail and reserve files, except with --file or --as',
   allowsTooMuch: (text) =>
     text.includes('Bash(agentmail receive *)') && !ASKS_FIRST.every((rule) => text.includes(rule)),
+  needsStartAtRoot: true,
   remainingSteps: ({ project }) => (project ? ['Accept the agentmail MCP server when Claude Code asks.'] : []),
   approvalFiles: (scope) => [join(folder(scope), 'settings.local.json')],
   hasPlugin: (scope) => /"agentmail@[^"]*"\s*:\s*true/.test(bestEffort(() => readIfPresent(settingsPath(scope))) ?? ''),

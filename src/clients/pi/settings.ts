@@ -17,5 +17,6 @@ export const settings: ClientSettings = {
     },
   ],
   allows: 'the agentmail tools, as pi asks about none',
+  needsStartAtRoot: true,
   remainingSteps: ({ project }) => (project ? ['Trust this folder when pi asks.'] : []),
 };

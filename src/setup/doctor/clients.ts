@@ -1,4 +1,8 @@
-import type { Context } from '../../agents/context.js';
+import { isConnected, missesProjectSettings } from '../../agents/connection.js';
+import type { Context, LiveContext } from '../../agents/context.js';
+import { programIn } from '../../agents/foreground.js';
+import { addressScopeOf } from '../../agents/resolve.js';
+import { stateReader } from '../../agents/state.js';
 import type { Client, SetupScope } from '../../clients/client.js';
 import { MARK_IDLE } from '../../clients/common.js';
 import { pathIn } from '../../store/fs/file.js';
@@ -9,6 +13,7 @@ import { HOUR } from '../../system/time.js';
 import { findOnPath } from '../../system/user-files.js';
 import { timeOf } from '../../text/json.js';
 import { plural } from '../../text/printable.js';
+import { listFolders } from '../../tmux/snapshot.js';
 import { type FileChange, planSetup } from '../plan.js';
 
 import { broken, ok, type Result, warning } from './finding.js';
@@ -84,4 +89,27 @@ export function checkClient(client: Client, scope: SetupScope): Result[] {
     );
   problems.push(...(settings.problems?.(scope) ?? []));
   return problems.length > 0 ? problems : [ok(`${name} is connected`)];
+}
+
+/** The project's settings can be in order, and still not reach a client that runs in one of its subfolders. */
+export function checkStartFolders(context: LiveContext): Result[] {
+  const { isIgnored, isForeign } = addressScopeOf(context);
+  const stateOf = stateReader(context);
+  const panes = [...context.snapshot.byKey.values()].filter(
+    (pane) => !isIgnored(pane) && !isForeign(pane) && !stateOf(pane).reported?.record.agent,
+  );
+  const folders = panes.length > 0 ? listFolders(context.tmux) : undefined;
+  return panes.flatMap((pane) => {
+    const program = programIn(pane.pid);
+    const folder = folders?.get(pane.id);
+    if (program.kind !== 'client' || !folder) return [];
+    const { client } = program;
+    if (!missesProjectSettings(client, folder) || isConnected(client, folder, context.env)) return [];
+    return [
+      warning(
+        `${pane.address} runs ${client.name} in a subfolder, where it has no hooks, and reservations do not stop it`,
+        `Start it at the repository's root, or run \`agentmail setup ${client.id} --global\` and restart it.`,
+      ),
+    ];
+  });
 }

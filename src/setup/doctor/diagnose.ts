@@ -15,7 +15,7 @@ import { runTmux } from '../../tmux/run.js';
 import { isOlderBuild, isThisBuild } from '../../version.js';
 import { findClients } from '../plan.js';
 import { checkBuild } from './build.js';
-import { checkClient, checkFaults } from './clients.js';
+import { checkClient, checkFaults, checkStartFolders } from './clients.js';
 import { broken, type Finding, ok, type Result, warning } from './finding.js';
 import { checkHub } from './hub.js';
 import { checkForeign, checkOrphans, checkStore } from './store.js';
@@ -48,6 +48,7 @@ export function diagnose(context: Context, scope: SetupScope): Finding[] {
     ...run('tasks', () => checkWork(context)),
     ...run('hub', () => checkHub(context)),
     ...run('hooks', () => checkFaults(context, scope)),
+    ...(hasTmux ? run('hooks', () => checkStartFolders(withSnapshot(context))) : []),
     ...findClients(scope).flatMap((client) => run(client.id, () => checkClient(client, scope))),
   ];
 }
