@@ -83,8 +83,8 @@ export const copilot: Client = {
     findInput,
     isHint: hintLike(/^Type @ to mention files/),
     busy: { footer: /^ [◉◎○●∙] |\besc (esc )?(edit prompt|interrupt|cancel)\b/ },
-    // A narrow pane drops its last words.
-    backgroundRow: /^ . Waiting for( background( shells?)?)? +·/,
+    // "Waiting for background shells". A narrow pane cuts that short, and to nothing once the input has text.
+    backgroundRow: /^ . Waiting\b|^ (. W(a\w*)?)? esc esc interrupt · ctrl\+q/,
   },
   // Over 20 KB it shows the model a file's name instead.
   mcp: { name: /copilot/, resultBytes: 16_000 },

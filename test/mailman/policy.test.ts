@@ -292,9 +292,14 @@ test('an agent at work whose view stands still and hides its prompt is stuck, an
 test.each([
   [' ● Waiting for background shells · 72 B esc esc interrupt', 'empty'],
   [' ◎ Waiting for      · esc esc interrupt', 'empty'],
-  [' ◉ Working · esc esc interrupt', 'busy'],
+  [' ● Waiting  esc esc interrupt', 'empty'],
+  [' ● W esc esc interrupt · ctrl+q enqueue', 'nudge'],
+  ['  esc esc interrupt · ctrl+q', 'nudge'],
+  [' ○ Working · esc esc interrupt · ctrl+q enqueue', 'busy'],
+  [' ◎        esc esc edit prompt', 'busy'],
 ])("once Copilot CLI has ended its turn, its footer '%s' reads as %s", (footer, state) => {
-  const screen = screenOf(boxed('❯ ▮', '', footer), 'GitHub Copilot');
+  const input = footer.includes('ctrl+q') ? 'Check your agentmail' : '';
+  const screen = screenOf(boxed(`❯ ${input}▮`, '', footer), 'GitHub Copilot');
   const read = (hasEndedTurn) => readClientScreen(recogniseClient(screen), screen, hasEndedTurn);
   expect([read(false), read(true)]).toEqual(['busy', state]);
 });
