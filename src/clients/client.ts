@@ -30,6 +30,8 @@ export interface Client {
   isSubagent?(call: CallOrigin): boolean;
   /** For a session that it has moved to another process: the process that still shows it in a terminal. */
   terminalProcess?(pid: number, env: NodeJS.ProcessEnv): number | undefined;
+  /** Its process can move into a worktree, and leaves its MCP servers where they started. */
+  entersWorktrees?: boolean;
   /** Its default sandbox lets it change a worktree's files, but not git's. */
   cannotCommit?: boolean;
   commandLine: CommandLine;

@@ -16,15 +16,19 @@ export async function checkReservations(
   call: EditCall,
 ): Promise<void> {
   const projects = projectsOf(base, hooks, call.folder);
+  const warnings: string[] = [];
   for (const { context: project, folder } of projects) {
     const { number, held } = readRegister(project.store);
     if (held.length > 0 && payload.edits.length === 0) continue;
     const context = held.length > 0 ? withSnapshot({ ...project, worksOutside: true }) : undefined;
     if (context && held.some(({ holder }) => holder.key !== context.caller?.key)) {
       const { guardEdit } = await import('./guard-edit.js');
-      if (await guardEdit(context, hooks, payload, { ...call, folder })) return;
+      const { isDenied, warning } = await guardEdit(context, hooks, payload, { ...call, folder });
+      if (isDenied) return;
+      if (warning) warnings.push(`agentmail: ${warning}`);
     } else if (projects.length === 1) markUnreserved(project, number);
   }
+  if (warnings.length > 0) call.answer(hooks.addContext(warnings.join('\n'), payload.name));
 }
 
 /** An agent that has gone into a submodule, or out of its project, is still bound by the one where it started. */

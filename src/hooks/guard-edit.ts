@@ -18,13 +18,18 @@ import type { HookRun } from './run.js';
 
 export type EditCall = Pick<HookRun, 'folder' | 'answer'> & { raw: JsonObject };
 
-/** True if it has given the hook's one answer. */
+export interface Verdict {
+  isDenied: boolean;
+  /** For the caller to add to the model's context, unless another project denies the edit. */
+  warning?: string;
+}
+
 export async function guardEdit(
   context: LiveContext,
   hooks: ClientHooks,
   { name, edits }: HookPayload,
   { raw, folder, answer }: EditCall,
-): Promise<boolean> {
+): Promise<Verdict> {
   const { caller, env } = context;
   const held = reservationsNow(context);
   const place = placeOf(folder);
@@ -39,7 +44,7 @@ export async function guardEdit(
     conflicts.some((each) => each.held.tree === request.tree),
   );
   const conflicts = (refused.length > 0 ? refused : findings).flatMap((each) => each.conflicts);
-  if (conflicts.length === 0) return false;
+  if (conflicts.length === 0) return { isDenied: false };
   const facts = conflictText(conflicts, context.now());
 
   if (refused.length > 0) {
@@ -54,12 +59,12 @@ export async function guardEdit(
     answer(hooks.deny(lines.filter(Boolean).join('\n'), name));
     if (caller)
       await changeRegister(context, (register) => refused.map(({ request }) => noteRefusal(register, caller, request)));
-    return true;
+    return { isDenied: true };
   }
   const warning = `Your edit is not stopped, since the holder is in another worktree, but merging may conflict.\n${facts}`;
-  if (hooks.takesContextBeforeTool) answer(hooks.addContext(`agentmail: ${warning}`, name));
-  else await mailWarning(context, conflicts, warning);
-  return hooks.takesContextBeforeTool === true;
+  if (hooks.takesContextBeforeTool) return { isDenied: false, warning };
+  await mailWarning(context, conflicts, warning);
+  return { isDenied: false };
 }
 
 /** Where the client's tool may go with a path as the model wrote it. */

@@ -15,10 +15,10 @@ const MOST_LISTED = 40;
 
 const patternsOf = (reservations: Reservation[]): string[] => reservations.map(({ pattern }) => pattern);
 
-/** Claude Code can move into a worktree of its own, and leaves its MCP servers where they started. */
+/** The worktree that the client has entered since it started this server, or else the server's folder. */
 function clientsFolder(serversFolder: string): string {
-  const [client] = nearestClient(lineageOf(process.pid));
-  const folder = client && folderOfProcess(client.pid);
+  const [parent] = nearestClient(lineageOf(process.pid));
+  const folder = parent?.client?.entersWorktrees ? folderOfProcess(parent.pid) : undefined;
   const [here, there] = [serversFolder, folder].map((each) => each && bestEffort(() => placeOf(each)));
   return folder && here && there && here.repository === there.repository && here.tree !== there.tree
     ? folder

@@ -110,6 +110,15 @@ test('in a worktree that Claude Code has entered, its tool reserves the files th
   ]);
 });
 
+test('the tool reserves in the worktree that `codex -C` names', async ({ stage }) => {
+  commit(stage, stage.repo, { start: '' });
+  const worktree = join(stage.repo, 'tree');
+  stage.git(stage.repo, 'worktree', 'add', worktree);
+  const pane = await stage.connect('codex', 'codex', { setup: ['codex', '--global'], args: ['-C', worktree] });
+  await play(stage, pane, 'take-it', [{ tool: 'reserve', input: { action: 'reserve', patterns: ['a.txt'] } }]);
+  expect(await stage.json(stage.lead, 'reservations')).toMatchObject([{ pattern: 'a.txt', worktree }]);
+});
+
 const NOTEBOOK = JSON.stringify({
   cells: [{ id: 'a', cell_type: 'markdown', metadata: {}, source: ['old'] }],
   metadata: {},

@@ -64,6 +64,12 @@ test('an agent that has changed into a nested repository is bound by both', asyn
   await world.ok(inner, 'reserve', 'c.ts', 'both.ts');
   const verdicts = await Promise.all(['../a.ts', 'b.ts', 'c.ts', 'both.ts', 'a.ts'].map(verdictOn));
   expect(verdicts).toEqual(['deny', 'deny', 'deny', 'deny', null]);
+
+  // The outer project's warning does not hide the inner one's denial.
+  world.git(world.repo, 'commit', '--allow-empty', '-m', 'first');
+  world.git(world.repo, 'worktree', 'add', '../far');
+  await world.ok(world.window('far', { cwd: join(world.root, 'far') }), 'reserve', 'vendor/c.ts');
+  expect(await verdictOn('c.ts')).toBe('deny');
 });
 
 test("a path is read as each client's own tools read it", async ({ world }) => {

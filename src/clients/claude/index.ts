@@ -89,6 +89,7 @@ export const claude: Client = {
   mcp: { name: /^claude-code/, resultBytes: 24_000 },
   transcriptStep,
   terminalProcess,
+  entersWorktrees: true,
   hooks: {
     events: { ...COMMON_EVENTS, PostToolUseFailure: 'tool', StopFailure: 'failure', PreToolUse: 'before-tool' },
     // Only this event tells a subagent's call from the agent's own.
