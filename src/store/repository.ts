@@ -40,7 +40,8 @@ const isRepository = (folder: string): boolean =>
   false;
 
 /** A script may use `mkdir .git` to get a store. The sandbox puts `.agents` beside its own. */
-const isMarkedByHand = (folder: string): boolean => !existsSync(join(folder, '.agents'));
+const isMarkedByHand = (folder: string): boolean =>
+  existsSync(join(folder, STORE_NAME)) || !existsSync(join(folder, '.agents'));
 
 /** `.git` is a file in a submodule, a linked worktree and beside a separate git folder. */
 export function ownGitFolder(tree: string): string {

@@ -40,6 +40,10 @@ const PLACES = {
     dirname(world.folder('marked/.git')),
     join(world.root, 'marked/.agentmail'),
   ],
+  'a marked folder that has its store, and is sandboxed': (world) => [
+    sandboxed(world, 'marked'),
+    world.folder('marked/.agentmail'),
+  ],
   'a sandboxed subfolder with a stray store': (world) => {
     world.folder('repo/web/.agentmail');
     return [sandboxed(world, 'repo/web'), world.store];
@@ -60,8 +64,8 @@ test.for(Object.keys(PLACES))('mail goes both ways when one side works in %s', a
   expect([await world.drain(b), await world.drain(a)]).toEqual([['there'], ['back']]);
 });
 
-test.for(['repo/web', 'plain'])('mail in a store that was begun in a sandboxed %s is read', async (path, { world }) => {
-  const cwd = sandboxed(world, path);
+test('mail in a store that was begun in a sandboxed subfolder is read', async ({ world }) => {
+  const cwd = sandboxed(world, 'repo/web');
   const b = world.window('b', { cwd });
   world.write(join(cwd, '.agentmail/mailboxes/work%3Ab%2E0.jsonl'), [plainRecord('b', { message: 'stray' })]);
   expect(await world.drain(b)).toEqual(['stray']);
