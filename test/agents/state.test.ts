@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { delayFor } from '../../src/mailman/jobs/waking/memory.js';
+import { delayFor, rememberAnnouncement } from '../../src/mailman/jobs/waking/memory.js';
 import { fakeClient, hookOf, shellWindow, startAgent } from '../support/agents.js';
 import { connect } from '../support/mcp.js';
 import { ago, NUDGE, test } from '../support/world.js';
@@ -112,4 +112,16 @@ test('a reminder that was meant for one agent does not delay the next in its pan
     (report) => delayFor(memory, report, [{ id: 'a', sentAt: 1000 }])?.length,
   );
   expect(delays).toEqual([900_000, undefined, undefined]);
+});
+
+test('a client that keeps dying on its nudge gets only three at once', () => {
+  const memory = {};
+  const unread = [{ id: 'a', first: 'a', sentAt: 1000 }];
+  const isHeld = [1, 2, 3, 4, 5].map((count) => {
+    const agent = `${count}-1`;
+    const delay = delayFor(memory, { reported: { record: { agent: { process: agent } } } }, unread);
+    rememberAnnouncement({ memory, agent }, unread, 5000 + count);
+    return delay !== undefined;
+  });
+  expect(isHeld).toEqual([false, false, false, false, true]);
 });

@@ -112,7 +112,11 @@ function remember(
 ): void {
   if (isIgnored) rememberAnnouncement({ memory, agent }, waking, now);
   extendAnnouncement(memory, waking);
-  if (memory.announced && failedTurns > 0) memory.announced.failedTurns = failedTurns;
+  if (memory.announced) {
+    // Some clients first report on being prompted.
+    memory.announced.agent ??= agent;
+    if (failedTurns > 0) memory.announced.failedTurns = failedTurns;
+  }
   if (view) {
     // A recent look spares the next, and the job that tells people would then never see that the pane is stuck.
     memory.lookedAt = isStuck ? undefined : now;

@@ -23,6 +23,8 @@ export interface PartyMemory {
     agent?: string | undefined;
     /** Nudges in a row after which none of it was read. */
     repeats: number;
+    /** How many of those went to another process than the nudge before. */
+    restarts?: number | undefined;
     /** The turns that failed in its last outage meanwhile. Their nudges were not ignored. */
     failedTurns?: number | undefined;
   };
@@ -75,11 +77,15 @@ export function delayFor(memory: PartyMemory, { failure, reported }: AgentReport
   return { cause: 'nudge', from: nudgedAt, length: backOff(FIRST_REMINDER, repeats) };
 }
 
+const hasReplaced = (agent: string | undefined, nudged: string | undefined): boolean =>
+  nudged !== undefined && agent !== nudged;
+
 /** When mail that is still unread was announced; undefined when all of it is news. */
 function announcedAt(memory: PartyMemory, status: ReportedStatus | undefined, unread: Unread[]): number | undefined {
   const { announced } = memory;
-  // The next agent in the pane does not wait for a reminder that was meant for the last.
-  if (announced?.agent && announced.agent !== status?.record.agent?.process) return undefined;
+  // The next agent in the pane does not wait for a reminder that was meant for the last, unless they keep dying.
+  const isNewAgent = hasReplaced(status?.record.agent?.process, announced?.agent);
+  if (isNewAgent && (announced?.restarts ?? 0) < MOST_QUICK_REPEATS) return undefined;
   // Going to work clears notified_at, and coming back ready then asks for a new nudge.
   const isRearmed =
     announced !== undefined &&
@@ -111,7 +117,10 @@ export function rememberAnnouncement(
   const firsts = new Set(unread.map(({ first }) => first));
   const earlier = memory.announced;
   const noneRead = earlier !== undefined && (earlier.firsts ?? []).every((id) => firsts.has(id));
-  const counts = noneRead ? { repeats: earlier.repeats + 1, failedTurns: earlier.failedTurns } : { repeats: 1 };
+  const restarts = (earlier?.restarts ?? 0) + (hasReplaced(agent, earlier?.agent) ? 1 : 0);
+  const counts = noneRead
+    ? { repeats: earlier.repeats + 1, restarts, failedTurns: earlier.failedTurns }
+    : { repeats: 1 };
   memory.announced = { at: now, agent, ids, firsts: [...firsts], ...counts };
   memory.idleSince = undefined;
 }
