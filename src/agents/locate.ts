@@ -23,7 +23,7 @@ export function withSnapshot(context: Context): LiveContext {
     bestEffort(() => restoreLabels(live));
   }
   if (context.as === undefined) return live;
-  if (context.sharedDaemon) throw unknownCaller(context.sharedDaemon);
+  if (live.sharedDaemon) throw unknownCaller(live.sharedDaemon);
   return { ...live, caller: actAs(live, context.as) };
 }
 

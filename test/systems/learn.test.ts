@@ -268,6 +268,11 @@ test.runIf(process.platform === 'linux')(
     await world.send(a, 'second', 'its own');
     for (const argument of ['--hub-daemon', 'serve'])
       expect(await receive(argument)).toMatch(/cannot tell which pane.*work:second/);
+    const named = await world.shell(
+      first,
+      `AGENTMAIL_AS=bot setsid -w ${process.execPath} ${daemon} serve ${first.id} 2>&1`,
+    );
+    expect(named.stdout).toContain('cannot tell which pane');
     expect(await receive('--run-tool')).toContain('no daemon');
     expect(await receive('serve', second)).toContain('its own');
     expect(await world.drain(first)).toEqual(['kept']);
