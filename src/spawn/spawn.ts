@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { checkLabel, checkReservedName } from '../agents/act-as.js';
-import { isConnected, missesProjectSettings } from '../agents/connection.js';
+import { isConnected, subfolderProblem } from '../agents/connection.js';
 import type { Context } from '../agents/context.js';
 import { checkNameIsFree } from '../agents/labels.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
@@ -113,9 +113,12 @@ async function seeStarted(
       throw new EndedAtOnce(name, exit);
     }
     if (!client || !readiness) return { ready: null, obstacle: null };
-    const setup = `agentmail setup ${client.id}${missesProjectSettings(client, folder) ? ' --global' : ''}`;
-    if (!isConnected(client, folder, base.env))
-      base.warn(`${client.name} is not connected, so ${name} has no mail tools; run \`${setup}\`, and start it again`);
+    const misplaced = subfolderProblem(client, folder, base.env);
+    if (misplaced) base.warn(`${name} ${misplaced.problem}. ${misplaced.fix}`);
+    else if (!isConnected(client, folder, base.env))
+      base.warn(
+        `${client.name} is not connected, so ${name} has no mail tools; run \`agentmail setup ${client.id}\`, and start it again`,
+      );
     if (readiness.obstacle)
       base.warn(
         `${name} is not ready: ${readiness.obstacle}. Go to ${oneLine(pane.address)} to see to it; its mail waits until then.${readiness.screen ? `\n${quote(readiness.screen)}` : ''}`,

@@ -296,17 +296,19 @@ test('a plugin that git has checked out with CRLF is up to date', async ({ world
 
 test('doctor names a client that runs in a subfolder, where it does not read the project', async ({ world }) => {
   const a = world.window('a');
-  await world.ok(a, 'setup', 'gemini', 'codex');
+  await world.ok(a, 'setup', 'claude', 'codex');
+  // Claude Code notes here which of a project's servers the user has accepted.
+  world.write(join(world.home, '.claude.json'), '{"enabledMcpjsonServers":["agentmail"]}');
   for (const [name, client, folder] of [
-    ['deep', 'gemini', 'repo/web'],
-    ['root', 'gemini', 'repo'],
+    ['deep', 'claude', 'repo/web'],
+    ['root', 'claude', 'repo'],
     ['finds', 'codex', 'repo/web'],
   ]) {
     const command = [shellNamed(world, client), '-c', 'echo started; read line'];
     await world.shows(world.window(name, { cwd: world.folder(folder), command }), /started/);
   }
   const warnings = async () => (await world.run(a, ['doctor'])).stdout.match(/\S+ runs .* in a subfolder/g);
-  expect(await warnings()).toEqual(['work:deep.0 runs Gemini CLI in a subfolder']);
-  await world.ok(a, 'setup', 'gemini', '--global');
+  expect(await warnings()).toEqual(['work:deep.0 runs Claude Code in a subfolder']);
+  await world.ok(a, 'setup', 'claude', '--global');
   expect(await warnings()).toBeNull();
 });

@@ -1,4 +1,4 @@
-import { isConnected, missesProjectSettings } from '../../agents/connection.js';
+import { subfolderProblem } from '../../agents/connection.js';
 import type { Context, LiveContext } from '../../agents/context.js';
 import { programIn } from '../../agents/foreground.js';
 import { addressScopeOf } from '../../agents/resolve.js';
@@ -102,14 +102,7 @@ export function checkStartFolders(context: LiveContext): Result[] {
   return panes.flatMap((pane) => {
     const program = programIn(pane.pid);
     const folder = folders?.get(pane.id);
-    if (program.kind !== 'client' || !folder) return [];
-    const { client } = program;
-    if (!missesProjectSettings(client, folder) || isConnected(client, folder, context.env)) return [];
-    return [
-      warning(
-        `${pane.address} runs ${client.name} in a subfolder, where it has no hooks, and reservations do not stop it`,
-        `Start it at the repository's root, or run \`agentmail setup ${client.id} --global\` and restart it.`,
-      ),
-    ];
+    const found = program.kind === 'client' && folder && subfolderProblem(program.client, folder, context.env);
+    return found ? [warning(`${pane.address} ${found.problem}`, found.fix)] : [];
   });
 }
