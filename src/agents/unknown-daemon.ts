@@ -22,7 +22,7 @@ export function unknownDaemonAbove(snapshot: Snapshot, paneId: string): DaemonPr
     if (other)
       return {
         cause: oneLine(`${program}'s daemon has the TMUX_PANE ${paneId}, and may be working for ${other.address}`),
-        fix: `Tell your user to start each ${program} so that it does not use its daemon.`,
+        fix: `Tell your user to start each ${program} so that it does not use its daemon; see "Clients with a daemon" in agentmail's manual.`,
       };
   }
   return undefined;
