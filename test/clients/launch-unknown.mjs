@@ -1,6 +1,9 @@
 import { join } from 'node:path';
 import { put } from './put.mjs';
 
+/** Stages run side by side, and must not meet at Cline's usual port. This one is below those that the system hands out. */
+export const daemonPortOf = (modelUrl) => Number(new URL(modelUrl).port) - 30_000;
+
 /**
  * Clients that agentmail has no module for. `command` is the model's step that runs a shell command, `approve` the key
  * that lets it, and `secondDialog` what follows Esc there.
@@ -25,6 +28,7 @@ export const UNKNOWN = {
         CLINE_DISABLE_CLINE_PASS_NOTICE: '1',
         CLINE_TELEMETRY_DISABLED: '1',
         CLINE_SESSION_BACKEND_MODE: 'local',
+        CLINE_HUB_PORT: String(daemonPortOf(url)),
       };
     },
   },

@@ -6,7 +6,7 @@ import { describe, expect } from 'vitest';
 import { profilePath } from '../support/learning.js';
 import { NUDGE } from '../support/world.js';
 import { LAUNCH } from './launch.mjs';
-import { UNKNOWN } from './launch-unknown.mjs';
+import { daemonPortOf, UNKNOWN } from './launch-unknown.mjs';
 import { test } from './stage.js';
 import { dialogOf, guarded, paste, teach } from './teach.js';
 
@@ -66,8 +66,15 @@ describe.for(Object.keys(UNKNOWN))('%s', (client) => {
   });
 });
 
+const isListening = (port) =>
+  fetch(`http://127.0.0.1:${port}/`).then(
+    () => true,
+    () => false,
+  );
+
 /** Starts two Clines, with mail for each. Gives what the second one's model gets from `receive`. */
-async function receiveInSecondCline(stage, args) {
+async function receiveInSecondCline(stage, { usesDaemon }) {
+  const args = usesDaemon ? [] : ['--data-dir', join(stage.home, '.cline/data')];
   const { mcpServers } = await stage.json(stage.lead, 'setup', '--print');
   stage.write(join(stage.home, '.cline/data/settings/cline_mcp_settings.json'), JSON.stringify({ mcpServers }));
   const panes = [];
@@ -76,6 +83,7 @@ async function receiveInSecondCline(stage, args) {
     await stage.prompt(panes.at(-1), `hello-${name}`);
     await stage.shows(panes.at(-1), /TURN-DONE/);
     await stage.send(stage.lead, name, `secret-for-${name}`);
+    if (usesDaemon) await stage.waitFor(panes[0], 'its daemon', () => isListening(daemonPortOf(stage.model.url)));
   }
   let request = '';
   const finish = (json) => {
@@ -88,10 +96,9 @@ async function receiveInSecondCline(stage, args) {
 }
 
 test("under the first Cline's daemon, a second one is refused", async ({ stage }) => {
-  expect(await receiveInSecondCline(stage, [])).toContain('cannot tell which pane this is');
+  expect(await receiveInSecondCline(stage, { usesDaemon: true })).toContain('cannot tell which pane this is');
 });
 
 test('with no daemon, a second Cline gets its own mail', async ({ stage }) => {
-  const args = ['--data-dir', join(stage.home, '.cline/data')];
-  expect(await receiveInSecondCline(stage, args)).toContain('secret-for-two');
+  expect(await receiveInSecondCline(stage, { usesDaemon: false })).toContain('secret-for-two');
 });
