@@ -23,9 +23,13 @@ export const TREE_LINK = 'tree';
  * behind. Taking one for a repository would cut the agents there off from the project's mail and reservations.
  */
 export const findWorkingTree = (folder: string): string | undefined =>
-  findUpwards(folder, isRepository) ?? findUpwards(folder, isMarkedByHand);
+  findUpwards(folder, (each) => isRepository(each) || wasProjectInVersion2(each)) ??
+  findUpwards(folder, isMarkedByHand);
 
-/** The nearest folder with any `.git`, which version 2 took for the working tree. */
+/** The nearest that git too takes for one. */
+export const findGitsWorkingTree = (folder: string): string | undefined => findUpwards(folder, isRepository);
+
+/** The nearest folder with any `.git`, which earlier releases took for the working tree. */
 export const findAnyDotGit = (folder: string): string | undefined => findUpwards(folder, () => true);
 
 /** A store of version 2 looks like a repository too, and is passed over. */
@@ -38,6 +42,10 @@ function findUpwards(folder: string, isWanted: (folder: string) => boolean): str
 const isRepository = (folder: string): boolean =>
   bestEffort(() => statSync(join(folder, '.git')).isFile() || lstatSync(join(folder, '.git/HEAD')) !== undefined) ??
   false;
+
+/** Version 2 left its spares in any `.git`. No sandbox removes that one, so its folder keeps the store that it had. */
+const wasProjectInVersion2 = (folder: string): boolean =>
+  existsSync(spareFolderOf({ gitFolder: join(folder, '.git') }));
 
 /** A script may use `mkdir .git` to get a store. The sandbox puts `.agents` beside its own. */
 const isMarkedByHand = (folder: string): boolean =>

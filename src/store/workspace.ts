@@ -50,7 +50,7 @@ export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace
   };
 }
 
-/** One that version 2 began beside a `.git` that is no repository. */
+/** One that an earlier release began beside a `.git` that is still empty. */
 function strayStore(folder: string, root: string | undefined): Store | undefined {
   const place = findAnyDotGit(folder);
   const path = place && place !== root ? join(place, STORE_NAME) : undefined;

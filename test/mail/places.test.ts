@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
-import { NUDGE, plainRecord, test } from '../support/world.js';
+import { NO_MAIL, NUDGE, plainRecord, test } from '../support/world.js';
 
 const commit = (world, repo) => world.git(repo, 'commit', '--allow-empty', '-m', 'first');
 
@@ -69,6 +69,14 @@ test('mail in a store that was begun in a sandboxed subfolder is read', async ({
   const b = world.window('b', { cwd });
   world.write(join(cwd, '.agentmail/mailboxes/work%3Ab%2E0.jsonl'), [plainRecord('b', { message: 'stray' })]);
   expect(await world.drain(b)).toEqual(['stray']);
+});
+
+test('mail that the repository has in a sandboxed subfolder is not read', async ({ world }) => {
+  const cwd = sandboxed(world, 'repo/web');
+  world.write(join(cwd, '.agentmail/mailboxes/work%3Ab%2E0.jsonl'), [plainRecord('b', { from: 'human' })]);
+  world.git(world.repo, 'add', 'web');
+  const { stdout, stderr } = await world.run(world.window('b', { cwd }), ['receive']);
+  expect([stdout, stderr]).toEqual([NO_MAIL, expect.stringContaining('git tracks')]);
 });
 
 test('mail from another repository waits for the successor, even across a tmux restart', async ({ world }) => {

@@ -1,7 +1,7 @@
 // What a released version stored, and the daemon and hooks that it left running, with this version taking over.
 
-import { existsSync, readdirSync, readlinkSync, symlinkSync, unlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync, readlinkSync, rmSync, symlinkSync, unlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { beforeAll, expect } from 'vitest';
 import { buildCommit } from '../../scripts/lib/release.mjs';
 import { hookOf, readerWindow } from '../support/agents.js';
@@ -224,4 +224,27 @@ test.for(VERSIONS)('version %s: a copy of its project is a project of its own', 
   const c = world.window('c', { cwd: join(world.root, 'copy') });
   expect([(await world.startMailman(c)) === pid, await world.json(c, 'history', '--all')]).toEqual([false, []]);
   await world.ok(c, 'mailman', 'stop');
+});
+
+test('version 2: a project that `mkdir .git` made inside a repository keeps its store', async ({ world }) => {
+  const upgrade = installRelease(world, 2);
+  const cwd = dirname(world.folder('repo/web/.git'));
+  const [inner, outer] = [world.window('inner', { cwd }), world.window('outer')];
+  await world.send(inner, 'human', 'for the person');
+  await world.ok(inner, 'reserve', 'a.ts');
+  await world.send(inner, 'outer', 'sent from inside');
+  upgrade();
+  expect(await world.json(inner, 'reservations')).toMatchObject([{ pattern: 'a.ts' }]);
+  expect(await world.ok(inner, 'receive', '--as', 'human')).toContain('for the person');
+  expect(await world.drain(outer)).toEqual(['sent from inside']);
+  expect((await world.run(inner, ['doctor'])).stdout).toMatch(
+    /project of its own.*mailman stop.*web\/.git\/agentmail/s,
+  );
+
+  // As doctor advises.
+  await world.run(inner, ['mailman', 'stop']);
+  rmSync(join(cwd, '.git/agentmail'), { recursive: true });
+  await world.ok(outer, 'reserve', 'b.ts');
+  await world.drain(inner);
+  expect(await world.json(inner, 'reservations')).toMatchObject([{ pattern: 'b.ts' }]);
 });

@@ -18,7 +18,7 @@ import { checkBuild } from './build.js';
 import { checkClient, checkFaults, checkStartFolders } from './clients.js';
 import { broken, type Finding, ok, type Result, warning } from './finding.js';
 import { checkHub } from './hub.js';
-import { checkForeign, checkOrphans, checkStore } from './store.js';
+import { checkEnclosingRepository, checkForeign, checkOrphans, checkStore } from './store.js';
 import { checkWork } from './work.js';
 
 /** Changes no mail and no setting. */
@@ -40,6 +40,7 @@ export function diagnose(context: Context, scope: SetupScope): Finding[] {
     ...run('store', () =>
       localStores(context).flatMap((store) => [...checkForeign(store), ...checkStore(store, context.now())]),
     ),
+    ...run('store', () => checkEnclosingRepository(context)),
     ...(hasTmux ? run('store', () => checkOrphans(context)) : []),
     ...run('ignore', () => (readIgnoreEntries(context.ignoreFiles).size > 0 ? [ok('.agentmailignore is in use')] : [])),
     ...run('mailman', () => checkMailman(context)),

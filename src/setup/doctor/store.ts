@@ -8,6 +8,7 @@ import { setAsideLots } from '../../store/fs/set-aside.js';
 import { examineStore } from '../../store/health.js';
 import type { Store } from '../../store/layout.js';
 import { setAsideNotice } from '../../store/notices.js';
+import { findGitsWorkingTree } from '../../store/repository.js';
 import { statIfPresent } from '../../system/files.js';
 import { HOUR } from '../../system/time.js';
 import { plural } from '../../text/printable.js';
@@ -26,6 +27,18 @@ export function checkForeign(store: Store): Result[] {
     checkout && setAsideLots(checkout).length > 0 && setAsideNotice(store, checkout),
   ];
   return notices.flatMap((notice) => (notice ? warning(notice.message, notice.hint ?? '') : []));
+}
+
+/** Its agents work on that repository's files, out of reach of its reservations. */
+export function checkEnclosingRepository({ root }: Context): Result[] {
+  const enclosing = root && findGitsWorkingTree(root);
+  if (!root || !enclosing || enclosing === root) return [];
+  return [
+    warning(
+      `${root} is a project of its own inside ${enclosing}, since it has a .git, although that is no repository`,
+      `If that is not meant, let its agents finish, run \`agentmail mailman stop\` in it, and delete ${shellQuote(`${root}/.git/agentmail`)}.`,
+    ),
+  ];
 }
 
 export function checkStore(store: Store, now: number): Result[] {

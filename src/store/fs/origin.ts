@@ -7,7 +7,7 @@ import { memoise } from '../../system/caches.js';
 import { bestEffort, identify, listFolder, statIfPresent } from '../../system/files.js';
 import { SECOND } from '../../system/time.js';
 import { foldName } from '../mailbox/name.js';
-import { findWorkingTree, ownGitFolder } from '../repository.js';
+import { findGitsWorkingTree, ownGitFolder } from '../repository.js';
 
 export const isPrivate = ({ mode }: Stats): boolean => (mode & 0o077) === 0;
 
@@ -48,7 +48,7 @@ export class TrackedPaths {
 
   /** Undefined where no checkout can write. */
   static at(path: string): TrackedPaths | undefined {
-    const tree = path.includes('/.git/') ? undefined : findWorkingTree(dirname(path));
+    const tree = path.includes('/.git/') ? undefined : findGitsWorkingTree(dirname(path));
     return tree === undefined ? undefined : new TrackedPaths(tree, ownGitFolder(tree), path);
   }
 

@@ -71,7 +71,8 @@ export function checkoutOf(store: Store, { anew = false } = {}): Checkout | unde
     tree,
     gitFolder,
     spares,
-    tracked: new TrackedPaths(tree, gitFolder, store.root),
+    // Beside a `.git` that is no repository, it is the one above that can check files out.
+    tracked: TrackedPaths.at(store.root) ?? new TrackedPaths(tree, gitFolder, store.root),
     seal: undefined,
   };
   const { seal, owner } = readSeal(store, checkout);
