@@ -4,6 +4,7 @@ import { type Context, openWorkspace } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import type { ClientHooks, HookPayload } from '../clients/client.js';
 import { readRegister } from '../reservations/register.js';
+import { recoverWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import type { EditCall } from './guard-edit.js';
 import { markUnreserved } from './idle.js';
@@ -16,7 +17,7 @@ export async function checkReservations(
   call: EditCall,
 ): Promise<void> {
   const projects = projectsOf(base, hooks, call.folder);
-  const warnings: string[] = [];
+  const warnings = new Set<string>();
   for (const { context: project, folder } of projects) {
     const { number, held } = readRegister(project.store);
     if (held.length > 0 && payload.edits.length === 0) continue;
@@ -25,10 +26,13 @@ export async function checkReservations(
       const { guardEdit } = await import('./guard-edit.js');
       const { isDenied, warning } = await guardEdit(context, hooks, payload, { ...call, folder });
       if (isDenied) return;
-      if (warning) warnings.push(`agentmail: ${warning}`);
-    } else if (projects.length === 1) markUnreserved(project, number);
+      if (warning) warnings.add(`agentmail: ${warning}`);
+    } else if (projects.length === 1) {
+      // The mark spares the next edits this hook, and watches one store only.
+      markUnreserved(project, number);
+    }
   }
-  if (warnings.length > 0) call.answer(hooks.addContext(warnings.join('\n'), payload.name));
+  if (warnings.size > 0) call.answer(hooks.addContext([...warnings].join('\n'), payload.name));
 }
 
 /** An agent that has gone into a submodule, or out of its project, is still bound by the one where it started. */
@@ -37,6 +41,10 @@ function projectsOf(context: Context, hooks: ClientHooks, folder: string): { con
   const start = hooks.startFolderVariable && context.env[hooks.startFolderVariable];
   if (!start || start === folder) return [here];
   const workspace = bestEffort(() => openWorkspace(start, context.env, context.warn));
-  if (!workspace?.root || workspace.store.root === context.store.root) return [here];
-  return [{ context: { ...context, ...workspace }, folder: start }, here];
+  if (!workspace?.root) return [here];
+  // With AGENTMAIL_DIR, two repositories have one store.
+  const isSameRepository = (workspace.mainRoot ?? workspace.root) === (context.mainRoot ?? context.root);
+  if (isSameRepository && workspace.store.root === context.store.root) return [here];
+  recoverWorkspace(workspace);
+  return [{ context: { ...context, ...workspace }, folder: start }, ...(context.root ? [here] : [])];
 }

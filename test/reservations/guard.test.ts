@@ -72,6 +72,25 @@ test('an agent that has changed into a nested repository is bound by both', asyn
   expect(await verdictOn('c.ts')).toBe('deny');
 });
 
+test.for(['AGENTMAIL_DIR', 'git clean'])(
+  'an agent that has left its project is bound by it, also with %s',
+  async (mishap, { world }) => {
+    const env = mishap === 'AGENTMAIL_DIR' ? { AGENTMAIL_DIR: world.folder('one-store') } : {};
+    commit(world, world.repo, { 'a.ts': '' });
+    const holder = world.window('holder');
+    await world.run(holder, ['reserve', 'a.ts'], { env });
+    await world.run(holder, ['mailman', 'stop'], { env });
+    for (const [name, cwd] of [
+      ['nested', world.repository('repo/vendor')],
+      ['outside', world.folder('plain')],
+    ]) {
+      const fire = hookOf(world, world.window(name, { cwd }), 'claude', { ...env, CLAUDE_PROJECT_DIR: world.repo });
+      if (mishap === 'git clean') world.git(world.repo, 'clean', '-fdx');
+      expect(verdictOf(await fire('PreToolUse', write(join(world.repo, 'a.ts')))), name).toBe('deny');
+    }
+  },
+);
+
 test("a path is read as each client's own tools read it", async ({ world }) => {
   commit(world, world.repo, {
     'src/auth/a b.ts': '',
