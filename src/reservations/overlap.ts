@@ -30,7 +30,14 @@ function formsOf({ base, glob }: Pattern, fold: (text: string) => string): Segme
   ]);
 }
 
-const EXTGLOB = /[@+!*?]\(/;
+/** A group such as `@(a|b)`, or else a character that picomatch would take for part of a regular expression. */
+const GROUP_OR_SYMBOL = /(?<!\\)(?:([@+!*?]\()([^)]*)\)|["()|+])/g;
+
+/** Names such as `(auth)` and `+page.svelte` have those characters. */
+const escapeSymbols = (glob: string): string =>
+  glob.replace(GROUP_OR_SYMBOL, (symbol, opening?: string, inside?: string) =>
+    opening ? `${opening}${inside?.replace(/(?<!\\)["+]/g, '\\$&')})` : `\\${symbol}`,
+  );
 
 /** With `posix`, `[!a]` is any character but `a`, as in a shell. */
 const AS_A_SHELL = { dot: true, nobrace: true, nonegate: true, fastpaths: false, posix: true };
@@ -40,15 +47,14 @@ const NEGATION = /(?<!\\)!\([^)]*\)/g;
 /** picomatch's `!(a).ts` leaves out `ab.ts` too. Beside another wildcard, the group is taken for `*`. */
 function matchesNegation(glob: string, name: string): boolean {
   const anything = glob.replace(NEGATION, '*').replace(/\*{2,}/g, '*');
-  const isExact = glob.match(NEGATION)?.length === 1 && !hasGlob(glob.replace(NEGATION, ''));
+  const isExact = glob.match(NEGATION)?.length === 1 && !hasGlob(glob.replace(NEGATION, '').replace(/\\./g, ''));
   return matches(anything, name) && !(isExact && matches(glob.replace('!(', '@('), name));
 }
 
 function matches(glob: string, name: string): boolean {
-  if (glob !== name && glob.search(NEGATION) !== -1) return matchesNegation(glob, name);
-  // picomatch would take these for parts of a regular expression, and folders such as `(auth)` have them.
-  const escaped = glob.replace(EXTGLOB.test(glob) ? /(?<!\\)"/g : /(?<!\\)["()|+]/g, '\\$&');
-  return glob === name || picomatch(escaped, AS_A_SHELL)(name);
+  if (glob === name) return true;
+  const escaped = escapeSymbols(glob);
+  return escaped.search(NEGATION) === -1 ? picomatch(escaped, AS_A_SHELL)(name) : matchesNegation(escaped, name);
 }
 
 const startOf = (glob: string): string => /^[^*?[(@+!\\]*/.exec(glob)?.[0] ?? '';
