@@ -7,7 +7,7 @@ import type { Snapshot } from '../tmux/snapshot.js';
 import { programIn } from './foreground.js';
 import { clientOf, isShell, learnableName } from './programs.js';
 
-const SERVING_ARGUMENT = /^(--?)?(\w+-)*(daemon|serve|server)$/;
+const SERVING_ARGUMENT = /^(--?)?(?!(no|without|disable)-)(\w+-)*(daemon|serve|server)$/;
 
 /** Set if this process has its TMUX_PANE from a program's daemon, and another pane runs that program too. */
 export function unknownDaemonAbove(snapshot: Snapshot, paneId: string): DaemonProblem | undefined {

@@ -261,7 +261,7 @@ test.runIf(process.platform === 'linux')(
       const line = `setsid -w ${process.execPath} ${daemon} ${argument} ${pane.id} 2>&1`;
       return (await world.shell(first, line)).stdout;
     };
-    for (const text of ['alone', 'no daemon', 'kept']) await world.send(a, 'first', text);
+    for (const text of ['alone', 'no daemon', 'turned off', 'kept']) await world.send(a, 'first', text);
     expect(await receive('--hub-daemon')).toContain('alone');
 
     const second = await novelClient(world, 'second');
@@ -274,6 +274,7 @@ test.runIf(process.platform === 'linux')(
     );
     expect(named.stdout).toContain('cannot tell which pane');
     expect(await receive('--run-tool')).toContain('no daemon');
+    expect(await receive('--no-daemon')).toContain('turned off');
     expect(await receive('serve', second)).toContain('its own');
     expect(await world.drain(first)).toEqual(['kept']);
   },
