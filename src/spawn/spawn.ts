@@ -114,11 +114,11 @@ async function seeStarted(
     }
     if (!client || !readiness) return { ready: null, obstacle: null };
     const misplaced = subfolderProblem(client, folder, base.env);
-    if (misplaced) base.warn(`${name} ${misplaced.problem}. ${misplaced.fix}`);
-    else if (!isConnected(client, folder, base.env))
+    if (!isConnected(client, folder, base.env))
       base.warn(
         `${client.name} is not connected, so ${name} has no mail tools; run \`agentmail setup ${client.id}\`, and start it again`,
       );
+    if (misplaced) base.warn(`${name} ${misplaced.problem}. ${misplaced.fix}`);
     if (readiness.obstacle)
       base.warn(
         `${name} is not ready: ${readiness.obstacle}. Go to ${oneLine(pane.address)} to see to it; its mail waits until then.${readiness.screen ? `\n${quote(readiness.screen)}` : ''}`,
