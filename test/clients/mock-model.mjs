@@ -166,7 +166,9 @@ export async function startMockModel() {
     outage: undefined,
     /** The turns' requests that were not refused, as JSON. Side requests, such as for a title, offer no tools. */
     requests: [],
-    /** Those side requests, as JSON. */
+    /** A line for each of `requests`: its time, and the start of its latest turns. */
+    outline: [],
+    /** The side requests, as JSON. */
     asides: [],
     /** The step that answers them. */
     aside: { text: '{"title":"Mock"}' },
@@ -192,6 +194,8 @@ export async function startMockModel() {
     const scriptIn = (turn) => turn?.split('\n').find((line) => Object.hasOwn(model.scripts, line.trim()));
     // Copilot CLI's plan mode puts these words before the prompt.
     const turns = api.turns(body).map((turn) => turn?.replace(/^My request: /m, '') ?? null);
+    const latest = turns.slice(-4).map((turn) => turn?.slice(0, 200) ?? 'a tool call');
+    model.outline.push(`${new Date().toISOString()} ${JSON.stringify(latest)}`);
     if (model.policy) return model.policy(json, turns.slice(turns.lastIndexOf(null) + 1));
     const start = turns.findLastIndex(scriptIn);
     let made = turns.slice(start).filter((turn) => turn === null).length;

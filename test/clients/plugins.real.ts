@@ -30,6 +30,8 @@ async function changeItsWorld(stage, pane) {
   stage.window('newcomer');
   const { id } = await stage.json(stage.lead, 'task', 'assign', pane.name, 'the-open-task');
   await stage.modelSees(pane, 'the-open-task');
+  // Its one reminder would otherwise come in the middle of the test.
+  await stage.modelSees(pane, `Reminder: task ${id}`);
   await stage.isAllRead(pane);
   await stage.hasState(pane, 'idle');
   await stage.ok(pane, 'reserve', 'the-held-file.txt');

@@ -191,6 +191,11 @@ export class Stage extends World {
     return this.waitFor(pane, `the state ${state}`, async () => (await current()).state === state || sleep(200));
   }
 
+  /** What the mailman and the hooks logged, and what each request was for. */
+  get evidence() {
+    return [this.log, this.read(join(this.store, 'hook-faults.log')), ...this.model.outline].join('\n');
+  }
+
   /** The clients and the daemons that they leave behind: whatever runs with this stage's own HOME. */
   processes() {
     const isOurs = (pid) => {
@@ -224,13 +229,14 @@ function killIfAlive(pid) {
 }
 
 export const test = base.extend({
-  // biome-ignore lint/correctness/noEmptyPattern: vitest reads a fixture's dependencies from this pattern
-  stage: async ({}, use) => {
+  stage: async ({ task }, use) => {
     const stage = new Stage({ height: 36 });
     try {
       await stage.prepare();
       await use(stage);
     } finally {
+      // A race may not show again for hours, so its evidence is printed while it exists.
+      if (task.result?.state === 'fail') console.error(`--- ${task.name}\n${stage.evidence}\n---`);
       await stage.dispose();
     }
   },
