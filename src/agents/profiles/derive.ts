@@ -14,6 +14,7 @@ import { busyCandidates, dialogCandidates, isShown, type Places, placesOf } from
 /** `after` is idle again, with the turn in its transcript: what is still there then was no sign of it. */
 export const STEPS = ['idle', 'draft', 'busy', 'dialog', 'after'] as const;
 export type Step = (typeof STEPS)[number];
+const AT_REST: Step[] = ['idle', 'draft', 'after'];
 
 /** Each step has a few captures, a moment apart, since spinners turn and cursors blink. */
 export type Lesson = Record<Step, Capture[]>;
@@ -47,22 +48,28 @@ export function deriveProfile(program: string, lesson: Lesson, client?: Client):
     const screens = [...placesIn(...steps), ...whole];
     return (sign) => !screens.some((places) => isShown(places, sign));
   };
-  const isBusySign = absentFrom('idle', 'draft', 'after');
-  const busy = placesIn('busy').flatMap((places) =>
-    PLACES.flatMap(
-      (place) =>
-        busyCandidates(places, place)
-          .map((group) => group.filter(isBusySign))
-          .find((group) => group.length > 0) ?? [],
-    ),
+  const seenInTurn = placesIn('busy').flatMap((places) => PLACES.map((place) => busyCandidates(places, place)));
+  const seenInDialog = placesIn('dialog').flatMap((places) =>
+    PLACES.flatMap((place) => (place === 'title' ? [] : dialogCandidates(places, place))),
   );
-  const dialog = placesIn('dialog')
-    .flatMap((places) => PLACES.flatMap((place) => (place === 'title' ? [] : dialogCandidates(places, place))))
-    .filter(absentFrom('idle', 'draft', 'after', 'busy'));
+  const isBusySign = absentFrom(...AT_REST);
+  const busy = seenInTurn.flatMap(
+    (groups) => groups.map((group) => group.filter(isBusySign)).find((group) => group.length > 0) ?? [],
+  );
+  const dialog = seenInDialog.filter(absentFrom(...AT_REST, 'busy'));
   const profile: Profile = { version: 1, program, input, busy: distinct(busy), dialog: distinct(dialog) };
-  prove(profile, lesson, client);
+
+  const mostAlike: MostAlike = (step, others) => {
+    const seen = step === 'busy' ? seenInTurn.flat(2) : seenInDialog;
+    const lacks = (other: Step): number => seen.filter(absentFrom(other)).length;
+    return others.reduce((best, other) => (lacks(other) < lacks(best) ? other : best));
+  };
+  prove(profile, lesson, client, mostAlike);
   return profile;
 }
+
+/** Which of the others shows most of a step's signs, and so kept them from being learnt. Of equals, the first. */
+type MostAlike = (step: 'busy' | 'dialog', others: Step[]) => Step;
 
 const distinct = (signs: Sign[]): Sign[] => [...new Map(signs.map((sign) => [JSON.stringify(sign), sign])).values()];
 
@@ -113,7 +120,7 @@ function frameOf(rows: string[], open: string): string[] | undefined {
 }
 
 /** Reads each screen as the mailman will. */
-function prove(profile: Profile, lesson: Lesson, client: Client | undefined): void {
+function prove(profile: Profile, lesson: Lesson, client: Client | undefined, mostAlike: MostAlike): void {
   const read = (capture: Capture): ScreenState =>
     client ? readRenewedScreen(client, profile, capture) : readLearntScreen(profile, capture);
   const isEver = (step: Step, ...states: ScreenState[]): boolean =>
@@ -136,9 +143,17 @@ function prove(profile: Profile, lesson: Lesson, client: Client | undefined): vo
     throw new UnclearLesson(['draft'], 'the draft screen shows more than a draft');
   if (isEver('busy', 'dialog')) throw alike('busy', 'dialog', 'it shows a choice');
   if (profile.busy.length === 0 || !isEver('busy', 'busy') || isEver('busy', 'empty', 'draft', 'nudge'))
-    throw alike('busy', 'idle', 'it does not keep showing a spinner, or words such as "esc to interrupt"');
+    throw alike(
+      'busy',
+      mostAlike('busy', AT_REST),
+      'it alone must keep showing a spinner, or words such as "esc to interrupt"',
+    );
   if (isEver('dialog', 'empty', 'draft', 'nudge'))
-    throw alike('dialog', 'idle', 'its input still seems to take a prompt');
+    throw alike('dialog', mostAlike('dialog', [...AT_REST, 'busy']), 'its input still seems to take a prompt');
   if (!isEver('dialog', 'dialog') && hasBox('dialog') === hasBox('busy'))
-    throw alike('dialog', 'busy', 'it shows no choice, and no words such as "allow" or "approve"');
+    throw alike(
+      'dialog',
+      mostAlike('dialog', ['busy', ...AT_REST]),
+      'it alone must show a choice, or words such as "allow" or "approve"',
+    );
 }
