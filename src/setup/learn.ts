@@ -8,7 +8,7 @@ import { lineageOf } from '../agents/lineage.js';
 import { withSnapshot } from '../agents/locate.js';
 import { isPane } from '../agents/party.js';
 import { deriveProfile, type Lesson, STEPS, type Step } from '../agents/profiles/derive.js';
-import { profileFinder, profilesFolder, saveProfile, withMailmansProfiles } from '../agents/profiles/files.js';
+import { otherFolderOfMailman, profileFinder, saveProfile } from '../agents/profiles/files.js';
 import { learnableName, learnableNames } from '../agents/programs.js';
 import { addressScopeOf, resolveParty } from '../agents/resolve.js';
 import { type Capture, recogniseClient } from '../agents/screen/read-client.js';
@@ -58,12 +58,11 @@ export function findPupil(context: LiveContext, typed: string): Pupil {
   return { context, pane, program };
 }
 
-const cannotLearn = ({ address }: Pane, cause: string): AgentmailError =>
-  new AgentmailError(
-    'wrong_state',
-    oneLine(`${address} cannot be learnt: ${cause}`),
-    'Start the client in that pane, and bring it to its prompt.',
-  );
+const cannotLearn = (
+  { address }: Pane,
+  cause: string,
+  next = 'Start the client in that pane, and bring it to its prompt.',
+): AgentmailError => new AgentmailError('wrong_state', oneLine(`${address} cannot be learnt: ${cause}`), next);
 
 function look({ tmux }: LiveContext, pane: Pane): { program: string; screen: Screen } {
   const screen = captureScreens(tmux, [pane.id]).get(pane.id);
@@ -82,7 +81,12 @@ function nameOfOther(pane: Pane, running: PaneProgram, screen: Screen): string {
   if (!line || line.canonical || line.echo)
     throw cannotLearn(pane, 'its program does not read key by key, and one that reads lines needs no profile');
   const name = learnableNames(running.active)[0] ?? recogniseClient(screen)?.id;
-  if (!name) throw cannotLearn(pane, 'its program has no name of its own, to tell it from any other');
+  if (!name)
+    throw cannotLearn(
+      pane,
+      'its program has no name of its own, to tell it from any other',
+      'Start it by its command, or by a full path that holds its name, as in `node /opt/novel/index.js`.',
+    );
   return name;
 }
 
@@ -104,9 +108,9 @@ export async function captureStep({ context, pane, program }: Pupil): Promise<Ca
 /** Returns the profile's path. */
 export function keepProfile({ context, program }: Pupil, lesson: Lesson): string {
   const path = saveProfile(context, deriveProfile(program, lesson, findClient(program)));
-  const mailmansFolder = profilesFolder(withMailmansProfiles(context));
-  if (mailmansFolder !== profilesFolder(context))
-    context.warn(`the mailman reads its profiles from ${mailmansFolder}; stop it, and start it from this shell`);
+  const elsewhere = otherFolderOfMailman(context);
+  if (elsewhere)
+    context.warn(`the mailman reads its profiles from ${elsewhere}; stop it, and start it from this shell`);
   return path;
 }
 

@@ -197,6 +197,12 @@ test('no shell, editor, pager, remote shell or interpreter is learnt, or gets a 
   expect(await reasonFor(world, a, editor)).toBe('an editor (vim) is open');
 });
 
+test('a client with no name of its own is refused, with the way to give it one', async ({ world }) => {
+  const wrap = (command) => ['sh', '-c', 'cd "$0" && exec "$@"', dirname(command[4]), ...command.with(4, 'index.mjs')];
+  const b = await novelClient(world, 'b', { program: 'index', wrap });
+  expect((await learn(world, [b.id, '--idle'])).stderr).toMatch(/no name of its own.*\n.*by a full path/);
+});
+
 test('a damaged or oversized profile is ignored, and doctor says why', async ({ world }) => {
   const a = world.window('a');
   const b = await novelClient(world, 'b');
@@ -206,6 +212,7 @@ test('a damaged or oversized profile is ignored, and doctor says why', async ({ 
     [{ ...PROFILE, note: 'x'.repeat(20_000) }, 'larger than 16 KB'],
     [{ ...PROFILE, version: 2 }, '"version"'],
     [{ ...PROFILE, busy: [] }, '"busy"'],
+    [{ ...PROFILE, busy: [{ place: 'above', shows: '<Spinner>' }] }, 'neither <spinner> nor <progress>'],
     [{ ...PROFILE, program: 'other' }, 'not named after'],
     [{ ...PROFILE, input: { ...PROFILE.input, mark: '', above: ['*'] } }, 'neither a mark nor a frame'],
   ]) {
@@ -322,6 +329,9 @@ test('learning again keeps the earlier profile, and says when the mailman looks 
   expect(world.read(/kept as (\S+);/.exec(stderr)[1])).toBe(edited);
   expect(world.read(inDotfiles)).not.toContain('Denke nach');
   expect(stderr).toMatch(/the mailman reads its profiles from .*elsewhere/);
+  expect(await findings(world, a, 'profiles')).toMatchObject([
+    { level: 'warning', message: expect.stringMatching(/is not used: the mailman reads .*elsewhere/) },
+  ]);
   await world.send(a, 'b', 'hi');
   expect(await world.ok(a, 'mailman', 'status')).toContain('an unknown full-screen program');
 });

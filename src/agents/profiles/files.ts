@@ -73,6 +73,12 @@ export function withMailmansProfiles<T extends Context>(context: T): T {
   return { ...context, env: { ...context.env, HOME, XDG_CONFIG_HOME: processes.variable(pid, 'XDG_CONFIG_HOME') } };
 }
 
+/** Where the running mailman reads its profiles, if that is not where this process keeps them. */
+export function otherFolderOfMailman(context: Context): string | undefined {
+  const folder = profilesFolder(withMailmansProfiles(context));
+  return folder === profilesFolder(context) ? undefined : folder;
+}
+
 export interface ProfileFile {
   program: string;
   path: string;

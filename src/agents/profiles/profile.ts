@@ -38,6 +38,12 @@ export interface Sign {
   shows: string;
 }
 
+export const SPINNER = '<spinner>';
+export const PROGRESS = '<progress>';
+
+/** Taken for words, a misspelt `<spinner>` would never show, and keys would go into a turn. */
+const isMisspelt = ({ shows }: Sign): boolean => /^\s*<\w+>\s*$/.test(shows) && ![SPINNER, PROGRESS].includes(shows);
+
 const LONGEST_TEXT = 80;
 const LONGEST_LIST = 32;
 export const MOST_FRAME_ROWS = 6;
@@ -86,6 +92,8 @@ export function parseProfile(text: string, program: string): Profile {
   const profile = value as unknown as Profile;
   if (profile.program !== program) throw damaged('it is not named after its "program"');
   if (!isLearnable(program)) throw damaged(`${program} is no program that can be learnt`);
+  const misspelt = [...profile.busy, ...profile.dialog].find(isMisspelt);
+  if (misspelt) throw damaged(`its sign ${JSON.stringify(misspelt.shows)} is neither ${SPINNER} nor ${PROGRESS}`);
   const weakness = weaknessOf(profile.input);
   if (weakness) throw damaged(weakness);
   return profile;

@@ -5,7 +5,7 @@ import { isBlankRow, textOf } from '../../tmux/cells.js';
 import { type Capture, parseScreen } from '../screen/read-client.js';
 import { ROWS_ABOVE } from '../screen/screen-state.js';
 import type { LearntBox } from './box.js';
-import type { Place, Sign } from './profile.js';
+import { type Place, PROGRESS, type Sign, SPINNER } from './profile.js';
 
 /** The rows in each place, without the blank ones. */
 export type Places = Record<Place, string[]>;
@@ -17,8 +17,6 @@ export function placesOf({ rows, title }: ParsedScreen, box: LearntBox | undefin
   return { title: [title], above: written(0, box.top), input, below: written(box.bottom), instead: [] };
 }
 
-const SPINNER = '<spinner>';
-const PROGRESS = '<progress>';
 const STARTS_WITH_SPINNER = /^[\s│┃]*[\u2801-\u28ff]{1,3}(\s|$)/;
 const HOLDS_SPINNER = /[\u2801-\u28ff◐◑◒◓⬝]/;
 /** A symbol, and a word or two that trail off: `✶ Pondering…`. */

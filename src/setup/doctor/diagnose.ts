@@ -1,7 +1,7 @@
 import { type Context, requireTmux } from '../../agents/context.js';
 import { locateCaller, withSnapshot } from '../../agents/locate.js';
 import { isPane } from '../../agents/party.js';
-import { listProfiles, withMailmansProfiles } from '../../agents/profiles/files.js';
+import { listProfiles, otherFolderOfMailman, withMailmansProfiles } from '../../agents/profiles/files.js';
 import { IF_A_CLIENT } from '../../agents/screen/inspect.js';
 import { localStores } from '../../agents/stores.js';
 import type { SetupScope } from '../../clients/client.js';
@@ -92,12 +92,18 @@ function checkWaking(context: Context): Result[] {
 }
 
 function checkProfiles(context: Context): Result[] {
-  return listProfiles(context).map(({ program, path, problem }) =>
-    problem
+  const elsewhere = otherFolderOfMailman(context);
+  return listProfiles(context).map(({ program, path, problem }) => {
+    if (problem)
+      return warning(
+        `${path} is ignored: ${problem}`,
+        `Run \`agentmail learn PANE\` again, or \`agentmail learn --forget ${shellQuote(program)}\`.`,
+      );
+    return elsewhere
       ? warning(
-          `${path} is ignored: ${problem}`,
-          `Run \`agentmail learn PANE\` again, or \`agentmail learn --forget ${shellQuote(program)}\`.`,
+          `${path} is not used: the mailman reads its profiles from ${elsewhere}`,
+          'Stop the mailman, and start it from this shell.',
         )
-      : ok(`${program} is learnt, in ${path}`),
-  );
+      : ok(`${program} is learnt, in ${path}`);
+  });
 }
