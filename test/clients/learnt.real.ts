@@ -26,7 +26,8 @@ describe.for(Object.keys(UNKNOWN))('%s', (client) => {
     const pane = await stage.launch(client);
     await stage.startMailman(stage.lead);
     await stage.send(stage.lead, client, 'hi');
-    await stage.isHeld(pane, /no idle prompt/);
+    // With no box found, a random tip about permissions reads as a dialog.
+    await stage.isHeld(pane, /no idle prompt|a dialog/);
     expect(stage.nudges).toBe(0);
     stage.write(path, profile);
 
