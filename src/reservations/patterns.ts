@@ -7,7 +7,8 @@ import { findWorkingTree, repositoryOf } from '../store/repository.js';
 import { bestEffort, canonicalPath } from '../system/files.js';
 import { physicalPath } from '../system/user-files.js';
 import { oneLine } from '../text/printable.js';
-import { alternativesOf, hasGlob, MOST_ALTERNATIVES } from './overlap.js';
+import { hasGlob } from './glob.js';
+import { alternativesOf, MOST_ALTERNATIVES } from './overlap.js';
 import type { Pattern, Place } from './register.js';
 
 const MOST_PATTERNS = 200;
