@@ -4,7 +4,7 @@ import { type Context, openWorkspace } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import type { ClientHooks, HookPayload } from '../clients/client.js';
 import { readRegister } from '../reservations/register.js';
-import { recoverWorkspace } from '../store/workspace.js';
+import { mainCheckoutOf, recoverWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import type { EditCall } from './guard-edit.js';
 import { markUnreserved } from './idle.js';
@@ -43,7 +43,7 @@ function projectsOf(context: Context, hooks: ClientHooks, folder: string): { con
   const workspace = bestEffort(() => openWorkspace(start, context.env, context.warn));
   if (!workspace?.root) return [here];
   // With AGENTMAIL_DIR, two repositories have one store.
-  const isSameRepository = (workspace.mainRoot ?? workspace.root) === (context.mainRoot ?? context.root);
+  const isSameRepository = mainCheckoutOf(workspace) === mainCheckoutOf(context);
   if (isSameRepository && workspace.store.root === context.store.root) return [here];
   recoverWorkspace(workspace);
   return [{ context: { ...context, ...workspace }, folder: start }, ...(context.root ? [here] : [])];

@@ -25,6 +25,7 @@ import { hasMailmanDied, runningMailman } from '../store/records/mailman.js';
 import { knownServers } from '../store/records/neighbours.js';
 import { repositoryOf, STORE_NAME } from '../store/repository.js';
 import { secretsFolder, userFilesOf } from '../store/user-state.js';
+import { mainCheckoutOf } from '../store/workspace.js';
 import { bestEffort, canonicalPath, listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { poll, SECOND } from '../system/time.js';
 import { isLink, physicalPath } from '../system/user-files.js';
@@ -239,7 +240,8 @@ function stores(context: Context, unread: number): Part {
       });
     left.push(...foreignToStore(store).map((path) => `${path}, which git tracks or agentmail did not write`));
   }
-  const link = context.root && join(context.mainRoot ?? context.root, STORE_NAME);
+  const main = mainCheckoutOf(context);
+  const link = main && join(main, STORE_NAME);
   // Only one that leads into the git folder is agentmail's.
   if (
     link &&

@@ -31,6 +31,9 @@ export interface Workspace {
   ignoreFiles: string[];
 }
 
+/** The same for all of a repository's worktrees, if it has a main one. */
+export const mainCheckoutOf = ({ root, mainRoot }: Workspace): string | undefined => mainRoot ?? root;
+
 export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace {
   const root = findWorkingTree(folder);
   const repository = root === undefined ? undefined : repositoryOf(root);

@@ -6,7 +6,7 @@ import { z } from 'zod';
 import { HUMAN, isLabel, MAILMAN } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
 import { foldName } from '../store/mailbox/name.js';
-import type { Workspace } from '../store/workspace.js';
+import { mainCheckoutOf, type Workspace } from '../store/workspace.js';
 import { canonicalPath, ifPresent } from '../system/files.js';
 import type { Check } from '../tasks/task.js';
 import { decodeText } from '../text/decode.js';
@@ -96,8 +96,8 @@ const schema = z
 const KIND: DefinitionKind<Team> = { name: TEAM_FILE, code: 'invalid_config', schema };
 
 /** The main checkout, also when it is asked from an agent's worktree, whose copy of the file is that agent's to change. */
-export function teamFolder({ root, mainRoot }: Workspace): string {
-  const folder = mainRoot ?? root;
+export function teamFolder(workspace: Workspace): string {
+  const folder = mainCheckoutOf(workspace);
   if (folder) return folder;
   throw new AgentmailError(
     'git_failed',
