@@ -3,9 +3,11 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { AgentmailError, codeOf, type ErrorCode, explain } from '../errors.js';
 import { keepMailmanUp, needsNewMailman } from '../mail/keep-mailman.js';
+import { createStore } from '../store/create.js';
 import { pathIn } from '../store/fs/file.js';
-import { storeExists } from '../store/layout.js';
+import { type Store, storeExists } from '../store/layout.js';
 import type { Claim } from '../store/locks/claim.js';
+import { hiddenMailmanToken } from '../store/records/hidden-mailman.js';
 import {
   claimSuccession,
   hasMailmanDied,
@@ -20,7 +22,7 @@ import {
   wasMailmanStopped,
   withdrawStop,
 } from '../store/records/mailman.js';
-import { isRunning, isTokenAlive } from '../system/processes.js';
+import { isRunning, isTokenAlive, pidOfToken } from '../system/processes.js';
 import { selfCommand } from '../system/self.js';
 import { poll, SECOND } from '../system/time.js';
 import { parseObject } from '../text/json.js';
@@ -97,18 +99,22 @@ export async function makeRoomForMailman(context: Context): Promise<void> {
   await stopMailman(context);
 }
 
+/** Its token, also if git has just deleted its claim. */
+export const mailmanToStop = (store: Store): string | undefined => mailmanToken(store) ?? hiddenMailmanToken(store);
+
 /** Asks through the stop file and sends no signal, so no other process can be hit. False when none was running. */
 export async function stopMailman({ store }: Context, onRequested?: () => void): Promise<boolean> {
   if (!runningMailman(store)) {
+    if (hiddenMailmanToken(store)) createStore(store);
     if (storeExists(store)) withdrawStop(store);
     // One that died would be started again.
     if (hasMailmanDied(store) && takeMailmanPost(store)) leaveMailmanPost(store);
     noteMailmanStopped(store);
   }
   // Asked again: one that git clean had hidden may have come back just before that note.
-  const pid = runningMailman(store);
-  if (!pid) return false;
-  const token = mailmanToken(store) ?? '';
+  const token = mailmanToStop(store);
+  if (!token) return false;
+  const pid = pidOfToken(token);
   // One in another PID namespace is known only by its claim.
   const isThere = isTokenAlive(token) ? (): boolean => isRunning(pid) : (): boolean => mailmanToken(store) === token;
   requestStop(store);

@@ -6,6 +6,7 @@ import { AgentmailError, codeOf, explain } from '../errors.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
 import type { Store } from '../store/layout.js';
 import { isCopyFile } from '../store/mailbox/name.js';
+import { recordMailmanInGitFolder } from '../store/records/hidden-mailman.js';
 import { readMembership } from '../store/records/hub.js';
 import {
   isMailman,
@@ -14,6 +15,7 @@ import {
   noteMailmanStopped,
   runningMailman,
   takeMailmanPost,
+  wasMailmanStopped,
 } from '../store/records/mailman.js';
 import { noteServer } from '../store/records/neighbours.js';
 import { readStatuses, type StatusRecord } from '../store/records/statuses.js';
@@ -99,6 +101,7 @@ async function regainStore(locate: () => Context, isWanted: () => boolean): Prom
       return takeMailmanPost(store, { unlessStopped: true }) && context;
     } catch (error) {
       if (codeOf(error) !== 'foreign_file') throw error;
+      if (wasMailmanStopped(store)) return undefined;
     }
   } while (isWanted());
   return undefined;
@@ -118,6 +121,7 @@ async function serve(context: Context, serverPid: number | undefined, options: D
   const { settings, onStarted, stop } = options;
   const { store } = context;
   const log: Log = (line) => options.log(line, store);
+  recordMailmanInGitFolder(store);
   const folder = identifyWatched(store);
   const header = {
     build: BUILD,

@@ -14,20 +14,20 @@ import { gitIn } from '../git/git.js';
 import { includeSections, removeSection } from '../git/reveal.js';
 import { spawnedWorktrees } from '../git/worktrees.js';
 import { idleLinkFolders, removeIdleLinks } from '../hooks/idle.js';
-import { stopMailman } from '../mailman/control.js';
+import { mailmanToStop, stopMailman } from '../mailman/control.js';
 import { spawnedName } from '../spawn/exits.js';
 import { type Checkout, checkoutOf, formerRoots, isUnsurveyedCopy } from '../store/fs/seal.js';
 import { setAsideFolder } from '../store/fs/set-aside.js';
 import { excludePath, isExcluded, removeExclusion } from '../store/git-exclude.js';
 import { storeExists } from '../store/layout.js';
 import { countUnread, foreignToStore, ownSpares, purgeStore } from '../store/purge.js';
-import { hasMailmanDied, runningMailman } from '../store/records/mailman.js';
+import { hasMailmanDied } from '../store/records/mailman.js';
 import { knownServers } from '../store/records/neighbours.js';
 import { repositoryOf, STORE_NAME } from '../store/repository.js';
 import { secretsFolder, userFilesOf } from '../store/user-state.js';
 import { mainCheckoutOf } from '../store/workspace.js';
 import { bestEffort, canonicalPath, listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
-import { poll, SECOND } from '../system/time.js';
+import { pidOfToken } from '../system/processes.js';
 import { isLink, physicalPath } from '../system/user-files.js';
 import { hasTeamDriver, stopDriver } from '../tasks/driver-control.js';
 import { plural } from '../text/printable.js';
@@ -59,7 +59,7 @@ export async function planUninstall(context: Context, scope: SetupScope, purge: 
     // The settings first, since their hooks would start the mailman again.
     clientSettings(scope),
     teamDriver(context),
-    await mailman(context),
+    mailman(context),
     await worktrees(context),
     tmuxSettings(context),
     purge ? stores(context, unread) : { left: keptStore(context, unread) },
@@ -118,14 +118,9 @@ function teamDriver({ store }: Context): Part {
   return { steps: isThere ? [{ action: "stop the team's driver", apply: () => stopDriver(store) }] : [] };
 }
 
-/** Just after `git clean` the store is missing or new, and a running mailman cannot be seen until it has noticed. */
-const TIME_TO_REAPPEAR = 3 * SECOND;
-
-async function mailman(context: Context): Promise<Part> {
-  const age = Date.now() - (statIfPresent(context.store.root)?.birthtimeMs ?? Date.now());
-  if (ownSpares(context.store) && age >= 0 && age < TIME_TO_REAPPEAR)
-    await poll(() => runningMailman(context.store), TIME_TO_REAPPEAR - age);
-  const pid = runningMailman(context.store);
+function mailman(context: Context): Part {
+  const token = mailmanToStop(context.store);
+  const pid = token && pidOfToken(token);
   if ((!pid && !hasMailmanDied(context.store)) || isUnsurveyedCopy(context.store)) return {};
   return {
     steps: [

@@ -169,15 +169,46 @@ test('mail flows where the git folder cannot be written to', async ({ world }) =
   expect([await world.drain(b), existsSync(join(cwd, '.agentmail/.git'))]).toEqual([['hi'], false]);
 });
 
+const CLEANS = {
+  'git clean': 'git clean -xffdq',
+  'a git clean that left the folder, because the mailman wrote there':
+    'find .agentmail -mindepth 1 ! -name mailman.json -delete',
+};
+
+test.for(
+  Object.keys(CLEANS).flatMap((clean) =>
+    ['mailman stop', 'uninstall --yes', 'uninstall --purge --yes'].map((line) => [line, clean]),
+  ),
+)('%s ends a mailman that has yet to notice %s', async ([line, clean], { world }) => {
+  const [a] = world.windows('a', 'b');
+  await world.send(a, 'b', 'hi');
+  const pid = await world.startMailman(a);
+  process.kill(pid, 'SIGSTOP');
+  const command = world.shell(a, `${CLEANS[clean]}; agentmail ${line}`);
+  await until('the request to stop', () => existsSync(join(world.store, '.stop'))).finally(() =>
+    process.kill(pid, 'SIGCONT'),
+  );
+  expect([(await command).exitCode, isAlive(pid)]).toEqual([0, false]);
+  expect(existsSync(world.store)).toBe(!line.includes('--purge'));
+});
+
 test.for(['mailman stop', 'uninstall --purge --yes'])(
-  '%s ends the mailman also just after git clean',
+  '%s races the mailman after git clean',
   async (line, { world }) => {
     const [a] = world.windows('a', 'b');
     await world.send(a, 'b', 'hi');
-    await world.startMailman(a);
-    const pid = Number(world.read(join(world.store, 'mailman.pid')));
-    await world.shell(a, `git clean -xffdq; agentmail ${line}`);
-    await until('the mailman to end', () => !isAlive(pid));
-    expect(existsSync(world.store)).toBe(line === 'mailman stop');
+    const pid = await world.startMailman(a);
+    const { exitCode } = await world.shell(a, `git clean -xffdq; agentmail ${line}`);
+    expect([exitCode, isAlive(pid), existsSync(world.store)]).toEqual([0, false, line === 'mailman stop']);
   },
 );
+
+test("a copy's `mailman stop` does not wait for the original's mailman", async ({ world }) => {
+  const [a] = world.windows('a', 'b');
+  await world.send(a, 'b', 'hi');
+  const pid = await world.startMailman(a);
+  process.kill(pid, 'SIGSTOP');
+  const script = 'cp -r . ../copy && cd ../copy && agentmail adopt >&2 && agentmail mailman stop';
+  const { stdout } = await world.shell(a, script).finally(() => process.kill(pid, 'SIGCONT'));
+  expect([stdout.trim(), isAlive(pid)]).toEqual(['Mailman daemon is not running', true]);
+});
