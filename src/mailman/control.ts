@@ -105,13 +105,14 @@ export const mailmanToStop = (store: Store): string | undefined => mailmanToken(
 /** Asks through the stop file and sends no signal, so no other process can be hit. False when none was running. */
 export async function stopMailman({ store }: Context, onRequested?: () => void): Promise<boolean> {
   if (!runningMailman(store)) {
+    // One that git clean has hidden looks for the note in the store, before it takes its post again.
     if (hiddenMailmanToken(store)) createStore(store);
     if (storeExists(store)) withdrawStop(store);
     // One that died would be started again.
     if (hasMailmanDied(store) && takeMailmanPost(store)) leaveMailmanPost(store);
     noteMailmanStopped(store);
   }
-  // Asked again: one that git clean had hidden may have come back just before that note.
+  // After the note, so that one that came back just before it is seen too.
   const token = mailmanToStop(store);
   if (!token) return false;
   const pid = pidOfToken(token);

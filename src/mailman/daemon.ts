@@ -6,7 +6,7 @@ import { AgentmailError, codeOf, explain } from '../errors.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
 import type { Store } from '../store/layout.js';
 import { isCopyFile } from '../store/mailbox/name.js';
-import { recordMailmanInGitFolder } from '../store/records/hidden-mailman.js';
+import { keepMailmanOnRecord } from '../store/records/hidden-mailman.js';
 import { readMembership } from '../store/records/hub.js';
 import {
   isMailman,
@@ -87,7 +87,10 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
   }
 }
 
-/** Follows a move, and waits while a checkout is in the store's way. Undefined if the project is gone, or has another mailman. */
+/**
+ * Follows a move, and waits while a checkout is in the store's way. Undefined if the project is gone, has another
+ * mailman, or was told meanwhile to have none.
+ */
 async function regainStore(locate: () => Context, isWanted: () => boolean): Promise<Context | undefined> {
   do {
     await sleep(TIME_TO_DELETE);
@@ -97,7 +100,6 @@ async function regainStore(locate: () => Context, isWanted: () => boolean): Prom
       return undefined;
     try {
       leaveMailmanPost(store);
-      // `mailman stop` could not see this one while it had no store.
       return takeMailmanPost(store, { unlessStopped: true }) && context;
     } catch (error) {
       if (codeOf(error) !== 'foreign_file') throw error;
@@ -121,7 +123,7 @@ async function serve(context: Context, serverPid: number | undefined, options: D
   const { settings, onStarted, stop } = options;
   const { store } = context;
   const log: Log = (line) => options.log(line, store);
-  recordMailmanInGitFolder(store);
+  keepMailmanOnRecord(store);
   const folder = identifyWatched(store);
   const header = {
     build: BUILD,
@@ -145,9 +147,10 @@ async function serve(context: Context, serverPid: number | undefined, options: D
   const checkForEnd = (): void => {
     // A store that cannot be read just now is for the jobs to report.
     const ending = bestEffort(findEnding);
-    if (!ending) return;
-    scheduler.halt();
-    end(ending);
+    if (ending) {
+      scheduler.halt();
+      end(ending);
+    } else keepMailmanOnRecord(store);
   };
   stop.addEventListener('abort', checkForEnd);
   const heartbeat = setInterval(checkForEnd, HEARTBEAT);

@@ -167,7 +167,9 @@ async function keptWorktree(tree: string, env: NodeJS.ProcessEnv): Promise<strin
 
 function tmuxSettings(context: Context): Part {
   const roots = localStores(context).flatMap((store) => [store.root, ...formerRoots(store)]);
-  const sockets = [context.tmux?.socket, ...knownServers(context.store).map(({ socket }) => socket)];
+  // Just after `git clean`, only the spares know the servers.
+  const servers = [context.store, ownSpares(context.store) ?? []].flat().flatMap(knownServers);
+  const sockets = [context.tmux?.socket, ...servers.map(({ socket }) => socket)];
   const parts = [...new Set(sockets)].map((socket): Part => {
     const tmux = { socket: socket ?? NO_SOCKET, env: context.env };
     const snapshot = socket && existsSync(socket) ? bestEffort(() => takeSnapshot(tmux)) : undefined;

@@ -169,27 +169,50 @@ test('mail flows where the git folder cannot be written to', async ({ world }) =
   expect([await world.drain(b), existsSync(join(cwd, '.agentmail/.git'))]).toEqual([['hi'], false]);
 });
 
-const CLEANS = {
+const DELETIONS = {
   'git clean': 'git clean -xffdq',
-  'a git clean that left the folder, because the mailman wrote there':
+  'a git clean that failed on a file that the mailman wrote':
     'find .agentmail -mindepth 1 ! -name mailman.json -delete',
 };
 
-test.for(
-  Object.keys(CLEANS).flatMap((clean) =>
-    ['mailman stop', 'uninstall --yes', 'uninstall --purge --yes'].map((line) => [line, clean]),
-  ),
-)('%s ends a mailman that has yet to notice %s', async ([line, clean], { world }) => {
-  const [a] = world.windows('a', 'b');
-  await world.send(a, 'b', 'hi');
-  const pid = await world.startMailman(a);
+/** Runs the script outside tmux, and keeps the mailman paused until it has been asked to stop. */
+async function expectStopOfPaused(world, pid, script) {
   process.kill(pid, 'SIGSTOP');
-  const command = world.shell(a, `${CLEANS[clean]}; agentmail ${line}`);
+  const command = world.shell(world.outside, script);
   await until('the request to stop', () => existsSync(join(world.store, '.stop'))).finally(() =>
     process.kill(pid, 'SIGCONT'),
   );
   expect([(await command).exitCode, isAlive(pid)]).toEqual([0, false]);
+}
+
+test.for(
+  Object.keys(DELETIONS).flatMap((deletion) =>
+    ['mailman stop', 'uninstall --yes', 'uninstall --purge --yes'].map((line) => [line, deletion]),
+  ),
+)('%s ends a mailman that has yet to notice %s', async ([line, deletion], { world }) => {
+  const [a] = world.windows('a', 'b');
+  await world.send(a, 'b', 'hi');
+  await expectStopOfPaused(world, await world.startMailman(a), `${DELETIONS[deletion]}; agentmail ${line}`);
   expect(existsSync(world.store)).toBe(!line.includes('--purge'));
+  expect(world.tmux('show-hooks', '-g').includes('agentmail')).toBe(line === 'mailman stop');
+});
+
+test('a mailman is found after git clean in a repository that was made anew around it', async ({ world }) => {
+  const [a] = world.windows('a', 'b');
+  const pid = await world.startMailman(a);
+  await world.shell(a, 'mv .git ../old.git && git init -q && agentmail send b hi');
+  await until('its record', () => existsSync(join(world.repo, '.git/agentmail/last-mailman.json')));
+  await expectStopOfPaused(world, pid, 'git clean -xffdq; agentmail uninstall --purge --yes');
+});
+
+test('mailman stop ends a mailman that waits for a file to get out of its way', async ({ world }) => {
+  const pid = await world.startMailman(world.window('a'));
+  process.kill(pid, 'SIGSTOP');
+  await world.shell(world.outside, 'cd .agentmail && rm -r claims waits && touch claims');
+  process.kill(pid, 'SIGCONT');
+  await until('it to try for a new store', () => existsSync(join(world.store, 'waits')));
+  await world.ok(world.outside, 'mailman', 'stop');
+  expect(isAlive(pid)).toBe(false);
 });
 
 test.for(['mailman stop', 'uninstall --purge --yes'])(
@@ -203,12 +226,16 @@ test.for(['mailman stop', 'uninstall --purge --yes'])(
   },
 );
 
-test("a copy's `mailman stop` does not wait for the original's mailman", async ({ world }) => {
+test.for([
+  ['a copy', 'cp -r . ../other && cd ../other && agentmail adopt >&2'],
+  ['a folder that got its git folder', 'mkdir ../other && mv .git ../other && cd ../other'],
+])("`mailman stop` in %s does not wait for the project's mailman", async ([, setUp], { world }) => {
   const [a] = world.windows('a', 'b');
   await world.send(a, 'b', 'hi');
   const pid = await world.startMailman(a);
   process.kill(pid, 'SIGSTOP');
-  const script = 'cp -r . ../copy && cd ../copy && agentmail adopt >&2 && agentmail mailman stop';
-  const { stdout } = await world.shell(a, script).finally(() => process.kill(pid, 'SIGCONT'));
+  const { stdout } = await world
+    .shell(a, `${setUp} && agentmail mailman stop`)
+    .finally(() => process.kill(pid, 'SIGCONT'));
   expect([stdout.trim(), isAlive(pid)]).toEqual(['Mailman daemon is not running', true]);
 });
