@@ -155,8 +155,10 @@ test.for(['default', 'yolo'])("Qwen Code's memory agent gets no mail, in %s mode
   const read = (name) => ({ name: 'read_file', input: { file_path: stage.write(join(stage.repo, name), 'text') } });
   const isOfMemory = (request) => /memory extraction subagent/.test(JSON.stringify(JSON.parse(request).messages[0]));
   const memory = [gate(read('a')), gate(read('b')), gate()];
-  const job = [gate(read('c')), gate()];
-  const [memoryLeft, jobLeft] = [[...memory], [...job]];
+  // A call that ends before Qwen has written it to its transcript brings no mail in yolo mode, so there are several.
+  const calls = ['c', 'd', 'e'].map((name) => gate(read(name)));
+  const answer = gate();
+  const [memoryLeft, jobLeft] = [[...memory], [...calls, answer]];
   stage.model.policy = (request) =>
     (isOfMemory(request) ? memoryLeft : request.includes('long-job') ? jobLeft : []).shift()?.step();
   const pane = await stage.connect('qwen', 'qwen', { wrap: (line) => line.replace('default', mode) });
@@ -168,10 +170,11 @@ test.for(['default', 'yolo'])("Qwen Code's memory agent gets no mail, in %s mode
   await stage.send(stage.lead, 'qwen', 'the-secret');
   memory[1].open();
   await memory[2].reached;
-  job[0].open();
-  await job[1].reached;
-  expect(stage.model.requests.filter((request) => request.includes('the-secret')).map(isOfMemory)).toEqual([false]);
-  job[1].open();
+  for (const call of calls) call.open();
+  await answer.reached;
+  const withMail = stage.model.requests.filter((request) => request.includes('the-secret'));
+  expect([withMail.length > 0, withMail.some(isOfMemory)]).toEqual([true, false]);
+  answer.open();
   await stage.isAllRead(pane);
 });
 
