@@ -20,7 +20,7 @@ import { type Checkout, checkoutOf, formerRoots, isUnsurveyedCopy } from '../sto
 import { setAsideFolder } from '../store/fs/set-aside.js';
 import { excludePath, isExcluded, removeExclusion } from '../store/git-exclude.js';
 import { storeExists } from '../store/layout.js';
-import { countUnread, foreignToStore, ownSpares, purgeStore } from '../store/purge.js';
+import { countUnread, foreignToStore, ownSpares, purgeStore, storeAndSpares } from '../store/purge.js';
 import { hasMailmanDied } from '../store/records/mailman.js';
 import { knownServers } from '../store/records/neighbours.js';
 import { repositoryOf, STORE_NAME } from '../store/repository.js';
@@ -168,7 +168,7 @@ async function keptWorktree(tree: string, env: NodeJS.ProcessEnv): Promise<strin
 function tmuxSettings(context: Context): Part {
   const roots = localStores(context).flatMap((store) => [store.root, ...formerRoots(store)]);
   // Just after `git clean`, only the spares know the servers.
-  const servers = [context.store, ownSpares(context.store) ?? []].flat().flatMap(knownServers);
+  const servers = storeAndSpares(context.store).flatMap(knownServers);
   const sockets = [context.tmux?.socket, ...servers.map(({ socket }) => socket)];
   const parts = [...new Set(sockets)].map((socket): Part => {
     const tmux = { socket: socket ?? NO_SOCKET, env: context.env };
@@ -224,7 +224,7 @@ function stores(context: Context, unread: number): Part {
   const steps: UninstallStep[] = [];
   const left: string[] = [];
   for (const store of localStores(context)) {
-    const folders = [store, ownSpares(store) ?? []].flat().filter(storeExists);
+    const folders = storeAndSpares(store).filter(storeExists);
     const count = store === context.store ? `, with ${plural(unread, 'unread message')}` : '';
     const lots =
       ownSpares(store) && existsSync(setAsideFolder(checkoutOf(store) as Checkout))

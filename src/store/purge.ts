@@ -96,3 +96,9 @@ export function ownSpares(store: Store): Store | undefined {
   const isThere = checkout && statIfPresent(checkout.spares.root)?.isDirectory();
   return isThere && readSeal(store, checkout).owner !== 'another tree' ? checkout.spares : undefined;
 }
+
+/** The store, then its spares if it has its own. */
+export function storeAndSpares(store: Store): Store[] {
+  const spares = ownSpares(store);
+  return spares ? [store, spares] : [store];
+}
