@@ -8,14 +8,17 @@ export function commit(world, tree, files) {
   return world.git(tree, 'rev-parse', 'HEAD');
 }
 
-/** Runs a git command that deletes the store. git fails if a mailman writes there meanwhile, and a user runs it again. */
+/** git fails, naming a path in the store, when a mailman adds or removes a file there while git is at it. */
+const LOST_RACE = /\.agentmail\b[^:]*: (Directory not empty|No such file or directory)/;
+
+/** Runs a git command that deletes the store, and runs it again if it lost that race, as a user would. */
 export function deleteStore(world, args, beforeEach = () => {}) {
-  for (let triesLeft = 5; ; triesLeft--) {
+  for (let triesLeft = 20; ; triesLeft--) {
     beforeEach();
     try {
       return world.git(world.repo, ...args);
     } catch (error) {
-      if (triesLeft === 1 || !/failed to remove \.agentmail.*Directory not empty/.test(error.stderr)) throw error;
+      if (triesLeft === 1 || !LOST_RACE.test(error.stderr)) throw error;
     }
   }
 }
