@@ -19,7 +19,7 @@ import {
 } from '../store/records/mailman.js';
 import { noteServer } from '../store/records/neighbours.js';
 import { readStatuses, type StatusRecord } from '../store/records/statuses.js';
-import { bestEffort } from '../system/files.js';
+import { bestEffort, ifPresent } from '../system/files.js';
 import { isRunning, isTokenAlive } from '../system/processes.js';
 import { SECOND, sleep } from '../system/time.js';
 import { pidOfServer } from '../tmux/snapshot.js';
@@ -52,6 +52,19 @@ interface Ending {
 
 /** Making it again at once would get in the way of whoever is deleting the whole project. */
 const TIME_TO_DELETE = 500;
+const TRIES_WHILE_DELETED = 5;
+
+/** git may delete the store just as the mailman takes its post there. */
+async function againIfDeleted<T>(work: () => T | Promise<T>): Promise<T> {
+  for (let triesLeft = TRIES_WHILE_DELETED; ; triesLeft--) {
+    try {
+      return await work();
+    } catch (error) {
+      if (triesLeft === 1 || codeOf(error) !== 'ENOENT') throw error;
+    }
+    await sleep(TIME_TO_DELETE);
+  }
+}
 
 /** Runs until it is told to stop, or its project goes away, or its tmux server and nobody outside it needs it. */
 export async function runMailman(base: Context, options: DaemonOptions): Promise<void> {
@@ -59,13 +72,18 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
   let context = mailmanContext(base);
   const followMove = moveFollower(context);
   let serverPid = first.outside ? undefined : pidOfServer(first.snapshot.server);
-  const post = takeMailmanPost(context.store);
+  const post = await againIfDeleted(() => {
+    // An earlier try may have got as far as the claim.
+    leaveMailmanPost(context.store);
+    return takeMailmanPost(context.store);
+  });
   if (!post) throw alreadyRunning(runningMailman(context.store));
   if (post.hadStalePidFile) context.warn('Stale PID file found, cleaning up');
   keepForSuccessor(context, options.settings);
   const isWanted = (): boolean => !options.stop.aborted && (!serverPid || isRunning(serverPid));
   try {
-    if (serverPid) noteServer(context.store, serverPid, first.tmux.socket);
+    // If the store has just been deleted, the next sender leaves this note.
+    ifPresent(() => serverPid && noteServer(context.store, serverPid, first.tmux.socket));
     let ending = await serve(context, serverPid, options);
     for (;;) {
       if (ending.cause === 'server ended') {
@@ -73,7 +91,8 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
         serverPid = undefined;
         if (!wakesAnyoneOutside(context)) break;
       } else if (ending.cause === 'store removed') {
-        const regained = await regainStore(() => followMove(context)?.context ?? context, isWanted);
+        const locate = (): Context => followMove(context)?.context ?? context;
+        const regained = await againIfDeleted(() => regainStore(locate, isWanted));
         if (!regained) break;
         context = regained;
       } else break;
@@ -178,9 +197,9 @@ function watchStore(store: Store, onChange: (name: string) => void): () => void 
     for (const watcher of watchers) watcher.close();
   };
   try {
-    // A watcher that fails later leaves the sweep of each minute.
+    // A watcher that fails later leaves the sweep of each minute. The heartbeat notices a folder that is gone.
     for (const folder of watchedFolders(store))
-      watchers.push(watch(folder, (_, name) => onChange(name ?? 'bell')).on('error', () => {}));
+      ifPresent(() => watchers.push(watch(folder, (_, name) => onChange(name ?? 'bell')).on('error', () => {})));
     return close;
   } catch (error) {
     close();
