@@ -44,6 +44,11 @@ export interface DaemonOptions {
   stop: AbortSignal;
 }
 
+interface TmuxServer {
+  pid: number;
+  socket: string;
+}
+
 interface Ending {
   cause: 'stopped' | 'server ended' | 'store removed';
   /** For the log. */
@@ -52,52 +57,32 @@ interface Ending {
 
 /** Making it again at once would get in the way of whoever is deleting the whole project. */
 const TIME_TO_DELETE = 500;
-const TRIES_WHILE_DELETED = 5;
-
-/** git may delete the store just as the mailman takes its post there. */
-async function againIfDeleted<T>(work: () => T | Promise<T>): Promise<T> {
-  for (let triesLeft = TRIES_WHILE_DELETED; ; triesLeft--) {
-    try {
-      return await work();
-    } catch (error) {
-      if (triesLeft === 1 || codeOf(error) !== 'ENOENT') throw error;
-    }
-    await sleep(TIME_TO_DELETE);
-  }
-}
 
 /** Runs until it is told to stop, or its project goes away, or its tmux server and nobody outside it needs it. */
 export async function runMailman(base: Context, options: DaemonOptions): Promise<void> {
   const first = serverFor(base);
   let context = mailmanContext(base);
   const followMove = moveFollower(context);
-  let serverPid = first.outside ? undefined : pidOfServer(first.snapshot.server);
-  const post = await againIfDeleted(() => {
-    // An earlier try may have got as far as the claim.
-    leaveMailmanPost(context.store);
-    return takeMailmanPost(context.store);
-  });
+  let server = first.outside ? undefined : { pid: pidOfServer(first.snapshot.server), socket: first.tmux.socket };
+  const post = takeMailmanPost(context.store);
   if (!post) throw alreadyRunning(runningMailman(context.store));
   if (post.hadStalePidFile) context.warn('Stale PID file found, cleaning up');
   keepForSuccessor(context, options.settings);
-  const isWanted = (): boolean => !options.stop.aborted && (!serverPid || isRunning(serverPid));
+  const isWanted = (): boolean => !options.stop.aborted && (!server || isRunning(server.pid));
   try {
-    // If the store has just been deleted, the next sender leaves this note.
-    ifPresent(() => serverPid && noteServer(context.store, serverPid, first.tmux.socket));
-    let ending = await serve(context, serverPid, options);
+    let ending = await serve(context, server, options);
     for (;;) {
       if (ending.cause === 'server ended') {
         context = { ...context, tmux: undefined, worksOutside: true };
-        serverPid = undefined;
+        server = undefined;
         if (!wakesAnyoneOutside(context)) break;
       } else if (ending.cause === 'store removed') {
-        const locate = (): Context => followMove(context)?.context ?? context;
-        const regained = await againIfDeleted(() => regainStore(locate, isWanted));
+        const regained = await regainStore(() => followMove(context)?.context ?? context, isWanted);
         if (!regained) break;
         context = regained;
       } else break;
       const line = `Going on, though ${ending.reason}`;
-      ending = await serve(context, serverPid, { ...options, onStarted: () => options.log(line, context.store) });
+      ending = await serve(context, server, { ...options, onStarted: () => options.log(line, context.store) });
     }
     if (ending.cause === 'stopped') noteMailmanStopped(context.store);
     options.log(`Stopped: ${ending.reason}`, context.store);
@@ -118,7 +103,6 @@ async function regainStore(locate: () => Context, isWanted: () => boolean): Prom
     if (!existsSync(dirname(store.root)) || (root === dirname(store.root) && !existsSync(`${root}/.git`)))
       return undefined;
     try {
-      leaveMailmanPost(store);
       return takeMailmanPost(store, { unlessStopped: true }) && context;
     } catch (error) {
       if (codeOf(error) !== 'foreign_file') throw error;
@@ -138,11 +122,13 @@ function wakesAnyoneOutside(context: Context): boolean {
 }
 
 /** Returns why it ended. */
-async function serve(context: Context, serverPid: number | undefined, options: DaemonOptions): Promise<Ending> {
+async function serve(context: Context, server: TmuxServer | undefined, options: DaemonOptions): Promise<Ending> {
   const { settings, onStarted, stop } = options;
   const { store } = context;
   const log: Log = (line) => options.log(line, store);
   keepMailmanOnRecord(store);
+  // If the store has just been deleted, the mailman comes by here again.
+  if (server) bestEffort(() => noteServer(store, server.pid, server.socket));
   const folder = identifyWatched(store);
   const header = {
     build: BUILD,
@@ -155,7 +141,7 @@ async function serve(context: Context, serverPid: number | undefined, options: D
   const findEnding = (): Ending | undefined => {
     if (stop.aborted) return { cause: 'stopped', reason: String(stop.reason) };
     if (isStopRequested(store)) return { cause: 'stopped', reason: 'stop requested' };
-    if (serverPid && !isRunning(serverPid)) return { cause: 'server ended', reason: 'the tmux server ended' };
+    if (server && !isRunning(server.pid)) return { cause: 'server ended', reason: 'the tmux server ended' };
     if (isMailman(store) && identifyWatched(store) === folder) return undefined;
     return { cause: 'store removed', reason: 'the store was removed or moved' };
   };

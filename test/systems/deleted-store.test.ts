@@ -7,7 +7,7 @@ import { readerWindow } from '../support/agents.js';
 import { deleteStore } from '../support/repository.js';
 import { isAlive, NUDGE, test, until } from '../support/world.js';
 
-/** Each is a call of `node:fs`, and the end of a path in the store that it is given. */
+/** Each is a call of `node:fs`, and a pattern for the end of a path in the store that it is given. */
 const STEPS = [
   ['symlinkSync', '/claims/mailman.0'],
   ['renameSync', '/mailman.json'],
@@ -18,22 +18,32 @@ const STEPS = [
 
 /** Once `arm` is called, a mailman finds the store deleted just before it next takes that step. */
 function deletionAt(world, [call, ending]) {
-  const armed = join(world.root, 'armed');
+  const [armed, victim] = [join(world.root, 'armed'), join(world.root, 'victim')];
   const preload = world.write(
     join(world.root, 'deletion.cjs'),
     `const fs = require('node:fs');
-    const { call, ending, armed, store } = ${JSON.stringify({ call, ending, armed, store: world.store })};
+    const { call, ending, armed, victim, store } = ${JSON.stringify({ call, ending, armed, victim, store: world.store })};
     const real = fs[call];
-    const isTheStep = (path) => typeof path === 'string' && path.startsWith(store) && path.endsWith(ending);
+    const isTheStep = (path) => typeof path === 'string' && path.startsWith(store) && new RegExp(ending + '$').test(path);
     if (process.argv.includes('serve'))
       fs[call] = (...args) => {
-        if (args.some(isTheStep) && fs.existsSync(armed))
-          for (const path of [store, armed]) fs.rmSync(path, { recursive: true, force: true });
+        if (args.some(isTheStep) && fs.existsSync(armed)) {
+          fs.rmSync(store, { recursive: true, force: true });
+          fs.writeFileSync(victim, String(process.pid));
+          fs.rmSync(armed);
+        }
         return real(...args);
       };`,
   );
   world.env.NODE_OPTIONS = `--require ${preload}`;
-  return { arm: () => world.write(armed, ''), happened: () => until('the deletion', () => !existsSync(armed)) };
+  return {
+    arm: () => world.write(armed, ''),
+    /** Gives that mailman's PID. */
+    async happened() {
+      await until('the deletion', () => !existsSync(armed));
+      return Number(world.read(victim));
+    },
+  };
 }
 
 async function expectAtWork(world, mailman, [a, b]) {
@@ -74,5 +84,29 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a mailman outlives a deleti
     process.kill(mailman, 'SIGCONT');
     await deletion.happened();
     await expectAtWork(world, mailman, [a, b]);
+  });
+
+  test('and a sender outside tmux still finds its server', async ({ world }) => {
+    const deletion = deletionAt(world, ['renameSync', '/servers/[0-9]+']);
+    const [a, b] = world.windows('a', 'b');
+    deletion.arm();
+    await world.startMailman(a);
+    await deletion.happened();
+    await world.logs(/Going on/);
+    await world.send(world.named('ci'), 'b', 'hi');
+    expect(await world.drain(b)).toEqual(['hi']);
+  });
+
+  test.for(['mailman stop', 'uninstall --purge --yes'])('but not %s just after it', async (line, { world }) => {
+    const deletion = deletionAt(world, ['renameSync', '/mailman.pid']);
+    const [a] = world.windows('a', 'b');
+    const first = await world.startMailman(a);
+    process.kill(first, 'SIGKILL');
+    await until('its end', () => !isAlive(first));
+    deletion.arm();
+    await world.send(a, 'b', 'hi');
+    const successor = await deletion.happened();
+    await world.ok(world.outside, ...line.split(' '));
+    expect([isAlive(successor), existsSync(world.store)]).toEqual([false, line === 'mailman stop']);
   });
 });

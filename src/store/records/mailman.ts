@@ -1,3 +1,4 @@
+import { codeOf } from '../../errors.js';
 import { bestEffort } from '../../system/files.js';
 import { ownToken } from '../../system/holders.js';
 import { pidOfToken } from '../../system/processes.js';
@@ -27,11 +28,28 @@ export const hasMailmanDied = (store: Store): boolean => isAbandoned(store, MAIL
 /** For the one process that is replacing the mailman. */
 export const claimSuccession = (store: Store): Claim | undefined => tryClaim(store, 'mailman-successor');
 
+interface Post {
+  hadStalePidFile: boolean;
+}
+
+/** git deletes a store folder by folder, and each may spoil one try. */
+const TRIES_WHILE_DELETED = 10;
+
 /** Makes this process the store's mailman; undefined when another is, or with `unlessStopped` when none is wanted. */
-export function takeMailmanPost(
-  store: Store,
-  { unlessStopped = false } = {},
-): { hadStalePidFile: boolean } | undefined {
+export function takeMailmanPost(store: Store, { unlessStopped = false } = {}): Post | undefined {
+  // No pause between tries: `mailman stop` and `uninstall` cannot find a mailman that has yet to get its claim.
+  for (let triesLeft = TRIES_WHILE_DELETED; ; triesLeft--) {
+    try {
+      return tryMailmanPost(store, unlessStopped);
+    } catch (error) {
+      if (triesLeft === 1 || codeOf(error) !== 'ENOENT') throw error;
+    }
+  }
+}
+
+function tryMailmanPost(store: Store, unlessStopped: boolean): Post | undefined {
+  // Its earlier claim may have outlasted a move or part of a deletion.
+  leaveMailmanPost(store);
   createStore(store);
   if (!tryClaim(store, MAILMAN_CLAIM)) return undefined;
   // After the claim, so that `mailman stop` either sees the claim or has left its note by now.
