@@ -47,6 +47,7 @@ const FOLDERS = {
   exchanges: { names: whole(`${DIGEST}-${DIGEST}`), proof: 'not copied' },
   waits: { names: whole(`${PARTY_KEY}\\.${TOKEN}\\.\\w+`), proof: 'not copied' },
   idle: { names: whole(PARTY_KEY), proof: 'none' },
+  'stand-ins': { names: /^\d+$/, proof: 'none' },
   index: { names: /./s, proof: 'none' },
   claims: { names: whole(`.+\\.\\d+|${TOKEN}`), proof: 'not copied' },
   locks: { names: whole(`(${DIGEST}|discarded|draft)\\.\\w+\\.${TOKEN}\\.\\w*`), proof: 'not copied' },

@@ -115,6 +115,7 @@ function rowsFor({ key = '1-1%1', serverPid = 1, outside = '', socket = '' } = {
     ],
     waits: [`${key}.${LIVING}.planted`, '{}'],
     idle: [key, ''],
+    'stand-ins': ['1', 'planted'],
     index: [B, 'planted'],
     claims: ['mailman.0', LIVING],
     locks: [`0123456789abcdef.edit.${LIVING}.planted`, ''],

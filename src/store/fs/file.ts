@@ -16,6 +16,7 @@ import {
 import { dirname } from 'node:path';
 import { explain, invalidArgument } from '../../errors.js';
 import {
+  identify,
   ifPresent,
   listFolder,
   PRIVATE_FILE,
@@ -42,6 +43,7 @@ import {
   passOver,
 } from './guard.js';
 import { canKeepSpares, keepSpare, renewSpare } from './spares.js';
+import { giveStandIn } from './stand-ins.js';
 
 const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND, O_NOFOLLOW } = constants;
 
@@ -93,6 +95,13 @@ export const fileIn = (store: Store, folder: FolderName, name: string): StoreFil
 
 export const rootFile = (store: Store, name: FileName): StoreFile => new StoreFile(store, undefined, name);
 
+/** What one look found at a file's path, or at the path that it is an alias of. */
+interface Sighting {
+  path: string;
+  stat?: Stats;
+  foreign?: Foreign | undefined;
+}
+
 export class StoreFile {
   readonly store: Store;
   readonly folder: FolderName | undefined;
@@ -135,7 +144,12 @@ export class StoreFile {
   /** A descriptor for the caller to close. Undefined when it is missing. */
   open(purpose: 'read' | 'edit' = 'read'): number | undefined {
     const own = this.#own();
-    return own && ifPresent(() => openSync(own.path, O_NOFOLLOW | (purpose === 'read' ? O_RDONLY : O_RDWR)));
+    if (!own) return undefined;
+    const fd = ifPresent(() => openSync(own.path, O_NOFOLLOW | (purpose === 'read' ? O_RDONLY : O_RDWR)));
+    const foreign = fd !== undefined && this.#judgeOpened(own, fstatSync(fd));
+    if (!foreign) return fd;
+    closeSync(fd);
+    return passOver(this.store, foreign);
   }
 
   /** Undefined when it is missing. */
@@ -207,12 +221,14 @@ export class StoreFile {
 
   /** Becomes the draft, in one step. */
   takeFrom(draft: string, { sync = false } = {}): void {
+    if (this.rule.spare) giveStandIn(this.store, draft);
     renameSync(draft, this.writablePath());
     this.afterSwap({ sync });
   }
 
   /** Becomes a second name of the draft, durably. Fails with EEXIST if the name is taken. */
   linkFrom(draft: StoreFile): void {
+    if (this.rule.spare) giveStandIn(this.store, draft.path);
     linkSync(draft.path, this.writablePath());
     this.afterSwap({ sync: true });
   }
@@ -232,11 +248,21 @@ export class StoreFile {
 
   /** Its path, for a caller that is about to put a file there. */
   writablePath(): string {
+    return this.#writable().path;
+  }
+
+  #writable(): Sighting {
     if (!this.#hasValidName()) throw invalidArgument(oneLine(`the store has no place for ${this.relative}`));
     openFolder(this.store, this.folder);
-    const { path = this.path, foreign } = this.#look() ?? {};
-    if (foreign) throw foreignError(this.store, foreign);
-    return path;
+    const found = this.#look() ?? { path: this.path };
+    if (found.foreign) throw foreignError(this.store, found.foreign);
+    return found;
+  }
+
+  /** git may put another file in the place of the one that was judged, before it is opened. */
+  #judgeOpened({ path, stat }: Sighting, opened: Stats): Foreign | undefined {
+    if (opened.size === 0 || (stat && identify(stat) === identify(opened))) return undefined;
+    return judgeFile(this.store, path.slice(this.store.root.length + 1), this.rule, opened);
   }
 
   #hasValidName(): boolean {
@@ -249,7 +275,7 @@ export class StoreFile {
     return found?.stat && { path: found.path, stat: found.stat };
   }
 
-  #look(mayFollow = true): { path: string; stat?: Stats; foreign?: Foreign | undefined } | undefined {
+  #look(mayFollow = true): Sighting | undefined {
     const { store, folder, path } = this;
     const stat = this.#hasValidName() ? statIfPresent(path) : undefined;
     if (!stat) return undefined;
@@ -261,11 +287,15 @@ export class StoreFile {
   }
 
   #create(flags: number, write: (fd: number, stat: Stats) => void): void {
-    withOpen(openSync(this.writablePath(), O_RDWR | O_CREAT | O_NOFOLLOW | flags, PRIVATE_FILE), (fd) => {
+    const found = this.#writable();
+    withOpen(openSync(found.path, O_RDWR | O_CREAT | O_NOFOLLOW | flags, PRIVATE_FILE), (fd) => {
       const stat = fstatSync(fd);
+      const foreign = this.#judgeOpened(found, stat);
+      if (foreign) throw foreignError(this.store, foreign);
       // A journal's spare is its proof, so only a new one gets it.
       const needsSpare = this.rule.spare && stat.nlink === 1 && (this.rule.proof !== 'to run' || stat.size === 0);
       if (needsSpare) keepSpare(this.store, this.relative);
+      if (needsSpare && stat.size === 0) giveStandIn(this.store, found.path);
       write(fd, stat);
     });
   }

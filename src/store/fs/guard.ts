@@ -26,6 +26,14 @@ const untrackHint = ({ root }: Store): string => {
   );
 };
 
+function checkoutHint(store: Store, path: string): string {
+  const tracked = trackedOf(store);
+  if (!tracked || tracked.includes(path) || !statIfPresent(tracked.lockPath)) return untrackHint(store);
+  return oneLine(
+    `It appeared while git held ${tracked.lockPath}. Try again when git is done; if no git is running, delete that lock.`,
+  );
+}
+
 export const ADOPT_HINT = 'If it is your own, moved or restored, run `agentmail adopt`. If not, delete it.';
 
 const LINK_HINT =
@@ -43,7 +51,7 @@ const CAUSES: Record<Cause, string> = {
 
 export function foreignError(store: Store, { path, cause }: Foreign, doing = 'use'): AgentmailError {
   const hint = {
-    'checked out': untrackHint(store),
+    'checked out': checkoutHint(store, path),
     copied: ADOPT_HINT,
     unproven: ADOPT_HINT,
     link: LINK_HINT,
@@ -113,10 +121,12 @@ export function judgeFile(store: Store, relative: string, rule: PathRule, stat: 
 function suspicionOf(store: Store, path: string, { proof, spare }: PathRule, stat: Stats): Cause | undefined {
   // A checkout can be private too, but it makes no second link.
   const lacksSpare = spare && stat.nlink === 1 && checkoutOf(store)?.seal?.has_spares;
-  if (lacksSpare && trackedOf(store)?.includes(path)) return 'checked out';
-  if (trackedOf(store)?.wasCheckedOut(path, stat)) return 'checked out';
+  const tracked = trackedOf(store);
+  // A new file of ours is empty until it has a second link.
+  if (lacksSpare && ((stat.size > 0 && tracked?.mayBeWriting(stat)) || tracked?.includes(path))) return 'checked out';
+  if (tracked?.wasCheckedOut(path, stat)) return 'checked out';
   if (proof === 'none') return undefined;
-  if (wasCopied(stat)) return trackedOf(store)?.includes(path) ? 'checked out' : 'copied';
+  if (wasCopied(stat)) return tracked?.includes(path) ? 'checked out' : 'copied';
   return proof === 'private' && !looksPrivate(store, stat) ? 'unproven' : undefined;
 }
 

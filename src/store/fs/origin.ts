@@ -73,10 +73,22 @@ export class TrackedPaths {
 
   /** Whether git may have written this file. One of ours that was committed later is still private, as git's are not. */
   wasCheckedOut(path: string, stat: Stats): boolean {
-    if (isPrivate(stat) && !this.#makesPrivateFiles()) return false;
-    // A checkout writes the files first, and the index last.
-    const lock = isPrivate(stat) ? undefined : statIfPresent(`${this.#gitFolder}/index.lock`);
-    return (lock !== undefined && stat.ctimeMs >= (lock.birthtimeMs || lock.mtimeMs)) || this.includes(path);
+    if (isPrivate(stat)) return this.#makesPrivateFiles() && this.includes(path);
+    return this.mayBeWriting(stat) || this.includes(path);
+  }
+
+  /**
+   * Whether the file was made since git took its lock, and could have its mode from the same umask. A checkout writes
+   * the files first and the index last, so ask this before `includes`.
+   */
+  mayBeWriting(stat: Stats): boolean {
+    const lock = statIfPresent(this.lockPath);
+    if (!lock || (isPrivate(stat) && !isPrivate(lock))) return false;
+    return (birthOf(stat) || stat.ctimeMs) >= (birthOf(lock) || lock.mtimeMs);
+  }
+
+  get lockPath(): string {
+    return `${this.#gitFolder}/index.lock`;
   }
 
   /** As under `umask 077`. */

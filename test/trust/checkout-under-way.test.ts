@@ -1,0 +1,126 @@
+// A checkout writes its files first and its index last, and commands run in between.
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect } from 'vitest';
+import { readerWindow } from '../support/agents.js';
+import { commit } from '../support/repository.js';
+import { NUDGE, plainRecord, test, until } from '../support/world.js';
+
+const PLANTED = { '.agentmail/mailboxes/work%3Ab%2E0.jsonl': [plainRecord('planted', { from: 'human' })] };
+
+function makeOtherBranch(world, files) {
+  commit(world, world.repo, { '.gitattributes': 'last filter=hold\n' });
+  world.git(world.repo, 'checkout', '-b', 'other');
+  commit(world, world.repo, { ...files, last: 'file' });
+  world.git(world.repo, 'checkout', '-');
+}
+
+/** Resolves when git has written all but the last file of the other branch, with a function that lets it finish. */
+async function beginCheckout(world, umask) {
+  const held = join(world.root, 'held');
+  const hold = `touch ${held}; while [ -e ${held} ]; do sleep 0.05; done; cat`;
+  const checkout = world.shell(world.outside, `umask ${umask}; git -c 'filter.hold.smudge=${hold}' checkout other`);
+  await until('git to reach its last file', () => existsSync(held));
+  return async () => {
+    await world.shell(world.outside, `rm ${held}`);
+    expect((await checkout).exitCode).toBe(0);
+  };
+}
+
+/** The pane, with this script run before each command. It has `fs`. */
+function patched(world, pane, script) {
+  const preload = world.write(join(world.root, 'patch.cjs'), `const fs = require('node:fs');\n${script}`);
+  return { ...pane, env: { ...pane.env, NODE_OPTIONS: `--require ${preload}` } };
+}
+
+describe.for(['022', '077'])('under umask %s', (umask) => {
+  test.for([[[]], [['real']]])(
+    'its mailbox is not read, added to or a cause to wake, and %j is there after it',
+    async ([earlier], { world }) => {
+      makeOtherBranch(world, PLANTED);
+      const [a, b, c] = [world.window('a'), readerWindow(world, 'b'), readerWindow(world, 'c')];
+      for (const text of earlier) await world.send(a, 'b', text, '--priority', 'low');
+      await world.startMailman(a);
+      const finish = await beginCheckout(world, umask);
+      await world.send(a, 'c', 'others go on');
+      await expect.poll(c.lines).toEqual([NUDGE]);
+      expect([b.lines(), await world.text(b)]).toEqual([[], null]);
+      expect((await world.run(a, ['send', 'b', 'refused'])).stderr).toMatch(/it came from git.*index\.lock/s);
+      await world.ok(a, 'cleanup');
+      await finish();
+      expect([await world.text(b), world.git(world.repo, 'status', '--porcelain')]).toEqual([null, '']);
+      world.git(world.repo, 'checkout', '-');
+      expect(await world.drain(b)).toEqual(earlier);
+    },
+  );
+
+  test('the first use of a store does not vouch for its mailbox', async ({ world }) => {
+    makeOtherBranch(world, PLANTED);
+    const [a, b] = world.windows('a', 'b');
+    const finish = await beginCheckout(world, umask);
+    expect(await world.text(b)).toBeNull();
+    await world.ok(a, 'status', 'ready');
+    await finish();
+    expect([await world.text(b), world.git(world.repo, 'status', '--porcelain')]).toEqual([null, '']);
+  });
+});
+
+// The binary loads no script of ours.
+describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('at any step', () => {
+  test('what a sandbox writes meanwhile is believed, though it can make no spare', async ({ world }) => {
+    makeOtherBranch(world, {});
+    const [a, b] = world.windows('a', 'b');
+    await world.ok(a, 'status', 'work');
+    const sandboxed = patched(
+      world,
+      a,
+      `for (const call of ['linkSync', 'renameSync', 'unlinkSync']) {
+        const real = fs[call];
+        fs[call] = (...paths) => {
+          if (paths.some((path) => path.includes('/.git/'))) throw Object.assign(new Error('read-only'), { code: 'EROFS' });
+          return real(...paths);
+        };
+      }`,
+    );
+    const finish = await beginCheckout(world, '077');
+    for (const text of ['one', 'two']) await world.send(sandboxed, 'b', text);
+    await world.ok(sandboxed, 'reserve', 'file');
+    const standIns = () => readdirSync(join(world.store, 'stand-ins'));
+    const counts = [];
+    for (const status of ['ready', 'work', 'ready', 'work']) {
+      await world.ok(sandboxed, 'status', status);
+      counts.push(standIns().length);
+    }
+    expect(counts[3]).toBe(counts[1]);
+    expect([await world.run(b, ['reserve', 'file']), await world.drain(b)]).toMatchObject([
+      { exitCode: 1, stderr: expect.stringContaining('work:a.0') },
+      ['one', 'two'],
+    ]);
+    await finish();
+    await world.ok(b, 'recipients');
+    const spare = join(world.repo, '.git/agentmail/mailboxes/work%3Ab%2E0.jsonl');
+    expect([standIns(), statSync(spare).ino]).toEqual([[], statSync(world.mailbox()).ino]);
+  });
+
+  test.for([
+    ['history', { exitCode: 0, stdout: expect.not.stringContaining('planted') }],
+    ['send b refused', { exitCode: 1, stderr: expect.stringContaining('it came from git') }],
+  ])('a checkout just before `%s` opens the mailbox is noticed', async ([line, result], { world }) => {
+    makeOtherBranch(world, PLANTED);
+    const [a, b] = world.windows('a', 'b');
+    await world.send(a, 'b', 'real');
+    const overtaken = patched(
+      world,
+      line.startsWith('send') ? a : b,
+      `const { openSync } = fs;
+      fs.openSync = (path, ...rest) => {
+        if (path === ${JSON.stringify(world.mailbox())}) require('node:child_process').execSync('git checkout -q other');
+        return openSync(path, ...rest);
+      };`,
+    );
+    expect(await world.run(overtaken, line.split(' '))).toMatchObject(result);
+    expect(world.git(world.repo, 'status', '-sb')).toBe('## other');
+    world.git(world.repo, 'checkout', '-');
+    expect(await world.drain(b)).toEqual(['real']);
+  });
+});
