@@ -1,5 +1,5 @@
 // A checkout writes its files first and its index last, and commands run in between.
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
@@ -22,7 +22,7 @@ async function beginCheckout(world, umask) {
   const checkout = world.shell(world.outside, `umask ${umask}; git -c 'filter.hold.smudge=${hold}' checkout other`);
   await until('git to reach its last file', () => existsSync(held));
   return async () => {
-    await world.shell(world.outside, `rm ${held}`);
+    rmSync(held);
     expect((await checkout).exitCode).toBe(0);
   };
 }
@@ -31,6 +31,27 @@ async function beginCheckout(world, umask) {
 function patched(world, pane, script) {
   const preload = world.write(join(world.root, 'patch.cjs'), `const fs = require('node:fs');\n${script}`);
   return { ...pane, env: { ...pane.env, NODE_OPTIONS: `--require ${preload}` } };
+}
+
+/** The pane, with a git folder that it cannot write to. */
+const inSandbox = (world, pane) =>
+  patched(
+    world,
+    pane,
+    `for (const call of ['accessSync', 'linkSync', 'mkdirSync', 'renameSync', 'unlinkSync']) {
+      const real = fs[call];
+      fs[call] = (...args) => {
+        if (args.some((path) => /\\/\\.git(\\/|$)/.test(path))) throw Object.assign(new Error('read-only'), { code: 'EROFS' });
+        return real(...args);
+      };
+    }`,
+  );
+
+/** As a `git commit` under `umask 077` does while its editor is open. Returns a function that gives the commit up. */
+function holdLock(world) {
+  const lock = join(world.repo, '.git/index.lock');
+  writeFileSync(lock, '', { mode: 0o600 });
+  return () => rmSync(lock);
 }
 
 describe.for(['022', '077'])('under umask %s', (umask) => {
@@ -65,23 +86,20 @@ describe.for(['022', '077'])('under umask %s', (umask) => {
   });
 });
 
+test('a store with no spares gets no stand-in, which would outlast its mail', async ({ world }) => {
+  const [a] = world.windows('a', 'b');
+  holdLock(world);
+  await world.send({ ...a, env: { ...a.env, AGENTMAIL_DIR: 'mail' } }, 'b', 'secret');
+  expect(statSync(join(world.repo, 'mail/mailboxes/work%3Ab%2E0.jsonl')).nlink).toBe(1);
+});
+
 // The binary loads no script of ours.
 describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('at any step', () => {
   test('what a sandbox writes meanwhile is believed, though it can make no spare', async ({ world }) => {
     makeOtherBranch(world, {});
     const [a, b] = world.windows('a', 'b');
     await world.ok(a, 'status', 'work');
-    const sandboxed = patched(
-      world,
-      a,
-      `for (const call of ['linkSync', 'renameSync', 'unlinkSync']) {
-        const real = fs[call];
-        fs[call] = (...paths) => {
-          if (paths.some((path) => path.includes('/.git/'))) throw Object.assign(new Error('read-only'), { code: 'EROFS' });
-          return real(...paths);
-        };
-      }`,
-    );
+    const sandboxed = inSandbox(world, a);
     const finish = await beginCheckout(world, '077');
     for (const text of ['one', 'two']) await world.send(sandboxed, 'b', text);
     await world.ok(sandboxed, 'reserve', 'file');
@@ -100,6 +118,56 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('at any step', () => {
     await world.ok(b, 'recipients');
     const spare = join(world.repo, '.git/agentmail/mailboxes/work%3Ab%2E0.jsonl');
     expect([standIns(), statSync(spare).ino]).toEqual([[], statSync(world.mailbox()).ino]);
+  });
+
+  test('a mailbox that a sandbox started meanwhile gets its spare at the next write', async ({ world }) => {
+    commit(world, world.repo, { readme: '' });
+    const [a, b] = world.windows('a', 'b');
+    await world.ok(a, 'status', 'work');
+    const release = holdLock(world);
+    await world.send(inSandbox(world, a), 'b', 'one');
+    release();
+    await world.send(a, 'b', 'two');
+    world.git(world.repo, 'clean', '-xfd');
+    expect(await world.drain(b)).toEqual(['one', 'two']);
+  });
+
+  test('a task that a sandbox assigned meanwhile, in a new store, can be verified', async ({ world }) => {
+    const [a, b] = world.windows('a', 'b');
+    const ran = join(world.root, 'ran');
+    const release = holdLock(world);
+    const { id } = await world.json(inSandbox(world, a), 'task', 'assign', 'b', 'work', '--check', `touch ${ran}`);
+    await world.text(b);
+    release();
+    await world.ok(b, 'task', 'report', id, '--summary', 'Done');
+    await world.ok(a, 'task', 'verify', id);
+    await until('the check', () => existsSync(ran));
+  });
+
+  test('a reservation that was overtaken meanwhile is not granted too', async ({ world }) => {
+    const [a, b] = world.windows('a', 'b');
+    await world.ok(a, 'reserve', 'first');
+    holdLock(world);
+    const held = join(world.root, 'held');
+    const paused = patched(
+      world,
+      a,
+      `const { linkSync } = fs;
+      fs.linkSync = (from, to) => {
+        if (from.endsWith('.draft') && fs.statSync(from).size > 0) {
+          fs.linkSync = linkSync;
+          fs.writeFileSync('${held}', '');
+          while (fs.existsSync('${held}')) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+        }
+        return linkSync(from, to);
+      };`,
+    );
+    const slow = world.run(paused, ['reserve', 'same']);
+    await until('it to pause', () => existsSync(held));
+    for (const path of ['same', 'another'])
+      expect(await world.run(b, ['reserve', path])).toMatchObject({ exitCode: 0, stderr: '' });
+    rmSync(held);
+    expect(await slow).toMatchObject({ exitCode: 1, stderr: expect.stringContaining('work:b.0') });
   });
 
   test.for([

@@ -43,7 +43,7 @@ import {
   passOver,
 } from './guard.js';
 import { canKeepSpares, keepSpare, renewSpare } from './spares.js';
-import { giveStandIn } from './stand-ins.js';
+import { giveStandIn, hasNoSpare } from './stand-ins.js';
 
 const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND, O_NOFOLLOW } = constants;
 
@@ -146,7 +146,8 @@ export class StoreFile {
     const own = this.#own();
     if (!own) return undefined;
     const fd = ifPresent(() => openSync(own.path, O_NOFOLLOW | (purpose === 'read' ? O_RDONLY : O_RDWR)));
-    const foreign = fd !== undefined && this.#judgeOpened(own, fstatSync(fd));
+    if (fd === undefined) return undefined;
+    const foreign = this.#judgeOpened(own, fstatSync(fd));
     if (!foreign) return fd;
     closeSync(fd);
     return passOver(this.store, foreign);
@@ -214,6 +215,7 @@ export class StoreFile {
   /** Fails with EEXIST if the name is taken. */
   createNew(text: string, { sync = false } = {}): void {
     withOpen(openSync(this.writablePath(), O_RDWR | O_CREAT | O_EXCL, PRIVATE_FILE), (fd) => {
+      if (this.rule.spare) giveStandIn(this.store, this.path);
       writeAll(fd, Buffer.from(text));
       if (sync) fsyncSync(fd);
     });
@@ -228,7 +230,6 @@ export class StoreFile {
 
   /** Becomes a second name of the draft, durably. Fails with EEXIST if the name is taken. */
   linkFrom(draft: StoreFile): void {
-    if (this.rule.spare) giveStandIn(this.store, draft.path);
     linkSync(draft.path, this.writablePath());
     this.afterSwap({ sync: true });
   }
@@ -293,7 +294,8 @@ export class StoreFile {
       const foreign = this.#judgeOpened(found, stat);
       if (foreign) throw foreignError(this.store, foreign);
       // A journal's spare is its proof, so only a new one gets it.
-      const needsSpare = this.rule.spare && stat.nlink === 1 && (this.rule.proof !== 'to run' || stat.size === 0);
+      const mayHaveSpare = this.rule.spare && (this.rule.proof !== 'to run' || stat.size === 0);
+      const needsSpare = mayHaveSpare && hasNoSpare(this.store, stat);
       if (needsSpare) keepSpare(this.store, this.relative);
       if (needsSpare && stat.size === 0) giveStandIn(this.store, found.path);
       write(fd, stat);

@@ -30,7 +30,7 @@ function checkoutHint(store: Store, path: string): string {
   const tracked = trackedOf(store);
   if (!tracked || tracked.includes(path) || !statIfPresent(tracked.lockPath)) return untrackHint(store);
   return oneLine(
-    `It appeared while git held ${tracked.lockPath}. Try again when git is done; if no git is running, delete that lock.`,
+    `It appeared while git held ${tracked.lockPath}. Try again when git is done. If no git is running, delete the file unless it is your own, and then the lock.`,
   );
 }
 
@@ -38,6 +38,8 @@ export const ADOPT_HINT = 'If it is your own, moved or restored, run `agentmail 
 
 const LINK_HINT =
   'Delete it. If it leads to your own mail, move that into its place. Only the whole store may be a link.';
+
+const HINTS = { copied: ADOPT_HINT, unproven: ADOPT_HINT, link: LINK_HINT, 'wrong kind': 'Delete it.' };
 
 export const MOST_NAMED = 3;
 
@@ -50,13 +52,7 @@ const CAUSES: Record<Cause, string> = {
 };
 
 export function foreignError(store: Store, { path, cause }: Foreign, doing = 'use'): AgentmailError {
-  const hint = {
-    'checked out': checkoutHint(store, path),
-    copied: ADOPT_HINT,
-    unproven: ADOPT_HINT,
-    link: LINK_HINT,
-    'wrong kind': 'Delete it.',
-  }[cause];
+  const hint = cause === 'checked out' ? checkoutHint(store, path) : HINTS[cause];
   return new AgentmailError('foreign_file', oneLine(`cannot ${doing} ${path}: it ${CAUSES[cause]}`), hint);
 }
 

@@ -9,7 +9,7 @@ import { filesIn, rootFile, StoreFile } from './file.js';
 import { isIndexAtRest, isPrivate } from './origin.js';
 import { checkoutOf } from './seal.js';
 import { DISPLACED, keepSpare, renewSpare } from './spares.js';
-import { removeNeedlessStandIns } from './stand-ins.js';
+import { hasNoSpare, removeNeedlessStandIns } from './stand-ins.js';
 
 /** The files of a kind that has spares. `store` may also be a folder of spares, or of files that were set aside. */
 export function filesWithSpares(store: Store): StoreFile[] {
@@ -84,7 +84,7 @@ export function giveSpares(store: Store, { withJournals = false } = {}): void {
   removeNeedlessStandIns(store);
   for (const file of filesWithSpares(store)) {
     const stat = file.stat();
-    if (stat?.nlink === 1 && (file.rule.proof !== 'to run' || (withJournals && isPrivate(stat))))
+    if (stat && hasNoSpare(store, stat) && (file.rule.proof !== 'to run' || (withJournals && isPrivate(stat))))
       keepSpare(store, file.relative);
   }
 }
