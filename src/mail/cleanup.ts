@@ -6,7 +6,6 @@ import { findNamed, hostOfKey } from '../agents/party.js';
 import { localStores } from '../agents/stores.js';
 import { codeOf } from '../errors.js';
 import type { StoreFile } from '../store/fs/file.js';
-import { tidySpares } from '../store/fs/restore.js';
 import { type Store, storeExists } from '../store/layout.js';
 import { clearDeadClaims } from '../store/locks/claim.js';
 import { clearDeadMarkers } from '../store/locks/markers.js';
@@ -20,6 +19,7 @@ import { clearDeadForwards } from '../store/records/neighbours.js';
 import { removeOlderThan } from '../store/records/record-folder.js';
 import { parseStatus, statusFile } from '../store/records/statuses.js';
 import { clearDeadWaits } from '../store/records/waits.js';
+import { restoreDisplacedMail, tidySpares } from '../store/tidy.js';
 import { HOUR } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine, plural } from '../text/printable.js';
@@ -69,6 +69,7 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
   };
 
   for (const store of localStores(context).filter(storeExists)) {
+    if (!options.dryRun) restoreDisplacedMail(store);
     await pruneStatuses(run, store);
     for (const mailbox of listMailboxes(store)) await pruneMailbox(run, mailbox);
     if (options.dryRun) continue;
@@ -80,7 +81,7 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     removeOlderThan(store, 'idle', startedAt);
     removeOlderThan(store, 'exchanges', startedAt - HOUR);
     if (live) refreshLabels({ ...live, store }, startedAt - options.staleHours * HOUR);
-    tidySpares(store);
+    await tidySpares(store);
   }
   for (const { address, unread } of live && !options.orphans ? listOrphanedMail(live) : []) {
     context.warn(

@@ -48,7 +48,7 @@ function identifyFolders(store: Store): string {
 
 const haveFoldersChanged = (store: Store, { seal }: Checkout): boolean => seal?.folders !== identifyFolders(store);
 
-function isSurveyed(store: Store, checkout: Checkout | undefined): boolean {
+export function isSurveyed(store: Store, checkout: Checkout | undefined): boolean {
   const seal = checkout?.seal;
   if (!checkout || !seal?.roots.includes(store.root)) return false;
   return seal.index === indexVersion(checkout.gitFolder) && !haveFoldersChanged(store, checkout);

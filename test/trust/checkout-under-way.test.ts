@@ -3,10 +3,12 @@ import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:f
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
+import { patched } from '../support/patched.js';
 import { commit } from '../support/repository.js';
 import { NUDGE, plainRecord, test, until } from '../support/world.js';
 
 const PLANTED = { '.agentmail/mailboxes/work%3Ab%2E0.jsonl': [plainRecord('planted', { from: 'human' })] };
+const REFUSED = { exitCode: 1, stderr: expect.stringContaining('it came from git') };
 
 function makeOtherBranch(world, files) {
   commit(world, world.repo, { '.gitattributes': 'last filter=hold\n' });
@@ -25,12 +27,6 @@ async function beginCheckout(world, umask) {
     rmSync(held);
     expect((await checkout).exitCode).toBe(0);
   };
-}
-
-/** The pane, with this script run before each command. It has `fs`. */
-function patched(world, pane, script) {
-  const preload = world.write(join(world.root, 'patch.cjs'), `const fs = require('node:fs');\n${script}`);
-  return { ...pane, env: { ...pane.env, NODE_OPTIONS: `--require ${preload}` } };
 }
 
 /** The pane, with a git folder that it cannot write to. */
@@ -74,6 +70,20 @@ describe.for(['022', '077'])('under umask %s', (umask) => {
       expect(await world.drain(b)).toEqual(earlier);
     },
   );
+
+  test('its empty files are not written to', async ({ world }) => {
+    makeOtherBranch(world, { [Object.keys(PLANTED)[0]]: '', '.agentmail/recipients.jsonl': '' });
+    const [a] = world.windows('a', 'b');
+    await world.send(a, 'b', 'real');
+    const finish = await beginCheckout(world, umask);
+    for (const args of [
+      ['send', 'b', 'refused'],
+      ['status', 'ready'],
+    ])
+      expect(await world.run(a, args)).toMatchObject(REFUSED);
+    await finish();
+    expect(world.git(world.repo, 'status', '--porcelain')).toBe('');
+  });
 
   test('the first use of a store does not vouch for its mailbox', async ({ world }) => {
     makeOtherBranch(world, PLANTED);
@@ -170,9 +180,25 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('at any step', () => {
     expect(await slow).toMatchObject({ exitCode: 1, stderr: expect.stringContaining('work:b.0') });
   });
 
+  test('a send is refused if git has just made the mailbox, and is yet to fill it', async ({ world }) => {
+    const [a] = world.windows('a', 'b');
+    await world.ok(a, 'status', 'work');
+    const overtaken = patched(
+      world,
+      a,
+      `const { openSync } = fs;
+      fs.openSync = (path, ...rest) => {
+        if (path === ${JSON.stringify(world.mailbox())})
+          for (const each of [${JSON.stringify(join(world.repo, '.git/index.lock'))}, path]) fs.fchmodSync(openSync(each, 'a'), 0o644);
+        return openSync(path, ...rest);
+      };`,
+    );
+    expect([await world.run(overtaken, ['send', 'b', 'x']), world.read(world.mailbox())]).toMatchObject([REFUSED, '']);
+  });
+
   test.for([
     ['history', { exitCode: 0, stdout: expect.not.stringContaining('planted') }],
-    ['send b refused', { exitCode: 1, stderr: expect.stringContaining('it came from git') }],
+    ['send b refused', REFUSED],
   ])('a checkout just before `%s` opens the mailbox is noticed', async ([line, result], { world }) => {
     makeOtherBranch(world, PLANTED);
     const [a, b] = world.windows('a', 'b');

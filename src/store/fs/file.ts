@@ -14,7 +14,7 @@ import {
   statSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
-import { explain, invalidArgument } from '../../errors.js';
+import { AgentmailError, codeOf, explain, invalidArgument } from '../../errors.js';
 import {
   identify,
   ifPresent,
@@ -42,7 +42,7 @@ import {
   looksPrivate,
   passOver,
 } from './guard.js';
-import { canKeepSpares, keepSpare, renewSpare } from './spares.js';
+import { canKeepSpares, dropSpare, keepSpare, renewSpare } from './spares.js';
 import { giveStandIn, hasNoSpare } from './stand-ins.js';
 
 const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND, O_NOFOLLOW } = constants;
@@ -234,16 +234,17 @@ export class StoreFile {
     this.afterSwap({ sync: true });
   }
 
-  /** For when its name has been given to another file, or to none. */
-  afterSwap({ sync = false } = {}): void {
+  /** For when its name has been given to another file, or to none. The spare comes first, as a sync takes long. */
+  afterSwap({ sync = false, isRemoved = false } = {}): void {
+    if (this.rule.spare && !this.name.endsWith('.draft'))
+      (isRemoved ? dropSpare : renewSpare)(this.store, this.relative);
     if (sync) syncFolder(dirname(this.path));
-    if (this.rule.spare && !this.name.endsWith('.draft')) renewSpare(this.store, this.relative);
   }
 
   /** True when this call is the one that removed it. */
   remove(): boolean {
     const isRemoved = this.exists() && !judgeFolders(this.store, this.folder).foreign && removeFile(this.path);
-    if (isRemoved) this.afterSwap();
+    if (isRemoved) this.afterSwap({ isRemoved });
     return isRemoved;
   }
 
@@ -260,9 +261,9 @@ export class StoreFile {
     return found;
   }
 
-  /** git may put another file in the place of the one that was judged, before it is opened. */
+  /** git may put another file in the place of the one that was judged, before it is opened. A new one is ours. */
   #judgeOpened({ path, stat }: Sighting, opened: Stats): Foreign | undefined {
-    if (opened.size === 0 || (stat && identify(stat) === identify(opened))) return undefined;
+    if (!stat || identify(stat) === identify(opened)) return undefined;
     return judgeFile(this.store, path.slice(this.store.root.length + 1), this.rule, opened);
   }
 
@@ -288,17 +289,39 @@ export class StoreFile {
   }
 
   #create(flags: number, write: (fd: number, stat: Stats) => void): void {
-    const found = this.#writable();
-    withOpen(openSync(found.path, O_RDWR | O_CREAT | O_NOFOLLOW | flags, PRIVATE_FILE), (fd) => {
+    const { fd, found } = this.#openOrStart(flags);
+    withOpen(fd, () => {
       const stat = fstatSync(fd);
       const foreign = this.#judgeOpened(found, stat);
       if (foreign) throw foreignError(this.store, foreign);
       // A journal's spare is its proof, so only a new one gets it.
       const mayHaveSpare = this.rule.spare && (this.rule.proof !== 'to run' || stat.size === 0);
-      const needsSpare = mayHaveSpare && hasNoSpare(this.store, stat);
-      if (needsSpare) keepSpare(this.store, this.relative);
-      if (needsSpare && stat.size === 0) giveStandIn(this.store, found.path);
+      if (mayHaveSpare && hasNoSpare(this.store, stat)) {
+        if (stat.size === 0) giveStandIn(this.store, found.path);
+        keepSpare(this.store, this.relative);
+        if (flags & O_APPEND && fstatSync(fd).nlink === 0) throw deletedMeanwhile(found.path);
+      }
       write(fd, stat);
     });
   }
+
+  /** A missing file is made only if it is still missing, so that one which git has just made is not taken for it. */
+  #openOrStart(flags: number): { fd: number; found: Sighting } {
+    for (let triesLeft = 10; ; triesLeft--) {
+      const found = this.#writable();
+      const [starting, overtaken] = found.stat ? [0, 'ENOENT'] : [O_CREAT | O_EXCL, 'EEXIST'];
+      try {
+        return { fd: openSync(found.path, O_RDWR | O_NOFOLLOW | flags | starting, PRIVATE_FILE), found };
+      } catch (error) {
+        if (triesLeft === 1 || codeOf(error) !== overtaken) throw error;
+      }
+    }
+  }
 }
+
+const deletedMeanwhile = (path: string): AgentmailError =>
+  new AgentmailError(
+    'io_error',
+    oneLine(`${path} was deleted before it had a spare`),
+    'Nothing was written. Try again.',
+  );

@@ -5,6 +5,7 @@ import { basename, dirname, resolve } from 'node:path';
 import { AgentmailError, errorText } from '../../errors.js';
 import { memoise } from '../../system/caches.js';
 import { statIfPresent } from '../../system/files.js';
+import { pollBlocking, SECOND } from '../../system/time.js';
 import { oneLine, someOf } from '../../text/printable.js';
 import { shellQuote } from '../../text/shell.js';
 import { type FolderName, fitsFolder, type PathRule, type Store } from '../layout.js';
@@ -118,12 +119,26 @@ function suspicionOf(store: Store, path: string, { proof, spare }: PathRule, sta
   // A checkout can be private too, but it makes no second link.
   const lacksSpare = spare && stat.nlink === 1 && checkoutOf(store)?.seal?.has_spares;
   const tracked = trackedOf(store);
-  // A new file of ours is empty until it has a second link.
-  if (lacksSpare && ((stat.size > 0 && tracked?.mayBeWriting(stat)) || tracked?.includes(path))) return 'checked out';
+  if (lacksSpare && tracked?.mayBeWriting(stat) && !wasJustStarted(path, stat)) return 'checked out';
+  if (lacksSpare && tracked?.includes(path)) return 'checked out';
   if (tracked?.wasCheckedOut(path, stat)) return 'checked out';
   if (proof === 'none') return undefined;
   if (wasCopied(stat)) return tracked?.includes(path) ? 'checked out' : 'copied';
   return proof === 'private' && !looksPrivate(store, stat) ? 'unproven' : undefined;
+}
+
+/** How long a new file of ours may be empty and have one link, on a busy machine. */
+const TIME_TO_LINK = SECOND;
+
+/** Waits to see whether a new, empty file gets a second link, as ours do. What takes its place is judged when opened. */
+function wasJustStarted(path: string, stat: Stats): boolean {
+  const timeLeft = Math.min(stat.ctimeMs + TIME_TO_LINK - Date.now(), TIME_TO_LINK);
+  if (stat.size > 0 || !isPrivate(stat) || timeLeft <= 0) return false;
+  const isLinkedOrGone = (): true | undefined => {
+    const now = statIfPresent(path);
+    return now?.ino !== stat.ino || now.nlink > 1 || undefined;
+  };
+  return pollBlocking(isLinkedOrGone, timeLeft) === true;
 }
 
 /** Some file systems keep no modes, and there the store's folder is not private either. */

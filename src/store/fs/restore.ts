@@ -2,12 +2,11 @@
 
 import { linkSync } from 'node:fs';
 import { codeOf } from '../../errors.js';
-import { bestEffort, removeFile, statIfPresent } from '../../system/files.js';
+import { removeFile, statIfPresent } from '../../system/files.js';
 import { parseObject } from '../../text/json.js';
 import { FOLDER_NAMES, LAYOUT, ROOT_FILES, type Store, storeAt } from '../layout.js';
 import { filesIn, rootFile, StoreFile } from './file.js';
-import { isIndexAtRest, isPrivate } from './origin.js';
-import { checkoutOf } from './seal.js';
+import { isPrivate } from './origin.js';
 import { DISPLACED, keepSpare, renewSpare } from './spares.js';
 import { hasNoSpare, removeNeedlessStandIns } from './stand-ins.js';
 
@@ -86,17 +85,5 @@ export function giveSpares(store: Store, { withJournals = false } = {}): void {
     const stat = file.stat();
     if (stat && hasNoSpare(store, stat) && (file.rule.proof !== 'to run' || (withJournals && isPrivate(stat))))
       keepSpare(store, file.relative);
-  }
-}
-
-/** Forgets the files that were deleted by hand. */
-export function tidySpares(store: Store): void {
-  const checkout = checkoutOf(store);
-  // What is missing while git is at work, or has been since the last survey, may be git's doing.
-  if (checkout?.seal?.index === undefined || !isIndexAtRest(checkout.gitFolder, checkout.seal.index)) return;
-  giveSpares(store);
-  for (const spare of [checkout.spares, ...displacedIn(checkout.spares)].flatMap(filesWithSpares)) {
-    const file = sameFileIn(store, spare);
-    if (!file.foreign() && (spare.store !== checkout.spares || !file.exists())) bestEffort(() => spare.remove());
   }
 }

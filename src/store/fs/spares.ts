@@ -4,6 +4,7 @@
 import { linkSync, mkdirSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { bestEffort, isWritable, PRIVATE_FOLDER, removeFile, statIfPresent } from '../../system/files.js';
+import { ownToken } from '../../system/holders.js';
 import type { Store } from '../layout.js';
 import { checkoutOf } from './seal.js';
 
@@ -45,11 +46,23 @@ export function keepSpare(store: Store, relative: string): void {
   });
 }
 
-/** After the file was rewritten or removed on purpose. */
+/** After the file was rewritten on purpose. If git has deleted it since, its earlier state stays the spare. */
 export function renewSpare(store: Store, relative: string): void {
   bestEffort(() => {
-    for (const path of [relative, `${DISPLACED}/${relative}`].map((old) => sparePath(store, old)))
-      if (path && statIfPresent(path)) removeFile(path);
+    const [spare, draft] = [relative, `locks/draft.spare.${ownToken()}.`].map((path) => sparePath(store, path));
+    if (!spare || !draft) return;
+    try {
+      intoFolder(linkSync, `${store.root}/${relative}`, draft);
+      intoFolder(renameSync, draft, spare);
+    } finally {
+      removeFile(draft);
+    }
   });
+}
+
+/** After the file was removed on purpose. */
+export function dropSpare(store: Store, relative: string): void {
+  const spare = sparePath(store, relative);
+  if (spare) bestEffort(() => removeFile(spare));
   if (statIfPresent(`${store.root}/${relative}`)) keepSpare(store, relative);
 }

@@ -13,7 +13,7 @@ const standInPath = (store: Store, { ino }: Stats): string => `${store.root}/${F
 
 /** Going by its links, of which a stand-in is no spare. */
 export const hasNoSpare = (store: Store, stat: Stats): boolean =>
-  stat.nlink === 1 || (stat.nlink === 2 && statIfPresent(standInPath(store, stat))?.ino === stat.ino);
+  stat.nlink <= 1 || (stat.nlink === 2 && statIfPresent(standInPath(store, stat))?.ino === stat.ino);
 
 /** For a file of a kind that has spares, before it has its name or while it is empty. */
 export function giveStandIn(store: Store, path: string): void {

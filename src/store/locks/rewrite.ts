@@ -1,4 +1,4 @@
-import { existsSync, fdatasyncSync, renameSync } from 'node:fs';
+import { existsSync, fdatasyncSync, renameSync, type Stats } from 'node:fs';
 import { withFile, writeAll } from '../../system/files.js';
 import { type Line, NEWLINE } from '../../system/lines.js';
 import type { StoreFile } from '../fs/file.js';
@@ -20,14 +20,20 @@ export function rewriteFile(file: StoreFile, rewrite: Rewrite): Promise<number> 
   const replace = (hold: Hold): number => {
     try {
       const draft = `${hold.folder}/draft`;
+      const source = file.stat();
+      const hasMail = file.rule.spare === 'merged';
+      // If git has deleted it, an empty file in its place would take its spare.
+      if (hasMail && !source) return 0;
       const count = withFile(draft, 'wx', (fd) => writeLines(fd, rewrite.transform(linesWhileHeld(file, hold))));
+      // git, and the survey that brings mail back, take no lock.
+      if (hasMail && !isUnchanged(source, file.stat())) throw new Overtaken();
       // Mail appended to the new file must not vanish with the rename in a power cut. A status ends with tmux anyway.
       const sync = file.name !== 'recipients.jsonl';
       if (count > 0 || !rewrite.removeEmpty) file.takeFrom(draft, { sync });
       else if (file.exists()) {
         // Moved rather than unlinked, so that this too fails once the marker folder is gone.
         renameSync(file.writablePath(), draft);
-        file.afterSwap({ sync });
+        file.afterSwap({ sync, isRemoved: true });
       }
       return count;
     } catch (error) {
@@ -36,6 +42,9 @@ export function rewriteFile(file: StoreFile, rewrite: Rewrite): Promise<number> 
   };
   return withLock(file, 'replace', replace, rewrite.timeLimit);
 }
+
+const isUnchanged = (before: Stats | undefined, now: Stats | undefined): boolean =>
+  before?.ino === now?.ino && before?.size === now?.size && before?.ctimeMs === now?.ctimeMs;
 
 function* linesWhileHeld(file: StoreFile, { refresh }: Hold): Generator<Line> {
   let refreshedAt = 0;

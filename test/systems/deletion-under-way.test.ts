@@ -1,0 +1,87 @@
+// `git clean` takes no lock, and deletes the store one file at a time while commands are at work on it.
+import { existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect } from 'vitest';
+import { patched } from '../support/patched.js';
+import { test } from '../support/world.js';
+
+/** b has one message that is read, and one that is not. */
+async function withMail(world) {
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'read');
+  await world.drain(b);
+  await world.send(a, 'b', 'unread');
+  return [a, b];
+}
+
+/**
+ * The pane, whose command loses these paths of the store just before its `count`th call of `node:fs` on a mailbox.
+ * A quarter of a second later the rest of the store goes too, if the command still runs.
+ */
+function deletionAtCall(world, pane, count, paths) {
+  const happened = join(world.root, `deleted-${count}`);
+  const script = `const { rmSync, writeFileSync } = fs;
+    const { store, paths, happened } = ${JSON.stringify({ store: world.store, paths, happened })};
+    let left = ${count};
+    for (const call of ['openSync', 'renameSync', 'linkSync', 'unlinkSync']) {
+      const real = fs[call];
+      fs[call] = (...args) => {
+        if (args.some((path) => /\\/mailboxes(\\/|$)/.test(path)) && --left === 0) {
+          for (const path of paths) rmSync(store + '/' + path, { recursive: true, force: true });
+          writeFileSync(happened, '');
+          setTimeout(() => rmSync(store, { recursive: true, force: true }), 250).unref();
+        }
+        return real(...args);
+      };
+    }`;
+  return { pane: patched(world, pane, script), hasHappened: () => existsSync(happened) };
+}
+
+const finishDeletion = (world) => rmSync(world.store, { recursive: true, force: true });
+
+describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a deletion that begins at any step', () => {
+  test('of cleanup loses no unread mail and no reservation', async ({ world }) => {
+    const [a, b] = world.windows('a', 'b');
+    await world.ok(a, 'reserve', 'file');
+    let count = 0;
+    for (let hasHappened = true; hasHappened; ) {
+      await world.send(a, 'b', 'read');
+      await world.drain(b);
+      await world.send(a, 'b', 'unread');
+      const deletion = deletionAtCall(world, a, ++count, ['mailboxes/work%3Ab%2E0.jsonl', 'reservations']);
+      await world.run(deletion.pane, ['cleanup', '--delivered-hours', '0']);
+      hasHappened = deletion.hasHappened();
+      finishDeletion(world);
+      expect([count, await world.drain(b), await world.ok(a, 'reservations')]).toEqual([
+        count,
+        ['unread'],
+        expect.stringContaining('file'),
+      ]);
+    }
+    expect(count).toBeGreaterThan(4);
+  });
+
+  test('of a first send either fails it or keeps its message', async ({ world }) => {
+    const a = world.window('a');
+    let count = 0;
+    for (let hasHappened = true; hasHappened; ) {
+      const name = `b${++count}`;
+      const recipient = world.window(name);
+      const deletion = deletionAtCall(world, a, count, [`mailboxes/work%3A${name}%2E0.jsonl`]);
+      const { exitCode } = await world.run(deletion.pane, ['send', name, 'first']);
+      hasHappened = deletion.hasHappened();
+      finishDeletion(world);
+      expect([count, await world.drain(recipient)]).toEqual([count, exitCode === 0 ? ['first'] : []]);
+    }
+    expect(count).toBeGreaterThan(2);
+  });
+});
+
+test('cleanup brings back the mail that a new mailbox has displaced', async ({ world }) => {
+  const [a, b] = await withMail(world);
+  // All that git got rid of, before a send made it fail.
+  rmSync(world.mailbox());
+  await world.send(a, 'b', 'later');
+  await world.ok(a, 'cleanup');
+  expect((await world.drain(b)).sort()).toEqual(['later', 'unread']);
+});
