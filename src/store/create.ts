@@ -27,11 +27,6 @@ export function recoverStore(store: Store): void {
   survey(store, false);
 }
 
-/** Makes a survey even if nothing shows that one is due. */
-export function restoreStore(store: Store): void {
-  survey(store, true);
-}
-
 function survey(store: Store, isIncomplete: boolean): void {
   // Mail must flow where the survey fails, as in a sandbox.
   bestEffort(() => {

@@ -79,7 +79,8 @@ export function surveyStore(store: Store, options: SurveyOptions): void {
   }
 }
 
-function claimSurvey({ spares }: Checkout, timeLimit: number): Claim | undefined {
+/** Undefined if another process keeps it for this long. */
+export function claimSurvey({ spares }: Checkout, timeLimit: number = TIME_LIMIT): Claim | undefined {
   const isStalled = stalledSurveyors.has(claimHolder(spares, 'survey') ?? '');
   const claim = isStalled ? undefined : pollBlocking(() => tryClaim(spares, 'survey'), timeLimit);
   if (!claim) stalledSurveyors.add(claimHolder(spares, 'survey'));

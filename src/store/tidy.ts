@@ -2,15 +2,15 @@
 
 import { bestEffort } from '../system/files.js';
 import { SECOND, sleep } from '../system/time.js';
-import { createStore, restoreStore } from './create.js';
+import { createStore } from './create.js';
 import type { StoreFile } from './fs/file.js';
 import { isIndexAtRest } from './fs/origin.js';
-import { displacedIn, filesWithSpares, giveSpares, sameFileIn } from './fs/restore.js';
+import { displacedIn, filesWithSpares, giveSpares, restoreDisplaced, sameFileIn } from './fs/restore.js';
 import { checkoutOf } from './fs/seal.js';
 import { canKeepSpares } from './fs/spares.js';
 import type { Store } from './layout.js';
 import { clearDeadMarkers } from './locks/markers.js';
-import { isSurveyed } from './survey.js';
+import { claimSurvey, isSurveyed } from './survey.js';
 
 /** By then a deletion of the whole store has shown itself, by taking a folder. */
 const TIME_TO_SHOW = 2 * SECOND;
@@ -18,30 +18,43 @@ const TIME_TO_SHOW = 2 * SECOND;
 /** Before read mail is removed, since that mail shows which of the displaced messages are no longer unread. */
 export function restoreDisplacedMail(store: Store): void {
   const checkout = checkoutOf(store);
-  const displaced = checkout?.seal ? displacedIn(checkout.spares).flatMap(filesWithSpares) : [];
-  if (displaced.some((file) => file.rule.spare === 'merged' && !sameFileIn(store, file).foreign())) restoreStore(store);
+  if (!checkout || !canKeepSpares(store) || displacedIn(checkout.spares).length === 0) return;
+  const claim = claimSurvey(checkout);
+  try {
+    if (claim) restoreDisplaced(store, checkout.spares);
+  } finally {
+    claim?.release();
+  }
 }
 
-/** Gives spares to the files that lack one, and forgets the files that were deleted by hand. */
+/** Makes it last that a file was deleted or replaced by hand, or in a sandbox. Gives spares to the files that lack one. */
 export async function tidySpares(store: Store): Promise<void> {
   const spares = sparesAtRest(store);
-  if (!spares) return;
-  giveSpares(store);
-  bestEffort(() => clearDeadMarkers(spares));
-  const isMissing = (spare: StoreFile): boolean => {
-    const file = sameFileIn(store, spare);
-    return !file.foreign() && !file.exists();
+  if (spares && canKeepSpares(store)) {
+    bestEffort(() => clearDeadMarkers(spares));
+    await dropOutdatedSpares(store, spares);
+  }
+  if (sparesAtRest(store)) giveSpares(store);
+}
+
+async function dropOutdatedSpares(store: Store, spares: Store): Promise<void> {
+  /** The time at which it lost its other link. Undefined if it is in step with the store. */
+  const outdatedSince = (spare: StoreFile): number | undefined => {
+    const [file, stat] = [sameFileIn(store, spare), spare.stat()];
+    return file.foreign() || file.stat()?.ino === stat?.ino ? undefined : stat?.ctimeMs;
   };
-  // That time changes whenever a file gains or loses a link.
-  const missing = filesWithSpares(spares)
-    .filter(isMissing)
-    .map((spare) => ({ spare, changedAt: spare.stat()?.ctimeMs }));
-  if (missing.length === 0 || !canKeepSpares(store)) return;
-  await sleep(TIME_TO_SHOW);
-  createStore(store);
+  const outdated = filesWithSpares(spares).flatMap((spare) => {
+    const since = outdatedSince(spare);
+    return since === undefined ? [] : [{ spare, since }];
+  });
+  if (outdated.length === 0) return;
+  const latest = outdated.reduce((time, { since }) => Math.max(time, since), 0);
+  await sleep(Math.max(0, Math.min(latest + TIME_TO_SHOW - Date.now(), TIME_TO_SHOW)));
+  // The store may have been purged meanwhile.
   if (!sparesAtRest(store)) return;
-  for (const { spare, changedAt } of missing)
-    if (isMissing(spare) && spare.stat()?.ctimeMs === changedAt) bestEffort(() => spare.remove());
+  // If a folder has gone, this brings every file back.
+  createStore(store);
+  for (const { spare, since } of outdated) if (outdatedSince(spare) === since) bestEffort(() => spare.remove());
 }
 
 /** Undefined while git is at work, or has been since the last survey. What is missing then may be git's doing. */

@@ -77,11 +77,62 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a deletion that begins at a
   });
 });
 
-test('cleanup brings back the mail that a new mailbox has displaced', async ({ world }) => {
+describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a cleanup', () => {
+  test('that is killed as it renews a spare leaves later mail safe', async ({ world }) => {
+    const [a, b] = await withMail(world);
+    const doomed = patched(
+      world,
+      a,
+      `const { renameSync } = fs;
+      fs.renameSync = (from, to) => {
+        if (to.includes('/.git/agentmail/mailboxes/')) process.kill(process.pid, 'SIGKILL');
+        return renameSync(from, to);
+      };`,
+    );
+    expect((await world.run(doomed, ['cleanup', '--delivered-hours', '0'])).signal).toBe('SIGKILL');
+    await world.send(a, 'b', 'later');
+    finishDeletion(world);
+    expect(await world.drain(b)).toEqual(['unread', 'later']);
+  });
+
+  test('that waits after a deletion does not make a purged store again', async ({ world }) => {
+    const [a] = await withMail(world);
+    const purge = [world.command, ['uninstall', '--purge', '--yes'], { env: a.env }];
+    const overtaken = patched(
+      world,
+      a,
+      `const { readdirSync } = fs;
+      fs.readdirSync = (path, ...rest) => {
+        if (path.endsWith('/.git/agentmail/mailboxes')) {
+          fs.readdirSync = readdirSync;
+          fs.rmSync(${JSON.stringify(world.mailbox())});
+          setTimeout(() => require('node:child_process').execFileSync(...${JSON.stringify(purge)}));
+        }
+        return readdirSync(path, ...rest);
+      };`,
+    );
+    await world.ok(overtaken, 'cleanup');
+    expect([world.store, join(world.repo, '.git/agentmail')].filter(existsSync)).toEqual([]);
+  });
+});
+
+test('cleanup makes it last that a line was removed with an editor', async ({ world }) => {
   const [a, b] = await withMail(world);
+  await world.send(a, 'b', 'secret');
+  await world.shell(a, `sed -i.old /secret/d ${world.mailbox()}`);
+  await world.ok(a, 'cleanup');
+  finishDeletion(world);
+  expect(await world.drain(b)).toEqual(['unread']);
+});
+
+test('cleanup brings back the mail that a new mailbox has displaced, and no other', async ({ world }) => {
+  const [a, b] = await withMail(world);
+  const c = world.window('c');
+  await world.send(a, 'c', 'deleted by hand');
+  rmSync(world.mailbox('c'));
   // All that git got rid of, before a send made it fail.
   rmSync(world.mailbox());
   await world.send(a, 'b', 'later');
   await world.ok(a, 'cleanup');
-  expect((await world.drain(b)).sort()).toEqual(['later', 'unread']);
+  expect([(await world.drain(b)).sort(), await world.drain(c)]).toEqual([['later', 'unread'], []]);
 });

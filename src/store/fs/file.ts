@@ -43,7 +43,7 @@ import {
   passOver,
 } from './guard.js';
 import { canKeepSpares, dropSpare, keepSpare, renewSpare } from './spares.js';
-import { giveStandIn, hasNoSpare } from './stand-ins.js';
+import { giveStandIn } from './stand-ins.js';
 
 const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND, O_NOFOLLOW } = constants;
 
@@ -98,6 +98,7 @@ export const rootFile = (store: Store, name: FileName): StoreFile => new StoreFi
 /** What one look found at a file's path, or at the path that it is an alias of. */
 interface Sighting {
   path: string;
+  relative: string;
   stat?: Stats;
   foreign?: Foreign | undefined;
 }
@@ -256,36 +257,37 @@ export class StoreFile {
   #writable(): Sighting {
     if (!this.#hasValidName()) throw invalidArgument(oneLine(`the store has no place for ${this.relative}`));
     openFolder(this.store, this.folder);
-    const found = this.#look() ?? { path: this.path };
+    const found = this.#look() ?? { path: this.path, relative: this.relative };
     if (found.foreign) throw foreignError(this.store, found.foreign);
     return found;
   }
 
-  /** git may put another file in the place of the one that was judged, before it is opened. A new one is ours. */
-  #judgeOpened({ path, stat }: Sighting, opened: Stats): Foreign | undefined {
+  /** git may put another file in the place of the one that was judged, before it is opened. */
+  #judgeOpened({ relative, stat }: Sighting, opened: Stats): Foreign | undefined {
+    // One that was missing is opened with O_EXCL, and so is ours.
     if (!stat || identify(stat) === identify(opened)) return undefined;
-    return judgeFile(this.store, path.slice(this.store.root.length + 1), this.rule, opened);
+    return judgeFile(this.store, relative, this.rule, opened);
   }
 
   #hasValidName(): boolean {
     return !this.folder || fitsFolder(this.folder, this.name);
   }
 
-  #own(): { path: string; stat: Stats } | undefined {
+  #own(): Sighting | undefined {
     const found = this.#look();
     if (found?.foreign) return passOver(this.store, found.foreign);
-    return found?.stat && { path: found.path, stat: found.stat };
+    return found?.stat && found;
   }
 
   #look(mayFollow = true): Sighting | undefined {
-    const { store, folder, path } = this;
+    const { store, folder, path, relative } = this;
     const stat = this.#hasValidName() ? statIfPresent(path) : undefined;
     if (!stat) return undefined;
     const inTheWay = foreignFolder(store, folder);
-    const alias = !inTheWay && mayFollow ? aliasOf(store, this.relative, stat) : undefined;
+    const alias = !inTheWay && mayFollow ? aliasOf(store, relative, stat) : undefined;
     const target = alias === undefined ? undefined : new StoreFile(store, folder, alias);
-    if (target) return target.#look(false) ?? { path: target.path };
-    return { path, stat, foreign: inTheWay ?? judgeFile(store, this.relative, this.rule, stat) };
+    if (target) return target.#look(false) ?? { path: target.path, relative: target.relative };
+    return { path, relative, stat, foreign: inTheWay ?? judgeFile(store, relative, this.rule, stat) };
   }
 
   #create(flags: number, write: (fd: number, stat: Stats) => void): void {
@@ -296,9 +298,9 @@ export class StoreFile {
       if (foreign) throw foreignError(this.store, foreign);
       // A journal's spare is its proof, so only a new one gets it.
       const mayHaveSpare = this.rule.spare && (this.rule.proof !== 'to run' || stat.size === 0);
-      if (mayHaveSpare && hasNoSpare(this.store, stat)) {
+      if (mayHaveSpare && !isSpared(this.store, found.relative, stat)) {
         if (stat.size === 0) giveStandIn(this.store, found.path);
-        keepSpare(this.store, this.relative);
+        keepSpare(this.store, found.relative);
         if (flags & O_APPEND && fstatSync(fd).nlink === 0) throw deletedMeanwhile(found.path);
       }
       write(fd, stat);

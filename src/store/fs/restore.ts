@@ -6,9 +6,10 @@ import { removeFile, statIfPresent } from '../../system/files.js';
 import { parseObject } from '../../text/json.js';
 import { FOLDER_NAMES, LAYOUT, ROOT_FILES, type Store, storeAt } from '../layout.js';
 import { filesIn, rootFile, StoreFile } from './file.js';
+import { isSpared } from './guard.js';
 import { isPrivate } from './origin.js';
 import { DISPLACED, keepSpare, renewSpare } from './spares.js';
-import { hasNoSpare, removeNeedlessStandIns } from './stand-ins.js';
+import { removeNeedlessStandIns } from './stand-ins.js';
 
 /** The files of a kind that has spares. `store` may also be a folder of spares, or of files that were set aside. */
 export function filesWithSpares(store: Store): StoreFile[] {
@@ -29,11 +30,19 @@ export function displacedIn(spares: Store): Store[] {
 /** Brings back what the store lacks, and the mail of the files that a deletion or a checkout displaced. */
 export function restoreFromSpares(store: Store, spares: Store): void {
   for (const spare of filesWithSpares(spares)) restore(spare, sameFileIn(store, spare));
+  restoreDisplaced(store, spares);
+}
+
+export function restoreDisplaced(store: Store, spares: Store): void {
   for (const older of displacedIn(spares).flatMap(filesWithSpares)) {
-    const file = sameFileIn(store, older);
+    const [file, spare, inode] = [sameFileIn(store, older), sameFileIn(spares, older), older.stat()?.ino];
     if (file.foreign()) continue;
-    if (file.rule.spare === 'merged') addMissingLines(older, file);
-    older.remove();
+    if (file.rule.spare === 'merged') {
+      // Otherwise the lines would start a new file, which displaces the spare in its turn.
+      if (spare.exists()) restore(spare, file);
+      addMissingLines(older, file);
+    }
+    if (older.stat()?.ino === inode) older.remove();
   }
 }
 
@@ -82,8 +91,9 @@ export function addMissingLines(from: StoreFile, to: StoreFile, { withRead = fal
 export function giveSpares(store: Store, { withJournals = false } = {}): void {
   removeNeedlessStandIns(store);
   for (const file of filesWithSpares(store)) {
-    const stat = file.stat();
-    if (stat && hasNoSpare(store, stat) && (file.rule.proof !== 'to run' || (withJournals && isPrivate(stat))))
-      keepSpare(store, file.relative);
+    // Of the name itself, since an alias has no spare of its own.
+    const stat = statIfPresent(file.path);
+    if (!stat?.isFile() || isSpared(store, file.relative, stat)) continue;
+    if (file.rule.proof !== 'to run' || (withJournals && isPrivate(stat))) keepSpare(store, file.relative);
   }
 }

@@ -1,19 +1,13 @@
 // While a git with `umask 077` holds its lock, only a second link tells a new file of ours from one that it checks out.
 // A spare comes a moment late, and in a sandbox not at all. So such a file gets a second link in the store itself.
 
-import { linkSync, mkdirSync, type Stats } from 'node:fs';
+import { linkSync, mkdirSync } from 'node:fs';
 import { bestEffort, listFolder, PRIVATE_FOLDER, removeFile, statIfPresent } from '../../system/files.js';
 import { fitsFolder, LAYOUT, type Store } from '../layout.js';
 import { judgeFile, judgeFolders, trackedOf } from './guard.js';
 import { checkoutOf } from './seal.js';
 
 const FOLDER = 'stand-ins';
-
-const standInPath = (store: Store, { ino }: Stats): string => `${store.root}/${FOLDER}/${ino}`;
-
-/** Going by its links, of which a stand-in is no spare. */
-export const hasNoSpare = (store: Store, stat: Stats): boolean =>
-  stat.nlink <= 1 || (stat.nlink === 2 && statIfPresent(standInPath(store, stat))?.ino === stat.ino);
 
 /** For a file of a kind that has spares, before it has its name or while it is empty. */
 export function giveStandIn(store: Store, path: string): void {
@@ -24,7 +18,7 @@ export function giveStandIn(store: Store, path: string): void {
     if (foreign) return;
     if (isPresent) removeNeedlessStandIns(store);
     else bestEffort(() => mkdirSync(`${store.root}/${FOLDER}`, PRIVATE_FOLDER));
-    linkSync(path, standInPath(store, stat));
+    linkSync(path, `${store.root}/${FOLDER}/${stat.ino}`);
   });
 }
 

@@ -21,12 +21,12 @@ export function rewriteFile(file: StoreFile, rewrite: Rewrite): Promise<number> 
     try {
       const draft = `${hold.folder}/draft`;
       const source = file.stat();
-      const hasMail = file.rule.spare === 'merged';
+      const keepsEveryLine = file.rule.spare === 'merged';
       // If git has deleted it, an empty file in its place would take its spare.
-      if (hasMail && !source) return 0;
+      if (keepsEveryLine && !source) return 0;
       const count = withFile(draft, 'wx', (fd) => writeLines(fd, rewrite.transform(linesWhileHeld(file, hold))));
       // git, and the survey that brings mail back, take no lock.
-      if (hasMail && !isUnchanged(source, file.stat())) throw new Overtaken();
+      if (keepsEveryLine && !isUnchanged(source, file.stat())) throw new Overtaken();
       // Mail appended to the new file must not vanish with the rename in a power cut. A status ends with tmux anyway.
       const sync = file.name !== 'recipients.jsonl';
       if (count > 0 || !rewrite.removeEmpty) file.takeFrom(draft, { sync });
