@@ -4,6 +4,7 @@ import { type Context, moveFollower } from '../agents/context.js';
 import { nameOfKey } from '../agents/party.js';
 import { AgentmailError, codeOf, explain } from '../errors.js';
 import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
+import { TIME_TO_DELETE } from '../store/create.js';
 import type { Store } from '../store/layout.js';
 import { isCopyFile } from '../store/mailbox/name.js';
 import { keepMailmanOnRecord } from '../store/records/hidden-mailman.js';
@@ -54,9 +55,6 @@ interface Ending {
   /** For the log. */
   reason: string;
 }
-
-/** Making it again at once would get in the way of whoever is deleting the whole project. */
-const TIME_TO_DELETE = 500;
 
 /** Runs until it is told to stop, or its project goes away, or its tmux server and nobody outside it needs it. */
 export async function runMailman(base: Context, options: DaemonOptions): Promise<void> {

@@ -9,6 +9,9 @@ import { surveyStore } from './survey.js';
 
 const STANDING_FOLDERS: FolderName[] = ['mailboxes', 'index', 'forwards', 'servers', 'waits', 'claims', 'locks'];
 
+/** How long a daemon leaves a deleted store alone, so as not to get in the way of a deletion of the whole project. */
+export const TIME_TO_DELETE = 500;
+
 /** The stores that this process has found in a project. */
 const inProjects = new Set<string>();
 

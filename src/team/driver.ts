@@ -8,7 +8,7 @@ import { withSnapshot } from '../agents/locate.js';
 import { type AgentmailError, errorText, explain } from '../errors.js';
 import { gitIn, tipOf } from '../git/git.js';
 import { awaitChanges } from '../store/changes.js';
-import { createStore, recoverStore } from '../store/create.js';
+import { createStore, recoverStore, TIME_TO_DELETE } from '../store/create.js';
 import { storeExists } from '../store/layout.js';
 import { claimHolder, releaseOwnClaim, tryClaim } from '../store/locks/claim.js';
 import type { Journal } from '../store/records/journal.js';
@@ -114,20 +114,29 @@ class TeamDriver {
     return isWanted ? approved : undefined;
   }
 
+  /** `git clean` deletes the store, and the claim with it. False if the store stays gone, or has another driver. */
+  #regainClaim(): boolean {
+    const { store } = this.#context;
+    recoverStore(store);
+    if (!storeExists(store)) return false;
+    return claimHolder(store, DRIVER_CLAIM) === ownToken() || tryClaim(store, DRIVER_CLAIM) !== undefined;
+  }
+
+  /** What seemed a reason to end may have been a deletion of the store, so it waits and looks again. */
+  async #isStillWanted(): Promise<boolean> {
+    await sleep(TIME_TO_DELETE);
+    if (!this.#regainClaim()) return false;
+    const claim = tryClaim(this.#context.store, ENDING_CLAIM);
+    if (!this.#approved()) return false;
+    claim?.release();
+    return true;
+  }
+
   /** False when it is time to end. */
   async #pass(): Promise<boolean> {
     const { store } = this.#context;
-    // `git clean` deletes the store, and the claim with it.
-    recoverStore(store);
-    if (!storeExists(store) || (claimHolder(store, DRIVER_CLAIM) !== ownToken() && !tryClaim(store, DRIVER_CLAIM)))
-      return false;
-    const approved = this.#approved();
-    if (!approved) {
-      const claim = tryClaim(store, ENDING_CLAIM);
-      if (!this.#approved()) return false;
-      claim?.release();
-      return true;
-    }
+    const approved = this.#regainClaim() && this.#approved();
+    if (!approved) return this.#isStillWanted();
     const due = this.#tasks(this.#context).filter(
       ({ awaitsDriver, journal }) => awaitsDriver && journal.store.root === store.root,
     );
