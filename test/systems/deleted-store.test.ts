@@ -1,9 +1,10 @@
 // git may delete the store at any step of a mailman's start, as when an upgrade replaces it, or of its return.
 
-import { existsSync } from 'node:fs';
+import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
+import { patched } from '../support/patched.js';
 import { deleteStore } from '../support/repository.js';
 import { isAlive, NUDGE, test, until } from '../support/world.js';
 
@@ -71,6 +72,25 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a mailman outlives a deleti
     deletion.arm();
     const mailman = await world.startMailman(a);
     await deletion.happened();
+    await expectAtWork(world, mailman, [a, b]);
+  });
+
+  test('as it returns, though `git stash pop` brings its earlier claim back', async ({ world }) => {
+    const [a, b] = await withWaitingMail(world);
+    const [claim, stashed] = [join(world.store, 'claims/mailman.0'), join(world.root, 'stashed')];
+    const script = `const { claim, stashed } = ${JSON.stringify({ claim, stashed })};
+      const { mkdirSync } = fs;
+      fs.mkdirSync = (path, ...rest) => {
+        const made = mkdirSync(path, ...rest);
+        if (claim === path + '/mailman.0' && fs.lstatSync(stashed, { throwIfNoEntry: false })) fs.renameSync(stashed, claim);
+        return made;
+      };`;
+    const mailman = await world.startMailman(patched(world, a, script));
+    process.kill(mailman, 'SIGSTOP');
+    renameSync(claim, stashed);
+    deleteStore(world, ['clean', '-xffd']);
+    process.kill(mailman, 'SIGCONT');
+    await world.logs(/Going on|Stopped/);
     await expectAtWork(world, mailman, [a, b]);
   });
 

@@ -51,6 +51,8 @@ function tryMailmanPost(store: Store, unlessStopped: boolean): Post | undefined 
   // Its earlier claim may have outlasted a move or part of a deletion.
   leaveMailmanPost(store);
   createStore(store);
+  // Making the store takes long enough for `git stash pop` to bring that claim back.
+  leaveMailmanPost(store);
   if (!tryClaim(store, MAILMAN_CLAIM)) return undefined;
   // After the claim, so that `mailman stop` either sees the claim or has left its note by now.
   if (unlessStopped && wasMailmanStopped(store)) {
