@@ -18,13 +18,16 @@ const TIME_TO_SHOW = 2 * SECOND;
 /** Before read mail is removed, since that mail shows which of the displaced messages are no longer unread. */
 export function restoreDisplacedMail(store: Store): void {
   const checkout = checkoutOf(store);
-  if (!checkout || !canKeepSpares(store) || displacedIn(checkout.spares).length === 0) return;
-  const claim = claimSurvey(checkout);
-  try {
-    if (claim) restoreDisplaced(store, checkout.spares);
-  } finally {
-    claim?.release();
-  }
+  if (!checkout || !canKeepSpares(store)) return;
+  // As for a survey, a failure leaves the mail where it is, and must not stop the command.
+  bestEffort(() => {
+    const claim = displacedIn(checkout.spares).flatMap(filesWithSpares).length > 0 ? claimSurvey(checkout) : undefined;
+    try {
+      if (claim) restoreDisplaced(store, checkout.spares);
+    } finally {
+      claim?.release();
+    }
+  });
 }
 
 /** Makes it last that a file was deleted or replaced by hand, or in a sandbox. Gives spares to the files that lack one. */
@@ -41,6 +44,8 @@ async function dropOutdatedSpares(store: Store, spares: Store): Promise<void> {
   /** The time at which it lost its other link. Undefined if it is in step with the store. */
   const outdatedSince = (spare: StoreFile): number | undefined => {
     const [file, stat] = [sameFileIn(store, spare), spare.stat()];
+    // A journal gets no new spare, since that would vouch for it.
+    if (file.rule.proof === 'to run' && file.exists()) return undefined;
     return file.foreign() || file.stat()?.ino === stat?.ino ? undefined : stat?.ctimeMs;
   };
   const outdated = filesWithSpares(spares).flatMap((spare) => {

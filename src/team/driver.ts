@@ -122,9 +122,10 @@ class TeamDriver {
     return claimHolder(store, DRIVER_CLAIM) === ownToken() || tryClaim(store, DRIVER_CLAIM) !== undefined;
   }
 
-  /** What seemed a reason to end may have been a deletion of the store, so it waits and looks again. */
+  /** Looks again before it ends, and keeps the claim on ending if it is to. */
   async #isStillWanted(): Promise<boolean> {
-    await sleep(TIME_TO_DELETE);
+    // Unless `down` has said so, the reason may be a deletion of the store that is under way.
+    if (readTeamTerms(this.#context.store)?.is_up !== false) await sleep(TIME_TO_DELETE);
     if (!this.#regainClaim()) return false;
     const claim = tryClaim(this.#context.store, ENDING_CLAIM);
     if (!this.#approved()) return false;

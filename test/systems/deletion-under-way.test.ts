@@ -95,6 +95,23 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a cleanup', () => {
     expect(await world.drain(b)).toEqual(['unread', 'later']);
   });
 
+  test('that cannot bring displaced mail back goes on, and leaves it to the next', async ({ world }) => {
+    const [a, b] = await withMail(world);
+    rmSync(world.mailbox());
+    await world.send(a, 'b', 'later');
+    const confined = patched(
+      world,
+      a,
+      `const { openSync } = fs;
+      fs.openSync = (path, ...rest) => {
+        if (path.includes('/.git/agentmail/claims/')) throw Object.assign(new Error('denied'), { code: 'EACCES' });
+        return openSync(path, ...rest);
+      };`,
+    );
+    for (const pane of [confined, a]) await world.ok(pane, 'cleanup');
+    expect((await world.drain(b)).sort()).toEqual(['later', 'unread']);
+  });
+
   test('that waits after a deletion does not make a purged store again', async ({ world }) => {
     const [a] = await withMail(world);
     const purge = [world.command, ['uninstall', '--purge', '--yes'], { env: a.env }];
@@ -114,6 +131,17 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a cleanup', () => {
     await world.ok(overtaken, 'cleanup');
     expect([world.store, join(world.repo, '.git/agentmail')].filter(existsSync)).toEqual([]);
   });
+});
+
+test('cleanup leaves its spare to a task whose journal another program has rewritten', async ({ world }) => {
+  const [a] = world.windows('a', 'b');
+  await world.ok(a, 'status', 'work');
+  await world.ok(a, 'mailman', 'stop');
+  const { id } = await world.json(a, 'task', 'assign', 'b', 'the task');
+  await world.shell(a, `sed -i.old s/nothing// .agentmail/tasks/${id}.jsonl`);
+  await world.ok(a, 'cleanup');
+  finishDeletion(world);
+  expect(await world.json(a, 'task', 'list')).toMatchObject([{ id }]);
 });
 
 test('cleanup makes it last that a line was removed with an editor', async ({ world }) => {

@@ -42,6 +42,7 @@ export function restoreDisplaced(store: Store, spares: Store): void {
       if (spare.exists()) restore(spare, file);
       addMissingLines(older, file);
     }
+    // After another deletion, that name may be a later spare's by now.
     if (older.stat()?.ino === inode) older.remove();
   }
 }
