@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { createStore } from '../../src/store/create.js';
@@ -127,4 +127,22 @@ test('a moved project stays on its hub, and its copy is on none', async ({ hub }
   expect((await laptop.run({ ...lead, cwd: join(laptop.root, 'copy') }, ['hub', 'status'])).stderr).toContain(
     'joined no hub',
   );
+});
+
+test('held mail outlives a deletion that has only taken its file when more mail arrives', async ({ hub }) => {
+  const { laptop, devbox, lead, reviewer } = await hub.pair();
+  await devbox.ok(reviewer, 'mailman', 'stop');
+  await devbox.stopServer();
+  await devbox.startMailman(devbox.outside);
+  await laptop.send(lead, 'reviewer@devbox', 'one');
+  await laptop.isDrained();
+  await devbox.reaches('held mail', ({ hosts }) => hosts[0].held === 1);
+  rmSync(join(devbox.store, 'hub/laptop.held'));
+  await laptop.send(lead, 'reviewer@devbox', 'two');
+  await laptop.isDrained();
+  deleteStore(devbox, ['clean', '-xffd']);
+  const back = devbox.window('reviewer');
+  await devbox.ok(back, 'status', 'ready');
+  const texts = [(await devbox.next(back)).message, (await devbox.next(back)).message];
+  expect(texts.sort()).toEqual(['one', 'two']);
 });

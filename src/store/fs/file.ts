@@ -30,7 +30,7 @@ import {
 import { ownToken } from '../../system/holders.js';
 import { isBlank, type Line, type ReadOptions, readLines } from '../../system/lines.js';
 import { oneLine } from '../../text/printable.js';
-import { type FileName, type FolderName, fitsFolder, LAYOUT, type PathRule, type Store } from '../layout.js';
+import { type FileName, type FolderName, fitsFolder, type PathRule, ruleOf, type Store } from '../layout.js';
 import { appendLine } from './append-line.js';
 import {
   aliasOf,
@@ -118,7 +118,7 @@ export class StoreFile {
     this.name = name;
     this.relative = folder ? `${folder}/${name}` : name;
     this.path = `${store.root}/${this.relative}`;
-    this.rule = LAYOUT[folder ?? (name as FileName)];
+    this.rule = ruleOf(folder, name);
   }
 
   /** Undefined when it is missing. */
