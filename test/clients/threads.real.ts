@@ -71,16 +71,20 @@ test.for([
   await stage.shows(pane, /TURN-DONE.*Main \[default\]/s);
   stage.keys(pane, 'M-Right');
   await stage.shows(pane, /› helper-job.*Ask Codex/s);
-  resize(stage, pane, width);
-  await stage.waitFor(pane, 'the new width', () =>
-    new RegExp(`^› Ask Codex.*\\n─{${width}}$`, 'm').test(stage.screen(pane)),
-  );
+  // Codex can miss a resize that comes with a change of view, and then keeps its old width.
+  const redrawAt = (columns) => {
+    resize(stage, pane, columns);
+    return stage.waitFor(pane, 'the new width', () =>
+      new RegExp(`^› Ask Codex.*\\n─{${columns}}$`, 'm').test(stage.screen(pane)),
+    );
+  };
+  await redrawAt(width);
   await stage.send(stage.lead, 'codex', 'the-secret');
   if (hooks === 'with hooks') await stage.modelSees(pane, 'the-secret');
   else {
     await stage.isHeld(pane, /no idle prompt/);
     expect(await stage.ok(stage.lead, 'mailman', 'status')).toContain('no idle prompt');
-    resize(stage, pane, 110);
+    await redrawAt(110);
     stage.keys(pane, 'M-Left');
     await stage.modelSees(pane, NUDGE);
   }
