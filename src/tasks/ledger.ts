@@ -57,12 +57,11 @@ export function findTask(context: Context, caller: Party | undefined, id: string
   const journal = findJournal(storesOf(context, caller), 'tasks', id);
   const task = journal && loadTask(journal).task;
   if (journal && task) return { journal, task };
-  throw new AgentmailError(
-    'task_not_found',
-    `task not found: ${oneLine(id)}`,
-    'Run `agentmail task list` to see the ids.',
-  );
+  throw taskNotFound(id);
 }
+
+const taskNotFound = (id: string): AgentmailError =>
+  new AgentmailError('task_not_found', `task not found: ${oneLine(id)}`, 'Run `agentmail task list` to see the ids.');
 
 /** For the steps of the mailman and the driver, which are no party. */
 export const BY_AGENTMAIL: Participant = { ...MAILMAN_REF, pid: 0 };
@@ -94,7 +93,7 @@ export function changeTask(context: LiveContext, journal: Journal, step?: Step, 
 /** `parties` are for the assignee, then each reviewer. One takes over only from a participant that is gone. */
 export function handOverTask(context: LiveContext, journal: Journal, parties: (Party | undefined)[]): Promise<Task> {
   return withTask(context, journal, async (ledger) => {
-    const task = ledger.task as Task;
+    const task = ledger.requireTask();
     for (const [at, who] of (isOpen(task) ? [task.assignee, ...task.reviewers] : []).entries()) {
       const party = parties[at];
       if (!party || partyOrSuccessor(context, who)) continue;
@@ -128,6 +127,12 @@ class Ledger {
     ({ task: this.task, unsent: this.#unsent } = loadTask(journal));
     this.#context = context;
     this.#journal = journal;
+  }
+
+  /** A cleanup or git may have deleted its journal since it was looked up. */
+  requireTask(): Task {
+    if (!this.task) throw taskNotFound(this.#journal.id);
+    return this.task;
   }
 
   async record(event: TaskEvent, actor: Participant): Promise<Task> {
@@ -171,7 +176,7 @@ class Ledger {
 
   /** A new agent in a participant's pane, or a pane in a closed one's place, takes over its part. If there is none and it was its turn, the task fails. */
   async followPanes(): Promise<Task> {
-    let task = this.task as Task;
+    let task = this.requireTask();
     for (const party of isOpen(task) ? [task.assigner, task.assignee, ...task.reviewers] : []) {
       const takeover = this.#takeover(party);
       if (takeover) task = await this.record(takeover, party.key === task.assigner.key ? task.assignee : task.assigner);

@@ -15,10 +15,10 @@ async function withMail(world) {
 }
 
 /**
- * The pane, whose command loses these paths of the store just before its `count`th call of `node:fs` on a mailbox.
+ * The pane, whose command loses these paths of the store just before its `count`th call of `node:fs` on `watched`.
  * A quarter of a second later the rest of the store goes too, if the command still runs.
  */
-function deletionAtCall(world, pane, count, paths) {
+function deletionAtCall(world, pane, count, paths, watched = 'mailboxes') {
   const happened = join(world.root, `deleted-${count}`);
   const script = `const { rmSync, writeFileSync } = fs;
     const { store, paths, happened } = ${JSON.stringify({ store: world.store, paths, happened })};
@@ -26,7 +26,7 @@ function deletionAtCall(world, pane, count, paths) {
     for (const call of ['openSync', 'renameSync', 'linkSync', 'unlinkSync']) {
       const real = fs[call];
       fs[call] = (...args) => {
-        if (args.some((path) => /\\/mailboxes(\\/|$)/.test(path)) && --left === 0) {
+        if (args.some((path) => (path + '/').includes('/${watched}/')) && --left === 0) {
           for (const path of paths) rmSync(store + '/' + path, { recursive: true, force: true });
           writeFileSync(happened, '');
           setTimeout(() => rmSync(store, { recursive: true, force: true }), 250).unref();
@@ -74,6 +74,43 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a deletion that begins at a
       expect([count, await world.drain(recipient)]).toEqual([count, exitCode === 0 ? ['first'] : []]);
     }
     expect(count).toBeGreaterThan(2);
+  });
+
+  test('of a change to a task keeps the task, and the change unless it failed', async ({ world }) => {
+    const [a] = world.windows('a', 'b');
+    await world.ok(a, 'status', 'work');
+    await world.ok(a, 'mailman', 'stop');
+    let count = 0;
+    for (let hasHappened = true; hasHappened; ) {
+      const { id } = await world.json(a, 'task', 'assign', 'b', 'the task');
+      const journal = `tasks/${id}.jsonl`;
+      const deletion = deletionAtCall(world, a, ++count, [journal], journal);
+      const { exitCode, stderr } = await world.run(deletion.pane, ['task', 'cancel', id]);
+      hasHappened = deletion.hasHappened();
+      finishDeletion(world);
+      expect(stderr).toMatch(exitCode === 0 ? /^$/ : /task not found/);
+      const { state } = await world.json(a, 'task', 'show', id);
+      expect([count, state]).toEqual([count, exitCode === 0 ? 'failed' : 'assigned']);
+    }
+    expect(count).toBeGreaterThan(2);
+  });
+
+  test('of joining a group keeps the groups that a named mailbox was in', async ({ world }) => {
+    const a = world.window('a');
+    let count = 0;
+    for (let hasHappened = true; hasHappened; ) {
+      const name = `script${++count}`;
+      await world.ok(a, '--as', name, 'join', `first${count}`);
+      const deletion = deletionAtCall(world, a, count, [`named/${name}`], `named/${name}`);
+      const { exitCode } = await world.run(deletion.pane, ['--as', name, 'join', `second${count}`]);
+      hasHappened = deletion.hasHappened();
+      finishDeletion(world);
+      for (const group of exitCode === 0 ? [`first${count}`, `second${count}`] : [`first${count}`]) {
+        await world.send(a, `@${group}`, `to ${group}`);
+        expect(await world.ok(a, '--as', name, 'receive')).toContain(`to ${group}`);
+      }
+    }
+    expect(count).toBeGreaterThan(1);
   });
 });
 

@@ -42,7 +42,7 @@ import {
   looksPrivate,
   passOver,
 } from './guard.js';
-import { canKeepSpares, dropSpare, keepSpare, renewSpare } from './spares.js';
+import { canKeepSpares, dropSpare, keepSpare, renewSpare, restoreSpare } from './spares.js';
 import { giveStandIn } from './stand-ins.js';
 
 const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND, O_NOFOLLOW } = constants;
@@ -309,21 +309,25 @@ export class StoreFile {
 
   /** A missing file is made only if it is still missing, so that one which git has just made is not taken for it. */
   #openOrStart(flags: number): { fd: number; found: Sighting } {
-    for (let triesLeft = 10; ; triesLeft--) {
+    // Nothing would merge a new file with the earlier lines, so those come back first.
+    const needsEarlierLines = flags & O_APPEND && this.rule.spare === 'whole';
+    for (let triesLeft = 10; triesLeft > 0; triesLeft--) {
       const found = this.#writable();
+      if (!found.stat && needsEarlierLines && restoreSpare(this.store, this.relative)) continue;
       const [starting, overtaken] = found.stat ? [0, 'ENOENT'] : [O_CREAT | O_EXCL, 'EEXIST'];
       try {
         return { fd: openSync(found.path, O_RDWR | O_NOFOLLOW | flags | starting, PRIVATE_FILE), found };
       } catch (error) {
-        if (triesLeft === 1 || codeOf(error) !== overtaken) throw error;
+        if (codeOf(error) !== overtaken) throw error;
       }
     }
+    throw deletedMeanwhile(this.path);
   }
 }
 
 const deletedMeanwhile = (path: string): AgentmailError =>
   new AgentmailError(
     'io_error',
-    oneLine(`${path} was deleted before it had a spare`),
+    oneLine(`${path} was deleted or replaced as it was being opened`),
     'Nothing was written. Try again.',
   );

@@ -60,6 +60,13 @@ export function renewSpare(store: Store, relative: string): void {
   });
 }
 
+/** For a file that is missing. False if it has no spare, or the spare could not be put in its place. */
+export function restoreSpare(store: Store, relative: string): boolean {
+  const spare = sparePath(store, relative);
+  if (!spare || !statIfPresent(spare)?.isFile()) return false;
+  return bestEffort(() => linkSync(spare, `${store.root}/${relative}`) ?? true) === true;
+}
+
 /** After the file was removed on purpose. */
 export function dropSpare(store: Store, relative: string): void {
   const spare = sparePath(store, relative);
