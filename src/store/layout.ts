@@ -82,9 +82,13 @@ export const LAYOUT: Record<FolderName | FileName, PathRule> = { ...FOLDERS, ...
 export const FOLDER_NAMES = Object.keys(FOLDERS) as FolderName[];
 export const ROOT_FILES = Object.keys(FILES) as FileName[];
 
+export const HELD_EXTENSION = '.held';
+
 /** A host's held mail is kept like an outbox, so none of its lines is given up either. */
 export const ruleOf = (folder: FolderName | undefined, name: string): PathRule =>
-  LAYOUT[folder === 'hub' && name.endsWith('.held') ? 'outbox' : (folder ?? (name as FileName))];
+  folder === 'hub' && name.endsWith(HELD_EXTENSION)
+    ? { ...LAYOUT.hub, spare: 'merged' }
+    : LAYOUT[folder ?? (name as FileName)];
 
 const TOKEN_NAME = whole(TOKEN);
 export const isToken = (name: string): boolean => TOKEN_NAME.test(name);

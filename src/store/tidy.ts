@@ -21,7 +21,8 @@ export function restoreDisplacedMail(store: Store): void {
   if (!checkout || !canKeepSpares(store)) return;
   // As for a survey, a failure leaves the mail where it is, and must not stop the command.
   bestEffort(() => {
-    const claim = displacedIn(checkout.spares).flatMap(filesWithSpares).length > 0 ? claimSurvey(checkout) : undefined;
+    if (displacedIn(checkout.spares).flatMap(filesWithSpares).length === 0) return;
+    const claim = claimSurvey(checkout);
     try {
       if (claim) restoreDisplaced(store, checkout.spares);
     } finally {
@@ -41,25 +42,26 @@ export async function tidySpares(store: Store): Promise<void> {
 }
 
 async function dropOutdatedSpares(store: Store, spares: Store): Promise<void> {
-  /** The time at which it lost its other link. Undefined if it is in step with the store. */
-  const outdatedSince = (spare: StoreFile): number | undefined => {
+  /** Changes when either is replaced or deleted. Undefined if the spare is to stay. */
+  const mismatchOf = (spare: StoreFile): string | undefined => {
     const [file, stat] = [sameFileIn(store, spare), spare.stat()];
     // A journal gets no new spare, since that would vouch for it.
-    if (file.rule.proof === 'to run' && file.exists()) return undefined;
-    return file.foreign() || file.stat()?.ino === stat?.ino ? undefined : stat?.ctimeMs;
+    if (file.foreign() || (file.rule.proof === 'to run' && file.exists())) return undefined;
+    const inode = file.stat()?.ino;
+    return stat && inode !== stat.ino ? `${inode} ${stat.ctimeMs}` : undefined;
   };
   const outdated = filesWithSpares(spares).flatMap((spare) => {
-    const since = outdatedSince(spare);
-    return since === undefined ? [] : [{ spare, since }];
+    const mismatch = mismatchOf(spare);
+    return mismatch === undefined ? [] : [{ spare, mismatch }];
   });
   if (outdated.length === 0) return;
-  const latest = outdated.reduce((time, { since }) => Math.max(time, since), 0);
-  await sleep(Math.max(0, Math.min(latest + TIME_TO_SHOW - Date.now(), TIME_TO_SHOW)));
+  // The spare's date does not say when the file went, if another program had replaced that file before.
+  await sleep(TIME_TO_SHOW);
   // The store may have been purged meanwhile.
   if (!sparesAtRest(store)) return;
   // If a folder has gone, this brings every file back.
   createStore(store);
-  for (const { spare, since } of outdated) if (outdatedSince(spare) === since) bestEffort(() => spare.remove());
+  for (const { spare, mismatch } of outdated) if (mismatchOf(spare) === mismatch) bestEffort(() => spare.remove());
 }
 
 /** Undefined while git is at work, or has been since the last survey. What is missing then may be git's doing. */

@@ -1,4 +1,4 @@
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { createStore } from '../../src/store/create.js';
@@ -6,7 +6,7 @@ import { storeAt } from '../../src/store/layout.js';
 import { Arrivals } from '../../src/store/records/arrivals.js';
 import { test } from '../support/hub.js';
 import { deleteStore } from '../support/repository.js';
-import { errorOf } from '../support/world.js';
+import { errorOf, until } from '../support/world.js';
 
 const warningOf = async (host, pane, text) => {
   const { exitCode, stderr } = await host.run(pane, ['send', 'reviewer@devbox', text]);
@@ -145,4 +145,24 @@ test('held mail outlives a deletion that has only taken its file when more mail 
   await devbox.ok(back, 'status', 'ready');
   const texts = [(await devbox.next(back)).message, (await devbox.next(back)).message];
   expect(texts.sort()).toEqual(['one', 'two']);
+});
+
+test('held mail whose file another program has rewritten is delivered once', async ({ hub }) => {
+  const { laptop, devbox, lead, reviewer } = await hub.pair();
+  await devbox.ok(reviewer, 'mailman', 'stop');
+  await devbox.stopServer();
+  await devbox.startMailman(devbox.outside);
+  await laptop.send(lead, 'reviewer@devbox', 'one');
+  await devbox.reaches('held mail', ({ hosts }) => hosts[0].held === 1);
+  const held = join(devbox.store, 'hub/laptop.held');
+  await devbox.shell(devbox.outside, `sed -i.old s/nothing// ${held}`);
+  const back = devbox.window('reviewer');
+  await devbox.ok(back, 'status', 'ready');
+  expect((await devbox.next(back)).message).toBe('one');
+  await until('the held mail to be compacted', () => statSync(held).size === 0);
+  await devbox.ok(back, 'cleanup');
+  await laptop.send(lead, 'reviewer@devbox', 'two');
+  expect((await devbox.next(back)).message).toBe('two');
+  await devbox.reaches('no held mail', ({ hosts }) => !hosts[0].held);
+  expect(await devbox.drain(back)).toEqual([]);
 });

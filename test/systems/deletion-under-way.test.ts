@@ -134,7 +134,10 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a cleanup', () => {
 
   test('that cannot bring displaced mail back goes on, and leaves it to the next', async ({ world }) => {
     const [a, b] = await withMail(world);
-    rmSync(world.mailbox());
+    await world.send(a, 'b', 'read since');
+    await world.shell(a, `sed -i.old /unread/d ${world.mailbox()}`);
+    await world.send(a, 'b', 'read too');
+    await world.drain(b);
     await world.send(a, 'b', 'later');
     const confined = patched(
       world,
@@ -145,8 +148,28 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a cleanup', () => {
         return openSync(path, ...rest);
       };`,
     );
-    for (const pane of [confined, a]) await world.ok(pane, 'cleanup');
+    for (const pane of [confined, a]) await world.ok(pane, 'cleanup', '--delivered-hours', '0');
     expect((await world.drain(b)).sort()).toEqual(['later', 'unread']);
+  });
+
+  test('waits to see a deletion through, however long ago the file lost its spare', async ({ world }) => {
+    const [a, b] = await withMail(world);
+    rmSync(world.mailbox());
+    const muchLater = patched(
+      world,
+      a,
+      `const { now } = Date;
+      Date.now = () => now() + 10_000;
+      const { readdirSync } = fs;
+      fs.readdirSync = (path, ...rest) => {
+        if (String(path).endsWith('/.git/agentmail/mailboxes'))
+          setTimeout(() => fs.rmSync(${JSON.stringify(join(world.store, 'index'))}, { recursive: true, force: true }), 250).unref();
+        return readdirSync(path, ...rest);
+      };`,
+    );
+    await world.ok(muchLater, 'cleanup');
+    finishDeletion(world);
+    expect(await world.drain(b)).toEqual(['unread']);
   });
 
   test('that waits after a deletion does not make a purged store again', async ({ world }) => {
@@ -170,15 +193,40 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a cleanup', () => {
   });
 });
 
-test('cleanup leaves its spare to a task whose journal another program has rewritten', async ({ world }) => {
-  const [a] = world.windows('a', 'b');
-  await world.ok(a, 'status', 'work');
-  await world.ok(a, 'mailman', 'stop');
-  const { id } = await world.json(a, 'task', 'assign', 'b', 'the task');
-  await world.shell(a, `sed -i.old s/nothing// .agentmail/tasks/${id}.jsonl`);
-  await world.ok(a, 'cleanup');
-  finishDeletion(world);
-  expect(await world.json(a, 'task', 'list')).toMatchObject([{ id }]);
+describe('a journal that another program has rewritten', () => {
+  async function rewrittenTask(world, script) {
+    const [a] = world.windows('a', 'b');
+    await world.ok(a, 'status', 'work');
+    await world.ok(a, 'mailman', 'stop');
+    const { id } = await world.json(a, 'task', 'assign', 'b', 'the task');
+    await world.shell(a, `sed -i.old '${script}' .agentmail/tasks/${id}.jsonl`);
+    await world.ok(a, 'cleanup');
+    return { a, id };
+  }
+
+  test('keeps its spare through a cleanup', async ({ world }) => {
+    const { a, id } = await rewrittenTask(world, 's/the task/edited/g');
+    finishDeletion(world);
+    expect(await world.json(a, 'task', 'list')).toMatchObject([{ id }]);
+  });
+
+  test('goes on if its bytes are the same, and keeps later events through a deletion', async ({ world }) => {
+    const { a, id } = await rewrittenTask(world, 's/nothing//');
+    await world.ok(a, 'task', 'cancel', id);
+    finishDeletion(world);
+    expect(await world.json(a, 'task', 'show', id)).toMatchObject({ state: 'failed' });
+  });
+
+  test('takes no event that its spare would undo, until it is adopted', async ({ world }) => {
+    const { a, id } = await rewrittenTask(world, 's/the task/edited/g');
+    const refused = await world.run(a, ['task', 'cancel', id]);
+    expect(refused).toMatchObject({ exitCode: 1, stderr: expect.stringContaining('agentmail adopt') });
+    await world.ok(a, 'adopt');
+    await world.ok(a, 'task', 'cancel', id);
+    finishDeletion(world);
+    expect(await world.json(a, 'task', 'show', id)).toMatchObject({ state: 'failed' });
+    expect(await world.ok(a, 'task', 'show', id)).toContain('edited');
+  });
 });
 
 test('cleanup makes it last that a line was removed with an editor', async ({ world }) => {

@@ -8,7 +8,8 @@ import { FOLDER_NAMES, LAYOUT, ROOT_FILES, type Store, storeAt } from '../layout
 import { filesIn, rootFile, StoreFile } from './file.js';
 import { isSpared } from './guard.js';
 import { isPrivate } from './origin.js';
-import { DISPLACED, keepSpare, renewSpare } from './spares.js';
+import { checkoutOf } from './seal.js';
+import { canKeepSpares, DISPLACED, keepSpare, renewSpare } from './spares.js';
 import { removeNeedlessStandIns } from './stand-ins.js';
 
 /** The files of a kind that has spares. `store` may also be a folder of spares, or of files that were set aside. */
@@ -25,6 +26,22 @@ export const sameFileIn = (store: Store, { folder, name }: StoreFile): StoreFile
 export function displacedIn(spares: Store): Store[] {
   const root = `${spares.root}/${DISPLACED}`;
   return statIfPresent(root)?.isDirectory() ? [storeAt(root)] : [];
+}
+
+/** Whether the lines of an earlier file are still to be merged into it. */
+export function hasDisplacedLines(file: StoreFile): boolean {
+  const checkout = file.rule.spare === 'merged' ? checkoutOf(file.store) : undefined;
+  return checkout !== undefined && displacedIn(checkout.spares).some((each) => sameFileIn(each, file).exists());
+}
+
+/** For a journal that another program may have rewritten. False if its bytes differ from those of its spare. */
+export function rejoinSpare(file: StoreFile): boolean {
+  const [checkout, stat] = [checkoutOf(file.store), file.stat()];
+  if (!checkout || !stat || isSpared(file.store, file.relative, stat) || !canKeepSpares(file.store)) return true;
+  const [text, spared] = [file.read(), sameFileIn(checkout.spares, file).read()];
+  if (text === undefined || spared === undefined) return true;
+  if (text === spared) renewSpare(file.store, file.relative);
+  return text === spared;
 }
 
 /** Brings back what the store lacks, and the mail of the files that a deletion or a checkout displaced. */

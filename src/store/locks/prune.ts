@@ -1,5 +1,6 @@
 import type { Line } from '../../system/lines.js';
 import type { StoreFile } from '../fs/file.js';
+import { hasDisplacedLines } from '../fs/restore.js';
 import { isLocked, withLock } from './lock.js';
 import { rewriteFile } from './rewrite.js';
 
@@ -25,10 +26,12 @@ export async function pruneFile<Reason extends string>(
   { judge, removeEmpty, dryRun }: Pruning<Reason>,
 ): Promise<Pruned<Reason>> {
   let result: Pruned<Reason> = { removed: {}, kept: 0, damaged: 0 };
+  // Its old lines show which of the displaced ones are done with. A preview assumes that they will have been merged.
+  const mustKeepAll = !dryRun && hasDisplacedLines(file);
   function* transform(lines: Iterable<Line>): Generator<Buffer> {
     result = { removed: {}, kept: 0, damaged: 0 };
     for (const { bytes } of lines) {
-      const reason = judge(bytes);
+      const reason = mustKeepAll ? undefined : judge(bytes);
       if (reason && reason !== 'damaged') {
         result.removed[reason] = (result.removed[reason] ?? 0) + 1;
         continue;

@@ -7,9 +7,10 @@ import { randomId } from '../../system/random.js';
 import { arrayOf, isBoolean, isNumber, isString, objectOf, optional, parseAs } from '../../text/shape.js';
 import { fileIn, namesIn, type StoreFile } from '../fs/file.js';
 import { Tail } from '../fs/tail.js';
-import type { Store } from '../layout.js';
+import { HELD_EXTENSION, type Store } from '../layout.js';
 import { appendLocked } from '../locks/lock.js';
 import { pruneFile } from '../locks/prune.js';
+import { restoreDisplacedMail } from '../tidy.js';
 
 /** A party as its own host knows it. With no key, the address is as it was typed. */
 export interface MailEnd {
@@ -77,7 +78,6 @@ const outboxLine = objectOf<Omit<OutboxLine, 'mail' | 'read'> & Pick<Waiting, 'm
 const EXTENSION = '.out';
 export const outboxFile = (store: Store, host: string): StoreFile => fileIn(store, 'outbox', host + EXTENSION);
 
-const HELD_EXTENSION = '.held';
 export const heldFile = (store: Store, host: string): StoreFile => fileIn(store, 'hub', host + HELD_EXTENSION);
 
 export const heldHosts = (store: Store): string[] =>
@@ -150,6 +150,7 @@ export class Outbox {
       const { nonce, reported = [] } = parseAs(outboxLine, bytes) ?? {};
       return [nonce ?? [], reported].flat().some((each) => !this.#done.has(each)) ? undefined : 'done';
     };
+    restoreDisplacedMail(this.file.store);
     await pruneFile(this.file, { judge, removeEmpty: false, dryRun: false });
   }
 }
