@@ -1,4 +1,4 @@
-// What a cleanup does about spares. It must not take git's deletions, which hold no lock, for the user's.
+// What removing old mail does about spares. It must not take git's deletions, which hold no lock, for the user's.
 
 import { bestEffort } from '../system/files.js';
 import { SECOND, sleep } from '../system/time.js';

@@ -1,7 +1,9 @@
 // `git clean` takes no lock, and deletes the store one file at a time while commands are at work on it.
-import { existsSync, rmSync } from 'node:fs';
+import { appendFileSync, existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
+import { storeAt } from '../../src/store/layout.js';
+import { heldFile, Outbox } from '../../src/store/records/outbox.js';
 import { patched } from '../support/patched.js';
 import { test } from '../support/world.js';
 
@@ -195,13 +197,13 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a cleanup', () => {
 
 describe('a journal that another program has rewritten', () => {
   async function rewrittenTask(world, script) {
-    const [a] = world.windows('a', 'b');
+    const [a, b] = world.windows('a', 'b');
     await world.ok(a, 'status', 'work');
     await world.ok(a, 'mailman', 'stop');
     const { id } = await world.json(a, 'task', 'assign', 'b', 'the task');
     await world.shell(a, `sed -i.old '${script}' .agentmail/tasks/${id}.jsonl`);
     await world.ok(a, 'cleanup');
-    return { a, id };
+    return { a, b, id };
   }
 
   test('keeps its spare through a cleanup', async ({ world }) => {
@@ -227,6 +229,32 @@ describe('a journal that another program has rewritten', () => {
     expect(await world.json(a, 'task', 'show', id)).toMatchObject({ state: 'failed' });
     expect(await world.ok(a, 'task', 'show', id)).toContain('edited');
   });
+
+  test('is still listed when it cannot take the news of a closed pane', async ({ world }) => {
+    const { a, b, id } = await rewrittenTask(world, 's/the task/edited/g');
+    world.tmux('kill-pane', '-t', b.id);
+    expect(await world.run(a, ['task', 'list'])).toMatchObject({
+      exitCode: 0,
+      stdout: expect.stringContaining(id),
+      stderr: expect.stringContaining('agentmail adopt'),
+    });
+  });
+
+  test('goes on after a sandbox, which can renew no spare, has added to it', async ({ world }) => {
+    const { a, id } = await rewrittenTask(world, 's/nothing//');
+    appendFileSync(join(world.store, `tasks/${id}.jsonl`), '{"type":"mailed","id":"none"}\n');
+    await world.ok(a, 'task', 'cancel', id);
+    expect(await world.json(a, 'task', 'show', id)).toMatchObject({ state: 'failed' });
+  });
+
+  test('gives way to its spare if it is only an earlier state, as from a backup', async ({ world }) => {
+    const { a, id } = await rewrittenTask(world, 's/nothing//');
+    await world.shell(a, 'cp -r .agentmail ../backup');
+    await world.ok(a, 'task', 'cancel', id);
+    await world.shell(a, 'rm -r .agentmail; cp -r ../backup .agentmail');
+    await world.ok(a, 'adopt');
+    expect(await world.json(a, 'task', 'show', id)).toMatchObject({ state: 'failed' });
+  });
 });
 
 test('cleanup makes it last that a line was removed with an editor', async ({ world }) => {
@@ -248,4 +276,31 @@ test('cleanup brings back the mail that a new mailbox has displaced, and no othe
   await world.send(a, 'b', 'later');
   await world.ok(a, 'cleanup');
   expect([(await world.drain(b)).sort(), await world.drain(c)]).toEqual([['later', 'unread'], []]);
+});
+
+test("a task's check runs after stash and pop under umask 077", async ({ world }) => {
+  const [a, b] = world.windows('a', 'b');
+  await world.ok(a, 'status', 'work');
+  await world.ok(a, 'mailman', 'stop');
+  await world.shell(a, 'git -c user.name=a -c user.email=a@example.com commit -q --allow-empty -m start');
+  const ran = join(world.root, 'ran');
+  const { id } = await world.json(a, 'task', 'assign', 'b', 'the task', '--check', `touch ${ran}`);
+  await world.ok(b, 'task', 'report', id, '--summary', 'done');
+  await world.shell(a, 'umask 077; git -c user.name=a -c user.email=a@example.com stash -q --all && git stash pop -q');
+  await world.ok(a, 'task', 'verify', id);
+  expect(existsSync(ran)).toBe(true);
+});
+
+test('compacting held mail brings back what a deletion displaced, less what was delivered', async ({ world }) => {
+  await withMail(world);
+  const held = new Outbox(heldFile(storeAt(world.store), 'laptop'));
+  const deliver = (nonce) => held.note('done', [held.waiting.get(nonce)]);
+  const [delivered, waiting, later] = ['a', 'b', 'c'].map((letter) => ({ nonce: letter.repeat(16), at: 1 }));
+  await held.add([delivered, waiting]);
+  await deliver(delivered.nonce);
+  rmSync(held.file.path);
+  await held.add([later]);
+  await deliver(later.nonce);
+  await held.compact({ isIdle: true });
+  expect([...held.waiting.keys()]).toEqual([waiting.nonce]);
 });

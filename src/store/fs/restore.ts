@@ -6,7 +6,7 @@ import { removeFile, statIfPresent } from '../../system/files.js';
 import { parseObject } from '../../text/json.js';
 import { FOLDER_NAMES, LAYOUT, ROOT_FILES, type Store, storeAt } from '../layout.js';
 import { filesIn, rootFile, StoreFile } from './file.js';
-import { isSpared } from './guard.js';
+import { foreignError, isSpared } from './guard.js';
 import { isPrivate } from './origin.js';
 import { checkoutOf } from './seal.js';
 import { canKeepSpares, DISPLACED, keepSpare, renewSpare } from './spares.js';
@@ -34,14 +34,18 @@ export function hasDisplacedLines(file: StoreFile): boolean {
   return checkout !== undefined && displacedIn(checkout.spares).some((each) => sameFileIn(each, file).exists());
 }
 
-/** For a journal that another program may have rewritten. False if its bytes differ from those of its spare. */
-export function rejoinSpare(file: StoreFile): boolean {
+/**
+ * Before a line is added to a journal that another program may have replaced. An edited one is refused, because its spare
+ * could come back without that line. One with the spare's own bytes takes over its proof.
+ */
+export function reconcileWithSpare(file: StoreFile): void {
   const [checkout, stat] = [checkoutOf(file.store), file.stat()];
-  if (!checkout || !stat || isSpared(file.store, file.relative, stat) || !canKeepSpares(file.store)) return true;
+  if (!checkout || !stat || isSpared(file.store, file.relative, stat) || !canKeepSpares(file.store)) return;
   const [text, spared] = [file.read(), sameFileIn(checkout.spares, file).read()];
-  if (text === undefined || spared === undefined) return true;
+  if (text === undefined || spared === undefined) return;
   if (text === spared) renewSpare(file.store, file.relative);
-  return text === spared;
+  // One that is only longer has had events from a sandbox, and must go on.
+  else if (!text.startsWith(spared)) throw foreignError(file.store, { path: file.path, cause: 'unproven' });
 }
 
 /** Brings back what the store lacks, and the mail of the files that a deletion or a checkout displaced. */
@@ -69,7 +73,7 @@ function restore(spare: StoreFile, file: StoreFile): void {
   const stat = file.stat();
   if (stat?.ino === spare.stat()?.ino || file.foreign()) return;
   // agentmail's own files are private. Any other is an older state that git has brought back, or another program's.
-  if (stat && isPrivate(stat)) {
+  if (stat && isPrivate(stat) && !isCopyOfJournal(file, spare)) {
     if (file.rule.spare === 'merged') addMissingLines(spare, file);
     if (file.rule.proof !== 'to run') renewSpare(file.store, file.relative);
     return;
@@ -77,6 +81,12 @@ function restore(spare: StoreFile, file: StoreFile): void {
   if (stat && file.rule.spare === 'merged') addMissingLines(file, spare);
   if (stat) removeFile(file.writablePath());
   linkBack(spare, file);
+}
+
+/** As it is now or as it was earlier, so that the spare has all of it. */
+function isCopyOfJournal(file: StoreFile, spare: StoreFile): boolean {
+  const text = file.rule.proof === 'to run' ? file.read() : undefined;
+  return text !== undefined && spare.read()?.startsWith(text) === true;
 }
 
 function linkBack(spare: StoreFile, file: StoreFile): void {

@@ -1,6 +1,7 @@
 import type { Line } from '../../system/lines.js';
 import type { StoreFile } from '../fs/file.js';
 import { hasDisplacedLines } from '../fs/restore.js';
+import { canKeepSpares } from '../fs/spares.js';
 import { isLocked, withLock } from './lock.js';
 import { rewriteFile } from './rewrite.js';
 
@@ -26,8 +27,8 @@ export async function pruneFile<Reason extends string>(
   { judge, removeEmpty, dryRun }: Pruning<Reason>,
 ): Promise<Pruned<Reason>> {
   let result: Pruned<Reason> = { removed: {}, kept: 0, damaged: 0 };
-  // Its old lines show which of the displaced ones are done with. A preview assumes that they will have been merged.
-  const mustKeepAll = !dryRun && hasDisplacedLines(file);
+  // Its old lines show which of the displaced ones are done with. A real run merges those first where it can.
+  const mustKeepAll = hasDisplacedLines(file) && !(dryRun && canKeepSpares(file.store));
   function* transform(lines: Iterable<Line>): Generator<Buffer> {
     result = { removed: {}, kept: 0, damaged: 0 };
     for (const { bytes } of lines) {

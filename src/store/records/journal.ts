@@ -2,7 +2,7 @@ import { type JsonObject, parseObject } from '../../text/json.js';
 import { createStore } from '../create.js';
 import { fileIn, namesIn, type StoreFile } from '../fs/file.js';
 import { foreignError } from '../fs/guard.js';
-import { rejoinSpare } from '../fs/restore.js';
+import { reconcileWithSpare } from '../fs/restore.js';
 import { Tail } from '../fs/tail.js';
 import type { Store } from '../layout.js';
 import { type Claim, claimHolder, tryClaim } from '../locks/claim.js';
@@ -59,8 +59,7 @@ export function requireProof(journal: Journal): void {
 /** Returns once the event is on disk. */
 export function appendEvent(journal: Journal, event: object): void {
   const file = journalFile(journal);
-  // Otherwise the spare could come back without this event.
-  if (!rejoinSpare(file)) throw foreignError(journal.store, { path: file.path, cause: 'unproven' });
+  reconcileWithSpare(file);
   file.append(JSON.stringify(event));
   ringBell(journal.store);
 }

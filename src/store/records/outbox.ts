@@ -113,8 +113,12 @@ export class Outbox {
   }
 
   get waiting(): ReadonlyMap<string, Waiting> {
-    for (const line of this.#tail.lines()) if (line.ended) this.#apply(line);
+    this.#catchUp();
     return this.#waiting.size === 0 || this.file.exists() ? this.#waiting : new Map();
+  }
+
+  #catchUp(): void {
+    for (const line of this.#tail.lines()) if (line.ended) this.#apply(line);
   }
 
   #apply({ bytes, offset }: Line): void {
@@ -146,11 +150,13 @@ export class Outbox {
   async compact({ isIdle }: { isIdle: boolean }): Promise<void> {
     const { size } = this.waiting;
     if (!(size === 0 && isIdle && this.file.stat()?.size) && this.#done.size < Math.max(MOST_DONE, size)) return;
+    // Entries may come back with the lines that say they are done, and the judge must know of those.
+    restoreDisplacedMail(this.file.store);
+    this.#catchUp();
     const judge = (bytes: Buffer): 'done' | undefined => {
       const { nonce, reported = [] } = parseAs(outboxLine, bytes) ?? {};
       return [nonce ?? [], reported].flat().some((each) => !this.#done.has(each)) ? undefined : 'done';
     };
-    restoreDisplacedMail(this.file.store);
     await pruneFile(this.file, { judge, removeEmpty: false, dryRun: false });
   }
 }
