@@ -129,7 +129,8 @@ test('a moved project stays on its hub, and its copy is on none', async ({ hub }
   );
 });
 
-test('held mail outlives a deletion that has only taken its file when more mail arrives', async ({ hub }) => {
+/** devbox has no tmux server, and holds the message `one` for its reviewer. */
+async function withHeldMail(hub) {
   const { laptop, devbox, lead, reviewer } = await hub.pair();
   await devbox.ok(reviewer, 'mailman', 'stop');
   await devbox.stopServer();
@@ -137,7 +138,12 @@ test('held mail outlives a deletion that has only taken its file when more mail 
   await laptop.send(lead, 'reviewer@devbox', 'one');
   await laptop.isDrained();
   await devbox.reaches('held mail', ({ hosts }) => hosts[0].held === 1);
-  rmSync(join(devbox.store, 'hub/laptop.held'));
+  return { laptop, devbox, lead, held: join(devbox.store, 'hub/laptop.held') };
+}
+
+test('held mail outlives a deletion that has only taken its file when more mail arrives', async ({ hub }) => {
+  const { laptop, devbox, lead, held } = await withHeldMail(hub);
+  rmSync(held);
   await laptop.send(lead, 'reviewer@devbox', 'two');
   await laptop.isDrained();
   deleteStore(devbox, ['clean', '-xffd']);
@@ -148,13 +154,7 @@ test('held mail outlives a deletion that has only taken its file when more mail 
 });
 
 test('held mail whose file another program has rewritten is delivered once', async ({ hub }) => {
-  const { laptop, devbox, lead, reviewer } = await hub.pair();
-  await devbox.ok(reviewer, 'mailman', 'stop');
-  await devbox.stopServer();
-  await devbox.startMailman(devbox.outside);
-  await laptop.send(lead, 'reviewer@devbox', 'one');
-  await devbox.reaches('held mail', ({ hosts }) => hosts[0].held === 1);
-  const held = join(devbox.store, 'hub/laptop.held');
+  const { laptop, devbox, lead, held } = await withHeldMail(hub);
   await devbox.shell(devbox.outside, `sed -i.old s/nothing// ${held}`);
   const back = devbox.window('reviewer');
   await devbox.ok(back, 'status', 'ready');

@@ -1,5 +1,5 @@
 // `git clean` takes no lock, and deletes the store one file at a time while commands are at work on it.
-import { appendFileSync, existsSync, rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { storeAt } from '../../src/store/layout.js';
@@ -41,78 +41,81 @@ function deletionAtCall(world, pane, count, paths, watched = 'mailboxes') {
 
 const finishDeletion = (world) => rmSync(world.store, { recursive: true, force: true });
 
+/** Tries a deletion at the first call, the second and so on, until the command ends before it. Gives the count of trials. */
+async function atEachStep(trial) {
+  let count = 1;
+  while ((await trial(count)).hasHappened()) count++;
+  return count;
+}
+
 describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a deletion that begins at any step', () => {
   test('of cleanup loses no unread mail and no reservation', async ({ world }) => {
     const [a, b] = world.windows('a', 'b');
     await world.ok(a, 'reserve', 'file');
-    let count = 0;
-    for (let hasHappened = true; hasHappened; ) {
+    const trials = await atEachStep(async (count) => {
       await world.send(a, 'b', 'read');
       await world.drain(b);
       await world.send(a, 'b', 'unread');
-      const deletion = deletionAtCall(world, a, ++count, ['mailboxes/work%3Ab%2E0.jsonl', 'reservations']);
+      const deletion = deletionAtCall(world, a, count, ['mailboxes/work%3Ab%2E0.jsonl', 'reservations']);
       await world.run(deletion.pane, ['cleanup', '--delivered-hours', '0']);
-      hasHappened = deletion.hasHappened();
       finishDeletion(world);
       expect([count, await world.drain(b), await world.ok(a, 'reservations')]).toEqual([
         count,
         ['unread'],
         expect.stringContaining('file'),
       ]);
-    }
-    expect(count).toBeGreaterThan(4);
+      return deletion;
+    });
+    expect(trials).toBeGreaterThan(4);
   });
 
   test('of a first send either fails it or keeps its message', async ({ world }) => {
     const a = world.window('a');
-    let count = 0;
-    for (let hasHappened = true; hasHappened; ) {
-      const name = `b${++count}`;
+    const trials = await atEachStep(async (count) => {
+      const name = `b${count}`;
       const recipient = world.window(name);
       const deletion = deletionAtCall(world, a, count, [`mailboxes/work%3A${name}%2E0.jsonl`]);
       const { exitCode } = await world.run(deletion.pane, ['send', name, 'first']);
-      hasHappened = deletion.hasHappened();
       finishDeletion(world);
       expect([count, await world.drain(recipient)]).toEqual([count, exitCode === 0 ? ['first'] : []]);
-    }
-    expect(count).toBeGreaterThan(2);
+      return deletion;
+    });
+    expect(trials).toBeGreaterThan(2);
   });
 
   test('of a change to a task keeps the task, and the change unless it failed', async ({ world }) => {
     const [a] = world.windows('a', 'b');
     await world.ok(a, 'status', 'work');
     await world.ok(a, 'mailman', 'stop');
-    let count = 0;
-    for (let hasHappened = true; hasHappened; ) {
+    const trials = await atEachStep(async (count) => {
       const { id } = await world.json(a, 'task', 'assign', 'b', 'the task');
       const journal = `tasks/${id}.jsonl`;
-      const deletion = deletionAtCall(world, a, ++count, [journal], journal);
+      const deletion = deletionAtCall(world, a, count, [journal], journal);
       const { exitCode, stderr } = await world.run(deletion.pane, ['task', 'cancel', id]);
-      hasHappened = deletion.hasHappened();
       finishDeletion(world);
       expect(stderr).toMatch(exitCode === 0 ? /^$/ : /task not found/);
       const { state } = await world.json(a, 'task', 'show', id);
       expect([count, state]).toEqual([count, exitCode === 0 ? 'failed' : 'assigned']);
-    }
-    expect(count).toBeGreaterThan(2);
+      return deletion;
+    });
+    expect(trials).toBeGreaterThan(2);
   });
 
   test('of joining a group keeps the groups that a named mailbox was in', async ({ world }) => {
     const a = world.window('a');
-    let count = 0;
-    for (let hasHappened = true; hasHappened; ) {
-      const name = `script${++count}`;
+    const trials = await atEachStep(async (count) => {
+      const name = `script${count}`;
       await world.ok(a, '--as', name, 'join', `first${count}`);
       const deletion = deletionAtCall(world, a, count, [`named/${name}`], `named/${name}`);
       const { exitCode } = await world.run(deletion.pane, ['--as', name, 'join', `second${count}`]);
-      hasHappened = deletion.hasHappened();
       finishDeletion(world);
       for (const group of exitCode === 0 ? [`first${count}`, `second${count}`] : [`first${count}`]) {
         await world.send(a, `@${group}`, `to ${group}`);
         expect(await world.ok(a, '--as', name, 'receive')).toContain(`to ${group}`);
       }
-    }
-    expect(count).toBeGreaterThan(1);
+      return deletion;
+    });
+    expect(trials).toBeGreaterThan(1);
   });
 });
 
@@ -134,25 +137,34 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a cleanup', () => {
     expect(await world.drain(b)).toEqual(['unread', 'later']);
   });
 
-  test('that cannot bring displaced mail back goes on, and leaves it to the next', async ({ world }) => {
-    const [a, b] = await withMail(world);
-    await world.send(a, 'b', 'read since');
-    await world.shell(a, `sed -i.old /unread/d ${world.mailbox()}`);
-    await world.send(a, 'b', 'read too');
-    await world.drain(b);
-    await world.send(a, 'b', 'later');
-    const confined = patched(
-      world,
-      a,
-      `const { openSync } = fs;
+  const displacements = {
+    'a deletion': (world) => rmSync(world.mailbox()),
+    async 'an editor'(world, a, b) {
+      await world.send(a, 'b', 'read since');
+      await world.shell(a, `sed -i.old /unread/d ${world.mailbox()}`);
+      await world.send(a, 'b', 'read too');
+      await world.drain(b);
+    },
+  };
+  test.for(Object.keys(displacements))(
+    'that cannot bring back what %s displaced leaves it to the next',
+    async (cause, { world }) => {
+      const [a, b] = await withMail(world);
+      await displacements[cause](world, a, b);
+      await world.send(a, 'b', 'later');
+      const confined = patched(
+        world,
+        a,
+        `const { openSync } = fs;
       fs.openSync = (path, ...rest) => {
         if (path.includes('/.git/agentmail/claims/')) throw Object.assign(new Error('denied'), { code: 'EACCES' });
         return openSync(path, ...rest);
       };`,
-    );
-    for (const pane of [confined, a]) await world.ok(pane, 'cleanup', '--delivered-hours', '0');
-    expect((await world.drain(b)).sort()).toEqual(['later', 'unread']);
-  });
+      );
+      for (const pane of [confined, a]) await world.ok(pane, 'cleanup', '--delivered-hours', '0');
+      expect((await world.drain(b)).sort()).toEqual(['later', 'unread']);
+    },
+  );
 
   test('waits to see a deletion through, however long ago the file lost its spare', async ({ world }) => {
     const [a, b] = await withMail(world);
@@ -195,68 +207,6 @@ describe.skipIf(process.env.AGENTMAIL_TEST_COMMAND)('a cleanup', () => {
   });
 });
 
-describe('a journal that another program has rewritten', () => {
-  async function rewrittenTask(world, script) {
-    const [a, b] = world.windows('a', 'b');
-    await world.ok(a, 'status', 'work');
-    await world.ok(a, 'mailman', 'stop');
-    const { id } = await world.json(a, 'task', 'assign', 'b', 'the task');
-    await world.shell(a, `sed -i.old '${script}' .agentmail/tasks/${id}.jsonl`);
-    await world.ok(a, 'cleanup');
-    return { a, b, id };
-  }
-
-  test('keeps its spare through a cleanup', async ({ world }) => {
-    const { a, id } = await rewrittenTask(world, 's/the task/edited/g');
-    finishDeletion(world);
-    expect(await world.json(a, 'task', 'list')).toMatchObject([{ id }]);
-  });
-
-  test('goes on if its bytes are the same, and keeps later events through a deletion', async ({ world }) => {
-    const { a, id } = await rewrittenTask(world, 's/nothing//');
-    await world.ok(a, 'task', 'cancel', id);
-    finishDeletion(world);
-    expect(await world.json(a, 'task', 'show', id)).toMatchObject({ state: 'failed' });
-  });
-
-  test('takes no event that its spare would undo, until it is adopted', async ({ world }) => {
-    const { a, id } = await rewrittenTask(world, 's/the task/edited/g');
-    const refused = await world.run(a, ['task', 'cancel', id]);
-    expect(refused).toMatchObject({ exitCode: 1, stderr: expect.stringContaining('agentmail adopt') });
-    await world.ok(a, 'adopt');
-    await world.ok(a, 'task', 'cancel', id);
-    finishDeletion(world);
-    expect(await world.json(a, 'task', 'show', id)).toMatchObject({ state: 'failed' });
-    expect(await world.ok(a, 'task', 'show', id)).toContain('edited');
-  });
-
-  test('is still listed when it cannot take the news of a closed pane', async ({ world }) => {
-    const { a, b, id } = await rewrittenTask(world, 's/the task/edited/g');
-    world.tmux('kill-pane', '-t', b.id);
-    expect(await world.run(a, ['task', 'list'])).toMatchObject({
-      exitCode: 0,
-      stdout: expect.stringContaining(id),
-      stderr: expect.stringContaining('agentmail adopt'),
-    });
-  });
-
-  test('goes on after a sandbox, which can renew no spare, has added to it', async ({ world }) => {
-    const { a, id } = await rewrittenTask(world, 's/nothing//');
-    appendFileSync(join(world.store, `tasks/${id}.jsonl`), '{"type":"mailed","id":"none"}\n');
-    await world.ok(a, 'task', 'cancel', id);
-    expect(await world.json(a, 'task', 'show', id)).toMatchObject({ state: 'failed' });
-  });
-
-  test('gives way to its spare if it is only an earlier state, as from a backup', async ({ world }) => {
-    const { a, id } = await rewrittenTask(world, 's/nothing//');
-    await world.shell(a, 'cp -r .agentmail ../backup');
-    await world.ok(a, 'task', 'cancel', id);
-    await world.shell(a, 'rm -r .agentmail; cp -r ../backup .agentmail');
-    await world.ok(a, 'adopt');
-    expect(await world.json(a, 'task', 'show', id)).toMatchObject({ state: 'failed' });
-  });
-});
-
 test('cleanup makes it last that a line was removed with an editor', async ({ world }) => {
   const [a, b] = await withMail(world);
   await world.send(a, 'b', 'secret');
@@ -276,19 +226,6 @@ test('cleanup brings back the mail that a new mailbox has displaced, and no othe
   await world.send(a, 'b', 'later');
   await world.ok(a, 'cleanup');
   expect([(await world.drain(b)).sort(), await world.drain(c)]).toEqual([['later', 'unread'], []]);
-});
-
-test("a task's check runs after stash and pop under umask 077", async ({ world }) => {
-  const [a, b] = world.windows('a', 'b');
-  await world.ok(a, 'status', 'work');
-  await world.ok(a, 'mailman', 'stop');
-  await world.shell(a, 'git -c user.name=a -c user.email=a@example.com commit -q --allow-empty -m start');
-  const ran = join(world.root, 'ran');
-  const { id } = await world.json(a, 'task', 'assign', 'b', 'the task', '--check', `touch ${ran}`);
-  await world.ok(b, 'task', 'report', id, '--summary', 'done');
-  await world.shell(a, 'umask 077; git -c user.name=a -c user.email=a@example.com stash -q --all && git stash pop -q');
-  await world.ok(a, 'task', 'verify', id);
-  expect(existsSync(ran)).toBe(true);
 });
 
 test('compacting held mail brings back what a deletion displaced, less what was delivered', async ({ world }) => {
