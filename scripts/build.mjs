@@ -13,7 +13,7 @@ import { buildStamp } from './lib/sources.mjs';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const draft = join(root, `dist/node.${process.pid}`);
 const HEAVY =
-  /^(@modelcontextprotocol\/sdk|@nats-io\/[\w-]+|brace-expansion|picomatch|commander|diff|execa|string-width|wrap-ansi|jsonc-parser|toml-eslint-parser|yaml|zod)(\/|$)/;
+  /^(@modelcontextprotocol\/sdk|@nats-io\/[\w-]+|brace-expansion|picomatch|chokidar|commander|diff|execa|string-width|wrap-ansi|jsonc-parser|toml-eslint-parser|yaml|zod)(\/|$)/;
 
 const DIGEST_SLOT = '-'.repeat(16);
 const PUBLIC_TYPES = ['index', 'agent-state', 'errors', 'message', 'reservation', 'watch/events'];

@@ -63,6 +63,8 @@ export function codeOf(error: unknown): string | undefined {
 
 const FREE_SPACE = 'Free some space, then try again.';
 const CHECK_ACCESS = 'Check its owner and permissions, or set AGENTMAIL_DIR to a folder you can write to.';
+const IN_GIT_FOLDER =
+  "The store is in git's own folder, which a sandbox may keep read-only. There, use agentmail's MCP tools, or give all agents an AGENTMAIL_DIR that they can write to. Otherwise check its owner and permissions.";
 const SYSTEM_CAUSES: Record<string, [cause: string, hint: string]> = {
   ENOSPC: ['no space left on the disk', FREE_SPACE],
   EDQUOT: ['the disk quota is used up', FREE_SPACE],
@@ -82,7 +84,9 @@ export function explain(error: unknown, doing?: string, subject = 'the store'): 
   const message = error instanceof Error ? error.message : String(error);
   const { path, dest, syscall } = (error ?? {}) as NodeJS.ErrnoException & { dest?: string };
   if (!syscall) return new AgentmailError('internal', message, 'This is a fault in agentmail; please report it.');
-  const [cause, hint] = SYSTEM_CAUSES[codeOf(error) ?? ''] ?? [message];
+  const [cause, usual] = SYSTEM_CAUSES[codeOf(error) ?? ''] ?? [message];
+  const isInGitFolder = /(\.git|\.git\/modules\/.+)\/agentmail\b|\/agentmail\/store\b/.test(dest ?? path ?? '');
+  const hint = usual === CHECK_ACCESS && isInGitFolder ? IN_GIT_FOLDER : usual;
   return new AgentmailError('io_error', `cannot ${doing ?? `use ${dest ?? path ?? subject}`}: ${cause}`, hint);
 }
 

@@ -14,7 +14,6 @@ import type { Message, Priority } from './message.js';
 import type { ReservationInfo } from './reservation.js';
 import { release, reserve } from './reservations/operations.js';
 import { listReservations, publicReservation } from './reservations/queries.js';
-import { recoverWorkspace } from './store/workspace.js';
 import { bestEffort } from './system/files.js';
 import type { WatchEvent } from './watch/events.js';
 import { observe } from './watch/observe.js';
@@ -98,7 +97,6 @@ export function openMailbox({ cwd = '.', env = process.env, as, onWarning = () =
     onWarning,
     packagedCommand(),
   );
-  recoverWorkspace(context);
   const sendTo = (to: string | string[], text: string, { priority }: SendOptions = {}): Promise<Message | Message[]> =>
     typed<Message | Message[]>(
       typeof to === 'string' ? sendToOne(context, to, text, priority) : send(context, to, text, { priority }),

@@ -68,7 +68,7 @@ export function identifyProcess(context: CallerContext, record: StatusRecord | u
   const client = nearestClient(lineage);
   if (client[0]) {
     const started = lineage[lineage.indexOf(client[0]) - 1]?.pid ?? process.pid;
-    const isInherited = (name: string): boolean => processes.variable(started, name) === tmux.env[name];
+    const isInherited = (name: string): boolean => processes.variables(started)[name] === tmux.env[name];
     if (!isInPane && !(isInherited('TMUX') && isInherited('TMUX_PANE'))) return USER;
     return judgeClient(client, lineage, isInPane, record);
   }
@@ -87,7 +87,7 @@ function identifyNamed(name: string, record: StatusRecord | undefined): Caller {
   const client = nearestClient(lineage);
   const [nearest, top] = [client[0], client.at(-1)];
   if (!nearest || !top) return USER;
-  const hasName = (pid: number): boolean => processes.variable(pid, 'AGENTMAIL_AS') === name;
+  const hasName = (pid: number): boolean => processes.variables(pid).AGENTMAIL_AS === name;
   const between = lineage.slice(0, lineage.indexOf(nearest));
   // Its settings may give the name only to what it starts, as a variable or a flag.
   if (!hasName(top.pid) && !hasName(between.at(-1)?.pid ?? process.pid) && !between.every(({ argv }) => isShell(argv)))
@@ -135,10 +135,10 @@ function hasRival(record: StatusRecord | undefined, own: ProcessInfo): boolean {
 function judgeDetached(pane: Pane, lineage: Ancestor[]): Caller {
   // A service manager may have adopted it, and is older than everything.
   const oldest = lineage.findLast(({ name }) => name !== 'systemd') ?? processes.info(process.pid);
-  if (!oldest || processes.variable(oldest.pid, 'TMUX_PANE') !== pane.id) return USER;
+  if (!oldest || processes.variables(oldest.pid).TMUX_PANE !== pane.id) return USER;
   // A tmux that was started from a client gives that client's variable to every pane.
   const marked = CLIENTS.filter(
-    ({ marker }) => processes.variable(oldest.pid, marker) && !processes.variable(pane.pid, marker),
+    ({ marker }) => processes.variables(oldest.pid)[marker] && !processes.variables(pane.pid)[marker],
   );
   const program = programIn(pane.pid);
   const client = program.kind === 'client' ? program.client : undefined;

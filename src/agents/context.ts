@@ -1,14 +1,13 @@
 import type { Client, DaemonProblem } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError } from '../errors.js';
-import type { Store } from '../store/layout.js';
-import { findWorkspace, type Workspace } from '../store/workspace.js';
-import { once } from '../system/caches.js';
+import type { Workspace } from '../store/workspace.js';
 import { bestEffort, fileIdentity } from '../system/files.js';
 import { isTokenAlive, processes } from '../system/processes.js';
 import type { JsonObject } from '../text/json.js';
 import { type TmuxEnv, tmuxEnvFromVariables } from '../tmux/environment.js';
 import { type Pane, pidOfServer, type Snapshot } from '../tmux/snapshot.js';
+import { openWorkspace } from '../upgrade/open.js';
 import { tmuxEnvOfMovedSession } from './discovery.js';
 import type { Party } from './party.js';
 
@@ -29,7 +28,7 @@ export interface Context extends Workspace {
   callMeta?: JsonObject | undefined;
   /** Just taken, in a quicker way. It serves the one look that an operation takes from this context. */
   earlySnapshot?: Snapshot | undefined;
-  /** Nothing may be changed, not even put right. */
+  /** No pane's tags may be changed, not even put right. */
   isPreview?: boolean;
   now(): number;
   warn(message: string): void;
@@ -59,7 +58,7 @@ export function createContext(
   const tmux = tmuxEnvFromVariables(env) ?? tmuxEnvOfMovedSession(env);
   const as = env.AGENTMAIL_AS || undefined;
   return {
-    ...openWorkspace(folder, env, warn),
+    ...openWorkspace(folder, { env, warn, command }),
     env,
     as,
     worksOutside: as !== undefined,
@@ -69,17 +68,6 @@ export function createContext(
     now: Date.now,
     warn,
   };
-}
-
-/** Its stores tell `warn` of each foreign file once. */
-export function openWorkspace(folder: string, env: NodeJS.ProcessEnv, warn: Context['warn']): Workspace {
-  const workspace = findWorkspace(folder, env);
-  const warnOnce = once(warn);
-  const [store, ...olderStores] = [workspace.store, ...workspace.olderStores].map((each) => ({
-    ...each,
-    warn: warnOnce,
-  }));
-  return { ...workspace, store: store as Store, olderStores };
 }
 
 /**
@@ -93,7 +81,7 @@ export function moveFollower(first: Context): (context: Context) => { context: C
     if (identityOf(context.root) === project) return undefined;
     // Node remembers the working folder's old path until it is changed.
     const folder = bestEffort(() => process.chdir('.') ?? process.cwd());
-    const workspace = folder === undefined ? undefined : openWorkspace(folder, context.env, context.warn);
+    const workspace = folder === undefined ? undefined : openWorkspace(folder, context);
     return folder && workspace?.root ? { context: { ...context, ...workspace }, folder } : undefined;
   };
 }

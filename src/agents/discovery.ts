@@ -18,7 +18,7 @@ export function tmuxEnvFromAncestors(env: NodeJS.ProcessEnv, start: number = pro
   const server = lineage.find(({ name }) => name.startsWith('tmux'));
   if (!server) return undefined;
   const pids = [start, ...lineage.slice(0, lineage.indexOf(server)).map(({ pid }) => pid)];
-  const inherited = pids.map((pid) => tmuxEnvFromVariables({ TMUX: processes.variable(pid, 'TMUX') })?.socket);
+  const inherited = pids.map((pid) => tmuxEnvFromVariables({ TMUX: processes.variables(pid).TMUX })?.socket);
   for (const socket of new Set([...inherited, listeningSocket(server.pid)])) {
     if (!socket) continue;
     const pane = bestEffort(() => takeSnapshot({ socket, env }))?.panes.find(({ pid }) => pids.includes(pid));
@@ -29,7 +29,7 @@ export function tmuxEnvFromAncestors(env: NodeJS.ProcessEnv, start: number = pro
 }
 
 /** Linux only: the path of a Unix socket that the process holds open. */
-export function listeningSocket(pid: number): string | undefined {
+function listeningSocket(pid: number): string | undefined {
   const held = new Set(openFilesOf(pid));
   for (const [, inode, path] of (readProc('net/unix') ?? '').matchAll(/ (\d+) (\/.*)$/gm)) {
     if (held.has(`socket:[${inode}]`)) return path;

@@ -3,14 +3,12 @@
 import { existsSync } from 'node:fs';
 import { AgentmailError, codeOf } from '../errors.js';
 import { knownServers } from '../store/records/neighbours.js';
-import { processes } from '../system/processes.js';
 import { alternatives } from '../text/printable.js';
 import type { TmuxEnv } from '../tmux/environment.js';
 import { defaultSocket } from '../tmux/environment.js';
 import { NO_SOCKET, NoServerError, notRunning } from '../tmux/run.js';
 import { type Pane, pidOfServer, type Snapshot, snapshotOf, takeSnapshot } from '../tmux/snapshot.js';
 import type { Context, LiveContext } from './context.js';
-import { listeningSocket } from './discovery.js';
 import { folderTest } from './projects.js';
 import { usesStore } from './stores.js';
 
@@ -57,10 +55,7 @@ export function findServer(context: Context): FoundServer {
 /** Those that the store has been used from, and tmux's default. A socket that TMUX alone names overrules them. */
 function candidateSockets({ store, env, tmux }: Context): string[] {
   if (tmux && !tmux.isFound && Number.isNaN(tmux.serverPid)) return [tmux.socket];
-  // Earlier releases noted only the server's PID.
-  const socketOf = (pid: number): string | undefined =>
-    processes.info(pid)?.name.startsWith('tmux') ? listeningSocket(pid) : undefined;
-  const known = knownServers(store).flatMap(({ pid, socket }) => socket || (socketOf(pid) ?? []));
+  const known = knownServers(store).flatMap(({ socket }) => socket || []);
   return [...new Set([...known, defaultSocket(env)])].filter((socket) => existsSync(socket));
 }
 

@@ -1,9 +1,10 @@
 // Names and groups come back with a restored layout: to the pane that a later tmux server has at the same address.
 
-import { formerRoots } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
+import { formerRoots } from '../store/project.js';
 import { savedLabels } from '../store/records/labels.js';
 import { rosterEntryOf } from '../store/records/roster.js';
+import { currentRoot } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import { type Pane, panesAt, splitKey } from '../tmux/snapshot.js';
 import { addTags, groupsOf, nameOf, type TagKind, tagsOf } from '../tmux/tags.js';
@@ -46,7 +47,9 @@ export function restoreLabels(context: LiveContext): void {
     if (!record || !pane || twin) continue;
     const isTaken = ([kind, value]: [string, string]): boolean =>
       kind === 'name' &&
-      snapshot.panes.some((each) => nameOf(each) === value && tagsOf(each, 'project').includes(store.root));
+      snapshot.panes.some(
+        (each) => nameOf(each) === value && tagsOf(each, 'project').map(currentRoot).includes(store.root),
+      );
     const tags = record.tags.filter((tag) => !isTaken(tag)) as [TagKind, string][];
     if (tagsOf(pane, 'project').length === 0 && addTags(tmux, pane, [['store', store.root], ...tags]) !== undefined)
       saveLabels(store, pane);

@@ -2,7 +2,6 @@
 
 import type { DaemonProblem } from '../clients/client.js';
 import { AgentmailError, codeOf } from '../errors.js';
-import { recoverStore } from '../store/create.js';
 import { hasSeenServer } from '../store/records/neighbours.js';
 import { bestEffort } from '../system/files.js';
 import type { TmuxEnv } from '../tmux/environment.js';
@@ -11,14 +10,12 @@ import { actAs } from './act-as.js';
 import { type CallerContext, type Context, type LiveContext, notInTmux } from './context.js';
 import { findServer } from './find-server.js';
 import { restoreLabels, retagAfterMove } from './kept-labels.js';
-import { storesOf } from './stores.js';
 import { unknownDaemonAbove } from './unknown-daemon.js';
 
 /** Inside tmux it asks tmux once. */
 export function withSnapshot(context: Context): LiveContext {
   const live = lookFromInside(context) ?? { ...context, ...findServer(context), pane: undefined, caller: undefined };
   if (!context.isPreview) {
-    storesOf(live, live.pane).forEach(recoverStore);
     bestEffort(() => retagAfterMove(live));
     bestEffort(() => restoreLabels(live));
   }

@@ -1,8 +1,9 @@
 import type { Store } from '../store/layout.js';
 import { foldName, mailboxName } from '../store/mailbox/name.js';
 import { processes } from '../system/processes.js';
-import { type Pane, paneNumber, panesAt, pidOfServer, spellingsOf, splitKey } from '../tmux/snapshot.js';
+import { type Pane, paneNumber, panesAt, pidOfServer, splitKey } from '../tmux/snapshot.js';
 import { formerKeysOf, wasBornBeside } from '../tmux/tags.js';
+import { spellingsOf } from '../upgrade/records.js';
 import type { LiveContext } from './context.js';
 import { findNamed, hostOfKey, isPane, nameOfKey, type Party } from './party.js';
 import { storesOf } from './stores.js';

@@ -1,6 +1,6 @@
 // Which project a pane belongs to, where one tmux server has several.
 
-import { findWorkspace, type Workspace } from '../store/workspace.js';
+import { currentRoot, findWorkspace, type Workspace } from '../store/workspace.js';
 import { memoise } from '../system/caches.js';
 import { bestEffort } from '../system/files.js';
 import type { Tmux } from '../tmux/run.js';
@@ -8,7 +8,10 @@ import { listFolders, type Pane } from '../tmux/snapshot.js';
 import { lastTag } from '../tmux/tags.js';
 
 /** The root of the store in which it was first named, grouped or spawned. A move adds the new one. */
-export const projectOf = (pane: Pane): string | undefined => lastTag(pane, 'project');
+export function projectOf(pane: Pane): string | undefined {
+  const root = lastTag(pane, 'project');
+  return root && currentRoot(root);
+}
 
 /** Compares the repository that a pane works in with ours. Undefined for a pane that works in none. It asks tmux on first need. */
 export function folderTest({ root }: Workspace, tmux: Tmux): (pane: Pane) => boolean | undefined {

@@ -2,36 +2,49 @@
 
 import { AgentmailError } from '../errors.js';
 import { createStore } from '../store/create.js';
+import { readOrSkip } from '../store/fs/skip.js';
 import { distinctStores, type Store, storeAt, storeExists } from '../store/layout.js';
 import { distinctMailboxes, type Mailbox, mailboxIn } from '../store/mailbox/mailbox.js';
 import { mailboxName } from '../store/mailbox/name.js';
 import { clearIdleMark } from '../store/records/idle-marks.js';
 import { readNamed, recordNamed } from '../store/records/named.js';
-import { addForward, forwardedMailboxes, noteServer, ringBell } from '../store/records/neighbours.js';
-import { findWorkspace } from '../store/workspace.js';
+import { addForward, forwardedRoots, noteServer, ringBell } from '../store/records/neighbours.js';
+import { currentRoot, findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
-import { type Pane, pidOfServer, spellingsOf } from '../tmux/snapshot.js';
+import { type Pane, pidOfServer } from '../tmux/snapshot.js';
 import { addTags, type TagKind, tagsOf } from '../tmux/tags.js';
+import { openStore } from '../upgrade/open.js';
+import { spellingsOf } from '../upgrade/records.js';
 import type { Context, LiveContext } from './context.js';
 import { isPane, type Party } from './party.js';
 
-export function localStores(context: Context): Store[] {
-  return [context.store, ...context.olderStores];
-}
-
-/** Those that the party has used, or been sent mail in. */
+/** Those that the party has used, or been sent mail in. They are for comparing and ringing; `storesOf` opens them. */
 export function taggedStores(party: Party): Store[] {
-  return isPane(party) ? tagsOf(party, 'store').map(storeAt) : [party.store];
+  return isPane(party) ? distinctStores(tagsOf(party, 'store').map(currentRoot).map(storeAt)) : [party.store];
 }
 
 export const usesStore = (party: Party, store: Store): boolean =>
   taggedStores(party).some(({ root }) => root === store.root);
 
-/** Every store that may hold the party's mail or status. With none, the local ones. */
+/** Another project's store that cannot be opened is named in a warning, and left out. */
+function openStores(context: Context, roots: string[]): Store[] {
+  const { store } = context;
+  return roots.flatMap((root) =>
+    currentRoot(root) === store.root
+      ? store
+      : (readOrSkip(store, root, () => ({ ...openStore(root, context), warn: store.warn })) ?? []),
+  );
+}
+
+/** True only when it is certain. */
+export const isStoreGone = (context: Context, root: string): boolean =>
+  openStores(context, [root]).some((store) => !storeExists(store));
+
+/** Every store that may hold the party's mail or status. With no party, the context's own. */
 export function storesOf(context: Context, party: Party | undefined): Store[] {
-  if (party && !isPane(party) && party.store.root !== context.store.root) return [party.store];
-  const tagged = party ? taggedStores(party).map(({ root }) => ({ ...context.store, root })) : [];
-  return distinctStores([...localStores(context), ...tagged]);
+  if (!party) return [context.store];
+  if (!isPane(party)) return [party.store.root === context.store.root ? context.store : party.store];
+  return distinctStores([context.store, ...openStores(context, tagsOf(party, 'store'))]);
 }
 
 /** Every file that may hold the party's mail. Some will not exist. */
@@ -44,7 +57,9 @@ function mailboxesOfPane(context: Context, pane: Pane): Mailbox[] {
   const names = [...new Set([...current, ...tagsOf(pane, 'mailbox')])];
   const mailboxes = storesOf(context, pane).flatMap((store) => [
     ...names.map((name) => mailboxIn(store, name)),
-    ...current.flatMap((name) => forwardedMailboxes(store, name)),
+    ...current.flatMap((name) =>
+      openStores(context, forwardedRoots(store, name)).map((other) => mailboxIn(other, name)),
+    ),
   ]);
   return distinctMailboxes(mailboxes);
 }
@@ -68,8 +83,10 @@ function pointPaneTo(context: LiveContext, pane: Pane, mailbox: Mailbox): void {
   if (folder === undefined) return;
   // A waiting reader knows only the mailboxes in its last snapshot.
   ringBell(mailbox.store);
-  const home = folder ? bestEffort(() => findWorkspace(folder, context.env).store) : undefined;
-  for (const store of distinctStores([...(home ? [home] : []), ...taggedStores(pane)])) {
+  const home = folder
+    ? bestEffort(() => openStores(context, [findWorkspace(folder, context.env).store.root])[0])
+    : undefined;
+  for (const store of distinctStores([...(home ? [home] : []), ...openStores(context, tagsOf(pane, 'store'))])) {
     const worthNoting = store.root !== mailbox.store.root && (store === home || storeExists(store));
     if (worthNoting) bestEffort(() => addForward(store, mailbox));
   }

@@ -15,7 +15,7 @@ export function unknownDaemonAbove(snapshot: Snapshot, paneId: string): DaemonPr
     if (name.startsWith('tmux')) break;
     const program = terminal ? undefined : daemonName(processes.argv(pid));
     // One that gives each session its own pane's variables does no harm.
-    if (!program || processes.variable(pid, 'TMUX_PANE') !== paneId) continue;
+    if (!program || processes.variables(pid).TMUX_PANE !== paneId) continue;
     const other = [...snapshot.byKey.values()].find(
       (pane) => pane.id !== paneId && programIn(pane.pid).active.some(({ argv }) => learnableName(argv) === program),
     );

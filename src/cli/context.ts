@@ -1,7 +1,8 @@
 import { type Context, createContext } from '../agents/context.js';
 import type { SetupScope } from '../clients/client.js';
 import { AgentmailError, errorText } from '../errors.js';
-import { recoverWorkspace } from '../store/workspace.js';
+import { linkToStore } from '../store/project.js';
+import { findWorkspace } from '../store/workspace.js';
 import { selfCommand } from '../system/self.js';
 import type { Snapshot } from '../tmux/snapshot.js';
 import { warn } from './output.js';
@@ -14,14 +15,19 @@ export function workingFolder(): string {
   }
 }
 
-/** For a command that must change nothing. */
+/** For a command that changes nothing itself. The store is upgraded for it too, or it could not be read. */
 export function previewContext(onWarning: Context['warn'] = warn): Context {
   return { ...createContext(workingFolder(), process.env, onWarning, selfCommand()), isPreview: true };
 }
 
 export function commandContext(onWarning?: Context['warn']): Context {
-  const context = { ...previewContext(onWarning), isPreview: false };
-  recoverWorkspace(context);
+  return { ...previewContext(onWarning), isPreview: false };
+}
+
+/** For the commands that set a project up. No other puts the link `.agentmail` back, since `git stash pop` would then fail. */
+export function linkingContext(): Context {
+  const context = commandContext();
+  if (context.project) linkToStore(context.project);
   return context;
 }
 
@@ -40,6 +46,6 @@ export function warnIfUnrecordable(error: unknown): void {
 }
 
 export function projectScope(): SetupScope {
-  const { root, mainRoot } = previewContext();
+  const { root, mainRoot } = findWorkspace(workingFolder(), process.env);
   return { project: root ?? workingFolder(), mainProject: mainRoot, env: process.env };
 }

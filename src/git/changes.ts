@@ -6,7 +6,6 @@ import { listFolder, statIfPresent } from '../system/files.js';
 import { clientFileTest } from './client-files.js';
 import { branchOf, type Git, gitIn, headOf } from './git.js';
 import { isBeyondLink, isUntouched, pathInTree, readManifest, SUBMODULE_REPOSITORIES } from './manifest.js';
-import { revealHiddenFiles } from './reveal.js';
 
 export interface Change {
   /** git's two letters, such as ` M`, `??` or `!!`. */
@@ -95,7 +94,6 @@ export async function sortChanges(
   env: NodeJS.ProcessEnv,
   { everything = false } = {},
 ): Promise<SortedChanges> {
-  await revealHiddenFiles(tree, env);
   const git = gitIn(tree, env);
   const manifest = readManifest(tree);
   const listed = (await changesIn(git, ...(everything ? ['--ignored=matching'] : []))).flatMap((change) =>

@@ -3,14 +3,13 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { AgentmailError } from '../errors.js';
-import { relocator } from '../store/fs/seal.js';
+import { relocator } from '../store/project.js';
 import { ownGitFolder, repositoryOf } from '../store/repository.js';
 import { bestEffort, canonicalPath, listFolder, readIfPresent } from '../system/files.js';
 import { oneLine } from '../text/printable.js';
 import { isString } from '../text/shape.js';
 import { shellQuote } from '../text/shell.js';
 import { branchOf, type GitScope, gitIn } from './git.js';
-import { revealHiddenFiles } from './reveal.js';
 
 /** What the repository has on record of a linked worktree. */
 export interface WorktreeRecord {
@@ -24,8 +23,10 @@ function recordedPath(gitFolder: string): string | undefined {
   return dotGit && dirname(resolve(gitFolder, dotGit));
 }
 
-export function worktreeRecords(tree: string): WorktreeRecord[] {
-  const parent = canonicalPath(join(repositoryOf(tree).gitFolder, 'worktrees'));
+export const worktreeRecords = (tree: string): WorktreeRecord[] => worktreeRecordsIn(repositoryOf(tree).gitFolder);
+
+export function worktreeRecordsIn(commonGitFolder: string): WorktreeRecord[] {
+  const parent = canonicalPath(join(commonGitFolder, 'worktrees'));
   return listFolder(parent).flatMap((name) => {
     const path = recordedPath(join(parent, name));
     return path ? [{ gitFolder: join(parent, name), path }] : [];
@@ -81,11 +82,6 @@ export async function checkoutOfBranch(
   const checkouts = checkoutsOf(tree).filter((each) => mayBeOnBranch(each, branch));
   const branches = await Promise.all(checkouts.map((each) => branchOf(gitIn(each, env))));
   return checkouts[branches.indexOf(branch)];
-}
-
-/** One that is busy is left for the next command. */
-export async function revealAllHiddenFiles(tree: string, env: NodeJS.ProcessEnv): Promise<void> {
-  for (const each of checkoutsOf(tree)) await revealHiddenFiles(each, env).catch(() => undefined);
 }
 
 /**

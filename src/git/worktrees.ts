@@ -33,7 +33,6 @@ import {
 } from './git.js';
 import { fastForward } from './land.js';
 import { hasManifest, manifestPath, readManifest, writeManifest } from './manifest.js';
-import { oldInventoryPath } from './reveal.js';
 
 export const BRANCH_PREFIX = 'agentmail/';
 
@@ -52,8 +51,10 @@ async function worktreesFolder(tree: string, env: NodeJS.ProcessEnv): Promise<st
 /** Editors put worktrees in such a folder too. */
 function isMadeFor(record: WorktreeRecord, name: string): boolean {
   const { gitFolder, path } = record;
-  const hasNote = [manifestPath, oldInventoryPath].some((note) => existsSync(note(gitFolder)));
-  return path.endsWith(`.worktrees/${name}`) && (isOnBranch(record, BRANCH_PREFIX + name) || hasNote);
+  return (
+    path.endsWith(`.worktrees/${name}`) &&
+    (isOnBranch(record, BRANCH_PREFIX + name) || existsSync(manifestPath(gitFolder)))
+  );
 }
 
 /** The one that this repository has for the name, wherever it is now. It is never another repository's. */

@@ -1,11 +1,12 @@
 // The quick look before a tool. Most calls end here, without loading the guard.
 
-import { type Context, openWorkspace } from '../agents/context.js';
+import type { Context } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import type { ClientHooks, HookPayload } from '../clients/client.js';
 import { readRegister } from '../reservations/register.js';
-import { mainCheckoutOf, recoverWorkspace } from '../store/workspace.js';
+import { mainCheckoutOf } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
+import { openWorkspace } from '../upgrade/open.js';
 import type { EditCall } from './guard-edit.js';
 import { markUnreserved } from './idle.js';
 
@@ -40,11 +41,10 @@ function projectsOf(context: Context, hooks: ClientHooks, folder: string): { con
   const here = { context, folder };
   const start = hooks.startFolderVariable && context.env[hooks.startFolderVariable];
   if (!start || start === folder) return [here];
-  const workspace = bestEffort(() => openWorkspace(start, context.env, context.warn));
+  const workspace = bestEffort(() => openWorkspace(start, context));
   if (!workspace?.root) return [here];
   // With AGENTMAIL_DIR, two repositories have one store.
   const isSameRepository = mainCheckoutOf(workspace) === mainCheckoutOf(context);
   if (isSameRepository && workspace.store.root === context.store.root) return [here];
-  recoverWorkspace(workspace);
   return [{ context: { ...context, ...workspace }, folder: start }, ...(context.root ? [here] : [])];
 }

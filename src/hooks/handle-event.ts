@@ -42,7 +42,7 @@ export async function handleEvent(base: Context, call: HookCall): Promise<void> 
   if (!hasCaller(base)) return;
   let context = locateCaller(base);
   if (named.event === 'start' || named.event === 'prompt') forgetOtherProject(context);
-  await keepMailmanUp(context, [context.store]);
+  keepMailmanUp(context, [context.store]);
   if (named.event === 'tool' && isIdle(context)) {
     if (!call.marksIdle || markIdle(context)) return;
     context = locateCaller(context);
@@ -121,7 +121,7 @@ function announceChannel(
 ): JsonObject | undefined {
   const pid = pidOfToken(token);
   const ownVariable = (name: string): string | undefined =>
-    env[name] === processes.variable(pid, name) ? undefined : env[name];
+    env[name] === processes.variables(pid)[name] ? undefined : env[name];
   return channel?.announce({ raw, event, env, argv: processes.argv(pid), ownVariable });
 }
 

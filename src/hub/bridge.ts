@@ -1,11 +1,11 @@
 // The mailman's side of the hub. No fault ends it: it connects again for as long as the project is joined.
 
-import { type FSWatcher, watch } from 'node:fs';
 import { setTimeout as wait } from 'node:timers/promises';
 import type { Context } from '../agents/context.js';
 import { AgentmailError, explain } from '../errors.js';
 import type { Turn } from '../mailman/job.js';
-import { openFolder, pathIn } from '../store/fs/file.js';
+import { type StoreWatcher, watchStore } from '../store/changes.js';
+import { pathIn } from '../store/fs/file.js';
 import { readOrSkip } from '../store/fs/skip.js';
 import {
   type BridgeState,
@@ -48,7 +48,7 @@ export class Bridge implements Link {
   readonly #uplink = new Uplink();
   readonly #receipts: ReceiptSender;
   readonly #stopping = new AbortController();
-  readonly #watchers: (FSWatcher | undefined)[];
+  readonly #watcher: StoreWatcher;
   readonly #connecting: Promise<void>;
   #connection: Connection | undefined;
   #tries = 0;
@@ -79,16 +79,15 @@ export class Bridge implements Link {
     const dropped = bestEffort(() => readBridgeState(store).dropped) ?? {};
     this.#state = { pid: process.pid, joined_at, connected: false, dropped, untrusted: [] };
     step(pathIn(store, 'hosts'), () => setKnownHosts(store, trustedHosts(context)));
-    // Without a watcher, the ticks find the same a little later.
-    const watchFolder = (
-      folder: 'outbox' | 'mailboxes',
-      onChange: (name: string | null) => void,
-    ): FSWatcher | undefined =>
-      bestEffort(() => watch(openFolder(store, folder), (_, name) => onChange(name)).on('error', () => {}));
-    this.#watchers = [
-      watchFolder('outbox', (name) => name?.endsWith('.lock') || this.#sendOutboxes()),
-      watchFolder('mailboxes', (name) => this.#receipts.noteChange(name)),
-    ];
+    this.#watcher = watchStore(store, (change) => {
+      if (change.kind === 'outbox') this.#sendOutboxes();
+      else if (change.kind === 'mailbox') this.#receipts.noteChange(change.name);
+    });
+    // Without a watcher, the ticks and the sweeps find the same a little later.
+    this.#watcher.ready.then(
+      () => this.#receipts.sweepSoon(),
+      () => {},
+    );
     this.#connecting = this.#keepConnected(settings);
   }
 
@@ -109,7 +108,7 @@ export class Bridge implements Link {
 
   async stop(): Promise<void> {
     this.#stopping.abort();
-    for (const watcher of this.#watchers) watcher?.close();
+    this.#watcher.close();
     await this.#connecting;
     await Promise.all([...this.#receivers.values()].map((receiver) => receiver.stop()));
   }

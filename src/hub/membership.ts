@@ -8,6 +8,7 @@ import { AgentmailError, codeOf, invalidArgument } from '../errors.js';
 import { startDetached } from '../mailman/control.js';
 import { bridgeProblem, isHostName, readMembership, setKnownHosts, writeMembership } from '../store/records/hub.js';
 import { noteMailmanUnasked } from '../store/records/mailman.js';
+import { currentRoot } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import { poll, SECOND } from '../system/time.js';
 import { oneLine, plural } from '../text/printable.js';
@@ -72,7 +73,11 @@ function settingsFor(
   checkClientCertificate(cert, key);
   // They would share a key too, so that nothing could tell their mail apart.
   const twin = allSettings(context).find(
-    (each) => each.host === host && each.team === team && each.store !== context.store.root && existsSync(each.store),
+    (each) =>
+      each.host === host &&
+      each.team === team &&
+      currentRoot(each.store) !== context.store.root &&
+      existsSync(each.store),
   );
   if (twin)
     throw new AgentmailError(

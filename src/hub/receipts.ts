@@ -88,10 +88,13 @@ export class ReceiptSender {
     this.#since = sentAt > now() ? steadyNow() - 24 * HOUR : steadyTime(sentAt) - MINUTE;
   }
 
-  noteChange(file: string | null): void {
-    if (file === null) this.#untilSweep = countdown(0);
-    else if (file.endsWith(MAILBOX_EXTENSION) && !isCopyFile(file))
-      this.#changed.add(file.slice(0, -MAILBOX_EXTENSION.length));
+  noteChange(file: string): void {
+    if (!isCopyFile(file)) this.#changed.add(file.slice(0, -MAILBOX_EXTENSION.length));
+  }
+
+  /** For when a change may have been missed. */
+  sweepSoon(): void {
+    this.#untilSweep = countdown(0);
   }
 
   /** About once a second. */

@@ -3,7 +3,7 @@ import { refreshLabels } from '../agents/kept-labels.js';
 import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone } from '../agents/ownership.js';
 import { findNamed, hostOfKey } from '../agents/party.js';
-import { localStores } from '../agents/stores.js';
+import { isStoreGone } from '../agents/stores.js';
 import { codeOf } from '../errors.js';
 import type { StoreFile } from '../store/fs/file.js';
 import { type Store, storeExists } from '../store/layout.js';
@@ -19,7 +19,6 @@ import { clearDeadForwards } from '../store/records/neighbours.js';
 import { removeOlderThan } from '../store/records/record-folder.js';
 import { parseStatus, statusFile } from '../store/records/statuses.js';
 import { clearDeadWaits } from '../store/records/waits.js';
-import { restoreDisplacedMail, tidySpares } from '../store/tidy.js';
 import { HOUR } from '../system/time.js';
 import { timeOf } from '../text/json.js';
 import { oneLine, plural } from '../text/printable.js';
@@ -68,21 +67,9 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
     report,
   };
 
-  for (const store of localStores(context).filter(storeExists)) {
-    if (!options.dryRun) restoreDisplacedMail(store);
-    await pruneStatuses(run, store);
-    for (const mailbox of listMailboxes(store)) await pruneMailbox(run, mailbox);
-    if (options.dryRun) continue;
-    clearDeadForwards(store);
-    clearDeadClaims(store, MAILMAN_CLAIM);
-    clearDeadMarkers(store);
-    clearDeadWaits(store);
-    clearDeadHandovers(store);
-    removeOlderThan(store, 'idle', startedAt);
-    removeOlderThan(store, 'exchanges', startedAt - HOUR);
-    if (live) refreshLabels({ ...live, store }, startedAt - options.staleHours * HOUR);
-    await tidySpares(store);
-  }
+  await pruneStatuses(run, context.store);
+  for (const mailbox of listMailboxes(context.store)) await pruneMailbox(run, mailbox);
+  if (!options.dryRun && storeExists(context.store)) clearLeftovers(run);
   for (const { address, unread } of live && !options.orphans ? listOrphanedMail(live) : []) {
     context.warn(
       `Kept ${plural(unread, 'unread message')} for ${oneLine(address)}, whose pane is gone; --orphans removes such mail`,
@@ -90,6 +77,19 @@ export async function cleanup(context: Context, options: CleanupOptions): Promis
   }
   if (report.locked_files > 0) context.warn(`Skipped ${report.locked_files} locked file(s)`);
   return report;
+}
+
+/** What ended processes and closed panes have left. */
+function clearLeftovers({ context, live, startedAt, staleHours }: Run): void {
+  const { store } = context;
+  clearDeadForwards(store, (root) => isStoreGone(context, root));
+  clearDeadClaims(store, MAILMAN_CLAIM);
+  clearDeadMarkers(store);
+  clearDeadWaits(store);
+  clearDeadHandovers(store);
+  removeOlderThan(store, 'idle', startedAt);
+  removeOlderThan(store, 'exchanges', startedAt - HOUR);
+  if (live) refreshLabels(live, startedAt - staleHours * HOUR);
 }
 
 async function pruneStatuses(run: Run, store: Store): Promise<void> {

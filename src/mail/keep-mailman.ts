@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type LiveContext, seesPanes } from '../agents/context.js';
-import { relocator } from '../store/fs/seal.js';
+import { type DaemonStart, startDaemon } from '../store/daemon.js';
 import type { Store } from '../store/layout.js';
+import { relocator } from '../store/project.js';
 import { hasMailmanDied, isMailmanOutdated, readMailmanState, runningMailman } from '../store/records/mailman.js';
-import { findWorkspace } from '../store/workspace.js';
 import { bestEffort } from '../system/files.js';
 import { withTmuxVariable } from '../tmux/environment.js';
 
@@ -15,22 +15,18 @@ export function needsNewMailman(store: Store): boolean {
 }
 
 /** Starts a successor to each store's mailman that has died or is from an older build, without waiting for it. */
-export async function keepMailmanUp(context: LiveContext, stores: Store[]): Promise<void> {
+export function keepMailmanUp(context: LiveContext, stores: Store[]): void {
   for (const store of stores) {
     // Where other processes cannot be seen, a living mailman looks dead.
     if (!context.command || !bestEffort(() => needsNewMailman(store)) || !seesPanes(context)) continue;
     const { folder } = readMailmanState(store);
     const earlier = typeof folder === 'string' ? relocator(store)(folder) : '';
-    const cwd = existsSync(earlier) ? earlier : dirname(store.root);
-    const { AGENTMAIL_DIR: _, AGENTMAIL_AS: __, ...env } = withTmuxVariable(context.tmux);
-    if (bestEffort(() => findWorkspace(cwd, env).store.root) !== store.root) env.AGENTMAIL_DIR = store.root;
-    const [program, ...args] = context.command;
-    const { spawn } = await import('node:child_process');
-    const options = { cwd, env, detached: true, stdio: 'ignore' } as const;
-    bestEffort(() =>
-      spawn(program, [...args, 'mailman', 'serve', '--successor'], options)
-        .on('error', () => {})
-        .unref(),
-    );
+    const start: DaemonStart = {
+      store,
+      command: [...context.command, 'mailman', 'serve', '--successor'],
+      folder: existsSync(earlier) ? earlier : (store.repository?.mainTree ?? dirname(store.root)),
+      env: withTmuxVariable(context.tmux),
+    };
+    bestEffort(() => startDaemon(start));
   }
 }

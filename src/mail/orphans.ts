@@ -1,14 +1,14 @@
 import { absenceOf } from '../agents/absence.js';
 import type { LiveContext } from '../agents/context.js';
 import { type Addressee, isFor, isGone, isSentTo, returnedAs } from '../agents/ownership.js';
-import { localStores } from '../agents/stores.js';
 import { readOrSkip } from '../store/fs/skip.js';
 import type { Store } from '../store/layout.js';
 import { Backlog, type BacklogItem, itemsWhere } from '../store/mailbox/backlog.js';
 import { listMailboxes, type Mailbox } from '../store/mailbox/mailbox.js';
 import { foldName, isPaneMailbox, mailboxName } from '../store/mailbox/name.js';
 import { memoise, RecentlyUsed } from '../system/caches.js';
-import { type Pane, spellingsOf } from '../tmux/snapshot.js';
+import type { Pane } from '../tmux/snapshot.js';
+import { spellingsOf } from '../upgrade/records.js';
 import type { Backlogs } from './backlog.js';
 
 export type OrphanTest = (addressee: Addressee, mailbox: Mailbox) => boolean;
@@ -46,7 +46,7 @@ export interface OrphanedMail {
 export function listOrphanedMail(context: LiveContext, backlogs: Backlogs = new RecentlyUsed()): OrphanedMail[] {
   const found = new Map<string, OrphanedMail>();
   const isOrphan = orphanTest(context);
-  for (const mailbox of localStores(context).flatMap(listMailboxes)) {
+  for (const mailbox of listMailboxes(context.store)) {
     const backlog = backlogs.get(mailbox.path, () => new Backlog(mailbox));
     for (const group of readOrSkip(mailbox.store, mailbox.path, () => backlog.groups()) ?? []) {
       const items = itemsWhere(group, (addressee) => isOrphan(addressee, mailbox));

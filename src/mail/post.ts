@@ -89,7 +89,7 @@ export async function followUp(context: LiveContext, all: Recipient[]): Promise<
     if (hasExited)
       context.warn(`the agent in ${oneLine(party.address)} has exited; the message waits for the next one there`);
   }
-  await keepMailmanUp(context, distinctStores([context.store, ...recipients.flatMap(taggedStores)]));
+  keepMailmanUp(context, distinctStores([context.store, ...recipients.flatMap(taggedStores)]));
 }
 
 function compose(context: LiveContext, recipient: PartyRef, { sender, text, extras }: Draft): Message {

@@ -7,7 +7,7 @@ import { ownRecord } from '../agents/status.js';
 import { enrol, storesOf } from '../agents/stores.js';
 import type { Client } from '../clients/client.js';
 import { AgentmailError } from '../errors.js';
-import { awaitChanges, identifyWatched } from '../store/changes.js';
+import { awaitChanges } from '../store/changes.js';
 import type { StatusRecord } from '../store/records/statuses.js';
 import { beginWait, endWait, type Question, type Wait, waitsOf } from '../store/records/waits.js';
 import { isTokenAlive } from '../system/processes.js';
@@ -45,8 +45,7 @@ export async function waitFor<T>(first: CallerContext, plan: WaitPlan<T>): Promi
   enrol(first, first.caller);
   const record = ownRecord(first);
   const agent = plan.isForAgentAlone ? requireOwnAgent(first, record) : identifyProcess(first, record).agent;
-  let changes = awaitChanges(first.store);
-  let folder = identifyWatched(first.store);
+  const changes = awaitChanges(first.store);
   let wait: Wait | undefined;
   try {
     wait = beginWait(first.store, first.caller.key, plan.question);
@@ -65,14 +64,6 @@ export async function waitFor<T>(first: CallerContext, plan: WaitPlan<T>): Promi
       const isOutdated =
         change === 'bell' || performance.now() - seenAt > SNAPSHOT_LIFETIME || plan.isOutdated?.() === true;
       if (isOutdated) [context, seenAt] = [locateCaller(first), performance.now()];
-      // `git clean` takes the watched folders, and the note of this wait with them.
-      if (isOutdated && identifyWatched(first.store) !== folder) {
-        changes.close();
-        endWait(wait);
-        changes = awaitChanges(first.store);
-        folder = identifyWatched(first.store);
-        wait = beginWait(first.store, first.caller.key, plan.question);
-      }
       isDue = isOutdated || change !== undefined;
     }
   } finally {

@@ -1,13 +1,11 @@
-import { spawn } from 'node:child_process';
 import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { AgentmailError, codeOf, type ErrorCode, explain } from '../errors.js';
 import { keepMailmanUp, needsNewMailman } from '../mail/keep-mailman.js';
-import { createStore } from '../store/create.js';
+import { startDaemon } from '../store/daemon.js';
 import { pathIn } from '../store/fs/file.js';
-import { type Store, storeExists } from '../store/layout.js';
+import { storeExists } from '../store/layout.js';
 import type { Claim } from '../store/locks/claim.js';
-import { hiddenMailmanToken } from '../store/records/hidden-mailman.js';
 import {
   claimSuccession,
   hasMailmanDied,
@@ -47,24 +45,23 @@ export const serverFor = (context: Context): LiveContext =>
 
 /** Returns the daemon's PID once it is watching. */
 export async function startDetached(context: Context, folder: string): Promise<number> {
-  const { AGENTMAIL_AS: _, ...env } = withTmuxVariable(serverFor(context).tmux);
+  const env = withTmuxVariable(serverFor(context).tmux);
   const running = runningMailman(context.store);
   if (running && !needsNewMailman(context.store)) throw alreadyRunning(running);
   if (running) await stopMailman(context);
-  const [program, ...args] = selfCommand();
-  const child = spawn(program, [...args, 'mailman', 'serve'], {
-    cwd: folder,
+  const child = startDaemon({
+    store: context.store,
+    command: [...selfCommand(), 'mailman', 'serve'],
+    folder,
     env,
-    detached: true,
-    stdio: ['ignore', 'pipe', 'ignore'],
+    isHeard: true,
   });
   const line = await new Promise<string>((resolve) => {
     setTimeout(() => resolve(''), TIME_LIMIT).unref();
-    child.stdout.once('data', (chunk: Buffer) => resolve(chunk.toString()));
+    child.stdout?.once('data', (chunk: Buffer) => resolve(chunk.toString()));
     child.once('error', () => resolve('')).once('close', () => resolve(''));
   });
-  child.stdout.destroy();
-  child.unref();
+  child.stdout?.destroy();
   const report = parseObject(line) as StartReport | undefined;
   if (!report || !child.pid) {
     child.kill();
@@ -99,21 +96,16 @@ export async function makeRoomForMailman(context: Context): Promise<void> {
   await stopMailman(context);
 }
 
-/** Its token, also if git has just deleted its claim. */
-export const mailmanToStop = (store: Store): string | undefined => mailmanToken(store) ?? hiddenMailmanToken(store);
-
 /** Asks through the stop file and sends no signal, so no other process can be hit. False when none was running. */
 export async function stopMailman({ store }: Context, onRequested?: () => void): Promise<boolean> {
   if (!runningMailman(store)) {
-    // One that git clean has hidden looks for the note in the store, before it takes its post again.
-    if (hiddenMailmanToken(store)) createStore(store);
     if (storeExists(store)) withdrawStop(store);
     // One that died would be started again.
     if (hasMailmanDied(store) && takeMailmanPost(store)) leaveMailmanPost(store);
     noteMailmanStopped(store);
   }
   // After the note, so that one that came back just before it is seen too.
-  const token = mailmanToStop(store);
+  const token = mailmanToken(store);
   if (!token) return false;
   const pid = pidOfToken(token);
   // One in another PID namespace is known only by its claim.

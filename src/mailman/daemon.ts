@@ -1,13 +1,12 @@
-import { existsSync, type FSWatcher, watch } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type Context, moveFollower } from '../agents/context.js';
 import { nameOfKey } from '../agents/party.js';
-import { AgentmailError, codeOf, explain } from '../errors.js';
-import { identifyWatched, isMailChange, watchedFolders } from '../store/changes.js';
-import { TIME_TO_DELETE } from '../store/create.js';
+import { AgentmailError, explain } from '../errors.js';
+import { watchStore } from '../store/changes.js';
+import { pathIn } from '../store/fs/file.js';
 import type { Store } from '../store/layout.js';
 import { isCopyFile } from '../store/mailbox/name.js';
-import { keepMailmanOnRecord } from '../store/records/hidden-mailman.js';
 import { readMembership } from '../store/records/hub.js';
 import {
   isMailman,
@@ -16,11 +15,10 @@ import {
   noteMailmanStopped,
   runningMailman,
   takeMailmanPost,
-  wasMailmanStopped,
 } from '../store/records/mailman.js';
 import { noteServer } from '../store/records/neighbours.js';
 import { readStatuses, type StatusRecord } from '../store/records/statuses.js';
-import { bestEffort, ifPresent } from '../system/files.js';
+import { bestEffort, identify } from '../system/files.js';
 import { isRunning, isTokenAlive } from '../system/processes.js';
 import { SECOND, sleep } from '../system/time.js';
 import { pidOfServer } from '../tmux/snapshot.js';
@@ -32,6 +30,8 @@ import { Scheduler } from './scheduler.js';
 import { keepForSuccessor, type MailmanSettings, mailmanContext } from './settings.js';
 
 const HEARTBEAT = SECOND;
+/** How long a deleted store is left alone, so as not to get in the way of a deletion of the whole project. */
+const TIME_TO_DELETE = 500;
 
 export interface DaemonOptions {
   /** The store is given because it changes when the project is moved. */
@@ -66,7 +66,6 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
   if (!post) throw alreadyRunning(runningMailman(context.store));
   if (post.hadStalePidFile) context.warn('Stale PID file found, cleaning up');
   keepForSuccessor(context, options.settings);
-  const isWanted = (): boolean => !options.stop.aborted && (!server || isRunning(server.pid));
   try {
     let ending = await serve(context, server, options);
     for (;;) {
@@ -75,9 +74,9 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
         server = undefined;
         if (!wakesAnyoneOutside(context)) break;
       } else if (ending.cause === 'store removed') {
-        const regained = await regainStore(() => followMove(context)?.context ?? context, isWanted);
-        if (!regained) break;
-        context = regained;
+        await sleep(TIME_TO_DELETE);
+        context = followMove(context)?.context ?? context;
+        if (!regainPost(context.store)) break;
       } else break;
       const line = `Going on, though ${ending.reason}`;
       ending = await serve(context, server, { ...options, onStarted: () => options.log(line, context.store) });
@@ -89,26 +88,15 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
   }
 }
 
-/**
- * Follows a move, and waits while a checkout is in the store's way. Undefined if the project is gone, has another
- * mailman, or was told meanwhile to have none.
- */
-async function regainStore(locate: () => Context, isWanted: () => boolean): Promise<Context | undefined> {
-  do {
-    await sleep(TIME_TO_DELETE);
-    const context = locate();
-    const { store, root } = context;
-    if (!existsSync(dirname(store.root)) || (root === dirname(store.root) && !existsSync(`${root}/.git`)))
-      return undefined;
-    try {
-      return takeMailmanPost(store, { unlessStopped: true }) && context;
-    } catch (error) {
-      if (codeOf(error) !== 'foreign_file') throw error;
-      if (wasMailmanStopped(store)) return undefined;
-    }
-  } while (isWanted());
-  return undefined;
+/** False if the project is gone, has another mailman, or was told meanwhile to have none. */
+function regainPost(store: Store): boolean {
+  const isProjectThere = existsSync(store.repository?.gitFolder ?? dirname(store.root));
+  return isProjectThere && takeMailmanPost(store, { unlessStopped: true }) !== undefined;
 }
+
+/** Changes when the store is deleted, after which its watcher hears nothing. */
+const identifyStore = (store: Store): string | undefined =>
+  bestEffort(() => identify(statSync(pathIn(store, 'mailboxes'))));
 
 function wakesAnyoneOutside(context: Context): boolean {
   const hasChannel = ({ pane, channel, agent }: StatusRecord): boolean =>
@@ -124,10 +112,9 @@ async function serve(context: Context, server: TmuxServer | undefined, options: 
   const { settings, onStarted, stop } = options;
   const { store } = context;
   const log: Log = (line) => options.log(line, store);
-  keepMailmanOnRecord(store);
   // If the store has just been deleted, the mailman comes by here again.
   if (server) bestEffort(() => noteServer(store, server.pid, server.socket));
-  const folder = identifyWatched(store);
+  const folder = identifyStore(store);
   const header = {
     build: BUILD,
     folder: bestEffort(() => process.cwd()),
@@ -140,7 +127,7 @@ async function serve(context: Context, server: TmuxServer | undefined, options: 
     if (stop.aborted) return { cause: 'stopped', reason: String(stop.reason) };
     if (isStopRequested(store)) return { cause: 'stopped', reason: 'stop requested' };
     if (server && !isRunning(server.pid)) return { cause: 'server ended', reason: 'the tmux server ended' };
-    if (isMailman(store) && identifyWatched(store) === folder) return undefined;
+    if (isMailman(store) && identifyStore(store) === folder) return undefined;
     return { cause: 'store removed', reason: 'the store was removed or moved' };
   };
   let end: (ending: Ending) => void = () => {};
@@ -153,41 +140,28 @@ async function serve(context: Context, server: TmuxServer | undefined, options: 
     if (ending) {
       scheduler.halt();
       end(ending);
-    } else keepMailmanOnRecord(store);
+    }
   };
   stop.addEventListener('abort', checkForEnd);
   const heartbeat = setInterval(checkForEnd, HEARTBEAT);
-  let stopWatching: (() => void) | undefined;
+  const watcher = watchStore(store, (change) => {
+    if (change.kind === 'stop') checkForEnd();
+    else if (change.kind === 'mailbox' ? !isCopyFile(change.name) : change.kind !== 'outbox') scheduler.noteChange();
+  });
   try {
-    stopWatching = watchStore(store, (name) => {
-      if (name === '.stop' || name === 'claims') checkForEnd();
-      else if (isMailChange(name) && !isCopyFile(name)) scheduler.noteChange();
+    await Promise.race([ended, watcher.ready]).catch((error: unknown) => {
+      const hint = 'On Linux, raise fs.inotify.max_user_instances or fs.inotify.max_user_watches.';
+      throw new AgentmailError('mailman_failed', explain(error, `watch ${store.root}`).message, hint);
     });
     onStarted();
     scheduler.start();
+    // A request to stop may have come before the watcher was ready.
+    checkForEnd();
     return await ended;
   } finally {
     stop.removeEventListener('abort', checkForEnd);
     clearInterval(heartbeat);
-    stopWatching?.();
+    watcher.close();
     await scheduler.stop();
-  }
-}
-
-/** Returns a function that stops it. */
-function watchStore(store: Store, onChange: (name: string) => void): () => void {
-  const watchers: FSWatcher[] = [];
-  const close = (): void => {
-    for (const watcher of watchers) watcher.close();
-  };
-  try {
-    // A watcher that fails later leaves the sweep of each minute. The heartbeat notices a folder that is gone.
-    for (const folder of watchedFolders(store))
-      ifPresent(() => watchers.push(watch(folder, (_, name) => onChange(name ?? 'bell')).on('error', () => {})));
-    return close;
-  } catch (error) {
-    close();
-    const hint = 'On Linux, raise fs.inotify.max_user_instances or fs.inotify.max_user_watches.';
-    throw new AgentmailError('mailman_failed', explain(error, `watch ${store.root}`).message, hint);
   }
 }

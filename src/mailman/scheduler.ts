@@ -53,11 +53,8 @@ export class Scheduler {
   constructor(base: Context, makeJobs: (context: Context) => Job[], header: object, log: Log) {
     const warn = once((message) => log(`Warning: ${message}`));
     const passOver = (message: string): void => (this.#current ? this.#current.note(message) : warn(message));
-    const [store = base.store, ...olderStores] = [base.store, ...base.olderStores].map((each) => ({
-      ...each,
-      warn: passOver,
-    }));
-    this.#context = { ...base, store, olderStores, warn };
+    const store = { ...base.store, warn: passOver };
+    this.#context = { ...base, store, warn };
     this.#log = log;
     this.#header = header;
     this.#entries = makeJobs(this.#context).map((job) => ({

@@ -8,10 +8,9 @@ import { lineageOf, nearestClient } from '../agents/lineage.js';
 import { locateCaller } from '../agents/locate.js';
 import { CLIENTS } from '../clients/index.js';
 import { AgentmailError, errorText, explain } from '../errors.js';
-import { recoverWorkspace } from '../store/workspace.js';
-import { once } from '../system/caches.js';
 import { processes } from '../system/processes.js';
 import { startSnapshotHelper } from '../tmux/snapshot-helper.js';
+import { openWorkspace } from '../upgrade/open.js';
 import { VERSION } from '../version.js';
 import { MAIL_TOOLS } from './mail-tools.js';
 import { RESERVE_TOOL } from './reserve-tool.js';
@@ -37,7 +36,7 @@ export async function serveMcp(base: Context, startedIn: string, env: NodeJS.Pro
   const tmux = base.tmux?.paneId ? base.tmux : tmuxEnvFromAncestors(env);
   const [parent] = nearestClient(lineageOf(process.pid));
   // Codex passes on only the variables that it is told to.
-  const as = base.as ?? ((parent?.pid === process.ppid && processes.variable(parent.pid, 'AGENTMAIL_AS')) || undefined);
+  const as = base.as ?? ((parent?.pid === process.ppid && processes.variables(parent.pid).AGENTMAIL_AS) || undefined);
   let context: Context = {
     ...base,
     as,
@@ -83,8 +82,7 @@ export async function serveMcp(base: Context, startedIn: string, env: NodeJS.Pro
             warnings.push(warning);
           };
           if (as === undefined && context.tmux?.isFromParents) requirePaneOfItsOwn({ ...context, earlySnapshot });
-          const current = { ...context, store: { ...context.store, warn: once(warn) }, earlySnapshot, callMeta, warn };
-          recoverWorkspace(current);
+          const current = { ...context, ...openWorkspace(folder, { ...context, warn }), earlySnapshot, callMeta, warn };
           const result = await run(input, { ...call, context: current });
           // No model sees stderr.
           answer({ ...result, warning: warnings.join('\n').slice(0, 500) || undefined });

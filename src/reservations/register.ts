@@ -3,8 +3,8 @@
 import type { PartyRef } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
 import type { Letter } from '../mail/letters.js';
-import { relocator } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
+import { relocator } from '../store/project.js';
 import { readGeneration } from '../store/records/reservations.js';
 import { arrayOf, isBoolean, isNumber, isString, nullable, objectOf, optional, parseAs } from '../text/shape.js';
 

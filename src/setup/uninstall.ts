@@ -1,33 +1,28 @@
 // Takes out all that agentmail has put in a project. The steps are listed first, so that the user can be asked.
 
 import { existsSync, rmSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import type { Context } from '../agents/context.js';
 import { projectOf } from '../agents/projects.js';
-import { localStores } from '../agents/stores.js';
 import type { SetupScope } from '../clients/client.js';
 import { CLIENTS } from '../clients/index.js';
 import { explain } from '../errors.js';
 import { hasOwnIgnoredFiles } from '../git/changes.js';
 import { SAVED_FOLDER, takeBackVisibleFiles } from '../git/clear.js';
-import { gitIn } from '../git/git.js';
-import { includeSections, removeSection } from '../git/reveal.js';
 import { spawnedWorktrees } from '../git/worktrees.js';
 import { idleLinkFolders, removeIdleLinks } from '../hooks/idle.js';
-import { mailmanToStop, stopMailman } from '../mailman/control.js';
+import { stopMailman } from '../mailman/control.js';
 import { spawnedName } from '../spawn/exits.js';
-import { type Checkout, checkoutOf, formerRoots, isUnsurveyedCopy } from '../store/fs/seal.js';
-import { setAsideFolder } from '../store/fs/set-aside.js';
 import { excludePath, isExcluded, removeExclusion } from '../store/git-exclude.js';
 import { storeExists } from '../store/layout.js';
-import { countUnread, foreignToStore, ownSpares, purgeStore, storeAndSpares } from '../store/purge.js';
-import { hasMailmanDied } from '../store/records/mailman.js';
+import { formerRoots, isLinkToStore, ownRecord, removeProjectFolder } from '../store/project.js';
+import { countUnread, foreignToStore, purgeStore } from '../store/purge.js';
+import { hasMailmanDied, runningMailman } from '../store/records/mailman.js';
 import { knownServers } from '../store/records/neighbours.js';
-import { repositoryOf, STORE_NAME } from '../store/repository.js';
+import { projectFolderOf, STORE_NAME } from '../store/repository.js';
 import { secretsFolder, userFilesOf } from '../store/user-state.js';
-import { mainCheckoutOf } from '../store/workspace.js';
-import { bestEffort, canonicalPath, listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
-import { pidOfToken } from '../system/processes.js';
+import { currentRoot } from '../store/workspace.js';
+import { bestEffort, listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { isLink, physicalPath } from '../system/user-files.js';
 import { hasTeamDriver, stopDriver } from '../tasks/driver-control.js';
 import { plural } from '../text/printable.js';
@@ -35,6 +30,8 @@ import { shellQuote } from '../text/shell.js';
 import { NO_SOCKET } from '../tmux/run.js';
 import { type Pane, takeSnapshot } from '../tmux/snapshot.js';
 import { allTags, hasHooks, removeHooksAndOptions, setTags, type TagKind, tagsOf } from '../tmux/tags.js';
+import { setAsideLots } from '../upgrade/set-aside.js';
+import { straysOf } from '../upgrade/strays.js';
 import { applyChange, type FileChange, planSetup } from './plan.js';
 
 export interface UninstallStep {
@@ -54,7 +51,7 @@ type Part = Partial<Omit<UninstallPlan, 'unread'>>;
 
 /** Changes nothing. */
 export async function planUninstall(context: Context, scope: SetupScope, purge: boolean): Promise<UninstallPlan> {
-  const unread = localStores(context).reduce((sum, store) => sum + countUnread(store), 0);
+  const unread = countUnread([context.store, ...(context.project ? setAsideLots(context.project) : [])]);
   const parts = [
     // The settings first, since their hooks would start the mailman again.
     clientSettings(scope),
@@ -114,14 +111,12 @@ function clientSettings(scope: SetupScope): Part {
 }
 
 function teamDriver({ store }: Context): Part {
-  const isThere = hasTeamDriver(store) && !isUnsurveyedCopy(store);
-  return { steps: isThere ? [{ action: "stop the team's driver", apply: () => stopDriver(store) }] : [] };
+  return { steps: hasTeamDriver(store) ? [{ action: "stop the team's driver", apply: () => stopDriver(store) }] : [] };
 }
 
 function mailman(context: Context): Part {
-  const token = mailmanToStop(context.store);
-  const pid = token && pidOfToken(token);
-  if ((!pid && !hasMailmanDied(context.store)) || isUnsurveyedCopy(context.store)) return {};
+  const pid = runningMailman(context.store);
+  if (!pid && !hasMailmanDied(context.store)) return {};
   return {
     steps: [
       {
@@ -134,19 +129,11 @@ function mailman(context: Context): Part {
 
 async function worktrees({ root, env }: Context): Promise<Part> {
   if (root === undefined) return {};
-  const git = gitIn(root, env);
   const { trees, branches, folder } = await spawnedWorktrees(root, env);
-  const sections = await includeSections(git);
-  const steps: UninstallStep[] = [
-    ...trees.map((tree) => ({
-      action: `take back the untouched files that \`spawn\` put in ${tree}`,
-      apply: () => takeBackVisibleFiles(tree, env),
-    })),
-    ...sections.map((section) => ({
-      action: `remove ${section} from git's configuration`,
-      apply: () => removeSection(git, section),
-    })),
-  ];
+  const steps: UninstallStep[] = trees.map((tree) => ({
+    action: `take back the untouched files that \`spawn\` put in ${tree}`,
+    apply: () => takeBackVisibleFiles(tree, env),
+  }));
   if (statIfPresent(folder)?.isDirectory() && listFolder(folder).length === 0)
     steps.push({ action: `delete the empty folder ${folder}`, apply: () => removeIfEmpty(folder) });
   const left = [
@@ -166,18 +153,18 @@ async function keptWorktree(tree: string, env: NodeJS.ProcessEnv): Promise<strin
 }
 
 function tmuxSettings(context: Context): Part {
-  const roots = localStores(context).flatMap((store) => [store.root, ...formerRoots(store)]);
-  // Just after `git clean`, only the spares know the servers.
-  const servers = storeAndSpares(context.store).flatMap(knownServers);
-  const sockets = [context.tmux?.socket, ...servers.map(({ socket }) => socket)];
+  const roots = [context.store.root, ...formerRoots(context.store)];
+  const sockets = [context.tmux?.socket, ...knownServers(context.store).map(({ socket }) => socket)];
   const parts = [...new Set(sockets)].map((socket): Part => {
     const tmux = { socket: socket ?? NO_SOCKET, env: context.env };
     const snapshot = socket && existsSync(socket) ? bestEffort(() => takeSnapshot(tmux)) : undefined;
     if (!snapshot) return {};
     const panes = [...snapshot.byKey.values()];
-    const isOurs = (pane: Pane): boolean => tagsOf(pane, 'store').some((root) => roots.includes(root));
+    const isOurs = (pane: Pane): boolean => tagsOf(pane, 'store').some((root) => roots.includes(currentRoot(root)));
     const others = (pane: Pane): string[] =>
-      tagsOf(pane, 'store').filter((root) => !roots.includes(root) && existsSync(root));
+      tagsOf(pane, 'store').filter(
+        (root) => !roots.includes(currentRoot(root)) && (existsSync(root) || existsSync(currentRoot(root))),
+      );
     const ours = panes.filter(isOurs);
     const steps: UninstallStep[] = [];
     if (ours.length > 0) {
@@ -211,43 +198,34 @@ function tmuxSettings(context: Context): Part {
 function tagsOfOtherProjects(pane: Pane, roots: string[]): [TagKind, string][] {
   const isOurPane = roots.includes(projectOf(pane) ?? '');
   return allTags(pane).filter(([kind, value]) =>
-    kind === 'store' ? !roots.includes(value) : kind === 'mailbox' || !isOurPane,
+    kind === 'store' ? !roots.includes(currentRoot(value)) : kind === 'mailbox' || !isOurPane,
   );
 }
 
 function keptStore({ store }: Context, unread: number): string[] {
-  if (!storeExists(store) && !ownSpares(store)) return [];
+  if (!storeExists(store)) return [];
   return [`the store ${store.root}, with ${plural(unread, 'unread message')}; --purge deletes it`];
 }
 
-function stores(context: Context, unread: number): Part {
+function stores({ store, project }: Context, unread: number): Part {
   const steps: UninstallStep[] = [];
-  const left: string[] = [];
-  for (const store of localStores(context)) {
-    const folders = storeAndSpares(store).filter(storeExists);
-    const count = store === context.store ? `, with ${plural(unread, 'unread message')}` : '';
-    const lots =
-      ownSpares(store) && existsSync(setAsideFolder(checkoutOf(store) as Checkout))
-        ? ', and what was set aside there'
-        : '';
-    if (folders.length > 0)
-      steps.push({
-        action: `delete ${folders.map(({ root }) => root).join(' and ')}${count}${lots}`,
-        apply: () => purgeStore(store),
-      });
-    left.push(...foreignToStore(store).map((path) => `${path}, which git tracks or agentmail did not write`));
+  const left = foreignToStore(store).map((path) => `${path}, which git tracks or agentmail did not write`);
+  if (storeExists(store))
+    steps.push({
+      action: `delete ${store.root}, with ${plural(unread, 'unread message')}`,
+      apply: () => purgeStore(store),
+    });
+  if (!project) return { steps, left };
+  const folder = projectFolderOf(project);
+  const link = join(project.mainTree ?? folder, STORE_NAME);
+  const strays = straysOf(project).map(({ root }) => root);
+  if (existsSync(folder)) {
+    const lots = setAsideLots(project).length > 0 ? ', with what was set aside there' : '';
+    steps.push({ action: `delete the rest of ${folder}${lots}`, apply: () => removeProjectFolder(project) });
   }
-  const main = mainCheckoutOf(context);
-  const link = main && join(main, STORE_NAME);
-  // Only one that leads into the git folder is agentmail's.
-  if (
-    link &&
-    isLink(link) &&
-    canonicalPath(link) === canonicalPath(join(repositoryOf(dirname(link)).gitFolder, STORE_NAME))
-  )
-    steps.push({ action: `delete the link ${link}`, apply: () => removeFile(link) });
-  else if (link && isLink(link) && !left.some((line) => line.startsWith(link))) left.push(`your link ${link}`);
-  return { steps, left };
+  if (isLinkToStore(project, link)) steps.push({ action: `delete the link ${link}`, apply: () => removeFile(link) });
+  else if (isLink(link) && !strays.includes(link)) left.push(`your link ${link}`);
+  return { steps, left: [...left, ...strays.map((path) => `${path}, which is not the store`)] };
 }
 
 function userFiles(context: Context, purge: boolean): Part {
@@ -267,9 +245,8 @@ function userFiles(context: Context, purge: boolean): Part {
   };
 }
 
-function gitExclusion({ root, store }: Context): Part {
-  if (root === undefined || !isExcluded(root) || checkoutOf(store)?.seal?.was_excluded) return {};
-  return {
-    steps: [{ action: `take the line /${STORE_NAME} out of ${excludePath(root)}`, apply: () => removeExclusion(root) }],
-  };
+function gitExclusion({ project }: Context): Part {
+  if (!project || !isExcluded(project) || ownRecord(project)?.was_excluded) return {};
+  const action = `take the line /${STORE_NAME} out of ${excludePath(project)}`;
+  return { steps: [{ action, apply: () => removeExclusion(project) }] };
 }

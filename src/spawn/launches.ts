@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Context } from '../agents/context.js';
 import { isLabel } from '../agents/party.js';
 import { explain } from '../errors.js';
-import { relocator } from '../store/fs/seal.js';
+import { relocator } from '../store/project.js';
 import { dropFromRoster } from '../store/records/roster.js';
 import { userFilesOf } from '../store/user-state.js';
 import { readIfPresent, removeFile, replaceFile } from '../system/files.js';

@@ -2,7 +2,6 @@
 
 import type { Context } from '../agents/context.js';
 import { AgentmailError } from '../errors.js';
-import { revealAllHiddenFiles } from '../git/checkouts.js';
 import { readManifest } from '../git/manifest.js';
 import { copyIntoWorktree, PREPARE_SECONDS, recordPreparation } from '../git/populate.js';
 import { ensureAgentWorktree } from '../git/worktrees.js';
@@ -28,7 +27,6 @@ export async function preparePlace(context: Context, request: SpawnRequest): Pro
     from,
     staysPut: isReturning,
   });
-  await revealAllHiddenFiles(source, env);
   await copyIntoWorktree(context, source, path);
   if (prepare && !(isReturning && readManifest(path).prepared === prepare))
     await recordPreparation(path, env, prepare, () => runPreparation(request, path, env));

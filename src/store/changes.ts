@@ -1,28 +1,74 @@
-import { type FSWatcher, statSync, watch } from 'node:fs';
-import { basename } from 'node:path';
-import { bestEffort, identify } from '../system/files.js';
+// The one watcher of a store's files.
+
+import { basename, dirname, resolve } from 'node:path';
+import type { FSWatcher } from 'chokidar';
 import { countdown } from '../system/time.js';
 import { createStore } from './create.js';
 import { pathIn } from './fs/file.js';
 import type { Store } from './layout.js';
 import { MAILBOX_EXTENSION } from './mailbox/mailbox.js';
 
-/** The folders to watch, without recursion, to hear of every change of mail or status. */
-export function watchedFolders(store: Store): string[] {
-  return [store.root, pathIn(store, 'mailboxes')];
-}
-
-/** Changes when they are deleted, after which their watchers hear nothing. */
-export function identifyWatched(store: Store): string | undefined {
-  return bestEffort(() => identify(statSync(pathIn(store, 'mailboxes'))));
-}
-
-/** Locks, indexes and logs change all the time, and mean nothing to a watcher. */
-export function isMailChange(file: string): boolean {
-  return file.endsWith(MAILBOX_EXTENSION) || basename(file) === 'bell';
-}
-
 /** `bell` means that pane tags or another store changed, so that an old snapshot will not do. */
+export type StoreChange = { kind: 'mailbox'; name: string } | { kind: 'statuses' | 'outbox' | 'bell' | 'stop' };
+
+export interface StoreWatcher {
+  /** Resolves once changes are heard. It rejects if the system has no watcher to give. */
+  ready: Promise<void>;
+  close(): void;
+}
+
+const ROOT_CHANGES = new Map<string, StoreChange>([
+  ['recipients.jsonl', { kind: 'statuses' }],
+  ['bell', { kind: 'bell' }],
+  ['.stop', { kind: 'stop' }],
+]);
+
+/** Undefined for locks, indexes and logs, which change all the time and mean nothing to a watcher. */
+function changeAt(store: Store, path: string): StoreChange | undefined {
+  const [folder, name] = [dirname(path), basename(path)];
+  if (folder === store.root) return ROOT_CHANGES.get(name);
+  if (folder === pathIn(store, 'mailboxes') && name.endsWith(MAILBOX_EXTENSION)) return { kind: 'mailbox', name };
+  return folder === pathIn(store, 'outbox') && name.endsWith('.out') ? { kind: 'outbox' } : undefined;
+}
+
+/** A watcher that fails after it was ready says nothing, so its user must also look from time to time. */
+export function watchStore(store: Store, onChange: (change: StoreChange) => void): StoreWatcher {
+  const folders = [store.root, pathIn(store, 'mailboxes'), pathIn(store, 'outbox')];
+  let watcher: FSWatcher | undefined;
+  let isClosed = false;
+  const tell = (path: string): void => {
+    const change = changeAt(store, path);
+    if (change && !isClosed) onChange(change);
+  };
+  const start = async (): Promise<void> => {
+    const { watch } = await import('chokidar');
+    if (isClosed) return;
+    await new Promise<void>((onReady, onError) => {
+      watcher = watch(store.root, {
+        ignored: (path) => !folders.includes(path) && !changeAt(store, path),
+        ignoreInitial: true,
+        followSymlinks: false,
+        atomic: false,
+        depth: 1,
+      })
+        // chokidar holds a file's `change` event back until 50 ms after its last, and `raw` events not at all.
+        .on('raw', (_, name, details) => tell(resolve(watchedPathIn(details) ?? store.root, name ?? 'bell')))
+        .on('add', tell)
+        .on('error', onError)
+        .once('ready', onReady);
+    });
+  };
+  return {
+    ready: start(),
+    close() {
+      isClosed = true;
+      void watcher?.close();
+    },
+  };
+}
+
+const watchedPathIn = (details: unknown): string | undefined => (details as { watchedPath?: string }).watchedPath;
+
 export type Change = 'file' | 'bell';
 
 export interface ChangeWaiter {
@@ -33,23 +79,35 @@ export interface ChangeWaiter {
   close(): void;
 }
 
-/** For short-lived waits: Node's own watcher, which costs nothing to load. */
+/** For a loop that looks at the store, and then waits for it to change. One that never waits starts no watcher. */
 export function awaitChanges(store: Store): ChangeWaiter {
   createStore(store);
   let pending: Change | undefined;
   let wake: (() => void) | undefined;
-  const onEvent = (_: string, file: string | null): void => {
-    if (file !== null && !isMailChange(file)) return;
-    pending = pending === 'bell' || !file?.endsWith(MAILBOX_EXTENSION) ? 'bell' : 'file';
+  let watcher: StoreWatcher | undefined;
+  /** What a timeout counts as. The system's supply of watchers can run out. */
+  let quiet: Change | undefined;
+  const note = (change: Change): void => {
+    pending = pending === 'bell' ? pending : change;
     wake?.();
   };
-  const watchers = watchedFolders(store).map((folder): FSWatcher | undefined =>
-    bestEffort(() => watch(folder, onEvent).on('error', () => {})),
-  );
-  // The system's supply of watchers can run out. Every timeout then counts as a change.
-  const quiet = watchers.includes(undefined) ? 'file' : undefined;
+  const start = (): StoreWatcher => {
+    const started = watchStore(store, ({ kind }) => {
+      if (kind === 'bell') note('bell');
+      else if (kind === 'mailbox' || kind === 'statuses') note('file');
+    });
+    // What changed before the watcher was ready has raised no event.
+    started.ready.then(
+      () => note('bell'),
+      () => {
+        quiet = 'file';
+      },
+    );
+    return started;
+  };
   return {
     async next(milliseconds, signal) {
+      watcher ??= start();
       if (!pending && !signal?.aborted) {
         await new Promise<void>((resolve) => {
           const done = (): void => {
@@ -70,8 +128,6 @@ export function awaitChanges(store: Store): ChangeWaiter {
       const timeLeft = countdown(milliseconds);
       while ((await this.next(timeLeft(), signal)) === 'file' && timeLeft() > 0);
     },
-    close() {
-      for (const watcher of watchers) watcher?.close();
-    },
+    close: () => watcher?.close(),
   };
 }

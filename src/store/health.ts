@@ -5,7 +5,6 @@ import { listEntries } from './fs/entries.js';
 import { pathIn, type StoreFile } from './fs/file.js';
 import type { Foreign } from './fs/guard.js';
 import { isPrivate } from './fs/origin.js';
-import { filesWithSpares } from './fs/restore.js';
 import { FOLDER_NAMES, type Store } from './layout.js';
 import { STALE_AFTER } from './locks/lock.js';
 import { listMailboxes } from './mailbox/mailbox.js';
@@ -30,17 +29,13 @@ const isAccessible = (path: string, { mode }: Stats): boolean =>
 
 export function examineStore(store: Store, oldBefore: number): StoreHealth {
   const entries = bestEffort(() => listEntries(store)) ?? [];
-  const unproven = bestEffort(() => filesWithSpares(store).filter((file) => !file.isProven())) ?? [];
   const folders = [store.root, ...FOLDER_NAMES.map((folder) => pathIn(store, folder))].flatMap((path) => {
     const stat = bestEffort(() => statIfPresent(path));
     return stat?.isDirectory() ? [{ path, stat }] : [];
   });
   const own = entries.filter(({ foreign, stat }) => !foreign && !stat.isSymbolicLink());
   const health: StoreHealth = {
-    foreign: [
-      ...entries.flatMap(({ foreign }) => foreign ?? []),
-      ...unproven.map(({ path }): Foreign => ({ path, cause: 'unproven' })),
-    ],
+    foreign: entries.flatMap(({ foreign }) => foreign ?? []),
     inaccessible: [...folders, ...own]
       .filter(({ path, stat }) => !isAccessible(path, stat) && existsSync(path))
       .map(({ path }) => path),

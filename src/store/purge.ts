@@ -1,25 +1,19 @@
 // Deletes a store: only what agentmail made there, and nothing that git tracks.
 
-import { openSync, readlinkSync, rmSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
-import { listFolder, removeFile, removeIfEmpty, statIfPresent, withOpen } from '../system/files.js';
-import { readLines } from '../system/lines.js';
-import { isLink } from '../system/user-files.js';
+import { readlinkSync } from 'node:fs';
+import { basename } from 'node:path';
+import { listFolder, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { isString } from '../text/shape.js';
 import { listEntries, type StoreEntry } from './fs/entries.js';
 import { pathIn, rootFile } from './fs/file.js';
 import { judgeFolders, trackedOf } from './fs/guard.js';
-import { isPrivate, linkOrigin } from './fs/origin.js';
-import { displacedIn } from './fs/restore.js';
-import { checkoutOf, readSeal } from './fs/seal.js';
-import { setAsideLots } from './fs/set-aside.js';
+import { isPrivate } from './fs/origin.js';
 import { FOLDER_NAMES, isToken, type Store } from './layout.js';
-import { mailboxIn } from './mailbox/mailbox.js';
-import { parseHeader } from './mailbox/message-line.js';
+import { listMailboxes, mailboxIn } from './mailbox/mailbox.js';
 import { isCopyFile } from './mailbox/name.js';
+import { allMessages } from './mailbox/scan.js';
 import { readJournal } from './records/journal.js';
 import { STORE_NAME } from './repository.js';
-import { hasNestedRepository, removeNestedRepository } from './survey.js';
 
 /** What `purgeStore` would leave in the store's folder, by their paths. */
 export function foreignToStore(store: Store): string[] {
@@ -30,11 +24,11 @@ export function foreignToStore(store: Store): string[] {
     FOLDER_NAMES.some((name) => pathIn(store, name) === path) && statIfPresent(path)?.isDirectory() === true;
   return inside(store.root)
     .flatMap((path) => (isOwnFolder(path) ? inside(path) : path))
-    .filter((path) => !own.has(path) && !isFromVersion2(store, path));
+    .filter((path) => !own.has(path));
 }
 
 function removableEntries(store: Store): StoreEntry[] {
-  const mayBeShared = basename(store.root) !== STORE_NAME || isLink(store.root);
+  const mayBeShared = !store.repository && basename(store.root) !== STORE_NAME;
   return listEntries(store).filter(
     (entry) =>
       !entry.foreign && !trackedOf(store)?.includes(entry.path) && (!mayBeShared || isSurelyOurs(store, entry)),
@@ -53,52 +47,25 @@ function isSurelyOurs(store: Store, { relative, stat }: StoreEntry): boolean {
   return isString(first?.type) && first.at !== undefined;
 }
 
-const isFromVersion2 = (store: Store, path: string): boolean =>
-  (path === `${store.root}/spares` && isLink(path) && !linkOrigin(path)) ||
-  (path === `${store.root}/.git` && hasNestedRepository(store));
-
-/** Also in the spares, where git has just deleted the store, and in what a copy brought. */
-export function countUnread(store: Store): number {
-  const [spares, checkout] = [ownSpares(store), checkoutOf(store)];
-  const folders = [store, ...(spares && checkout ? [spares, ...displacedIn(spares), ...setAsideLots(checkout)] : [])];
+/** A message that several of the stores have counts once. */
+export function countUnread(stores: Store[]): number {
   const ids = new Set<string>();
-  for (const { relative, path, stat, foreign } of folders.flatMap(listEntries)) {
-    const isMailbox = dirname(relative) === 'mailboxes' && stat.isFile() && !isCopyFile(basename(relative));
-    if (!isMailbox || foreign?.cause === 'checked out') continue;
-    withOpen(openSync(path, 'r'), (fd) => {
-      for (const { bytes } of readLines(fd, 0, stat.size, { reuse: true })) {
-        const message = parseHeader(bytes);
-        if (message && !message.read_flag) ids.add(`${relative}/${message.id}`);
-      }
-    });
+  for (const mailbox of stores.flatMap(listMailboxes).filter(({ file }) => !isCopyFile(file.name))) {
+    for (const { message } of allMessages(mailbox, { headersOnly: true }))
+      if (!message.read_flag) ids.add(`${mailbox.name}/${message.id}`);
   }
   return ids.size;
 }
 
-export function purgeStore(store: Store): void {
-  const spares = ownSpares(store);
-  // First, or another command would bring the mail back from there.
-  if (spares) rmSync(spares.root, { recursive: true, force: true });
+export const purgeStore = (store: Store): void => removeEntries(store, removableEntries(store));
+
+/** Removes these, and then each of the store's folders that is empty, its own included. */
+export function removeEntries(store: Store, entries: StoreEntry[]): void {
   if (judgeFolders(store).foreign) return;
-  for (const { path, stat } of removableEntries(store)) {
+  for (const { path, stat } of entries) {
     removeFile(stat.isDirectory() ? `${path}/draft` : path);
     if (stat.isDirectory()) removeIfEmpty(path);
   }
-  if (isFromVersion2(store, `${store.root}/spares`)) removeFile(`${store.root}/spares`);
-  removeNestedRepository(store);
   for (const folder of FOLDER_NAMES) removeIfEmpty(pathIn(store, folder));
   removeIfEmpty(store.root);
-}
-
-/** The folder in git's own, if there is one and it is this store's. */
-export function ownSpares(store: Store): Store | undefined {
-  const checkout = checkoutOf(store);
-  const isThere = checkout && statIfPresent(checkout.spares.root)?.isDirectory();
-  return isThere && readSeal(store, checkout).owner !== 'another tree' ? checkout.spares : undefined;
-}
-
-/** The store, then its spares if it has its own. */
-export function storeAndSpares(store: Store): Store[] {
-  const spares = ownSpares(store);
-  return spares ? [store, spares] : [store];
 }

@@ -13,9 +13,9 @@ export interface Repository {
 }
 
 /** Our own folder in git's, which no command on a working tree touches. */
-export const spareFolderOf = ({ gitFolder }: Pick<Repository, 'gitFolder'>): string => join(gitFolder, 'agentmail');
+export const projectFolderOf = ({ gitFolder }: Pick<Repository, 'gitFolder'>): string => join(gitFolder, 'agentmail');
 
-/** git does not record where the main working tree of a separate git folder is. This link among the spares does. */
+/** git does not record where the main working tree of a separate git folder is. A link of this name in our folder does. */
 export const TREE_LINK = 'tree';
 
 /**
@@ -23,17 +23,13 @@ export const TREE_LINK = 'tree';
  * behind. Taking one for a repository would cut the agents there off from the project's mail and reservations.
  */
 export const findWorkingTree = (folder: string): string | undefined =>
-  findUpwards(folder, (each) => isRepository(each) || wasProjectInVersion2(each)) ??
-  findUpwards(folder, isMarkedByHand);
+  findUpwards(folder, (each) => isRepository(each) || hasProjectFolder(each)) ?? findUpwards(folder, isMarkedByHand);
 
 /** The nearest that git too takes for one. */
 export const findGitsWorkingTree = (folder: string): string | undefined => findUpwards(folder, isRepository);
 
-/** The nearest folder with any `.git`, which earlier releases took for the working tree. */
-export const findAnyDotGit = (folder: string): string | undefined => findUpwards(folder, () => true);
-
-/** A store of version 2 looks like a repository too, and is passed over. */
-function findUpwards(folder: string, isWanted: (folder: string) => boolean): string | undefined {
+/** The nearest folder that has a `.git` and is wanted. A store is never one, whatever it holds. */
+export function findUpwards(folder: string, isWanted: (folder: string) => boolean): string | undefined {
   if (basename(folder) !== STORE_NAME && existsSync(join(folder, '.git')) && isWanted(folder)) return folder;
   return dirname(folder) === folder ? undefined : findUpwards(dirname(folder), isWanted);
 }
@@ -43,9 +39,8 @@ const isRepository = (folder: string): boolean =>
   bestEffort(() => statSync(join(folder, '.git')).isFile() || lstatSync(join(folder, '.git/HEAD')) !== undefined) ??
   false;
 
-/** Version 2 left its spares in any `.git`. No sandbox removes that one, so its folder keeps the store that it had. */
-const wasProjectInVersion2 = (folder: string): boolean =>
-  existsSync(spareFolderOf({ gitFolder: join(folder, '.git') }));
+/** No sandbox removes a `.git` that holds a store, so its folder stays a project. */
+const hasProjectFolder = (folder: string): boolean => existsSync(projectFolderOf({ gitFolder: join(folder, '.git') }));
 
 /** A script may use `mkdir .git` to get a store. The sandbox puts `.agents` beside its own. */
 const isMarkedByHand = (folder: string): boolean =>
@@ -67,12 +62,18 @@ export function repositoryOf(tree: string): Repository {
   return { gitFolder, mainTree: mainTreeOf(gitFolder) };
 }
 
+/** Undefined unless this is the git folder that a repository's worktrees share. */
+export function repositoryAt(gitFolder: string): Repository | undefined {
+  const isGitFolder = basename(gitFolder) === '.git' || existsSync(join(gitFolder, 'HEAD'));
+  return isGitFolder ? { gitFolder, mainTree: mainTreeOf(gitFolder) } : undefined;
+}
+
 function mainTreeOf(gitFolder: string): string | undefined {
   if (basename(gitFolder) === '.git') return dirname(gitFolder);
   const [, configured] = /^\s*worktree = "?(.+?)"?\r?$/m.exec(readIfPresent(join(gitFolder, 'config')) ?? '') ?? [];
   const candidates = [
     ...(configured ? [resolve(gitFolder, configured)] : []),
-    join(spareFolderOf({ gitFolder }), TREE_LINK),
+    join(projectFolderOf({ gitFolder }), TREE_LINK),
   ];
   return candidates.map(canonicalPath).find((tree) => bestEffort(() => statSync(join(tree, '.git')).isFile()));
 }

@@ -1,8 +1,8 @@
 // A project's files in the user's own folder, where neither a checkout nor a sandboxed agent can write.
 
 import { join } from 'node:path';
-import { projectKey } from './fs/seal.js';
 import type { Store } from './layout.js';
+import { projectKey } from './project.js';
 import { userStore } from './workspace.js';
 
 export const secretsFolder = (env: NodeJS.ProcessEnv): string => join(userStore(env).root, 'secrets');

@@ -1,29 +1,27 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import { AgentmailError, errorText } from '../errors.js';
-import { bestEffort, canonicalPath, homeFolder } from '../system/files.js';
+import { AgentmailError } from '../errors.js';
+import { memoise } from '../system/caches.js';
+import { canonicalPath, homeFolder } from '../system/files.js';
 import { oneLine } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
-import { recoverStore } from './create.js';
 import { linkOrigin } from './fs/origin.js';
-import { distinctStores, type Store, storeAt } from './layout.js';
-import { standingNotices } from './notices.js';
+import { type Store, storeAt } from './layout.js';
+import { projectStoreOf, targetOf } from './project.js';
 import {
-  findAnyDotGit,
   findWorkingTree,
   ownGitFolder,
   type Repository,
+  repositoryAt,
   repositoryOf,
   STORE_NAME,
-  spareFolderOf,
 } from './repository.js';
-import { linkFromMainTree } from './survey.js';
 
 /** Where a process keeps mail, going by its folder and environment. */
 export interface Workspace {
   store: Store;
-  /** Stores to read besides: those that an earlier release, or the Go AgentMail, left for another worktree. */
-  olderStores: Store[];
+  /** The repository whose git folder holds the store, or a link to it. Undefined if AGENTMAIL_DIR names another place. */
+  project: Repository | undefined;
   /** The root of the working tree, when there is one. */
   root: string | undefined;
   /** The main checkout, when that is a linked worktree of one. */
@@ -31,73 +29,83 @@ export interface Workspace {
   ignoreFiles: string[];
 }
 
+/** Is called for a project before its store is looked for. Without one, the store that is found must not be read. */
+export type PrepareProject = (repository: Repository) => void;
+
 /** The same for all of a repository's worktrees, if it has a main one. */
 export const mainCheckoutOf = ({ root, mainRoot }: Workspace): string | undefined => mainRoot ?? root;
 
-export function findWorkspace(folder: string, env: NodeJS.ProcessEnv): Workspace {
-  const root = findWorkingTree(folder);
-  const repository = root === undefined ? undefined : repositoryOf(root);
+export function findWorkspace(folder: string, env: NodeJS.ProcessEnv, prepare?: PrepareProject): Workspace {
+  // A shell that has followed the link `.agentmail` is in the git folder, which may lie in another project.
+  const root = findWorkingTree(projectAround(folder)?.mainTree ?? folder);
+  const repository = root === undefined ? undefined : canonical(repositoryOf(root));
   const main = repository && (repository.mainTree ?? repository.gitFolder);
-  const found = root && repository ? storePaths(root, repository) : [];
-  if (root && !env.AGENTMAIL_DIR) refuseLostWorktree(root);
-  const paths = env.AGENTMAIL_DIR ? [resolve(folder, env.AGENTMAIL_DIR)] : found;
-  const [store = userStore(env), ...olderStores] = distinctStores(paths.map(storeNamed));
-  const stray = env.AGENTMAIL_DIR ? undefined : strayStore(folder, root);
-  if (stray && stray.root !== store.root) olderStores.push(stray);
+  const named = env.AGENTMAIL_DIR ? storeNamedBy(resolve(folder, env.AGENTMAIL_DIR), prepare) : undefined;
+  if (root && !named) refuseLostRepository(root);
   return {
-    store,
-    olderStores,
+    store: named ?? (repository ? storeOfProject(repository, prepare) : userStore(env)),
+    project: named ? named.repository : repository,
     root,
-    mainRoot: repository?.mainTree === root ? undefined : repository?.mainTree,
+    mainRoot: repository?.mainTree === (root && canonicalPath(root)) ? undefined : repository?.mainTree,
     ignoreFiles: [...new Set([main ?? folder, root ?? folder])].map((place) => join(place, '.agentmailignore')),
   };
 }
 
-/** One that an earlier release began beside a `.git` that is still empty. */
-function strayStore(folder: string, root: string | undefined): Store | undefined {
-  const place = findAnyDotGit(folder);
-  const path = place && place !== root ? join(place, STORE_NAME) : undefined;
-  return path && existsSync(path) ? storeNamed(path) : undefined;
-}
+const canonical = ({ gitFolder, mainTree }: Repository): Repository => ({
+  gitFolder: canonicalPath(gitFolder),
+  mainTree: mainTree && canonicalPath(mainTree),
+});
 
-/** A store begun there would never be read by the rest of the project. */
-function refuseLostWorktree(root: string): void {
+/** Its store is in the git folder, which is not there. */
+function refuseLostRepository(root: string): void {
   const gitFolder = ownGitFolder(root);
-  if (basename(dirname(gitFolder)) !== 'worktrees' || existsSync(gitFolder) || existsSync(join(root, STORE_NAME)))
-    return;
+  if (existsSync(gitFolder)) return;
+  const isWorktree = basename(dirname(gitFolder)) === 'worktrees';
+  const repair = `If it was moved, run \`git worktree repair ${shellQuote(root)}\` there. Otherwise name`;
   throw new AgentmailError(
     'io_error',
-    oneLine(`this worktree's repository is no longer at ${dirname(dirname(gitFolder))}`),
-    oneLine(
-      `If it was moved, run \`git worktree repair ${shellQuote(root)}\` there. Otherwise name a store with AGENTMAIL_DIR.`,
-    ),
+    oneLine(`this worktree's repository is no longer at ${isWorktree ? dirname(dirname(gitFolder)) : gitFolder}`),
+    oneLine(`${isWorktree ? repair : 'Name'} a store with AGENTMAIL_DIR.`),
   );
 }
 
-/** A link there is followed only if the user made it. Any other stays in the path, where every access refuses it. */
-const storeNamed = (path: string): Store =>
-  storeAt(linkOrigin(path) ? join(canonicalPath(dirname(path)), basename(path)) : canonicalPath(path));
+/** Ends a circle of links. */
+const MOST_LINKS = 8;
 
-/** The store to write to, then the others that exist. It is in the git folder if no main working tree was known first. */
-function storePaths(root: string, repository: Repository): string[] {
-  const { gitFolder, mainTree } = repository;
-  if (gitFolder === join(root, '.git')) return [join(root, STORE_NAME)];
-  const [inMain, inGit] = [join(mainTree ?? gitFolder, STORE_NAME), join(gitFolder, STORE_NAME)];
-  const isInGit = existsSync(inGit) && !existsSync(inMain) && !existsSync(join(spareFolderOf(repository), 'mailboxes'));
-  // `git clean` in a linked worktree leaves only the spares of a store there.
-  const hasOwn =
-    existsSync(join(root, STORE_NAME)) ||
-    (mainTree !== root && existsSync(spareFolderOf({ gitFolder: ownGitFolder(root) })));
-  return [isInGit ? inGit : inMain, ...(existsSync(inGit) ? [inGit] : []), ...(hasOwn ? [join(root, STORE_NAME)] : [])];
+function storeOfProject(repository: Repository, prepare: PrepareProject | undefined, linksLeft = MOST_LINKS): Store {
+  prepare?.(repository);
+  const store = projectStoreOf(repository);
+  const elsewhere = linksLeft > 0 && targetOf(store.root);
+  return elsewhere ? storeNamedBy(elsewhere, prepare, linksLeft - 1) : store;
 }
 
-/** Puts right what git, or an earlier release, has left unguarded or removed. */
-export function recoverWorkspace({ store, olderStores, root, mainRoot }: Workspace): void {
-  for (const each of [store, ...olderStores]) {
-    recoverStore(each);
-    for (const notice of bestEffort(() => standingNotices(each)) ?? []) each.warn?.(errorText(notice));
-  }
-  if (root && !mainRoot) linkFromMainTree(store, root);
+/**
+ * The store for a path from AGENTMAIL_DIR, a pane's tag, a forward or a link. A repository's `.agentmail` names that
+ * repository's store, whatever lies there. Any other link is followed only if the user made it.
+ */
+export function storeNamedBy(path: string, prepare?: PrepareProject, linksLeft: number = MOST_LINKS): Store {
+  const root = join(canonicalPath(dirname(path)), basename(path));
+  const repository = basename(root) === STORE_NAME ? projectAt(dirname(root)) : projectAround(root);
+  if (repository) return storeOfProject(repository, prepare, linksLeft);
+  const target = linksLeft > 0 && !linkOrigin(root) && targetOf(root);
+  return target ? storeNamedBy(target, prepare, linksLeft - 1) : storeAt(root);
+}
+
+/** The root of the store that a pane's tag or a stored record names, for comparing stores. */
+export const currentRoot: (root: string) => string = memoise((root) =>
+  basename(root) === STORE_NAME ? storeNamedBy(root).root : root,
+);
+
+/** For the root of a working tree, or a git folder. */
+function projectAt(folder: string): Repository | undefined {
+  if (findWorkingTree(folder) !== folder) return repositoryAt(folder);
+  return existsSync(ownGitFolder(folder)) ? canonical(repositoryOf(folder)) : undefined;
+}
+
+/** For a project's store, or a folder in it. */
+function projectAround(path: string): Repository | undefined {
+  const [, gitFolder] = /^(.+)\/agentmail\/store(?:\/[^/]+)?$/s.exec(path) ?? [];
+  return gitFolder === undefined ? undefined : repositoryAt(gitFolder);
 }
 
 /** For work outside any repository. */

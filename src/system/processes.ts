@@ -22,7 +22,8 @@ export interface ProcessSource {
   info(pid: number): ProcessInfo | undefined;
   children(pid: number): number[];
   argv(pid: number): string[];
-  variable(pid: number, name: string): string | undefined;
+  /** Its environment, as it was when it started. */
+  variables(pid: number): Record<string, string>;
 }
 
 export const readProc = (path: string): string | undefined => bestEffort(() => readFileSync(`/proc/${path}`, 'utf8'));
@@ -61,7 +62,7 @@ const fromProc: ProcessSource = {
     return numbersIn(listFolder('/proc').join(' ')).filter((other) => fromProc.info(other)?.parent === pid);
   },
   argv: (pid) => (readProc(`${pid}/cmdline`) ?? '').replace(/\0+$/, '').split('\0'),
-  variable: (pid, name) => valueIn((readProc(`${pid}/environ`) ?? '').split('\0'), name),
+  variables: (pid) => variablesIn((readProc(`${pid}/environ`) ?? '').split('\0')),
 };
 
 function ps(...args: string[]): string {
@@ -94,11 +95,17 @@ export const fromPs: ProcessSource = {
       .map(numbersIn)
       .flatMap(([child, parent]) => (child && parent === pid ? [child] : [])),
   argv: (pid) => ps('-ww', '-o', 'args=', '-p', String(pid)).split(' '),
-  variable: (pid, name) => valueIn(ps('eww', '-o', 'args=', '-p', String(pid)).split(' '), name),
+  // ps joins them with spaces, after the arguments.
+  variables: (pid) =>
+    variablesIn(
+      ps('eww', '-o', 'args=', '-p', String(pid))
+        .split(/ (?=\w+=)/)
+        .slice(1),
+    ),
 };
 
-function valueIn(assignments: string[], name: string): string | undefined {
-  return assignments.find((entry) => entry.startsWith(`${name}=`))?.slice(name.length + 1);
+function variablesIn(assignments: string[]): Record<string, string> {
+  return Object.fromEntries(assignments.flatMap((entry) => (entry.includes('=') ? [entry.split(/=(.*)/s)] : [])));
 }
 
 export const HAS_PROC: boolean = process.platform === 'linux';

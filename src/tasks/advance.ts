@@ -38,7 +38,6 @@ const ABOUT_MERGING: TaskEvent['type'][] = [
   'merged',
   'nothing_to_merge',
   'returned',
-  'conflicted',
 ];
 
 function takes(task: Task, event: TaskEvent): boolean {
@@ -138,8 +137,6 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
       return { ...next, hold: undefined, nothing_to_merge: true };
     case 'returned':
       return sendBack(next, event.refusal);
-    case 'conflicted':
-      return sendBack(next, { cause: 'conflict', into: event.into, files: event.files });
     case 'ended':
       return {
         ...next,

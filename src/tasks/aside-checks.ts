@@ -7,11 +7,10 @@ import type { Aside } from '../git/aside.js';
 import { isSameRepository } from '../git/checkouts.js';
 import { withoutGitLocation } from '../git/git.js';
 import { PREPARE_SECONDS } from '../git/populate.js';
-import { checkoutOf } from '../store/fs/seal.js';
 import type { Store } from '../store/layout.js';
 import { exclusively } from '../store/locks/lock.js';
 import type { Journal } from '../store/records/journal.js';
-import { findWorkingTree, STORE_NAME } from '../store/repository.js';
+import { findWorkingTree } from '../store/repository.js';
 import { oneLine } from '../text/printable.js';
 import { type CheckEnv, runChecks } from './checks.js';
 import type { CheckResult, Task } from './task.js';
@@ -57,7 +56,7 @@ export const preparationOf = (task: Task, { prepare }: CheckOptions): string | u
 /** The working tree around `folder`. A pane in a copy of the project finds the original's tasks too, and must not merge them there. */
 export function repositoryTreeOf({ store }: Journal, task: Task, folder: string): string {
   const tree = findWorkingTree(folder);
-  const home = basename(store.root) === STORE_NAME ? checkoutOf(store)?.tree : undefined;
+  const home = store.repository?.mainTree;
   if (!tree || !home || !task.target || isSameRepository(tree, home)) return tree ?? folder;
   throw new AgentmailError(
     'git_failed',

@@ -2,17 +2,13 @@
 
 import type { Context } from '../agents/context.js';
 import { AgentmailError } from '../errors.js';
-import { withoutGitLocation } from '../git/git.js';
+import { startDaemon } from '../store/daemon.js';
 import { pathIn } from '../store/fs/file.js';
 import type { Store } from '../store/layout.js';
 import { claimHolder } from '../store/locks/claim.js';
+import { DRIVER_CLAIM, ENDING_CLAIM } from '../store/records/driver.js';
 import { poll, SECOND } from '../system/time.js';
 import { readTeamTerms, writeTeamTerms } from './team-terms.js';
-
-/** Held for as long as it runs. */
-export const DRIVER_CLAIM = 'team-driver';
-/** Held from before it decides to end, so that `up` does not count on one that is ending. */
-export const ENDING_CLAIM = 'team-driver-ending';
 
 const TIME_LIMIT = 30 * SECOND;
 
@@ -29,13 +25,8 @@ const failure = (store: Store, what: string): AgentmailError =>
 export async function startDriver({ store, env, command }: Context, folder: string): Promise<void> {
   await poll(() => claimHolder(store, ENDING_CLAIM) === undefined, TIME_LIMIT);
   if (hasTeamDriver(store) || !command) return;
-  const { TMUX: _, TMUX_PANE: __, AGENTMAIL_AS: ___, ...rest } = withoutGitLocation(env);
-  const [program, ...args] = command;
-  const { spawn } = await import('node:child_process');
-  const variables = { ...rest, ...(env.AGENTMAIL_DIR && { AGENTMAIL_DIR: store.root }) };
-  spawn(program, [...args, 'driver'], { cwd: folder, env: variables, detached: true, stdio: 'ignore' })
-    .on('error', () => {})
-    .unref();
+  // It finds the team's tmux server in what `up` has approved.
+  startDaemon({ store, command: [...command, 'driver'], folder, env: { ...env, TMUX: undefined } });
   if (!(await poll(() => hasTeamDriver(store), TIME_LIMIT))) throw failure(store, 'start');
 }
 

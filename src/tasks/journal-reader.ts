@@ -1,7 +1,6 @@
 // Reads the journals that matter now. Those that have ended cost next to nothing, however many there are.
 
 import type { Context } from '../agents/context.js';
-import { localStores } from '../agents/stores.js';
 import { pathIn } from '../store/fs/file.js';
 import { readOrSkip } from '../store/fs/skip.js';
 import type { Store } from '../store/layout.js';
@@ -13,7 +12,7 @@ import { countdown, MINUTE } from '../system/time.js';
 /** `open` is any that its reader wants to see. One that has `ended` can be opened again, and one that is `final` cannot. */
 export type Stage = 'open' | 'ended' | 'final';
 
-/** For a writer that left no sign: an earlier release, or one that was killed. */
+/** For a writer that left no sign, since it was killed. */
 const CHECK_ENDED_EVERY = 5 * MINUTE;
 /** Reading fewer than this is cheaper than keeping a list of them. */
 const WORTH_LISTING = 50;
@@ -101,15 +100,12 @@ export function openJournalReader<T>(rules: JournalRules<T>): (context: Context)
     (store: Store) => new OpenJournals(store, rules),
     ({ root }) => root,
   );
-  return (context) =>
-    localStores(context).flatMap(
-      (store) => readOrSkip(store, pathIn(store, rules.kind), () => readerOf(store).read()) ?? [],
-    );
+  return ({ store }) => readOrSkip(store, pathIn(store, rules.kind), () => readerOf(store).read()) ?? [];
 }
 
 /** Those that have ended too. */
 export function summariseAll<T>(context: Context, { kind, summarise }: JournalRules<T>): T[] {
-  return localStores(context)
-    .flatMap((store) => listJournals(store, kind))
-    .flatMap((journal) => readOrSkip(journal.store, journalFile(journal).path, () => summarise(journal)) ?? []);
+  return listJournals(context.store, kind).flatMap(
+    (journal) => readOrSkip(journal.store, journalFile(journal).path, () => summarise(journal)) ?? [],
+  );
 }

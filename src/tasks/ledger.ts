@@ -25,6 +25,7 @@ import { MINUTE } from '../system/time.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine } from '../text/printable.js';
 import { splitKey, startOfServer } from '../tmux/snapshot.js';
+import { currentTaskEvent } from '../upgrade/records.js';
 import { advance } from './advance.js';
 import { assignerAwayText, type Notice, noticesFor } from './notices.js';
 import type { Task, TaskEvent } from './task.js';
@@ -42,7 +43,8 @@ export interface TaskRecord {
 export function loadTask(journal: Journal): TaskRecord {
   let task: Task | undefined;
   const unsent = new Map<string, TaskLetter>();
-  for (const line of readJournal(journal) as Iterable<TaskLine>) {
+  for (const stored of readJournal(journal)) {
+    const line = currentTaskEvent(stored) as TaskLine;
     if (line.type === 'mailed') {
       unsent.delete(line.id);
       continue;
@@ -129,7 +131,7 @@ class Ledger {
     this.#journal = journal;
   }
 
-  /** A cleanup or git may have deleted its journal since it was looked up. */
+  /** A cleanup may have deleted its journal since it was looked up. */
   requireTask(): Task {
     if (!this.task) throw taskNotFound(this.#journal.id);
     return this.task;

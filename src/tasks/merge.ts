@@ -5,11 +5,10 @@ import type { Context, LiveContext } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
 import { Aside } from '../git/aside.js';
-import { revealAllHiddenFiles } from '../git/checkouts.js';
 import { branchOf, filesBetween, type Git, gitIn, isAncestor, tipOf } from '../git/git.js';
 import { requireCommit, submodulesMoved } from '../git/history.js';
 import { land, recoverLandings } from '../git/land.js';
-import { type Journal, requireProof } from '../store/records/journal.js';
+import type { Journal } from '../store/records/journal.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { type CheckOptions, inMergeQueue, repositoryTreeOf } from './aside-checks.js';
 import { changeTask, findTask, loadTask } from './ledger.js';
@@ -96,7 +95,6 @@ class TaskMerge {
   #aside: Aside | undefined;
 
   constructor(context: LiveContext, journal: Journal, options: MergeOptions, above: string[]) {
-    requireProof(journal);
     this.#context = { ...context, store: journal.store };
     this.#journal = journal;
     this.#options = options;
@@ -111,7 +109,6 @@ class TaskMerge {
   async run(): Promise<Task> {
     const { env } = this.#context;
     await requireCommit(this.#git, this.#commit, this.#options.folder);
-    await revealAllHiddenFiles(this.#tree, env);
     await recoverLandings(this.#tree, env);
     const into = this.#options.into ?? this.#task.merged?.into ?? this.#task.target ?? (await branchOf(this.#git));
     if (!into)

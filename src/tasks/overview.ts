@@ -4,7 +4,6 @@ import { withSnapshotIfAny } from '../agents/locate.js';
 import { isGone, partyOrSuccessor } from '../agents/ownership.js';
 import type { Participant } from '../agents/participant.js';
 import { storesOf } from '../agents/stores.js';
-import { AgentmailError, errorText } from '../errors.js';
 import { preview } from '../mail/format.js';
 import { type Journal, listJournals } from '../store/records/journal.js';
 import { formatAge } from '../text/duration.js';
@@ -26,12 +25,7 @@ export async function currentTask(live: LiveContext | undefined, journal: Journa
     return pane?.pid === pid && !pane.dead;
   };
   if (unsent.length === 0 && partiesAwaited(task).every(isInPlace)) return task;
-  return changeTask(live, journal).catch((error: unknown) => {
-    // An edited journal takes no events, but can be read.
-    if (!(error instanceof AgentmailError && error.code === 'foreign_file')) throw error;
-    live.warn(errorText(error));
-    return task;
-  });
+  return changeTask(live, journal);
 }
 
 export async function showTask(context: Context, id: string): Promise<Task> {

@@ -10,7 +10,7 @@ import { reapplyWork } from '../git/for-agent.js';
 import type { Git } from '../git/git.js';
 import { baseOf } from '../git/history.js';
 import { isAgentWorktree } from '../git/worktrees.js';
-import { relocator } from '../store/fs/seal.js';
+import { relocator } from '../store/project.js';
 import { findWorkingTree } from '../store/repository.js';
 import { shellQuote } from '../text/shell.js';
 import { type Obstacle, plainCommits } from './merge-build.js';

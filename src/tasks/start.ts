@@ -7,7 +7,7 @@ import { programIn } from '../agents/foreground.js';
 import { findParty } from '../agents/ownership.js';
 import { isPane, type Party } from '../agents/party.js';
 import { sortChanges } from '../git/changes.js';
-import { isSameRepository, mainCheckoutOf, revealAllHiddenFiles } from '../git/checkouts.js';
+import { isSameRepository, mainCheckoutOf } from '../git/checkouts.js';
 import type { FoundFiles } from '../git/for-agent.js';
 import { findFiles } from '../git/for-agent.js';
 import { branchOf, gitIn, headOf, tipOf } from '../git/git.js';
@@ -44,7 +44,6 @@ export async function startOfTask(context: LiveContext, assignee: Party, request
   const own = findWorkingTree(request.folder);
   const tree = treeOfParty(context, assignee);
   if (!own || (tree && !isSameRepository(own, tree))) return {};
-  await revealAllHiddenFiles(own, env);
   const git = gitIn(tree || own, env);
   const target = request.target ?? (await targetFor(context, own));
   const onto = target && (await tipOf(git, target));

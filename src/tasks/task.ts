@@ -229,8 +229,6 @@ export type TaskEvent =
   | { type: 'approved'; commit: string | null }
   | { type: 'nothing_to_merge' }
   | { type: 'returned'; refusal: MergeRefusal }
-  /** Version 2's word for `returned`. */
-  | { type: 'conflicted'; into: string; files: string[] }
   | { type: 'ended'; reason: string; closed_pane?: ClosedPane | undefined; left_behind?: Stake | undefined };
 
 export interface Round {

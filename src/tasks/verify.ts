@@ -11,8 +11,8 @@ import { gitIn } from '../git/git.js';
 import { requireCommit } from '../git/history.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
-import { relocator } from '../store/fs/seal.js';
-import { type Journal, requireProof } from '../store/records/journal.js';
+import { relocator } from '../store/project.js';
+import type { Journal } from '../store/records/journal.js';
 import { findWorkingTree } from '../store/repository.js';
 import { countdown, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
@@ -80,7 +80,6 @@ export async function checkReport(
   task: Task,
   options: VerifyOptions,
 ): Promise<Task> {
-  requireProof(journal);
   options.signal?.throwIfAborted();
   const { report } = task.rounds.at(-1) as Round;
   const folder = relocator(journal.store)(report.folder);

@@ -8,9 +8,10 @@ import { withSnapshot } from '../agents/locate.js';
 import { type AgentmailError, errorText, explain } from '../errors.js';
 import { gitIn, tipOf } from '../git/git.js';
 import { awaitChanges } from '../store/changes.js';
-import { createStore, recoverStore, TIME_TO_DELETE } from '../store/create.js';
+import { createStore } from '../store/create.js';
 import { storeExists } from '../store/layout.js';
 import { claimHolder, releaseOwnClaim, tryClaim } from '../store/locks/claim.js';
+import { DRIVER_CLAIM, ENDING_CLAIM } from '../store/records/driver.js';
 import type { Journal } from '../store/records/journal.js';
 import { appendToLog } from '../store/records/logs.js';
 import { ringBell } from '../store/records/neighbours.js';
@@ -18,7 +19,6 @@ import { bestEffort } from '../system/files.js';
 import { ownToken } from '../system/holders.js';
 import { isRunning } from '../system/processes.js';
 import { backOff, countdown, HOUR, MINUTE, SECOND, sleep } from '../system/time.js';
-import { DRIVER_CLAIM, ENDING_CLAIM } from '../tasks/driver-control.js';
 import { BY_AGENTMAIL, changeTask, type Step } from '../tasks/ledger.js';
 import { mergeAccepted } from '../tasks/merge.js';
 import { type TaskSummary, taskReader } from '../tasks/summaries.js';
@@ -78,11 +78,16 @@ class TeamDriver {
 
   async run(stop: AbortSignal): Promise<void> {
     const followMove = moveFollower(this.#context);
-    const changes = awaitChanges(this.#context.store);
+    let changes = awaitChanges(this.#context.store);
     this.#log(`Started (PID: ${process.pid})`);
     try {
       for (; !stop.aborted; await changes.nextBell(SECOND, stop)) {
-        this.#context = followMove(this.#context)?.context ?? this.#context;
+        const moved = followMove(this.#context);
+        if (moved) {
+          this.#context = moved.context;
+          changes.close();
+          changes = awaitChanges(this.#context.store);
+        }
         if (!existsSync(join(teamFolder(this.#context), '.git'))) return;
         try {
           if (!(await this.#pass())) return;
@@ -114,19 +119,8 @@ class TeamDriver {
     return isWanted ? approved : undefined;
   }
 
-  /** `git clean` deletes the store, and the claim with it. False if the store stays gone, or has another driver. */
-  #regainClaim(): boolean {
-    const { store } = this.#context;
-    recoverStore(store);
-    if (!storeExists(store)) return false;
-    return claimHolder(store, DRIVER_CLAIM) === ownToken() || tryClaim(store, DRIVER_CLAIM) !== undefined;
-  }
-
   /** Looks again before it ends, and keeps the claim on ending if it is to. */
-  async #isStillWanted(): Promise<boolean> {
-    // Unless `down` has said so, the reason may be a deletion of the store that is under way.
-    if (readTeamTerms(this.#context.store)?.is_up !== false) await sleep(TIME_TO_DELETE);
-    if (!this.#regainClaim()) return false;
+  #isStillWanted(): boolean {
     const claim = tryClaim(this.#context.store, ENDING_CLAIM);
     if (!this.#approved()) return false;
     claim?.release();
@@ -136,7 +130,9 @@ class TeamDriver {
   /** False when it is time to end. */
   async #pass(): Promise<boolean> {
     const { store } = this.#context;
-    const approved = this.#regainClaim() && this.#approved();
+    // The store has been deleted, or this is another one by now.
+    if (claimHolder(store, DRIVER_CLAIM) !== ownToken()) return false;
+    const approved = this.#approved();
     if (!approved) return this.#isStillWanted();
     const due = this.#tasks(this.#context).filter(
       ({ awaitsDriver, journal }) => awaitsDriver && journal.store.root === store.root,

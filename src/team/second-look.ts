@@ -6,7 +6,7 @@ import { AgentmailError } from '../errors.js';
 import { Aside } from '../git/aside.js';
 import { bringInto } from '../git/for-agent.js';
 import { gitIn, tipOf } from '../git/git.js';
-import { relocator } from '../store/fs/seal.js';
+import { relocator } from '../store/project.js';
 import type { CheckOptions } from '../tasks/aside-checks.js';
 import { checkAside, inMergeQueue, preparationOf } from '../tasks/aside-checks.js';
 import { outputOf } from '../tasks/merge-build.js';

@@ -15,7 +15,7 @@ export interface Pane extends AddressParts {
   /** The identity: the server's run and the id. Never reused. */
   key: string;
   address: string;
-  /** Its names as tmux prints them, where that is not as they were given. Earlier releases went by these. */
+  /** Its names as tmux prints them, where that is not as they were given. */
   printed?: AddressParts | undefined;
   sessionId: string;
   windowId: string;
@@ -73,11 +73,6 @@ export function parseSnapshot(output: string, separator: string): Snapshot {
     .slice(0, -1)
     .map((row) => row.split(separator));
   return snapshotOf(server, rows, (printed) => readName(readOutput(probe + printed), version));
-}
-
-/** The pane's address, and the one that earlier releases gave it. */
-export function spellingsOf({ address, printed }: Pane): string[] {
-  return printed ? [address, formatAddress(printed)] : [address];
 }
 
 /** Each row has the values of FIELDS, then NAMES. */

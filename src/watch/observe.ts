@@ -3,7 +3,7 @@ import { withSnapshot } from '../agents/locate.js';
 import { HUMAN, humanOf } from '../agents/party.js';
 import { addressScopeOf, listingIn } from '../agents/resolve.js';
 import { stateReader } from '../agents/state.js';
-import { localStores, mailboxesOf, usesStore } from '../agents/stores.js';
+import { mailboxesOf, usesStore } from '../agents/stores.js';
 import { unreadReader } from '../mail/backlog.js';
 import { mergeSorted } from '../mail/merge.js';
 import { type Assessment, assessParties, explainWaiting, isWaiting } from '../mailman/jobs/waking/assess.js';
@@ -122,10 +122,7 @@ function describeAgents(
 }
 
 function mailboxesOfInterest(context: LiveContext, panes: Pane[]): Mailbox[] {
-  return distinctMailboxes([
-    ...localStores(context).flatMap(listMailboxes),
-    ...panes.flatMap((pane) => mailboxesOf(context, pane)),
-  ]);
+  return distinctMailboxes([...listMailboxes(context.store), ...panes.flatMap((pane) => mailboxesOf(context, pane))]);
 }
 
 function* eventsOf(news: Iterable<Message>[], others: WatchEvent[]): Generator<WatchEvent> {

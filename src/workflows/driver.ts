@@ -4,7 +4,7 @@ import { AgentmailError } from '../errors.js';
 import { gitIn, headOf } from '../git/git.js';
 import { findRecipient } from '../mail/send.js';
 import { awaitChanges } from '../store/changes.js';
-import { claimDriver, type Journal, requireProof } from '../store/records/journal.js';
+import { claimDriver, type Journal } from '../store/records/journal.js';
 import { findWorkingTree } from '../store/repository.js';
 import { bestEffort } from '../system/files.js';
 import { randomId } from '../system/random.js';
@@ -73,7 +73,6 @@ export async function resumeRun(
   const live = locateCaller(context);
   const found = findRun(context, id);
   if (found.state === 'done' || (found.state === 'failed' && !retry)) return found;
-  requireProof(found.journal);
   refuseWorkers(live, found, 'resume');
   const driver = new Driver({ ...context, store: found.journal.store }, found.journal, observer);
   return driver.drive(() => ({ type: 'resumed', retry: retry && requireRun(found.journal).state === 'failed' }));

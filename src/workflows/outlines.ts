@@ -1,7 +1,7 @@
 // Runs in brief, for processes that look again and again.
 
 import type { Context } from '../agents/context.js';
-import { type Journal, journalFile } from '../store/records/journal.js';
+import type { Journal } from '../store/records/journal.js';
 import { steadyNow, steadyTime } from '../system/clock.js';
 import { type JournalRules, openJournalReader, type Stage } from '../tasks/journal-reader.js';
 import { NEWS_FOR, type TaskSummary, taskReader } from '../tasks/summaries.js';
@@ -15,9 +15,7 @@ export interface RunOutline extends Pick<Run, 'journal' | 'state' | 'reason'> {
   updatedAt: number;
 }
 
-/** Undefined for a run that could not be resumed, so that nobody is advised to. */
-function outlineRun(journal: Journal): RunOutline | undefined {
-  if (!journalFile(journal).isProven()) return undefined;
+function outlineRun(journal: Journal): RunOutline {
   const { state, reason, workflow, phase, events } = requireRun(journal);
   const updatedAt = Date.parse(events.at(-1)?.at ?? '');
   return {

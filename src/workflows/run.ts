@@ -4,7 +4,7 @@ import type { Context } from '../agents/context.js';
 import { withSnapshotIfAny } from '../agents/locate.js';
 import { storesOf } from '../agents/stores.js';
 import { AgentmailError } from '../errors.js';
-import { relocator } from '../store/fs/seal.js';
+import { relocator } from '../store/project.js';
 import {
   appendEvent,
   findJournal,

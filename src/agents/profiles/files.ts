@@ -68,9 +68,9 @@ export function profileFinder(scope: ProfileScope): ProfileFinder {
 /** The running mailman may have been started with another configuration folder, and its profiles are what count. */
 export function withMailmansProfiles<T extends Context>(context: T): T {
   const pid = runningMailman(context.store);
-  const HOME = pid && processes.variable(pid, 'HOME');
+  const HOME = pid && processes.variables(pid).HOME;
   if (!HOME) return context;
-  return { ...context, env: { ...context.env, HOME, XDG_CONFIG_HOME: processes.variable(pid, 'XDG_CONFIG_HOME') } };
+  return { ...context, env: { ...context.env, HOME, XDG_CONFIG_HOME: processes.variables(pid).XDG_CONFIG_HOME } };
 }
 
 /** Where the running mailman reads its profiles, if that is not where this process keeps them. */

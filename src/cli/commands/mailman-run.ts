@@ -7,7 +7,7 @@ import { inheritedSettings, settingsFromEnv } from '../../mailman/settings.js';
 import { appendToLog } from '../../store/records/logs.js';
 import { bestEffort } from '../../system/files.js';
 import { printable } from '../../text/printable.js';
-import { commandContext } from '../context.js';
+import { commandContext, linkingContext } from '../context.js';
 import { printLine } from '../output.js';
 import { stopOnSignals } from '../signals.js';
 
@@ -19,7 +19,7 @@ const moreJobs = (): Job[] => [hubJob()];
 export async function runInForeground(): Promise<number> {
   // Waking goes on when nobody reads the log any more.
   const print = (line: string): void => bestEffort(() => printLine(line));
-  const [context, settings] = [commandContext(), settingsFromEnv(process.env)];
+  const [context, settings] = [linkingContext(), settingsFromEnv(process.env)];
   await makeRoomForMailman(context);
   await runMailman(context, {
     settings,

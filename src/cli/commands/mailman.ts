@@ -3,7 +3,7 @@ import { describeMethod } from '../../mailman/jobs/waking/methods.js';
 import { reportOnMailman } from '../../mailman/report.js';
 import { describeFaults } from '../../store/records/job-faults.js';
 import { oneLine } from '../../text/printable.js';
-import { commandContext, workingFolder } from '../context.js';
+import { commandContext, linkingContext, workingFolder } from '../context.js';
 import { type JsonFlag, printLine, report } from '../output.js';
 
 const NOT_RUNNING = 'Mailman daemon is not running';
@@ -16,7 +16,7 @@ export interface StartFlags extends JsonFlag {
 }
 
 export async function runMailmanStart(flags: StartFlags): Promise<number> {
-  const context = commandContext();
+  const context = linkingContext();
   await makeRoomForMailman(context);
   const pid = await startDetached(context, workingFolder());
   return report(flags, { pid }, `Mailman daemon started in background (PID: ${pid})`);

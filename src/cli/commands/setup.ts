@@ -8,7 +8,7 @@ import { applyChange, type FileChange, findClients, planSetup, remainingSteps } 
 import { findOnPath } from '../../system/user-files.js';
 import { clip } from '../../text/columns.js';
 import { printable } from '../../text/printable.js';
-import { projectScope, workingFolder } from '../context.js';
+import { linkingContext, projectScope, workingFolder } from '../context.js';
 import { type JsonFlag, report, warn } from '../output.js';
 
 export interface SetupFlags extends JsonFlag {
@@ -50,6 +50,7 @@ export async function runSetup(named: string[], flags: SetupFlags): Promise<numb
     steps: flags.remove ? [] : remainingSteps(client, scope),
   }));
   if (!flags.dryRun) for (const { changes } of plans) for (const change of changes) applyChange(change, scope);
+  if (!flags.dryRun && !flags.remove && !flags.global) linkingContext();
   if (!flags.remove && !findOnPath('agentmail', env)) {
     warn('agentmail is not on PATH, so the clients will not find it; install it globally');
   }

@@ -9,7 +9,7 @@ import { previewTeam, type TeamPreview, upTeam } from '../../team/up.js';
 import { table } from '../../text/columns.js';
 import { oneLine, plural, someOf } from '../../text/printable.js';
 import { isString } from '../../text/shape.js';
-import { commandContext, previewContext } from '../context.js';
+import { commandContext, linkingContext, previewContext } from '../context.js';
 import { type JsonFlag, printError, report } from '../output.js';
 import { interruptibly, stopOnSignals } from '../signals.js';
 
@@ -48,7 +48,7 @@ export function runUp(flags: UpFlags): Promise<number> {
   };
   if (flags.dryRun) return Promise.resolve(showPreview(previewTeam(previewContext(), options), flags));
   return interruptibly(async (signal) => {
-    const result = await upTeam(commandContext(), { ...options, signal });
+    const result = await upTeam(linkingContext(), { ...options, signal });
     const { agents, driver, attach } = result;
     const rows = agents.map(({ name, address, how, note, obstacle }) =>
       [

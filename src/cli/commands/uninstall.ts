@@ -1,8 +1,6 @@
 import { createInterface } from 'node:readline';
 import { AgentmailError, invalidArgument } from '../../errors.js';
 import { planUninstall } from '../../setup/uninstall.js';
-import { recoverStore } from '../../store/create.js';
-import { isUnsurveyedCopy } from '../../store/fs/seal.js';
 import { oneLine } from '../../text/printable.js';
 import { previewContext, projectScope } from '../context.js';
 import { isTerminal, type JsonFlag, printLine, report, STDERR, STDIN, STDOUT, write } from '../output.js';
@@ -18,7 +16,6 @@ const listed = (heading: string, lines: string[]): string[] =>
 
 export async function runUninstall(flags: UninstallFlags): Promise<number> {
   const context = previewContext();
-  if (!flags.dryRun && isUnsurveyedCopy(context.store)) recoverStore(context.store);
   const { steps, left, unread } = await planUninstall(context, projectScope(), flags.purge === true);
   const actions = steps.map(({ action }) => action);
   const heading = flags.dryRun ? 'Uninstalling would:' : 'Uninstalling will:';

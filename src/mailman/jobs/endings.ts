@@ -1,5 +1,4 @@
 import type { Context } from '../../agents/context.js';
-import { localStores } from '../../agents/stores.js';
 import { readRegister } from '../../reservations/register.js';
 import { pathIn } from '../../store/fs/file.js';
 import { readOrSkip } from '../../store/fs/skip.js';
@@ -15,7 +14,7 @@ import type { Readers } from '../readers.js';
 /** The programs of the agents, the workers, the reservations' holders and the spawned panes. */
 function watchedPids(context: Context, { work, spawnedPids }: Readers): number[] {
   const { store } = context;
-  const statuses = localStores(context).flatMap(readStatusesOrSkip);
+  const statuses = readStatusesOrSkip(store);
   const reservations = readOrSkip(store, pathIn(store, 'reservations'), () => readRegister(store).held) ?? [];
   return [
     ...statuses.flatMap(({ agent }) => (agent ? pidOfToken(agent.process) : [])),

@@ -1,5 +1,4 @@
 import { RENEW_WORK_AFTER } from '../../agents/status.js';
-import { localStores } from '../../agents/stores.js';
 import { pathIn } from '../../store/fs/file.js';
 import { clearDeadClaims } from '../../store/locks/claim.js';
 import { clearOldIdleMarks } from '../../store/records/idle-marks.js';
@@ -12,8 +11,7 @@ export const tidyingJob = (): Job => ({
     // A reader in a container cannot see that a claim's holder on the host has died.
     step(pathIn(context.store, 'claims'), () => clearDeadClaims(context.store, MAILMAN_CLAIM));
     // The agent's next hook then runs, and renews its status.
-    for (const store of localStores(context))
-      step(pathIn(store, 'idle'), () => clearOldIdleMarks(store, RENEW_WORK_AFTER));
+    step(pathIn(context.store, 'idle'), () => clearOldIdleMarks(context.store, RENEW_WORK_AFTER));
     return undefined;
   },
 });

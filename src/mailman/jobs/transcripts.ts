@@ -1,6 +1,5 @@
 import { failureOf, hasLostBriefing } from '../../agents/state.js';
 import { updatedAtOf } from '../../agents/status.js';
-import { localStores } from '../../agents/stores.js';
 import { transcriptSize } from '../../agents/transcript.js';
 import { confirmSeen, traceHandover } from '../../mail/handover.js';
 import { type Handover, listHandovers } from '../../store/records/handovers.js';
@@ -32,22 +31,21 @@ export function transcriptsJob(): Job {
       const isAnswered = (handover: Handover): boolean =>
         answeredBefore.has(idOf(handover)) ||
         (hasGrown(handover.holder?.transcript) && traceHandover(handover) === 'answered');
-      for (const store of localStores(context)) {
-        const seen = listHandovers(store).filter(isAnswered);
-        for (const handover of seen) answered.add(idOf(handover));
-        for (const path of new Set(seen.map(({ entry }) => entry.mailbox.path))) {
-          step(path, async () => {
-            for (const handover of seen)
-              if (handover.entry.mailbox.path === path) await confirmSeen(handover, context.now());
-          });
-        }
-        for (const record of readStatuses(store)) {
-          if (record.status !== 'work' || !hasGrown(record.transcript)) continue;
-          if (failureOf(record, updatedAtOf(record))) noteChange();
-          const transcript_searched = sizesBefore.get(record.transcript ?? '') ?? record.transcript_searched;
-          // The hook after its next tool then runs, and briefs it again.
-          if (record.pane && hasLostBriefing({ ...record, transcript_searched })) clearIdleMark(store, record.pane);
-        }
+      const { store } = context;
+      const seen = listHandovers(store).filter(isAnswered);
+      for (const handover of seen) answered.add(idOf(handover));
+      for (const path of new Set(seen.map(({ entry }) => entry.mailbox.path))) {
+        step(path, async () => {
+          for (const handover of seen)
+            if (handover.entry.mailbox.path === path) await confirmSeen(handover, context.now());
+        });
+      }
+      for (const record of readStatuses(store)) {
+        if (record.status !== 'work' || !hasGrown(record.transcript)) continue;
+        if (failureOf(record, updatedAtOf(record))) noteChange();
+        const transcript_searched = sizesBefore.get(record.transcript ?? '') ?? record.transcript_searched;
+        // The hook after its next tool then runs, and briefs it again.
+        if (record.pane && hasLostBriefing({ ...record, transcript_searched })) clearIdleMark(store, record.pane);
       }
       return SECOND;
     },

@@ -3,7 +3,6 @@ import { locateCaller, withSnapshot } from '../../agents/locate.js';
 import { isPane } from '../../agents/party.js';
 import { listProfiles, otherFolderOfMailman, withMailmansProfiles } from '../../agents/profiles/files.js';
 import { IF_A_CLIENT } from '../../agents/screen/inspect.js';
-import { localStores } from '../../agents/stores.js';
 import type { SetupScope } from '../../clients/client.js';
 import { explain } from '../../errors.js';
 import { describeMethod, describeUnknown, wakeMethods } from '../../mailman/jobs/waking/methods.js';
@@ -18,11 +17,11 @@ import { checkBuild } from './build.js';
 import { checkClient, checkFaults, checkStartFolders } from './clients.js';
 import { broken, type Finding, ok, type Result, warning } from './finding.js';
 import { checkHub } from './hub.js';
-import { checkEnclosingRepository, checkForeign, checkOrphans, checkStore } from './store.js';
+import { checkEnclosingRepository, checkOrphans, checkStore, checkUnadopted } from './store.js';
 import { checkWork } from './work.js';
 
 /** Changes no mail and no setting. */
-export function diagnose(context: Context, scope: SetupScope): Finding[] {
+export function diagnose(context: Context, scope: SetupScope, folder: string): Finding[] {
   const run = (check: string, examine: () => Result[]): Finding[] => {
     try {
       return examine().map((result) => ({ check, ...result }));
@@ -37,9 +36,7 @@ export function diagnose(context: Context, scope: SetupScope): Finding[] {
     ...tmux,
     ...(hasTmux ? run('identity', () => checkIdentity(context)) : []),
     ...run('build', () => [checkBuild(context.env)]),
-    ...run('store', () =>
-      localStores(context).flatMap((store) => [...checkForeign(store), ...checkStore(store, context.now())]),
-    ),
+    ...run('store', () => [...checkStore(context.store, context.now()), ...checkUnadopted(context, folder)]),
     ...run('store', () => checkEnclosingRepository(context)),
     ...(hasTmux ? run('store', () => checkOrphans(context)) : []),
     ...run('ignore', () => (readIgnoreEntries(context.ignoreFiles).size > 0 ? [ok('.agentmailignore is in use')] : [])),

@@ -2,30 +2,24 @@ import type { Context } from '../../agents/context.js';
 import { withSnapshot } from '../../agents/locate.js';
 import { DEFAULT_DELIVERED_HOURS } from '../../mail/cleanup-defaults.js';
 import { listOrphanedMail } from '../../mail/orphans.js';
-import { foreignError, trackedNotice, trackedOf } from '../../store/fs/guard.js';
-import { checkoutOf } from '../../store/fs/seal.js';
-import { setAsideLots } from '../../store/fs/set-aside.js';
+import { foreignError } from '../../store/fs/guard.js';
 import { examineStore } from '../../store/health.js';
 import type { Store } from '../../store/layout.js';
-import { setAsideNotice } from '../../store/notices.js';
 import { findGitsWorkingTree } from '../../store/repository.js';
 import { statIfPresent } from '../../system/files.js';
 import { HOUR } from '../../system/time.js';
 import { plural } from '../../text/printable.js';
 import { shellQuote } from '../../text/shell.js';
+import { setAsideNotice } from '../../upgrade/set-aside.js';
+import { strayNotice, straysOf } from '../../upgrade/strays.js';
 
 import { broken, ok, type Result, warning } from './finding.js';
 
 const MOST_FOREIGN_NAMED = 20;
 const WORTH_CLEANING_BYTES = 20 * 1024 * 1024;
 
-export function checkForeign(store: Store): Result[] {
-  const checkout = checkoutOf(store);
-  const tracked = trackedOf(store)?.list() ?? [];
-  const notices = [
-    tracked.length > 0 && trackedNotice(store, tracked),
-    checkout && setAsideLots(checkout).length > 0 && setAsideNotice(store, checkout),
-  ];
+export function checkUnadopted({ project }: Context, folder: string): Result[] {
+  const notices = project ? [setAsideNotice(project), ...straysOf(project, folder).map(strayNotice)] : [];
   return notices.flatMap((notice) => (notice ? warning(notice.message, notice.hint ?? '') : []));
 }
 
@@ -36,7 +30,7 @@ export function checkEnclosingRepository({ root }: Context): Result[] {
   return [
     warning(
       `${root} is a project of its own inside ${enclosing}, since it has a .git, although that is no repository`,
-      `If that is not meant, let its agents finish, run \`agentmail mailman stop\` in it, and delete ${shellQuote(`${root}/.git/agentmail`)}.`,
+      `If that is not meant, let its agents finish and read their mail, run \`agentmail mailman stop\` in it, and delete ${shellQuote(`${root}/.git/agentmail`)}.`,
     ),
   ];
 }

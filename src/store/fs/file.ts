@@ -14,9 +14,8 @@ import {
   statSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
-import { AgentmailError, codeOf, explain, invalidArgument } from '../../errors.js';
+import { explain, invalidArgument } from '../../errors.js';
 import {
-  identify,
   ifPresent,
   listFolder,
   PRIVATE_FILE,
@@ -30,20 +29,9 @@ import {
 import { ownToken } from '../../system/holders.js';
 import { isBlank, type Line, type ReadOptions, readLines } from '../../system/lines.js';
 import { oneLine } from '../../text/printable.js';
-import { type FileName, type FolderName, fitsFolder, type PathRule, ruleOf, type Store } from '../layout.js';
+import { type FileName, type FolderName, fitsFolder, type Store } from '../layout.js';
 import { appendLine } from './append-line.js';
-import {
-  aliasOf,
-  type Foreign,
-  foreignError,
-  isSpared,
-  judgeFile,
-  judgeFolders,
-  looksPrivate,
-  passOver,
-} from './guard.js';
-import { canKeepSpares, dropSpare, keepSpare, renewSpare, restoreSpare } from './spares.js';
-import { giveStandIn } from './stand-ins.js';
+import { aliasOf, type Foreign, foreignError, judgeFile, judgeFolders, passOver } from './guard.js';
 
 const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND, O_NOFOLLOW } = constants;
 
@@ -54,7 +42,7 @@ export function openFolder(store: Store, folder?: FolderName): string {
   const path = folder ? pathIn(store, folder) : store.root;
   const { foreign, isPresent } = judgeFolders(store, folder);
   if (foreign) throw foreignError(store, foreign);
-  // Not the store itself, which `createStore` also has to restore.
+  // Not the store itself, which only `createStore` makes.
   if (!isPresent && folder && statSync(store.root) && mkdirSync(path, { recursive: true, mode: PRIVATE_FOLDER }))
     syncFolder(store.root);
   return path;
@@ -98,7 +86,6 @@ export const rootFile = (store: Store, name: FileName): StoreFile => new StoreFi
 /** What one look found at a file's path, or at the path that it is an alias of. */
 interface Sighting {
   path: string;
-  relative: string;
   stat?: Stats;
   foreign?: Foreign | undefined;
 }
@@ -110,7 +97,6 @@ export class StoreFile {
   /** From the store's root. */
   readonly relative: string;
   readonly path: string;
-  readonly rule: PathRule;
 
   constructor(store: Store, folder: FolderName | undefined, name: string) {
     this.store = store;
@@ -118,7 +104,6 @@ export class StoreFile {
     this.name = name;
     this.relative = folder ? `${folder}/${name}` : name;
     this.path = `${store.root}/${this.relative}`;
-    this.rule = ruleOf(folder, name);
   }
 
   /** Undefined when it is missing. */
@@ -135,23 +120,10 @@ export class StoreFile {
     return judgeFolders(this.store, this.folder).foreign ?? this.#look()?.foreign;
   }
 
-  /** Whether a command that it names may be run. Where there can be no spares, its mode has to do. */
-  isProven(): boolean {
-    const stat = this.stat();
-    if (!stat || this.rule.proof !== 'to run') return stat !== undefined;
-    return isSpared(this.store, this.relative, stat) || (!canKeepSpares(this.store) && looksPrivate(this.store, stat));
-  }
-
   /** A descriptor for the caller to close. Undefined when it is missing. */
   open(purpose: 'read' | 'edit' = 'read'): number | undefined {
     const own = this.#own();
-    if (!own) return undefined;
-    const fd = ifPresent(() => openSync(own.path, O_NOFOLLOW | (purpose === 'read' ? O_RDONLY : O_RDWR)));
-    if (fd === undefined) return undefined;
-    const foreign = this.#judgeOpened(own, fstatSync(fd));
-    if (!foreign) return fd;
-    closeSync(fd);
-    return passOver(this.store, foreign);
+    return own && ifPresent(() => openSync(own.path, O_NOFOLLOW | (purpose === 'read' ? O_RDONLY : O_RDWR)));
   }
 
   /** Undefined when it is missing. */
@@ -216,7 +188,6 @@ export class StoreFile {
   /** Fails with EEXIST if the name is taken. */
   createNew(text: string, { sync = false } = {}): void {
     withOpen(openSync(this.writablePath(), O_RDWR | O_CREAT | O_EXCL, PRIVATE_FILE), (fd) => {
-      if (this.rule.spare) giveStandIn(this.store, this.path);
       writeAll(fd, Buffer.from(text));
       if (sync) fsyncSync(fd);
     });
@@ -224,49 +195,28 @@ export class StoreFile {
 
   /** Becomes the draft, in one step. */
   takeFrom(draft: string, { sync = false } = {}): void {
-    if (this.rule.spare) giveStandIn(this.store, draft);
     renameSync(draft, this.writablePath());
-    this.afterSwap({ sync });
+    if (sync) syncFolder(dirname(this.path));
   }
 
   /** Becomes a second name of the draft, durably. Fails with EEXIST if the name is taken. */
   linkFrom(draft: StoreFile): void {
     linkSync(draft.path, this.writablePath());
-    this.afterSwap({ sync: true });
-  }
-
-  /** For when its name has been given to another file, or to none. The spare comes first, as a sync takes long. */
-  afterSwap({ sync = false, isRemoved = false } = {}): void {
-    if (this.rule.spare && !this.name.endsWith('.draft'))
-      (isRemoved ? dropSpare : renewSpare)(this.store, this.relative);
-    if (sync) syncFolder(dirname(this.path));
+    syncFolder(dirname(this.path));
   }
 
   /** True when this call is the one that removed it. */
   remove(): boolean {
-    const isRemoved = this.exists() && !judgeFolders(this.store, this.folder).foreign && removeFile(this.path);
-    if (isRemoved) this.afterSwap({ isRemoved });
-    return isRemoved;
+    return this.exists() && !judgeFolders(this.store, this.folder).foreign && removeFile(this.path);
   }
 
   /** Its path, for a caller that is about to put a file there. */
   writablePath(): string {
-    return this.#writable().path;
-  }
-
-  #writable(): Sighting {
     if (!this.#hasValidName()) throw invalidArgument(oneLine(`the store has no place for ${this.relative}`));
     openFolder(this.store, this.folder);
-    const found = this.#look() ?? { path: this.path, relative: this.relative };
-    if (found.foreign) throw foreignError(this.store, found.foreign);
-    return found;
-  }
-
-  /** git may put another file in the place of the one that was judged, before it is opened. */
-  #judgeOpened({ relative, stat }: Sighting, opened: Stats): Foreign | undefined {
-    // One that was missing is opened with O_EXCL, and so is ours.
-    if (!stat || identify(stat) === identify(opened)) return undefined;
-    return judgeFile(this.store, relative, this.rule, opened);
+    const found = this.#look();
+    if (found?.foreign) throw foreignError(this.store, found.foreign);
+    return found?.path ?? this.path;
   }
 
   #hasValidName(): boolean {
@@ -286,48 +236,12 @@ export class StoreFile {
     const inTheWay = foreignFolder(store, folder);
     const alias = !inTheWay && mayFollow ? aliasOf(store, relative, stat) : undefined;
     const target = alias === undefined ? undefined : new StoreFile(store, folder, alias);
-    if (target) return target.#look(false) ?? { path: target.path, relative: target.relative };
-    return { path, relative, stat, foreign: inTheWay ?? judgeFile(store, relative, this.rule, stat) };
+    if (target) return target.#look(false) ?? { path: target.path };
+    return { path, stat, foreign: inTheWay ?? judgeFile(store, path, stat) };
   }
 
   #create(flags: number, write: (fd: number, stat: Stats) => void): void {
-    const { fd, found } = this.#openOrStart(flags);
-    withOpen(fd, () => {
-      const stat = fstatSync(fd);
-      const foreign = this.#judgeOpened(found, stat);
-      if (foreign) throw foreignError(this.store, foreign);
-      // A journal's spare is its proof, so only a new one gets it.
-      const mayHaveSpare = this.rule.spare && (this.rule.proof !== 'to run' || stat.size === 0);
-      if (mayHaveSpare && !isSpared(this.store, found.relative, stat)) {
-        if (stat.size === 0) giveStandIn(this.store, found.path);
-        keepSpare(this.store, found.relative);
-        if (flags & O_APPEND && fstatSync(fd).nlink === 0) throw deletedMeanwhile(found.path);
-      }
-      write(fd, stat);
-    });
-  }
-
-  /** A missing file is made only if it is still missing, so that one which git has just made is not taken for it. */
-  #openOrStart(flags: number): { fd: number; found: Sighting } {
-    // Nothing would merge a new file with the earlier lines, so those come back first.
-    const needsEarlierLines = flags & O_APPEND && this.rule.spare === 'whole';
-    for (let triesLeft = 10; triesLeft > 0; triesLeft--) {
-      const found = this.#writable();
-      if (!found.stat && needsEarlierLines && restoreSpare(this.store, this.relative)) continue;
-      const [starting, overtaken] = found.stat ? [0, 'ENOENT'] : [O_CREAT | O_EXCL, 'EEXIST'];
-      try {
-        return { fd: openSync(found.path, O_RDWR | O_NOFOLLOW | flags | starting, PRIVATE_FILE), found };
-      } catch (error) {
-        if (codeOf(error) !== overtaken) throw error;
-      }
-    }
-    throw deletedMeanwhile(this.path);
+    const fd = openSync(this.writablePath(), O_RDWR | O_CREAT | O_NOFOLLOW | flags, PRIVATE_FILE);
+    withOpen(fd, () => write(fd, fstatSync(fd)));
   }
 }
-
-const deletedMeanwhile = (path: string): AgentmailError =>
-  new AgentmailError(
-    'io_error',
-    oneLine(`${path} was deleted or replaced as it was being opened`),
-    'Nothing was written. Try again.',
-  );

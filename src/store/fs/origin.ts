@@ -24,13 +24,10 @@ export function wasCopied(stat: Stats): boolean {
 }
 
 /** Changes whenever git's index does. */
-export function indexVersion(gitFolder: string): string {
+function indexVersion(gitFolder: string): string {
   const stat = statIfPresent(`${gitFolder}/index`);
   return stat ? `${identify(stat)}-${stat.mtimeMs}-${stat.size}` : '';
 }
-
-export const isIndexAtRest = (gitFolder: string, version: string): boolean =>
-  !statIfPresent(`${gitFolder}/index.lock`) && indexVersion(gitFolder) === version;
 
 /** What git tracks at or under one path of a working tree. It asks git again only when the index has changed. */
 export class TrackedPaths {
@@ -55,12 +52,11 @@ export class TrackedPaths {
   /** From the root of the working tree. */
   list(): string[] {
     const version = indexVersion(this.#gitFolder);
-    if (version !== this.#known.version) this.remember(version, version ? this.#askGit() : []);
+    if (version !== this.#known.version) {
+      const paths = version ? this.#askGit() : [];
+      this.#known = { version, paths, folded: new Set(paths.map(foldName)) };
+    }
     return this.#known.paths;
-  }
-
-  remember(version: string, paths: string[]): void {
-    this.#known = { version, paths, folded: new Set(paths.map(foldName)) };
   }
 
   /** Also for a path in a submodule, and under any name that a disk may take for the same. */
@@ -82,13 +78,9 @@ export class TrackedPaths {
    * the files first and the index last, so ask this before `includes`.
    */
   mayBeWriting(stat: Stats): boolean {
-    const lock = statIfPresent(this.lockPath);
+    const lock = statIfPresent(`${this.#gitFolder}/index.lock`);
     if (!lock || (isPrivate(stat) && !isPrivate(lock))) return false;
     return (birthOf(stat) || stat.ctimeMs) >= (birthOf(lock) || lock.mtimeMs);
-  }
-
-  get lockPath(): string {
-    return `${this.#gitFolder}/index.lock`;
   }
 
   /** As under `umask 077`. */

@@ -21,7 +21,7 @@ export interface Claim {
 const linkPath = (store: Store, name: string, generation: number): string =>
   `${pathIn(store, 'claims')}/${name}.${generation}`;
 
-/** Stands for a link that came with a checkout or a copy. It holds nothing, and stays where it is. */
+/** Stands for a foreign link. It holds nothing, and stays where it is. */
 const NOBODY = '';
 
 function holders(store: Store, name: string): string[] {
@@ -107,6 +107,11 @@ function dropOwnFile(store: Store): void {
 /** It also works once the store has been moved. */
 export function releaseOwnClaim(store: Store, name: string): void {
   removeLinks(store, name, holders(store, name));
+}
+
+/** Takes it from whoever holds it. Only for a claim that was copied here from another store. */
+export function dropClaim(store: Store, name: string): void {
+  for (const generation of holders(store, name).keys()) removeFile(linkPath(store, name, generation));
 }
 
 /** True when its last holder died with it. */

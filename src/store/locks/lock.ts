@@ -1,8 +1,9 @@
-import { lutimesSync, mkdirSync, rmdirSync } from 'node:fs';
+import { lstatSync, lutimesSync, mkdirSync, rmdirSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { lockSync } from 'proper-lockfile';
 import { AgentmailError, codeOf, explain } from '../../errors.js';
 import { bestEffort, ifPresent, PRIVATE_FOLDER, removeIfEmpty, statIfPresent } from '../../system/files.js';
-import { poll, SECOND } from '../../system/time.js';
+import { poll, pollBlocking, SECOND } from '../../system/time.js';
 import { digest } from '../../text/digest.js';
 import { createStore } from '../create.js';
 import { judgeLock } from '../fs/entries.js';
@@ -19,30 +20,29 @@ export interface Hold {
   refresh(): void;
 }
 
-/** Earlier releases go by the same time. */
 export const STALE_AFTER = 2 * SECOND;
 const LOCK_TIME_LIMIT = 10 * SECOND;
 
-/**
- * The lock is a folder, as proper-lockfile makes it for earlier releases. Loading that library would add a twentieth to
- * each `send`. False while someone else has the lock.
- */
-function takeLock(path: string): boolean {
-  const create = (): boolean => {
-    try {
-      mkdirSync(path, PRIVATE_FOLDER);
-      return true;
-    } catch (error) {
-      if (codeOf(error) === 'EEXIST') return false;
-      throw error;
-    }
-  };
-  if (create()) return true;
-  const held = statIfPresent(path);
-  // A lock dated in the future, after the clock was set back, is stale too.
-  if (held && Math.abs(Date.now() - held.mtimeMs) <= STALE_AFTER) return false;
-  if (held) ifPresent(() => rmdirSync(path));
-  return create();
+/** The calls that proper-lockfile makes. With these its folder is private, and it follows no link. */
+const LOCK_CALLS = {
+  mkdirSync: (path: string) => mkdirSync(path, PRIVATE_FOLDER),
+  statSync: lstatSync,
+  utimesSync: lutimesSync,
+  rmdirSync,
+};
+
+/** Returns a function that releases the file's lock. Undefined while someone else has it. */
+export function takeLock(file: StoreFile): (() => void) | undefined {
+  const lockfilePath = lockPath(file);
+  try {
+    const release = lockSync(file.path, { lockfilePath, stale: STALE_AFTER, realpath: false, fs: LOCK_CALLS });
+    return () => bestEffort(release);
+  } catch (error) {
+    if (codeOf(error) !== 'ELOCKED') throw error;
+    // After the clock was set back, proper-lockfile would wait until the lock's date had come round again.
+    if ((statIfPresent(lockfilePath)?.mtimeMs ?? 0) > Date.now() + STALE_AFTER) removeIfEmpty(lockfilePath);
+    return undefined;
+  }
 }
 
 function lockPath({ name, path }: StoreFile): string {
@@ -58,40 +58,53 @@ export async function withLock<T>(
   action: (hold: Hold) => T,
   timeLimit: number = LOCK_TIME_LIMIT,
 ): Promise<T> {
-  const lockfilePath = lockPath(file);
-  const refresh = (): void => bestEffort(() => lutimesSync(lockfilePath, new Date(), new Date()));
-  const attempt = (): { result: T } | undefined => {
-    createStore(file.store);
-    if (!tryLock(file, lockfilePath)) {
-      if (clearDeadMarkers(file.store, file)) removeIfEmpty(lockfilePath);
-      return undefined;
-    }
-    try {
-      return { result: withMarker(file, intent, (folder) => action({ folder, refresh })) };
-    } catch (error) {
-      if (error instanceof Overtaken) return undefined;
-      throw error;
-    } finally {
-      removeIfEmpty(lockfilePath);
-    }
-  };
-  const done = await poll(attempt, timeLimit, (count) => Math.random() * Math.min(count, 20));
+  const done = await poll(
+    () => attemptLocked(file, intent, action),
+    timeLimit,
+    (count) => Math.random() * Math.min(count, 20),
+  );
   if (!done) throw stillLocked(file.path, timeLimit);
   return done.result;
 }
 
-/** False while someone else has the lock, or the store has just been deleted. */
-function tryLock(file: StoreFile, path: string): boolean {
-  let isHeld = false;
+/** The same as `withLock`, for code that cannot wait for a promise. */
+export function withLockBlocking(file: StoreFile, intent: Intent, action: (hold: Hold) => void): void {
+  if (!pollBlocking(() => attemptLocked(file, intent, action), LOCK_TIME_LIMIT))
+    throw stillLocked(file.path, LOCK_TIME_LIMIT);
+}
+
+/** Undefined when it has to be tried again. */
+function attemptLocked<T>(file: StoreFile, intent: Intent, action: (hold: Hold) => T): { result: T } | undefined {
+  const path = lockPath(file);
+  const refresh = (): void => bestEffort(() => lutimesSync(path, new Date(), new Date()));
+  createStore(file.store);
+  const release = tryLock(file);
+  if (!release) {
+    if (clearDeadMarkers(file.store, file)) removeIfEmpty(path);
+    return undefined;
+  }
   try {
-    ifPresent(() => {
+    return { result: withMarker(file, intent, (folder) => action({ folder, refresh })) };
+  } catch (error) {
+    if (error instanceof Overtaken) return undefined;
+    throw error;
+  } finally {
+    release();
+  }
+}
+
+/** Undefined while someone else has the lock, or has just removed it as stale. */
+function tryLock(file: StoreFile): (() => void) | undefined {
+  let release: (() => void) | undefined;
+  try {
+    release = ifPresent(() => {
       // This checks the way to the file, and so to its lock.
       file.writablePath();
-      isHeld = takeLock(path);
+      return takeLock(file);
     });
-    return isHeld;
+    return release;
   } finally {
-    if (!isHeld) refuseForeignLock(file.store, path);
+    if (!release) refuseForeignLock(file.store, lockPath(file));
   }
 }
 
@@ -131,7 +144,7 @@ export async function exclusively<T>(
   return Promise.resolve().then(work).finally(claim.release);
 }
 
-function stillLocked(what: string, timeLimit: number): AgentmailError {
+export function stillLocked(what: string, timeLimit: number): AgentmailError {
   return new AgentmailError(
     'locked',
     `${what} stayed locked for ${timeLimit / SECOND} s`,

@@ -1,7 +1,5 @@
 import type { Line } from '../../system/lines.js';
 import type { StoreFile } from '../fs/file.js';
-import { hasDisplacedLines } from '../fs/restore.js';
-import { canKeepSpares } from '../fs/spares.js';
 import { isLocked, withLock } from './lock.js';
 import { rewriteFile } from './rewrite.js';
 
@@ -19,7 +17,7 @@ export interface Pruned<Reason extends string> {
 }
 
 /** Long enough to outlast a dead holder's lock. */
-const TIME_LIMIT = 3000;
+const TIME_LIMIT = 4000;
 
 /** Removes lines from a file. A preview runs the same filter, and a file with nothing to remove is not touched. */
 export async function pruneFile<Reason extends string>(
@@ -27,12 +25,10 @@ export async function pruneFile<Reason extends string>(
   { judge, removeEmpty, dryRun }: Pruning<Reason>,
 ): Promise<Pruned<Reason>> {
   let result: Pruned<Reason> = { removed: {}, kept: 0, damaged: 0 };
-  // Its old lines show which of the displaced ones are done with. A real run merges those first where it can.
-  const mustKeepAll = hasDisplacedLines(file) && !(dryRun && canKeepSpares(file.store));
   function* transform(lines: Iterable<Line>): Generator<Buffer> {
     result = { removed: {}, kept: 0, damaged: 0 };
     for (const { bytes } of lines) {
-      const reason = mustKeepAll ? undefined : judge(bytes);
+      const reason = judge(bytes);
       if (reason && reason !== 'damaged') {
         result.removed[reason] = (result.removed[reason] ?? 0) + 1;
         continue;

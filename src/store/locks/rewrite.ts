@@ -1,5 +1,6 @@
-import { existsSync, fdatasyncSync, renameSync, type Stats } from 'node:fs';
-import { withFile, writeAll } from '../../system/files.js';
+import { existsSync, fdatasyncSync, renameSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { syncFolder, withFile, writeAll } from '../../system/files.js';
 import { type Line, NEWLINE } from '../../system/lines.js';
 import type { StoreFile } from '../fs/file.js';
 import { type Hold, withLock } from './lock.js';
@@ -20,20 +21,14 @@ export function rewriteFile(file: StoreFile, rewrite: Rewrite): Promise<number> 
   const replace = (hold: Hold): number => {
     try {
       const draft = `${hold.folder}/draft`;
-      const source = file.stat();
-      const keepsEveryLine = file.rule.spare === 'merged';
-      // If git has deleted it, an empty file in its place would take its spare.
-      if (keepsEveryLine && !source) return 0;
       const count = withFile(draft, 'wx', (fd) => writeLines(fd, rewrite.transform(linesWhileHeld(file, hold))));
-      // git, and the survey that brings mail back, take no lock.
-      if (keepsEveryLine && !isUnchanged(source, file.stat())) throw new Overtaken();
       // Mail appended to the new file must not vanish with the rename in a power cut. A status ends with tmux anyway.
       const sync = file.name !== 'recipients.jsonl';
       if (count > 0 || !rewrite.removeEmpty) file.takeFrom(draft, { sync });
       else if (file.exists()) {
         // Moved rather than unlinked, so that this too fails once the marker folder is gone.
         renameSync(file.writablePath(), draft);
-        file.afterSwap({ sync, isRemoved: true });
+        if (sync) syncFolder(dirname(file.path));
       }
       return count;
     } catch (error) {
@@ -42,9 +37,6 @@ export function rewriteFile(file: StoreFile, rewrite: Rewrite): Promise<number> 
   };
   return withLock(file, 'replace', replace, rewrite.timeLimit);
 }
-
-const isUnchanged = (before: Stats | undefined, now: Stats | undefined): boolean =>
-  before?.ino === now?.ino && before?.size === now?.size && before?.ctimeMs === now?.ctimeMs;
 
 function* linesWhileHeld(file: StoreFile, { refresh }: Hold): Generator<Line> {
   let refreshedAt = 0;

@@ -1,8 +1,6 @@
 import { type JsonObject, parseObject } from '../../text/json.js';
 import { createStore } from '../create.js';
 import { fileIn, namesIn, type StoreFile } from '../fs/file.js';
-import { foreignError } from '../fs/guard.js';
-import { reconcileWithSpare } from '../fs/restore.js';
 import { Tail } from '../fs/tail.js';
 import type { Store } from '../layout.js';
 import { type Claim, claimHolder, tryClaim } from '../locks/claim.js';
@@ -36,7 +34,7 @@ export const journalSize = (journal: Journal): number => journalFile(journal).st
 /** Each call of the result gives the events that are new. A line that a crash cut short is passed over. */
 export function followJournal(journal: Journal): () => Generator<JsonObject> {
   const tail = new Tail(journalFile(journal));
-  // A restored file is read from its start, and a last line with no line end comes again.
+  // A file that was replaced is read from its start, and a last line with no line end comes again.
   let lastOffset = -1;
   return function* news() {
     for (const { bytes, offset } of tail.lines()) {
@@ -50,17 +48,9 @@ export function followJournal(journal: Journal): () => Generator<JsonObject> {
 
 export const readJournal = (journal: Journal): Generator<JsonObject> => followJournal(journal)();
 
-/** Before a command that it names is run. */
-export function requireProof(journal: Journal): void {
-  const file = journalFile(journal);
-  if (!file.isProven()) throw foreignError(journal.store, file.foreign() ?? { path: file.path, cause: 'unproven' });
-}
-
 /** Returns once the event is on disk. */
 export function appendEvent(journal: Journal, event: object): void {
-  const file = journalFile(journal);
-  reconcileWithSpare(file);
-  file.append(JSON.stringify(event));
+  journalFile(journal).append(JSON.stringify(event));
   ringBell(journal.store);
 }
 

@@ -1,4 +1,3 @@
-import { codeOf } from '../../errors.js';
 import { bestEffort } from '../../system/files.js';
 import { ownToken } from '../../system/holders.js';
 import { pidOfToken } from '../../system/processes.js';
@@ -32,27 +31,11 @@ interface Post {
   hadStalePidFile: boolean;
 }
 
-/** git deletes a store folder by folder, and each may spoil one try. */
-const TRIES_WHILE_DELETED = 10;
-
 /** Makes this process the store's mailman; undefined when another is, or with `unlessStopped` when none is wanted. */
 export function takeMailmanPost(store: Store, { unlessStopped = false } = {}): Post | undefined {
-  // No pause between tries: `mailman stop` and `uninstall` cannot find a mailman that has yet to get its claim.
-  for (let triesLeft = TRIES_WHILE_DELETED; ; triesLeft--) {
-    try {
-      return tryMailmanPost(store, unlessStopped);
-    } catch (error) {
-      if (triesLeft === 1 || codeOf(error) !== 'ENOENT') throw error;
-    }
-  }
-}
-
-function tryMailmanPost(store: Store, unlessStopped: boolean): Post | undefined {
-  // Its earlier claim may have outlasted a move or part of a deletion.
+  // Its earlier claim has come along if the store was moved.
   leaveMailmanPost(store);
   createStore(store);
-  // Making the store takes long enough for `git stash pop` to bring that claim back.
-  leaveMailmanPost(store);
   if (!tryClaim(store, MAILMAN_CLAIM)) return undefined;
   // After the claim, so that `mailman stop` either sees the claim or has left its note by now.
   if (unlessStopped && wasMailmanStopped(store)) {

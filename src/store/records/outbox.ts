@@ -7,10 +7,9 @@ import { randomId } from '../../system/random.js';
 import { arrayOf, isBoolean, isNumber, isString, objectOf, optional, parseAs } from '../../text/shape.js';
 import { fileIn, namesIn, type StoreFile } from '../fs/file.js';
 import { Tail } from '../fs/tail.js';
-import { HELD_EXTENSION, type Store } from '../layout.js';
+import type { Store } from '../layout.js';
 import { appendLocked } from '../locks/lock.js';
 import { pruneFile } from '../locks/prune.js';
-import { restoreDisplacedMail } from '../tidy.js';
 
 /** A party as its own host knows it. With no key, the address is as it was typed. */
 export interface MailEnd {
@@ -76,6 +75,8 @@ const outboxLine = objectOf<Omit<OutboxLine, 'mail' | 'read'> & Pick<Waiting, 'm
 });
 
 const EXTENSION = '.out';
+const HELD_EXTENSION = '.held';
+
 export const outboxFile = (store: Store, host: string): StoreFile => fileIn(store, 'outbox', host + EXTENSION);
 
 export const heldFile = (store: Store, host: string): StoreFile => fileIn(store, 'hub', host + HELD_EXTENSION);
@@ -150,9 +151,6 @@ export class Outbox {
   async compact({ isIdle }: { isIdle: boolean }): Promise<void> {
     const { size } = this.waiting;
     if (!(size === 0 && isIdle && this.file.stat()?.size) && this.#done.size < Math.max(MOST_DONE, size)) return;
-    // Entries may come back with the lines that say they are done, and the judge must know of those.
-    restoreDisplacedMail(this.file.store);
-    this.#catchUp();
     const judge = (bytes: Buffer): 'done' | undefined => {
       const { nonce, reported = [] } = parseAs(outboxLine, bytes) ?? {};
       return [nonce ?? [], reported].flat().some((each) => !this.#done.has(each)) ? undefined : 'done';

@@ -3,7 +3,6 @@ import { readLines } from '../../system/lines.js';
 import { isObject, type JsonObject, parseObject } from '../../text/json.js';
 import { membersOf, withFields } from '../../text/json-members.js';
 import { rootFile, type StoreFile } from '../fs/file.js';
-import { looksPrivate } from '../fs/guard.js';
 import { readOrSkip } from '../fs/skip.js';
 import type { Store } from '../layout.js';
 import { rewriteFile } from '../locks/rewrite.js';
@@ -65,17 +64,7 @@ export function parseStatus(line: Buffer): StatusRecord | undefined {
 }
 
 export function readStatuses(store: Store): StatusRecord[] {
-  const file = statusFile(store);
-  const records = [...file.lines()].flatMap(({ bytes }) => parseStatus(bytes) ?? []);
-  return records.some(({ channel }) => channel) && !mayNameChannels(file)
-    ? records.map((each) => ({ ...each, channel: undefined }))
-    : records;
-}
-
-/** Other programs may write this file, but a channel is a socket that the mailman dials. */
-function mayNameChannels(file: StoreFile): boolean {
-  const stat = file.stat();
-  return !stat || looksPrivate(file.store, stat);
+  return [...statusFile(store).lines()].flatMap(({ bytes }) => parseStatus(bytes) ?? []);
 }
 
 export interface StatusEdit {
@@ -89,12 +78,7 @@ export async function editStatuses(store: Store, { change, otherwiseAdd }: Statu
   await rewriteFile(statusFile(store), {
     *transform(lines) {
       let changed = false;
-      const keepsChannels = mayNameChannels(statusFile(store));
-      for (const line of lines) {
-        const bytes =
-          keepsChannels || !parseStatus(line.bytes)?.channel
-            ? line.bytes
-            : withFields(line.bytes, { channel: undefined });
+      for (const { bytes } of lines) {
         const record = parseStatus(bytes);
         const fields = record && change(record);
         if (fields === 'remove') continue;

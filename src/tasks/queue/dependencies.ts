@@ -2,7 +2,7 @@
 
 import type { LiveContext } from '../../agents/context.js';
 import { gitIn, isAncestor } from '../../git/git.js';
-import { relocator } from '../../store/fs/seal.js';
+import { relocator } from '../../store/project.js';
 import type { Journal } from '../../store/records/journal.js';
 import { someOf } from '../../text/printable.js';
 import { commitForAssignee, hasMovedOn } from '../assignee-tree.js';

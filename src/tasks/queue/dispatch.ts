@@ -101,7 +101,7 @@ async function dispatch(
   if (task?.state !== 'queued' || task.losses?.some(({ note }) => note === undefined)) return 'task must wait';
   if (!isStillFree()) return 'agent is busy';
   const { id, target, queue } = task;
-  const folder = context.root ?? dirname(context.store.root);
+  const folder = context.root ?? context.store.repository?.mainTree ?? dirname(context.store.root);
   const assignee = participantOf(context, party);
   if (queue?.patterns && !(await tryToReserve(context, task, assignee, { patterns: queue.patterns, folder })))
     return 'task must wait';

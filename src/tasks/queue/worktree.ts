@@ -17,7 +17,7 @@ import { branchOf, gitIn, headOf, isAncestor, tipOf } from '../../git/git.js';
 import { readManifest } from '../../git/manifest.js';
 import { copyIntoWorktree } from '../../git/populate.js';
 import { isAgentWorktree, moveWorktree } from '../../git/worktrees.js';
-import { relocator } from '../../store/fs/seal.js';
+import { relocator } from '../../store/project.js';
 import { paragraphs } from '../../text/paragraphs.js';
 import { oneLine, quote, someOf } from '../../text/printable.js';
 import { shellQuote } from '../../text/shell.js';

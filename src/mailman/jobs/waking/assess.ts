@@ -245,7 +245,7 @@ function otherWaker(context: LiveContext, party: Party): string | undefined {
     const pid = runningMailman(store);
     // One that was started outside tmux serves the server that its project uses.
     const socket =
-      pid && (tmuxEnvFromVariables({ TMUX: processes.variable(pid, 'TMUX') })?.socket ?? context.tmux.socket);
+      pid && (tmuxEnvFromVariables({ TMUX: processes.variables(pid).TMUX })?.socket ?? context.tmux.socket);
     return socket === context.tmux.socket;
   });
   return earlier && `the mailman of ${earlier.root} wakes it`;

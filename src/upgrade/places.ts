@@ -1,0 +1,37 @@
+// Where a project can have a folder named `.agentmail`. Earlier formats kept the store in one.
+
+import { join } from 'node:path';
+import { isLinked, worktreeRecordsIn } from '../git/checkouts.js';
+import { type Store, storeAt } from '../store/layout.js';
+import { findUpwards, findWorkingTree, projectFolderOf, type Repository, STORE_NAME } from '../store/repository.js';
+import { canonicalPath, statIfPresent } from '../system/files.js';
+
+export interface OldPlace {
+  /** It may be missing, or be anything that a checkout has put there. */
+  folder: Store;
+  /** Formats 2 and 3 kept a second hard link to each lasting file here, in a git folder. */
+  spares?: Store;
+}
+
+export const isFolder = ({ root }: Store): boolean => statIfPresent(root)?.isDirectory() === true;
+
+/** The one that the project wrote to comes first. `startFolder` is where the command was run. */
+export function oldPlacesOf(repository: Repository, startFolder?: string): OldPlace[] {
+  const { gitFolder, mainTree } = repository;
+  const placeIn = (tree: string, ownGitFolder?: string): OldPlace => ({
+    folder: storeAt(join(canonicalPath(tree), STORE_NAME)),
+    ...(ownGitFolder && { spares: storeAt(projectFolderOf({ gitFolder: ownGitFolder })) }),
+  });
+  // Codex's sandbox leaves an empty `.git` in a subfolder, and format 1 began a store beside that.
+  const nearest = startFolder && findUpwards(startFolder, () => true);
+  const places = [
+    placeIn(mainTree ?? gitFolder, gitFolder),
+    // A linked worktree began the store here if it could not find the main one.
+    placeIn(gitFolder),
+    ...worktreeRecordsIn(gitFolder)
+      .filter(isLinked)
+      .map((record) => placeIn(record.path, record.gitFolder)),
+    ...(nearest && findWorkingTree(nearest) !== nearest ? [placeIn(nearest)] : []),
+  ];
+  return places.filter(({ folder }, at) => places.findIndex((each) => each.folder.root === folder.root) === at);
+}

@@ -1,0 +1,60 @@
+// What lies at a project's `.agentmail` and is not the link to its store. Nothing there is opened unless a person adopts it.
+
+import { AgentmailError } from '../errors.js';
+import { listEntries, type StoreEntry } from '../store/fs/entries.js';
+import { trackedOf } from '../store/fs/guard.js';
+import { isLasting, type Store } from '../store/layout.js';
+import { isLinkToStore, projectStoreOf, targetOf } from '../store/project.js';
+import type { Repository } from '../store/repository.js';
+import { statIfPresent } from '../system/files.js';
+import { oneLine } from '../text/printable.js';
+import { shellQuote } from '../text/shell.js';
+import { isFolder, oldPlacesOf } from './places.js';
+import { ADOPT_HINT } from './set-aside.js';
+
+/** Each `.agentmail` that exists and does not lead to the store. */
+export function straysOf(repository: Repository, startFolder?: string): Store[] {
+  const leadsToStore = (path: string): boolean => {
+    const target = targetOf(path);
+    const { root } = projectStoreOf(repository);
+    return isLinkToStore(repository, path) || (target !== undefined && target === targetOf(root));
+  };
+  return oldPlacesOf(repository, startFolder)
+    .map(({ folder }) => folder)
+    .filter(({ root }) => statIfPresent(root) && !leadsToStore(root));
+}
+
+/** The entries of a stray folder that `adopt` would take or remove. */
+export const adoptableIn = (stray: Store): StoreEntry[] =>
+  isFolder(stray)
+    ? listEntries(stray).filter(({ path, foreign }) => !foreign && !trackedOf(stray)?.includes(path))
+    : [];
+
+/** Whether it has records that are missing from the store, as when an MCP server of an earlier release has written there. */
+export const hasStrayRecords = (stray: Store): boolean =>
+  adoptableIn(stray).some(({ file }) => file && isLasting(file));
+
+export function strayNotice(stray: Store): AgentmailError {
+  const { root } = stray;
+  const notice = (cause: string, hint: string): AgentmailError =>
+    new AgentmailError('foreign_file', oneLine(cause), oneLine(hint));
+  if (hasStrayRecords(stray))
+    return notice(
+      `${root} is not the store, so the mail in that folder reaches nobody`,
+      `${ADOPT_HINT} Restart any client that has run since before agentmail was upgraded, since its MCP server writes there.`,
+    );
+  if (trackedOf(stray)?.list().length)
+    return notice(
+      `git tracks ${root}, so agentmail uses nothing there`,
+      `If it is your own mail, run \`git rm -r --cached -f ${shellQuote(root)}\`, commit that, and run \`agentmail adopt\`. If it came with the repository, do that without --cached.`,
+    );
+  return targetOf(root) === undefined
+    ? notice(
+        `${root} is not the store, and agentmail does not use it`,
+        'Delete it. `agentmail setup` then makes the link.',
+      )
+    : notice(
+        `${root} is a link that does not lead to the store, and agentmail does not follow it`,
+        'To keep the store where it leads, run `agentmail adopt`. Otherwise delete it.',
+      );
+}
