@@ -44,11 +44,14 @@ export class AgentmailError extends Error {
   readonly code: ErrorCode;
   /** What to do next. */
   readonly hint: string | undefined;
+  /** The hint's command, ready to run. Only some errors give it. */
+  readonly next: string | undefined;
 
-  constructor(code: ErrorCode, message: string, hint?: string) {
+  constructor(code: ErrorCode, message: string, hint?: string, next?: string) {
     super(message);
     this.code = code;
     this.hint = hint;
+    this.next = next;
   }
 }
 

@@ -129,11 +129,16 @@ class TaskMerge {
     );
   }
 
+  /** A command for a hint. When nobody watches the merge, its hints are read by the person. */
+  #command(action: 'merge' | 'cancel', id: string): string {
+    return `agentmail task ${action} ${id}${this.#options.guard ? ' --as human' : ''}`;
+  }
+
   async #tipOf(branch: string): Promise<string> {
     const tip = await tipOf(this.#git, branch);
     if (tip) return tip;
     const { id } = this.#task;
-    const hint = `To name another: agentmail task merge ${id} --into BRANCH`;
+    const hint = `To name another: ${this.#command('merge', id)} --into BRANCH`;
     throw new AgentmailError('git_failed', oneLine(`there is no branch ${branch} to merge task ${id} into`), hint);
   }
 
@@ -169,8 +174,13 @@ class TaskMerge {
         this.#options.onProgress?.(stateLine(task));
       } catch (error) {
         if (!(error instanceof AgentmailError)) throw error;
-        const next = `Task ${id} lies on that task's work. To go without it: agentmail task cancel ${each}, then merge again.`;
-        throw new AgentmailError(error.code, error.message, [error.hint, next].filter(Boolean).join('\n'));
+        const without = `Task ${id} lies on that task's work. To go without it: ${this.#command('cancel', each)}, then merge again.`;
+        throw new AgentmailError(
+          error.code,
+          error.message,
+          [error.hint, without].filter(Boolean).join('\n'),
+          error.next,
+        );
       }
     }
   }

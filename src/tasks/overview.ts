@@ -48,7 +48,7 @@ export async function listTasks<T>(context: Context, describe: (task: Task) => T
 
 /** For JSON: parties as their addresses, and none of what only the checks need. */
 export function publicTask(whole: Task): object {
-  const { assigner, assignee, reviewers, stalls, queue, team, losses, ...rest } = whole;
+  const { assigner, assignee, reviewers, stalls, queue, team, losses, hold, ...rest } = whole;
   const {
     variables: _v,
     turn: _t,
@@ -69,6 +69,7 @@ export function publicTask(whole: Task): object {
     base: task.base ?? null,
     merged: task.merged && { commit: task.merged.commit, into: task.merged.into },
     stalls: isOpen(task) ? stalls.map(({ kind, reason }) => ({ kind, reason })) : [],
+    ...(hold && { hold: { problem: hold.problem, advice: hold.advice } }),
     ...(queue && { group: queue.group, after: queue.after }),
     ...(team && { driven: team.is_driven }),
     ...(losses && { losses: losses.map(({ address, reason, note }) => ({ address, reason, note: note ?? null })) }),

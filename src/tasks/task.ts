@@ -197,6 +197,8 @@ export type ClosedPane = 'assignee' | 'reviewer';
 export interface Hold {
   problem: string;
   advice: string;
+  /** The command for the person to run. The holds in older journals have none. */
+  next?: string | undefined;
 }
 
 export type TaskEvent =

@@ -161,6 +161,10 @@ export function taskText(task: Task): string {
   );
 }
 
+/** The next step of the team's driver, as the person would take it. */
+export const commandByHand = ({ state, id }: Pick<Task, 'state' | 'id'>): string =>
+  `agentmail task ${state === 'done' ? 'merge' : 'verify'} ${id} --as human`;
+
 export function mergeHint(task: Task): string | undefined {
   const { commit, branch, dirty } = acceptedTree(task) ?? {};
   if (task.state !== 'done' || !commit || dirty || !mayBeMerged(task) || isLanded(task)) return undefined;

@@ -26,12 +26,12 @@ import type { Task } from '../tasks/task.js';
 import { awaitsDriver } from '../tasks/task-state.js';
 import { readTeamTerms } from '../tasks/team-terms.js';
 import { checkReport } from '../tasks/verify.js';
-import { stateLine } from '../tasks/wording.js';
+import { commandByHand, stateLine } from '../tasks/wording.js';
 import { oneLine } from '../text/printable.js';
 import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import { type ApprovedTeam, applyTerms, readApproved } from './approved.js';
 import { teamFolder } from './file.js';
-import { byHand, guardFor, preparationFor } from './guard.js';
+import { guardFor, preparationFor } from './guard.js';
 import { asPerson } from './person.js';
 import { secondLookFor } from './second-look.js';
 
@@ -219,16 +219,16 @@ async function hold(
   context: Context,
   journal: Journal,
   tried: Task,
-  { code, message, hint = '' }: AgentmailError,
+  { code, message, hint = '', next = commandByHand(tried) }: AgentmailError,
 ): Promise<void> {
   const isShort = ['git_failed', 'check_failed'].includes(code) && !hint.includes('\n');
-  // Such a hint was written for an assigner at a shell.
-  const remedy = hint.replace(/, then merge again\.$/, '.').replace(/agentmail task \w+ \w+/, '$& --as human');
-  const retry = `The driver keeps trying. To try now, and see more: \`${byHand(tried)}\`.`;
+  // The driver merges again by itself, so the person is not asked to.
+  const remedy = hint.replace(/, then merge again\.$/, '.');
+  const retry = `The driver keeps trying. To try now, and see more: \`${commandByHand(tried)}\`.`;
   const advice = code === 'not_allowed' ? hint : `${isShort ? `${remedy} ` : ''}${retry}`;
   const step: Step = (task) =>
     task.state === tried.state && task.rounds.length === tried.rounds.length && task.hold?.problem !== message
-      ? { type: 'held', hold: { problem: message, advice } }
+      ? { type: 'held', hold: { problem: message, advice, next } }
       : undefined;
   await changeTask(withSnapshot(context), journal, step, BY_AGENTMAIL);
 }

@@ -10,6 +10,7 @@ import { preparationOf } from '../tasks/aside-checks.js';
 import type { MergeGuard } from '../tasks/merge.js';
 import type { Task } from '../tasks/task.js';
 import { isDriven } from '../tasks/task-state.js';
+import { commandByHand } from '../tasks/wording.js';
 import type { ApprovedTeam } from './approved.js';
 import { TEAM_FILE } from './file.js';
 
@@ -18,10 +19,6 @@ export function preparationFor({ preparations }: ApprovedTeam, task: Task): stri
   const name = basename(task.tree ?? '');
   return Object.hasOwn(preparations, name) ? preparations[name] : undefined;
 }
-
-/** The driver's next step, as the person would take it. */
-export const byHand = ({ state, id }: Task): string =>
-  `agentmail task ${state === 'done' ? 'merge' : 'verify'} ${id} --as human`;
 
 function isApprovedByPerson({ rounds, reviewers }: Task): boolean {
   return rounds.at(-1)?.reviews.some(({ seat, is_final }) => is_final || reviewers[seat]?.key === HUMAN_KEY) === true;
@@ -40,10 +37,12 @@ export function guardFor(context: LiveContext, approved: ApprovedTeam): MergeGua
       const what = hasTeamsChecks
         ? `is prepared with \`${preview(prepare ?? '', 80)}\`, which is`
         : 'has checks that are';
+      const next = commandByHand(task);
       throw new AgentmailError(
         'not_allowed',
         `task ${task.id} ${what} not in ${TEAM_FILE}`,
-        `To run that yourself: \`${byHand(task)}\`.`,
+        `To run that yourself: \`${next}\`.`,
+        next,
       );
     },
     beforeLanding(task, files) {

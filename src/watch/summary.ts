@@ -152,8 +152,7 @@ function teamItems(
     if (!need?.advice) return [];
     const task = tasks.find(({ id }) => id === need.task);
     const look = party && isPane(party) ? `agentmail peek ${shellQuote(nameOf(party) ?? party.id)}` : 'agentmail watch';
-    const next = /`(agentmail [^`]+)`/.exec(need.advice)?.[1] ?? look;
-    return { id: task?.id ?? label, title: task?.title ?? null, detail: need.problem, next };
+    return { id: task?.id ?? label, title: task?.title ?? null, detail: need.problem, next: need.next ?? look };
   });
   return [
     ...(away.length > 0 ? [item('team', `not running: ${someOf(away, 5)}`, 'agentmail up')] : []),

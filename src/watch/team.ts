@@ -6,6 +6,7 @@ import { remoteRecipients } from '../agents/remote.js';
 import { stateReader, stateWord } from '../agents/state.js';
 import { unreadReader } from '../mail/backlog.js';
 import { waitsOfParty } from '../mail/wait.js';
+import type { Need } from '../mailman/jobs/notices/need.js';
 import { findNeeds } from '../mailman/jobs/notices/needs.js';
 import { explainWaiting, isWaiting } from '../mailman/jobs/waking/assess.js';
 import { reservationsNow } from '../reservations/queries.js';
@@ -29,7 +30,7 @@ export interface TeamRow {
   unread?: number | undefined;
   /** Why it has not been woken. */
   reason?: string | undefined;
-  need?: { problem: string; since: number; advice?: string; task?: string | undefined } | undefined;
+  need?: (Pick<Need, 'problem' | 'since' | 'next' | 'task'> & { advice?: string }) | undefined;
   /** The id of its message to `human` that an answer would be to. */
   question?: string | undefined;
 }

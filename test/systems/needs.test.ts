@@ -9,6 +9,12 @@ const notices = (world) => world.records(join(world.store, 'mailboxes/human.json
 const told = (world, ...patterns) =>
   expect.poll(() => notices(world)).toEqual(patterns.map((each) => expect.stringMatching(each)));
 
+/** Waits until `summary` has this command for the need whose detail matches. */
+const offers = (world, detail, next) =>
+  expect
+    .poll(async () => (await world.json(world.outside, 'summary')).needs_you)
+    .toContainEqual(expect.objectContaining({ detail: expect.stringMatching(detail), next }));
+
 /** Moves the statuses into the past. */
 function backdate(world, minutes) {
   world.write(
@@ -36,6 +42,7 @@ test('a dialog is reported after a minute, once, and not when it has been left',
   backdate(world, 57 / 60);
   await world.startMailman(a);
   await told(world, /^work:stuck\.0 is waiting at a dialog \(for 1 min\)/);
+  await offers(world, /dialog/, `agentmail peek ${stuck.id}`);
   await world.ok(a, 'mailman', 'stop');
   await world.startMailman(a);
   await expectNoMore(world, a);
@@ -51,6 +58,7 @@ test('failures are reported after five minutes, counted from the first', async (
   await fire('StopFailure');
   await world.startMailman(a);
   await told(world, /^work:b\.0 has had 2 turns in a row fail with an API error \(for 6 min\)/);
+  await offers(world, /API error/, `agentmail peek ${b.id}`);
   await fire('UserPromptSubmit');
   await fire('StopFailure');
   await expectNoMore(world, a);
@@ -67,12 +75,13 @@ test('an exit is reported if it leaves mail or a task', async ({ world }) => {
   await agents[0].run('agentmail receive');
   for (const agent of agents) await agent.kill();
   await told(world, `^work:busy.0 has exited with task ${id} open`);
+  await offers(world, /has exited/, expect.stringMatching(/^agentmail peek \S+$/));
   await expectNoMore(world, a);
 });
 
 test('mail that can wake nobody is reported after ten minutes', async ({ world }) => {
   const [a, working] = world.windows('a', 'working');
-  await shellWindow(world, 'shell');
+  const shell = await shellWindow(world, 'shell');
   await shellWindow(world, 'fresh');
   await world.ok(working, 'status', 'work');
   for (const [name, minutes] of [
@@ -83,7 +92,38 @@ test('mail that can wake nobody is reported after ten minutes', async ({ world }
     world.write(world.mailbox(name), [plainRecord(name, { created_at: ago(minutes / 60) })]);
   await world.startMailman(a);
   await told(world, /^work:shell\.0 cannot be woken for 1 unread message: an interactive shell/);
+  await offers(world, /an interactive shell/, `agentmail peek ${shell.id}`);
   await expectNoMore(world, a);
+  await offers(world, /is gone/, 'agentmail cleanup --orphans');
+});
+
+test('so is mail for a mailbox that has no pane and no channel', async ({ world }) => {
+  const a = world.window('a');
+  await world.ok(world.named('editor'), 'receive');
+  world.write(join(world.store, 'mailboxes/editor.jsonl'), [
+    plainRecord('old', { to: 'editor', created_at: ago(11 / 60) }),
+  ]);
+  await world.startMailman(a);
+  await told(world, /^editor cannot be woken for 1 unread message: it has no pane/);
+  await offers(world, /it has no pane/, 'agentmail receive --as editor');
+});
+
+test('summary points at an agent that waits out a usage limit', async ({ world }) => {
+  const rule = '─'.repeat(60);
+  const screen = `\x1b]2;✳ Claude Code\x07\n${rule}\n❯ \n${rule}\n  Continuing automatically at 3pm · esc to cancel\x1b[3;3H`;
+  const draw = `process.stdin.setRawMode(true).resume(); process.stdout.write(${JSON.stringify(screen)})`;
+  const b = world.window('b', { command: [process.execPath, world.write(join(world.root, 'limit.cjs'), draw)] });
+  await world.shows(b, /Continuing/);
+  await hookOf(world, b)('StopFailure');
+  await offers(world, /usage limit, and goes on by itself at 3pm/, `agentmail peek ${b.id}`);
+});
+
+test('summary points at a task that has failed as its pane closed', async ({ world }) => {
+  const [a, b] = world.windows('a', 'b');
+  const { id } = await world.json(a, 'task', 'assign', 'b', 'work');
+  await world.startMailman(a);
+  world.tmux('kill-pane', '-t', b.id);
+  await offers(world, /open, which has failed/, `agentmail task show ${id}`);
 });
 
 test('so is mail for a client that only looks busy, though the pane beside it moves', async ({ world }) => {
@@ -120,6 +160,7 @@ test('mail that nudges do not get read is reported after ten minutes, once', asy
       for (const status of ['work', 'ready']) await world.ok(pane, 'status', status);
     }
   await told(world, /^work:deaf\.0 has been nudged, and still has 1 unread message \(for 1\d min\)/);
+  await offers(world, /has been nudged/, 'agentmail doctor');
   await world.send(a, 'deaf', 'more');
   await expectNoMore(world, a);
 });
@@ -146,13 +187,28 @@ test('a workflow is reported when it awaits approval, loses its driver and fails
   );
   const driver = world.run(a, ['workflow', 'run', flow]);
   await told(world, /awaits approval of phase gate/);
+  const { id } = await world.json(a, 'workflow', 'status');
+  await offers(world, /awaits approval/, `agentmail workflow approve ${id}`);
   await world.ok(a, 'workflow', 'approve');
   await expect.poll(() => world.ok(a, 'count', 'b')).toBe('1\n');
   driver.kill('SIGKILL');
   await told(world, /approval/, /has lost its driver/);
+  await offers(world, /has lost its driver/, `agentmail workflow resume ${id}`);
   await world.ok(a, 'task', 'cancel', (await world.json(a, 'task', 'list'))[0].id);
   await world.run(a, ['workflow', 'resume']);
   await told(world, /approval/, /driver/, /has failed: phase work/);
+  await offers(world, /has failed/, `agentmail workflow resume ${id} --retry`);
+});
+
+test("summary points at a workflow's task that has stalled", async ({ world }) => {
+  const [a] = world.windows('a', 'b');
+  await world.startMailman(a);
+  const flow = 'name: w\nphases:\n  - {name: work, to: b, instructions: Go, deadline: 1s}';
+  const driver = world.run(a, ['workflow', 'run', world.write(join(world.root, 'flow.yaml'), flow)]);
+  await told(world, /has stalled/);
+  await offers(world, /has stalled/, `agentmail task show ${(await world.json(a, 'task', 'list'))[0].id}`);
+  driver.kill('SIGKILL');
+  await driver;
 });
 
 test("mail for human shows in a client's status line, rings, and goes to the notify command as data", async ({
@@ -234,6 +290,7 @@ test('two models that only answer each other are slowed until someone types, and
   const { a, b, fire, answer } = await loopingPair(world);
   expect([await answer(a, 'b'), await fire.b('Stop')]).toEqual([false, null]);
   await told(world, /^work:a\.0 is in a loop with work:b\.0/);
+  await offers(world, /in a loop/, expect.stringMatching(/^agentmail peek \S+$/));
   await world.logs(/work:b\.0.*it is in a loop with work:a\.0/);
   await fire.b('UserPromptSubmit', { prompt: NUDGE });
   await world.send(world.window('c'), 'b', 'from a third');

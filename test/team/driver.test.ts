@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { ADD_FILE, auto, builders, crew } from '../support/crew.js';
+import { ADD_FILE, auto, builders, crew, waitFor } from '../support/crew.js';
 import { connect } from '../support/mcp.js';
 import { patched } from '../support/patched.js';
 import { commit, deleteStore } from '../support/repository.js';
@@ -10,6 +10,8 @@ import { isAlive, test, until } from '../support/world.js';
 
 const toldHuman = (world, pattern) =>
   until(`human to hear ${pattern}`, () => world.read(join(world.store, 'mailboxes/human.jsonl')).match(pattern));
+const nextFor = async (world, team, detail) =>
+  (await world.json(team.me, 'summary')).needs_you.find((item) => item.detail.includes(detail))?.next;
 const BOTH = 'touch "$HOME/has-$work"; until [ -e "$HOME/has-one" -a -e "$HOME/has-two" ]; do sleep 0.05; done';
 
 test("a task from MCP gets the team's checks, and is merged once it passes them and its reviewer", async ({
@@ -53,6 +55,7 @@ test('it runs only what the file had at the last up', async ({ world }) => {
   );
   const prepared = await team.assign('hand', 'two');
   expect((await team.has(prepared, 'held')).hold.problem).toContain('which is not in agentmail.yaml');
+  expect(await nextFor(world, team, 'is held up')).toBe(`agentmail task verify ${prepared} --as human`);
   const own = await team.assign('b-1', 'three', '--check', touch('own'));
   await team.has(own, 'reported');
   expect(['old', 'new', 'planted', 'own'].filter((name) => exists(world.home, name))).toEqual(['old']);
@@ -86,6 +89,7 @@ test('killed in a check, it repeats no merge; human hears that it is down; down 
   await until('the check', () => exists(world.home, 'checking'));
   process.kill(team.driverPid(), 'SIGKILL');
   await toldHuman(world, /the team's driver is not running/);
+  expect(await nextFor(world, team, 'nothing is verified or merged')).toBe('agentmail up');
   world.write(join(world.home, 'go'), '');
   await team.up();
   await team.has(id, 'merged');
@@ -139,6 +143,38 @@ test("the person's uncommitted file holds a merge up until it is out of the way;
   await team.has(id, 'merged');
   await world.stopServer();
   await until('the driver to end', () => !isAlive(team.driverPid()));
+});
+
+test('a hold gives the person commands of their own, also one that was stored without any', async ({ world }) => {
+  const team = crew(world, builders(1, auto(`'touch $HOME/checking; ${waitFor('go')}'`)));
+  await team.up();
+  const id = await team.assign('@builders', 'one');
+  await until('the check', () => exists(world.home, 'checking'));
+  world.git(world.repo, 'branch', '-m', 'main', 'trunk');
+  world.write(join(world.home, 'go'), '');
+  const { next, ...shown } = (await team.has(id, 'held')).hold;
+  expect(next).toBe(`agentmail task merge ${id} --as human`);
+  expect(shown.advice).toContain(`To name another: ${next} --into BRANCH`);
+  expect([(await team.show(id)).hold, await nextFor(world, team, 'is held up')]).toEqual([shown, next]);
+
+  await world.ok(team.me, 'down');
+  const hold = { problem: 'an old problem', advice: 'See `agentmail doctor`.' };
+  const events = team.events(id).map((event) => (event.type === 'held' ? { ...event, hold } : event));
+  world.write(join(world.store, `tasks/${id}.jsonl`), events);
+  expect(await world.ok(team.me, 'task', 'show', id)).toContain(`Held up: ${hold.problem}. ${hold.advice}`);
+  expect(await nextFor(world, team, hold.problem)).toBe(next);
+});
+
+test('after a reboot, summary says how to bring back the agent of a task, and a taker for the queue', async ({
+  world,
+}) => {
+  const team = crew(world, builders(1), { act: 'true' });
+  await team.up();
+  await team.has(await team.assign('b-1', 'one'), 'mailed');
+  await team.assign('@builders', 'two');
+  await team.reboot();
+  for (const detail of ['since tmux ended', 'has no running member'])
+    expect(await nextFor(world, team, detail)).toBe('agentmail up');
 });
 
 test("Codex's work is committed for it, through a conflict and a hook that refuses, and without what was there before", async ({

@@ -12,6 +12,8 @@ export interface Need {
   /** Follows the subject in a sentence. */
   problem: string;
   advice: string;
+  /** The command for the person to run in their own shell. There is none where they must act in the agent's pane. */
+  next?: string | undefined;
   /** The task that it is about. */
   task?: string;
   /** In steady time, as is `dueAt`. */
@@ -21,6 +23,16 @@ export interface Need {
   /** It is normal until then. */
   isQuietUntilDue?: boolean;
 }
+
+export type Remedy = Pick<Need, 'advice' | 'next'>;
+
+/** A command, and the advice that names it. */
+export const toRun = (next: string, sentence: (quoted: string) => string): Remedy => ({
+  advice: sentence(`\`${next}\``),
+  next,
+});
+
+export const seeTask = (id: string): Remedy => toRun(`agentmail task show ${id}`, (show) => `See ${show}.`);
 
 /** For what may only be passing, such as a restart. */
 export const GRACE = 3 * SECOND;

@@ -16,7 +16,7 @@ import type { TaskSummary } from '../../../tasks/summaries.js';
 import { plural } from '../../../text/printable.js';
 import { dialogSince, type Sighting } from '../../sightings.js';
 import { type Assessment, countWaiting } from '../waking/assess.js';
-import { GRACE, type Need, type Survey } from './need.js';
+import { GRACE, type Need, type Remedy, type Survey, seeTask, toRun } from './need.js';
 
 export const DIALOG_TIME = MINUTE;
 const FAILING_TIME = 5 * MINUTE;
@@ -86,8 +86,11 @@ function unreadNeed(survey: Survey, assessment: Assessment): Finding | undefined
   const cause = `stuck ${party.key} ${oldest.first}`;
   const mail = plural(countWaiting(assessment), 'unread message');
   if (decision.isStuck) {
-    const advice = `To mend it, ${decision.advice ?? 'read its mail'}.`;
-    return stuckNeed(survey, cause, timeOfFirst(oldest), `cannot be woken for ${mail}: ${decision.reason}`, advice);
+    const remedy: Remedy = {
+      advice: `To mend it, ${decision.advice ?? 'read its mail'}.`,
+      next: isPane(party) ? undefined : `agentmail receive --as ${party.address}`,
+    };
+    return stuckNeed(survey, cause, timeOfFirst(oldest), `cannot be woken for ${mail}: ${decision.reason}`, remedy);
   }
   const { announced } = memory;
   if (!announced || announced.at < timeOfFirst(oldest) || announced.firsts?.includes(oldest.first) === false)
@@ -96,8 +99,8 @@ function unreadNeed(survey: Survey, assessment: Assessment): Finding | undefined
   if (unread === 0 && announced.repeats === 1) return undefined;
   // Old mail may have had its first nudge only now, and the agent is given time for that one.
   const since = announced.repeats > 1 ? timeOfFirst(oldest) : announced.at;
-  const advice = 'Look at its screen, and run `agentmail doctor`.';
-  return stuckNeed(survey, cause, since, `has been nudged, and still has ${mail}`, advice);
+  const remedy = toRun('agentmail doctor', (doctor) => `Look at its screen, and run ${doctor}.`);
+  return stuckNeed(survey, cause, since, `has been nudged, and still has ${mail}`, remedy);
 }
 
 function exitNeed(survey: Survey, cause: string, unread: number, tasks: TaskSummary[]): Finding | undefined {
@@ -116,11 +119,11 @@ function exitNeed(survey: Survey, cause: string, unread: number, tasks: TaskSumm
   };
 }
 
-function stuckNeed(survey: Survey, cause: string, since: number, problem: string, advice: string): Finding {
+function stuckNeed(survey: Survey, cause: string, since: number, problem: string, remedy: Remedy): Finding {
   return {
     cause,
     problem,
-    advice,
+    ...remedy,
     since,
     dueAt: Math.max(since + STUCK_TIME, survey.firstSeen(cause) + GRACE),
     isQuietUntilDue: true,
@@ -136,11 +139,11 @@ export function closedPaneNeeds(survey: Survey, backlogs: Backlogs): Need[] {
   const agents = new Set(statuses.flatMap(({ agent, pane }) => (agent ? [pane] : [])));
   const needs = new Map<string | undefined, Need>();
   for (const { address, key, unread, oldest } of orphans) {
-    const advice = 'Open a pane at that address, or run `agentmail cleanup --orphans`.';
+    const remedy = toRun('agentmail cleanup --orphans', (cleanup) => `Open a pane at that address, or run ${cleanup}.`);
     const problem = `is gone, and has ${plural(unread, 'unread message')}`;
     const finding = agents.has(key)
       ? exitNeed(survey, `closed ${key}`, unread, [])
-      : stuckNeed(survey, `orphans ${address} ${oldest.id}`, sentAt(oldest), problem, advice);
+      : stuckNeed(survey, `orphans ${address} ${oldest.id}`, sentAt(oldest), problem, remedy);
     if (finding) needs.set(key ?? address, { ...finding, subject: address });
   }
   for (const { id, assignee, updatedAt } of ended) {
@@ -149,7 +152,7 @@ export function closedPaneNeeds(survey: Survey, backlogs: Backlogs): Need[] {
       cause: `closed ${assignee.key}`,
       subject: assignee.address,
       problem,
-      advice: `See \`agentmail task show ${id}\`.`,
+      ...seeTask(id),
       since: steadyTime(updatedAt),
       dueAt: steadyTime(updatedAt),
     });

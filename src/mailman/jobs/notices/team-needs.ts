@@ -7,7 +7,8 @@ import { hasTeamDriver } from '../../../tasks/driver-control.js';
 import { queueOf } from '../../../tasks/queue/dispatch.js';
 import { waitReader } from '../../../tasks/queue/waiting.js';
 import { readTeamTerms } from '../../../tasks/team-terms.js';
-import type { Need, Survey } from './need.js';
+import { commandByHand } from '../../../tasks/wording.js';
+import { type Need, type Survey, toRun } from './need.js';
 
 const DRIVER_TIME = 10 * SECOND;
 /** The driver tries again meanwhile, and `up` may be on its way. */
@@ -21,7 +22,7 @@ export function teamNeeds(survey: Survey): Need[] {
     return { ...need, cause: `${need.cause} ${since}`, since, dueAt: since + time };
   };
   const terms = readTeamTerms(context.store);
-  const needs = tasks.flatMap(({ id, hold, round }) =>
+  const needs = tasks.flatMap(({ id, state, hold, round }) =>
     hold
       ? needAfter(DRIVER_TIME, {
           cause: `held ${id} ${round}`,
@@ -29,6 +30,7 @@ export function teamNeeds(survey: Survey): Need[] {
           subject: `task ${id}`,
           problem: `is held up: ${hold.problem}`,
           advice: hold.advice,
+          next: hold.next ?? commandByHand({ id, state }),
         })
       : [],
   );
@@ -39,7 +41,7 @@ export function teamNeeds(survey: Survey): Need[] {
         cause: 'team driver',
         subject: "the team's driver",
         problem: 'is not running, so nothing is verified or merged',
-        advice: 'To start it: `agentmail up`.',
+        ...toRun('agentmail up', (up) => `To start it: ${up}.`),
       }),
     );
   const away = tasks
@@ -51,7 +53,7 @@ export function teamNeeds(survey: Survey): Need[] {
         cause: `away ${key}`,
         subject: address,
         problem: 'has a task open, and has not been started since tmux ended',
-        advice: 'To bring it back: `agentmail up`.',
+        ...toRun('agentmail up', (up) => `To bring it back: ${up}.`),
       }),
     );
   const waitOf = waitReader(context, tasks);
@@ -60,14 +62,13 @@ export function teamNeeds(survey: Survey): Need[] {
     .reverse();
   for (const task of new Map(hopeless.map((each) => [each.assignee.key, each])).values()) {
     const { id, assignee } = task;
-    const advice = `Start one with \`agentmail up\`, or run \`agentmail task cancel ${id} --as human\`.`;
     needs.push(
       needAfter(PATIENCE, {
         cause: `no taker ${assignee.key}`,
         task: id,
         subject: `task ${id}`,
         problem: waitOf(task).reason,
-        advice,
+        ...toRun('agentmail up', (up) => `Start one with ${up}, or run \`agentmail task cancel ${id} --as human\`.`),
       }),
     );
   }

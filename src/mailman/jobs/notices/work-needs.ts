@@ -5,7 +5,7 @@ import { hasDriver } from '../../../store/records/journal.js';
 import { steadyTime } from '../../../system/clock.js';
 import type { TaskSummary } from '../../../tasks/summaries.js';
 import type { RunOutline } from '../../../workflows/outlines.js';
-import { GRACE, type Need, type Survey } from './need.js';
+import { GRACE, type Need, type Survey, seeTask, toRun } from './need.js';
 
 export function needOfRun({ firstSeen }: Survey, run: RunOutline): Need | undefined {
   const { journal, state, phase } = run;
@@ -17,20 +17,23 @@ export function needOfRun({ firstSeen }: Survey, run: RunOutline): Need | undefi
     return {
       ...need,
       problem: `awaits approval of phase ${preview(phase, 40)}`,
-      advice: `Run \`agentmail workflow approve ${id}\`, or \`agentmail workflow reject ${id} "<why>"\`.`,
+      ...toRun(
+        `agentmail workflow approve ${id}`,
+        (approve) => `Run ${approve}, or \`agentmail workflow reject ${id} "<why>"\`.`,
+      ),
     };
   if (state === 'failed')
     return {
       ...need,
       problem: `has failed: ${preview(run.reason ?? '', 200)}`,
-      advice: `To try again: \`agentmail workflow resume ${id} --retry\`.`,
+      ...toRun(`agentmail workflow resume ${id} --retry`, (retry) => `To try again: ${retry}.`),
     };
   if (state !== 'running' || hasDriver(journal)) return undefined;
   const since = firstSeen(cause);
   return {
     ...need,
     problem: 'has lost its driver',
-    advice: `To go on: \`agentmail workflow resume ${id}\`.`,
+    ...toRun(`agentmail workflow resume ${id}`, (resume) => `To go on: ${resume}.`),
     since,
     dueAt: since + GRACE,
   };
@@ -47,7 +50,7 @@ export function stallNeeds({ firstSeen }: Survey, { id, isOpen, run, stalls, tur
         cause,
         subject: `task ${id}`,
         problem: `has stalled: ${reason}`,
-        advice: `See \`agentmail task show ${id}\`.`,
+        ...seeTask(id),
         since,
         dueAt: since,
       },
