@@ -47,18 +47,12 @@ export type Batch = Opening & { entries: OutboxEntry[] };
 
 const WORTH_DEFLATING = 2048;
 
-/** JSON can swell a text sixfold, which deflating undoes. A host on an earlier release cannot inflate. */
-export function packEntries(
-  start: Opening,
-  lines: Buffer[],
-  mayDeflate: boolean,
-): { body: Buffer } & Pick<Header, 'encoding'> {
+/** JSON can swell a text sixfold, which deflating undoes. */
+export function packEntries(start: Opening, lines: Buffer[]): { body: Buffer } & Pick<Header, 'encoding'> {
   const body = Buffer.concat(
     [Buffer.from(JSON.stringify(start)), ...lines].flatMap((line) => [line, Buffer.from('\n')]),
   );
-  return mayDeflate && body.length > WORTH_DEFLATING
-    ? { body: deflateRawSync(body, { level: 3 }), encoding: 'deflate' }
-    : { body };
+  return body.length > WORTH_DEFLATING ? { body: deflateRawSync(body, { level: 3 }), encoding: 'deflate' } : { body };
 }
 
 export function unpackEntries(body: Buffer, { encoding }: Header): Batch | DropCause {

@@ -13,8 +13,8 @@ const SIGNATURE_BYTES = 64;
 const MOST_HEADER_BYTES = 4096;
 /** Under a second at 20 KB/s, so that little is lost with a connection, and nothing waits long behind it. */
 export const PIECE_BYTES = 16 * 1024;
-/** What an earlier release sends. */
-const MOST_PIECE_BYTES = 256 * 1024;
+/** A presence is never cut up, so it is the largest piece. */
+export const MOST_PRESENCE_BYTES = 64 * 1024;
 /** A message of 4 MiB can grow sixfold as JSON. */
 export const MOST_PACKET_BYTES = 26 * 1024 * 1024;
 export const MOST_ENTRIES = 100;
@@ -91,7 +91,7 @@ export function* sealPacket(
 
 /** Checks the signature against the key that the piece itself names. Whether that key is trusted is the caller's to ask. */
 export function openPiece(own: Identity, data: Uint8Array): Piece | DropCause {
-  if (data.length > MOST_PIECE_BYTES + MOST_HEADER_BYTES + SIGNATURE_BYTES) return 'oversized';
+  if (data.length > MOST_PRESENCE_BYTES + MOST_HEADER_BYTES + SIGNATURE_BYTES) return 'oversized';
   const signed = Buffer.from(data.subarray(SIGNATURE_BYTES));
   const end = signed.subarray(0, MOST_HEADER_BYTES).indexOf('\n');
   const { data: parsed } = header.safeParse(parseObject(signed.toString('utf8', 0, end)));

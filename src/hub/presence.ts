@@ -21,11 +21,12 @@ import { oneLine } from '../text/printable.js';
 import { NoAnswerError } from '../tmux/run.js';
 import { describeOwnAgents } from './agents.js';
 import type { Link } from './link.js';
+import { MOST_PRESENCE_BYTES } from './packets.js';
 import { trustedHosts } from './secrets.js';
 import type { Sender } from './sender.js';
 
-/** It must fit in one piece. */
-const MOST_BYTES = 48 * 1024;
+/** The rest of a presence is room for its challenges and responses. */
+const MOST_AGENT_BYTES = MOST_PRESENCE_BYTES - 16 * 1024;
 const MOST_CHALLENGES = 100;
 
 const text = z.string().transform(oneLine);
@@ -36,12 +37,10 @@ const body = z.object({
   /** New for each connection. */
   session: word,
   is_leaving: z.boolean(),
-  /** An earlier release says none of the next four. */
-  is_receiving: z.boolean().optional(),
-  can_inflate: z.boolean().optional(),
+  is_receiving: z.boolean(),
   /** By host: a word for it to repeat, which proves that it speaks now although its clock has been put back. */
-  challenges: z.record(z.string(), word).optional(),
-  responses: z.array(word).optional(),
+  challenges: z.record(z.string(), word),
+  responses: z.array(word),
   agents: z.array(
     z.object({
       address: text,
@@ -109,7 +108,8 @@ export class PresenceExchange {
     const live = withSnapshot(context);
     if (live.outside?.problem instanceof NoAnswerError) throw live.outside.problem;
     const agents = describeOwnAgents(live);
-    while (Buffer.byteLength(JSON.stringify(agents)) > MOST_BYTES) agents.length = Math.floor(agents.length * 0.9);
+    while (Buffer.byteLength(JSON.stringify(agents)) > MOST_AGENT_BYTES)
+      agents.length = Math.floor(agents.length * 0.9);
     this.#isOwed ||= JSON.stringify(agents) !== JSON.stringify(this.#agents);
     this.#agents = agents;
     this.#signs = signs;
@@ -128,7 +128,6 @@ export class PresenceExchange {
       session: this.#session,
       is_leaving,
       is_receiving: this.#isReceiving,
-      can_inflate: true,
       challenges: Object.fromEntries([...this.#challenges].slice(-MOST_CHALLENGES)),
       responses: [...this.#responses.values()].slice(-MOST_CHALLENGES),
       agents: this.#agents,
@@ -146,7 +145,7 @@ export class PresenceExchange {
       this.#link.drop('malformed');
       return;
     }
-    const { session, is_receiving, challenges = {}, responses = [], ...presence } = data;
+    const { session, is_receiving, challenges, responses, ...presence } = data;
     // Also from one that seems old, or two hosts whose clocks were both put back would wait for each other.
     if (Object.hasOwn(challenges, own.host)) this.#responses.set(host, challenges[own.host] ?? '');
     this.#isOwed ||= this.#responses.has(host);

@@ -21,7 +21,7 @@ export interface HostNews {
   /** It has come back, so what it does not confirm in a moment has been lost. */
   wasAway: boolean;
   isNewConnection: boolean;
-  isReceiving: boolean | undefined;
+  isReceiving: boolean;
 }
 
 export class Sender {
@@ -39,7 +39,7 @@ export class Sender {
   #checkedAt = 0;
   /** The connection over which the oldest of those that are unconfirmed went. */
   #sentOver: number | undefined;
-  /** What the host last said. One on an earlier release does not say. */
+  /** What the host last said. It is undefined until this mailman has heard from it. */
   #isHostReceiving: boolean | undefined;
 
   constructor(link: Link, host: string) {
@@ -131,8 +131,7 @@ export class Sender {
     const to_key = batch.length > 0 && trustedKey(context, this.#host);
     if (!to_key) return;
     const nonces = batch.map(({ nonce }) => nonce);
-    const mayDeflate = readPresence(context.store, this.#host).can_inflate === true;
-    const { body, encoding } = packEntries({ after, oldest }, this.#outbox.read(batch), mayDeflate);
+    const { body, encoding } = packEntries({ after, oldest }, this.#outbox.read(batch));
     const isFirst = this.#sent.size === 0;
     const startedAt = uptime();
     if (isFirst) this.#sentOver = this.#link.connectionNumber();

@@ -1,4 +1,4 @@
-// Across hosts as at home: reboots, loops, clocks, bad files and an earlier release.
+// Across hosts as at home: reboots, loops, clocks, bad files and the last release.
 import { chmodSync, mkdirSync, rmdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
@@ -225,7 +225,7 @@ test('a host on the released version and one on this exchange mail and receipts 
   onTestFinished,
   expect,
 }) => {
-  const release = buildCommit('50cefa5');
+  const release = buildCommit('0b0335b');
   onTestFinished(release.remove);
   await hub.server.start();
   const hosts = { old: hub.host(release.command), current: hub.host() };

@@ -42,7 +42,6 @@ export interface Presence {
   seen_at?: number;
   said_at?: number;
   is_leaving?: boolean;
-  can_inflate?: boolean | undefined;
   agents?: RemoteAgent[];
 }
 
@@ -89,7 +88,6 @@ const hosts = new RecordFolder(
     seen_at: optional(isNumber),
     said_at: optional(isNumber),
     is_leaving: optional(isBoolean),
-    can_inflate: optional(isBoolean),
     agents: optional(arrayOf(remoteAgent)),
   }),
 );
