@@ -15,9 +15,8 @@ export const PLUGIN_HOOKS: ClientHooks = {
   },
   timeout: () => 30,
   // A turn cannot be continued from its end; the channel starts another at once.
-  // A plugin from an earlier release ignores the answer to a prompt.
-  refine: (raw, { name }) => ({
-    showsAnswer: name === 'SessionStart' || name === 'PostToolUse' || raw.shows_answer === true,
+  refine: (_raw, { name }) => ({
+    showsAnswer: ['SessionStart', 'UserPromptSubmit', 'PostToolUse'].includes(name),
   }),
   editTools: EDIT_TOOL.source,
   addContext,

@@ -3,14 +3,12 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect } from 'vitest';
-import { buildCommit } from '../../scripts/lib/release.mjs';
 import { NUDGE } from '../support/world.js';
 import { put } from './put.mjs';
 import { DIALOG, gate, test } from './stage.js';
 
 const LOOK_UP = { tool: 'history', input: { grep: 'nothing' } };
 const FULL = { tokens: 500_000 };
-const RELEASE = '50cefa5';
 
 const isRead = (stage, pane) => stage.records(stage.mailbox(pane.name)).at(-1).read_flag;
 const timesIn = (request, text) => request.split(text).length - 1;
@@ -213,18 +211,6 @@ test('the old pi, which compacts when a request is refused, gets its mail again 
   expect(stage.model.requests.at(-1)).toMatch(/the-summary.*the-secret/);
   expect(newsMissingFrom(retry)).toEqual([]);
 });
-
-test.for(['opencode', 'pi'])(
-  "%s's plugin from the last release still gets each message once",
-  async (client, { stage }) => {
-    const release = buildCommit(RELEASE);
-    const written = await stage.shell(stage.lead, `${release.command} setup ${client}`).finally(release.remove);
-    expect(written.exitCode).toBe(0);
-    const pane = await stage.connect(client, client, { setup: ['qwen'] });
-    const requests = await stage.requestsFor(pane, 'the-secret');
-    expect([requests.map((request) => timesIn(request, 'the-secret')), stage.hasRepeats]).toEqual([[0, 1], false]);
-  },
-);
 
 test("OpenCode's plan agent gets mail in one request, and answers with no dialog", async ({ stage }) => {
   const pane = await stage.connect('opencode', 'opencode', { args: ['--agent', 'plan'] });

@@ -212,16 +212,30 @@ test("a plugin does nothing where agentmail is missing, and a user's file of its
   expect(world.read(theirs)).toBe('export default () => {};');
 });
 
-test.for(['opencode', 'pi'])(
-  'the prompt of %s takes mail only if the plugin says that it shows it',
-  async (client, { world }) => {
-    const [a, b] = world.windows('a', 'b');
-    await world.send(a, 'b', 'the-secret');
-    const prompt = (fields) => hookOf(world, b, client)('UserPromptSubmit', { prompt: NUDGE, ...fields });
-    expect([await prompt({}), await world.ok(b, 'count')]).toEqual([null, '1\n']);
-    expect((await prompt({ shows_answer: true })).hookSpecificOutput.additionalContext).toContain('the-secret');
-  },
-);
+test.for(['opencode', 'pi'])('a nudge of %s takes the mail with it', async (client, { world }) => {
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'the-secret');
+  const answer = await hookOf(world, b, client)('UserPromptSubmit', { prompt: NUDGE });
+  expect(answer.hookSpecificOutput.additionalContext).toContain('the-secret');
+});
+
+test('doctor warns of hooks that are out of date, and fails for such a plugin, until setup is run', async ({
+  world,
+}) => {
+  const a = world.window('a');
+  await world.ok(a, 'setup', 'claude', 'pi');
+  const [hooks, plugin] = [FILES[0], NEWER_FILES.pi[0]].map((file) => join(world.repo, file));
+  world.write(hooks, world.read(hooks).replaceAll(' --mark-idle', ''));
+  world.write(plugin, `${world.read(plugin)}// more\n`);
+  const outdated = async () =>
+    JSON.parse((await world.run(a, ['doctor', '--json'])).stdout).filter(({ message }) => /out of date/.test(message));
+  expect(await outdated()).toMatchObject([
+    { level: 'warning', fix: 'Run `agentmail setup claude`.' },
+    { level: 'error', fix: 'Run `agentmail setup pi`.' },
+  ]);
+  await world.ok(a, 'setup', 'claude', 'pi');
+  expect(await outdated()).toEqual([]);
+});
 
 test('setup allows mail and nothing that runs commands, and --no-allow writes no permission', async ({ world }) => {
   await world.ok(world.outside, 'setup', ...ALL, '--no-allow');

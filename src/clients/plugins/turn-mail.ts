@@ -31,7 +31,7 @@ export class TurnMail {
     this.forget();
     this.promptsUnderWay++;
     try {
-      return await this.fetch('UserPromptSubmit', { prompt, shows_answer: true });
+      return await this.fetch('UserPromptSubmit', { prompt });
     } finally {
       this.promptsUnderWay--;
     }

@@ -4,7 +4,6 @@ import { programIn } from '../../agents/foreground.js';
 import { addressScopeOf } from '../../agents/resolve.js';
 import { stateReader } from '../../agents/state.js';
 import type { Client, SetupScope } from '../../clients/client.js';
-import { MARK_IDLE } from '../../clients/common.js';
 import { pathIn } from '../../store/fs/file.js';
 import { distinctStores } from '../../store/layout.js';
 import { readFaults } from '../../store/records/logs.js';
@@ -66,16 +65,9 @@ export function checkClient(client: Client, scope: SetupScope): Result[] {
           `${path} has the permissions of an earlier release, which let an agent read a file or act as another unasked`,
           fix,
         );
-      // Only the plugins up to release 1.0 have this line.
-      if (before.includes('const isSecondCopy = (globalThis.agentmailPlugin ??='))
-        return warning(
-          `${path} is an earlier release's plugin, which works, but takes two requests for a message`,
-          fix,
-        );
-      const isFromEarlierRelease = before.includes(`agentmail hook ${id}`) && !before.includes(MARK_IDLE);
-      return isFromEarlierRelease
-        ? warning(`${path} has the hooks of an earlier release, which work, but start agentmail after every tool`, fix)
-        : broken(`${path} is incomplete or out of date (${holds})`, fix);
+      // Hooks only run agentmail, so old ones still deliver. A plugin passes mail on by itself, so an old one may lose it.
+      const hasHooks = before.includes(`agentmail hook ${id}`);
+      return (hasHooks ? warning : broken)(`${path} is incomplete or out of date (${holds})`, fix);
     }),
   );
   if (!findOnPath('agentmail', scope.env))
