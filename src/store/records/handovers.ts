@@ -31,7 +31,7 @@ export interface Handover {
   holder: Holder | undefined;
   /** Unix milliseconds. */
   at: number;
-  /** When the message was sent. An earlier release did not note that. */
+  /** When the message was sent. A message may have no date, and older notes do not have it. */
   sentAt?: number | undefined;
   isRepeat: boolean;
   /** It is of low priority, so nobody is woken for it. */
@@ -103,7 +103,7 @@ export function findHandover(entry: EntryRef): Handover | undefined {
 
 export const listHandovers = (store: Store): Handover[] => handovers.all(store).map((each) => fromStored(store, each));
 
-/** Their messages were removed, or read by a release that knows no handovers. */
+/** Their messages were removed, or read by a program that knows no handovers. */
 export function clearDeadHandovers(store: Store): void {
   for (const { entry } of listHandovers(store)) if (!isStillUnread(entry)) removeHandover(entry);
 }
