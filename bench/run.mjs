@@ -7,11 +7,13 @@ import { history } from './history.mjs';
 import { hub } from './hub.mjs';
 import { links } from './links.mjs';
 import { behindDialog, draining, heldBacklog, largeMessages, tenfold } from './load.mjs';
+import { besideRelease } from './release.mjs';
 import { team } from './team.mjs';
 import { idling, nudging, waiting } from './waking.mjs';
 
 const SCENARIOS = {
   startUp,
+  besideRelease,
   launcher,
   breakdown,
   idleHook,

@@ -7,6 +7,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, write
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
+import { leanLockfile } from './lib/lean-lockfile.mjs';
 import { pluginCode } from './lib/plugin-code.mjs';
 import { buildStamp } from './lib/sources.mjs';
 
@@ -54,7 +55,7 @@ async function buildCommand() {
     supported: { 'dynamic-import': false },
     sourcemap: 'linked',
     sourcesContent: false,
-    plugins: [heavyAsVendor],
+    plugins: [heavyAsVendor, leanLockfile],
     minify: true,
   });
   // bin/agentmail.cjs reads the file as Latin-1, which is fastest, and names its code cache after this digest.
@@ -82,6 +83,9 @@ function buildLibrary() {
     entryPoints: ['src/index.ts'],
     outfile: join(draft, 'index.js'),
     format: 'esm',
+    plugins: [leanLockfile],
+    // The CommonJS packages in it call `require`.
+    banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
     sourcemap: 'linked',
     sourcesContent: false,
   });

@@ -1,5 +1,6 @@
 // Run by Bun, from scripts/build-binary.mjs.
 import { HAS_MACHINE_CODE } from '../lib/binary.mjs';
+import { leanLockfile } from '../lib/lean-lockfile.mjs';
 import { pluginCode } from '../lib/plugin-code.mjs';
 import { buildStamp } from '../lib/sources.mjs';
 
@@ -10,6 +11,7 @@ await Bun.build({
   // With splitting each command loads only its own chunks, which measured 3 ms faster than one CommonJS bundle.
   ...(!asMachineCode && { bytecode: true, format: 'esm', splitting: true }),
   minify: true,
+  plugins: [leanLockfile],
   define: { ...buildStamp(), ...(await pluginCode()) },
   compile: {
     outfile: 'dist/agentmail',

@@ -4,12 +4,21 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PROJECT } from './sandbox.mjs';
 
-/** Builds an earlier commit in a scratch folder. */
-export function buildCommit(commit) {
+/** The commit that wrote each earlier format of the store. */
+export const FORMATS = { 1: '180724e', 2: '50cefa5', 3: '0b0335b' };
+export const RELEASED = FORMATS[3];
+
+/** Builds an earlier commit in a scratch folder. Its command is the Node build, unless `binary` is set. */
+export function buildCommit(commit, { binary = false } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'agentmail-release-'));
   const input = execFileSync('git', ['-C', PROJECT, 'archive', commit], { maxBuffer: 2 ** 26 });
   execFileSync('tar', ['-x', '-C', folder], { input });
   symlinkSync(join(PROJECT, 'node_modules'), join(folder, 'node_modules'));
   execFileSync(process.execPath, [join(folder, 'scripts/build.mjs')]);
-  return { folder, command: join(folder, 'bin/agentmail.cjs'), remove: () => rmSync(folder, { recursive: true }) };
+  if (binary) {
+    symlinkSync(join(PROJECT, 'scripts/bun/node_modules'), join(folder, 'scripts/bun/node_modules'));
+    execFileSync(process.execPath, [join(folder, 'scripts/build-binary.mjs')], { stdio: 'pipe' });
+  }
+  const command = join(folder, binary ? 'dist/agentmail' : 'bin/agentmail.cjs');
+  return { folder, command, remove: () => rmSync(folder, { recursive: true }) };
 }

@@ -1,13 +1,19 @@
 // A private tmux server, HOME and repository. The demo, the soak run, the benchmark and the tests all work in one.
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { BINARY_MARK } from './binary.mjs';
 
 export const PROJECT = fileURLToPath(new URL('../..', import.meta.url));
 export const NODE_COMMAND = join(PROJECT, 'bin/agentmail.cjs');
 export const BINARY = join(PROJECT, 'dist/agentmail');
+
+/** The build that users get on this machine, unless AGENTMAIL_TEST_COMMAND names another. */
+export const TESTED_COMMAND = process.env.AGENTMAIL_TEST_COMMAND ?? (existsSync(BINARY_MARK) ? BINARY : NODE_COMMAND);
+
+export const storeOf = (repository) => join(repository, '.git/agentmail/store');
 
 /** Polls until `check` gives something truthy, and returns that. */
 export async function until(description, check, timeout = 60_000) {
@@ -28,7 +34,7 @@ export function isAlive(pid) {
 }
 
 export class Sandbox {
-  constructor({ command = process.env.AGENTMAIL_TEST_COMMAND ?? NODE_COMMAND, width = 110, height = 30 } = {}) {
+  constructor({ command = TESTED_COMMAND, width = 110, height = 30 } = {}) {
     // Not the system's temporary folder: on macOS its path leaves no room for a socket's name.
     this.root = realpathSync(mkdtempSync('/tmp/agentmail-'));
     this.home = this.folder('home');
@@ -47,7 +53,7 @@ export class Sandbox {
       ...(process.env.NODE_V8_COVERAGE && { NODE_V8_COVERAGE: process.env.NODE_V8_COVERAGE }),
     };
     this.repo = this.repository('repo');
-    this.store = join(this.repo, '.agentmail');
+    this.store = storeOf(this.repo);
     this.sessions = new Set();
   }
 
@@ -118,7 +124,9 @@ export class Sandbox {
   async dispose() {
     let mailman;
     try {
-      mailman = Number(readFileSync(join(this.store, 'mailman.pid'), 'utf8'));
+      // An earlier release has its store at the name of the link.
+      const store = existsSync(this.store) ? this.store : join(this.repo, '.agentmail');
+      mailman = Number(readFileSync(join(store, 'mailman.pid'), 'utf8'));
       execFileSync(this.command, ['mailman', 'stop'], { cwd: this.repo, env: this.env, stdio: 'ignore' });
     } catch (error) {
       if (mailman) console.error(`could not stop the sandbox's mailman (PID ${mailman}): ${error.message}`);

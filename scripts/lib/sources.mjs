@@ -9,6 +9,7 @@ const BUILD_FILES = [
   'scripts/build.mjs',
   'scripts/bun/compile.mjs',
   'scripts/bun/package.json',
+  'scripts/lib/lean-lockfile.mjs',
   'scripts/lib/plugin-code.mjs',
   'package.json',
   'package-lock.json',

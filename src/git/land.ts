@@ -34,7 +34,7 @@ const CLOCK_GRAIN = 10;
 const notePath = (checkout: string): string => join(ownGitFolder(checkout), 'agentmail-landing.json');
 
 const refusal = (cause: string, hint: string): AgentmailError =>
-  new AgentmailError('git_failed', oneLine(cause), `${hint}, then merge again.`);
+  new AgentmailError('git_failed', oneLine(cause), `${hint}.`);
 
 /** Arguments for git. The user's settings for merges were for making the commit, and have no say here. */
 export const fastForward = (branch: string, commit: string): string[] => [

@@ -1,6 +1,5 @@
 // What agentmail has put in a worktree, file by file. Only a file that still matches it may be removed or replaced.
 
-import { createHash } from 'node:crypto';
 import { existsSync, readlinkSync, readSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ownGitFolder } from '../store/repository.js';
@@ -65,10 +64,10 @@ export function fingerprint(path: string): string | undefined {
   });
 }
 
-const chunk = Buffer.allocUnsafe(256 * 1024);
-
 function hashOf(fd: number): string {
-  const hash = createHash('sha256');
+  // Loaded here, because every command imports this file and it is slow to load.
+  const hash = process.getBuiltinModule('node:crypto').createHash('sha256');
+  const chunk = Buffer.allocUnsafe(64 * 1024);
   for (let length = readSync(fd, chunk); length > 0; length = readSync(fd, chunk))
     hash.update(chunk.subarray(0, length));
   return hash.digest('hex');

@@ -12,7 +12,7 @@ import { countdown, MINUTE } from '../system/time.js';
 /** `open` is any that its reader wants to see. One that has `ended` can be opened again, and one that is `final` cannot. */
 export type Stage = 'open' | 'ended' | 'final';
 
-/** For a writer that left no sign, since it was killed. */
+/** For a writer that was killed before it left a sign. */
 const CHECK_ENDED_EVERY = 5 * MINUTE;
 /** Reading fewer than this is cheaper than keeping a list of them. */
 const WORTH_LISTING = 50;

@@ -222,10 +222,8 @@ async function hold(
   { code, message, hint = '', next = commandByHand(tried) }: AgentmailError,
 ): Promise<void> {
   const isShort = ['git_failed', 'check_failed'].includes(code) && !hint.includes('\n');
-  // The driver merges again by itself, so the person is not asked to.
-  const remedy = hint.replace(/, then merge again\.$/, '.');
   const retry = `The driver keeps trying. To try now, and see more: \`${commandByHand(tried)}\`.`;
-  const advice = code === 'not_allowed' ? hint : `${isShort ? `${remedy} ` : ''}${retry}`;
+  const advice = code === 'not_allowed' ? hint : `${isShort ? `${hint} ` : ''}${retry}`;
   const step: Step = (task) =>
     task.state === tried.state && task.rounds.length === tried.rounds.length && task.hold?.problem !== message
       ? { type: 'held', hold: { problem: message, advice, next } }
