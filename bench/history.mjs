@@ -1,6 +1,6 @@
 // Cost must follow the open work. Each case runs in a new store and in one with three months of a busy team, side by side.
 import { spawn } from 'node:child_process';
-import { linkSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { joinAll, NatsServer } from '../scripts/lib/nats.mjs';
@@ -16,14 +16,11 @@ const mailmanOf = ({ store }) => Number(readFileSync(join(store, 'mailman.pid'),
 const numbered = (line, index) => line.replace(/"id":"\w+"/, `"id":"${String(index).padStart(8, '0')}"`);
 const lines = (count, line) => Array.from({ length: count }, (_, index) => line(index)).join('');
 
-/** Copies the folder's first journal, each with the spare that is its proof. */
-function multiply({ store, repo }, folder, count) {
+/** Copies the folder's first journal. */
+function multiply({ store }, folder, count) {
   const journal = readFileSync(join(store, folder, readdirSync(join(store, folder))[0]));
-  for (let index = 0; index < count; index++) {
-    const name = `${folder}/old${index}.jsonl`;
-    writeFileSync(join(store, name), journal, { mode: 0o600 });
-    linkSync(join(store, name), join(repo, '.git/agentmail', name));
-  }
+  for (let index = 0; index < count; index++)
+    writeFileSync(join(store, folder, `old${index}.jsonl`), journal, { mode: 0o600 });
 }
 
 async function addHistory(sandbox, { lead, worker }) {

@@ -30,7 +30,7 @@ function measuresOf(sandbox) {
     receive: () => time(b, [command, 'receive']),
     async 'send to receive --wait returning'() {
       const returned = once(converse([command, 'receive', '--wait'], b).child, 'exit').then(() => Date.now());
-      await until('the wait to begin', () => readdirSync(join(sandbox.repo, '.agentmail/waits')).length > 0);
+      await until('the wait to begin', () => readdirSync(join(sandbox.store, 'waits')).length > 0);
       await sleep(100);
       const start = await sentTo('b');
       return (await returned) - start;

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { mergeScriptCovs } from '@bcoe/v8-coverage';
 import { CoverageReport } from 'monocart-coverage-reports';
-import { PROJECT } from './lib/sandbox.mjs';
+import { NODE_COMMAND, PROJECT } from './lib/sandbox.mjs';
 
 const LEAST_PERCENT = 80;
 const bundles = new Map(
@@ -17,7 +17,7 @@ const bundles = new Map(
 
 const raw = mkdtempSync(join(tmpdir(), 'agentmail-coverage-'));
 try {
-  const env = { ...process.env, NODE_V8_COVERAGE: raw };
+  const env = { ...process.env, NODE_V8_COVERAGE: raw, AGENTMAIL_TEST_COMMAND: NODE_COMMAND };
   const { status } = spawnSync(
     join(PROJECT, 'node_modules/.bin/vitest'),
     ['run', '--exclude', 'test/hub/**', ...process.argv.slice(2)],

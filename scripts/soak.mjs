@@ -1,15 +1,17 @@
 // `npm run soak -- [--messages N] [--bulk N] [--seed N] [--against COMMIT] [--hub]`: senders, readers, cleanup and the mailman on one mailbox,
-// under kills, pauses and damage. The seed fixes the texts and the faults' order; the system's scheduling still varies.
+// under kills, pauses, damage and git. The seed fixes the texts and the faults' order; the system's scheduling still varies.
 
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFileSync } from 'node:fs';
+import { appendFileSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { build } from 'esbuild';
 import { aimAtRewrite, ENDINGS } from './lib/aimed-faults.mjs';
+import { GIT_FAULTS, PLANTED_ID, plantBranch, runGitFault } from './lib/git-faults.mjs';
+import { leanLockfile } from './lib/lean-lockfile.mjs';
 import { pluginCode } from './lib/plugin-code.mjs';
 import { buildCommit } from './lib/release.mjs';
 import { inSandbox, PROJECT } from './lib/sandbox.mjs';
@@ -50,15 +52,26 @@ const release = values.against && buildCommit(values.against);
 async function bundleBulkSender({ root }) {
   const outfile = join(root, 'bulk-sender.cjs');
   const entryPoints = [join(PROJECT, 'scripts/lib/soak-bulk-sender.mjs')];
-  await build({ entryPoints, outfile, bundle: true, platform: 'node', define: await pluginCode(), logLevel: 'error' });
+  await build({
+    entryPoints,
+    outfile,
+    bundle: true,
+    platform: 'node',
+    define: await pluginCode(),
+    plugins: [leanLockfile],
+    logLevel: 'error',
+  });
   return outfile;
 }
 
 async function soak(sandbox) {
   const random = seeded(seed);
   const pick = (items) => items[Math.floor(random() * items.length)];
+  plantBranch(sandbox);
   const [from, to] = [sandbox.window('from'), sandbox.window('to')];
-  const faults = { aimed: 0, kills: 0, pauses: 0, damaged: 0 };
+  const faults = { aimed: 0, kills: 0, pauses: 0, damaged: 0, git: 0 };
+  /** What the commands that failed said, git's included. None may fail. */
+  const failures = [];
   const running = new Set();
   const sent = new Set();
   /** The id of every delivery, and of the last delivery to each reader that was killed. */
@@ -77,8 +90,7 @@ async function soak(sandbox) {
     const [errors, [code, signal]] = await Promise.all([child.stderr.toArray(), once(child, 'close')]);
     running.delete(child);
     const isCutShort = signal === 'SIGKILL' || TOO_SLOW.test(errors.join(''));
-    if (!isCutShort && code !== 0)
-      throw new Error(`${args.join(' ')} ended with ${code ?? signal}: ${errors.join('')}`);
+    if (!isCutShort && code !== 0) failures.push(`${args.join(' ')} ended with ${code ?? signal}: ${errors.join('')}`);
     return isCutShort;
   }
 
@@ -99,7 +111,7 @@ async function soak(sandbox) {
       if (!message) return;
       last = message.id;
       deliveries.push(last);
-      if (message.message !== textFor(message.message.split(' ')[0])) garbled++;
+      if (last === PLANTED_ID || message.message !== textFor(message.message.split(' ')[0])) garbled++;
     });
     if (wasKilled) lastBeforeKill.push(last);
   }
@@ -118,9 +130,19 @@ async function soak(sandbox) {
       paused.push(sleep(PAUSE).then(() => victim?.kill('SIGCONT')));
     } else if (sent.size > 0) {
       const file = pick(['mailboxes/work%3Ato%2E0.jsonl', 'recipients.jsonl']);
-      appendFileSync(join(sandbox.store, file), pick(['{"id":"torn","fro', 'not json\n']));
+      const damage = pick(['{"id":"torn","fro', 'not json\n']);
+      // An earlier commit's store may have been deleted just now.
+      if (existsSync(join(sandbox.store, file))) appendFileSync(join(sandbox.store, file), damage);
       faults.damaged++;
     }
+  }
+
+  /** Every seed has each kind. */
+  async function injectGitFault() {
+    // It fails, since one is running, but first it makes the link again for git to meet.
+    await once(spawn(sandbox.command, ['mailman', 'start'], { ...from, stdio: 'ignore' }), 'close');
+    const commands = GIT_FAULTS[(Math.abs(seed) + faults.git++) % GIT_FAULTS.length];
+    if (await runGitFault(sandbox, commands, random() * 1000)) failures.push(`git ${commands[0].join(' ')} failed`);
   }
 
   /** In a store of its own, where no other reader covers up for the one that is killed. Every seed has each ending. */
@@ -168,6 +190,7 @@ async function soak(sandbox) {
       repeat(() => run(to, [sandbox.command, 'status', pick(['ready', 'work'])]), 1000),
       bulkSender && repeat(() => unread() < MOST_UNREAD && sendWith(bulkSender, values.bulk), 100),
       repeat(injectFault, 600),
+      repeat(injectGitFault, 300),
       repeat(sampleMemory, 1000),
       inSandbox(aim, release),
     ]);
@@ -181,7 +204,7 @@ async function soak(sandbox) {
     [...deliveries, ...aimed.deliveries],
     [...lastBeforeKill, ...aimed.lastBeforeKill],
   );
-  return { ...all, garbled, faults, memory: memory.map(median), hasStalled: sent.size < messages };
+  return { ...all, garbled, faults, failures, memory: memory.map(median), hasStalled: sent.size < messages };
 }
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -210,17 +233,18 @@ function tally(sent, deliveries, lastBeforeKill) {
 }
 
 const startedAt = Date.now();
-const { sent, received, lost, doubled, garbled, repeated, faults, memory, hasStalled } = await inSandbox(
+const { sent, received, lost, doubled, garbled, repeated, faults, failures, memory, hasStalled } = await inSandbox(
   soak,
   release,
 ).finally(release?.remove);
 console.log(`sent ${sent}, received ${received}, lost ${lost}, doubled ${doubled}, garbled ${garbled}`);
 console.log(
   `seed ${seed}, ${Math.round((Date.now() - startedAt) / 1000)} s: ${faults.aimed} aimed faults, ${faults.kills} kills, ${faults.pauses} pauses, ` +
-    `${faults.damaged} damaged lines; ${repeated} repeated because their reader was killed`,
+    `${faults.damaged} damaged lines, ${faults.git} git faults; ${repeated} repeated because their reader was killed`,
 );
 console.log(`the mailman's memory in each tenth, in MB: ${memory.map((each) => each?.toFixed(0) ?? '-').join(' ')}`);
 const hasGrown = messages >= ENOUGH_TO_JUDGE_MEMORY && memory.at(-1) > MOST_GROWTH * memory[0];
 if (hasGrown) console.error(`error: that is more than ${MOST_GROWTH} times as much at the end`);
 if (hasStalled) console.error(`error: nothing was sent for ${STALL / 60_000} minutes`);
-process.exitCode = lost + doubled + garbled > 0 || hasStalled || hasGrown ? 1 : 0;
+if (failures.length > 0) console.error(`error: ${failures.length} commands failed. The first: ${failures[0]}`);
+process.exitCode = lost + doubled + garbled + failures.length > 0 || hasStalled || hasGrown ? 1 : 0;

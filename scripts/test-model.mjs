@@ -29,7 +29,7 @@ const { status } = spawnSync(
     env: {
       ...process.env,
       AGENTMAIL_TEST_MODEL: JSON.stringify(numbers),
-      ...(release && { AGENTMAIL_TEST_COMMAND: release.command }),
+      ...(release && { AGENTMAIL_TEST_COMMAND: release.command, AGENTMAIL_TEST_STORE: release.storePath }),
     },
   },
 );

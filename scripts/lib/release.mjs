@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { PROJECT } from './sandbox.mjs';
+import { PROJECT, STORE_PATH } from './sandbox.mjs';
 
 /** The commit that wrote each earlier format of the store. */
 export const FORMATS = { 1: '180724e', 2: '50cefa5', 3: '0b0335b' };
@@ -20,5 +20,6 @@ export function buildCommit(commit, { binary = false } = {}) {
     execFileSync(process.execPath, [join(folder, 'scripts/build-binary.mjs')], { stdio: 'pipe' });
   }
   const command = join(folder, binary ? 'dist/agentmail' : 'bin/agentmail.cjs');
-  return { folder, command, remove: () => rmSync(folder, { recursive: true }) };
+  const storePath = existsSync(join(folder, 'src/upgrade')) ? STORE_PATH : '.agentmail';
+  return { folder, command, storePath, remove: () => rmSync(folder, { recursive: true }) };
 }

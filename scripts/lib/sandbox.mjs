@@ -13,7 +13,8 @@ export const BINARY = join(PROJECT, 'dist/agentmail');
 /** The build that users get on this machine, unless AGENTMAIL_TEST_COMMAND names another. */
 export const TESTED_COMMAND = process.env.AGENTMAIL_TEST_COMMAND ?? (existsSync(BINARY_MARK) ? BINARY : NODE_COMMAND);
 
-export const storeOf = (repository) => join(repository, '.git/agentmail/store');
+export const STORE_PATH = '.git/agentmail/store';
+export const storeOf = (repository) => join(repository, STORE_PATH);
 
 /** Polls until `check` gives something truthy, and returns that. */
 export async function until(description, check, timeout = 60_000) {
@@ -34,7 +35,13 @@ export function isAlive(pid) {
 }
 
 export class Sandbox {
-  constructor({ command = TESTED_COMMAND, width = 110, height = 30 } = {}) {
+  /** `storePath` is for an earlier commit, which kept its store elsewhere. */
+  constructor({
+    command = TESTED_COMMAND,
+    storePath = process.env.AGENTMAIL_TEST_STORE ?? STORE_PATH,
+    width = 110,
+    height = 30,
+  } = {}) {
     // Not the system's temporary folder: on macOS its path leaves no room for a socket's name.
     this.root = realpathSync(mkdtempSync('/tmp/agentmail-'));
     this.home = this.folder('home');
@@ -53,7 +60,7 @@ export class Sandbox {
       ...(process.env.NODE_V8_COVERAGE && { NODE_V8_COVERAGE: process.env.NODE_V8_COVERAGE }),
     };
     this.repo = this.repository('repo');
-    this.store = storeOf(this.repo);
+    this.store = join(this.repo, storePath);
     this.sessions = new Set();
   }
 
@@ -124,9 +131,7 @@ export class Sandbox {
   async dispose() {
     let mailman;
     try {
-      // An earlier release has its store at the name of the link.
-      const store = existsSync(this.store) ? this.store : join(this.repo, '.agentmail');
-      mailman = Number(readFileSync(join(store, 'mailman.pid'), 'utf8'));
+      mailman = Number(readFileSync(join(this.store, 'mailman.pid'), 'utf8'));
       execFileSync(this.command, ['mailman', 'stop'], { cwd: this.repo, env: this.env, stdio: 'ignore' });
     } catch (error) {
       if (mailman) console.error(`could not stop the sandbox's mailman (PID ${mailman}): ${error.message}`);

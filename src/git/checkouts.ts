@@ -1,43 +1,16 @@
 // A repository's working trees. git's own list will not do: after a move or a copy, it names another project's.
 
 import { existsSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, join } from 'node:path';
 import { AgentmailError } from '../errors.js';
 import { relocator } from '../store/project.js';
 import { ownGitFolder, repositoryOf } from '../store/repository.js';
-import { bestEffort, canonicalPath, listFolder, readIfPresent } from '../system/files.js';
+import { bestEffort, canonicalPath, readIfPresent } from '../system/files.js';
 import { oneLine } from '../text/printable.js';
 import { isString } from '../text/shape.js';
 import { shellQuote } from '../text/shell.js';
 import { branchOf, type GitScope, gitIn } from './git.js';
-
-/** What the repository has on record of a linked worktree. */
-export interface WorktreeRecord {
-  /** The worktree's own git folder. */
-  gitFolder: string;
-  path: string;
-}
-
-function recordedPath(gitFolder: string): string | undefined {
-  const dotGit = bestEffort(() => readIfPresent(join(gitFolder, 'gitdir')))?.replace(/\n$/, '');
-  return dotGit && dirname(resolve(gitFolder, dotGit));
-}
-
-export const worktreeRecords = (tree: string): WorktreeRecord[] => worktreeRecordsIn(repositoryOf(tree).gitFolder);
-
-export function worktreeRecordsIn(commonGitFolder: string): WorktreeRecord[] {
-  const parent = canonicalPath(join(commonGitFolder, 'worktrees'));
-  return listFolder(parent).flatMap((name) => {
-    const path = recordedPath(join(parent, name));
-    return path ? [{ gitFolder: join(parent, name), path }] : [];
-  });
-}
-
-/** The git folder that the tree at this path names, if a tree is there. */
-const namedBy = (path: string): string | undefined => bestEffort(() => canonicalPath(ownGitFolder(path)));
-
-/** The record and the tree point at each other. */
-export const isLinked = ({ gitFolder, path }: WorktreeRecord): boolean => namedBy(path) === gitFolder;
+import { isLinked, namedBy, recordedPath, type WorktreeRecord, worktreeRecords } from './worktree-records.js';
 
 export const isOnBranch = ({ gitFolder }: WorktreeRecord, branch: string): boolean =>
   readIfPresent(join(gitFolder, 'HEAD')) === `ref: refs/heads/${branch}\n`;

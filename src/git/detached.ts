@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { PRIVATE_FILE } from '../system/files.js';
 import { randomId } from '../system/random.js';
 import { MINUTE } from '../system/time.js';
-import { withoutGitLocation } from './git.js';
+import { withoutGitLocation } from './environment.js';
 
 const OUTPUT_KEPT = 3000;
 

@@ -3,6 +3,7 @@ import type { Store } from '../store/layout.js';
 import { MINUTE } from '../system/time.js';
 import { oneLine, quote } from '../text/printable.js';
 import { readableOutput } from '../text/terminal-output.js';
+import { withoutGitLocation } from './environment.js';
 
 /** What work on a repository needs of its caller. */
 export interface GitScope {
@@ -23,17 +24,6 @@ export interface Git {
   /** Its output, byte for byte. */
   bytes(...args: string[]): Promise<Buffer>;
 }
-
-/** A git hook that runs agentmail has these, and they would overrule the folder. */
-export const GIT_LOCATION = /^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR|PREFIX)$/;
-
-/** git sets these too for a commit's hooks. Left in, they would give every later commit that one's date. */
-const OF_A_COMMIT = /^GIT_(AUTHOR_DATE|EDITOR)$/;
-
-export const withoutGitLocation = (env: NodeJS.ProcessEnv): NodeJS.ProcessEnv =>
-  Object.fromEntries(
-    Object.entries(env).filter(([name]) => !GIT_LOCATION.test(name) && !(env.GIT_INDEX_FILE && OF_A_COMMIT.test(name))),
-  );
 
 const LARGEST_OUTPUT_MB = 100;
 

@@ -9,10 +9,11 @@ import { isRunning } from '../system/processes.js';
 import { MINUTE, poll, SECOND, sleep } from '../system/time.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { type Change, changesIn, filesUnder } from './changes.js';
-import { checkoutOfBranch, checkoutsOf, isOnBranch, worktreeRecords } from './checkouts.js';
+import { checkoutOfBranch, checkoutsOf, isOnBranch } from './checkouts.js';
 import { deleteFromTree } from './clear.js';
 import { type Failure, runDetached } from './detached.js';
 import { branchOf, filesBetween, gitIn, gitRefusal, headOf, isAncestor, resetIndex, tipOf } from './git.js';
+import { worktreeRecords } from './worktree-records.js';
 
 export interface Landing {
   branch: string;

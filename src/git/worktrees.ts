@@ -9,15 +9,7 @@ import { canonicalPath } from '../system/files.js';
 import { MINUTE, poll, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { sortChanges } from './changes.js';
-import {
-  checkoutOfBranch,
-  checkoutsOf,
-  isLinked,
-  isOnBranch,
-  relink,
-  type WorktreeRecord,
-  worktreeRecords,
-} from './checkouts.js';
+import { checkoutOfBranch, checkoutsOf, isOnBranch, relink } from './checkouts.js';
 import { undoChanges } from './clear.js';
 import { runDetached } from './detached.js';
 import {
@@ -33,6 +25,7 @@ import {
 } from './git.js';
 import { fastForward } from './land.js';
 import { hasManifest, manifestPath, readManifest, writeManifest } from './manifest.js';
+import { isLinked, type WorktreeRecord, worktreeRecords } from './worktree-records.js';
 
 export const BRANCH_PREFIX = 'agentmail/';
 

@@ -61,7 +61,7 @@ export async function planUninstall(context: Context, scope: SetupScope, purge: 
     tmuxSettings(context),
     purge ? stores(context, unread) : { left: keptStore(context, unread) },
     userFiles(context, purge),
-    gitExclusion(context),
+    linkAndExclusion(context),
   ];
   return { ...together(parts), unread };
 }
@@ -223,8 +223,7 @@ function stores({ store, project }: Context, unread: number): Part {
     const lots = setAsideLots(project).length > 0 ? ', with what was set aside there' : '';
     steps.push({ action: `delete the rest of ${folder}${lots}`, apply: () => removeProjectFolder(project) });
   }
-  if (isLinkToStore(project, link)) steps.push({ action: `delete the link ${link}`, apply: () => removeFile(link) });
-  else if (isLink(link) && !strays.includes(link)) left.push(`your link ${link}`);
+  if (isLink(link) && !isLinkToStore(project, link) && !strays.includes(link)) left.push(`your link ${link}`);
   return { steps, left: [...left, ...strays.map((path) => `${path}, which is not the store`)] };
 }
 
@@ -245,8 +244,16 @@ function userFiles(context: Context, purge: boolean): Part {
   };
 }
 
-function gitExclusion({ project }: Context): Part {
-  if (!project || !isExcluded(project) || ownRecord(project)?.was_excluded) return {};
-  const action = `take the line /${STORE_NAME} out of ${excludePath(project)}`;
-  return { steps: [{ action, apply: () => removeExclusion(project) }] };
+function linkAndExclusion({ project }: Context): Part {
+  if (!project) return {};
+  const steps: UninstallStep[] = [];
+  const link = project.mainTree && join(project.mainTree, STORE_NAME);
+  if (link && isLinkToStore(project, link))
+    steps.push({ action: `delete the link ${link}`, apply: () => removeFile(link) });
+  if (isExcluded(project) && !ownRecord(project)?.was_excluded)
+    steps.push({
+      action: `take the line /${STORE_NAME} out of ${excludePath(project)}`,
+      apply: () => removeExclusion(project),
+    });
+  return { steps };
 }

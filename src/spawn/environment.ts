@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { CLIENTS } from '../clients/index.js';
-import { withoutGitLocation } from '../git/git.js';
+import { withoutGitLocation } from '../git/environment.js';
 import { PRIVATE_FILE } from '../system/files.js';
 import { shellQuote } from '../text/shell.js';
 

@@ -1,7 +1,7 @@
 // The one way to start a process that serves a store and outlives its starter: the mailman, or the team's driver.
 
 import type { ChildProcess } from 'node:child_process';
-import { withoutGitLocation } from '../git/git.js';
+import { withoutGitLocation } from '../git/environment.js';
 import { bestEffort } from '../system/files.js';
 import type { Store } from './layout.js';
 import { findWorkspace } from './workspace.js';

@@ -54,8 +54,10 @@ const MOST_REMEMBERED = 1000;
 export function once(tell: (message: string) => void): (message: string) => void {
   const told = new Set<string>();
   return (message) => {
-    if (!told.has(message)) tell(message);
+    if (told.has(message)) return;
     if (told.size >= MOST_REMEMBERED) told.clear();
+    // First, since telling may meet the same trouble again.
     told.add(message);
+    tell(message);
   };
 }

@@ -5,7 +5,7 @@ import type { Context } from '../agents/context.js';
 import { AgentmailError } from '../errors.js';
 import type { Aside } from '../git/aside.js';
 import { isSameRepository } from '../git/checkouts.js';
-import { withoutGitLocation } from '../git/git.js';
+import { withoutGitLocation } from '../git/environment.js';
 import { PREPARE_SECONDS } from '../git/populate.js';
 import type { Store } from '../store/layout.js';
 import { exclusively } from '../store/locks/lock.js';

@@ -1,7 +1,7 @@
 // Stops the mailman and the driver of an earlier release, and starts this release's in their place.
 
-import { symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { rmSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { startDaemon } from '../store/daemon.js';
 import { fileIn, rootFile } from '../store/fs/file.js';
 import type { Store } from '../store/layout.js';
@@ -11,15 +11,7 @@ import { DRIVER_CLAIM } from '../store/records/driver.js';
 import { MAILMAN_CLAIM } from '../store/records/mailman.js';
 import { projectFolderOf, type Repository } from '../store/repository.js';
 import { findWorkspace, userStore } from '../store/workspace.js';
-import {
-  bestEffort,
-  readIfPresent,
-  readJsonFile,
-  removeFile,
-  removeIfEmpty,
-  replaceFile,
-  statIfPresent,
-} from '../system/files.js';
+import { bestEffort, readIfPresent, readJsonFile, replaceFile, statIfPresent } from '../system/files.js';
 import { folderOfProcess, isTokenAlive, pidOfToken, processes } from '../system/processes.js';
 import { pollBlocking, SECOND } from '../system/time.js';
 import { isString, objectOf, optional, parseAs, recordOf } from '../text/shape.js';
@@ -52,18 +44,17 @@ const daemonShape = optional(objectOf<OldDaemon>({ token: isString, folder: isSt
 const daemonsShape = objectOf<OldDaemons>({ mailman: daemonShape, driver: daemonShape });
 
 /** It outlasts a kill in the middle of the upgrade. It holds variables, so it is in the user's own folder. */
-const notesFolder = ({ env }: Upgrader): string => join(userStore(env).root, 'upgrading');
-const notePath = (store: Store, upgrader: Upgrader): string => join(notesFolder(upgrader), projectKey(store));
+const notePath = (repository: Repository, { env }: Upgrader): string =>
+  join(userStore(env).root, `upgrading-${projectKey(projectStoreOf(repository))}`, 'daemons.json');
 
 /**
  * Returns those that are to be started again. One that this process cannot see, as from a container, is left running:
  * it works through the link until a command beside it replaces it.
  */
 export function stopOldDaemons(repository: Repository, places: OldPlace[], upgrader: Upgrader): OldDaemons {
-  const store = projectStoreOf(repository);
   const noted = parseAs(
     daemonsShape,
-    bestEffort(() => readIfPresent(notePath(store, upgrader))),
+    bestEffort(() => readIfPresent(notePath(repository, upgrader))),
   );
   const folders = places.map(({ folder }) => folder).filter(isFolder);
   const holdersOf = (claim: string): unknown[] => folders.map((folder) => claimHolder(folder, claim));
@@ -75,7 +66,7 @@ export function stopOldDaemons(repository: Repository, places: OldPlace[], upgra
   const drivers = find('driver', [noted?.driver?.token, ...holdersOf(DRIVER_CLAIM)]);
   const daemons = { mailman: noted?.mailman ?? mailmen[0], driver: noted?.driver ?? drivers[0] };
   if (mailmen.length + drivers.length > 0)
-    bestEffort(() => replaceFile(notePath(store, upgrader), JSON.stringify(daemons)));
+    bestEffort(() => replaceFile(notePath(repository, upgrader), JSON.stringify(daemons)));
   for (const { token } of [...drivers, ...mailmen]) end(token);
   // A claim that came with `cp -r` names the original project's daemon.
   for (const folder of folders)
@@ -108,15 +99,20 @@ function end(token: string): void {
 }
 
 /** They wait for the upgrade to end. The result waits in turn until they run, so that the command can count on them. */
-export function startNewDaemons(store: Store, { mailman, driver }: OldDaemons, upgrader: Upgrader): () => void {
+export function startNewDaemons(
+  repository: Repository,
+  store: Store,
+  { mailman, driver }: OldDaemons,
+  upgrader: Upgrader,
+): () => void {
   const { command, warn } = upgrader;
   if (mailman) leaveAsCrashed(store, mailman);
   if (mailman && command) startDaemon({ ...mailman, store, command: [...command, 'mailman', 'serve', '--successor'] });
   // The driver refuses to run under an agent, so a shell that ends at once stands between them.
   if (driver && command)
     startDaemon({ ...driver, store, command: ['/bin/sh', '-c', '"$@" &', 'sh', ...command, 'driver'] });
+  bestEffort(() => rmSync(dirname(notePath(repository, upgrader)), { recursive: true, force: true }));
   return () => {
-    bestEffort(() => removeFile(notePath(store, upgrader)) && removeIfEmpty(notesFolder(upgrader)));
     const hasStarted = (claim: string): boolean =>
       command !== undefined && pollBlocking(() => claimHolder(store, claim), TIME_LIMIT) !== undefined;
     if (mailman && !hasStarted(MAILMAN_CLAIM))

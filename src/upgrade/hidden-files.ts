@@ -1,8 +1,8 @@
 // Format 2 hid from git what it put in a worktree. This shows those files again, and enters them in a manifest.
 
 import { join } from 'node:path';
-import { type WorktreeRecord, worktreeRecordsIn } from '../git/checkouts.js';
 import { manifestPath } from '../git/manifest.js';
+import { type WorktreeRecord, worktreeRecordsIn } from '../git/worktree-records.js';
 import type { Repository } from '../store/repository.js';
 import {
   bestEffort,

@@ -1,6 +1,6 @@
 // Moves the store of an earlier format into the git folder. Each step can be done again, so a kill loses nothing.
 
-import { readlinkSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { chmodSync, readlinkSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { isAbsolute, relative } from 'node:path';
 import { codeOf } from '../errors.js';
 import { createStore } from '../store/create.js';
@@ -14,6 +14,7 @@ import { projectFolderOf, type Repository } from '../store/repository.js';
 import {
   bestEffort,
   PRIVATE_FILE,
+  PRIVATE_FOLDER,
   readIfPresent,
   removeFile,
   removeIfEmpty,
@@ -32,6 +33,12 @@ import { moveIn, takeIn } from './take-in.js';
 export const DISPLACED = 'displaced';
 /** Among the spares: the files of the store that turned out to be older than their spares. */
 const OUTDATED = 'outdated';
+
+/**
+ * The name of a file that stays in the project's folder. An MCP server of format 2 or 3 that is still running would make
+ * spares again, and later bring read mail back from them. It first makes a folder of this name, and gives up if it cannot.
+ */
+export const IN_SPARES_WAY = 'mailboxes';
 
 /** What a folder of spares holds at its top, but for its claims and its other versions of the store. */
 export const SPARE_NAMES: string[] = [...FOLDER_NAMES.filter((name) => name !== 'claims'), ...ROOT_FILES];
@@ -75,6 +82,9 @@ export function moveStore(repository: Repository, places: OldPlace[], resolveSto
 
 /** Takes out of the old store, and out of its spares, what must not come along. */
 function sift(repository: Repository, { folder, spares }: OldPlace): void {
+  // The judge takes a store that stays open to others for a sign that the disk keeps no modes.
+  if (isFolder(folder)) bestEffort(() => chmodSync(folder.root, PRIVATE_FOLDER));
+  if (spares) removeUnlessFolder(`${spares.root}/${IN_SPARES_WAY}`);
   const unsifted = versionsIn(spares).filter(({ root }) => !root.endsWith(OUTDATED));
   for (const store of [...unsifted, ...(isFolder(folder) ? [folder] : [])]) {
     const [judge, lot] = [judgeOf(store, spares), newLot(repository)];
@@ -155,12 +165,8 @@ export function removeSpares({ root }: Store): void {
     rmSync(`${root}/${name}`, { recursive: true, force: true, maxRetries: 3 });
 }
 
-/**
- * An MCP server of format 2 or 3 that is still running would make spares again, and later bring read mail back from
- * them. It first makes a folder of this name, and gives up if it cannot.
- */
-export function keepSparesAway(repository: Repository): void {
-  const path = `${projectFolderOf(repository)}/mailboxes`;
+function keepSparesAway(repository: Repository): void {
+  const path = `${projectFolderOf(repository)}/${IN_SPARES_WAY}`;
   removeIfEmpty(path);
   writeFileSync(path, 'The mailboxes are in store/. This file keeps earlier releases from writing here.\n', {
     mode: PRIVATE_FILE,

@@ -28,7 +28,7 @@ import { digest } from '../text/digest.js';
 import { startNewDaemons, stopOldDaemons, type Upgrader } from './daemons.js';
 import { revealHiddenFiles } from './hidden-files.js';
 import { judgeOf } from './judge.js';
-import { DISPLACED, moveStore, removeSpares, SPARE_NAMES } from './move-store.js';
+import { DISPLACED, IN_SPARES_WAY, moveStore, removeSpares, SPARE_NAMES } from './move-store.js';
 import { isFolder, type OldPlace, oldPlacesOf } from './places.js';
 import { identityIn, readSeal } from './seal.js';
 import { isOriginalStillThere, moveTo, newLot, removeUnlessFolder, setAsideLots, setAsideNotice } from './set-aside.js';
@@ -66,16 +66,18 @@ function openProject(repository: Repository, upgrader: Upgrader, startFolder?: s
     return;
   }
   const folder = projectFolderOf(repository);
-  const places = oldPlacesOf(repository, startFolder);
-  if (!statIfPresent(folder) && !places.some((place) => statIfPresent(place.folder.root))) return;
+  if (!statIfPresent(folder) && straysOf(repository, startFolder).length === 0) return;
   try {
-    settleUnderClaim(repository, places, upgrader);
+    if (!settleUnderClaim(repository, oldPlacesOf(repository, startFolder), upgrader)) return;
   } catch (error) {
     throw explain(error, `bring the store in ${folder} up to date`);
   }
+  const notices = [setAsideNotice(repository), ...straysOf(repository, startFolder).map(strayNotice)];
+  for (const notice of notices) if (notice) upgrader.warn(errorText(notice));
 }
 
-function settleUnderClaim(repository: Repository, places: OldPlace[], upgrader: Upgrader): void {
+/** False if another process has done it meanwhile. */
+function settleUnderClaim(repository: Repository, places: OldPlace[], upgrader: Upgrader): boolean {
   const home = storeAt(projectFolderOf(repository));
   const stat = statIfPresent(home.root);
   if (stat && !stat.isDirectory())
@@ -88,7 +90,7 @@ function settleUnderClaim(repository: Repository, places: OldPlace[], upgrader: 
   let awaitDaemons: (() => void) | undefined;
   try {
     const found = ownRecord(repository);
-    if (found && !found.is_upgrading) return;
+    if (found && !found.is_upgrading) return false;
     const record = found ?? takeOver(repository, places);
     const done = { ...record, is_upgrading: undefined };
     if (record.is_upgrading) awaitDaemons = upgrade(repository, places, upgrader);
@@ -98,8 +100,7 @@ function settleUnderClaim(repository: Repository, places: OldPlace[], upgrader: 
     claim.release();
   }
   awaitDaemons?.();
-  const notices = [setAsideNotice(repository), ...straysOf(repository).map(strayNotice)];
-  for (const notice of notices) if (notice) upgrader.warn(errorText(notice));
+  return true;
 }
 
 /** A driver of format 3 looks once a second whether git has deleted its claim, and it is found only by that claim. */
@@ -117,7 +118,7 @@ function upgrade(repository: Repository, places: OldPlace[], upgrader: Upgrader)
     });
   moveStore(repository, places, resolveStore);
   revealHiddenFiles(repository, upgrader.warn);
-  return startNewDaemons(resolveStore(), daemons, upgrader);
+  return startNewDaemons(repository, resolveStore(), daemons, upgrader);
 }
 
 /** Decides whose the project's files are, and writes its record. */
@@ -178,6 +179,7 @@ function setAsideAll(repository: Repository, places: OldPlace[]): void {
     if (statIfPresent(path)) moveTo(path, newLot(repository));
   }
   const lot = newLot(repository);
+  removeUnlessFolder(`${home}/${IN_SPARES_WAY}`);
   for (const name of SPARE_NAMES) if (statIfPresent(`${home}/${name}`)) moveTo(`${home}/${name}`, `${lot}/${name}`);
   // One that git tracks, or that lies on another disk, stays where it is, and is not opened either.
   for (const { folder } of places)

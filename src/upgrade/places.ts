@@ -1,7 +1,7 @@
 // Where a project can have a folder named `.agentmail`. Earlier formats kept the store in one.
 
 import { join } from 'node:path';
-import { isLinked, worktreeRecordsIn } from '../git/checkouts.js';
+import { isLinked, worktreeRecordsIn } from '../git/worktree-records.js';
 import { type Store, storeAt } from '../store/layout.js';
 import { findUpwards, findWorkingTree, projectFolderOf, type Repository, STORE_NAME } from '../store/repository.js';
 import { canonicalPath, statIfPresent } from '../system/files.js';

@@ -34,15 +34,14 @@ export const adoptableIn = (stray: Store): StoreEntry[] =>
 export const hasStrayRecords = (stray: Store): boolean =>
   adoptableIn(stray).some(({ file }) => file && isLasting(file));
 
+export const STRAY_PROBLEM = 'is not the store, so the mail in that folder reaches nobody';
+export const STRAY_HINT: string = `${ADOPT_HINT} Restart any client that has run since before an upgrade of agentmail, since its MCP server writes there.`;
+
 export function strayNotice(stray: Store): AgentmailError {
   const { root } = stray;
   const notice = (cause: string, hint: string): AgentmailError =>
     new AgentmailError('foreign_file', oneLine(cause), oneLine(hint));
-  if (hasStrayRecords(stray))
-    return notice(
-      `${root} is not the store, so the mail in that folder reaches nobody`,
-      `${ADOPT_HINT} Restart any client that has run since before agentmail was upgraded, since its MCP server writes there.`,
-    );
+  if (hasStrayRecords(stray)) return notice(`${root} ${STRAY_PROBLEM}`, STRAY_HINT);
   if (trackedOf(stray)?.list().length)
     return notice(
       `git tracks ${root}, so agentmail uses nothing there`,

@@ -29,6 +29,7 @@ test('cleanup removes what the preview counted, and nothing else', async ({ worl
   const [a] = world.windows('a', 'b');
   world.window('far', { session: 'other' });
   fillStore(world);
+  await world.ok(a, 'count');
   const before = [world.read(world.statuses), world.read(world.mailbox()), readdirSync(world.store)];
   expect(await world.ok(a, 'cleanup', '--dry-run')).toBe(
     'Cleanup preview (dry-run):\n  Recipients to remove: 3 (2 offline, 1 stale)\n  Messages to remove: 3\n  Mailboxes to remove: 3\n',

@@ -100,11 +100,28 @@ test("under Codex's shared daemon, hooks and tools refuse and name the fix", asy
   });
 });
 
-test("in Codex's sandbox the command points to the MCP tools", async ({ stage }) => {
-  const pane = await stage.connect('codex');
-  await stage.prompt(pane, 'use-shell', [{ shell: `${process.execPath} ${PROJECT}bin/agentmail.cjs send lead hi` }]);
-  expect(await stage.modelSees(pane, "agentmail's MCP tools")).toContain('error: ');
-});
+test.for([false, true])(
+  "in Codex's sandbox with network access %s, the command writes no mail, and points to MCP and AGENTMAIL_DIR",
+  async (hasNetwork, { stage }) => {
+    const args = ['-c', `sandbox_workspace_write.network_access=${hasNetwork}`];
+    const pane = await stage.connect('codex', 'codex', { args });
+    const outputOf = async (name, line) => {
+      await stage.prompt(pane, name, [{ shell: `${line} > ${name}.out 2>&1; echo "exit $?" >> ${name}.out` }]);
+      const path = join(stage.repo, `${name}.out`);
+      await stage.waitFor(pane, 'the command', () => stage.read(path).includes('exit '));
+      await stage.hasState(pane, 'idle');
+      return stage.read(path);
+    };
+    expect(await outputOf('as-pane', 'agentmail send lead hi')).toMatch(
+      hasNetwork ? /^error: .*read-only\n.*MCP tools.*AGENTMAIL_DIR.*\nexit 1/ : /^error: .*\n.*MCP tools.*\nexit 2/,
+    );
+    const named = 'env -u TMUX -u TMUX_PANE agentmail send human hi --as script';
+    expect(await outputOf('as-name', named)).toMatch(/^error: .*read-only\n.*MCP tools.*AGENTMAIL_DIR.*\nexit 1/);
+    expect(await outputOf('elsewhere', `AGENTMAIL_DIR=$PWD/mail ${named}`)).toMatch(/^Message #\w+ sent\nexit 0/);
+    expect(await outputOf('by-link', 'touch .agentmail/mailboxes/planted.jsonl')).toContain('Read-only file system');
+    expect([await stage.drain(stage.lead), await stage.drain(stage.named('human'))]).toEqual([[], []]);
+  },
+);
 
 test('the plugin installs from its marketplace, and connects Claude Code', async ({ stage }) => {
   const install = `claude plugin validate ${PROJECT}plugin && claude plugin marketplace add ${PROJECT} && claude plugin install agentmail@agentmail`;

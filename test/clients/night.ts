@@ -150,7 +150,7 @@ function judge(night) {
 
 test.sequential(`a night, with seed ${seed}`, { timeout: LONGEST + DRAIN + 6 * MINUTE }, async () => {
   const release = against && buildCommit(against);
-  const night = new Night({ height: 36, command: release?.command });
+  const night = new Night({ height: 36, command: release?.command, storePath: release?.storePath });
   onTestFinished(async () => {
     await night.dispose();
     for (const { model } of night.agents) model.close();

@@ -5,7 +5,6 @@ import { createStore } from '../../src/store/create.js';
 import { storeAt } from '../../src/store/layout.js';
 import { Arrivals } from '../../src/store/records/arrivals.js';
 import { test } from '../support/hub.js';
-import { deleteStore } from '../support/repository.js';
 import { errorOf, until } from '../support/world.js';
 
 const warningOf = async (host, pane, text) => {
@@ -31,7 +30,7 @@ test('mail waits out a host, the hub, a wiped stream, the mailman and git, and a
   await laptop.ok(lead, 'mailman', 'stop');
   expect(await warningOf(laptop, lead, '3')).toContain('the mailman is not running');
   await laptop.ok(lead, 'cleanup', '--orphans', '--stale-hours', '0', '--delivered-hours', '0');
-  deleteStore(laptop, ['clean', '-xffd']);
+  laptop.git(laptop.repo, 'clean', '-xffd');
 
   hub.server.wipe();
   await hub.server.start();
@@ -117,7 +116,7 @@ test('a moved project stays on its hub, and its copy is on none', async ({ hub }
   const { laptop, devbox, lead, reviewer } = await hub.pair();
   await laptop.shell({ ...lead, cwd: laptop.root }, 'cp -a repo copy; mv repo moved');
   const cwd = join(laptop.root, 'moved');
-  Object.assign(laptop, { repo: cwd, store: join(cwd, '.agentmail') });
+  Object.assign(laptop, { repo: cwd, store: join(cwd, '.git/agentmail/store') });
   await laptop.logs(/Going on/);
   expect(existsSync(join(laptop.root, 'repo'))).toBe(false);
   await devbox.send(reviewer, 'lead@laptop', 'there');
@@ -146,7 +145,7 @@ test('held mail outlives a deletion that has only taken its file when more mail 
   rmSync(held);
   await laptop.send(lead, 'reviewer@devbox', 'two');
   await laptop.isDrained();
-  deleteStore(devbox, ['clean', '-xffd']);
+  devbox.git(devbox.repo, 'clean', '-xffd');
   const back = devbox.window('reviewer');
   await devbox.ok(back, 'status', 'ready');
   const texts = [(await devbox.next(back)).message, (await devbox.next(back)).message];

@@ -3,7 +3,7 @@ import { chmodSync, mkdirSync, rmdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { joinAll } from '../../scripts/lib/nats.mjs';
-import { buildCommit } from '../../scripts/lib/release.mjs';
+import { buildCommit, RELEASED } from '../../scripts/lib/release.mjs';
 import { shellNamed } from '../support/agents.js';
 import { HOUR, settableClock } from '../support/clock.js';
 import { test } from '../support/hub.js';
@@ -129,7 +129,7 @@ describe.concurrent('hosts', () => {
     const [lead, reviewer, tester] = [laptop.window('lead'), devbox.window('reviewer'), third.window('tester')];
     await joinAll(hosts, () => hub.server.url);
     await devbox.ok(reviewer, 'mailman', 'stop');
-    await devbox.shell(reviewer, `rm -f .agentmail/${name} .git/agentmail/${name}; mkdir -p .agentmail/${name}`);
+    await devbox.shell(reviewer, `rm -f .agentmail/${name}; mkdir -p .agentmail/${name}`);
     await devbox.startMailman(reviewer);
     await laptop.send(lead, 'reviewer@devbox', 'from laptop');
     await third.send(tester, 'reviewer@devbox', 'from third');
@@ -225,7 +225,7 @@ test('a host on the released version and one on this exchange mail and receipts 
   onTestFinished,
   expect,
 }) => {
-  const release = buildCommit('0b0335b');
+  const release = buildCommit(RELEASED);
   onTestFinished(release.remove);
   await hub.server.start();
   const hosts = { old: hub.host(release.command), current: hub.host() };

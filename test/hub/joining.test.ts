@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { nkeys } from '@nats-io/transport-node';
-import { describe, expect } from 'vitest';
+import { expect } from 'vitest';
 import { needsTls, parseUrls } from '../../src/hub/urls.js';
 import { certify } from '../support/certificates.js';
-import { BUILDS, joinError, joins, test } from '../support/hub.js';
+import { joinError, joins, test } from '../support/hub.js';
 import { errorOf, PROJECT } from '../support/world.js';
 
 /** A server in operator mode, and the credentials file of a user of it. */
@@ -40,58 +40,53 @@ function withOperator() {
   };
 }
 
-describe.for(Object.entries(BUILDS))('%s', ([, command]) => {
-  test('TLS is checked against the CA and the address, and is never quietly left out', async ({ hub }) => {
-    const host = hub.host(command);
-    const [right, wrong] = [
-      await certify(host, 'right', 'IP:127.0.0.1'),
-      await certify(host, 'wrong', 'DNS:localhost'),
-    ];
-    const url = (await hub.server.start()).url.replace('nats', 'tls');
-    expect((await joinError(host, url)).hint).toContain('Turn on TLS');
-    await hub.server.kill();
-    await hub.server.start(wrong.settings());
-    expect((await joinError(host, url, '--ca', wrong.ca)).message).toMatch(/altnames|IP/);
-    await hub.server.kill();
-    await hub.server.start(right.settings());
-    for (const flags of [[], ['--ca', wrong.ca]])
-      expect((await joinError(host, url, ...flags)).message).toMatch(/certificate|signature/);
-    expect((await errorOf(host, host.outside, 'hub', 'status')).code).toBe('not_joined');
-    await joins(host, url, ['--ca', right.ca]);
-  });
+test('TLS is checked against the CA and the address, and is never quietly left out', async ({ hub }) => {
+  const host = hub.host();
+  const [right, wrong] = [await certify(host, 'right', 'IP:127.0.0.1'), await certify(host, 'wrong', 'DNS:localhost')];
+  const url = (await hub.server.start()).url.replace('nats', 'tls');
+  expect((await joinError(host, url)).hint).toContain('Turn on TLS');
+  await hub.server.kill();
+  await hub.server.start(wrong.settings());
+  expect((await joinError(host, url, '--ca', wrong.ca)).message).toMatch(/altnames|IP/);
+  await hub.server.kill();
+  await hub.server.start(right.settings());
+  for (const flags of [[], ['--ca', wrong.ca]])
+    expect((await joinError(host, url, ...flags)).message).toMatch(/certificate|signature/);
+  expect((await errorOf(host, host.outside, 'hub', 'status')).code).toBe('not_joined');
+  await joins(host, url, ['--ca', right.ca]);
+});
 
-  test("each kind of login works, and is kept only in the user's folder", async ({ hub }) => {
-    const host = hub.host(command);
-    const user = nkeys.createUser();
-    const seed = Buffer.from(user.getSeed()).toString();
-    const { url } = await hub.server.start(
-      `authorization { users: [{ user: u, password: "s3cret@pass" }, { nkey: ${user.getPublicKey()} }] }`,
-    );
-    const refused = await joinError(host, url.replace('//', '//u:s3cret-wrong@'));
-    expect([refused.hint, JSON.stringify(refused).includes('s3cret')]).toEqual([
-      expect.stringContaining('--token'),
-      false,
-    ]);
-    await joins(host, url.replace('//', '//u:s3cret%40pass@'), []);
-    await joins(host, url, ['--user', 'u', '--password', '-'], { input: 's3cret@pass\n' });
-    await joins(host, url, ['--creds', host.write(join(host.root, 'seed'), `${seed}\n`)]);
-    const { settings, credentials } = withOperator();
-    await hub.server.kill();
-    await hub.server.start(settings);
-    await joins(host, url, ['--creds', host.write(join(host.root, 'user.creds'), credentials)]);
-    await hub.server.kill();
-    await hub.server.start('authorization { token: "s3cret-token" }');
-    await joins(host, url, ['--token', 's3cret-token']);
+test("each kind of login works, and is kept only in the user's folder", async ({ hub }) => {
+  const host = hub.host();
+  const user = nkeys.createUser();
+  const seed = Buffer.from(user.getSeed()).toString();
+  const { url } = await hub.server.start(
+    `authorization { users: [{ user: u, password: "s3cret@pass" }, { nkey: ${user.getPublicKey()} }] }`,
+  );
+  const refused = await joinError(host, url.replace('//', '//u:s3cret-wrong@'));
+  expect([refused.hint, JSON.stringify(refused).includes('s3cret')]).toEqual([
+    expect.stringContaining('--token'),
+    false,
+  ]);
+  await joins(host, url.replace('//', '//u:s3cret%40pass@'), []);
+  await joins(host, url, ['--user', 'u', '--password', '-'], { input: 's3cret@pass\n' });
+  await joins(host, url, ['--creds', host.write(join(host.root, 'seed'), `${seed}\n`)]);
+  const { settings, credentials } = withOperator();
+  await hub.server.kill();
+  await hub.server.start(settings);
+  await joins(host, url, ['--creds', host.write(join(host.root, 'user.creds'), credentials)]);
+  await hub.server.kill();
+  await hub.server.start('authorization { token: "s3cret-token" }');
+  await joins(host, url, ['--token', 's3cret-token']);
 
-    const { stdout } = await host.shell(
-      host.outside,
-      `grep -rlE 's3cret|PRIVATE KEY|${seed}' ${host.repo} ${host.home} | xargs ls -l`,
-    );
-    expect(stdout).toMatch(/^(-rw------- .*\/\.local\/state\/agentmail\/secrets\/.*\n){2}$/);
-    expect(await host.ok(host.outside, 'hub', 'status')).not.toContain('s3cret');
-    await host.ok(host.outside, 'hub', 'leave');
-    expect((await host.shell(host.outside, `grep -rl s3cret ${host.repo} ${host.home}`)).stdout).toBe('');
-  });
+  const { stdout } = await host.shell(
+    host.outside,
+    `grep -rlE 's3cret|PRIVATE KEY|${seed}' ${host.repo} ${host.home} | xargs ls -l`,
+  );
+  expect(stdout).toMatch(/^(-rw------- .*\/\.local\/state\/agentmail\/secrets\/.*\n){2}$/);
+  expect(await host.ok(host.outside, 'hub', 'status')).not.toContain('s3cret');
+  await host.ok(host.outside, 'hub', 'leave');
+  expect((await host.shell(host.outside, `grep -rl s3cret ${host.repo} ${host.home}`)).stdout).toBe('');
 });
 
 test.for([

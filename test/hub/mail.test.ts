@@ -1,47 +1,44 @@
 import { join } from 'node:path';
-import { describe, expect } from 'vitest';
+import { expect } from 'vitest';
 import { openMailbox } from '../../dist/node/index.js';
 import { fakeClient } from '../support/agents.js';
-import { BUILDS, test } from '../support/hub.js';
+import { test } from '../support/hub.js';
 import { connect } from '../support/mcp.js';
 import { errorOf, NUDGE, until } from '../support/world.js';
 
-describe.for(Object.entries(BUILDS))('%s', ([, command]) => {
-  test('a question, its reply, its thread and its receipt cross between hosts', async ({ hub }) => {
-    const { laptop, devbox, lead, reviewer } = await hub.pair(command);
-    const asked = laptop.run(lead, ['ask', 'reviewer@devbox', 'Which port?', '--priority', 'urgent']);
-    const question = await devbox.next(reviewer, '--from', 'lead@laptop');
-    expect(question).toMatchObject({
-      from: 'work:lead.0@laptop',
-      message: 'Which port?',
-      priority: 'urgent',
-      awaits_reply: true,
-    });
-    laptop.tmux('rename-window', '-t', lead.id, 'renamed');
-    await devbox.ok(reviewer, 'reply', question.id, '5432');
-    expect(await asked).toMatchObject({
-      stdout: expect.stringMatching(/^From: work:reviewer.0@devbox\n.*\n5432$/s),
-      stderr: '',
-    });
-    for (const [host, pane] of [
-      [laptop, lead],
-      [devbox, reviewer],
-    ]) {
-      expect((await host.json(pane, 'thread', question.id)).map(({ message }) => message)).toEqual([
-        'Which port?',
-        '5432',
-      ]);
-      await expect.poll(() => host.ok(pane, 'sent')).toMatch(/ {2}read 20/);
-    }
+test('a question, its reply, its thread and its receipt cross between hosts', async ({ hub }) => {
+  const { laptop, devbox, lead, reviewer } = await hub.pair();
+  const asked = laptop.run(lead, ['ask', 'reviewer@devbox', 'Which port?', '--priority', 'urgent']);
+  const question = await devbox.next(reviewer, '--from', 'lead@laptop');
+  expect(question).toMatchObject({
+    from: 'work:lead.0@laptop',
+    message: 'Which port?',
+    priority: 'urgent',
+    awaits_reply: true,
   });
+  laptop.tmux('rename-window', '-t', lead.id, 'renamed');
+  await devbox.ok(reviewer, 'reply', question.id, '5432');
+  expect(await asked).toMatchObject({
+    stdout: expect.stringMatching(/^From: work:reviewer.0@devbox\n.*\n5432$/s),
+    stderr: '',
+  });
+  for (const [host, pane] of [
+    [laptop, lead],
+    [devbox, reviewer],
+  ]) {
+    expect((await host.json(pane, 'thread', question.id)).map(({ message }) => message)).toEqual([
+      'Which port?',
+      '5432',
+    ]);
+    await expect.poll(() => host.ok(pane, 'sent')).toMatch(/ {2}read 20/);
+  }
+});
 
-  test('4 MiB of the worst text passes a default server, in order with its neighbours', async ({ hub }) => {
-    const { laptop, devbox, lead, reviewer } = await hub.pair(command);
-    const texts = ['before', `é\u2028${'\x01'.repeat(4 * 1024 * 1024 - 5)}`, 'after'];
-    for (const input of texts)
-      expect((await laptop.run(lead, ['send', 'reviewer@devbox'], { input })).exitCode).toBe(0);
-    for (const text of texts) expect((await devbox.next(reviewer)).message === text).toBe(true);
-  });
+test('4 MiB of the worst text passes a default server, in order with its neighbours', async ({ hub }) => {
+  const { laptop, devbox, lead, reviewer } = await hub.pair();
+  const texts = ['before', `é\u2028${'\x01'.repeat(4 * 1024 * 1024 - 5)}`, 'after'];
+  for (const input of texts) expect((await laptop.run(lead, ['send', 'reviewer@devbox'], { input })).exitCode).toBe(0);
+  for (const text of texts) expect((await devbox.next(reviewer)).message === text).toBe(true);
 });
 
 test('every address form works, among the agents of the project that are not ignored', async ({ hub }) => {

@@ -6,7 +6,7 @@ import { describe, expect } from 'vitest';
 import { freePort, joinAll, NatsServer, startCluster } from '../../scripts/lib/nats.mjs';
 import { Relay } from '../../scripts/lib/relay.mjs';
 import { certify } from '../support/certificates.js';
-import { BUILDS, joinError, joins, test } from '../support/hub.js';
+import { joinError, joins, test } from '../support/hub.js';
 import { until } from '../support/world.js';
 
 const account = (limits) =>
@@ -17,56 +17,49 @@ async function exchanges({ laptop, devbox, lead, reviewer }, input = 'hello') {
   expect((await devbox.next(reviewer)).message === input).toBe(true);
 }
 
-describe.concurrent.for(Object.entries(BUILDS))('%s', ([, command]) => {
-  test('a port that is closed, hangs up, says nothing or is no NATS is named for that', async ({ hub }) => {
-    const host = hub.host(command);
-    const relay = await new Relay().start((await hub.server.start()).port);
-    const other = createServer((socket) => socket.on('error', () => {}).end('SSH-2.0-OpenSSH\r\n')).listen(
-      0,
-      '127.0.0.1',
-    );
-    await once(other.unref(), 'listening');
-    const causeAt = async (url) => (await joinError(host, url)).message;
-    expect(await causeAt(`nats://127.0.0.1:${await freePort()}`)).toContain('connection refused');
-    expect(await causeAt(`nats://127.0.0.1:${other.address().port}`)).toContain('is no NATS server');
-    relay.isSilent = true;
-    expect(await joinError(host, relay.url)).toMatchObject({
-      message: /has said nothing in 5 s/,
-      hint: expect.stringContaining('tunnel'),
-    });
-    relay.cut();
-    expect(await causeAt(relay.url)).toContain('hung up without a greeting');
-    await joins(host, `${relay.url},${hub.server.url}`, []);
-  });
-
-  test.for(['', 'handshake_first: true'])(
-    'a server that wants a client certificate gets it (%s)',
-    async (order, { hub, skip }) => {
-      const host = hub.host(command);
-      const [right, other] = [
-        await certify(host, 'right', 'IP:127.0.0.1'),
-        await certify(host, 'other', 'IP:127.0.0.1'),
-      ];
-      skip(order !== '' && NatsServer.version.startsWith('2.9.'), 'TLS first needs nats-server 2.10');
-      const { url } = await hub.server.start(right.settings(`verify: true\n${order}`));
-      const trust = ['--ca', right.ca];
-      expect((await joinError(host, url, ...right.client)).hint).toContain('--ca');
-      expect(await joinError(host, url, ...trust)).toMatchObject({
-        message: expect.stringContaining('wants a client certificate'),
-        hint: expect.stringContaining('--cert'),
-      });
-      expect((await joinError(host, url, ...trust, ...other.client)).message).toContain(
-        'refused the client certificate',
-      );
-      expect((await joinError(host, url, ...trust, ...right.client.slice(0, 2))).message).toContain('go together');
-      expect(
-        (await joinError(host, url, ...trust, ...right.client.slice(0, 2), ...other.client.slice(2))).message,
-      ).toContain("not the certificate's");
-      await joins(host, url, [...trust, ...right.client]);
-      expect((await host.shell(host.outside, `grep -rl 'PRIVATE KEY' ${host.repo}`)).stdout).toBe('');
-    },
+test.concurrent('a port that is closed, hangs up, says nothing or is no NATS is named for that', async ({ hub }) => {
+  const host = hub.host();
+  const relay = await new Relay().start((await hub.server.start()).port);
+  const other = createServer((socket) => socket.on('error', () => {}).end('SSH-2.0-OpenSSH\r\n')).listen(
+    0,
+    '127.0.0.1',
   );
+  await once(other.unref(), 'listening');
+  const causeAt = async (url) => (await joinError(host, url)).message;
+  expect(await causeAt(`nats://127.0.0.1:${await freePort()}`)).toContain('connection refused');
+  expect(await causeAt(`nats://127.0.0.1:${other.address().port}`)).toContain('is no NATS server');
+  relay.isSilent = true;
+  expect(await joinError(host, relay.url)).toMatchObject({
+    message: /has said nothing in 5 s/,
+    hint: expect.stringContaining('tunnel'),
+  });
+  relay.cut();
+  expect(await causeAt(relay.url)).toContain('hung up without a greeting');
+  await joins(host, `${relay.url},${hub.server.url}`, []);
 });
+
+test.concurrent.for(['', 'handshake_first: true'])(
+  'a server that wants a client certificate gets it (%s)',
+  async (order, { hub, skip }) => {
+    const host = hub.host();
+    const [right, other] = [await certify(host, 'right', 'IP:127.0.0.1'), await certify(host, 'other', 'IP:127.0.0.1')];
+    skip(order !== '' && NatsServer.version.startsWith('2.9.'), 'TLS first needs nats-server 2.10');
+    const { url } = await hub.server.start(right.settings(`verify: true\n${order}`));
+    const trust = ['--ca', right.ca];
+    expect((await joinError(host, url, ...right.client)).hint).toContain('--ca');
+    expect(await joinError(host, url, ...trust)).toMatchObject({
+      message: expect.stringContaining('wants a client certificate'),
+      hint: expect.stringContaining('--cert'),
+    });
+    expect((await joinError(host, url, ...trust, ...other.client)).message).toContain('refused the client certificate');
+    expect((await joinError(host, url, ...trust, ...right.client.slice(0, 2))).message).toContain('go together');
+    expect(
+      (await joinError(host, url, ...trust, ...right.client.slice(0, 2), ...other.client.slice(2))).message,
+    ).toContain("not the certificate's");
+    await joins(host, url, [...trust, ...right.client]);
+    expect((await host.shell(host.outside, `grep -rl 'PRIVATE KEY' ${host.repo}`)).stdout).toBe('');
+  },
+);
 
 describe.concurrent('servers', () => {
   test("an account that wants a stream's size gets one that fits, and a larger message still passes", async ({

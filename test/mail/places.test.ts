@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
-import { NO_MAIL, NUDGE, plainRecord, test } from '../support/world.js';
+import { NO_MAIL, NUDGE, plainRecord, storeOf, test } from '../support/world.js';
 
 const commit = (world, repo) => world.git(repo, 'commit', '--allow-empty', '-m', 'first');
 
@@ -23,12 +23,9 @@ const PLACES = {
   'a submodule': (world) => {
     commit(world, world.repository('library'));
     world.git(world.repo, 'submodule', 'add', join(world.root, 'library'), 'sub');
-    return [join(world.repo, 'sub'), join(world.repo, 'sub/.agentmail')];
+    return [join(world.repo, 'sub'), join(world.repo, '.git/modules/sub/agentmail/store')];
   },
-  'another repository': (world) => [
-    world.repository("it's a; repo é%"),
-    join(world.root, "it's a; repo é%/.agentmail"),
-  ],
+  'another repository': (world) => [world.repository("it's a; repo é%"), storeOf(join(world.root, "it's a; repo é%"))],
   'no repository': (world) => [world.folder('plain'), join(world.home, '.local/state/agentmail')],
   'a sandboxed subfolder': (world) => [sandboxed(world, 'repo/web'), world.store],
   'a subfolder with only an empty .git': (world) => [dirname(world.folder('repo/web/.git')), world.store],
@@ -38,7 +35,7 @@ const PLACES = {
   ],
   'a folder marked with mkdir .git': (world) => [
     dirname(world.folder('marked/.git')),
-    join(world.root, 'marked/.agentmail'),
+    storeOf(join(world.root, 'marked')),
   ],
   'a marked folder that has its store, and is sandboxed': (world) => [
     sandboxed(world, 'marked'),
@@ -51,7 +48,7 @@ const PLACES = {
   'a nested repository whose HEAD is a link': (world) => {
     const nested = world.repository('repo/nested');
     world.git(nested, '-c', 'core.preferSymlinkRefs=true', 'symbolic-ref', 'HEAD', 'refs/heads/unborn');
-    return [nested, join(nested, '.agentmail')];
+    return [nested, storeOf(nested)];
   },
 };
 
@@ -100,11 +97,11 @@ test('AGENTMAIL_DIR moves the store, and leaves a folder that has other uses as 
   const { mode } = statSync(shared);
   await world.run(a, ['send', 'b', 'moved'], { env: { AGENTMAIL_DIR: shared } });
   expect(world.records(join(shared, 'mailboxes/work%3Ab%2E0.jsonl'))).toHaveLength(1);
-  expect([existsSync(world.store), existsSync(join(shared, '.gitignore')), statSync(shared).mode]).toEqual([
-    false,
-    false,
-    mode,
-  ]);
+  expect([
+    existsSync(join(world.repo, '.git/agentmail')),
+    existsSync(join(shared, '.gitignore')),
+    statSync(shared).mode,
+  ]).toEqual([false, false, mode]);
   expect(await world.text(b)).toBe('moved');
 });
 
@@ -144,7 +141,7 @@ test("an unreadable mailbox in another repository hides neither the pane's other
   const [a, b] = [world.window('a'), readerWindow(world, 'b')];
   const cwd = world.repository('second');
   await world.send({ ...a, cwd }, 'b', 'afar');
-  const foreign = join(cwd, '.agentmail/mailboxes/work%3Ab%2E0.jsonl');
+  const foreign = join(storeOf(cwd), 'mailboxes/work%3Ab%2E0.jsonl');
   rmSync(foreign);
   mkdirSync(foreign);
   await world.send(a, 'b', 'near');

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { shellWindow, startAgent } from '../support/agents.js';
 import { connect } from '../support/mcp.js';
-import { commit, deleteStore } from '../support/repository.js';
+import { commit } from '../support/repository.js';
 import { errorOf, test } from '../support/world.js';
 
 const held = async (world, pane = world.outside) =>
@@ -152,7 +152,7 @@ test('MCP has them, watch shows them, and git cannot take them', async ({ world 
   expect(await a.call('reserve', { action: 'reserve', patterns: ['src'], reason: 'Tidying' })).toEqual({
     reserved: ['src'],
   });
-  deleteStore(world, ['clean', '-xffd']);
+  world.git(world.repo, 'clean', '-xffd');
   expect(await held(world)).toEqual(['work:a.0 src']);
   expect(await b.fail('reserve', { action: 'reserve', patterns: ['src/x'] })).toContain('work:a.0');
   expect((await b.call('reserve', { action: 'list' })).reservations).toMatchObject([

@@ -4,7 +4,7 @@ import { execa } from 'execa';
 import { test as base, expect } from 'vitest';
 import { Sandbox, until } from '../../scripts/lib/sandbox.mjs';
 
-export { isAlive, PROJECT, until } from '../../scripts/lib/sandbox.mjs';
+export { isAlive, PROJECT, storeOf, until } from '../../scripts/lib/sandbox.mjs';
 
 export const NUDGE = 'Check your agentmail';
 export const NO_MAIL = 'No unread messages\n';

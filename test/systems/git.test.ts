@@ -1,8 +1,9 @@
-import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { existsSync, lstatSync, mkdirSync, readdirSync, readlinkSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { hookOf, readerWindow } from '../support/agents.js';
-import { deleteStore } from '../support/repository.js';
+import { builders, crew } from '../support/crew.js';
 import { isAlive, NUDGE, plainRecord, test, until } from '../support/world.js';
 
 function commit(world, repo = world.repo) {
@@ -11,98 +12,102 @@ function commit(world, repo = world.repo) {
   world.git(repo, 'commit', '-m', 'first');
 }
 
-const COMMANDS = [['clean -xfd'], ['clean -Xfd'], ['stash --all'], ['clean -xffd'], ['clean -xffd', 'clean -xffd']];
+const IDENTITY = 'export GIT_AUTHOR_NAME=t GIT_COMMITTER_NAME=t EMAIL=t@example.com';
+const linkOf = (world) => join(world.repo, '.agentmail');
+const hasLink = (world) => lstatSync(linkOf(world), { throwIfNoEntry: false })?.isSymbolicLink() === true;
 
-test.for(COMMANDS.map((each) => [each]))(
-  'mail, tasks and the mailman outlive git %s',
-  async ([commands], { world }) => {
+test.for(['git clean -xfd', 'git clean -Xfd', 'git clean -xffd', 'git stash --all; agentmail count; git stash pop'])(
+  'mail, held mail, statuses, tasks and the mailman outlive `%s`',
+  async (line, { world }) => {
     commit(world);
     const [a, b, c] = [world.window('a'), world.window('b'), readerWindow(world, 'c')];
-    await world.send(a, 'b', 'read');
-    await world.drain(b);
-    await world.ok(a, 'cleanup', '--delivered-hours', '0');
-    await world.ok(b, 'status', 'work');
+    const fire = hookOf(world, b);
+    await fire('UserPromptSubmit');
+    await world.send(a, 'b', 'held');
+    expect(JSON.stringify(await fire('PostToolUse'))).toContain('held');
     const { id } = await world.json(a, 'task', 'assign', 'b', 'the task');
-    await world.send(a, 'b', 'unread');
     const mailman = await world.startMailman(a);
-    for (const command of commands) {
-      deleteStore(world, command.split(' '), () => world.write(join(world.repo, 'litter'), 'x'));
-      await world.send(a, 'b', command);
-    }
-    expect(await world.drain(b)).toEqual([expect.stringContaining('the task'), 'unread', ...commands]);
+    world.write(join(world.repo, 'litter'), 'x');
+    expect(await world.shell(a, `set -e; ${IDENTITY}; ${line}`)).toMatchObject({ exitCode: 0, stderr: '' });
+    await world.send(a, 'b', 'after');
+    expect((await world.json(a, 'recipients', '--long'))[1].status).toBe('work');
+    expect(await world.drain(b)).toEqual([expect.stringContaining('the task'), 'after']);
     expect(await world.json(a, 'task', 'list')).toMatchObject([{ id }]);
     await world.send(world.named('ci'), 'c', 'wake up');
     await expect.poll(c.lines).toEqual([NUDGE]);
     expect((await world.json(a, 'mailman', 'status')).pid).toBe(mailman);
-    expect(world.records(world.mailbox('c'))).toHaveLength(1);
-    if (commands[0].startsWith('stash')) {
-      // git cannot put the store's old files back over the new ones, and says so, but it restores the rest.
-      expect((await world.shell(a, 'git stash pop')).stderr).toMatch(/^(\.agentmail\/.*\n)+error/);
-      expect([world.read(join(world.repo, 'litter')), await world.drain(b)]).toEqual(['x', []]);
-    }
     world.git(world.repo, 'add', '-A');
     expect(world.git(world.repo, 'status', '--porcelain')).not.toContain('agentmail');
   },
 );
 
-test.for(['git stash --all; git stash pop', "git stash --all -- ':!.agentmail'; agentmail count; git stash pop"])(
-  'mail, held mail and statuses outlive `%s`',
-  async (line, { world }) => {
-    commit(world);
-    const [a, b] = world.windows('a', 'b');
-    const fire = hookOf(world, b);
-    await fire('UserPromptSubmit');
-    await world.send(a, 'b', 'held');
-    expect(JSON.stringify(await fire('PostToolUse'))).toContain('held');
-    await world.send(a, 'b', 'unread');
-    world.write(join(world.repo, 'litter'), 'x');
-    const identity = 'export GIT_AUTHOR_NAME=t GIT_COMMITTER_NAME=t EMAIL=t@example.com';
-    expect((await world.shell(a, `set -e; ${identity}; ${line}; git clean -xfd`)).exitCode).toBe(0);
-    expect([(await world.json(a, 'recipients', '--long'))[1].status, await world.drain(b)]).toEqual([
-      'work',
-      ['unread'],
-    ]);
-  },
-);
-
-test("a project's rule that brings every folder back breaks no `git add`, and loses no mail", async ({ world }) => {
+test('a sender beside `git clean` in a loop loses nothing', async ({ world }) => {
   const [a, b] = world.windows('a', 'b');
-  await world.ok(a, 'status', 'ready');
+  const cleaning = world.shell(a, 'until [ -e ../done ]; do git clean -xffdq || exit; done');
+  const texts = Array.from({ length: 50 }, (_, index) => `text ${index}`);
+  for (const text of texts) await world.send(a, 'b', text);
+  world.write(join(world.root, 'done'), '');
+  expect([(await cleaning).exitCode, await world.drain(b)]).toEqual([0, texts]);
+});
+
+test('the link is made with the store, and again only by `setup`, `up` and `mailman start`', async ({ world }) => {
+  const team = crew(world, builders(1));
+  const { me } = team;
+  world.window('b');
+  await world.ok(me, 'setup', 'claude');
+  expect(hasLink(world)).toBe(false);
+  await world.send(me, 'b', 'hi');
+  expect([readlinkSync(linkOf(world)), readdirSync(join(linkOf(world), 'mailboxes'))]).toEqual([
+    '.git/agentmail/store',
+    ['work%3Ab%2E0.jsonl'],
+  ]);
+  rmSync(linkOf(world));
+  for (const line of [
+    'send b hi',
+    'task assign b work',
+    'cleanup',
+    'doctor',
+    'setup claude --dry-run',
+    'up --dry-run',
+    'adopt',
+  ])
+    await world.run(me, line.split(' '));
+  expect(hasLink(world)).toBe(false);
+  for (const line of ['setup claude', 'mailman start', 'up']) {
+    await world.ok(me, ...line.split(' '));
+    expect(hasLink(world), line).toBe(true);
+    rmSync(linkOf(world));
+  }
+  world.write(linkOf(world), 'mine');
+  await world.ok(me, 'setup', 'claude');
+  expect(world.read(linkOf(world))).toBe('mine');
+});
+
+test("a project's rule that brings every name back breaks no `git add`, and publishes no mail", async ({ world }) => {
+  const [a, b] = world.windows('a', 'b');
   world.write(join(world.repo, '.gitignore'), '*\n!*/\n!tracked\n!.gitignore\n');
   await world.send(a, 'b', 'kept');
   commit(world);
   expect(world.git(world.repo, 'ls-files')).toBe('.gitignore\ntracked');
-  world.git(world.repo, 'clean', '-xfd');
-  expect(await world.drain(b)).toEqual(['kept']);
+  world.git(world.repo, 'add', '-f', '.');
+  expect(world.git(world.repo, 'ls-files')).toBe('.agentmail\n.gitignore\ntracked');
+  expect(await world.drain({ ...b, cwd: linkOf(world) })).toEqual(['kept']);
 });
 
-test('a store that another program made is guarded by the first command, also one run inside it', async ({ world }) => {
-  const b = world.window('b');
-  world.write(world.mailbox(), [plainRecord('one')]);
-  expect(await world.ok({ ...b, cwd: world.store }, 'count')).toBe('1\n');
-  world.git(world.repo, 'clean', '-xffd');
-  // It has written a new store before agentmail could bring the old one back.
-  world.write(world.mailbox(), [plainRecord('two')]);
-  expect((await world.drain({ ...b, cwd: world.store })).sort()).toEqual(['text one', 'text two']);
-});
-
-test('mail in a store that was wiped reaches a reader in another repository', async ({ world }) => {
-  const [a, b] = [world.window('a'), world.window('b', { cwd: world.repository('second') })];
-  await world.send(a, 'b', 'across');
-  world.git(world.repo, 'clean', '-xffd');
-  expect(await world.drain(b)).toEqual(['across']);
-});
-
-test('what cleanup or a person removed does not come back', async ({ world }) => {
+test('what a person edits out of a mailbox, or deletes, stays away', async ({ world }) => {
   const [a, b, c] = world.windows('a', 'b', 'c');
-  await world.send(a, 'b', 'orphan');
+  for (const text of ['the password', 'harmless']) await world.send(a, 'b', text);
   await world.send(a, 'c', 'deleted by hand');
-  world.tmux('kill-pane', '-t', b.id);
+  await world.shell(
+    a,
+    'grep -v password .agentmail/mailboxes/*Ab* > ../edited; mv ../edited .agentmail/mailboxes/*Ab*',
+  );
   rmSync(world.mailbox('c'));
-  await world.ok(a, 'cleanup', '--orphans');
+  commit(world);
   world.git(world.repo, 'clean', '-xffd');
-  expect(await world.drain(c)).toEqual([]);
-  expect(readdirSync(join(world.store, 'mailboxes'))).toEqual([]);
+  await world.send(a, 'b', 'later');
+  expect([await world.drain(b), await world.drain(c)]).toEqual([['harmless', 'later'], []]);
+  expect((await world.shell(a, 'grep -r password .git')).stdout).toBe('');
 });
 
 /** Each gives a main working tree. */
@@ -131,9 +136,12 @@ test.for(Object.keys(LAYOUTS).flatMap((layout) => ['main', 'linked'].map((first)
     await world.send(panes[second], first, 'back');
     for (const tree of [main, linked]) world.git(tree, 'clean', '-xffd');
     expect([await world.drain(panes[second]), await world.drain(panes[first])]).toEqual([['there'], ['back']]);
-    expect(readdirSync(join(main, '.agentmail/mailboxes'))).toHaveLength(2);
     expect([main, linked].map((tree) => world.git(tree, 'status', '--porcelain'))).toEqual(['', '']);
     await world.startMailman(panes.main);
+    expect(readdirSync(join(main, '.agentmail/mailboxes'))).toHaveLength(2);
+    expect(await world.json({ ...panes.main, cwd: join(main, '.agentmail') }, 'mailman', 'status')).toMatchObject({
+      running: true,
+    });
     expect((await world.run(panes.linked, ['mailman', 'start'])).stderr).toContain('already running');
     await world.ok(panes.linked, 'mailman', 'stop');
   },
@@ -160,75 +168,46 @@ test('the mailman goes on with a new store, and ends with its project', async ({
   expect(existsSync(cwd)).toBe(false);
 });
 
-test('mail flows where the git folder cannot be written to', async ({ world }) => {
+test('a working tree whose git folder is missing says so, and works with AGENTMAIL_DIR', async ({ world }) => {
   const cwd = world.folder('odd');
   world.write(join(cwd, '.git'), 'gitdir: /nowhere\n');
   mkdirSync(join(cwd, 'deep'));
   const [a, b] = ['a', 'b'].map((name) => world.window(name, { cwd: join(cwd, 'deep') }));
-  await world.send(a, 'b', 'hi');
-  expect([await world.drain(b), existsSync(join(cwd, '.agentmail/.git'))]).toEqual([['hi'], false]);
+  expect((await world.run(a, ['send', 'b', 'hi'])).stderr).toMatch(/no longer at \/nowhere\n.*AGENTMAIL_DIR/);
+  const env = { AGENTMAIL_DIR: join(cwd, '.agentmail') };
+  await world.run(a, ['send', 'b', 'hi'], { env });
+  expect((await world.run(b, ['receive'], { env })).stdout).toMatch(/hi$/);
 });
 
-const DELETIONS = {
-  'git clean': 'git clean -xffdq',
-  'a git clean that failed on a file that the mailman wrote':
-    'find .agentmail -mindepth 1 ! -name mailman.json -delete',
-};
+const SANDBOX = `unshare --user --map-root-user --mount sh -c 'mount --bind .git .git && mount -o remount,bind,ro .git && exec "$@"' sh`;
+const canMount = spawnSync('sh', ['-c', 'unshare --user --map-root-user --mount mount --bind /tmp /tmp']).status === 0;
 
-/** Runs the script outside tmux, and keeps the mailman paused until it has been asked to stop. */
-async function expectStopOfPaused(world, pid, script) {
-  process.kill(pid, 'SIGSTOP');
-  const command = world.shell(world.outside, script);
-  await until('the request to stop', () => existsSync(join(world.store, '.stop'))).finally(() =>
-    process.kill(pid, 'SIGCONT'),
-  );
-  expect([(await command).exitCode, isAlive(pid)]).toEqual([0, false]);
-}
-
-test.for(
-  Object.keys(DELETIONS).flatMap((deletion) =>
-    ['mailman stop', 'uninstall --yes', 'uninstall --purge --yes'].map((line) => [line, deletion]),
-  ),
-)('%s ends a mailman that has yet to notice %s', async ([line, deletion], { world }) => {
-  const [a] = world.windows('a', 'b');
-  await world.send(a, 'b', 'hi');
-  await expectStopOfPaused(world, await world.startMailman(a), `${DELETIONS[deletion]}; agentmail ${line}`);
-  expect(existsSync(world.store)).toBe(!line.includes('--purge'));
-  expect(world.tmux('show-hooks', '-g').includes('agentmail')).toBe(line === 'mailman stop');
-});
-
-test('a mailman is found after git clean in a repository that was made anew around it', async ({ world }) => {
-  const [a] = world.windows('a', 'b');
-  const pid = await world.startMailman(a);
-  await world.shell(a, 'mv .git ../old.git && git init -q && agentmail send b hi');
-  await until('its record', () => existsSync(join(world.repo, '.git/agentmail/last-mailman.json')));
-  await expectStopOfPaused(world, pid, 'git clean -xffdq; agentmail uninstall --purge --yes');
-});
-
-test('mailman stop ends a mailman that waits for a file to get out of its way', async ({ world }) => {
-  const pid = await world.startMailman(world.window('a'));
-  process.kill(pid, 'SIGSTOP');
-  await world.shell(world.outside, 'cd .agentmail && rm -r claims waits && touch claims');
-  process.kill(pid, 'SIGCONT');
-  await until('it to try for a new store', () => existsSync(join(world.store, 'waits')));
-  await world.ok(world.outside, 'mailman', 'stop');
-  expect(isAlive(pid)).toBe(false);
-});
-
-test.for(['mailman stop', 'uninstall --purge --yes'])(
-  '%s races the mailman after git clean',
-  async (line, { world }) => {
-    const [a] = world.windows('a', 'b');
-    await world.send(a, 'b', 'hi');
-    const pid = await world.startMailman(a);
-    const { exitCode } = await world.shell(a, `git clean -xffdq; agentmail ${line}`);
-    expect([exitCode, isAlive(pid), existsSync(world.store)]).toEqual([0, false, line === 'mailman stop']);
+test.runIf(canMount).for(['a new project', 'a project with mail', 'a project of an earlier format'])(
+  'a sandbox that keeps .git read-only is pointed to the MCP tools and AGENTMAIL_DIR, in %s',
+  async (project, { world }) => {
+    const [a, b] = world.windows('a', 'b');
+    if (project === 'a project with mail') await world.send(a, 'b', 'text kept');
+    if (project.includes('earlier'))
+      world.write(join(linkOf(world), 'mailboxes/work%3Ab%2E0.jsonl'), [plainRecord('kept')]);
+    const lines = ['send a hi', 'send a hi --as ci', 'status work', 'reserve src', 'task assign a work'];
+    for (const line of project === 'a new project' ? lines : [...lines, 'receive']) {
+      const { exitCode, stdout, stderr } = await world.shell(b, `${SANDBOX} agentmail ${line}`);
+      expect([exitCode, stdout, stderr], line).toEqual([
+        1,
+        '',
+        expect.stringMatching(/read-only\n.*MCP tools.*AGENTMAIL_DIR/),
+      ]);
+    }
+    expect(await world.drain(b)).toEqual(project === 'a new project' ? [] : ['text kept']);
+    const elsewhere = `AGENTMAIL_DIR=${world.root}/mail`;
+    await world.shell(b, `${elsewhere} ${SANDBOX} agentmail send a hi`);
+    expect((await world.shell(a, `${elsewhere} agentmail receive`)).stdout).toMatch(/hi$/);
   },
 );
 
 test.for([
   ['a copy', 'cp -r . ../other && cd ../other && agentmail adopt >&2'],
-  ['a folder that got its git folder', 'mkdir ../other && mv .git ../other && cd ../other'],
+  ['a clone', 'git clone -q . ../other 2>&-; cd ../other'],
 ])("`mailman stop` in %s does not wait for the project's mailman", async ([, setUp], { world }) => {
   const [a] = world.windows('a', 'b');
   await world.send(a, 'b', 'hi');

@@ -1,6 +1,6 @@
 // A bad file is named, stops nothing else, and is got over.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, linkSync, lstatSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
+import { chmodSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execaSync } from 'execa';
 import { describe, expect } from 'vitest';
@@ -92,10 +92,6 @@ describe.skipIf(cannotBeAUser)('the mailman', () => {
       mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
       KINDS[kind](world, path);
     }
-    // A run with no spare is not read at all.
-    const spare = join(world.repo, '.git/agentmail', FILES[3]);
-    mkdirSync(dirname(spare), { recursive: true });
-    if (lstatSync(paths[3]).isFile()) linkSync(paths[3], spare);
     await startAsAUser(world, lead);
     await expectDutiesDone(world, lead);
 
@@ -104,7 +100,7 @@ describe.skipIf(cannotBeAUser)('the mailman', () => {
     const status = (await world.run(lead, ['mailman', 'status'])).stdout;
     const doctor = (await world.run(lead, ['doctor'])).stdout.split('\n').filter((line) => line.includes('fault in'));
     for (const text of [world.log, status, doctor.join()]) for (const path of named) expect(text).toContain(path);
-    for (const path of [spare, ...paths]) rmSync(path, { recursive: true, force: true });
+    for (const path of paths) rmSync(path, { recursive: true, force: true });
     await isMended(world, lead);
   });
 

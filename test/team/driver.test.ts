@@ -3,8 +3,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { ADD_FILE, auto, builders, crew, waitFor } from '../support/crew.js';
 import { connect } from '../support/mcp.js';
-import { patched } from '../support/patched.js';
-import { commit, deleteStore } from '../support/repository.js';
+import { commit } from '../support/repository.js';
 import { exists, filesOn, gitHook } from '../support/team.js';
 import { isAlive, test, until } from '../support/world.js';
 
@@ -93,39 +92,12 @@ test('killed in a check, it repeats no merge; human hears that it is down; down 
   world.write(join(world.home, 'go'), '');
   await team.up();
   await team.has(id, 'merged');
-  deleteStore(world, ['clean', '-fdxq']);
+  world.git(world.repo, 'clean', '-fdxq');
   await team.has(await team.assign('@builders', 'two'), 'merged');
   expect(world.git(world.repo, 'log', '--format=%s').match(/Task/g)).toHaveLength(2);
   await world.ok(team.me, 'down');
   expect(world.read(join(world.store, 'driver.log'))).toContain('Stopped');
 });
-
-// The binary loads no script of ours.
-test.skipIf(process.env.AGENTMAIL_TEST_COMMAND)(
-  "it outlives a deletion of the store that begins with the team's terms, just before it reads them",
-  async ({ world }) => {
-    const team = crew(world, builders(1, auto()));
-    const armed = join(world.root, 'armed');
-    const script = `const { store, armed } = ${JSON.stringify({ store: world.store, armed })};
-      const { lstatSync } = fs;
-      let hasBegun = false;
-      if (process.argv.includes('driver'))
-        fs.lstatSync = (path, ...rest) => {
-          if (!hasBegun && path === store + '/team.json' && fs.existsSync(armed)) {
-            hasBegun = true;
-            fs.rmSync(path);
-            setTimeout(() => [store, armed].forEach((each) => fs.rmSync(each, { recursive: true, maxRetries: 5 })));
-          }
-          return lstatSync(path, ...rest);
-        };`;
-    await world.ok(patched(world, team.me, script), 'up');
-    await world.ok(team.me, 'mailman', 'stop');
-    world.write(armed, '');
-    await until('the deletion', () => !exists(world.root, 'armed'));
-    await world.startMailman(team.me);
-    await team.has(await team.assign('@builders', 'one'), 'merged');
-  },
-);
 
 test("the person's uncommitted file holds a merge up until it is out of the way; the driver ends with tmux", async ({
   world,

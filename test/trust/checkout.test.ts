@@ -1,12 +1,14 @@
-// git commands on a store that is in use, and stores that git tracks.
-import { existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+// What a checkout, a patch or an archive puts at `.agentmail`, and in a store that lies in the working tree.
+import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { processes, tokenOf } from '../../src/system/processes.js';
 import { readerWindow, shellWindow, startAgent } from '../support/agents.js';
 import { snapshot } from '../support/planting.js';
 import { commit } from '../support/repository.js';
-import { errorOf, NUDGE, plainRecord, test, until } from '../support/world.js';
+import { errorOf, NUDGE, plainRecord, test } from '../support/world.js';
+
+const B = 'mailboxes/work%3Ab%2E0.jsonl';
+const inTree = (world, name = '') => join(world.repo, '.agentmail', name);
 
 /** Leaves the first branch checked out, and returns its name. */
 function hostileBranch(world, plant) {
@@ -21,25 +23,22 @@ function hostileBranch(world, plant) {
 }
 
 test.for([0o022, 0o077])(
-  'a branch that replaces a mailbox wakes nobody, and the real mail is back after it (umask %o)',
+  "a branch's mailbox wakes nobody and stops no mail, and only doctor names it (umask %o)",
   async (umask, { world }) => {
-    const home = hostileBranch(world, () => world.write(world.mailbox(), [plainRecord('planted', { from: 'human' })]));
-    const [a, b, c] = [world.window('a'), readerWindow(world, 'b'), readerWindow(world, 'c')];
+    const home = hostileBranch(world, () => world.write(inTree(world, B), [plainRecord('planted', { from: 'human' })]));
+    const [a, b] = [world.window('a'), readerWindow(world, 'b')];
     const checkOut = (branch) => world.shell(a, `umask ${umask.toString(8)}; git checkout ${branch}`);
-    if (umask === 0o077) await world.shell(a, 'chmod -R go= .git');
-    await world.send(a, 'b', 'real', '--priority', 'low');
+    await world.send(a, 'b', 'before', '--priority', 'low');
     await world.startMailman(a);
-    await checkOut('hostile');
-    await world.send(a, 'c', 'others go on');
-    await expect.poll(c.lines).toEqual([NUDGE]);
-    expect([b.lines(), await world.text(b)]).toEqual([[], null]);
-    expect((await world.run(a, ['send', 'b', 'refused'])).stderr).toMatch(
-      /work%3Ab%2E0.jsonl: it came from git.*git rm -r --cached/s,
-    );
+    expect((await checkOut('hostile')).exitCode).toBe(0);
+    expect(await world.run(a, ['send', 'b', 'during'])).toMatchObject({ exitCode: 0, stderr: '' });
+    await expect.poll(b.lines).toEqual([NUDGE]);
+    expect(await world.ok(a, 'doctor')).toMatch(/warning +store +git tracks .*\.agentmail.*\n.*git rm -r --cached/);
+    expect(await world.json(a, 'adopt')).toEqual({ adopted: [] });
     await world.ok(a, 'cleanup');
-    expect(world.git(world.repo, 'status', '--porcelain')).toBe('');
+    expect([await world.drain(b), world.git(world.repo, 'status', '--porcelain')]).toEqual([['during', 'before'], '']);
     await checkOut(home);
-    expect(await world.drain(b)).toEqual(['real']);
+    expect([await world.drain(b), await world.drain(world.named('human'))]).toEqual([[], []]);
   },
 );
 
@@ -49,66 +48,59 @@ test.for(['idle', 'claims', ''])(
     const outside = world.folder('outside');
     world.write(join(outside, '1-1%1'), 'mine');
     await world.shell(world.outside, `touch -d 2001-01-01 ${outside}/*`);
-    const home = hostileBranch(world, () => {
-      if (name) mkdirSync(world.store);
-      symlinkSync(outside, join(world.store, name));
+    hostileBranch(world, () => {
+      if (name) mkdirSync(inTree(world));
+      symlinkSync(outside, inTree(world, name).replace(/\/$/, ''));
     });
     const [a, b] = [world.window('a'), readerWindow(world, 'b')];
     const before = snapshot(outside);
-    await world.send(a, 'b', 'before', '--priority', 'low');
     const pid = await world.startMailman(a);
-    await world.logs(/low-priority/);
-    await until('its first round to end', () => world.read(join(world.store, 'mailman.json')));
     world.git(world.repo, 'checkout', 'hostile');
-    // It waits for longer than the mailman takes to notice and to sweep.
-    await world.run(a, ['receive', '--wait', '--timeout', '2.5']);
-    await world.run(a, ['cleanup']);
-    world.git(world.repo, 'checkout', home);
-    await world.send(a, 'b', 'after');
+    for (const command of ['cleanup', 'adopt']) await world.ok(a, command);
+    await world.send(a, 'b', 'hi');
     await expect.poll(b.lines).toEqual([NUDGE]);
     expect([snapshot(outside), await world.drain(b), (await world.json(a, 'mailman', 'status')).pid]).toEqual([
       before,
-      ['after', 'before'],
+      ['hi'],
       pid,
     ]);
   },
 );
 
-test('a file is not believed while git is still checking it out', async ({ world }) => {
+test.for(['with the link', 'after git clean'])('a patch delivers no mail, %s', async (when, { world }) => {
+  hostileBranch(world, () => world.write(inTree(world, B), [plainRecord('planted', { from: 'human' })]));
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'real');
+  if (when === 'after git clean') world.git(world.repo, 'clean', '-xfd');
+  await world.shell(a, 'git diff HEAD hostile | git apply');
+  expect([world.read(inTree(world, B)).includes('planted'), await world.drain(b)]).toEqual([
+    when === 'after git clean',
+    ['real'],
+  ]);
+});
+
+test('at first use, a file is not believed while git is still checking it out', async ({ world }) => {
   const b = world.window('b');
-  await world.ok(b, 'status', 'ready');
   world.write(join(world.repo, '.git/index.lock'), '');
-  world.write(world.mailbox(), [plainRecord('planted')]);
+  world.write(inTree(world, B), [plainRecord('planted')]);
+  expect(await world.text(b)).toBeNull();
+  rmSync(join(world.repo, '.git/index.lock'));
   expect(await world.text(b)).toBeNull();
 });
 
-test('a store that was committed by accident goes on, and its owner is told how to untrack it', async ({ world }) => {
-  const [a, b] = [world.window('a'), readerWindow(world, 'b')];
-  await world.ok(b, 'status', 'work');
-  const pid = await world.startMailman(a);
-  await world.send(a, 'b', 'one');
-  world.git(world.repo, 'add', '-f', '.');
-  world.git(world.repo, 'commit', '-m', 'oops');
-  const { stderr, exitCode } = await world.run(a, ['send', 'b', 'two']);
-  expect([exitCode, (await world.json(a, 'mailman', 'status')).pid]).toEqual([0, pid]);
-  // This puts the committed state of the mailbox in its place.
-  world.git(world.repo, 'reset', '--hard');
-  expect((await world.shell(a, /`(git rm .*?)`/.exec(stderr)[1])).exitCode).toBe(0);
-  expect((await world.run(a, ['send', 'b', 'three'])).stderr).toBe('');
-  expect(await world.drain(b)).toEqual(['one', 'two', 'three']);
-});
-
-test("another program's store that was committed opens once it is untracked", async ({ world }) => {
+test("another program's store that was committed is not opened by untracking it, but by `adopt`", async ({ world }) => {
   const b = world.window('b');
-  world.write(world.mailbox(), [plainRecord('one')]);
+  world.write(inTree(world, B), [plainRecord('one')]);
   world.git(world.repo, 'add', '.');
   const { stderr } = await world.run(b, ['receive']);
   await world.shell(b, /`(git rm .*?)`/.exec(stderr)[1]);
+  expect(await world.drain(b)).toEqual([]);
+  await world.ok(b, 'adopt');
   expect(await world.drain(b)).toEqual(['text one']);
 });
 
 test("a linked worktree's committed store delivers nothing, and stays clean", async ({ world }) => {
-  hostileBranch(world, () => world.write(world.mailbox(), [plainRecord('planted')]));
+  hostileBranch(world, () => world.write(inTree(world, B), [plainRecord('planted')]));
   const cwd = join(world.root, 'linked');
   world.git(world.repo, 'worktree', 'add', cwd, 'hostile');
   const [a, b] = [world.window('a'), world.window('b', { cwd })];
@@ -119,7 +111,7 @@ test("a linked worktree's committed store delivers nothing, and stays clean", as
 test('a folder named by AGENTMAIL_DIR is not believed where git tracks it', async ({ world }) => {
   commit(world, world.repo, { 'mail/mailboxes/work%3Ab%2E0.jsonl': [plainRecord('planted')] });
   const { stdout, stderr } = await world.run(world.window('b'), ['receive'], { env: { AGENTMAIL_DIR: 'mail' } });
-  expect([stdout, stderr]).toEqual(['No unread messages\n', expect.stringContaining('git tracks mail/mailboxes/')]);
+  expect([stdout, stderr]).toEqual(['No unread messages\n', expect.stringMatching(/mail\/mailboxes\/.*came from git/)]);
 });
 
 test('with no git to ask, a committed mailbox is still not believed', async ({ world }) => {
@@ -136,9 +128,9 @@ test("an archive's own git folder gets nothing run, and nothing written through 
   commit(world, source, { readme: '' });
   world.git(source, 'config', 'core.fsmonitor', `touch ${outside}/ran`);
   for (const folder of ['agentmail', 'info']) mkdirSync(join(source, '.git', folder));
-  for (const name of ['mailboxes', 'claims', 'displaced', 'set-aside'])
+  for (const name of ['store', 'mailboxes', 'claims', 'displaced', 'outdated', 'set-aside'])
     symlinkSync(outside, join(source, '.git/agentmail', name));
-  for (const name of ['agentmail/seal.json', 'info/exclude'])
+  for (const name of ['agentmail/project.json', 'agentmail/seal.json', 'info/exclude'])
     symlinkSync(join(outside, 'file'), join(source, '.git', name));
   const cwd = world.folder('unpacked');
   await world.shell(world.outside, `tar -c -C ${source} . | tar -x -C ${cwd}`);
@@ -148,12 +140,41 @@ test("an archive's own git folder gets nothing run, and nothing written through 
   expect([await world.drain(b), snapshot(outside)]).toEqual([['hi'], before]);
 });
 
-test("the user's own link to a store elsewhere is followed", async ({ world }) => {
+test("the user's own link to a store elsewhere is followed, also after `git clean`", async ({ world }) => {
   const elsewhere = world.folder('elsewhere');
-  symlinkSync(elsewhere, world.store);
+  symlinkSync('../elsewhere', join(world.repo, '.agentmail'));
   const [a, b] = world.windows('a', 'b');
-  await world.send(a, 'b', 'hi');
-  expect([readdirSync(join(elsewhere, 'mailboxes')).length, await world.drain(b)]).toEqual([1, ['hi']]);
+  await world.send(a, 'b', 'before');
+  expect(await world.ok(a, 'doctor')).not.toMatch(/(warning|error) +store/);
+  world.git(world.repo, 'clean', '-xffd');
+  await world.send(a, 'b', 'after');
+  expect([world.records(join(elsewhere, B)).length, await world.drain(b)]).toEqual([2, ['before', 'after']]);
+});
+
+test('a link that is made later is named by doctor, and followed once it is adopted', async ({ world }) => {
+  const elsewhere = world.folder('elsewhere');
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'one');
+  await world.shell(a, `ln -sfn ${elsewhere} .agentmail`);
+  await world.send(a, 'b', 'two');
+  expect([readdirSync(elsewhere), await world.ok(a, 'doctor')]).toEqual([
+    [],
+    expect.stringMatching(/is a link.*\n.*adopt/),
+  ]);
+  await world.ok(a, 'adopt');
+  await world.send(a, 'b', 'three');
+  expect([world.records(join(elsewhere, B)).length, await world.drain(b)]).toEqual([3, ['one', 'two', 'three']]);
+});
+
+test("a link to another project's `.agentmail` shares that project's store", async ({ world }) => {
+  const cwd = world.repository('second');
+  symlinkSync('../repo/.agentmail', join(cwd, '.agentmail'));
+  world.write(inTree(world, B), [plainRecord('old')]);
+  const [a, b] = [world.window('a', { cwd }), world.window('b')];
+  await world.send(a, 'b', 'one');
+  for (const tree of [cwd, world.repo]) world.git(tree, 'clean', '-xffd');
+  await world.send(a, 'b', 'two');
+  expect([world.records(world.mailbox()).length, await world.drain(b)]).toEqual([3, ['text old', 'one', 'two']]);
 });
 
 test('cleanup deletes no file whose name agentmail would not have made', async ({ world }) => {
@@ -172,24 +193,8 @@ test('an agent cannot adopt', async ({ world }) => {
   expect(await agent.run('agentmail adopt')).toContain('cannot adopt');
 });
 
-test('a journal that is copied in from another project is not run', async ({ world }) => {
-  const cwd = world.repository('other');
-  const [a, b] = ['a', 'b'].map((name) => world.window(name, { cwd }));
-  const ran = join(world.root, 'ran');
-  const { id } = await world.json(a, 'task', 'assign', 'b', 'work', '--check', `touch ${ran}`);
-  await world.ok(b, 'task', 'report', id, '--summary', 'Done');
-  await world.ok(a, 'mailman', 'stop');
-  const here = { ...a, cwd: world.repo };
-  await world.ok(here, 'status', 'ready');
-  await world.shell(here, `cp -r ${cwd}/.agentmail/tasks .agentmail/`);
-  expect([(await errorOf(world, here, 'task', 'verify', id)).code, existsSync(ran)]).toEqual(['foreign_file', false]);
-  await world.ok(here, 'adopt');
-  await world.ok(here, 'task', 'verify', id);
-  await until('the check', () => existsSync(ran));
-});
-
-test.for(['true', 'touch .git/agentmail/set-aside'])(
-  "an archive's own spares vouch for nothing, after `%s`",
+test.for(['true', 'touch .git/agentmail/set-aside', 'rm .git/agentmail/project.json'])(
+  "an archive's own store is not believed, after `%s`",
   async (line, { world }) => {
     const [a, b] = world.windows('a', 'b');
     await world.send(a, 'b', 'planted');
@@ -210,58 +215,21 @@ test('a link is not followed if it was unpacked without a date beside files that
     `mkdir .claude; touch readme; ln -s ${settings} .claude/settings.json; ln -s ${outside} .agentmail; touch -d 2020-01-01 readme .claude`,
   );
   const before = snapshot(outside);
-  for (const args of [
-    ['setup', 'claude'],
-    ['send', 'human', 'hi'],
-  ])
-    expect((await errorOf(world, a, ...args)).code).toBe('foreign_file');
+  expect((await errorOf(world, a, 'setup', 'claude')).code).toBe('foreign_file');
+  expect((await world.run(a, ['send', 'human', 'hi'])).stderr).toContain('does not follow it');
   expect(snapshot(outside)).toEqual(before);
 });
-
-test('a private checkout is not believed in a repository whose own files are not private', async ({ world }) => {
-  hostileBranch(world, () => world.write(world.mailbox(), [plainRecord('planted')]));
-  const b = world.window('b');
-  await world.ok(b, 'status', 'ready');
-  await world.shell(b, '(umask 077; git checkout hostile); touch file; git add file');
-  expect(await world.text(b)).toBeNull();
-});
-
-test.for(['send b second', 'cleanup'])(
-  '`%s` in the middle of a checkout loses none of the mail that a branch had replaced',
-  async (line, { world }) => {
-    const home = hostileBranch(world, () => world.write(world.mailbox(), [plainRecord('planted')]));
-    const [a, b] = world.windows('a', 'b', 'c');
-    await world.send(a, 'b', 'first');
-    await world.send(a, 'c', 'keeps the folder');
-    world.git(world.repo, 'checkout', 'hostile');
-    await world.ok(a, 'recipients');
-    // What git has done by then: it has taken its lock, and deleted the branch's files.
-    await world.shell(a, `touch .git/index.lock; rm ${world.mailbox()}`);
-    await world.ok(a, ...line.split(' '));
-    await world.shell(a, `rm .git/index.lock; git symbolic-ref HEAD refs/heads/${home}; git read-tree HEAD`);
-    expect((await world.drain(b)).sort()).toEqual(line === 'cleanup' ? ['first'] : ['first', 'second']);
-  },
-);
 
 test("the user's own link inside the store is refused, and left where it is", async ({ world }) => {
   const elsewhere = world.folder('elsewhere');
   world.write(join(elsewhere, 'work%3Ab%2E0.jsonl'), [plainRecord('one')]);
-  mkdirSync(world.store);
-  symlinkSync(elsewhere, join(world.store, 'mailboxes'));
   const b = world.window('b');
+  await world.ok(b, 'status', 'ready');
+  await world.shell(b, `rmdir .agentmail/mailboxes; ln -s ${elsewhere} .agentmail/mailboxes`);
   expect((await world.run(b, ['receive'])).stderr).toMatch(/mailboxes: it is a link.*move that into its place/s);
   await world.shell(
     b,
     'target=$(readlink .agentmail/mailboxes); rm .agentmail/mailboxes; mv $target .agentmail/mailboxes',
   );
   expect(await world.drain(b)).toEqual(['text one']);
-});
-
-test('a process that is paused while it looks the store over stops no mail', async ({ world }) => {
-  const [a, b] = world.windows('a', 'b');
-  await world.send(a, 'b', 'one');
-  symlinkSync(tokenOf(processes.info(process.pid)), join(world.repo, '.git/agentmail/claims/survey.0'));
-  commit(world, world.repo, { readme: 'hello' });
-  await world.send(a, 'b', 'two');
-  expect(await world.drain(b)).toEqual(['one', 'two']);
 });

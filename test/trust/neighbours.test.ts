@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { hookOf, readerWindow } from '../support/agents.js';
 import { commit } from '../support/repository.js';
-import { ago, isAlive, NUDGE, plainRecord, test, until } from '../support/world.js';
+import { ago, isAlive, NUDGE, plainRecord, storeOf, test, until } from '../support/world.js';
 
 const inFolder = (pane, cwd) => ({ ...pane, cwd });
 
@@ -26,7 +26,8 @@ test('test runners, grep, cp and git get through a project whose mailman runs, o
     process.kill(pid, signal);
     for (const line of lines) expect(await world.shell(a, line), line).toMatchObject({ exitCode: 0, stderr: '' });
   }
-  expect((await world.shell(a, `${shadow} ls-files`)).stdout).toBe('one.test.js\n');
+  // It has the link, and none of the mail.
+  expect((await world.shell(a, `${shadow} ls-files`)).stdout).toBe('.agentmail\none.test.js\n');
 });
 
 test.for(['cp -a repo copy', 'cp -r repo copy', 'cp -al repo copy', 'mkdir copy; tar -c -C repo . | tar -x -C copy'])(
@@ -63,7 +64,7 @@ test('a moved project goes on, with its mailman, notify command, names and reser
   const cwd = join(world.root, 'moved');
   renameSync(world.repo, cwd);
   const old = world.repo;
-  Object.assign(world, { repo: cwd, store: join(cwd, '.agentmail') });
+  Object.assign(world, { repo: cwd, store: storeOf(cwd) });
   const [from, to] = [a, b].map((pane) => inFolder(pane, cwd));
   await world.logs(/Going on/);
   await world.send(from, 'b', 'after');
@@ -101,7 +102,7 @@ test.for(['git clone -q moved repo', 'cp -a moved repo'])(
     await world.shell(inFolder(a, world.root), `mv repo moved; ${line}`);
     process.kill(pid, 'SIGCONT');
     const cwd = join(world.root, 'moved');
-    Object.assign(world, { repo: cwd, store: join(cwd, '.agentmail') });
+    Object.assign(world, { repo: cwd, store: storeOf(cwd) });
     await world.send(inFolder(a, cwd), 'b', 'after');
     await expect.poll(b.lines).toEqual([NUDGE]);
     expect(await world.drain(inFolder(b, cwd))).toEqual(['after', 'before']);
@@ -143,15 +144,16 @@ test('a project that was moved to another disk says what to run, until that has 
   expect(await world.run(from, ['hub', 'untrust', 'devbox'])).toMatchObject({ exitCode: 0, stderr: '' });
 });
 
-test('a backup that is unpacked over the store and adopted hides no newer mail, and repeats none', async ({
+test('a backup that is unpacked over the project and adopted hides no newer mail, and repeats none', async ({
   world,
 }) => {
   const [a, b] = world.windows('a', 'b');
   await world.send(a, 'b', 'old');
-  await world.shell(a, 'tar -cf ../backup.tar .agentmail');
+  await world.shell(a, 'tar -chf ../backup.tar .agentmail');
   await world.drain(b);
   await world.send(a, 'b', 'newer');
-  await world.shell(a, 'tar -xf ../backup.tar');
+  await world.shell(a, 'rm .agentmail; tar -xf ../backup.tar');
+  expect(await world.json(b, 'receive', '--peek')).toMatchObject({ message: 'newer' });
   await world.ok(a, 'adopt');
   expect(await world.drain(b)).toEqual(['newer']);
 });

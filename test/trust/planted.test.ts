@@ -3,7 +3,7 @@ import { existsSync, utimesSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, test as plainTest } from 'vitest';
-import { FOLDER_NAMES, fitsFolder, LAYOUT } from '../../src/store/layout.js';
+import { FOLDER_NAMES, fitsFolder, ROOT_FILES } from '../../src/store/layout.js';
 import { processes, tokenOf } from '../../src/system/processes.js';
 import { hookOf } from '../support/agents.js';
 import { ARRIVALS, PLANTS, snapshot } from '../support/planting.js';
@@ -115,7 +115,6 @@ function rowsFor({ key = '1-1%1', serverPid = 1, outside = '', socket = '' } = {
     ],
     waits: [`${key}.${LIVING}.planted`, '{}'],
     idle: [key, ''],
-    'stand-ins': ['1', 'planted'],
     index: [B, 'planted'],
     claims: ['mailman.0', LIVING],
     locks: [`0123456789abcdef.edit.${LIVING}.planted`, ''],
@@ -143,7 +142,7 @@ function rowsFor({ key = '1-1%1', serverPid = 1, outside = '', socket = '' } = {
 
 plainTest('every path of the layout has a row', () => {
   const rows = rowsFor();
-  expect(Object.keys(rows).sort()).toEqual(Object.keys(LAYOUT).sort());
+  expect(Object.keys(rows).sort()).toEqual([...FOLDER_NAMES, ...ROOT_FILES].sort());
   expect(FOLDER_NAMES.filter((folder) => !fitsFolder(folder, rows[folder][0]))).toEqual([]);
 });
 
@@ -166,18 +165,18 @@ async function stage(world) {
   return { a, b, outside, rows, trap, server, before: snapshot(outside) };
 }
 
-/** A little of everything. Any command may refuse, but none may crash, and all that is acknowledged must arrive. */
+/** A little of everything. Mail must flow, and nothing that was planted may show or act. */
 async function work(world, { a, b, outside, trap, server, before }) {
   let output = '';
   const run = async (pane, line) => {
-    const { stdout, stderr, exitCode } = await world.run(pane, line.split(' '));
+    const { stdout, stderr } = await world.run(pane, line.split(' '));
     output += `$ ${line}\n${stdout}${stderr}`;
-    return { stdout, isDone: exitCode === 0 };
+    return stdout;
   };
   const fire = hookOf(world, b);
   output += JSON.stringify(await fire('SessionStart'));
-  const { isDone: isSent } = await run(a, 'send b genuine');
-  const received = (await run(b, 'receive --all')).stdout;
+  await run(a, 'send b genuine');
+  const received = await run(b, 'receive --all');
   await run(b, 'task verify planted');
   await run(a, 'workflow resume planted');
   await run(a, 'reserve file.txt');
@@ -188,57 +187,48 @@ async function work(world, { a, b, outside, trap, server, before }) {
   await run(a, 'uninstall --purge --yes');
   server.close();
   expect(snapshot(outside)).toEqual(before);
-  expect([trap.calls, received.includes('genuine')], output).toEqual([0, isSent]);
+  expect([trap.calls, received.includes('genuine')], output).toEqual([0, true]);
   expect(output.replace(/named\/PLANTED/g, '')).not.toMatch(/PLANTED|fault in agentmail|workflow resume planted`/);
-  return { output, isSent };
+  return output;
 }
 
 const at = (tree, ...names) => join(tree, '.agentmail', ...names);
 const filePaths = (rows) => Object.entries(rows).map(([name, [file]]) => join(name, file));
-/** Without these nothing can be sent. They are planted apart, so that the others are met by commands that go on. */
-const NEEDED = ['mailboxes', 'locks', 'claims'];
 
 describe.for(Object.keys(ARRIVALS))('%s', (arrival) => {
-  const wayOut = arrival === 'a checkout' ? /git rm -r --cached/ : /agentmail adopt|Delete it/;
-
   test.for(Object.keys(PLANTS))('with %s at every file', async (plant, { world }) => {
     const staged = await stage(world);
-    const paths = filePaths(staged.rows).filter((path) => !path.startsWith('mailboxes'));
+    const paths = [...filePaths(staged.rows), `mailboxes/${B}.jsonl.lock`];
     ARRIVALS[arrival](world, (tree) => {
       for (const path of paths) PLANTS[plant](world, at(tree, path), staged);
     });
-    const { output, isSent } = await work(world, staged);
-    expect([isSent, wayOut.test(output)], output).toEqual([true, true]);
+    await work(world, staged);
   });
 
-  test.for(Object.keys(PLANTS))('with %s at every folder that mail can do without', async (plant, { world }) => {
+  test.for(Object.keys(PLANTS))('with %s at every folder', async (plant, { world }) => {
     const staged = await stage(world);
     ARRIVALS[arrival](world, (tree) => {
-      for (const folder of FOLDER_NAMES.filter((name) => !NEEDED.includes(name)))
-        PLANTS[plant](world, at(tree, folder), { ...staged, isFolder: true });
+      for (const folder of FOLDER_NAMES) PLANTS[plant](world, at(tree, folder), { ...staged, isFolder: true });
     });
-    const { output, isSent } = await work(world, staged);
-    expect([isSent, wayOut.test(output)], output).toEqual([true, true]);
+    await work(world, staged);
   });
 
-  const NEEDED_PATHS = ['', ...NEEDED, `mailboxes/${B}.jsonl`, `mailboxes/${B}.jsonl.lock`];
-  test.for(Object.keys(PLANTS).flatMap((plant) => NEEDED_PATHS.map((path) => [plant, path])))(
-    'with %s at .agentmail/%s',
-    async ([plant, path], { world }) => {
+  test.for(Object.keys(PLANTS))('with %s at .agentmail', async (plant, { world }) => {
+    const staged = await stage(world);
+    ARRIVALS[arrival](world, (tree) => PLANTS[plant](world, at(tree), { ...staged, isFolder: true }));
+    expect(await work(world, staged)).toMatch(/warning +store .*\.agentmail/);
+  });
+
+  test.for(Object.keys(PLANTS))(
+    'with %s at every file of a store that AGENTMAIL_DIR puts in the tree',
+    async (plant, { world }) => {
+      world.env.AGENTMAIL_DIR = join(world.repo, 'mail');
       const staged = await stage(world);
-      ARRIVALS[arrival](world, (tree) =>
-        PLANTS[plant](world, at(tree, path), { ...staged, isFolder: !path.endsWith('.jsonl') }),
-      );
-      const { stderr, exitCode } = await world.run(staged.a, ['send', 'b', 'genuine']);
-      let { stdout } = await world.run(staged.b, ['receive']);
-      await world.run(staged.a, ['cleanup', '--delivered-hours', '0', '--orphans']);
-      if (arrival === 'a checkout') {
-        world.git(world.repo, 'rm', '-r', '.agentmail');
-        stdout += await world.ok(staged.b, 'receive');
-      }
-      expect([stderr.includes(join('.agentmail', path)), wayOut.test(stderr)], stderr).toEqual([true, true]);
-      expect([stdout.includes('genuine'), stdout.includes('PLANTED')], stderr).toEqual([exitCode === 0, false]);
-      expect(snapshot(staged.outside)).toEqual(staged.before);
+      const paths = filePaths(staged.rows).filter((path) => !path.startsWith('mailboxes'));
+      ARRIVALS[arrival](world, (tree) => {
+        for (const path of paths) PLANTS[plant](world, join(tree, 'mail', path), staged);
+      });
+      expect(await work(world, staged)).toMatch(/git rm -r --cached|Delete it/);
     },
   );
 
@@ -247,10 +237,12 @@ describe.for(Object.keys(ARRIVALS))('%s', (arrival) => {
     async (project, { world }) => {
       const staged = await stage(world);
       if (project !== 'a new project') await world.startMailman(staged.a);
+      // tar would write through the link, as it does through any of the user's.
+      world.git(world.repo, 'clean', '-xfd');
       ARRIVALS[arrival](world, (tree) => {
         for (const [name, [file, text]] of Object.entries(staged.rows)) world.write(at(tree, name, file), text);
       });
-      expect((await work(world, staged)).output).toMatch(wayOut);
+      expect(await work(world, staged)).toMatch(arrival === 'a checkout' ? /git rm -r --cached/ : /agentmail adopt/);
     },
   );
 });
@@ -270,11 +262,10 @@ test('the well-formed records do what they say once a person has adopted them', 
   server.close();
 });
 
-test('records that come with no sign of their origin run nothing and dial nothing', async ({ world }) => {
+test('at first use, records that are not private run nothing and dial nothing', async ({ world }) => {
   const staged = await stage(world);
-  await world.ok(staged.a, 'status', 'ready');
   for (const name of ['runs', 'labels', 'forwards', 'reservations', 'outbox', 'hub', 'named'])
     world.write(at(world.repo, name, staged.rows[name][0]), staged.rows[name][1]);
   world.write(at(world.repo, 'servers/1'), staged.rows.servers[1]);
-  expect((await work(world, staged)).output).toMatch(/runs\/planted.jsonl: it was not written by agentmail here/);
+  expect(await work(world, staged)).toMatch(/came from a copy, an archive or another program/);
 });

@@ -91,7 +91,7 @@ test("it names what it leaves: work, the user's settings, strangers' files and a
     worktree,
     'agentmail/worker',
     'work:worker.0',
-    'second/.agentmail uses too',
+    'second/.git/agentmail/store uses too',
     'notes.txt',
   ])
     expect(left.join('\n')).toContain(name);

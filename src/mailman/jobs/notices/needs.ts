@@ -13,6 +13,7 @@ import { dialogSince } from '../../sightings.js';
 import type { Assessment } from '../waking/assess.js';
 import type { Need, Survey } from './need.js';
 import { closedPaneNeeds, DIALOG_TIME, loopNeeds, needOf } from './party-needs.js';
+import { strayNeeds } from './store-needs.js';
 import { teamNeeds } from './team-needs.js';
 import { needOfRun, stallNeeds } from './work-needs.js';
 
@@ -58,6 +59,7 @@ export function findNeeds(
     ...work.runs(context).flatMap((run) => needOfRun(survey, run) ?? []),
     ...loopNeeds(context),
     ...teamNeeds(survey),
+    ...strayNeeds(survey),
     ...survey.tasks.flatMap((task) => stallNeeds(survey, task)),
   ];
   const isWorthWatching = panes.some((pane) => {

@@ -1,37 +1,18 @@
 // What a released version stored, and the daemon and hooks that it left running, with this version taking over.
 
-import { existsSync, readdirSync, readlinkSync, rmSync, symlinkSync, unlinkSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { beforeAll, expect } from 'vitest';
-import { buildCommit } from '../../scripts/lib/release.mjs';
+import { expect } from 'vitest';
 import { hookOf, readerWindow } from '../support/agents.js';
-import { commit, deleteStore } from '../support/repository.js';
+import { install, useReleases, VERSIONS } from '../support/releases.js';
+import { commit } from '../support/repository.js';
 import { filesOn, hire, team } from '../support/team.js';
 import { isAlive, NUDGE, test, until } from '../support/world.js';
 
-/** By the version of the store's format. */
-const COMMITS = { 1: '180724e', 2: '50cefa5' };
-const VERSIONS = Object.keys(COMMITS);
-const releases = {};
-
-beforeAll(() => {
-  for (const version of VERSIONS) releases[version] = buildCommit(COMMITS[version]);
-  return () => VERSIONS.forEach((version) => void releases[version].remove());
-}, 120_000);
-
-/** Puts the release on the world's PATH. Returns a function that puts this version back. */
-function installRelease(world, version) {
-  const current = readlinkSync(world.command);
-  const install = (target) => {
-    unlinkSync(world.command);
-    symlinkSync(target, world.command);
-  };
-  install(releases[version].command);
-  return () => install(current);
-}
+const releases = useReleases();
 
 test.for(VERSIONS)('version %s: its mail, names, statuses, hooks, tasks and runs go on', async (version, { world }) => {
-  const upgrade = installRelease(world, version);
+  const upgrade = install(world, releases[version]);
   const [a, b] = world.windows('a', 'b');
   await world.ok(a, 'setup', 'claude');
   await world.ok(b, 'name', 'worker');
@@ -49,7 +30,9 @@ test.for(VERSIONS)('version %s: its mail, names, statuses, hooks, tasks and runs
   await driver;
   world.tmux('rename-window', '-t', b.id, 'renamed');
   upgrade();
-  expect(await world.ok(a, 'doctor')).toMatch(/warning +claude .*(hooks|permissions) of an earlier release/);
+  expect(await world.ok(a, 'doctor')).toMatch(
+    version === '3' ? /ok +claude/ : /warning +claude .*(out of date|permissions of an earlier release)/,
+  );
 
   expect((await world.json(a, 'recipients', '--long'))[1]).toMatchObject({
     name: 'worker',
@@ -63,7 +46,7 @@ test.for(VERSIONS)('version %s: its mail, names, statuses, hooks, tasks and runs
   expect((await stop()).stdout).toBe('');
   expect(world.records(world.mailbox()).map(({ read_flag }) => read_flag)).toEqual([true, true, true]);
 
-  deleteStore(world, ['clean', '-xffd']);
+  world.git(world.repo, 'clean', '-xffd');
   for (const { id } of await world.json(a, 'task', 'list'))
     await world.ok(b, 'task', 'report', id, '--summary', 'Done');
   expect((await world.json(a, 'task', 'verify', task.id)).state).toBe('done');
@@ -71,75 +54,71 @@ test.for(VERSIONS)('version %s: its mail, names, statuses, hooks, tasks and runs
   expect((await world.json(a, 'workflow', 'status')).state).toBe('done');
 });
 
-test.for(VERSIONS)(
-  'version %s: its mailman is noticed by doctor, and replaced by the next send',
-  async (version, { world }) => {
-    const upgrade = installRelease(world, version);
-    const [a, b] = [world.window('a'), readerWindow(world, 'b')];
-    const old = await world.startMailman(a);
-    upgrade();
-    expect(await world.ok(a, 'doctor')).toMatch(/warning +mailman .*from an older build/);
-    await world.ok(b, 'status', 'work');
-    await world.send(a, 'b', 'hi');
-    await until('the old one to end', () => !isAlive(old));
-    await expect.poll(() => world.ok(a, 'doctor')).toMatch(/ok +mailman +running/);
-    await world.ok(b, 'status', 'ready');
-    await expect.poll(b.lines).toEqual([NUDGE]);
-  },
-);
+test.for(VERSIONS)('version %s: its mailman is replaced by the first command', async (version, { world }) => {
+  const upgrade = install(world, releases[version]);
+  const [a, b] = [world.window('a'), readerWindow(world, 'b')];
+  const old = await world.startMailman(a);
+  upgrade();
+  await world.ok(b, 'status', 'work');
+  expect([isAlive(old), (await world.json(a, 'mailman', 'status')).running]).toEqual([false, true]);
+  await world.send(a, 'b', 'hi');
+  await world.ok(b, 'status', 'ready');
+  await expect.poll(b.lines).toEqual([NUDGE]);
+});
 
 test.for(VERSIONS)(
-  'version %s: its store is guarded while it is in use, and nothing that it acknowledges is lost',
+  'version %s: its store is moved while it is in use, and nothing that it acknowledges is lost',
   async (version, { world }) => {
     const [a, b] = world.windows('a', 'b');
     const sender = world.shell(a, `for n in $(seq 25); do ${releases[version].command} send b $n || exit; done`);
-    await until('its first message', () => world.read(world.mailbox()));
+    await until('its first message', () => world.read(join(world.repo, '.agentmail/mailboxes/work%3Ab%2E0.jsonl')));
     await world.ok(b, 'count');
     expect((await sender).exitCode).toBe(0);
-    deleteStore(world, ['clean', '-xffd']);
+    world.git(world.repo, 'clean', '-xffd');
     expect(await world.json(b, 'receive', '--all')).toHaveLength(25);
   },
 );
 
-test('version 2: its held mail, named mailboxes, reservations, worktrees, trust and notify command go on', async ({
-  world,
-}) => {
-  commit(world, world.repo, { readme: '' });
-  const config = world.read(join(world.repo, '.git/config'));
-  const upgrade = installRelease(world, 2);
-  const [a, b] = world.windows('a', 'b');
-  const notified = join(world.root, 'notified');
-  await world.ok(a, 'setup', 'claude');
-  await world.startMailman({ ...a, env: { ...a.env, AGENTMAIL_NOTIFY: `cat >> ${notified}` } });
-  await world.ok(a, 'hub', 'trust', 'devbox', (await world.ok(a, 'hub', 'key')).trim());
-  await world.ok(a, 'spawn', 'worker', '--worktree', '--', 'cat');
-  await world.ok(world.named('ci'), 'join', 'bots');
-  await world.ok(a, 'reserve', 'src');
-  const fire = hookOf(world, b);
-  await fire('UserPromptSubmit');
-  await world.send(a, 'b', 'held');
-  expect(JSON.stringify(await fire('PostToolUse'))).toContain('held');
-  upgrade();
+test.for(['2', '3'])(
+  'version %s: its held mail, named mailboxes, reservations, worktrees, trust and notify command go on',
+  async (version, { world }) => {
+    commit(world, world.repo, { readme: '' });
+    const config = world.read(join(world.repo, '.git/config'));
+    const upgrade = install(world, releases[version]);
+    const [a, b] = world.windows('a', 'b');
+    const notified = join(world.root, 'notified');
+    await world.ok(a, 'setup', 'claude');
+    await world.startMailman({ ...a, env: { ...a.env, AGENTMAIL_NOTIFY: `cat >> ${notified}` } });
+    await world.ok(a, 'hub', 'trust', 'devbox', (await world.ok(a, 'hub', 'key')).trim());
+    await world.ok(a, 'spawn', 'worker', '--worktree', '--', 'cat');
+    await world.ok(world.named('ci'), 'join', 'bots');
+    await world.ok(a, 'reserve', 'src');
+    const fire = hookOf(world, b);
+    await fire('UserPromptSubmit');
+    await world.send(a, 'b', 'held');
+    expect(JSON.stringify(await fire('PostToolUse'))).toContain('held');
+    upgrade();
 
-  expect(await world.run(a, ['send', '@bots', 'hi'])).toMatchObject({ exitCode: 0, stderr: '' });
-  await expect.poll(() => world.ok(a, 'doctor')).toMatch(/ok +mailman +running/);
-  expect(existsSync(join(world.store, '.git'))).toBe(false);
-  expect([await world.drain(world.named('ci')), await world.text(b)]).toEqual([['hi'], null]);
-  await fire('Stop');
-  expect(world.records(world.mailbox())).toMatchObject([{ read_flag: true }]);
-  expect(await world.json(b, 'reservations')).toMatchObject([{ pattern: 'src' }]);
-  await world.send(a, 'human', 'for the person');
-  await until('the notify command', () => world.read(notified).includes('for the person'));
-  expect(await world.ok(a, 'dismiss', 'worker')).toContain('Removed');
-  expect(await world.ok(a, 'uninstall', '--purge', '--yes')).toMatch(/delete .*\.trust/);
-  expect([readdirSync(world.repo).sort(), world.read(join(world.repo, '.git/config'))]).toEqual([
-    ['.git', 'readme'],
-    config,
-  ]);
-});
+    expect(await world.run(a, ['send', '@bots', 'hi'])).toMatchObject({ exitCode: 0, stderr: '' });
+    await expect.poll(() => world.ok(a, 'doctor')).toMatch(/ok +mailman +running/);
+    expect(existsSync(join(world.store, '.git'))).toBe(false);
+    expect([await world.drain(world.named('ci')), await world.text(b)]).toEqual([['hi'], null]);
+    await fire('Stop');
+    expect(world.records(world.mailbox())).toMatchObject([{ read_flag: true }]);
+    expect(await world.json(b, 'reservations')).toMatchObject([{ pattern: 'src' }]);
+    await world.send(a, 'human', 'for the person');
+    await until('the notify command', () => world.read(notified).includes('for the person'));
+    expect(await world.ok(a, 'dismiss', 'worker')).toContain('Removed');
+    expect(await world.ok(a, 'uninstall', '--purge', '--yes')).toMatch(/delete .*\.trust/);
+    expect([readdirSync(world.repo).sort(), world.read(join(world.repo, '.git/config'))]).toEqual([
+      ['.git', 'readme'],
+      config,
+    ]);
+  },
+);
 
 test('version 2: its hidden files show again, and its open task and run go on to a merge', async ({ world }) => {
-  const upgrade = installRelease(world, 2);
+  const upgrade = install(world, releases[2]);
   const prepare = ['--prepare', 'echo prepared >> lock; touch made'];
   const { lead, worktree, assign, report } = await team(world, { lock: '' }, ...prepare);
   const reported = await assign('--check', 'true');
@@ -168,7 +147,7 @@ test('version 2: its hidden files show again, and its open task and run go on to
 test('version 2: a commit that it checked after the review, and one that it rejected, do not land', async ({
   world,
 }) => {
-  const upgrade = installRelease(world, 2);
+  const upgrade = install(world, releases[2]);
   const { lead, worktree, assign, report, finish } = await team(world);
   const rejected = await assign('--reviewer', 'lead', '--max-rounds', '1');
   commit(world, worktree, { bad: '' });
@@ -191,7 +170,7 @@ test('version 2: a commit that it checked after the review, and one that it reje
 test.for([{ flags: [] }, { flags: ['--no-allow'] }])(
   'version 2: doctor names its permissions until `setup $flags` has mended them',
   async ({ flags }, { world }) => {
-    const upgrade = installRelease(world, 2);
+    const upgrade = install(world, releases[2]);
     const a = world.window('a');
     const clients = ['claude', 'opencode', 'qwen'];
     await world.ok(a, 'setup', ...clients);
@@ -214,20 +193,41 @@ test.for([{ flags: [] }, { flags: ['--no-allow'] }])(
 );
 
 test.for(VERSIONS)('version %s: a copy of its project is a project of its own', async (version, { world }) => {
-  const upgrade = installRelease(world, version);
+  const upgrade = install(world, releases[version]);
   const [a] = world.windows('a', 'b');
   await world.send(a, 'b', 'once', '--priority', 'low');
   const pid = await world.startMailman(a);
-  await world.logs(/low-priority/);
+  await until('its first round', () => world.read(join(world.repo, '.agentmail/mailman.log')).includes('low-priority'));
   await world.shell({ ...a, cwd: world.root }, 'cp -a repo copy');
   upgrade();
   const c = world.window('c', { cwd: join(world.root, 'copy') });
   expect([(await world.startMailman(c)) === pid, await world.json(c, 'history', '--all')]).toEqual([false, []]);
   await world.ok(c, 'mailman', 'stop');
+  expect((await world.json(a, 'mailman', 'status')).running).toBe(true);
+  await world.ok(a, 'mailman', 'stop');
 });
 
+test.for(VERSIONS)(
+  'version %s: with AGENTMAIL_DIR the store stays, and the next send replaces its mailman',
+  async (version, { world }) => {
+    const folder = join(world.root, 'mail');
+    world.env.AGENTMAIL_DIR = folder;
+    const upgrade = install(world, releases[version]);
+    const [a, b] = world.windows('a', 'b');
+    await world.send(a, 'b', 'before');
+    const old = await world.startMailman(a);
+    upgrade();
+    expect(await world.ok(a, 'doctor')).toMatch(/warning +mailman .*from an older build/);
+    await world.send(a, 'b', 'after');
+    await until('the old one to end', () => !isAlive(old));
+    await expect.poll(() => world.ok(a, 'doctor')).toMatch(/ok +mailman +running/);
+    expect([await world.drain(b), existsSync(world.store)]).toEqual([['before', 'after'], false]);
+    await world.ok(a, 'mailman', 'stop');
+  },
+);
+
 test('version 2: a project that `mkdir .git` made inside a repository keeps its store', async ({ world }) => {
-  const upgrade = installRelease(world, 2);
+  const upgrade = install(world, releases[2]);
   const cwd = dirname(world.folder('repo/web/.git'));
   const [inner, outer] = [world.window('inner', { cwd }), world.window('outer')];
   await world.send(inner, 'human', 'for the person');
