@@ -1,4 +1,4 @@
-// Checks that parsed JSON has a type. zod would do it, but takes longer to load than a whole command may.
+// Checks that parsed JSON has a type. zod would do it, but even zod/mini adds a tenth to the time of a `send`.
 import { isObject, parseObject } from './json.js';
 
 export type Shape<T> = (value: unknown) => value is T;

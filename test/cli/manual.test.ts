@@ -14,7 +14,7 @@ const anchorsOf = (path) =>
   );
 
 test('every link in the manual leads to a file, and to a heading that it has', () => {
-  const broken = ['README.md', ...PAGES].flatMap((page) => {
+  const broken = ['README.md', 'CHANGELOG.md', ...PAGES].flatMap((page) => {
     const from = join(PROJECT, page);
     return [...proseOf(from).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)].flatMap(([link, file, anchor]) => {
       const to = file ? join(dirname(from), file) : from;

@@ -112,10 +112,10 @@ test.for([false, true])(
       await stage.hasState(pane, 'idle');
       return stage.read(path);
     };
-    expect(await outputOf('as-pane', 'agentmail send lead hi')).toMatch(
+    expect(await outputOf('as-pane', `${stage.command} send lead hi`)).toMatch(
       hasNetwork ? /^error: .*read-only\n.*MCP tools.*AGENTMAIL_DIR.*\nexit 1/ : /^error: .*\n.*MCP tools.*\nexit 2/,
     );
-    const named = 'env -u TMUX -u TMUX_PANE agentmail send human hi --as script';
+    const named = `env -u TMUX -u TMUX_PANE ${stage.command} send human hi --as script`;
     expect(await outputOf('as-name', named)).toMatch(/^error: .*read-only\n.*MCP tools.*AGENTMAIL_DIR.*\nexit 1/);
     expect(await outputOf('elsewhere', `AGENTMAIL_DIR=$PWD/mail ${named}`)).toMatch(/^Message #\w+ sent\nexit 0/);
     expect(await outputOf('by-link', 'touch .agentmail/mailboxes/planted.jsonl')).toContain('Read-only file system');

@@ -1,4 +1,4 @@
-import { existsSync, rmSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { createStore } from '../../src/store/create.js';
@@ -140,16 +140,15 @@ async function withHeldMail(hub) {
   return { laptop, devbox, lead, held: join(devbox.store, 'hub/laptop.held') };
 }
 
-test('held mail outlives a deletion that has only taken its file when more mail arrives', async ({ hub }) => {
-  const { laptop, devbox, lead, held } = await withHeldMail(hub);
-  rmSync(held);
+test('held mail outlives git clean', async ({ hub }) => {
+  const { laptop, devbox, lead } = await withHeldMail(hub);
   await laptop.send(lead, 'reviewer@devbox', 'two');
   await laptop.isDrained();
   devbox.git(devbox.repo, 'clean', '-xffd');
   const back = devbox.window('reviewer');
   await devbox.ok(back, 'status', 'ready');
   const texts = [(await devbox.next(back)).message, (await devbox.next(back)).message];
-  expect(texts.sort()).toEqual(['one', 'two']);
+  expect(texts).toEqual(['one', 'two']);
 });
 
 test('held mail whose file another program has rewritten is delivered once', async ({ hub }) => {
