@@ -64,10 +64,13 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : undefined;
 }
 
+/** The file may not be read or changed by this process. */
+export const isRefusal = (error: unknown): boolean => ['EACCES', 'EPERM', 'EROFS'].includes(codeOf(error) ?? '');
+
 const FREE_SPACE = 'Free some space, then try again.';
 const CHECK_ACCESS = 'Check its owner and permissions, or set AGENTMAIL_DIR to a folder you can write to.';
 const IN_GIT_FOLDER =
-  "The store is in git's own folder, which a sandbox may keep read-only. There, use agentmail's MCP tools, or give all agents an AGENTMAIL_DIR that they can write to. Otherwise check its owner and permissions.";
+  "The store is in git's own folder, which a sandbox may keep read-only. There, use agentmail's MCP tools, or give all agents an AGENTMAIL_DIR, other than .agentmail, that they can write to. Otherwise check its owner and permissions.";
 const SYSTEM_CAUSES: Record<string, [cause: string, hint: string]> = {
   ENOSPC: ['no space left on the disk', FREE_SPACE],
   EDQUOT: ['the disk quota is used up', FREE_SPACE],

@@ -76,7 +76,7 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
       } else if (ending.cause === 'store removed') {
         await sleep(TIME_TO_DELETE);
         context = followMove(context)?.context ?? context;
-        if (!regainPost(context.store)) break;
+        if (!regainPost(context)) break;
       } else break;
       const line = `Going on, though ${ending.reason}`;
       ending = await serve(context, server, { ...options, onStarted: () => options.log(line, context.store) });
@@ -89,8 +89,9 @@ export async function runMailman(base: Context, options: DaemonOptions): Promise
 }
 
 /** False if the project is gone, has another mailman, or was told meanwhile to have none. */
-function regainPost(store: Store): boolean {
-  const isProjectThere = existsSync(store.repository?.gitFolder ?? dirname(store.root));
+function regainPost({ store, project }: Context): boolean {
+  // The user's folder at the end of a link is never made again.
+  const isProjectThere = existsSync(store.repository?.gitFolder ?? (project ? store.root : dirname(store.root)));
   return isProjectThere && takeMailmanPost(store, { unlessStopped: true }) !== undefined;
 }
 

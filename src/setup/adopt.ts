@@ -30,7 +30,7 @@ export function adopt(context: Context, folder: string): string[] {
       `the store cannot move to where ${oneLine(link)} leads while its mailman or its team is running`,
       'Run `agentmail down` if there is a team, and `agentmail mailman stop`. Then adopt again.',
     );
-  adoptLink(project, link);
+  adoptLink(project, link, context.store);
   return [STORE_NAME, ...adoptFiles(project, openStore(projectStoreOf(project).root, context), folder)];
 }
 

@@ -5,7 +5,7 @@ import { dirname, join, relative, resolve } from 'node:path';
 import { codeOf } from '../errors.js';
 import {
   bestEffort,
-  fileIdentity,
+  isSameFile,
   isWithin,
   listFolder,
   PRIVATE_FOLDER,
@@ -79,18 +79,27 @@ export function wasBornAt(folder: string, born: number): boolean {
   return stat?.isDirectory() === true && (born === Math.floor(stat.birthtimeMs) || birthOf(stat) === 0);
 }
 
+/**
+ * Where a copy keeps the time of birth, or there is none, it is known by its original still being there. `places` are
+ * the paths that the project's folder has had, and `keyIn` gives the key that one of them has now.
+ */
+export function hasOriginalElsewhere(
+  folder: string,
+  { key, born, places }: Pick<ProjectRecord, 'key' | 'born'> & { places: string[] },
+  keyIn: (place: string) => string | undefined,
+): boolean {
+  if (places.includes(folder) || places.some((place) => isSameFile(place, folder))) return false;
+  return places.some((place) => keyIn(place) === key && (born === 0 || wasBornAt(place, born)));
+}
+
+export const isCopiedRecord = (folder: string, record: ProjectRecord): boolean =>
+  hasOriginalElsewhere(folder, { ...record, places: record.roots.map(dirname) }, (place) => recordIn(place)?.key);
+
 /** Undefined when there is none, or it came with a copy or an archive. */
 export function ownRecord(repository: Repository): ProjectRecord | undefined {
   const folder = projectFolderOf(repository);
   const record = statIfPresent(folder) && recordIn(folder);
-  if (!record || !wasBornAt(folder, record.born)) return undefined;
-  if (record.roots.includes(projectStoreOf(repository).root)) return record;
-  // Where a copy keeps the time of birth, or there is none, it is known by its original still being there.
-  const isOriginal = (other: string): boolean =>
-    recordIn(other)?.key === record.key &&
-    wasBornAt(other, record.born) &&
-    fileIdentity(other) !== fileIdentity(folder);
-  return record.roots.map(dirname).some(isOriginal) ? undefined : record;
+  return record && wasBornAt(folder, record.born) && !isCopiedRecord(folder, record) ? record : undefined;
 }
 
 /** For the project's folder, or a draft of it. */

@@ -6,7 +6,7 @@ import { canonicalPath, homeFolder } from '../system/files.js';
 import { oneLine } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { linkOrigin } from './fs/origin.js';
-import { type Store, storeAt } from './layout.js';
+import { type Store, storeAt, storeExists } from './layout.js';
 import { projectStoreOf, targetOf } from './project.js';
 import {
   findWorkingTree,
@@ -75,8 +75,21 @@ const MOST_LINKS = 8;
 function storeOfProject(repository: Repository, prepare: PrepareProject | undefined, linksLeft = MOST_LINKS): Store {
   prepare?.(repository);
   const store = projectStoreOf(repository);
-  const elsewhere = linksLeft > 0 && targetOf(store.root);
-  return elsewhere ? storeNamedBy(elsewhere, prepare, linksLeft - 1) : store;
+  return storeBehind(store.root, prepare, linksLeft) ?? store;
+}
+
+/** Undefined for what is no link. A folder that is missing is not made, since its disk may only be unmounted. */
+function storeBehind(link: string, prepare: PrepareProject | undefined, linksLeft: number): Store | undefined {
+  const target = linksLeft > 0 ? targetOf(link) : undefined;
+  const store = target === undefined ? undefined : storeNamedBy(target, prepare, linksLeft - 1);
+  if (!store || !prepare || store.repository || storeExists(store)) return store;
+  throw new AgentmailError(
+    'io_error',
+    oneLine(`the store ${store.root} is missing`),
+    oneLine(
+      `Mount it or put it back. If it has moved, make the link ${link} lead there. To start afresh, make that folder.`,
+    ),
+  );
 }
 
 /**
@@ -87,8 +100,7 @@ export function storeNamedBy(path: string, prepare?: PrepareProject, linksLeft: 
   const root = join(canonicalPath(dirname(path)), basename(path));
   const repository = basename(root) === STORE_NAME ? projectAt(dirname(root)) : projectAround(root);
   if (repository) return storeOfProject(repository, prepare, linksLeft);
-  const target = linksLeft > 0 && !linkOrigin(root) && targetOf(root);
-  return target ? storeNamedBy(target, prepare, linksLeft - 1) : storeAt(root);
+  return (linkOrigin(root) ? undefined : storeBehind(root, prepare, linksLeft)) ?? storeAt(root);
 }
 
 /** The root of the store that a pane's tag or a stored record names, for comparing stores. */

@@ -142,6 +142,12 @@ export function fileIdentity(path: string): string | undefined {
   return stat && `${stat.dev}-${stat.ino}`;
 }
 
+/** Whether both paths exist and lead to one file, through whatever links. */
+export function isSameFile(one: string, other: string): boolean {
+  const identity = bestEffort(() => fileIdentity(one));
+  return identity !== undefined && identity === bestEffort(() => fileIdentity(other));
+}
+
 /** Changes when the file is replaced, even by one that gets its inode. */
 export const identify = (stat: Stats): string => `${stat.ino}-${stat.birthtimeMs}`;
 

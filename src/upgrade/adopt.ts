@@ -1,10 +1,9 @@
 // The user's word that what was set aside, and what lies at `.agentmail`, is their own.
 
-import { rmSync } from 'node:fs';
+import { invalidArgument } from '../errors.js';
 import { createStore } from '../store/create.js';
-import { listEntries } from '../store/fs/entries.js';
 import { trackedOf } from '../store/fs/guard.js';
-import { isLasting, type Store } from '../store/layout.js';
+import { isLasting, type Store, storeAt } from '../store/layout.js';
 import {
   createProjectFolder,
   linkToStore,
@@ -15,11 +14,12 @@ import {
 } from '../store/project.js';
 import { removeEntries } from '../store/purge.js';
 import { ringBell } from '../store/records/neighbours.js';
-import { type Repository, STORE_NAME } from '../store/repository.js';
-import { removeFile, removeIfEmpty } from '../system/files.js';
-import { linkStoreLike } from './move-store.js';
+import { projectFolderOf, type Repository, STORE_NAME } from '../store/repository.js';
+import { canonicalPath, isWithin, removeFile, removeIfEmpty } from '../system/files.js';
+import { oneLine } from '../text/printable.js';
+import { linkStoreLike, removeGuards } from './move-store.js';
 import { isFolder } from './places.js';
-import { isOriginalStillThere, lastingNames, moveTo, newLot, setAsideFolder, setAsideLots } from './set-aside.js';
+import { isOriginalStillThere, moveTo, newLot, setAsideFolder, setAsideLots } from './set-aside.js';
 import { adoptableIn, straysOf } from './strays.js';
 import { moveIn, takeIn } from './take-in.js';
 
@@ -29,34 +29,46 @@ export function adoptableLink(repository: Repository): string | undefined {
   return stray && targetOf(stray.root) && !trackedOf(stray)?.includes(stray.root) ? stray.root : undefined;
 }
 
-/** Makes the folder at the end of the link the store. The present store is set aside, to be adopted next. */
-export function adoptLink(repository: Repository, link: string): void {
-  const store = projectStoreOf(repository);
+/** Makes the folder at the end of the link the store. The present store's files wait in a lot, to be adopted next. */
+export function adoptLink(repository: Repository, link: string, present: Store): void {
+  const target = canonicalPath(link);
+  if (!isFolder(storeAt(target)) || isWithin(`${target}/`, projectFolderOf(repository)))
+    throw invalidArgument(
+      oneLine(`${link} does not lead to a folder that can hold the store`),
+      'Make that folder, or delete the link.',
+    );
+  const { root } = projectStoreOf(repository);
   createProjectFolder(repository);
-  if (isFolder(store)) moveTo(store.root, newLot(repository));
-  removeFile(store.root);
-  linkStoreLike(repository, link, store.root);
+  if (present.root === root && isFolder(present)) moveTo(root, newLot(repository));
+  // The user's earlier folder keeps its files. Another project's store keeps its mail to itself.
+  else if (!present.repository) {
+    const lot = storeAt(newLot(repository));
+    createStore(lot);
+    for (const { file } of adoptableIn(present)) if (file) takeIn(file, lot);
+  }
+  removeFile(root);
+  linkStoreLike(repository, link);
 }
 
 /** Takes in the mail, tasks and other records. Links, and what git tracks, stay out. Returns their paths in the store. */
 export function adoptFiles(repository: Repository, store: Store, startFolder: string): string[] {
-  const lots = setAsideLots(repository);
-  const strays = straysOf(repository, startFolder).map((stray) => ({ stray, entries: adoptableIn(stray) }));
-  const fromStrays = strays.flatMap(({ entries }) => entries).filter(({ file }) => file && isLasting(file));
-  const adopted = new Set([...lastingNames(lots), ...fromStrays.map(({ relative }) => relative)]);
-  if (adopted.size > 0) createStore(store);
-  for (const lot of lots) {
-    for (const { file, foreign } of listEntries(lot)) if (file && !foreign) takeIn(file, store);
-    rmSync(lot.root, { recursive: true });
-  }
-  removeIfEmpty(setAsideFolder(repository));
-  for (const { stray, entries } of strays.filter(({ stray }) => isFolder(stray))) {
-    for (const { file, stat } of entries) if (file && stat.isFile()) moveIn(file, store);
+  const strays = straysOf(repository, startFolder).filter(isFolder);
+  const adopted = new Set<string>();
+  for (const source of [...setAsideLots(repository), ...strays]) {
+    const entries = adoptableIn(source);
+    for (const { file, stat } of entries) {
+      if (!file || !stat.isFile()) continue;
+      createStore(store);
+      if (moveIn(file, store) && isLasting(file)) adopted.add(file.relative);
+    }
+    removeGuards(source);
+    // What agentmail did not write stays, and so does a journal that disagrees with the store's.
     removeEntries(
-      stray,
+      source,
       entries.filter(({ stat }) => !stat.isFile()),
     );
   }
+  removeIfEmpty(setAsideFolder(repository));
   // An MCP server that wrote to a stray folder would otherwise make it again.
   if (strays.length > 0) linkToStore(repository);
   inheritIdentity(repository);

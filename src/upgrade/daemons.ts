@@ -4,18 +4,18 @@ import { rmSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { startDaemon } from '../store/daemon.js';
 import { fileIn, rootFile } from '../store/fs/file.js';
-import type { Store } from '../store/layout.js';
+import { type Store, storeAt } from '../store/layout.js';
 import { claimHolder, dropClaim } from '../store/locks/claim.js';
 import { projectKey, projectStoreOf } from '../store/project.js';
 import { DRIVER_CLAIM } from '../store/records/driver.js';
 import { MAILMAN_CLAIM } from '../store/records/mailman.js';
 import { projectFolderOf, type Repository } from '../store/repository.js';
 import { findWorkspace, userStore } from '../store/workspace.js';
-import { bestEffort, readIfPresent, readJsonFile, replaceFile, statIfPresent } from '../system/files.js';
+import { bestEffort, canonicalPath, readIfPresent, readJsonFile, replaceFile, statIfPresent } from '../system/files.js';
 import { folderOfProcess, isTokenAlive, pidOfToken, processes } from '../system/processes.js';
 import { pollBlocking, SECOND } from '../system/time.js';
 import { isString, objectOf, optional, parseAs, recordOf } from '../text/shape.js';
-import { isFolder, type OldPlace } from './places.js';
+import { isFolder, type OldPlace, oldLinkOf } from './places.js';
 
 /** What upgrading needs of the command that does it. */
 export interface Upgrader {
@@ -57,7 +57,11 @@ export function stopOldDaemons(repository: Repository, places: OldPlace[], upgra
     bestEffort(() => readIfPresent(notePath(repository, upgrader))),
   );
   const folders = places.map(({ folder }) => folder).filter(isFolder);
-  const holdersOf = (claim: string): unknown[] => folders.map((folder) => claimHolder(folder, claim));
+  const linked = oldLinkOf(repository, places)?.link;
+  const holdersOf = (claim: string): unknown[] =>
+    [...folders, ...(linked ? [storeAt(canonicalPath(linked))] : [])].map((folder) =>
+      bestEffort(() => claimHolder(folder, claim)),
+    );
   const find = (word: string, tokens: unknown[]): OldDaemon[] =>
     [...new Set(tokens.filter(isString))].flatMap((token) => describe(repository, token, word) ?? []);
   // A mailman whose claim git has deleted is on record among the spares.
@@ -74,7 +78,7 @@ export function stopOldDaemons(repository: Repository, places: OldPlace[], upgra
       [MAILMAN_CLAIM, 'mailman'],
       [DRIVER_CLAIM, 'driver'],
     ] as const) {
-      const token = claimHolder(folder, claim);
+      const token = bestEffort(() => claimHolder(folder, claim));
       if (token && isTokenAlive(token) && !describe(repository, token, word)) dropClaim(folder, claim);
     }
   return daemons;
@@ -85,9 +89,10 @@ function describe(repository: Repository, token: string, word: string): OldDaemo
   const pid = pidOfToken(token);
   if (!isTokenAlive(token) || !processes.argv(pid).includes(word)) return undefined;
   const env = processes.variables(pid);
-  const folder = [folderOfProcess(pid), env.PWD, repository.mainTree].find((each) => each && statIfPresent(each));
-  const isOurs = folder && bestEffort(() => findWorkspace(folder, env).project?.gitFolder) === repository.gitFolder;
-  return isOurs ? { token, folder, env } : undefined;
+  const folder = (folderOfProcess(pid) ?? env.PWD)?.replace(/ \(deleted\)$/, '');
+  if (!folder || bestEffort(() => findWorkspace(folder, env).project?.gitFolder) !== repository.gitFolder)
+    return undefined;
+  return { token, folder: statIfPresent(folder) ? folder : (repository.mainTree ?? repository.gitFolder), env };
 }
 
 /** Both daemons are made to be killed at any point, so one that is paused or busy is not waited for long. */

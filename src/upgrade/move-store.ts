@@ -2,13 +2,12 @@
 
 import { chmodSync, readlinkSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { isAbsolute, relative } from 'node:path';
-import { codeOf } from '../errors.js';
+import { codeOf, isRefusal } from '../errors.js';
 import { createStore } from '../store/create.js';
-import { listEntries } from '../store/fs/entries.js';
+import { listEntries, type StoreEntry } from '../store/fs/entries.js';
 import { trackedOf } from '../store/fs/guard.js';
-import { linkOrigin } from '../store/fs/origin.js';
 import { FOLDER_NAMES, ROOT_FILES, type Store, storeAt } from '../store/layout.js';
-import { isLinkToStore, linkToStore, projectStoreOf, targetOf } from '../store/project.js';
+import { linkToStore, projectStoreOf, targetOf } from '../store/project.js';
 import { removeEntries } from '../store/purge.js';
 import { projectFolderOf, type Repository } from '../store/repository.js';
 import {
@@ -24,7 +23,7 @@ import {
 import { isLink } from '../system/user-files.js';
 import { LAST_MAILMAN_NAME } from './daemons.js';
 import { judgeOf } from './judge.js';
-import { isFolder, type OldPlace } from './places.js';
+import { isFolder, type OldPlace, oldLinkOf } from './places.js';
 import { SEAL_NAME } from './seal.js';
 import { moveTo, newLot, removeUnlessFolder } from './set-aside.js';
 import { moveIn, takeIn } from './take-in.js';
@@ -43,68 +42,73 @@ export const IN_SPARES_WAY = 'mailboxes';
 /** What a folder of spares holds at its top, but for its claims and its other versions of the store. */
 export const SPARE_NAMES: string[] = [...FOLDER_NAMES.filter((name) => name !== 'claims'), ...ROOT_FILES];
 
-/** In the order in which their files count. */
-const versionsIn = (spares: Store | undefined): Store[] =>
-  spares ? [spares, ...[DISPLACED, OUTDATED].map((name) => storeAt(`${spares.root}/${name}`))].filter(isFolder) : [];
-
-/** The folder elsewhere to which the user has linked the project's `.agentmail`. */
-export function linkedFolderOf(repository: Repository, places: OldPlace[]): string | undefined {
-  const link = places[0]?.folder.root;
-  const target = link && !linkOrigin(link) && !isLinkToStore(repository, link) ? targetOf(link) : undefined;
-  return places.some(({ folder }) => folder.root === target) ? undefined : target;
-}
+const within = (spares: Store, name: string): Store => storeAt(`${spares.root}/${name}`);
 
 /** Makes the store a link to where this link leads. It is relative if that one is. */
-export function linkStoreLike(repository: Repository, link: string, path: string): void {
+export function linkStoreLike(repository: Repository, link: string): void {
   const target = targetOf(link) as string;
-  symlinkSync(isAbsolute(readlinkSync(link)) ? target : relative(projectFolderOf(repository), target), path);
+  const path = isAbsolute(readlinkSync(link)) ? target : relative(projectFolderOf(repository), target);
+  symlinkSync(path, projectStoreOf(repository).root);
 }
 
 /** `resolveStore` gives the store once it has its place, which may be at the end of a link. */
 export function moveStore(repository: Repository, places: OldPlace[], resolveStore: () => Store): void {
-  for (const place of places) sift(repository, place);
-  if (!statIfPresent(projectStoreOf(repository).root)) commit(repository, places);
-  relink(repository, places);
+  const oldLink = oldLinkOf(repository, places);
+  // Without the main store there is nothing to go on with. Any other that cannot be read stays, and is named as a stray.
+  const [main, ...others] = places as [OldPlace, ...OldPlace[]];
+  sift(repository, main);
+  const readable = [main, ...others.filter((place) => unlessRefused(() => sift(repository, place)))];
+  if (!statIfPresent(projectStoreOf(repository).root)) {
+    if (oldLink?.isToElsewhere) linkStoreLike(repository, oldLink.link);
+    else renameIntoPlace(repository, readable);
+  }
+  if (oldLink && !oldLink.isToElsewhere) removeFile(oldLink.link);
+  linkToStore(repository);
+  syncFolder(projectFolderOf(repository));
   const store = resolveStore();
   createStore(store);
-  for (const { folder, spares } of places) {
-    if (isFolder(folder)) emptyInto(store, folder, spares);
-    for (const version of versionsIn(spares)) {
-      const judge = judgeOf(version, spares);
-      for (const entry of listEntries(version))
-        if (entry.file && (version.root.endsWith(OUTDATED) || judge(entry) === 'own')) takeIn(entry.file, store);
-    }
+  for (const place of readable) {
+    emptyInto(store, place);
+    if (place.spares) addSpares(repository, store, place.spares);
   }
   linkToStore(repository);
-  for (const { spares } of places) if (spares && isFolder(spares)) removeSpares(spares);
+  for (const { spares } of readable) if (spares && isFolder(spares)) removeSpares(spares);
   keepSparesAway(repository);
+}
+
+/** False if the work met a file that this user may not read or change, as one that a container has left. */
+function unlessRefused(work: () => unknown): boolean {
+  try {
+    work();
+    return true;
+  } catch (error) {
+    if (!isRefusal(error)) throw error;
+    return false;
+  }
 }
 
 /** Takes out of the old store, and out of its spares, what must not come along. */
 function sift(repository: Repository, { folder, spares }: OldPlace): void {
   // The judge takes a store that stays open to others for a sign that the disk keeps no modes.
   if (isFolder(folder)) bestEffort(() => chmodSync(folder.root, PRIVATE_FOLDER));
-  if (spares) removeUnlessFolder(`${spares.root}/${IN_SPARES_WAY}`);
-  const unsifted = versionsIn(spares).filter(({ root }) => !root.endsWith(OUTDATED));
-  for (const store of [...unsifted, ...(isFolder(folder) ? [folder] : [])]) {
+  if (spares) for (const name of [IN_SPARES_WAY, OUTDATED]) removeUnlessFolder(within(spares, name).root);
+  for (const store of [...(spares ? [spares, within(spares, DISPLACED)] : []), folder].filter(isFolder)) {
     const [judge, lot] = [judgeOf(store, spares), newLot(repository)];
-    for (const entry of listEntries(store)) {
+    // The claim under which this is done lies among the spares.
+    for (const entry of listEntries(store).filter(
+      ({ relative }) => store === folder || !relative.startsWith('claims/'),
+    )) {
       const verdict = judge(entry);
-      // The claim under which this is done lies among the spares.
-      if (store === spares && entry.relative.startsWith('claims/')) continue;
+      const to = verdict === 'doubtful' ? lot : verdict === 'outdated' && spares && within(spares, OUTDATED).root;
       // What cannot be moved, as to another disk, keeps its verdict and is left where it is.
-      if (verdict === 'doubtful') bestEffort(() => moveTo(entry.path, `${lot}/${entry.relative}`));
-      else if (verdict === 'outdated' && store === folder && spares) {
-        removeUnlessFolder(`${spares.root}/${OUTDATED}`);
-        moveTo(entry.path, `${spares.root}/${OUTDATED}/${entry.relative}`);
-      }
+      if (to) bestEffort(() => moveTo(entry.path, `${to}/${entry.relative}`));
     }
   }
   if (isFolder(folder)) removeGuards(folder);
 }
 
 /** What formats 2 and 3 put in the store to keep git out of it. */
-function removeGuards(store: Store): void {
+export function removeGuards(store: Store): void {
   const isUntracked = (name: string): boolean => !trackedOf(store)?.includes(`${store.root}/${name}`);
   if (isLink(`${store.root}/spares`) && isUntracked('spares')) removeFile(`${store.root}/spares`);
   const nested = `${store.root}/.git`;
@@ -122,41 +126,45 @@ function removeGuards(store: Store): void {
  * The one step that gives the store its place. A folder that is renamed takes its locks and claims along, so the
  * programs that are writing to it go on through the link. Where none can be, the store is begun empty.
  */
-function commit(repository: Repository, places: OldPlace[]): void {
-  const { root } = projectStoreOf(repository);
-  const [main] = places;
-  if (main && linkedFolderOf(repository, places)) linkStoreLike(repository, main.folder.root, root);
-  const isWhollyOurs = ({ folder, spares }: OldPlace): boolean => {
-    const judge = judgeOf(folder, spares);
-    return listEntries(folder).every((entry) => judge(entry) === 'own') && !trackedOf(folder)?.list().length;
-  };
+function renameIntoPlace(repository: Repository, places: OldPlace[]): void {
   const old = places.find(({ folder }) => isFolder(folder));
+  if (!old) return;
+  const judge = judgeOf(old.folder, old.spares);
+  if (listEntries(old.folder).some((entry) => judge(entry) !== 'own') || trackedOf(old.folder)?.list().length) return;
   try {
-    if (old && !statIfPresent(root) && isWhollyOurs(old)) renameSync(old.folder.root, root);
+    renameSync(old.folder.root, projectStoreOf(repository).root);
   } catch (error) {
     // The git folder is on another disk, the folder is a mount point, or git has just deleted it.
-    if (!['EXDEV', 'EBUSY', 'ENOENT'].includes(codeOf(error) ?? '')) throw error;
+    if (!['EXDEV', 'EBUSY', 'ENOENT'].includes(codeOf(error) ?? '') && !isRefusal(error)) throw error;
   }
 }
 
-function relink(repository: Repository, places: OldPlace[]): void {
-  const link = places[0]?.folder.root;
-  // This link was agentmail's own, to a store in the git folder.
-  if (link && !linkOrigin(link) && places.some(({ folder }) => folder.root === targetOf(link))) removeFile(link);
-  linkToStore(repository);
-  syncFolder(projectFolderOf(repository));
-}
-
-/** What git tracks is left in the working tree. */
-function emptyInto(store: Store, folder: Store, spares: Store | undefined): void {
+/** What git tracks is left in the working tree, and so is what cannot be read or removed. */
+function emptyInto(store: Store, { folder, spares }: OldPlace): void {
+  if (!isFolder(folder)) return;
   const judge = judgeOf(folder, spares);
   const own = listEntries(folder).filter((entry) => judge(entry) === 'own');
   const isTracked = ({ path }: { path: string }): boolean => trackedOf(folder)?.includes(path) === true;
-  for (const { file, stat } of own) if (file && stat.isFile()) (isTracked(file) ? takeIn : moveIn)(file, store);
-  removeEntries(
-    folder,
-    own.filter((entry) => !entry.stat.isFile() && !isTracked(entry)),
-  );
+  for (const { file, stat } of own)
+    if (file && stat.isFile()) unlessRefused(() => (isTracked(file) ? takeIn : moveIn)(file, store));
+  const rest = own.filter((entry) => !entry.stat.isFile() && !isTracked(entry));
+  unlessRefused(() => removeEntries(folder, rest));
+}
+
+/** A spare counts before an earlier one that it displaced, and both before a file that git brought back. */
+function addSpares(repository: Repository, store: Store, spares: Store): void {
+  const ownIn = (version: Store): StoreEntry[] => {
+    const judge = judgeOf(version, spares);
+    return listEntries(version).filter((entry) => judge(entry) === 'own');
+  };
+  const entries = [
+    ...[spares, within(spares, DISPLACED)].filter(isFolder).flatMap(ownIn),
+    ...listEntries(within(spares, OUTDATED)),
+  ];
+  for (const { file, path, relative } of entries) {
+    // The spares are about to be removed.
+    if (file && !unlessRefused(() => takeIn(file, store))) moveTo(path, `${newLot(repository)}/${relative}`);
+  }
 }
 
 /** The seal goes last, since it vouches for the others. */

@@ -2,9 +2,11 @@
 
 import { join } from 'node:path';
 import { isLinked, worktreeRecordsIn } from '../git/worktree-records.js';
+import { linkOrigin } from '../store/fs/origin.js';
 import { type Store, storeAt } from '../store/layout.js';
+import { isLinkToStore, projectStoreOf, targetOf } from '../store/project.js';
 import { findUpwards, findWorkingTree, projectFolderOf, type Repository, STORE_NAME } from '../store/repository.js';
-import { canonicalPath, statIfPresent } from '../system/files.js';
+import { canonicalPath, isSameFile, statIfPresent } from '../system/files.js';
 
 export interface OldPlace {
   /** It may be missing, or be anything that a checkout has put there. */
@@ -34,4 +36,22 @@ export function oldPlacesOf(repository: Repository, startFolder?: string): OldPl
     ...(nearest && findWorkingTree(nearest) !== nearest ? [placeIn(nearest)] : []),
   ];
   return places.filter(({ folder }, at) => places.findIndex((each) => each.folder.root === folder.root) === at);
+}
+
+/**
+ * The first place, if it is a link that the user or an earlier release made there. `isToElsewhere` is false for one that
+ * leads to another of the places.
+ */
+export function oldLinkOf(
+  repository: Repository,
+  [first, ...others]: OldPlace[],
+): { link: string; isToElsewhere: boolean } | undefined {
+  const link = first?.folder.root ?? '';
+  const target = targetOf(link);
+  const leadsToStore =
+    isLinkToStore(repository, link) ||
+    (isFolder(projectStoreOf(repository)) && isSameFile(link, projectStoreOf(repository).root));
+  if (!target || leadsToStore || linkOrigin(link)) return undefined;
+  const leadsTo = ({ folder }: OldPlace): boolean => folder.root === canonicalPath(target);
+  return { link, isToElsewhere: !others.some(leadsTo) };
 }

@@ -2,9 +2,9 @@
 
 import { dirname } from 'node:path';
 import type { Store } from '../store/layout.js';
-import { isProjectKey, type ProjectIdentity, recordIn, wasBornAt } from '../store/project.js';
+import { hasOriginalElsewhere, isProjectKey, type ProjectIdentity, recordIn, wasBornAt } from '../store/project.js';
 import { ownGitFolder, projectFolderOf } from '../store/repository.js';
-import { bestEffort, fileIdentity, readIfPresent } from '../system/files.js';
+import { bestEffort, readIfPresent } from '../system/files.js';
 import { arrayOf, isBoolean, isNumber, isString, objectOf, optional, parseAs } from '../text/shape.js';
 
 /** Each root is a path that ends in `.agentmail`. */
@@ -42,14 +42,12 @@ export function readSeal({ root }: Store): { seal: Seal; isCopy: boolean } | und
   if (!seal) return undefined;
   // One that was written where no times of birth are kept proves nothing either way.
   if (!wasBornAt(root, seal.born)) return seal.born ? { seal, isCopy: true } : undefined;
-  // Where a copy keeps the time of birth, or there is none, it is known by its original still being there.
-  const others = seal.roots.flatMap(
+  const places = seal.roots.flatMap(
     (each) => bestEffort(() => projectFolderOf({ gitFolder: ownGitFolder(dirname(each)) })) ?? [],
   );
-  const isHere = (other: string): boolean => fileIdentity(other) === fileIdentity(root);
-  const isOriginal = (other: string): boolean =>
-    (recordIn(other) ?? sealIn(other))?.key === seal.key && wasBornAt(other, seal.born);
-  return { seal, isCopy: !others.some(isHere) && others.some(isOriginal) };
+  // The original may have been upgraded since.
+  const keyIn = (place: string): string | undefined => (recordIn(place) ?? sealIn(place))?.key;
+  return { seal, isCopy: hasOriginalElsewhere(root, { ...seal, places }, keyIn) };
 }
 
 export const identityIn = ({ key, roots }: SealedIdentity): ProjectIdentity => ({

@@ -40,7 +40,7 @@ export function moveTo(path: string, destination: string): void {
 }
 
 /** From the store's root, with mail first, since that is what a person would miss. */
-export function lastingNames(stores: Store[]): string[] {
+function lastingNames(stores: Store[]): string[] {
   const entries = stores.flatMap(listEntries).filter(({ file, foreign }) => file && !foreign && isLasting(file));
   const isMail = (name: string): number => Number(name.startsWith('mailboxes/'));
   return [...new Set(entries.map(({ relative }) => relative))].sort((a, b) => isMail(b) - isMail(a));

@@ -6,7 +6,7 @@ import { trackedOf } from '../store/fs/guard.js';
 import { isLasting, type Store } from '../store/layout.js';
 import { isLinkToStore, projectStoreOf, targetOf } from '../store/project.js';
 import type { Repository } from '../store/repository.js';
-import { statIfPresent } from '../system/files.js';
+import { bestEffort, isSameFile, statIfPresent } from '../system/files.js';
 import { oneLine } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { isFolder, oldPlacesOf } from './places.js';
@@ -14,21 +14,18 @@ import { ADOPT_HINT } from './set-aside.js';
 
 /** Each `.agentmail` that exists and does not lead to the store. */
 export function straysOf(repository: Repository, startFolder?: string): Store[] {
-  const leadsToStore = (path: string): boolean => {
-    const target = targetOf(path);
-    const { root } = projectStoreOf(repository);
-    return isLinkToStore(repository, path) || (target !== undefined && target === targetOf(root));
-  };
+  const leadsToStore = (path: string): boolean =>
+    isLinkToStore(repository, path) || isSameFile(path, projectStoreOf(repository).root);
   return oldPlacesOf(repository, startFolder)
     .map(({ folder }) => folder)
     .filter(({ root }) => statIfPresent(root) && !leadsToStore(root));
 }
 
-/** The entries of a stray folder that `adopt` would take or remove. */
-export const adoptableIn = (stray: Store): StoreEntry[] =>
-  isFolder(stray)
-    ? listEntries(stray).filter(({ path, foreign }) => !foreign && !trackedOf(stray)?.includes(path))
-    : [];
+/** The entries of a stray folder or a lot that `adopt` would take or remove. */
+export function adoptableIn(stray: Store): StoreEntry[] {
+  const entries = (isFolder(stray) && bestEffort(() => listEntries(stray))) || [];
+  return entries.filter(({ path, foreign }) => !foreign && !trackedOf(stray)?.includes(path));
+}
 
 /** Whether it has records that are missing from the store, as when an MCP server of an earlier release has written there. */
 export const hasStrayRecords = (stray: Store): boolean =>
@@ -50,7 +47,7 @@ export function strayNotice(stray: Store): AgentmailError {
   return targetOf(root) === undefined
     ? notice(
         `${root} is not the store, and agentmail does not use it`,
-        'Delete it. `agentmail setup` then makes the link.',
+        'Delete it, unless it is a store that you lack the right to read. `agentmail setup` then makes the link.',
       )
     : notice(
         `${root} is a link that does not lead to the store, and agentmail does not follow it`,

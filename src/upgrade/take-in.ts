@@ -4,7 +4,7 @@ import { StoreFile } from '../store/fs/file.js';
 import { isLasting, type Store } from '../store/layout.js';
 import { takeLock, withLockBlocking } from '../store/locks/lock.js';
 import { readGeneration } from '../store/records/reservations.js';
-import { bestEffort } from '../system/files.js';
+import { bestEffort, isSameFile } from '../system/files.js';
 import { pollBlocking, SECOND } from '../system/time.js';
 import { parseObject } from '../text/json.js';
 
@@ -14,27 +14,32 @@ export const isJournal = ({ folder }: StoreFile): boolean => folder === 'tasks' 
 const isJoinable = ({ relative }: StoreFile): boolean =>
   /^(mailboxes|forwards|outbox)\/|^hub\/.*\.(held|arrivals)$/.test(relative);
 
-/** Where the store has a file of that name, mail is added to it, and any other record gives way to it. */
-export function takeIn(from: StoreFile, store: Store): void {
+/**
+ * Where the store has a file of that name, mail is added to it, and any other record gives way to it. False for a journal
+ * that has events which cannot be added to the store's.
+ */
+export function takeIn(from: StoreFile, store: Store): boolean {
   const to = new StoreFile(store, from.folder, from.name);
-  if (!isLasting(from) || from.stat()?.ino === to.stat()?.ino) return;
+  if (!isLasting(from) || isSameFile(from.path, to.path)) return true;
+  if (isJournal(from) && to.exists()) return addLaterEvents(from, to);
   if (isJoinable(from)) withLockBlocking(to, 'edit', (hold) => addMissingLines(from, to, hold.refresh));
-  else if (isJournal(from) && to.exists()) addLaterEvents(from, to);
   else if (!to.exists() && !(from.folder === 'reservations' && holdsReservations(store))) {
     const text = from.read();
     if (text !== undefined) to.replace(text, { sync: true });
   }
+  return true;
 }
 
 /** Long enough to outlast a dead holder's lock. */
 const LOCK_TIME_LIMIT = 4 * SECOND;
 
-/** Takes the file in and removes it. A program that still writes there waits meanwhile, and then starts a new file. */
-export function moveIn(from: StoreFile, store: Store): void {
+/** Takes the file in and removes it, unless `takeIn` says false. A program that still writes there waits meanwhile, and then starts a new file. */
+export function moveIn(from: StoreFile, store: Store): boolean {
   const release = isJoinable(from) ? bestEffort(() => pollBlocking(() => takeLock(from), LOCK_TIME_LIMIT)) : undefined;
   try {
-    takeIn(from, store);
-    from.remove();
+    const isTaken = takeIn(from, store);
+    if (isTaken) from.remove();
+    return isTaken;
   } finally {
     release?.();
   }
@@ -58,11 +63,13 @@ function addMissingLines(from: StoreFile, to: StoreFile, refreshLock: () => void
   if (batch) to.append(batch.slice(0, -1));
 }
 
-/** Only where the other journal goes on from exactly where the store's ends. */
-function addLaterEvents(from: StoreFile, to: StoreFile): void {
-  const [longer = '', present = ''] = [from.read(), to.read()];
-  const later = longer.startsWith(present) ? longer.slice(present.length).trim() : '';
+/** False unless one of the two journals goes on from exactly where the other ends. */
+function addLaterEvents(from: StoreFile, to: StoreFile): boolean {
+  const [other = '', present = ''] = [from.read(), to.read()];
+  if (!other.startsWith(present)) return present.startsWith(other);
+  const later = other.slice(present.length).trim();
   if (later) to.append(later);
+  return true;
 }
 
 /** A generation with a higher number would take the place of the store's own. */

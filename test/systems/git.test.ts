@@ -1,9 +1,11 @@
 import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, lstatSync, mkdirSync, readdirSync, readlinkSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { hookOf, readerWindow } from '../support/agents.js';
 import { builders, crew } from '../support/crew.js';
+import { filesOn, hire, team } from '../support/team.js';
 import { isAlive, NUDGE, plainRecord, test, until } from '../support/world.js';
 
 function commit(world, repo = world.repo) {
@@ -50,9 +52,29 @@ test('a sender beside `git clean` in a loop loses nothing', async ({ world }) =>
   expect([(await cleaning).exitCode, await world.drain(b)]).toEqual([0, texts]);
 });
 
+test('`git clean` during a merge lets no second check into the merge worktree', async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const [inside, hold] = ['inside', 'hold'].map((name) => join(world.root, name));
+  const check = `mkdir ${inside} && while [ -e ${hold} ]; do sleep 0.05; done && rmdir ${inside}`;
+  const ids = [await deliver({ one: '' }, check), await (await hire(world, lead, 'two')).deliver({ two: '' }, check)];
+  // The target has moved, so each merge is checked again.
+  commit(world);
+  world.write(hold, '');
+  const first = world.run(lead, ['task', 'merge', ids[0]]);
+  await until('the first check', () => existsSync(inside));
+  world.git(world.repo, 'clean', '-xffd');
+  const second = world.run(lead, ['task', 'merge', ids[1]]);
+  await once(second.stderr, 'data');
+  rmSync(hold);
+  expect([await first, await second]).toMatchObject([
+    { exitCode: 0 },
+    { exitCode: 0, stderr: expect.stringContaining('Waiting for another merge') },
+  ]);
+  expect(filesOn(world)).toEqual(['a', 'b', 'one', 'tracked', 'two']);
+});
+
 test('the link is made with the store, and again only by `setup`, `up` and `mailman start`', async ({ world }) => {
-  const team = crew(world, builders(1));
-  const { me } = team;
+  const { me } = crew(world, builders(1));
   world.window('b');
   await world.ok(me, 'setup', 'claude');
   expect(hasLink(world)).toBe(false);
@@ -81,6 +103,13 @@ test('the link is made with the store, and again only by `setup`, `up` and `mail
   world.write(linkOf(world), 'mine');
   await world.ok(me, 'setup', 'claude');
   expect(world.read(linkOf(world))).toBe('mine');
+});
+
+test('`setup` makes the link again where it finds no client', async ({ world }) => {
+  await world.send(world.window('a'), 'human', 'hi');
+  rmSync(linkOf(world));
+  const { stderr } = await world.run(world.outside, ['setup'], { env: { PATH: dirname(process.execPath) } });
+  expect([stderr, hasLink(world)]).toEqual([expect.stringContaining('no agent client'), true]);
 });
 
 test("a project's rule that brings every name back breaks no `git add`, and publishes no mail", async ({ world }) => {

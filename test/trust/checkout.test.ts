@@ -166,6 +166,66 @@ test('a link that is made later is named by doctor, and followed once it is adop
   expect([world.records(join(elsewhere, B)).length, await world.drain(b)]).toEqual([3, ['one', 'two', 'three']]);
 });
 
+test("while the user's folder is missing, commands name it and make nothing", async ({ world }) => {
+  const elsewhere = world.folder('disk/mail');
+  symlinkSync(elsewhere, join(world.repo, '.agentmail'));
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'one');
+  await world.shell(a, 'mv ../disk ../away');
+  for (const [pane, ...args] of [
+    [b, 'receive'],
+    [a, 'send', 'b', 'two'],
+  ])
+    expect((await errorOf(world, pane, ...args)).message).toBe(`the store ${elsewhere} is missing`);
+  expect(existsSync(join(world.root, 'disk'))).toBe(false);
+  await world.shell(a, 'mv ../away ../disk');
+  expect(await world.drain(b)).toEqual(['one']);
+});
+
+test.for([
+  ['the store itself, by another path', 'ln -s "$PWD" ../alias; ln -sfn ../alias/.git/agentmail/store .agentmail', 0],
+  ['a file', 'touch ../file; ln -sfn ../file .agentmail', 1],
+  ['nothing', 'ln -sfn ../nothing .agentmail', 1],
+  ['a second folder', 'mkdir ../1 ../2; ln -sfn ../1 .agentmail; agentmail adopt; ln -sfn ../2 .agentmail', 0],
+])('adopting a link to %s loses no mail', async ([, line, exitCode], { world }) => {
+  const [a] = world.windows('a', 'b');
+  await world.send(a, 'b', 'one');
+  expect((await world.shell(a, `${line}; agentmail adopt`)).exitCode).toBe(exitCode);
+  await world.stopServer();
+  expect(await world.drain(world.window('b'))).toEqual(['one']);
+});
+
+test("a restored project gets the user's folder back with `adopt`, also after `git clean`", async ({ world }) => {
+  symlinkSync(world.folder('elsewhere'), join(world.repo, '.agentmail'));
+  const [a] = world.windows('a', 'b');
+  await world.send(a, 'human', 'one');
+  await world.shell(a, 'git clean -xfdq; cp -a . ../restored');
+  const human = { ...world.named('human'), cwd: join(world.root, 'restored') };
+  expect((await world.run(human, ['count'])).stderr).toMatch(/is a link.*agentmail adopt/s);
+  await world.ok(human, 'adopt');
+  expect(await world.drain(human)).toEqual(['one']);
+});
+
+test("`adopt` leaves a copy's files that agentmail did not write", async ({ world }) => {
+  await world.send(world.window('a'), 'human', 'one');
+  const cwd = join(world.root, 'copy');
+  await world.shell(world.outside, `echo mine > .agentmail/NOTES.md; cp -a . ${cwd}`);
+  const human = { ...world.named('human'), cwd };
+  await world.ok(human, 'adopt');
+  expect([await world.drain(human), (await world.shell(human, 'cat .git/agentmail/set-aside/*/*')).stdout]).toEqual([
+    ['one'],
+    'mine\n',
+  ]);
+});
+
+test('a store that was begun where times of birth cannot be seen is no copy', async ({ world }) => {
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'one');
+  const record = join(world.repo, '.git/agentmail/project.json');
+  world.write(record, world.read(record).replace(/"born":\d+/, '"born":0'));
+  expect(await world.run(b, ['count'])).toMatchObject({ stdout: '1\n', stderr: '' });
+});
+
 test("a link to another project's `.agentmail` shares that project's store", async ({ world }) => {
   const cwd = world.repository('second');
   symlinkSync('../repo/.agentmail', join(cwd, '.agentmail'));
@@ -215,8 +275,8 @@ test('a link is not followed if it was unpacked without a date beside files that
     `mkdir .claude; touch readme; ln -s ${settings} .claude/settings.json; ln -s ${outside} .agentmail; touch -d 2020-01-01 readme .claude`,
   );
   const before = snapshot(outside);
-  expect((await errorOf(world, a, 'setup', 'claude')).code).toBe('foreign_file');
   expect((await world.run(a, ['send', 'human', 'hi'])).stderr).toContain('does not follow it');
+  expect((await errorOf(world, a, 'setup', 'claude')).code).toBe('foreign_file');
   expect(snapshot(outside)).toEqual(before);
 });
 

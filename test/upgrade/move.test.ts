@@ -1,4 +1,5 @@
 // The move of an earlier store into the git folder: what comes along, what stays out, and a kill at each step.
+import { spawnSync } from 'node:child_process';
 import { existsSync, lstatSync, readdirSync, readlinkSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
@@ -287,6 +288,76 @@ test("the user's link to a folder elsewhere keeps naming the store, with its sec
   expect(world.records(join(elsewhere, B)).map(({ message }) => message)).toEqual(['before', 'after']);
   expect(await world.drain(b)).toEqual(['before', 'after']);
 });
+
+test("the mailman of the user's linked folder is replaced too", async ({ world }) => {
+  symlinkSync(world.folder('elsewhere'), old(world));
+  const upgrade = install(world, releases[3]);
+  const a = world.window('a');
+  const pid = await world.startMailman(a);
+  upgrade();
+  expect([(await world.json(a, 'mailman', 'status')).running, isAlive(pid)]).toEqual([true, false]);
+});
+
+test("a link to a linked worktree's store loses nothing, however its path is spelt", async ({ world }) => {
+  commit(world, world.repo, { readme: '' });
+  world.git(world.repo, 'worktree', 'add', '../linked');
+  world.write(join(world.root, 'linked/.agentmail', B), [plainRecord('one')]);
+  symlinkSync(world.root, join(world.root, 'alias'));
+  symlinkSync(join(world.root, 'alias/linked/.agentmail'), old(world));
+  expect(await world.drain(world.window('b'))).toEqual(['text one']);
+  expectMoved(world);
+});
+
+test("the first command in a copy does not stop the original's mailman, whose folder is gone", async ({ world }) => {
+  const upgrade = install(world, releases[1]);
+  const [a] = world.windows('a', 'b');
+  const pid = await world.startMailman({ ...a, cwd: world.folder('repo/gone') });
+  await world.shell(a, 'rmdir gone; cp -r . ../copy');
+  upgrade();
+  await world.ok({ ...world.named('human'), cwd: join(world.root, 'copy') }, 'count');
+  expect(isAlive(pid)).toBe(true);
+  await world.ok(a, 'mailman', 'stop');
+});
+
+test('a stash that holds the old store can still be popped', async ({ world }) => {
+  commit(world, world.repo, { readme: '' });
+  const upgrade = install(world, releases[3]);
+  const [a, b] = world.windows('a', 'b');
+  await world.send(a, 'b', 'one');
+  const notes = world.write(join(world.repo, 'notes.txt'), 'mine');
+  world.git(world.repo, 'stash', '--all');
+  upgrade();
+  expect(await world.drain(b)).toEqual(['one']);
+  world.git(world.repo, 'stash', 'pop');
+  await world.ok(a, 'adopt');
+  expect([world.read(notes), await world.drain(b)]).toEqual(['mine', []]);
+  expectMoved(world);
+});
+
+const AS_A_USER = process.getuid() === 0 ? 'setpriv --bounding-set=-dac_override,-dac_read_search --inh-caps=-all' : '';
+
+test
+  .runIf(spawnSync('sh', ['-c', `${AS_A_USER} true`]).status === 0)
+  .for(['chmod 0 ../linked/.agentmail/mailboxes/*', 'chmod 0 ../linked/.agentmail/mailboxes', 'chmod a-w .'])(
+  'after `%s` the mail that can be read moves, and the rest stays',
+  async (line, { world }) => {
+    commit(world, world.repo, { readme: '' });
+    world.git(world.repo, 'worktree', 'add', '../linked');
+    world.write(old(world, B), [plainRecord('main')]);
+    world.write(join(world.root, 'linked/.agentmail/mailboxes/work%3Ac%2E0.jsonl'), [
+      plainRecord('linked', { to: 'work:c.0' }),
+    ]);
+    const [b, c] = world.windows('b', 'c');
+    const { stdout, stderr } = await world.shell(b, `${line}; ${AS_A_USER} agentmail receive`);
+    await world.shell(b, 'chmod -R u+rwX . ../linked');
+    expect([stdout, stderr]).toEqual([
+      expect.stringMatching(/text main$/),
+      expect.stringContaining('is not the store'),
+    ]);
+    await world.ok(b, 'adopt');
+    expect([await world.drain(b), await world.drain(c)]).toEqual([[], ['text linked']]);
+  },
+);
 
 test('the store of a bare repository moves too', async ({ world }) => {
   commit(world, world.repo, { readme: '' });

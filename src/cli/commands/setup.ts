@@ -30,6 +30,7 @@ export async function runSetup(named: string[], flags: SetupFlags): Promise<numb
   if (flags.print) return printSetup(named, flags);
   const { env } = process;
   const scope = { ...(flags.global ? { project: undefined, env } : projectScope()), allow: flags.allow };
+  if (!flags.dryRun && !flags.remove && !flags.global) linkingContext();
   const clients =
     named.length > 0
       ? [...new Set(named)].flatMap((id) => findClient(id) ?? [])
@@ -50,7 +51,6 @@ export async function runSetup(named: string[], flags: SetupFlags): Promise<numb
     steps: flags.remove ? [] : remainingSteps(client, scope),
   }));
   if (!flags.dryRun) for (const { changes } of plans) for (const change of changes) applyChange(change, scope);
-  if (!flags.dryRun && !flags.remove && !flags.global) linkingContext();
   if (!flags.remove && !findOnPath('agentmail', env)) {
     warn('agentmail is not on PATH, so the clients will not find it; install it globally');
   }
