@@ -1,6 +1,6 @@
 // This build beside the released one, in turns. Each has a sandbox of its own, since their stores differ.
 import { once } from 'node:events';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildCommit, RELEASED } from '../scripts/lib/release.mjs';
@@ -13,6 +13,10 @@ const WAKES = 30;
 /** The measures of one build. Each gives milliseconds. */
 function measuresOf(sandbox) {
   const { command } = sandbox;
+  // How a binary came into the page cache changes its start by up to a fifth, so each side gets a fresh copy.
+  const binary = realpathSync(command);
+  rmSync(command);
+  copyFileSync(binary, command);
   const [a, b] = [sandbox.window('a'), sandbox.window('b')];
   const log = join(sandbox.root, 'nudges');
   const agent = sandbox.window('c', {
