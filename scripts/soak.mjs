@@ -1,7 +1,7 @@
 // `npm run soak -- [--messages N] [--bulk N] [--seed N] [--against COMMIT] [--hub]`: senders, readers, cleanup and the mailman on one mailbox,
 // under kills, pauses, damage and git. The seed fixes the texts and the faults' order; the system's scheduling still varies.
 
-import { execFileSync, spawn } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFileSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
@@ -26,6 +26,7 @@ const PAUSE = 2500;
 const STALL = 5 * 60_000;
 /** What a command says, having changed nothing, when a busy machine makes it wait too long. */
 const TOO_SLOW = /stayed locked|no answer within/;
+const MAILMAN_ENDED = 'the mailman ended';
 
 /** In a shorter run, the first tenth is over before the heap has reached its working size. */
 const ENOUGH_TO_JUDGE_MEMORY = 100_000;
@@ -70,7 +71,7 @@ async function soak(sandbox) {
   plantBranch(sandbox);
   const [from, to] = [sandbox.window('from'), sandbox.window('to')];
   const faults = { aimed: 0, kills: 0, pauses: 0, damaged: 0, git: 0 };
-  /** What the commands that failed said, git's included. None may fail. */
+  /** No command may fail, git's included, and the mailman may not end. */
   const failures = [];
   const running = new Set();
   const sent = new Set();
@@ -169,11 +170,10 @@ async function soak(sandbox) {
   const memory = Array.from({ length: 10 }, () => []);
   const started = execFileSync(sandbox.command, ['mailman', 'start', '--json'], { cwd: sandbox.repo, env: from.env });
   const sampleMemory = () => {
-    // It throws if the mailman has ended.
-    const kibibytes = execFileSync('ps', ['-o', 'rss=', '-p', String(JSON.parse(started).pid)]);
+    const kibibytes = Number(spawnSync('ps', ['-o', 'rss=', '-p', String(JSON.parse(started).pid)]).stdout);
+    if (!kibibytes && !failures.includes(MAILMAN_ENDED)) failures.push(MAILMAN_ENDED);
     const tenth = Math.min(9, Math.floor((10 * sent.size) / messages));
-    if (memory[tenth].push(Number(kibibytes) / 1024) === 1 && tenth > 0)
-      console.error(`${sent.size} sent, ${unread()} unread`);
+    if (memory[tenth].push(kibibytes / 1024) === 1 && tenth > 0) console.error(`${sent.size} sent, ${unread()} unread`);
   };
 
   const endChildren = () => {
@@ -246,5 +246,5 @@ console.log(`the mailman's memory in each tenth, in MB: ${memory.map((each) => e
 const hasGrown = messages >= ENOUGH_TO_JUDGE_MEMORY && memory.at(-1) > MOST_GROWTH * memory[0];
 if (hasGrown) console.error(`error: that is more than ${MOST_GROWTH} times as much at the end`);
 if (hasStalled) console.error(`error: nothing was sent for ${STALL / 60_000} minutes`);
-if (failures.length > 0) console.error(`error: ${failures.length} commands failed. The first: ${failures[0]}`);
+if (failures.length > 0) console.error(`error: ${failures.length} failures. The first: ${failures[0]}`);
 process.exitCode = lost + doubled + garbled + failures.length > 0 || hasStalled || hasGrown ? 1 : 0;

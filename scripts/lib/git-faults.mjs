@@ -30,8 +30,8 @@ export const GIT_FAULTS = [
     ['stash', 'pop'],
   ],
   [
-    ['checkout', 'tracking'],
-    ['checkout', 'home'],
+    ['checkout', '-f', 'tracking'],
+    ['checkout', '-f', 'home'],
   ],
 ];
 

@@ -133,6 +133,8 @@ test("a nudge that comes as OpenCode's user prompts a new session does not go to
   await beginSession(stage, pane);
   await stage.submit(pane, 'new-job');
   await hook.reached();
+  // While the home screen is still drawn, the nudge goes by keys.
+  await stage.waitFor(pane, 'the session', () => !stage.screen(pane).includes('█▀▀█'));
   await stage.send(stage.lead, 'opencode', 'the-secret');
   await stage.waitFor(pane, 'a nudge', () => stage.log.includes('nudged through its channel'));
   hook.release();
