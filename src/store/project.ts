@@ -55,7 +55,7 @@ const recordShape = objectOf<ProjectRecord>({
   is_upgrading: optional(isBoolean),
 });
 
-export const RECORD_NAME = 'project.json';
+const RECORD_NAME = 'project.json';
 const MOST_PLACES = 8;
 
 export const projectStoreOf = (repository: Repository): Store => ({
