@@ -3,7 +3,7 @@ import { findParty, type PartyRef } from '../agents/ownership.js';
 import { HUMAN_KEY, type Party } from '../agents/party.js';
 import { isRemote, type Remote, requireReachable } from '../agents/remote.js';
 import { stateReader } from '../agents/state.js';
-import { alertOtherStores, endIdleness, enrol, pointTo, taggedStores } from '../agents/stores.js';
+import { alertOtherStores, endIdleness, enrol, pointTo, storesOf } from '../agents/stores.js';
 import { invalidArgument } from '../errors.js';
 import { type Message, PRIORITIES } from '../message.js';
 import { distinctStores } from '../store/layout.js';
@@ -89,7 +89,8 @@ export async function followUp(context: LiveContext, all: Recipient[]): Promise<
     if (hasExited)
       context.warn(`the agent in ${oneLine(party.address)} has exited; the message waits for the next one there`);
   }
-  keepMailmanUp(context, distinctStores([context.store, ...recipients.flatMap(taggedStores)]));
+  const stores = recipients.flatMap((party) => storesOf(context, party));
+  keepMailmanUp(context, distinctStores([context.store, ...stores]));
 }
 
 function compose(context: LiveContext, recipient: PartyRef, { sender, text, extras }: Draft): Message {

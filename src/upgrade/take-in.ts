@@ -2,10 +2,10 @@
 
 import { StoreFile } from '../store/fs/file.js';
 import { isLasting, type Store } from '../store/layout.js';
-import { takeLock, withLockBlocking } from '../store/locks/lock.js';
+import { BRIEF_TIME_LIMIT, takeLock, withLockBlocking } from '../store/locks/lock.js';
 import { readGeneration } from '../store/records/reservations.js';
 import { bestEffort, isSameFile } from '../system/files.js';
-import { pollBlocking, SECOND } from '../system/time.js';
+import { pollBlocking } from '../system/time.js';
 import { parseObject } from '../text/json.js';
 
 export const isJournal = ({ folder }: StoreFile): boolean => folder === 'tasks' || folder === 'runs';
@@ -30,12 +30,9 @@ export function takeIn(from: StoreFile, store: Store): boolean {
   return true;
 }
 
-/** Long enough to outlast a dead holder's lock. */
-const LOCK_TIME_LIMIT = 4 * SECOND;
-
 /** Takes the file in and removes it, unless `takeIn` says false. A program that still writes there waits meanwhile, and then starts a new file. */
 export function moveIn(from: StoreFile, store: Store): boolean {
-  const release = isJoinable(from) ? bestEffort(() => pollBlocking(() => takeLock(from), LOCK_TIME_LIMIT)) : undefined;
+  const release = isJoinable(from) ? bestEffort(() => pollBlocking(() => takeLock(from), BRIEF_TIME_LIMIT)) : undefined;
   try {
     const isTaken = takeIn(from, store);
     if (isTaken) from.remove();

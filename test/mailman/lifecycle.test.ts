@@ -2,7 +2,7 @@ import { existsSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { readerWindow } from '../support/agents.js';
-import { firstLine, isAlive, NUDGE, test, until } from '../support/world.js';
+import { firstLine, isAlive, NUDGE, storeOf, test, until } from '../support/world.js';
 
 const pidFile = (world) => join(world.store, 'mailman.pid');
 const stopFile = (world) => join(world.store, '.stop');
@@ -130,4 +130,18 @@ test('one from a newer build is left running, and doctor says so', async ({ worl
   world.write(join(world.store, 'mailman.json'), JSON.stringify({ build: { version: '999.0.0', sources: 'other' } }));
   await world.ok(a, 'mailman', 'serve', '--successor');
   expect(await world.ok(a, 'doctor')).toMatch(`warning  mailman   running (PID: ${pid}), but from a newer build`);
+});
+
+test("mail to another project's pane starts a successor to its mailman, in that project's folder", async ({
+  world,
+}) => {
+  const other = world.repository('other');
+  const [a, b] = [world.window('a'), world.window('b', { cwd: other })];
+  await world.ok(b, 'count');
+  await crash(await world.startMailman({ ...b, cwd: world.folder('other/gone') }));
+  rmSync(join(other, 'gone'), { recursive: true });
+  await world.send(a, 'b', 'hi');
+  await until('the successor', () => runningPid(world, b));
+  expect(JSON.parse(world.read(join(storeOf(other), 'mailman.json'))).folder).toBe(other);
+  await world.ok(b, 'mailman', 'stop');
 });

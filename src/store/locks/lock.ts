@@ -21,6 +21,8 @@ export interface Hold {
 }
 
 export const STALE_AFTER = 2 * SECOND;
+/** Long enough to outlast the lock of a holder that has died. */
+export const BRIEF_TIME_LIMIT = 2 * STALE_AFTER;
 const LOCK_TIME_LIMIT = 10 * SECOND;
 
 /** The calls that proper-lockfile makes. With these its folder is private, and it follows no link. */

@@ -1,6 +1,6 @@
 import type { Line } from '../../system/lines.js';
 import type { StoreFile } from '../fs/file.js';
-import { isLocked, withLock } from './lock.js';
+import { BRIEF_TIME_LIMIT, isLocked, withLock } from './lock.js';
 import { rewriteFile } from './rewrite.js';
 
 export interface Pruning<Reason extends string> {
@@ -15,9 +15,6 @@ export interface Pruned<Reason extends string> {
   kept: number;
   damaged: number;
 }
-
-/** Long enough to outlast a dead holder's lock. */
-const TIME_LIMIT = 4000;
 
 /** Removes lines from a file. A preview runs the same filter, and a file with nothing to remove is not touched. */
 export async function pruneFile<Reason extends string>(
@@ -41,10 +38,10 @@ export async function pruneFile<Reason extends string>(
   const anyRemoved = (): boolean => Object.keys(result.removed).length > 0;
 
   // A file that stays locked is skipped by a preview too, so that its counts are the real run's.
-  if (isLocked(file)) await withLock(file, 'edit', () => {}, TIME_LIMIT);
+  if (isLocked(file)) await withLock(file, 'edit', () => {}, BRIEF_TIME_LIMIT);
   for (const _ of transform(file.lines({ reuse: true }))) if (!dryRun && anyRemoved()) break;
   if (!dryRun && (anyRemoved() || (removeEmpty && result.kept === 0))) {
-    await rewriteFile(file, { transform, removeEmpty, timeLimit: TIME_LIMIT });
+    await rewriteFile(file, { transform, removeEmpty, timeLimit: BRIEF_TIME_LIMIT });
   }
   return result;
 }
