@@ -2,9 +2,9 @@ import { isUnderKnownAgent } from '../agents/act-as.js';
 import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
+import type { CheckOptions } from '../merge/clean-check.js';
+import { inTurn } from '../merge/clean-check.js';
 import type { Store } from '../store/layout.js';
-import type { CheckOptions } from '../tasks/aside-checks.js';
-import { inTurn } from '../tasks/aside-checks.js';
 /** `up` and `down` work outside tmux too, and are for the person alone. */
 export function asPerson(base: Context, command: string): LiveContext {
   const context = withSnapshot({ ...base, as: undefined, worksOutside: true });

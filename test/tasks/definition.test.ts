@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { runChecks } from '../../src/tasks/checks.js';
+import { runChecks } from '../../src/merge/checks.js';
 import { parseDefinition } from '../../src/workflows/definition.js';
 import { WORKFLOW } from '../../src/workflows/schema.js';
 import { test } from '../support/world.js';

@@ -1,16 +1,16 @@
 import { invalidArgument } from '../../errors.js';
 import { ensureMailman } from '../../mailman/control.js';
+import { mergeTask } from '../../merge/land.js';
+import { verifyTask } from '../../merge/verify.js';
 import { assignTask } from '../../tasks/assign.js';
 import { checkText } from '../../tasks/check-wording.js';
 import { diffTask } from '../../tasks/diff.js';
-import { mergeTask } from '../../tasks/merge.js';
 import { sentBack } from '../../tasks/merge-wording.js';
 import { cancelTask, reviewTask, tooLong } from '../../tasks/operations.js';
 import { listTaskRows, listTasks, publicTask, showTask, TASK_COLUMNS } from '../../tasks/overview.js';
 import { reportTask } from '../../tasks/report.js';
 import { type Report, type Task, TEXT_LIMIT_BYTES } from '../../tasks/task.js';
 import { isOpen } from '../../tasks/task-state.js';
-import { verifyTask } from '../../tasks/verify.js';
 import { checkedText, mergeHint, stateLine, taskText } from '../../tasks/wording.js';
 import { table } from '../../text/columns.js';
 import { parseSeconds } from '../../text/duration.js';

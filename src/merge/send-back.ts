@@ -12,14 +12,14 @@ import { baseOf } from '../git/history.js';
 import { isAgentWorktree } from '../git/worktrees.js';
 import { relocator } from '../store/project.js';
 import { findWorkingTree } from '../store/repository.js';
+import { cannotSendBack } from '../tasks/merge-wording.js';
+import type { Range } from '../tasks/range.js';
+import { clearingCommand, startAfreshCommand } from '../tasks/remedies.js';
+import { tasksIn } from '../tasks/stakes.js';
+import type { Round, Task, TaskEvent } from '../tasks/task.js';
+import { awaitsReport, isCommittedForAssignee } from '../tasks/task-state.js';
 import { shellQuote } from '../text/shell.js';
-import { type Obstacle, plainCommits } from './merge-build.js';
-import { cannotSendBack } from './merge-wording.js';
-import type { Range } from './range.js';
-import { clearingCommand, startAfreshCommand } from './remedies.js';
-import { tasksIn } from './stakes.js';
-import type { Round, Task, TaskEvent } from './task.js';
-import { awaitsReport, isCommittedForAssignee } from './task-state.js';
+import { type Obstacle, plainCommits } from './build.js';
 
 /** How often merges may send one task back. */
 const MOST_RETURNS = 10;

@@ -3,18 +3,18 @@
 import { basename, join } from 'node:path';
 import type { Context } from '../agents/context.js';
 import { AgentmailError } from '../errors.js';
-import type { Aside } from '../git/aside.js';
 import { isSameRepository } from '../git/checkouts.js';
 import { withoutGitLocation } from '../git/environment.js';
+import type { MergeWorktree } from '../git/merge-worktree.js';
 import { PREPARE_SECONDS } from '../git/populate.js';
 import type { Store } from '../store/layout.js';
 import { exclusively } from '../store/locks/lock.js';
 import type { Journal } from '../store/records/journal.js';
 import { findWorkingTree } from '../store/repository.js';
+import type { CheckResult, Task } from '../tasks/task.js';
+import { acceptedTree } from '../tasks/task-state.js';
 import { oneLine } from '../text/printable.js';
 import { type CheckEnv, runChecks } from './checks.js';
-import type { CheckResult, Task } from './task.js';
-import { acceptedTree } from './task-state.js';
 
 export interface CheckOptions {
   /** Overrides the limit given at assignment. */
@@ -71,7 +71,7 @@ export function repositoryTreeOf({ store }: Journal, task: Task, folder: string)
  */
 export async function prepareAside(
   context: Context,
-  aside: Aside,
+  aside: MergeWorktree,
   task: Task,
   commit: string,
   options: CheckOptions,
@@ -98,7 +98,7 @@ export async function prepareAside(
 /** In a subfolder if the assignee worked in one. */
 export async function checkAside(
   context: Context,
-  aside: Aside,
+  aside: MergeWorktree,
   task: Task,
   commit: string,
   options: CheckOptions,

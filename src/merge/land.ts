@@ -4,24 +4,24 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Context, LiveContext } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
-import { Aside } from '../git/aside.js';
 import { branchOf, filesBetween, type Git, gitIn, isAncestor, tipOf } from '../git/git.js';
 import { requireCommit, submodulesMoved } from '../git/history.js';
 import { land, recoverLandings } from '../git/land.js';
+import { MergeWorktree } from '../git/merge-worktree.js';
 import type { Journal } from '../store/records/journal.js';
+import { changeTask, findTask, loadTask } from '../tasks/ledger.js';
+import { sentBack } from '../tasks/merge-wording.js';
+import { wrongState } from '../tasks/operations.js';
+import { leftOutText, type Range, rangeAtReport, rangeOf } from '../tasks/range.js';
+import { refuseAssignee, requireAssignerIfAny } from '../tasks/roles.js';
+import { tasksIn } from '../tasks/stakes.js';
+import type { PlannedLanding, ReportedTree, Round, Task, TaskEvent } from '../tasks/task.js';
+import { acceptedTree, awaitsApproval, isLanded, mayBeMerged } from '../tasks/task-state.js';
+import { stateLine } from '../tasks/wording.js';
 import { oneLine, someOf } from '../text/printable.js';
-import { type CheckOptions, inMergeQueue, repositoryTreeOf } from './aside-checks.js';
-import { changeTask, findTask, loadTask } from './ledger.js';
-import { type BuildOptions, buildMerge, type Obstacle, type Outcome } from './merge-build.js';
-import { sentBack } from './merge-wording.js';
-import { wrongState } from './operations.js';
-import { leftOutText, type Range, rangeAtReport, rangeOf } from './range.js';
-import { refuseAssignee, requireAssignerIfAny } from './roles.js';
+import { type BuildOptions, buildMerge, type Obstacle, type Outcome } from './build.js';
+import { type CheckOptions, inMergeQueue, repositoryTreeOf } from './clean-check.js';
 import { sendBack } from './send-back.js';
-import { tasksIn } from './stakes.js';
-import type { PlannedLanding, ReportedTree, Round, Task, TaskEvent } from './task.js';
-import { acceptedTree, awaitsApproval, isLanded, mayBeMerged } from './task-state.js';
-import { stateLine } from './wording.js';
 
 export interface MergeOptions extends BuildOptions {
   /** Any folder of the repository. */
@@ -92,7 +92,7 @@ class TaskMerge {
   readonly #git: Git;
   readonly #commit: string;
   #task: Task;
-  #aside: Aside | undefined;
+  #aside: MergeWorktree | undefined;
 
   constructor(context: LiveContext, journal: Journal, options: MergeOptions, above: string[]) {
     this.#context = { ...context, store: journal.store };
@@ -220,7 +220,7 @@ class TaskMerge {
       onto,
       range,
       openAside: async () =>
-        (this.#aside ??= await Aside.open(this.#context, this.#tree, into, onto, this.#options.signal)),
+        (this.#aside ??= await MergeWorktree.open(this.#context, this.#tree, into, onto, this.#options.signal)),
       onPassed: (tree) => this.#record({ type: 'passed', tree }),
     });
   }

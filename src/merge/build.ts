@@ -1,18 +1,18 @@
 // Builds the commit that a task's target is to move to, and checks it.
 
 import type { LiveContext } from '../agents/context.js';
-import { type Aside, type Built, mergeSettings } from '../git/aside.js';
 import { type Git, gitIn, isAncestor, treeOf } from '../git/git.js';
 import { type Commit, hasOwnChanges } from '../git/history.js';
 import { requireRoomFor } from '../git/land.js';
+import { type Built, type MergeWorktree, mergeSettings } from '../git/merge-worktree.js';
 import { preview } from '../mail/format.js';
+import { checkText } from '../tasks/check-wording.js';
+import { targetFails } from '../tasks/merge-wording.js';
+import type { Range } from '../tasks/range.js';
+import type { CheckResult, MergeRefusal, Task } from '../tasks/task.js';
+import { acceptedTree } from '../tasks/task-state.js';
 import { oneLine } from '../text/printable.js';
-import { type CheckOptions, checkAside, preparationOf, prepareAside } from './aside-checks.js';
-import { checkText } from './check-wording.js';
-import { targetFails } from './merge-wording.js';
-import type { Range } from './range.js';
-import type { CheckResult, MergeRefusal, Task } from './task.js';
-import { acceptedTree } from './task-state.js';
+import { type CheckOptions, checkAside, preparationOf, prepareAside } from './clean-check.js';
 
 /** Why a merge cannot be built, which is for the assignee to mend. */
 export type Obstacle = Pick<MergeRefusal, 'cause' | 'files' | 'results'>;
@@ -34,7 +34,7 @@ export interface BuildJob {
   into: string;
   onto: string;
   range: Range;
-  openAside(): Promise<Aside>;
+  openAside(): Promise<MergeWorktree>;
   /** The checks have passed on this git tree. */
   onPassed(tree: string): Promise<void>;
 }

@@ -3,16 +3,16 @@
 import { existsSync } from 'node:fs';
 import type { LiveContext } from '../agents/context.js';
 import { AgentmailError } from '../errors.js';
-import { Aside } from '../git/aside.js';
 import { bringInto } from '../git/for-agent.js';
 import { gitIn, tipOf } from '../git/git.js';
+import { MergeWorktree } from '../git/merge-worktree.js';
 import { relocator } from '../store/project.js';
-import type { CheckOptions } from '../tasks/aside-checks.js';
-import { checkAside, inMergeQueue, preparationOf } from '../tasks/aside-checks.js';
-import { outputOf } from '../tasks/merge-build.js';
 import type { CheckResult } from '../tasks/task.js';
-import type { SecondLook } from '../tasks/verify.js';
 import { oneLine } from '../text/printable.js';
+import { outputOf } from './build.js';
+import type { CheckOptions } from './clean-check.js';
+import { checkAside, inMergeQueue, preparationOf } from './clean-check.js';
+import type { SecondLook } from './verify.js';
 
 const failuresOf = (results: CheckResult[]): CheckResult[] => results.filter(({ passed }) => !passed);
 
@@ -27,7 +27,7 @@ export function secondLookFor(context: LiveContext, options: CheckOptions & { fo
     if (!tree || !existsSync(tree) || !base) return inPlace;
     const checkOn = (candidate: string): Promise<CheckResult[]> =>
       inMergeQueue(store, options, async () => {
-        const aside = await Aside.open(context, options.folder, task.target, candidate, options.signal);
+        const aside = await MergeWorktree.open(context, options.folder, task.target, candidate, options.signal);
         return checkAside(context, aside, task, candidate, options).finally(() => aside.close());
       });
 

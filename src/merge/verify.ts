@@ -3,19 +3,29 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Context } from '../agents/context.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
-import { Aside } from '../git/aside.js';
 import { treeState } from '../git/changes.js';
 import type { FoundFiles } from '../git/for-agent.js';
 import { findFiles, uncommittedWork } from '../git/for-agent.js';
 import { gitIn } from '../git/git.js';
 import { requireCommit } from '../git/history.js';
+import { MergeWorktree } from '../git/merge-worktree.js';
 import type { WaitOptions } from '../mail/wait.js';
 import { awaitChanges } from '../store/changes.js';
 import { relocator } from '../store/project.js';
 import type { Journal } from '../store/records/journal.js';
 import { findWorkingTree } from '../store/repository.js';
 import { countdown, SECOND } from '../system/time.js';
+import { commitForAssignee, hasMovedOn, mixedWork } from '../tasks/assignee-tree.js';
+import { checkText } from '../tasks/check-wording.js';
+import { INCLUDE_EVIDENCE, inspectWork } from '../tasks/inspect.js';
+import { changeTask, findTask } from '../tasks/ledger.js';
+import { wrongState } from '../tasks/operations.js';
+import { currentTask } from '../tasks/overview.js';
+import { refuseAssignee, requireRole } from '../tasks/roles.js';
+import type { CheckResult, Report, ReportedTree, Round, Task, TaskEvent } from '../tasks/task.js';
+import { awaitsReport } from '../tasks/task-state.js';
 import { oneLine } from '../text/printable.js';
+import { runChecks } from './checks.js';
 import {
   type CheckOptions,
   COMMIT_CHANGED,
@@ -25,17 +35,7 @@ import {
   inMergeQueue,
   preparationOf,
   repositoryTreeOf,
-} from './aside-checks.js';
-import { commitForAssignee, hasMovedOn, mixedWork } from './assignee-tree.js';
-import { checkText } from './check-wording.js';
-import { runChecks } from './checks.js';
-import { INCLUDE_EVIDENCE, inspectWork } from './inspect.js';
-import { changeTask, findTask } from './ledger.js';
-import { wrongState } from './operations.js';
-import { currentTask } from './overview.js';
-import { refuseAssignee, requireRole } from './roles.js';
-import type { CheckResult, Report, ReportedTree, Round, Task, TaskEvent } from './task.js';
-import { awaitsReport } from './task-state.js';
+} from './clean-check.js';
 
 export interface VerifyOptions extends CheckOptions {
   /** Wait this long for a report. */
@@ -170,7 +170,7 @@ function checkCommit(
   return inMergeQueue(store, options, async () => {
     const tree = repositoryTreeOf(journal, task, options.folder);
     await requireCommit(gitIn(tree, context.env), commit, options.folder);
-    const aside = await Aside.open({ ...context, store }, tree, task.target, commit, options.signal);
+    const aside = await MergeWorktree.open({ ...context, store }, tree, task.target, commit, options.signal);
     options.onProgress?.(
       `Checking ${commit.slice(0, 12)} in ${aside.path}, since the assignee's folder no longer has just that`,
     );

@@ -4,10 +4,10 @@ import { runInNewContext } from 'node:vm';
 import { explain } from '../errors.js';
 import { runShell } from '../system/shell-command.js';
 import { SECOND } from '../system/time.js';
+import { parseNumber } from '../tasks/fields.js';
+import type { Check, CheckResult } from '../tasks/task.js';
+import { describeCheck } from '../tasks/task-state.js';
 import { decodeLeniently } from '../text/decode.js';
-import { parseNumber } from './fields.js';
-import type { Check, CheckResult } from './task.js';
-import { describeCheck } from './task-state.js';
 
 export interface CheckEnv {
   folder: string;

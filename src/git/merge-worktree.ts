@@ -51,7 +51,7 @@ export async function mergeSettings(
   };
 }
 
-export class Aside {
+export class MergeWorktree {
   readonly path: string;
   readonly #scope: GitScope;
   /** The person's checkout, whose ignored files and hooks it gets. */
@@ -74,10 +74,10 @@ export class Aside {
     target: string | undefined,
     commit: string,
     signal?: AbortSignal,
-  ): Promise<Aside> {
+  ): Promise<MergeWorktree> {
     const path = await openWorktree(scope, tree, NAME, async () => ['--detach', commit]);
     const source = (target && (await checkoutOfBranch(tree, target, scope.env))) || (mainCheckoutOf(tree) ?? tree);
-    const aside = new Aside(scope, source, path, signal);
+    const aside = new MergeWorktree(scope, source, path, signal);
     if (!hasManifest(path)) {
       // What a post-checkout hook has made.
       await aside.keepIgnoredFiles();
