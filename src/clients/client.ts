@@ -227,6 +227,8 @@ export interface SetupScope {
 export interface ClientSettings {
   folder(scope: SetupScope): string;
   files(scope: SetupScope): SettingsFile[];
+  /** Other files and folders of a project from which it takes settings or hooks. */
+  alsoReads?: string[];
   /** It looks for a project's settings only in the folder where it starts. */
   needsStartAtRoot?: boolean;
   /** What the agent may then do without asking, for `setup` to say. */

@@ -104,6 +104,7 @@ export const copilot: Client = {
   },
   settings: {
     folder,
+    alsoReads: ['.github/hooks'],
     files: (scope) => [
       {
         path: join(scope.project ? join(scope.project, '.github') : folder(scope), 'hooks/agentmail.json'),

@@ -1,10 +1,9 @@
 // What a working tree holds that its commit does not, and whose that is.
 
-import { join } from 'node:path';
-import { findWorkingTree } from '../store/repository.js';
+import { dirname, join } from 'node:path';
 import { listFolder, statIfPresent } from '../system/files.js';
 import { clientFileTest } from './client-files.js';
-import { branchOf, type Git, gitIn, headOf } from './git.js';
+import { type Git, gitIn } from './git.js';
 import { isBeyondLink, isUntouched, pathInTree, readManifest, SUBMODULE_REPOSITORIES } from './manifest.js';
 
 export interface Change {
@@ -31,6 +30,16 @@ export function* filesUnder(tree: string, path: string): Generator<string> {
   if (stat?.isDirectory()) for (const name of listFolder(absolute)) yield* filesUnder(tree, `${path}/${name}`);
   // A name that is not UTF-8 cannot be looked up, but is a file all the same.
   else if (!stat?.isSocket() && !stat?.isFIFO()) yield path;
+}
+
+export const isFolderIn = (tree: string, path: string): boolean =>
+  statIfPresent(join(tree, path))?.isDirectory() === true;
+
+/** What would have to go for a file to be written at this path. */
+export function occupants(tree: string, path: string): string[] {
+  const parent = dirname(path);
+  const above = parent === '.' || isFolderIn(tree, parent) ? [] : occupants(tree, parent);
+  return above.length === 0 && statIfPresent(join(tree, path)) ? [...filesUnder(tree, path)] : above;
 }
 
 /** git lists an ignored folder, and a repository within the tree, as one entry. */
@@ -108,26 +117,4 @@ export async function sortChanges(
     else sorted[isUntracked(change) && isClientFile(change.path) ? 'client' : 'work'].push(change);
   }
   return sorted;
-}
-
-export interface TreeState {
-  /** All null outside a git repository. */
-  commit: string | null;
-  branch?: string | null;
-  dirty: boolean | null;
-}
-
-export async function treeState(
-  folder: string,
-  env: NodeJS.ProcessEnv,
-): Promise<TreeState & { uncommitted: string[] }> {
-  const tree = findWorkingTree(folder);
-  const git = gitIn(folder, env);
-  const [commit = null, branch = null, changes] = await Promise.all([
-    headOf(git),
-    branchOf(git),
-    tree ? sortChanges(tree, env).catch(() => undefined) : undefined,
-  ]);
-  const uncommitted = changes?.work.map(({ path }) => path);
-  return { commit, branch, dirty: uncommitted ? uncommitted.length > 0 : null, uncommitted: uncommitted ?? [] };
 }

@@ -21,3 +21,14 @@ export function clientFileTest(project: string, env: NodeJS.ProcessEnv): (path: 
   const approvals = approvalFiles(project, env).map((path) => relative(project, path));
   return (path) => approvals.includes(path) || CLIENTS.some(({ settings }) => settings.generates?.test(path));
 }
+
+/** The files and folders, from a project's root, from which any client takes its settings. */
+export function settingsPaths(project: string, env: NodeJS.ProcessEnv): string[] {
+  const scope = { project, env };
+  return CLIENTS.flatMap(({ settings }) => [
+    ...[settings.folder(scope), ...settings.files(scope).map(({ path }) => path)].map((path) =>
+      relative(project, path),
+    ),
+    ...(settings.alsoReads ?? []),
+  ]);
+}

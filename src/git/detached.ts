@@ -49,3 +49,9 @@ export async function runDetached(
     closeSync(fd);
   }
 }
+
+/** Arguments for git. The user's settings for merges were for making the commit, and have no say here. */
+export const fastForward = (branch: string, commit: string): string[] => [
+  ...(branch.includes('=') ? [] : ['-c', `branch.${branch}.mergeOptions=`]),
+  ...['merge', '-q', '--ff-only', '--no-autostash', '--no-overwrite-ignore', '--no-verify-signatures', commit],
+];

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { AgentmailError } from '../errors.js';
 import type { Store } from '../store/layout.js';
 import { MINUTE } from '../system/time.js';
@@ -23,12 +24,14 @@ export interface Git {
   feed(input: string, ...args: string[]): Promise<string>;
   /** Its output, byte for byte. */
   bytes(...args: string[]): Promise<Buffer>;
+  /** The same git, with these variables set too. */
+  withVariables(variables: NodeJS.ProcessEnv): Git;
 }
 
 const LARGEST_OUTPUT_MB = 100;
 
-export function gitIn(folder: string, givenEnv: NodeJS.ProcessEnv, location: NodeJS.ProcessEnv = {}): Git {
-  const env = { ...withoutGitLocation(givenEnv), ...location };
+export function gitIn(folder: string, givenEnv: NodeJS.ProcessEnv, variables: NodeJS.ProcessEnv = {}): Git {
+  const env = { ...withoutGitLocation(givenEnv), ...variables };
   const execute = async (args: string[], input = ''): Promise<Buffer> => {
     const { execa } = await import('execa');
     const result = await execa('git', ['--no-optional-locks', '-C', folder, ...args], {
@@ -55,6 +58,7 @@ export function gitIn(folder: string, givenEnv: NodeJS.ProcessEnv, location: Nod
     ask: (...args) => feed('', ...args).catch(() => undefined),
     list: async (...args) => (await execute(args)).toString().split('\0').filter(Boolean),
     bytes: (...args) => execute(args),
+    withVariables: (more) => gitIn(folder, givenEnv, { ...variables, ...more }),
   };
 }
 
@@ -89,6 +93,10 @@ export const commitsBetween = async (git: Git, from: string, to: string): Promis
 /** `filter` is git's: `A` for what `to` adds, `D` for what it deletes. */
 export const filesBetween = (git: Git, from: string, to: string, filter = 'ADMT'): Promise<string[]> =>
   git.list('diff-tree', '-r', '-z', '--name-only', '--no-renames', `--diff-filter=${filter}`, from, to);
+
+/** The folder from which git takes the hooks of this checkout. */
+export const hooksFolderOf = async (checkout: string, env: NodeJS.ProcessEnv): Promise<string> =>
+  resolve(checkout, await gitIn(checkout, env).run('rev-parse', '--git-path', 'hooks'));
 
 /** Gives these paths the index entries that they have in a commit. The files are not touched. */
 export async function resetIndex(git: Git, commit: string, paths: string[]): Promise<void> {

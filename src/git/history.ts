@@ -1,95 +1,130 @@
-// Reads commits, and what they change.
+// Reads commits, and works out what a commit changes against a recorded base.
 
 import { AgentmailError } from '../errors.js';
 import { oneLine } from '../text/printable.js';
-import { commitAt, commitsBetween, filesBetween, type Git } from './git.js';
+import { commitAt, commitsBetween, filesBetween, type Git, isAncestor, resetIndex } from './git.js';
+import { editCommit, makeScaffold, SCAFFOLD_EMAIL } from './scaffold.js';
 
 export interface Commit {
   id: string;
   parents: string[];
-  /** Its author's date, which a rebase and an amendment keep. */
-  authoredAt: string;
+  /** As `Name <address>`. */
+  author: string;
+  message: string;
+  isSigned: boolean;
 }
 
-/** What `tips` reach and `stops` do not, parents first. A commit that git no longer has is passed over. */
-export async function commitsOf(git: Git, tips: string[], stops: string[]): Promise<Commit[]> {
+export const isScaffold = ({ author }: Commit): boolean => author.endsWith(`<${SCAFFOLD_EMAIL}>`);
+export const isMerge = ({ parents }: Commit): boolean => parents.length > 1;
+
+/** A commit that git no longer has is passed over. */
+function listRevisions(git: Git, tips: string[], stops: string[], ...flags: string[]): Promise<string> {
   const input = [...tips, ...stops.map((stop) => `^${stop}`)].map((line) => `${line}\n`).join('');
-  const flags = ['--ignore-missing', '--topo-order', '--reverse', '--format=%H%x00%P%x00%at', '--stdin'];
-  const lines = (await git.feed(input, 'rev-list', ...flags)).split('\n').filter((line) => line.includes('\0'));
-  return lines.map((line) => {
-    const [id = '', parents = '', authoredAt = ''] = line.split('\0');
-    return { id, parents: parents.split(' ').filter(Boolean), authoredAt };
-  });
+  return git.feed(input, 'rev-list', '--ignore-missing', ...flags, '--stdin');
 }
 
-/** Each line that a commit adds or removes, with its sign and its file. Context is left out, since a rebase changes it. */
-async function changedLines(git: Git, commit: string): Promise<Set<string>> {
-  const patch = await git.run('diff-tree', '-p', '-U0', '--root', '--no-commit-id', '--full-index', commit);
-  const lines = new Set<string>();
-  for (const part of patch.split(/^diff --git /m).slice(1)) {
-    const [file = '', ...rest] = part.split('\n');
-    const start = rest.findIndex((line) => line.startsWith('@@'));
-    // A binary or empty file has only its header.
-    const changes = start < 0 ? [`+${rest.join(' ').trim()}`] : rest.slice(start).filter((line) => /^[-+]/.test(line));
-    for (const line of changes) lines.add(`${line}\0${file}`);
-  }
-  return lines;
+/** The ids of the commits that `tips` reach and `stops` do not. */
+export async function idsBetween(git: Git, tips: string[], stops: string[]): Promise<string[]> {
+  return (await listRevisions(git, tips, stops)).split('\n').filter(Boolean);
 }
 
-/** Whether `other` makes the same change as `original`, or some of it. */
-export async function likenessOf(git: Git, original: string, other: string): Promise<'same' | 'some' | 'none'> {
-  const [before, after] = await Promise.all([changedLines(git, original), changedLines(git, other)]);
-  const added = [...before].filter((line) => line.startsWith('+'));
-  // Any two rewritings of a line remove the same one.
-  if (!(added.length > 0 ? added : [...before]).some((line) => after.has(line))) return 'none';
-  return before.size === after.size && [...before].every((line) => after.has(line)) ? 'same' : 'some';
+/** The commits that `tip` reaches and `stops` do not, parents first. */
+export async function commitsOf(git: Git, tip: string, stops: string[]): Promise<Commit[]> {
+  const entries = await listRevisions(git, [tip], stops, '--topo-order', '--reverse', '--header');
+  return entries
+    .split('\0')
+    .filter(Boolean)
+    .map((entry) => {
+      const [header = '', ...body] = entry.split('\n\n');
+      return {
+        id: header.slice(0, header.indexOf('\n')),
+        parents: header.match(/(?<=^parent )\w+/gm) ?? [],
+        author: /^author (.*>)/m.exec(header)?.[1] ?? '',
+        message: body.join('\n\n').replace(/^ {4}/gm, '').trim(),
+        isSigned: /^gpgsig/m.test(header),
+      };
+    });
 }
 
-/** The submodules that point at another commit in `to`. */
-export async function submodulesMoved(git: Git, from: string, to: string): Promise<string[]> {
-  const fields = await git.list('diff-tree', '-r', '-z', '--no-renames', from, to);
-  return fields.filter((_, at) => at % 2 === 1 && fields[at - 1]?.startsWith(':160000 160000'));
+/** The message for one commit that stands for all of these. */
+export const joinMessages = (commits: Commit[]): string =>
+  commits.flatMap((commit) => (isMerge(commit) ? [] : commit.message)).join('\n\n');
+
+export interface ChangeEnds {
+  base: string;
+  commit: string;
+  /** Where the target is. */
+  onto: string;
+  /** The files in which the author of `commit` was asked to resolve a conflict with the target. */
+  resolved?: string[] | undefined;
 }
 
-/** Whether a merge commit has lines that came from neither side. */
-export async function hasOwnChanges(git: Git, merge: string): Promise<boolean> {
-  return (await git.run('diff-tree', '--cc', '--no-commit-id', merge)).includes('@@');
+/** The difference between the trees of two commits. */
+export interface Difference {
+  from: string;
+  commit: string;
 }
 
-/** The one commit that these stand on, if its difference from the last of them is their work alone. */
-export async function baseOf(git: Git, commits: Commit[]): Promise<string | undefined> {
-  const ids = new Set(commits.map(({ id }) => id));
-  const below = new Set(commits.flatMap(({ parents }) => parents.filter((parent) => !ids.has(parent))));
-  if (below.size === 0) return undefined;
-  const [base, second] = (await git.run('merge-base', '--independent', ...below)).split('\n');
-  if (!base || second) return undefined;
-  return (await commitsBetween(git, base, commits.at(-1)?.id ?? base)) === commits.length ? base : undefined;
+/** `from` is the base, with the target's version of each file that the commit has only taken over from the target. */
+export interface TreeChange extends Difference {
+  /** The commits under it that neither the base nor the target has. */
+  commits: Commit[];
+  /** A merge of the commit would bring other commits than those, such as a base that the target has dropped. */
+  bringsOthers: boolean;
+  /** The base that git's own merge would take, if a merge, a rebase or a reset has made that another than `from`. */
+  gitsBase: string | undefined;
 }
 
-/** One patch if they stand on one commit, and otherwise a patch for each. No program of the user's is run. */
-export async function diffOf(git: Git, commits: Commit[], { stat = false } = {}): Promise<Buffer> {
-  const last = commits.at(-1);
-  if (!last) return Buffer.alloc(0);
-  const flags = ['--no-color', '--no-ext-diff', '--no-textconv', '--no-relative', '-M', stat ? '--stat' : '--patch'];
-  const base = await baseOf(git, commits);
-  if (base) return git.bytes('diff', ...flags, base, last.id, '--');
-  return git.bytes(
-    'show',
-    '--format=commit %H %s',
-    '--no-show-signature',
-    ...flags,
-    ...commits.map(({ id }) => id),
-    '--',
-  );
+export async function changeOf(git: Git, { base, commit, onto, resolved = [] }: ChangeEnds): Promise<TreeChange> {
+  const [commits, incoming, shared] = await Promise.all([
+    commitsOf(git, commit, [base, onto]),
+    commitsBetween(git, onto, commit),
+    git.ask('merge-base', onto, commit),
+  ]);
+  const change = {
+    from: base,
+    commit,
+    commits,
+    bringsOthers: !shared || incoming > commits.length,
+    gitsBase: undefined,
+  };
+  if (!shared || shared === base) return change;
+  if ((await isAncestor(git, shared, base)) && (await isAncestor(git, base, commit))) return change;
+
+  const [theTargets, differing] = await Promise.all([
+    filesBetween(git, base, shared),
+    filesBetween(git, shared, commit).then((files) => new Set(files)),
+  ]);
+  const taken = theTargets.filter((path) => !differing.has(path) || resolved.includes(path));
+  if (taken.length === theTargets.length) return { ...change, from: shared };
+  const from = await editCommit(git, base, 'The base', (scratch) => resetIndex(scratch, shared, taken));
+  return { ...change, from, gitsBase: shared };
 }
 
-/** The files that these commits leave changed. */
-export async function filesChangedBy(git: Git, commits: Commit[]): Promise<string[]> {
-  const base = await baseOf(git, commits);
-  if (base) return filesBetween(git, base, commits.at(-1)?.id ?? base);
+/** A scaffold that makes the change and no other, for `git cherry-pick`. */
+export const asOneCommit = (git: Git, { from, commit }: Difference): Promise<string> =>
+  makeScaffold(git, commit, [from], 'The task');
+
+export const conflictsIn = async (git: Git): Promise<string[]> => [
+  ...new Set(await git.list('diff', '--name-only', '--diff-filter=U', '-z')),
+];
+
+/** The files that any of these commits changes. */
+export async function filesChangedBy(git: Git, commits: string[]): Promise<string[]> {
   const flags = ['--stdin', '--root', '-r', '-z', '--name-only', '--no-renames', '--no-commit-id'];
-  const output = await git.feed(commits.map(({ id }) => `${id}\n`).join(''), 'diff-tree', ...flags);
+  const output = await git.feed(commits.map((id) => `${id}\n`).join(''), 'diff-tree', ...flags);
   return [...new Set(output.split('\0').filter(Boolean))];
+}
+
+/** No program of the user's is run. */
+export function diffOf(git: Git, { from, commit }: Difference, { stat = false } = {}): Promise<Buffer> {
+  const flags = ['--no-color', '--no-ext-diff', '--no-textconv', '--no-relative', '-M', stat ? '--stat' : '--patch'];
+  return git.bytes('diff', ...flags, from, commit, '--');
+}
+
+/** Where the ref has pointed, newest first. */
+export async function reflogOf(git: Git, ref: string, ...flags: string[]): Promise<string[]> {
+  return ((await git.ask('rev-list', '--walk-reflogs', ...flags, ref, '--')) ?? '').split('\n').filter(Boolean);
 }
 
 export async function requireCommit(git: Git, commit: string, folder: string): Promise<void> {

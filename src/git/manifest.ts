@@ -14,8 +14,12 @@ export interface Manifest {
   prepare: string | undefined;
   /** The same, once it has succeeded. */
   prepared?: string | undefined;
-  /** The commit that agentmail last put it at. Nothing up to there is its agent's work. */
+  /** The commit of the person's that agentmail last put it at. */
   start: string | undefined;
+  /** Its first commit, until it has had a task. What its agent does from there on is part of that task. */
+  unused_since?: string | undefined;
+  /** The id of the task that it was last readied for. */
+  task?: string | undefined;
 }
 
 /** In the worktree's own git folder, where no checkout can write, and which goes when the worktree does. */
@@ -24,14 +28,16 @@ export const manifestPath = (gitFolder: string): string => join(gitFolder, 'agen
 export const hasManifest = (tree: string): boolean => existsSync(manifestPath(ownGitFolder(tree)));
 
 export function readManifest(tree: string): Manifest {
-  const { files, prepare, prepared, start } = readJsonFile(manifestPath(ownGitFolder(tree)));
-  const entries = Object.entries(files ?? {}).filter((entry): entry is [string, string] => isString(entry[1]));
-  return {
-    files: new Map(entries),
-    prepare: isString(prepare) ? prepare : undefined,
-    prepared: isString(prepared) ? prepared : undefined,
-    start: isString(start) ? start : undefined,
-  };
+  const stored = readJsonFile(manifestPath(ownGitFolder(tree)));
+  const entries = Object.entries(stored.files ?? {}).filter((entry): entry is [string, string] => isString(entry[1]));
+  const [prepare, prepared, start, unused_since, task] = ['prepare', 'prepared', 'start', 'unused_since', 'task'].map(
+    (name) => [stored[name]].find(isString),
+  );
+  return { files: new Map(entries), prepare, prepared, start, unused_since, task };
+}
+
+export function updateManifest(tree: string, changes: Partial<Manifest>): void {
+  writeManifest(tree, { ...readManifest(tree), ...changes });
 }
 
 export function writeManifest(tree: string, { files, ...rest }: Manifest): void {

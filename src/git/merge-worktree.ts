@@ -1,73 +1,50 @@
 // The worktree in which merges are built and checked, away from anyone's files. Its user holds the claim `merge`.
 
-import { existsSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { ownGitFolder } from '../store/repository.js';
-import { readIfPresent, removeFile, replaceFile, statIfPresent } from '../system/files.js';
+import { removeFile, replaceFile } from '../system/files.js';
 import { runShell } from '../system/shell-command.js';
 import { MINUTE, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
-import { IGNORED, ignoredFiles, sortChanges } from './changes.js';
+import { IGNORED, ignoredFiles, isFolderIn, sortChanges } from './changes.js';
 import { checkoutOfBranch, mainCheckoutOf } from './checkouts.js';
-import { deleteFromTree, saveChanges } from './clear.js';
+import { saveChanges } from './clear.js';
 import { withoutGitLocation } from './environment.js';
-import { type Git, type GitScope, gitIn, gitRefusal } from './git.js';
-import { hasManifest, isUntouched, readManifest, writeManifest } from './manifest.js';
+import { type Git, type GitScope, gitIn, gitRefusal, hooksFolderOf } from './git.js';
+import { asOneCommit, conflictsIn, type Difference } from './history.js';
+import { hasManifest, updateManifest } from './manifest.js';
 import { copyIntoWorktree } from './populate.js';
 import { openWorktree } from './worktrees.js';
 
 /** No agent's name starts with an underscore. */
 const NAME = '_merge';
 const NO_HOOKS = ['-c', 'core.hooksPath=/dev/null'];
-/** Submodules are for the preparation to fetch. git would fail on one that it has not. */
-const NO_RECURSION = ['-c', 'submodule.recurse=false'];
-const COMMIT_HOOKS = ['pre-merge-commit', 'prepare-commit-msg', 'commit-msg'];
+/** Submodules are for the preparation to fetch, and a conflict is never resolved from memory. */
+const SETTINGS = ['-c', 'submodule.recurse=false', '-c', 'rerere.enabled=false'];
+const COMMIT_HOOKS = ['pre-commit', 'pre-merge-commit', 'prepare-commit-msg', 'commit-msg'];
 
-export type Built = { commit: string } | { conflicts: string[] };
-
-export interface Merge {
-  /** The branch, and where it is. */
-  into: string;
-  onto: string;
-  commit: string;
-  message: string;
-}
-
-/** The repository's settings for a merge into this branch. */
-export async function mergeSettings(
-  git: Git,
-  into: string,
-): Promise<{ options: string[]; isLinearOnly: boolean; isPlain: boolean }> {
-  const [ff, signatures, given = ''] = await Promise.all(
-    ['merge.ff', 'merge.verifySignatures', `branch.${into}.mergeOptions`].map((key) => git.ask('config', key)),
-  );
-  const options = given.split(/\s+/).filter(Boolean);
-  const ffOption = options.findLast((option) => /^--(no-ff|ff|ff-only)$/.test(option));
-  return {
-    options,
-    isLinearOnly: ffOption ? ffOption === '--ff-only' : ff === 'only',
-    isPlain: [undefined, 'true', 'only'].includes(ff) && signatures === undefined && options.length === 0,
-  };
-}
+/** The commit that git has made, or what git and its hooks said as they refused. */
+export type Committed = { commit: string } | { refusal: string };
 
 export class MergeWorktree {
   readonly path: string;
-  readonly #scope: GitScope;
   /** The person's checkout, whose ignored files and hooks it gets. */
-  readonly #source: string;
+  readonly source: string;
+  readonly #scope: GitScope;
   readonly #git: Git;
   readonly #signal: AbortSignal | undefined;
 
   private constructor(scope: GitScope, source: string, path: string, signal: AbortSignal | undefined) {
     this.path = path;
+    this.source = source;
     this.#scope = scope;
-    this.#source = source;
     this.#git = gitIn(path, scope.env);
     this.#signal = signal;
   }
 
-  /** `commit` is where a new one starts. What somebody has left in an old one is saved. */
+  /** `commit` is where a new one starts. */
   static async open(
     scope: GitScope,
     tree: string,
@@ -77,128 +54,134 @@ export class MergeWorktree {
   ): Promise<MergeWorktree> {
     const path = await openWorktree(scope, tree, NAME, async () => ['--detach', commit]);
     const source = (target && (await checkoutOfBranch(tree, target, scope.env))) || (mainCheckoutOf(tree) ?? tree);
-    const aside = new MergeWorktree(scope, source, path, signal);
-    if (!hasManifest(path)) {
-      // What a post-checkout hook has made.
-      await aside.keepIgnoredFiles();
-      writeManifest(path, readManifest(path));
-    }
+    const worktree = new MergeWorktree(scope, source, path, signal);
     // Its git ends with the process that ran it, and may have left these.
-    for (const name of ['index', 'HEAD', 'ORIG_HEAD']) removeFile(join(ownGitFolder(path), `${name}.lock`));
-    const { work, client } = await sortChanges(path, scope.env);
-    const manifest = readManifest(path);
-    const ignored = (await aside.#litter()).filter((file) => !isUntouched(path, manifest, file));
-    const left = [...work, ...client, ...ignored.map((file) => ({ code: IGNORED, path: file }))].filter(
-      (change) => statIfPresent(join(path, change.path))?.isDirectory() === false,
+    for (const name of ['index', 'HEAD', 'ORIG_HEAD']) removeFile(worktree.#inGitFolder(`${name}.lock`));
+    if (hasManifest(path)) await worktree.#saveLeftovers();
+    updateManifest(path, { files: new Map() });
+    replaceFile(worktree.#useMark, '');
+    // A new worktree is as sparse as the checkout that it was made from.
+    const patterns = worktree.#inGitFolder('info/sparse-checkout');
+    if (existsSync(patterns)) writeFileSync(patterns, '/*\n');
+    return worktree;
+  }
+
+  #inGitFolder(name: string): string {
+    return join(ownGitFolder(this.path), name);
+  }
+
+  /** It is there from `open` to `close`, so after a kill it shows that the ignored files are a preparation's or a check's. */
+  get #useMark(): string {
+    return this.#inGitFolder('agentmail-prepared');
+  }
+
+  async #saveLeftovers(): Promise<void> {
+    const { env, warn } = this.#scope;
+    const { work, client } = await sortChanges(this.path, env);
+    const ignored = existsSync(this.#useMark) ? [] : [...(await ignoredFiles(this.path, env))];
+    const left = [...work, ...client, ...ignored.map((path) => ({ code: IGNORED, path }))].filter(
+      ({ code, path }) => !code.includes('D') && !isFolderIn(this.path, path),
     );
-    const savedTo = left.length > 0 && (await saveChanges(path, scope.env, left));
-    if (savedTo) scope.warn(oneLine(`files that were left in ${path} have been moved to ${savedTo}`));
-    return aside;
+    if (left.length === 0) return;
+    warn(oneLine(`files that were left in ${this.path} have been moved to ${await saveChanges(this.path, env, left)}`));
   }
 
-  /** With nothing that earlier checks have left, since an old build could pass for a new one. */
-  async checkOut(commit: string): Promise<void> {
-    await this.#require([...NO_HOOKS, 'checkout', '-q', '--force', '--detach', commit]);
-    await this.#sweep();
-  }
-
-  /** It is done even after an interrupt. What it cannot take out, the next user saves. */
+  /** It is done even after an interrupt. What it cannot take out, the next user deals with. */
   async close(): Promise<void> {
-    await this.#git.ask(...NO_HOOKS, ...NO_RECURSION, 'reset', '-q', '--hard');
-    await this.#sweep().catch(() => undefined);
+    await this.#git.ask(...NO_HOOKS, ...SETTINGS, 'reset', '-q', '--hard');
+    if ((await this.#git.ask('clean', '-ffdxq')) !== undefined) removeFile(this.#useMark);
   }
 
-  /** The ignored files that are there now stay from merge to merge, so that preparing it again is quick. Copies do not. */
-  async keepIgnoredFiles(): Promise<void> {
-    const copies = readManifest(this.path).files;
-    const files = [...(await ignoredFiles(this.path, this.#scope.env))].filter((file) => !copies.has(file));
-    replaceFile(this.#keptList, files.join('\0'));
-  }
-
-  /** From the next checkout on, it is as new. False if it was anyway. */
-  forgetIgnoredFiles(): boolean {
-    return Boolean(readIfPresent(this.#keptList)) && removeFile(this.#keptList);
-  }
-
-  get #keptList(): string {
-    return join(ownGitFolder(this.path), 'agentmail-prepared');
-  }
-
-  async #litter(): Promise<string[]> {
-    const kept = new Set(readIfPresent(this.#keptList)?.split('\0'));
-    return [...(await ignoredFiles(this.path, this.#scope.env))].filter((file) => !kept.has(file));
-  }
-
-  async #sweep(): Promise<void> {
-    await this.#git.run('clean', '-ffdq');
-    for (const file of await this.#litter()) deleteFromTree(this.path, file);
-  }
-
-  copyFilesIn(): Promise<void> {
-    return copyIntoWorktree(this.#scope, this.#source, this.path);
+  /** Afterwards it has what a new clone would, and the ignored files that `.worktreeinclude` names. */
+  async checkOut(commit: string): Promise<void> {
+    await this.#switchTo(commit);
+    await this.#require('clean', '-ffdxq');
+    await copyIntoWorktree(this.#scope, this.source, this.path, []);
   }
 
   head(): Promise<string> {
     return this.#git.run('rev-parse', 'HEAD');
   }
 
-  /** Makes these commits again, on top of `onto`. */
-  async replay(onto: string, commits: string[]): Promise<Built> {
-    await this.checkOut(onto);
-    await this.#git.ask('cherry-pick', '--quit');
-    const flags = ['--keep-redundant-commits', '--allow-empty-message', '--no-rerere-autoupdate'];
-    return this.#build([...NO_HOOKS, 'cherry-pick', ...flags, ...commits], `git cherry-pick ${commits.join(' ')}`);
+  /** Merges the change into `onto`, three-way on the change's own base. No commit is made. */
+  async mergeTrees(
+    onto: string,
+    change: Difference,
+    strategyOptions: string[],
+  ): Promise<{ tree: string } | { conflicts: string[] }> {
+    await this.#startFrom(onto);
+    const pick = ['cherry-pick', '--no-commit', ...strategyOptions, await asOneCommit(this.#git, change)];
+    const output = await this.#attempt([...NO_HOOKS, ...pick]);
+    if (output === undefined) return { tree: await this.#git.run('write-tree') };
+    const conflicts = await conflictsIn(this.#git);
+    if (conflicts.length > 0) return { conflicts };
+    throw this.#failure(output);
   }
 
-  /** A trial has the same files as the merge will, but runs no hook and is not signed. */
-  async merge({ into, onto, commit, message }: Merge, { isTrial }: { isTrial: boolean }): Promise<Built> {
-    // Untracked files stay, since the hooks may need what was prepared.
-    await this.#require([...NO_HOOKS, 'checkout', '-q', '--force', '--detach', onto]);
-    const { options } = await mergeSettings(this.#git, into);
-    const hooks = isTrial ? NO_HOOKS : ['-c', `core.hooksPath=${await this.#hooksFolder()}`];
-    const flags = ['--commit', '--no-squash', '--no-edit', '--no-autostash', '--no-rerere-autoupdate'];
-    const args = [
-      ...hooks,
+  /** As the person's own `git commit` would: with their hooks, identity and signature. `files` is a tree or a commit. */
+  async commit(parent: string, files: string, message: string, author?: string): Promise<Committed> {
+    await this.#startFrom(parent);
+    await this.#require('read-tree', '--reset', '-u', files);
+    const messageFile = this.#inGitFolder('agentmail-message');
+    replaceFile(messageFile, message);
+    const flags = ['-q', '--allow-empty', '--cleanup=whitespace', ...(author ? [`--author=${author}`] : [])];
+    return this.#withHooks('commit', ...flags, '--file', messageFile);
+  }
+
+  /** As the person's own `git merge` with these options would. */
+  async merge(onto: string, commit: string, message: string, options: string[]): Promise<Committed> {
+    await this.#startFrom(onto);
+    return this.#withHooks(
       'merge',
       ...options,
-      ...flags,
-      ...(isTrial ? ['--no-gpg-sign'] : []),
+      '--commit',
+      '--no-squash',
+      '--no-edit',
+      '--no-autostash',
       '-m',
       message,
       commit,
-    ];
-    return this.#build(args, `git merge ${commit}`);
+    );
   }
 
   async hasCommitHooks(): Promise<boolean> {
-    const folder = await this.#hooksFolder();
+    const folder = await hooksFolderOf(this.source, this.#scope.env);
     return COMMIT_HOOKS.some((name) => existsSync(join(folder, name)));
   }
 
-  /** A relative `core.hooksPath` often names a folder that is installed in the person's checkout alone. */
-  async #hooksFolder(): Promise<string> {
-    return resolve(this.#source, await gitIn(this.#source, this.#scope.env).run('rev-parse', '--git-path', 'hooks'));
+  /** The ignored files stay, since the hooks may need what was prepared. A hook could add any other file. */
+  async #startFrom(parent: string): Promise<void> {
+    await this.#switchTo(parent);
+    await this.#require('clean', '-ffdq');
   }
 
-  async #build(args: string[], byHand: string): Promise<Built> {
-    const output = await this.#attempt(args);
-    if (output === undefined) return { commit: await this.head() };
-    const conflicts = await this.#git.list('diff', '--name-only', '--diff-filter=U', '-z');
-    if (conflicts.length > 0) return { conflicts: [...new Set(conflicts)] };
-    const hint = `Nothing was changed. Mend that and merge again, or do it yourself: ${byHand}`;
-    throw gitRefusal('git, or a hook of the repository, refused the merge', output, hint);
+  /** A relative `core.hooksPath`, such as husky's, names a folder that only the person's checkout has. */
+  async #withHooks(...args: string[]): Promise<Committed> {
+    const refusal = await this.#attempt([
+      '-c',
+      `core.hooksPath=${await hooksFolderOf(this.source, this.#scope.env)}`,
+      ...args,
+    ]);
+    return refusal === undefined ? { commit: await this.head() } : { refusal };
   }
 
-  async #require(args: string[]): Promise<void> {
-    const output = await this.#attempt(args);
-    if (output !== undefined)
-      throw gitRefusal(`git failed in ${this.path}`, output, 'Mend that, or delete that folder, then try again.');
+  #switchTo(commit: string): Promise<void> {
+    return this.#require('checkout', '-q', '--force', '--detach', commit);
+  }
+
+  async #require(...args: string[]): Promise<void> {
+    const output = await this.#attempt([...NO_HOOKS, ...args]);
+    if (output !== undefined) throw this.#failure(output);
+  }
+
+  #failure(output: string): Error {
+    return gitRefusal(`git failed in ${this.path}`, output, 'Mend that, or delete that folder, then try again.');
   }
 
   /** Returns its output if it fails. It ends with this process, hooks and all, and so never disturbs the next merge. */
   async #attempt(args: string[]): Promise<string | undefined> {
     this.#signal?.throwIfAborted();
-    const { failure, output } = await runShell(['git', ...NO_RECURSION, ...args].map(shellQuote).join(' '), {
+    const { failure, output } = await runShell(['git', ...SETTINGS, ...args].map(shellQuote).join(' '), {
       folder: this.path,
       env: withoutGitLocation(this.#scope.env),
       seconds: (30 * MINUTE) / SECOND,

@@ -13,9 +13,14 @@ import { type GitScope, gitIn, headOf } from './git.js';
 import { fingerprint, isUntouched, pathInTree, readManifest, writeManifest } from './manifest.js';
 
 /** Copies in the clients' settings and what `.worktreeinclude` names. A file that anyone has changed stays as it is. */
-export async function copyIntoWorktree({ env, warn }: GitScope, source: string, tree: string): Promise<void> {
-  const settings = settingsFiles(source, env);
+export async function copyIntoWorktree(
+  { env, warn }: GitScope,
+  source: string,
+  tree: string,
+  settings: string[] = settingsFiles(source, env),
+): Promise<void> {
   const included = (await includedFiles(source, env)).filter((path) => !settings.includes(path));
+  if (included.length + settings.length === 0) return;
   const { asCheckedOut, changed } = await stateOfFiles(source, tree, env);
   const manifest = readManifest(tree);
   const copies: { from: string; to: string }[] = [];

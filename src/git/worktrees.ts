@@ -3,7 +3,9 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { AgentmailError } from '../errors.js';
+import type { Store } from '../store/layout.js';
 import { exclusively } from '../store/locks/lock.js';
+import { isTaskOver } from '../store/records/journal.js';
 import { findWorkingTree, ownGitFolder, repositoryOf } from '../store/repository.js';
 import { canonicalPath } from '../system/files.js';
 import { MINUTE, poll, SECOND } from '../system/time.js';
@@ -11,7 +13,7 @@ import { oneLine } from '../text/printable.js';
 import { sortChanges } from './changes.js';
 import { checkoutOfBranch, checkoutsOf, isOnBranch, relink } from './checkouts.js';
 import { undoChanges } from './clear.js';
-import { runDetached } from './detached.js';
+import { fastForward, runDetached } from './detached.js';
 import {
   branchOf,
   commitAt,
@@ -20,14 +22,16 @@ import {
   type GitScope,
   gitIn,
   gitRefusal,
+  headOf,
   reasonIn,
   tipOf,
 } from './git.js';
-import { fastForward } from './land.js';
-import { hasManifest, manifestPath, readManifest, writeManifest } from './manifest.js';
-import { isLinked, type WorktreeRecord, worktreeRecords } from './worktree-records.js';
+import { hasManifest, manifestPath, readManifest, updateManifest } from './manifest.js';
+import { isLinked, type WorktreeRecord, worktreeRecords, worktreeRecordsIn } from './worktree-records.js';
 
 export const BRANCH_PREFIX = 'agentmail/';
+
+export const branchOfWorktree = (tree: string): string => BRANCH_PREFIX + basename(tree);
 
 /** Beside the repository, or a submodule's outermost one, where neither `git clean` nor the project's tools will find it. */
 async function worktreesFolder(tree: string, env: NodeJS.ProcessEnv): Promise<string> {
@@ -62,6 +66,13 @@ export async function findWorktree(scope: GitScope, tree: string, name: string):
     if (path) return path;
   }
   return undefined;
+}
+
+/** The path of the worktree that had this path when it was recorded. The project may have been moved since. */
+export function worktreeNow({ repository }: Store, recorded: string): string | undefined {
+  if (existsSync(join(recorded, '.git'))) return recorded;
+  const records = repository ? worktreeRecordsIn(repository.gitFolder) : [];
+  return records.find((record) => isMadeFor(record, basename(recorded)) && isLinked(record))?.path;
 }
 
 /** All that agentmail has made for this repository: its worktrees, their branches and the folder that they go in. */
@@ -165,48 +176,30 @@ export async function ensureAgentWorktree(
     const hint = `Check another branch out there, or choose another name than ${name}.`;
     throw new AgentmailError('git_failed', `the branch ${branch} is already checked out at ${checkout}`, hint);
   });
-  const behind = staysPut && hasManifest(path) ? 0 : await catchUpWorktree(path, start, scope.env);
-  return { path, branch: (await branchOf(gitIn(path, scope.env))) ?? branch, source, behind };
+  const { task, unused_since } = readManifest(path);
+  const isNew = !hasManifest(path);
+  const isInUse = !isNew && (staysPut || (task !== undefined && !isTaskOver(scope.store, task)));
+  const behind = isInUse ? 0 : await catchUpWorktree(path, start, scope.env);
+  const own = gitIn(path, scope.env);
+  const head = await headOf(own);
+  if (head === start) updateManifest(path, { start });
+  if (isNew || (unused_since && head === start)) updateManifest(path, { unused_since: head });
+  return { path, branch: (await branchOf(own)) ?? branch, source, behind };
 }
 
 /** Brings it up to the commit if it has no work of its own. Returns how many commits behind it then is. */
-export async function catchUpWorktree(tree: string, commit: string, env: NodeJS.ProcessEnv): Promise<number> {
+async function catchUpWorktree(tree: string, commit: string, env: NodeJS.ProcessEnv): Promise<number> {
   const git = gitIn(tree, env);
   const behind = await commitsBetween(git, 'HEAD', commit);
-  if ((await commitsBetween(git, commit, 'HEAD')) > 0) return behind;
-  if (behind > 0 && !(await moveForward(tree, commit, env))) return behind;
-  writeManifest(tree, { ...readManifest(tree), start: commit });
-  return 0;
-}
-
-async function moveForward(tree: string, commit: string, env: NodeJS.ProcessEnv): Promise<boolean> {
-  return (await sortChanges(tree, env)).work.length === 0 && moveWorktree(tree, commit, env, 'forward');
-}
-
-/** False if git refuses, which it does where a changed or ignored file is in the way. */
-export async function moveWorktree(
-  tree: string,
-  commit: string,
-  env: NodeJS.ProcessEnv,
-  way: 'forward' | 'anywhere',
-): Promise<boolean> {
-  const git = gitIn(tree, env);
-  const branch = await branchOf(git);
-  if (branch === undefined) return false;
+  if (behind === 0 || (await commitsBetween(git, commit, 'HEAD')) > 0) return behind;
+  const [branch, { work, brought }] = await Promise.all([branchOf(git), sortChanges(tree, env)]);
+  if (branch === undefined || work.length > 0) return behind;
   // A file that was copied in may have been committed since.
   const touched = new Set(await filesBetween(git, 'HEAD', commit));
-  const { brought } = await sortChanges(tree, env);
   await undoChanges(
     tree,
     env,
     brought.filter(({ path }) => touched.has(path)),
   );
-  const args =
-    way === 'forward' ? fastForward(branch, commit) : ['checkout', '-q', '--no-overwrite-ignore', '-B', branch, commit];
-  return (await runDetached(tree, env, args)) === undefined;
-}
-
-/** Whether agentmail made this worktree for an agent, and it is still on a branch of agentmail's. */
-export async function isAgentWorktree(tree: string, env: NodeJS.ProcessEnv): Promise<boolean> {
-  return hasManifest(tree) && (await branchOf(gitIn(tree, env)))?.startsWith(BRANCH_PREFIX) === true;
+  return (await runDetached(tree, env, fastForward(branch, commit))) ? behind : 0;
 }

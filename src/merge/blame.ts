@@ -1,54 +1,32 @@
-// Failed checks cost a task a round. With nobody watching, one bad commit on the target would fail the whole list.
+// Whose fault it is when a candidate fails its checks. Nothing here touches the world.
 
-import { existsSync } from 'node:fs';
-import type { LiveContext } from '../agents/context.js';
-import { AgentmailError } from '../errors.js';
-import { bringInto } from '../git/for-agent.js';
-import { gitIn, tipOf } from '../git/git.js';
-import { MergeWorktree } from '../git/merge-worktree.js';
-import { relocator } from '../store/project.js';
 import type { CheckResult } from '../tasks/task.js';
-import { oneLine } from '../text/printable.js';
-import { outputOf } from './build.js';
-import type { CheckOptions } from './clean-check.js';
-import { checkAside, inMergeQueue, preparationOf } from './clean-check.js';
-import type { SecondLook } from './verify.js';
 
-const failuresOf = (results: CheckResult[]): CheckResult[] => results.filter(({ passed }) => !passed);
+/** The checks that failed on each commit. */
+export interface Failures {
+  /** On the target with the task merged. */
+  merged: CheckResult[];
+  target: CheckResult[];
+  /** On the task's own commit. Undefined until that has been tried. */
+  alone: CheckResult[] | undefined;
+}
 
-/** Finds out whether the worker is to blame. It throws if the target is, so that the task is held up. */
-export function secondLookFor(context: LiveContext, options: CheckOptions & { folder: string }): SecondLook {
-  const { env, store } = context;
-  return async (task, { commit, dirty, has_ignored_files }, inPlace) => {
-    const tree = task.tree && relocator(store)(task.tree);
-    const git = gitIn(options.folder, env);
-    const onto = task.target && (await tipOf(git, task.target));
-    const base = onto && commit && (await git.ask('merge-base', commit, onto));
-    if (!tree || !existsSync(tree) || !base) return inPlace;
-    const checkOn = (candidate: string): Promise<CheckResult[]> =>
-      inMergeQueue(store, options, async () => {
-        const aside = await MergeWorktree.open(context, options.folder, task.target, candidate, options.signal);
-        return checkAside(context, aside, task, candidate, options).finally(() => aside.close());
-      });
+/** `together` is for a task and a target that each pass alone. `unknown` means that the task must be tried alone. */
+export type Blame = 'target' | 'task' | 'together' | 'unknown';
 
-    // The worker's tree was prepared once, and may lack what a newer lock file names.
-    const isPrepared = preparationOf(task, options) !== undefined;
-    const afresh = isPrepared && !dirty ? await checkOn(commit) : inPlace;
-    const failures = failuresOf(afresh);
-    if (failures.length === 0) return afresh;
+const areAllIn = (failures: CheckResult[], others: CheckResult[]): boolean =>
+  failures.every(({ check }) => others.some((other) => other.check === check));
 
-    const without = failuresOf(await checkOn(base));
-    if (!failures.every(({ check }) => without.some((other) => other.check === check))) return inPlace;
-    if (base !== onto) return (await bringInto(tree, env, onto)) ? undefined : inPlace;
-    // Other output may come from a try at mending the target, or from a fault of its own besides.
-    const isLastRound = task.rounds.length >= task.max_rounds && (isPrepared || !has_ignored_files);
-    if (outputOf(failures) !== outputOf(without) && !isLastRound) return inPlace;
-    throw new AgentmailError(
-      'check_failed',
-      oneLine(
-        `${task.target} fails the checks without task ${task.id} too: ${without.map(({ check }) => check).join(', ')}`,
-      ),
-      `Mend ${oneLine(task.target ?? '')}, and the task goes on.`,
-    );
-  };
+/** Less its numbers, such as times, which differ from run to run. */
+const outputOf = (results: CheckResult[]): string => results.map(({ output }) => output.replace(/\d+/g, '')).join('\n');
+
+export const isSameFailure = (one: CheckResult[], other: CheckResult[]): boolean =>
+  areAllIn(one, other) && outputOf(one) === outputOf(other);
+
+/** With `mayTryAgain`, other output than a failing target's is taken for a try at mending that, or for a fault besides. */
+export function blame({ merged, target, alone }: Failures, { mayTryAgain }: { mayTryAgain: boolean }): Blame {
+  const isUnprepared = merged.some(({ is_preparation }) => is_preparation);
+  if (areAllIn(merged, target) && (isUnprepared || !mayTryAgain || isSameFailure(merged, target))) return 'target';
+  if (!alone) return 'unknown';
+  return areAllIn(merged, alone) ? 'task' : 'together';
 }

@@ -28,7 +28,7 @@ const judged = (problem: string | undefined, output = ''): Outcome => ({
   output,
 });
 
-/** All at once. Only the command line's `task verify` and `workflow run` may import this. */
+/** All at once. */
 export function runChecks(checks: Check[], checkEnv: CheckEnv): Promise<CheckResult[]> {
   const run = async (check: Check): Promise<Outcome> => {
     if (!existsSync(checkEnv.folder)) return judged(`the folder ${checkEnv.folder} is gone`);

@@ -1,61 +1,30 @@
-// Lands a task. Its commits are merged aside and checked there, and only then does the target move.
+// Moves the target to a commit that has an accepted task's change, and whose very tree has passed the task's checks.
 
-import { isDeepStrictEqual } from 'node:util';
-import type { Context, LiveContext } from '../agents/context.js';
-import { locateCaller } from '../agents/locate.js';
+import { withSnapshot } from '../agents/locate.js';
+import { participantOf } from '../agents/participant.js';
+import { humanOf } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
-import { branchOf, filesBetween, type Git, gitIn, isAncestor, tipOf } from '../git/git.js';
-import { requireCommit, submodulesMoved } from '../git/history.js';
-import { land, recoverLandings } from '../git/land.js';
-import { MergeWorktree } from '../git/merge-worktree.js';
-import type { Journal } from '../store/records/journal.js';
-import { changeTask, findTask, loadTask } from '../tasks/ledger.js';
-import { sentBack } from '../tasks/merge-wording.js';
+import { treeOf } from '../git/git.js';
+import { requireCommit } from '../git/history.js';
+import type { Target } from '../git/target.js';
+import { landedEvent, whileLanding } from '../tasks/landed.js';
+import { requireTask } from '../tasks/ledger.js';
 import { wrongState } from '../tasks/operations.js';
-import { leftOutText, type Range, rangeAtReport, rangeOf } from '../tasks/range.js';
-import { refuseAssignee, requireAssignerIfAny } from '../tasks/roles.js';
-import { tasksIn } from '../tasks/stakes.js';
-import type { PlannedLanding, ReportedTree, Round, Task, TaskEvent } from '../tasks/task.js';
-import { acceptedTree, awaitsApproval, isLanded, mayBeMerged } from '../tasks/task-state.js';
-import { stateLine } from '../tasks/wording.js';
+import type { Round, Task, TaskEvent } from '../tasks/task.js';
+import { acceptedTree, awaitsApproval, isApprovedByPerson, mayBeMerged } from '../tasks/task-state.js';
 import { oneLine, someOf } from '../text/printable.js';
-import { type BuildOptions, buildMerge, type Obstacle, type Outcome } from './build.js';
-import { type CheckOptions, inMergeQueue, repositoryTreeOf } from './clean-check.js';
+import { type Built, checkCandidate, hasPassed, type Merge, mergeOnto, type Obstacle } from './candidate.js';
+import { failuresOf } from './clean-check.js';
+import { examine } from './examine.js';
+import { hasLeftovers, isAllowed, isUndecided, sharersOf } from './guards.js';
+import type { Job } from './job.js';
+import { makeLandingCommit } from './landing-commit.js';
 import { sendBack } from './send-back.js';
-
-export interface MergeOptions extends BuildOptions {
-  /** Any folder of the repository. */
-  folder: string;
-  /** Another branch than the task's target. */
-  into?: string | undefined;
-  /** For a merge that nobody watches. It is asked about each task that is merged, also one that lies under this one. */
-  guard?: MergeGuard;
-}
-
-export interface MergeGuard {
-  /** Throws if the task names a command that may not be run. */
-  beforeChecks(task: Task, options: CheckOptions): void;
-  /** Gives an event that stands in the landing's way. */
-  beforeLanding(task: Task, files: string[]): TaskEvent | undefined;
-}
 
 /** How often the target may move under one merge. */
 const MOST_REBUILDS = 10;
 
-export async function mergeTask(base: Context, id: string, options: MergeOptions): Promise<Task> {
-  const context = locateCaller(base);
-  const { journal, task } = findTask(context, context.caller, id);
-  requireAssignerIfAny(context, task);
-  refuseAssignee(context, task, 'merge');
-  return mergeAccepted(context, journal, options);
-}
-
-/** Afterwards the task is merged, has nothing to merge, or is back with its assignee. Anything else is an error. */
-export function mergeAccepted(context: LiveContext, journal: Journal, options: MergeOptions): Promise<Task> {
-  return inMergeQueue(journal.store, options, () => new TaskMerge(context, journal, options, []).run());
-}
-
-function acceptedCommit(task: Task): string {
+function requireAccepted(task: Task): void {
   if (task.state !== 'done') throw wrongState(task, 'there is nothing accepted to merge');
   const refuse = (cause: string, hint: string): AgentmailError =>
     new AgentmailError('wrong_state', `task ${task.id} ${cause}`, hint);
@@ -71,215 +40,116 @@ function acceptedCommit(task: Task): string {
       `lacks the person's approval in run ${task.run}`,
       `To see how to go on: agentmail workflow status ${task.run}`,
     );
-  return commit;
 }
 
-/** Why what was accepted is not what a merge would bring. */
-function flawOf({ rounds }: Task, commit: string): 'uncommitted' | 'unreviewed' | undefined {
-  const { report, checked = report, reviews } = rounds.at(-1) as Round;
-  if (checked.dirty && (report.dirty || report.commit !== commit)) return 'uncommitted';
-  return reviews.some((review) => review.commit !== commit) ? 'unreviewed' : undefined;
-}
-
-/** One merge of one task, while this process has the queue. */
-class TaskMerge {
-  readonly #context: LiveContext;
-  readonly #journal: Journal;
-  readonly #options: MergeOptions;
-  /** The tasks whose merges are waiting for this one. */
-  readonly #above: string[];
-  readonly #tree: string;
-  readonly #git: Git;
-  readonly #commit: string;
-  #task: Task;
-  #aside: MergeWorktree | undefined;
-
-  constructor(context: LiveContext, journal: Journal, options: MergeOptions, above: string[]) {
-    this.#context = { ...context, store: journal.store };
-    this.#journal = journal;
-    this.#options = options;
-    this.#above = above;
-    this.#task = loadTask(journal).task as Task;
-    this.#commit = acceptedCommit(this.#task);
-    options.guard?.beforeChecks(this.#task, options);
-    this.#tree = repositoryTreeOf(journal, this.#task, options.folder);
-    this.#git = gitIn(this.#tree, context.env);
-  }
-
-  async run(): Promise<Task> {
-    const { env } = this.#context;
-    await requireCommit(this.#git, this.#commit, this.#options.folder);
-    await recoverLandings(this.#tree, env);
-    const into = this.#options.into ?? this.#task.merged?.into ?? this.#task.target ?? (await branchOf(this.#git));
-    if (!into)
-      throw new AgentmailError('git_failed', 'no branch is checked out here', 'Check one out, or add --into BRANCH.');
-    await this.#mergeTasksBelow(into);
-    try {
-      for (let count = 0; count < MOST_REBUILDS; count++) {
-        if ((await this.#mergeOnto(into, await this.#tipOf(into))) === 'settled') return this.#task;
-        this.#options.onProgress?.(`${into} has moved, so the merge is built again`);
-      }
-    } finally {
-      await this.#aside?.close();
+/** Afterwards the task is merged, has nothing to merge, is back with its assignee or waits for the person. Anything else is an error. */
+export function land(job: Job): Promise<void> {
+  requireAccepted(job.task);
+  return job.inMergeQueue(async () => {
+    // Another merge may have dealt with it while this one waited.
+    await record(job, undefined);
+    await requireCommit(job.git, job.work.commit, job.options.folder);
+    const target = await job.target();
+    await target.recover();
+    if (job.task.merged?.into === target.name) return;
+    for (let count = 0; count < MOST_REBUILDS; count++) {
+      if ((await landOnTip(job, target)) === 'settled') return;
+      job.options.onProgress?.(`${target.name} has moved, so the merge is built again`);
     }
     throw new AgentmailError(
       'git_failed',
-      oneLine(`${into} moved ${MOST_REBUILDS} times while task ${this.#task.id} was being merged`),
+      oneLine(`${target.name} moved ${MOST_REBUILDS} times while task ${job.task.id} was being merged`),
       'Nothing was changed. Merge again when it is quieter.',
     );
-  }
+  });
+}
 
-  /** A command for a hint. When nobody watches the merge, its hints are read by the person. */
-  #command(action: 'merge' | 'cancel', id: string): string {
-    return `agentmail task ${action} ${id}${this.#options.guard ? ' --as human' : ''}`;
-  }
+async function record(job: Job, event: TaskEvent | undefined): Promise<'settled'> {
+  if (await job.record(event)) return 'settled';
+  throw wrongState(requireTask(job.journal), 'its merge has stopped: it was changed meanwhile');
+}
 
-  async #tipOf(branch: string): Promise<string> {
-    const tip = await tipOf(this.#git, branch);
-    if (tip) return tip;
-    const { id } = this.#task;
-    const hint = `To name another: ${this.#command('merge', id)} --into BRANCH`;
-    throw new AgentmailError('git_failed', oneLine(`there is no branch ${branch} to merge task ${id} into`), hint);
-  }
+async function landOnTip(job: Job, target: Target): Promise<'settled' | 'target moved'> {
+  const { git, task, work } = job;
+  const merge = await mergeOnto(job, target);
+  const { onto } = merge;
+  const goBack = (obstacle: Obstacle): Promise<'settled'> => sendBack(job, merge, obstacle).then(() => 'settled');
+  const landed = await landedEvent(git, task, target.name, onto);
+  const isAllThere = !hasLeftovers(task) || (task.was_asked_to_commit && landed?.type === 'merged');
+  if (landed && isAllThere) return record(job, landed);
+  if (!landed && (task.rounds.at(-1) as Round).reviews.some(({ commit }) => commit !== work.commit))
+    return goBack({ cause: 'unreviewed' });
 
-  #rangeOnto(into: string, onto: string): Promise<Range> {
-    const ends = { commit: this.#commit, into, onto, earlier: acceptedTree(this.#task)?.target_commit };
-    return rangeOf(this.#git, tasksIn(this.#journal.store), this.#task, ends);
-  }
+  const failedSharers = landed ? [] : requireSharersDecided(job, merge);
+  const examined = await examine(job, merge);
+  if ('cause' in examined) return goBack(examined);
+  const { built, dropped, isEmpty } = examined;
+  const questions = [...failedSharers, ...examined.questions];
+  if (!built || questions.length > 0) return ask(job, questions);
+  if (built.tree === (await treeOf(git, onto)))
+    return record(
+      job,
+      isEmpty ? { type: 'nothing_to_merge' } : { type: 'merged', commit: work.commit, into: target.name },
+    );
 
-  /** Accepted tasks that its work stands on go first, each under its own checks. */
-  async #mergeTasksBelow(into: string): Promise<void> {
-    const { id, run, assigner } = this.#task;
-    const { own, leftOut } = await this.#rangeOnto(into, await this.#tipOf(into));
-    const isDue = (task: Task): boolean =>
-      task.state === 'done' &&
-      mayBeMerged(task) &&
-      !isLanded(task) &&
-      !awaitsApproval(task) &&
-      !this.#above.includes(task.id);
-    const isSibling = (task: Task): boolean =>
-      task.run === run &&
-      (task.target ?? into) === into &&
-      (task.assigner.key === assigner.key || task.assigner.address === assigner.address);
-    const below = new Set(leftOut.flatMap(({ owner }) => (owner && isDue(owner) && isSibling(owner) ? owner.id : [])));
-    for (const each of own.length > 0 ? below : []) {
-      this.#options.onProgress?.(`Merging task ${each} first, since it lies under task ${id}`);
-      const journal = { ...this.#journal, id: each };
-      const options = { ...this.#options, into, skipChecks: false };
-      try {
-        const task = await new TaskMerge(this.#context, journal, options, [...this.#above, id]).run();
-        const refusal = task.rounds.at(-1)?.returned;
-        if (refusal) throw sentBack(task, refusal);
-        if (!isLanded(task)) throw wrongState(task, 'it is not merged yet');
-        this.#options.onProgress?.(stateLine(task));
-      } catch (error) {
-        if (!(error instanceof AgentmailError)) throw error;
-        const without = `Task ${id} lies on that task's work. To go without it: ${this.#command('cancel', each)}, then merge again.`;
-        throw new AgentmailError(
-          error.code,
-          error.message,
-          [error.hint, without].filter(Boolean).join('\n'),
-          error.next,
-        );
-      }
-    }
-  }
+  const unfit = await vouchFor(job, merge, built);
+  if (unfit) return Array.isArray(unfit) ? ask(job, unfit) : goBack(unfit);
+  // No hook should hear of a merge that cannot land.
+  await target.requireRoom(onto, built.commit);
+  const commit = await makeLandingCommit(job, merge, built, dropped);
+  const tree = await treeOf(git, commit);
+  const unfitNow = tree === built.tree ? undefined : await vouchFor(job, merge, { commit, tree });
+  if (unfitNow) return Array.isArray(unfitNow) ? ask(job, unfitNow) : goBack(unfitNow);
+  return advance(job, merge, commit);
+}
 
-  async #mergeOnto(into: string, onto: string): Promise<'settled' | 'target moved'> {
-    const { landing, merged } = this.#task;
-    if (merged?.result && merged.into === into && (await isAncestor(this.#git, merged.result, onto))) return 'settled';
-    // An earlier merge may have been killed before it could say so.
-    if (landing?.commit === this.#commit && (await isAncestor(this.#git, landing.result, onto))) {
-      await this.#recordMerged(into, landing);
-      return 'settled';
-    }
-    const range = await this.#rangeOnto(into, onto);
-    const outcome = await this.#build(into, onto, range);
-    if (outcome === undefined) await this.#record({ type: 'nothing_to_merge' });
-    else if ('cause' in outcome) await this.#sendBack(outcome, into, onto, range);
-    else if (await this.#isStopped(onto, outcome.commit)) return 'settled';
-    else if (!(await this.#land(into, onto, outcome.commit, range))) return 'target moved';
-    const leftOut = this.#task.state === 'done' && leftOutText(range);
-    if (leftOut) this.#context.warn(`the merge leaves out ${leftOut}`);
-    return 'settled';
-  }
+/** Throws while another task in the same checkout is undecided. Returns a question for each that has failed. */
+function requireSharersDecided(job: Job, merge: Merge): string[] {
+  const { task } = job;
+  const sharers = sharersOf(job, merge);
+  const undecided = sharers.filter(isUndecided).map(({ id }) => id);
+  if (undecided.length > 0)
+    throw new AgentmailError(
+      'wrong_state',
+      `task ${task.id} shares its working tree with task ${someOf(undecided)}, which is not accepted yet`,
+      'Their commits cannot be told apart, so neither is merged until both are accepted.',
+    );
+  return sharers
+    .filter(({ state }) => state === 'failed')
+    .map(({ id }) => `it shares its working tree with task ${id}, which has failed, and may hold that task's work`)
+    .filter((reason) => !isAllowed(task, reason));
+}
 
-  /** Undefined when there is nothing to merge. */
-  async #build(into: string, onto: string, range: Range): Promise<Outcome | undefined> {
-    const flaw = flawOf(this.#task, this.#commit);
-    const isOnTarget = await isAncestor(this.#git, this.#commit, onto);
-    if (flaw === 'uncommitted' || (flaw && !isOnTarget)) return { cause: flaw };
-    if (range.merging.length === 0) return isOnTarget && (await this.#hadCommits()) ? { commit: onto } : undefined;
-    return buildMerge({
-      context: this.#context,
-      options: this.#options,
-      tree: this.#tree,
-      task: this.#task,
-      commit: this.#commit,
-      into,
-      onto,
-      range,
-      openAside: async () =>
-        (this.#aside ??= await MergeWorktree.open(this.#context, this.#tree, into, onto, this.#options.signal)),
-      onPassed: (tree) => this.#record({ type: 'passed', tree }),
-    });
+/** Undefined if the target may move to these files. Otherwise it gives what to mend, or what to ask the person. */
+async function vouchFor(job: Job, merge: Merge, built: Built): Promise<Obstacle | string[] | undefined> {
+  const { git, task, options, work } = job;
+  if (task.checks.length > 0 && !options.skipChecks && !hasPassed(job, built.tree)) {
+    const { results, fault, isBehind } = await checkCandidate(job, merge, built);
+    if (fault) return { cause: isBehind ? 'checks' : 'ignored_files', results: failuresOf(results) };
   }
+  if (!options.protectedFiles || isApprovedByPerson(task)) return undefined;
+  const files = await options.protectedFiles(git, merge.onto, built.tree);
+  if (files.length > 0) return [`it changes ${someOf(files)}`];
+  // The person may have switched a checkout that the assignee works in.
+  const hasOtherBranch = task.checkout !== undefined && task.branch === task.target && work.branch !== task.branch;
+  return hasOtherBranch
+    ? [`it began on ${task.branch}, and was reported from ${work.branch ?? 'no branch'}`]
+    : undefined;
+}
 
-  /** A report of version 2 does not say. */
-  async #hadCommits(): Promise<boolean> {
-    const tree = { ...(acceptedTree(this.#task) as ReportedTree), commit: this.#commit };
-    if (tree.target_commit === undefined || this.#task.merged) return true;
-    return (await rangeAtReport(this.#git, tasksIn(this.#journal.store), this.#task, tree)).own.length > 0;
-  }
+/** One reason at a time, so that each is approved knowingly. */
+function ask(job: Job, [reason = '']: string[]): Promise<'settled'> {
+  const person = participantOf(withSnapshot(job.context), humanOf(job.journal.store));
+  return record(job, { type: 'needs_person', person, reason: oneLine(reason) });
+}
 
-  async #isStopped(onto: string, result: string): Promise<boolean> {
-    const { guard } = this.#options;
-    const event = guard?.beforeLanding(this.#task, await filesBetween(this.#git, onto, result));
-    if (event) await this.#record(event);
-    return event !== undefined;
-  }
-
-  /** False when the target has moved meanwhile. */
-  async #land(into: string, onto: string, result: string, range: Range): Promise<boolean> {
-    const landing = { commit: this.#commit, onto, result, carried: range.carried.map(({ id }) => id) };
-    if (result !== onto) {
-      await this.#record({ type: 'landing', landing });
-      this.#options.signal?.throwIfAborted();
-      if (!(await land(this.#tree, this.#context.env, { branch: into, from: onto, to: result }))) return false;
-      const submodules = await submodulesMoved(this.#git, onto, result);
-      if (submodules.length > 0)
-        this.#context.warn(
-          oneLine(
-            `the commit that ${someOf(submodules)} now points at may be only in the assignee's worktree; push it from there`,
-          ),
-        );
-    }
-    await this.#recordMerged(into, landing);
-    return true;
-  }
-
-  async #sendBack(obstacle: Obstacle, into: string, onto: string, range: Range): Promise<void> {
-    const merge = { context: this.#context, git: this.#git, task: this.#task, commit: this.#commit, into, onto, range };
-    await this.#record(await sendBack(merge, obstacle));
-  }
-
-  async #recordMerged(into: string, { onto, result, carried }: PlannedLanding): Promise<void> {
-    for (const id of carried) {
-      await changeTask(this.#context, { ...this.#journal, id }, (task) => {
-        const commit = acceptedTree(task)?.commit;
-        return commit && !task.merged ? { type: 'merged', commit, into, onto, result } : undefined;
-      });
-    }
-    if (this.#task.merged?.into !== into || result !== onto)
-      await this.#record({ type: 'merged', commit: this.#commit, into, onto, result });
-  }
-
-  /** It throws if other work has been reported in the meantime. */
-  async #record(event: TaskEvent): Promise<void> {
-    this.#task = await changeTask(this.#context, this.#journal, (task) => {
-      const isAsChecked = isDeepStrictEqual(task.checks, this.#task.checks);
-      if (task.state === 'done' && acceptedTree(task)?.commit === this.#commit && isAsChecked) return event;
-      throw wrongState(task, 'its merge has stopped: it was reported again meanwhile');
-    });
-  }
+function advance(job: Job, { target, onto }: Merge, result: string): Promise<'settled' | 'target moved'> {
+  const { commit } = job.work;
+  const into = target.name;
+  return whileLanding(job.journal, async () => {
+    await record(job, { type: 'landing', landing: { commit, into, onto, result } });
+    job.options.signal?.throwIfAborted();
+    if (!(await target.advance(onto, result))) return 'target moved';
+    return record(job, { type: 'merged', commit, into, onto, result });
+  });
 }

@@ -1,79 +1,55 @@
-// What a task's assignee is told, and what is done for it, when its work cannot be merged.
+// Returns a task that cannot be merged to its assignee. In a worktree that agentmail made, the git work is done for it.
 
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { absenceOf } from '../agents/absence.js';
-import type { LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { partyOrSuccessor } from '../agents/ownership.js';
-import { reapplyWork } from '../git/for-agent.js';
-import type { Git } from '../git/git.js';
-import { baseOf } from '../git/history.js';
-import { isAgentWorktree } from '../git/worktrees.js';
-import { relocator } from '../store/project.js';
-import { findWorkingTree } from '../store/repository.js';
+import { explain } from '../errors.js';
+import { asOneCommit } from '../git/history.js';
+import { backupBranchOf } from '../git/save-work.js';
 import { cannotSendBack } from '../tasks/merge-wording.js';
-import type { Range } from '../tasks/range.js';
-import { clearingCommand, startAfreshCommand } from '../tasks/remedies.js';
-import { tasksIn } from '../tasks/stakes.js';
-import type { Round, Task, TaskEvent } from '../tasks/task.js';
-import { awaitsReport, isCommittedForAssignee } from '../tasks/task-state.js';
+import { dispatch } from '../tasks/queue/dispatch.js';
 import { shellQuote } from '../text/shell.js';
-import { type Obstacle, plainCommits } from './build.js';
+import type { Merge, Obstacle } from './candidate.js';
+import type { Job } from './job.js';
 
 /** How often merges may send one task back. */
 const MOST_RETURNS = 10;
 
 /** The assignee can mend these only on top of the target. */
-const NEEDS_TARGET: Obstacle['cause'][] = ['conflict', 'checks', 'not_linear'];
+const NEEDS_TARGET: Obstacle['cause'][] = ['conflict', 'doubt', 'checks'];
 
-export interface FailedMerge {
-  context: LiveContext;
-  git: Git;
-  task: Task;
-  /** The one that was accepted. */
-  commit: string;
-  into: string;
-  onto: string;
-  range: Range;
-}
+/** It throws if there is nobody to return it to, or it has gone back too often. */
+export async function sendBack(job: Job, merge: Merge, obstacle: Obstacle): Promise<void> {
+  const { task, git } = job;
+  const needsTarget = NEEDS_TARGET.includes(obstacle.cause);
+  const remedy = needsTarget && !task.tree ? await remedyFor(job, merge, obstacle) : undefined;
+  const refusal = { ...obstacle, into: merge.target.name, remedy, is_shared: !task.tree || undefined };
 
-/** Gives the event that returns the task. It throws if there is nobody to return it to, or it has gone back too often. */
-export async function sendBack(merge: FailedMerge, obstacle: Obstacle): Promise<TaskEvent> {
-  const { context, task, commit, into, onto, range } = merge;
-  const { folder, branch } = (task.rounds.at(-1) as Round).report;
-  const isWhole = range.leftOut.length === 0;
-  const shortIds = plainCommits(range.merging).map((id) => id.slice(0, 12));
-  const cherryPick = `git cherry-pick ${shortIds.join(' ')}`;
-  const catchUp = `git ${obstacle.cause === 'not_linear' ? 'rebase --autostash' : 'merge'} ${shellQuote(into)}`;
-  const clearing = await clearingCommand(folder, context.env, commit, onto);
-  const remedy = clearing + (isWhole ? catchUp : `${startAfreshCommand(branch, commit, into)} && ${cherryPick}`);
-  const sharing = obstacle.cause === 'uncommitted' && { is_shared: await isSharedTree(folder, context.env) };
-  const refusal = { ...obstacle, into, remedy, ...sharing };
-
-  const byHand = `or resolve it yourself: ${isWhole ? `git merge ${commit}` : cherryPick}`;
+  const live = withSnapshot(job.context);
+  const assignee = partyOrSuccessor(live, task.assignee);
   const count = task.rounds.filter((round) => round.returned).length;
-  const live = withSnapshot(context);
-  if (!task.queue?.group && !partyOrSuccessor(live, task.assignee) && !absenceOf(live, task.assignee.key))
-    throw cannotSendBack(task, refusal, 'its assignee is gone', `Start it again and merge again, ${byHand}`);
-  if (count >= MOST_RETURNS)
-    throw cannotSendBack(task, refusal, `it has gone back ${count} times`, `Assign a new task, ${byHand}`);
-  const isReapplied = NEEDS_TARGET.includes(obstacle.cause) && (await reapplyForAssignee(merge));
-  return { type: 'returned', refusal: isReapplied ? { ...refusal, is_reapplied: true } : refusal };
+  const refuse = async (because: string, next: string): Promise<never> => {
+    const { change } = merge;
+    const byHand =
+      change.bringsOthers || change.gitsBase
+        ? `git cherry-pick -n ${await asOneCommit(git, change)}`
+        : `git merge ${change.commit}`;
+    throw cannotSendBack(task, refusal, because, `${next}, or resolve it yourself: ${byHand}`);
+  };
+  if (task.merged) await refuse(`it is merged into ${task.merged.into} already`, 'Assign a new task');
+  if (!assignee && !task.queue?.group && !absenceOf(live, task.assignee.key))
+    await refuse('its assignee is gone', 'Start it again and merge again');
+  if (count >= MOST_RETURNS) await refuse(`it has gone back ${count} times`, 'Assign a new task');
+
+  await job.record({ type: 'returned', refusal, requeues: (needsTarget && task.tree !== undefined) || undefined });
+  // If its worktree is busy, or this fails, the mailman does it later.
+  if (job.task.state === 'queued' && assignee)
+    await dispatch(live, job.journal, assignee).catch((error: unknown) => live.warn(explain(error).message));
 }
 
-async function isSharedTree(folder: string, env: NodeJS.ProcessEnv): Promise<boolean> {
-  const tree = existsSync(folder) ? findWorkingTree(folder) : undefined;
-  return tree !== undefined && !(await isAgentWorktree(tree, env));
-}
-
-/** An assignee that cannot commit cannot merge the target either. */
-async function reapplyForAssignee({ context, git, task, commit, onto, range }: FailedMerge): Promise<boolean> {
-  const { env, store } = context;
-  const tree = task.tree && relocator(store)(task.tree);
-  if (!tree || !existsSync(join(tree, '.git')) || !isCommittedForAssignee(task) || !(await isAgentWorktree(tree, env)))
-    return false;
-  if (tasksIn(store).some((other) => awaitsReport(other) && other.branch === task.branch)) return false;
-  const base = await baseOf(git, range.merging);
-  return base !== undefined && reapplyWork(tree, env, task.found_files, { base, commit, onto });
+/** A plain merge will not do if the branch has commits that must stay out, or git would merge it otherwise than its change. */
+async function remedyFor({ git, work }: Job, { target, onto, change }: Merge, { cause }: Obstacle): Promise<string> {
+  if (!change.bringsOthers && cause !== 'doubt') return `git merge ${shellQuote(target.name)}`;
+  const backup = shellQuote(backupBranchOf(work.branch, work.commit));
+  return `git branch -f ${backup} && git reset --keep ${onto} && git cherry-pick -n ${await asOneCommit(git, change)}`;
 }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Context, LiveContext } from '../agents/context.js';
+import { programIn } from '../agents/foreground.js';
 import { forgetLabels } from '../agents/kept-labels.js';
 import { locateCaller, withSnapshot } from '../agents/locate.js';
 import { findNamed, isLabel } from '../agents/party.js';
@@ -12,13 +13,14 @@ import { dismissMailbox } from '../mail/dismiss-mailbox.js';
 import { createStore } from '../store/create.js';
 import { tryClaim } from '../store/locks/claim.js';
 import { ownGitFolder } from '../store/repository.js';
+import { canonicalPath, isWithin } from '../system/files.js';
 import { isRunning } from '../system/processes.js';
 import { poll, SECOND } from '../system/time.js';
 import { listTasks } from '../tasks/overview.js';
 import { oneLine } from '../text/printable.js';
 import type { Pane } from '../tmux/snapshot.js';
 import { tagsOf } from '../tmux/tags.js';
-import { closePane } from '../tmux/windows.js';
+import { closePane, folderOfPane } from '../tmux/windows.js';
 import { nameClaim, reportExits, spawnedName, spawnedPanes } from './exits.js';
 import { forgetAgent } from './launches.js';
 
@@ -110,11 +112,23 @@ async function clearWorktree(
   const claim = tryClaim(context.store, nameClaim(name));
   if (!claim) return keep('another command is using it');
   try {
-    const isSpawnedAgain = spawnedPanes(withSnapshot(context)).some((each) => spawnedName(each) === name);
-    return isSpawnedAgain ? await keep('another agent is working in it') : await removeWorktree(context, tree, force);
+    return hasAgentIn(withSnapshot(context), tree)
+      ? await keep('another agent is working in it')
+      : await removeWorktree(context, tree, force);
   } finally {
     claim.release();
   }
+}
+
+/** A shell that only stands in the folder does no work there, and neither does this command. */
+function hasAgentIn(context: LiveContext, tree: string): boolean {
+  if (spawnedPanes(context).some((each) => spawnedName(each) === basename(tree))) return true;
+  return [...context.snapshot.byKey.values()].some((pane) => {
+    const folder = pane.dead ? undefined : folderOfPane(context.tmux, pane.id);
+    if (!folder || !isWithin(`${canonicalPath(folder)}/`, canonicalPath(tree))) return false;
+    const { kind } = programIn(pane.pid);
+    return spawnedName(pane) !== undefined || kind === 'client' || (kind !== 'shell' && pane.key !== context.pane?.key);
+  });
 }
 
 /** It may save its work as it goes down. */

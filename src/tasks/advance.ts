@@ -1,7 +1,7 @@
 // How a task's events add up to its state. Nothing here touches the world.
 
 import type { Participant } from '../agents/participant.js';
-import type { ClosedPane, MergeRefusal, Round, Start, Task, TaskEvent, TaskState } from './task.js';
+import type { ClosedPane, MergeRefusal, Round, Task, TaskEvent, TaskState } from './task.js';
 import {
   acceptedTree,
   awaitsReport,
@@ -9,6 +9,7 @@ import {
   isAccepted,
   isLanded,
   isOpen,
+  isPersons,
   pendingReviewers,
 } from './task-state.js';
 
@@ -25,23 +26,19 @@ export function advance(id: string, task: Task | undefined, event: TaskEvent, at
     return task ?? { id, ...fresh, ...event.brief, rounds: [], turn, stalls: [], merged: null };
   }
   if (!task || !takes(task, event)) return task;
-  const next = apply(task, event, at);
+  const applied = apply(task, event, at);
+  const isRequeued = event.requeues && applied.state === 'needs_work';
+  const next: Task = isRequeued ? { ...applied, state: 'queued', is_returning: true } : applied;
   if (next.state === task.state && next.rounds.length === task.rounds.length) return next;
   return { ...next, turn, hold: undefined, stalls: next.stalls.filter(({ kind }) => kind === 'deadline') };
 }
 
-const ABOUT_MERGING: TaskEvent['type'][] = [
-  'needs_person',
-  'approved',
-  'passed',
-  'landing',
-  'merged',
-  'nothing_to_merge',
-  'returned',
-];
+const ABOUT_MERGING: TaskEvent['type'][] = ['needs_person', 'approved', 'landing', 'merged', 'nothing_to_merge'];
 
 function takes(task: Task, event: TaskEvent): boolean {
   if (ABOUT_MERGING.includes(event.type)) return task.state === 'done';
+  if (event.type === 'tried' || event.type === 'returned') return task.state === 'done' || task.state === 'reported';
+  if (event.type === 'files_shown') return true;
   if (event.type === 'dispatched') return task.state === 'queued';
   if (event.type === 'held' || event.type === 'terms_changed') return task.state !== 'failed' && !isLanded(task);
   if (task.state !== 'done') return isOpen(task);
@@ -53,12 +50,20 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
   const [earlier, last] = [task.rounds.slice(0, -1), task.rounds.at(-1)];
   switch (event.type) {
     case 'dispatched':
-      return { ...next, ...NO_START, ...event.start, assignee: event.assignee, state: 'assigned', dispatched_at: at };
+      return {
+        ...next,
+        ...NO_START,
+        ...event.start,
+        assignee: event.assignee,
+        ...(task.is_returning
+          ? { state: 'needs_work', is_returning: undefined }
+          : { state: 'assigned', dispatched_at: at }),
+      };
     case 'requeued':
       return requeue(next, event.reason);
     case 'salvaged': {
       const { losses = [] } = task;
-      const noted = losses.slice(-1).map((loss) => ({ ...loss, note: event.note, stake: event.stake }));
+      const noted = losses.slice(-1).map((loss) => ({ ...loss, note: event.note }));
       return { ...next, losses: [...losses.slice(0, -1), ...noted] };
     }
     case 'terms_changed': {
@@ -66,15 +71,20 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
       const isJudged = last && task.state !== 'queued' && !awaitsReport(task);
       if (JSON.stringify(event.checks) === JSON.stringify(task.checks)) return changed;
       // What passed the old checks has not passed these.
-      const unchecked = { ...changed, passed_trees: [] };
+      const unchecked = { ...changed, candidate: undefined };
       return isJudged ? judge(unchecked, earlier, { ...last, checks: null }) : unchecked;
     }
     case 'needs_person': {
-      const reviewers = [...task.reviewers.filter(({ key }) => key !== event.person.key), event.person];
-      return last ? judge({ ...next, reviewers, needs_person: event.reason }, earlier, last) : task;
+      if (!last) return task;
+      const isSeated = task.reviewers.some(({ key }) => key === event.person.key);
+      const reviewers = isSeated ? task.reviewers : [...task.reviewers, event.person];
+      const asked = { reviewers, needs_person: event.reason, asked: [...(task.asked ?? []), event.reason] };
+      // The person may have approved it without knowing this.
+      const reviews = last.reviews.filter((review) => !isPersons(review, reviewers));
+      return judge({ ...next, ...asked }, earlier, { ...last, reviews });
     }
-    case 'files_found':
-      return { ...next, found_files: event.files };
+    case 'files_shown':
+      return { ...next, shown_snapshot: event.snapshot };
     case 'held':
       return { ...next, hold: event.hold };
     case 'reported': {
@@ -93,7 +103,7 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
         reviews: [],
         interrupted: seats.length > 0 ? seats : undefined,
       };
-      return judge({ ...next, ...amended }, task.rounds, round);
+      return judge({ ...next, ...amended, advice: undefined }, task.rounds, round);
     }
     case 'checked':
       return last ? judge(next, earlier, { ...last, checks: event.results, checked: event.tree }) : task;
@@ -121,8 +131,8 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
         ...next,
         stalls: task.stalls.filter(({ key, kind }) => key !== event.key || kind === 'deadline' || kind === 'idle'),
       };
-    case 'passed':
-      return { ...next, passed_trees: [...(task.passed_trees ?? []), event.tree] };
+    case 'tried':
+      return { ...next, candidate: event.candidate };
     case 'landing':
       return { ...next, landing: event.landing };
     case 'merged':
@@ -143,17 +153,20 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
         state: 'failed',
         reason: event.reason,
         closed_pane: closedPaneOf(event),
-        left_behind: event.left_behind,
       };
     default:
       return task;
   }
 }
 
-/** What was true of the last assignee alone. */
-const NO_START: Start = {
+/** What held only for the working tree as the task last had it. */
+const NO_START: Partial<Task> = {
   branch: undefined,
   tree: undefined,
+  checkout: undefined,
+  reflog_length: undefined,
+  resolving: undefined,
+  was_asked_to_commit: undefined,
   found_files: undefined,
   cannot_commit: undefined,
   advice: undefined,
@@ -178,14 +191,22 @@ function closedPaneOf({ closed_pane, reason }: TaskEvent & { type: 'ended' }): C
   );
 }
 
-/** Other people's work is no fault of the assignee's, so it costs no round. */
+/** The cause may be other people's work, so it costs no round. */
 function sendBack(task: Task, returned: MergeRefusal): Task {
   const { cause, into, files = [] } = returned;
   const last = task.rounds
     .slice(-1)
     .map((round) => ({ ...round, returned, ...(cause === 'conflict' && { conflict: { into, files } }) }));
   const rounds = [...task.rounds.slice(0, -1), ...last];
-  return { ...task, state: 'needs_work', rounds, max_rounds: task.max_rounds + 1, merged: null };
+  return {
+    ...task,
+    state: 'needs_work',
+    rounds,
+    max_rounds: task.max_rounds + 1,
+    merged: null,
+    resolving: cause === 'conflict' ? [...(task.resolving ?? []), ...files] : task.resolving,
+    was_asked_to_commit: task.was_asked_to_commit || cause === 'uncommitted',
+  };
 }
 
 function judge(task: Task, earlier: Round[], round: Round): Task {

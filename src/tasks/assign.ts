@@ -1,28 +1,36 @@
 import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { type Participant, participantOf } from '../agents/participant.js';
-import { isPane } from '../agents/party.js';
+import { isPane, type Party } from '../agents/party.js';
 import { enrol } from '../agents/stores.js';
 import { invalidArgument } from '../errors.js';
 import { gitIn, tipOf } from '../git/git.js';
 import { preview } from '../mail/format.js';
 import { findRecipient } from '../mail/send.js';
-import { reserveForTask } from '../reservations/for-tasks.js';
+import { reserveForTask, updateTaskReservations } from '../reservations/for-tasks.js';
 import { parsePatterns } from '../reservations/patterns.js';
 import { rootFile } from '../store/fs/file.js';
 import type { Store } from '../store/layout.js';
 import { exclusively } from '../store/locks/lock.js';
-import { journalSize } from '../store/records/journal.js';
-import { findWorkingTree } from '../store/repository.js';
 import { randomId } from '../system/random.js';
 import { tagsOf } from '../tmux/tags.js';
-import { findTask, openTask } from './ledger.js';
+import { findTask, openTask, taskIn } from './ledger.js';
 import { checkSize, wrongState } from './operations.js';
-import { isGroupOfProject } from './queue/members.js';
-import { hasGitSandbox, type StartRequest, startOfTask, targetFor } from './start.js';
-import { type Brief, DEFAULT_CHECK_SECONDS, DEFAULT_MAX_ROUNDS, type Start, type Task, type Terms } from './task.js';
+import { isGroupOfProject, keyNow } from './queue/members.js';
+import { startTask, targetFor } from './start.js';
+import { taskReader } from './summaries.js';
+import {
+  type Brief,
+  DEFAULT_CHECK_SECONDS,
+  DEFAULT_MAX_ROUNDS,
+  type Queue,
+  type Start,
+  type Task,
+  type Terms,
+} from './task.js';
 import { groupAsAssignee } from './task-state.js';
 import { readTeamTerms, underTeam } from './team-terms.js';
+
 export type Assignment = Pick<Terms, 'description'> &
   Partial<Terms> & {
     reviewers?: string[] | undefined;
@@ -30,7 +38,7 @@ export type Assignment = Pick<Terms, 'description'> &
     folder?: string;
     /** The ids of the tasks that it waits for. */
     after?: string[] | undefined;
-  } & Pick<StartRequest, 'target' | 'continues'>;
+  } & Pick<Brief, 'target' | 'follows'>;
 
 export function withDefaults({ description, ...terms }: Assignment): Terms {
   return {
@@ -72,31 +80,48 @@ export async function assignTask(
   const after = dependenciesOf(context, assignment.after ?? []);
   enrol(context, context.caller);
   const journal = { store: context.store, kind: 'tasks', id } as const;
-  const { folder = '.', reserve: typed = [], target, continues } = assignment;
+  const existing = taskIn(context.store, id);
+  if (existing) return existing;
+  const { folder = '.', reserve: typed = [], follows } = assignment;
   const isTeams = team !== undefined && (!party || (isPane(party) && tagsOf(party, 'spawned').length > 0));
-  const patterns = typed.length > 0 && journalSize(journal) === 0 ? parsePatterns(folder, typed) : undefined;
-  // What such an agent has changed is committed as one task's, so it must have only one at a time.
-  const isQueued = !party || after.length > 0 || (isTeams && hasGitSandbox(party));
-  const start = isQueued
-    ? await startOfQueued(context, folder)
-    : await startOfTask(context, party, { id, run: terms.run, folder, target, continues, isUnattended: isTeams });
-  if (patterns && !isQueued)
-    await reserveForTask(context, id, assignee, { patterns, folder }, preview(terms.description, 80));
-  const brief: Brief = {
-    ...terms,
-    ...start,
-    reserve: patterns?.map(({ pattern }) => pattern),
-    assigner: participantOf(context, context.caller),
-    assignee,
-    reviewers,
-    queue: isQueued
-      ? { group: party ? null : recipient, after, order: await nextInQueue(context.store), patterns }
-      : undefined,
+  const patterns = typed.length > 0 ? parsePatterns(folder, typed) : undefined;
+  const target = assignment.target ?? (await targetFor(context, folder));
+  const open = (start: Start, queue?: Queue): Promise<Task> => {
+    const assigner = participantOf(context, context.caller);
+    const reserve = patterns?.map(({ pattern }) => pattern);
+    const brief: Brief = { ...terms, ...start, reserve, assigner, assignee, reviewers, queue, follows };
+    return openTask(context, journal, {
+      type: 'assigned',
+      brief: isTeams ? { ...brief, ...underTeam(team, brief) } : brief,
+    });
   };
-  return openTask(context, journal, {
-    type: 'assigned',
-    brief: isTeams ? { ...brief, ...underTeam(team, brief) } : brief,
-  });
+  if (party && after.length === 0 && !hasQueuedTask(context, party)) {
+    if (patterns) await reserveForTask(context, id, assignee, { patterns, folder }, preview(terms.description, 80));
+    const predecessor = follows === undefined ? undefined : taskIn(context.store, follows);
+    const request = {
+      id,
+      folder,
+      target,
+      after: [],
+      follows: predecessor,
+      isUnattended: isTeams,
+      isWanted: () => true,
+    };
+    const started = await startTask(context, party, request, open);
+    if (started) return started;
+    if (patterns) await updateTaskReservations(context, id, undefined);
+  }
+  const queue = { group: party ? null : recipient, after, order: await nextInQueue(context.store), patterns };
+  return open(await startOfQueued(context, folder, target), queue);
+}
+
+/** An agent with a worktree gets its tasks in the order in which they were assigned. */
+function hasQueuedTask(context: CallerContext, party: Party): boolean {
+  if (!isPane(party) || tagsOf(party, 'worktree').length === 0) return false;
+  return taskReader()(context).some(
+    ({ state, queue, assignee }) =>
+      state === 'queued' && !queue?.after.length && keyNow(context, assignee) === party.key,
+  );
 }
 
 function reviewersOf(
@@ -129,11 +154,9 @@ function dependenciesOf(context: CallerContext, typed: string[]): string[] {
 }
 
 /** The rest is known only when somebody takes it. */
-async function startOfQueued(context: CallerContext, folder: string): Promise<Start> {
-  const tree = findWorkingTree(folder);
-  const target = tree && (await targetFor(context, tree));
-  const base = tree && target && (await tipOf(gitIn(tree, context.env), target));
-  return base ? { target, base } : {};
+async function startOfQueued(context: CallerContext, folder: string, target: string | undefined): Promise<Start> {
+  const base = target && (await tipOf(gitIn(folder, context.env), target));
+  return base ? { target, base, shares: [] } : { shares: [] };
 }
 
 /** Places are counted, since the clock can be put back. */

@@ -1,12 +1,11 @@
 import type { Context } from '../agents/context.js';
 import { withSnapshotIfAny } from '../agents/locate.js';
-import { type Git, gitIn, tipOf } from '../git/git.js';
+import { type Git, gitIn, headOf, tipOf } from '../git/git.js';
 import { diffOf, requireCommit } from '../git/history.js';
 import { findWorkingTree } from '../store/repository.js';
+import { changeOfTask } from './change.js';
 import { findTask } from './ledger.js';
 import { wrongState } from './operations.js';
-import { rangeAtReport } from './range.js';
-import { tasksIn } from './stakes.js';
 import type { ReportedTree, Task } from './task.js';
 import { acceptedTree } from './task-state.js';
 
@@ -29,8 +28,11 @@ export async function diffTask(context: Context, id: string, folder: string, { s
     );
   await requireCommit(git, tree.commit, folder);
   if (tree.dirty) context.warn(`task ${task.id} was reported with uncommitted changes, which this leaves out`);
-  const { own } = await rangeAtReport(git, tasksIn(journal.store), task, { ...tree, commit: tree.commit });
-  return { task, commits: own.map((commit) => commit.id), patch: await diffOf(git, own, { stat }) };
+  // Work that is done on the target itself is all that came after the base.
+  const then = tree.branch === task.target ? task.base : tree.target_commit;
+  const onto = then ?? task.merged?.onto ?? (await headOf(git)) ?? tree.commit;
+  const change = await changeOfTask(git, journal.store, task, { commit: tree.commit, onto });
+  return { task, commits: change.commits.map((commit) => commit.id), patch: await diffOf(git, change, { stat }) };
 }
 
 async function workSoFar(git: Git, { branch, target }: Task): Promise<ReportedTree | undefined> {

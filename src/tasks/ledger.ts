@@ -16,8 +16,9 @@ import { endLoops } from '../mail/loops.js';
 import { followUp } from '../mail/post.js';
 import { withdrawTaskMail } from '../mail/withdraw.js';
 import { updateTaskReservations } from '../reservations/for-tasks.js';
+import type { Store } from '../store/layout.js';
 import { exclusively } from '../store/locks/lock.js';
-import { appendEvent, findJournal, type Journal, readJournal } from '../store/records/journal.js';
+import { appendEvent, findJournal, type Journal, listJournals, readJournal } from '../store/records/journal.js';
 import { noteReopened } from '../store/records/journal-index.js';
 import { steadyNow } from '../system/clock.js';
 import { randomId } from '../system/random.js';
@@ -30,6 +31,7 @@ import { advance } from './advance.js';
 import { assignerAwayText, type Notice, noticesFor } from './notices.js';
 import type { Task, TaskEvent } from './task.js';
 import { awaitsDriver, awaitsReport, isDriven, isOpen, pendingReviewers } from './task-state.js';
+import { hasLostWorktree } from './worktree-of-task.js';
 
 type TaskLetter = Letter & Notice;
 
@@ -54,6 +56,19 @@ export function loadTask(journal: Journal): TaskRecord {
   }
   return { task, unsent: [...unsent.values()] };
 }
+
+/** A cleanup may have deleted its journal since it was looked up. */
+export function requireTask(journal: Journal): Task {
+  const { task } = loadTask(journal);
+  if (task) return task;
+  throw taskNotFound(journal.id);
+}
+
+export const taskIn = (store: Store, id: string): Task | undefined => loadTask({ store, kind: 'tasks', id }).task;
+
+/** It reads every journal, so it is for rare cases alone. */
+export const allTasksIn = (store: Store): Task[] =>
+  listJournals(store, 'tasks').flatMap((journal) => loadTask(journal).task ?? []);
 
 export function findTask(context: Context, caller: Party | undefined, id: string): { journal: Journal; task: Task } {
   const journal = findJournal(storesOf(context, caller), 'tasks', id);
@@ -137,8 +152,9 @@ class Ledger {
     return this.task;
   }
 
-  async record(event: TaskEvent, actor: Participant): Promise<Task> {
+  async record(given: TaskEvent, actor: Participant): Promise<Task> {
     const at = new Date(this.#context.now()).toISOString();
+    const event = this.#sendsBackToLostWorktree(given, at) ? { ...given, requeues: true } : given;
     const task = advance(this.#journal.id, this.task, event, at) as Task;
     // Nobody needs to be told of an ending that it caused, or that it did not live to see.
     const isNeeded = ({ to }: Notice): boolean =>
@@ -170,6 +186,12 @@ class Ledger {
     if (task.reserve && (event.type === 'replaced' || lost || !isOpen(task)))
       await updateTaskReservations(this.#context, task.id, lost ? undefined : task.assignee);
     return task;
+  }
+
+  #sendsBackToLostWorktree(event: TaskEvent, at: string): boolean {
+    const { task } = this;
+    if (!task || awaitsReport(task) || task.state === 'queued') return false;
+    return advance(task.id, task, event, at)?.state === 'needs_work' && hasLostWorktree(this.#journal.store, task);
   }
 
   async sendLeftovers(): Promise<void> {
@@ -282,7 +304,7 @@ const wasAcceptedOnce = ({ rounds }: Task): boolean => rounds.some(({ returned }
 const awaitsAssigner = (task: Task): boolean =>
   task.state === 'reported' && !task.run && !isDriven(task) && !isToldOfExit(task, task.assigner);
 
-/** Those whose going would be news. */
+/** The participants whose pane must not close without somebody being told. */
 export function partiesAwaited(task: Task): Participant[] {
   if (awaitsAssigner(task)) return [task.assigner];
   const mayStall = task.state === 'under_review' && wasAcceptedOnce(task);

@@ -1,88 +1,101 @@
 // What is said when a merge does not happen.
 
 import { AgentmailError, type ErrorCode } from '../errors.js';
+import { preview } from '../mail/format.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine, someOf } from '../text/printable.js';
-import { shellQuote } from '../text/shell.js';
 import { checkText } from './check-wording.js';
 import type { CheckResult, MergeRefusal, Task } from './task.js';
 
 /** Follows "task ID". */
 function problemOf({ cause, into, files = [] }: MergeRefusal): string {
-  return {
+  const problems: Record<MergeRefusal['cause'], string> = {
     conflict: `conflicts with ${into} in ${someOf(files)}`,
+    doubt: `has merged, rebased or reset by itself, so it is unclear whether it means to change ${someOf(files)}`,
     checks: `fails its checks once it is merged into ${into}`,
-    ignored_files: 'fails its checks without the files that git ignores in its folder',
-    not_linear: `is behind ${into}, which takes only fast-forwards`,
-    entangled: 'has merges that cannot be parted from commits that are not its own',
-    uncommitted: 'was accepted with uncommitted changes, which a merge would leave out',
+    ignored_files: 'fails its checks in a clean checkout',
+    markers: `adds conflict markers to ${someOf(files)}`,
+    not_whole: `could not be checked out whole from a clone: ${someOf(files)}`,
+    uncommitted: 'has uncommitted changes, which a merge would leave out',
     unreviewed: 'was checked on a commit that its reviewers did not see',
-  }[cause];
+  };
+  // A journal of an earlier release may name a cause that no longer arises.
+  return problems[cause] ?? `could not be merged into ${into}`;
 }
 
-const CODES: Record<MergeRefusal['cause'], ErrorCode> = {
-  conflict: 'merge_conflict',
-  checks: 'check_failed',
-  ignored_files: 'check_failed',
-  not_linear: 'merge_conflict',
-  entangled: 'merge_conflict',
-  uncommitted: 'wrong_state',
-  unreviewed: 'wrong_state',
-};
+function codeOf({ cause }: MergeRefusal): ErrorCode {
+  if (cause === 'checks' || cause === 'ignored_files') return 'check_failed';
+  return cause === 'conflict' || cause === 'doubt' || cause === 'markers' ? 'merge_conflict' : 'wrong_state';
+}
 
 const outputOf = ({ results = [] }: Pick<MergeRefusal, 'results'>): string[] => results.map(checkText);
 
 export const refusalLine = (refusal: MergeRefusal): string => oneLine(`it ${problemOf(refusal)}`);
 
+/** For the task's record. */
+export const returnedText = (refusal: MergeRefusal): string =>
+  [`It was not merged: ${refusalLine(refusal)}`, ...outputOf(refusal)].join('\n');
+
 /** For the assignee. */
-export function refusalText(refusal: MergeRefusal): string {
-  const { cause, into, files = [], remedy = `git merge ${shellQuote(into)}` } = refusal;
+export function refusalText(refusal: MergeRefusal, { cannot_commit }: Pick<Task, 'cannot_commit'>): string {
+  const { cause, into, files = [], remedy } = refusal;
   const problem = cause === 'conflict' ? `conflicts with the branch ${into} in ${someOf(files)}` : problemOf(refusal);
-  const next = {
-    conflict: `Run \`${remedy}\`, resolve that and commit.`,
-    checks: `Run \`${remedy}\`, mend that and commit.`,
+  const after = (step: string): string => (remedy ? `Run \`${remedy}\`, ${step} and commit.` : '');
+  const ifMeant = 'If that is meant, report it again, and the person is asked.';
+  const toCommit = refusal.is_shared
+    ? "Commit those that you made. Leave any others as they are: they may be somebody else's."
+    : 'Commit those that are part of the task. The others stay out of it.';
+  const next: Record<MergeRefusal['cause'], string> = {
+    conflict: after('resolve that'),
+    doubt: after('see that those files are right,') || 'See that those files are as you mean them.',
+    checks: after('mend that'),
     ignored_files:
-      'See `git status --ignored`. If a source file is among them, commit it with `git add -f`, but no secret or installed package.',
-    not_linear: `Run \`${remedy}\`.`,
-    entangled: `Run \`${remedy}\`, make again what you changed in those merges, and commit.`,
-    uncommitted: refusal.is_shared
-      ? "Commit those that you made. Leave any others as they are: they may be somebody else's."
-      : 'Commit them, or remove them.',
+      'They may need something that only your folder has. See `git status --ignored`: if a source file is there, commit it with `git add -f`, but no secret or installed package.',
+    markers: `Remove them. ${ifMeant}`,
+    not_whole: `Mend that. ${ifMeant}`,
+    uncommitted: cannot_commit ? 'Report it again, and they are committed for you.' : toCommit,
     unreviewed: 'Report it again, so that they do.',
-  }[cause];
-  const reapplied = `Your worktree now has ${into}, with your changes on top of it, uncommitted. Mend that, and remove any conflict markers. Do not commit.`;
-  return paragraphs(oneLine(`It ${problem}. ${refusal.is_reapplied ? reapplied : next}`), ...outputOf(refusal));
+  };
+  return paragraphs(oneLine(`It ${problem}. ${next[cause] ?? after('mend that')}`.trim()), ...outputOf(refusal));
 }
 
 /** For whoever asked for the merge. */
 export function sentBack({ id, assignee }: Task, refusal: MergeRefusal): AgentmailError {
   const next = `Nothing was changed here. The task has gone back to ${oneLine(assignee.address)}.`;
   const hint = [...outputOf(refusal), next].join('\n');
-  return new AgentmailError(CODES[refusal.cause], oneLine(`task ${id} ${problemOf(refusal)}`), hint);
+  return new AgentmailError(codeOf(refusal), oneLine(`task ${id} ${problemOf(refusal)}`), hint);
+}
+
+export function waitsForPerson({ id, needs_person }: Task): AgentmailError {
+  const next = `agentmail task review ${id} --approve --as human`;
+  const hint = `Nothing was changed. The person can read \`agentmail task diff ${id}\`, run \`${next}\`, and merge again.`;
+  return new AgentmailError('not_allowed', `task ${id} waits for the person, because ${needs_person}`, hint, next);
 }
 
 export function cannotSendBack(task: Task, refusal: MergeRefusal, because: string, next: string): AgentmailError {
   return new AgentmailError(
-    CODES[refusal.cause],
+    codeOf(refusal),
     oneLine(`task ${task.id} ${problemOf(refusal)}, and ${because}`),
     [...outputOf(refusal), `Nothing was changed. ${next}`].join('\n'),
   );
 }
 
+/** `command` tries the merge again. */
 export function targetFails(
   { id, assignee }: Task,
   into: string,
   results: CheckResult[],
-  place: string,
+  command: string,
 ): AgentmailError {
   const lines = [
-    `Nothing was changed. If ${into} is broken, mend it, then run: agentmail task merge ${id}`,
-    `If the check is meant to fail without the task, ask ${assignee.address} to merge ${into}, mend its work and report again.`,
-    `It ran in ${place}. --prepare COMMAND installs what it needs there, and --no-check merges all the same.`,
+    `Nothing was changed. If ${into} is broken, mend it, then run: ${command}`,
+    `If a check is meant to fail without the task, ask ${assignee.address} to mend its work and report again. A file that git ignores is no part of that work.`,
+    'The checks ran in a clean checkout. --prepare COMMAND installs what they need there, and `task merge --no-check` merges all the same.',
   ];
+  const names = someOf(results.map(({ check }) => preview(check, 80)));
   return new AgentmailError(
     'check_failed',
-    oneLine(`task ${id} fails its checks once it is merged, and ${into} fails them without it too`),
+    oneLine(`task ${id} fails its checks once it is merged, and ${into} fails them without it too: ${names}`),
     [...outputOf({ results }), ...lines.map(oneLine)].join('\n'),
   );
 }

@@ -4,18 +4,11 @@ import { paragraphs } from '../text/paragraphs.js';
 import { oneLine } from '../text/printable.js';
 import { refusalText } from './merge-wording.js';
 import type { Task, TaskEvent } from './task.js';
-import {
-  acceptedTree,
-  awaitsDriver,
-  awaitsReport,
-  isCommittedForAssignee,
-  isDriven,
-  isLanded,
-  pendingReviewers,
-} from './task-state.js';
+import { acceptedTree, awaitsDriver, awaitsReport, isDriven, isLanded, pendingReviewers } from './task-state.js';
 import {
   assignmentText,
   checkedText,
+  commitAdvice,
   landedText,
   mergeHint,
   objections,
@@ -84,10 +77,13 @@ function turnNotices(task: Task): Notice[] {
           text: paragraphs(
             `Task ${id} needs more work (${cause}).`,
             round && objections(task, round),
-            round?.returned && refusalText(round.returned),
-            round?.returned?.cause === 'uncommitted' &&
-              isCommittedForAssignee(task) &&
-              'If you cannot commit, report again: they are then committed for you.',
+            isDriven(task) &&
+              round?.checks?.some(({ passed }) => !passed) &&
+              'The checks ran in a clean checkout, which has only what is committed.',
+            round?.returned && refusalText(round.returned, task),
+            ...(task.advice ?? []),
+            task.advice && commitAdvice(task),
+            task.advice && `It asked for:\n${termsText(task)}`,
             next,
           ),
         },
@@ -100,7 +96,7 @@ function turnNotices(task: Task): Notice[] {
 
 /** For someone who may have forgotten all of it, or never knew. */
 function restate(task: Task, key: string, opening: string): Notice[] {
-  const terms = task.state === 'needs_work' && `It asked for:\n${termsText(task)}`;
+  const terms = task.state === 'needs_work' && !task.advice && `It asked for:\n${termsText(task)}`;
   return turnNotices(task).flatMap(({ to, text }) =>
     to.key === key ? [{ to, text: paragraphs(opening, text, terms) }] : [],
   );

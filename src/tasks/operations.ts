@@ -1,12 +1,13 @@
 import type { Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { AgentmailError, invalidArgument } from '../errors.js';
+import { oneLine } from '../text/printable.js';
+import { noticeMerge, whileLanding } from './landed.js';
 import { changeTask, findTask } from './ledger.js';
 import { isCaller, refuseAssignee, requireAssignerIfAny, requireRole } from './roles.js';
-import { tasksIn } from './stakes.js';
-import { stakeAtEnd } from './start.js';
 import { type Task, TEXT_LIMIT_BYTES } from './task.js';
 import { awaitsMerge, isOpen } from './task-state.js';
+import { landedText } from './wording.js';
 
 export function tooLong(what: string): AgentmailError {
   return new AgentmailError(
@@ -81,12 +82,16 @@ export async function reviewTask(
 
 export async function cancelTask(base: Context, id: string): Promise<Task> {
   const context = locateCaller(base);
-  const { journal, task: found } = findTask(context, context.caller, id);
-  const left_behind = await stakeAtEnd(context, tasksIn(journal.store), found);
-  return changeTask(context, journal, (task) => {
-    requireAssignerIfAny(context, task);
-
-    if (!isOpen(task) && !awaitsMerge(task)) throw wrongState(task, 'there is nothing to cancel');
-    return { type: 'ended', reason: `cancelled by ${context.caller.address}`, left_behind };
+  const { journal } = findTask(context, context.caller, id);
+  const cancel = (): Promise<Task> =>
+    changeTask(context, journal, (task) => {
+      requireAssignerIfAny(context, task);
+      if (task.merged) throw wrongState(task, `it cannot be cancelled: ${oneLine(landedText(task))}`);
+      if (!isOpen(task) && !awaitsMerge(task)) throw wrongState(task, 'there is nothing to cancel');
+      return { type: 'ended', reason: `cancelled by ${context.caller.address}` };
+    });
+  return whileLanding(journal, async () => {
+    await noticeMerge(context, journal);
+    return cancel();
   });
 }

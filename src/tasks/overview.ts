@@ -10,7 +10,7 @@ import { formatAge } from '../text/duration.js';
 import { oneLine } from '../text/printable.js';
 import { changeTask, findTask, loadTask, partiesAwaited } from './ledger.js';
 import type { Task } from './task.js';
-import { isOpen } from './task-state.js';
+import { isOpen, landedCommit } from './task-state.js';
 
 /** The task as it stands, having first noticed a closed pane or mail left unsent. Outside tmux it is only read. */
 export async function currentTask(live: LiveContext | undefined, journal: Journal): Promise<Task | undefined> {
@@ -46,28 +46,40 @@ export async function listTasks<T>(context: Context, describe: (task: Task) => T
   return found.sort((a, b) => a.time - b.time).map(({ description }) => description);
 }
 
-/** For JSON: parties as their addresses, and none of what only the checks need. */
-export function publicTask(whole: Task): object {
-  const { assigner, assignee, reviewers, stalls, queue, team, losses, hold, ...rest } = whole;
-  const {
-    variables: _v,
-    turn: _t,
-    advice: _a,
-    abandoned: _b,
-    passed_trees: _p,
-    landing: _l,
-    left_behind: _e,
-    closed_pane: _c,
-    tree: _w,
-    found_files: _f,
-    cannot_commit: _n,
-    ...task
-  } = rest;
+const PROMISED_FIELDS = [
+  'id',
+  'state',
+  'reason',
+  'created_at',
+  'dispatched_at',
+  'updated_at',
+  'rounds',
+  'branch',
+  'nothing_to_merge',
+  'description',
+  'criteria',
+  'evidence',
+  'checks',
+  'check_seconds',
+  'min_score',
+  'max_rounds',
+  'deadline_seconds',
+  'must_commit',
+  'reserve',
+  'run',
+  'needs_approval',
+  'approved',
+  'needs_person',
+] as const satisfies (keyof Task)[];
+
+/** What JSON output promises of a task. Parties are given by their addresses. */
+export function publicTask(task: Task): object {
+  const { assigner, assignee, reviewers, stalls, queue, team, losses, hold, merged } = task;
   return {
-    ...task,
+    ...Object.fromEntries(PROMISED_FIELDS.map((field) => [field, task[field]])),
     target: task.target ?? null,
     base: task.base ?? null,
-    merged: task.merged && { commit: task.merged.commit, into: task.merged.into },
+    merged: merged && { commit: landedCommit(merged), into: merged.into },
     stalls: isOpen(task) ? stalls.map(({ kind, reason }) => ({ kind, reason })) : [],
     ...(hold && { hold: { problem: hold.problem, advice: hold.advice } }),
     ...(queue && { group: queue.group, after: queue.after }),

@@ -1,163 +1,132 @@
-// Where a task's commits begin and end, and where they are to go.
+// Gives a task its target and its base. Only a worktree that agentmail made is changed for that.
 
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { LiveContext } from '../agents/context.js';
-import { programIn } from '../agents/foreground.js';
-import { findParty } from '../agents/ownership.js';
 import { isPane, type Party } from '../agents/party.js';
-import { sortChanges } from '../git/changes.js';
 import { isSameRepository, mainCheckoutOf } from '../git/checkouts.js';
-import type { FoundFiles } from '../git/for-agent.js';
-import { findFiles } from '../git/for-agent.js';
-import { branchOf, gitIn, headOf, tipOf } from '../git/git.js';
-import { hasManifest, readManifest } from '../git/manifest.js';
-import { BRANCH_PREFIX, isAgentWorktree } from '../git/worktrees.js';
+import { withoutHooks } from '../git/environment.js';
+import { branchOf, commitsBetween, gitIn, headOf, isAncestor } from '../git/git.js';
+import { localTarget } from '../git/local-target.js';
+import { hasManifest } from '../git/manifest.js';
+import { filesInTheWay, findFiles } from '../git/save-work.js';
+import { BRANCH_PREFIX, branchOfWorktree, worktreeNow } from '../git/worktrees.js';
+import { exclusively } from '../store/locks/lock.js';
 import { findWorkingTree } from '../store/repository.js';
-import { oneLine, someOf } from '../text/printable.js';
-import { isString } from '../text/shape.js';
+import { MINUTE } from '../system/time.js';
+import { digest } from '../text/digest.js';
+import { oneLine, plural, someOf } from '../text/printable.js';
 import { tagsOf } from '../tmux/tags.js';
 import { folderOfPane } from '../tmux/windows.js';
-import { leftOutText, type Range, rangeOf, withoutAccepted } from './range.js';
-import { adoptCommand, clearingCommand, startAfreshCommand } from './remedies.js';
-import { nextOrder, tasksIn } from './stakes.js';
-import type { Stake, Start, Task } from './task.js';
-import { awaitsReport, isOpen, startedAtOf } from './task-state.js';
+import { isWorktreeFree, type StartRequest, startInWorktree, workOf } from './clean-start.js';
+import { taskReader } from './summaries.js';
+import type { Start, Task } from './task.js';
+import { isLanded } from './task-state.js';
 
-export interface StartRequest {
-  id: string;
-  run: string | null;
-  /** The assigner's. */
-  folder: string;
-  /** By default, the branch that is checked out there. */
-  target?: string | undefined;
-  /** The task whose commits it takes over. */
-  continues?: Task | undefined;
-  /** It is a team's or a queue's, so nobody may be there to allow a commit. */
-  isUnattended?: boolean;
-}
+/** Writing a large worktree's files can take minutes. */
+const START_TIME_LIMIT = 30 * MINUTE;
 
-/** Nothing if the two are not in one repository, or the assigner is on no branch. */
-export async function startOfTask(context: LiveContext, assignee: Party, request: StartRequest): Promise<Start> {
-  const { env } = context;
-  const { id, run, continues } = request;
-  const own = findWorkingTree(request.folder);
-  const tree = treeOfParty(context, assignee);
-  if (!own || (tree && !isSameRepository(own, tree))) return {};
-  const git = gitIn(tree || own, env);
-  const target = request.target ?? (await targetFor(context, own));
-  const onto = target && (await tipOf(git, target));
-  if (!target || !onto) return {};
-  const inherited = continues && { continues: [...(continues.continues ?? []), continues.id] };
-  const head = tree && (await headOf(git));
-  if (!tree || !head) return { target, base: continues?.base ?? onto, ...inherited };
+/**
+ * Works out the start and has `record` put it in the task's journal, while no other task can start in that working tree.
+ * Undefined, with nothing changed, if the assignee's worktree is busy or the task is no longer wanted.
+ */
+export async function startTask(
+  base: LiveContext,
+  assignee: Party,
+  request: StartRequest,
+  record: (start: Start) => Promise<Task>,
+): Promise<Task | undefined> {
+  const context = { ...base, env: withoutHooks(base.env) };
+  const source = findWorkingTree(request.folder);
+  const worktree = ownWorktreeOf(context, assignee);
+  const tree = worktree ?? treeOfParty(context, assignee);
+  const isOneRepository = source !== undefined && (!tree || isSameRepository(source, tree));
+  const target = isOneRepository ? request.target : undefined;
+  const tip = source && target && (await localTarget(source, context.env, target).tip());
+  // An assigner that is on no branch gives its commit.
+  const onto = isOneRepository
+    ? target
+      ? (tip ?? request.lastTip)
+      : await headOf(gitIn(source, context.env))
+    : undefined;
+  const aim = { ...(onto && target && { target }), shares: [] };
+  if (!tree)
+    return request.isWanted() ? record({ ...aim, base: unlandedPredecessor(request)?.base ?? onto }) : undefined;
 
-  const branch = (await branchOf(git)) ?? null;
-  const all = tasksIn(context.store);
-  const earlier = all.filter((task) => task.state !== 'queued' && isSameWorker(task, assignee, branch));
-  const failed = branch === target ? undefined : lastIfFailed(earlier);
-  // Neither the commit that it was spawned at, nor what its earlier tasks were for, is this task's work.
-  const targets = await Promise.all(
-    [...new Set(earlier.flatMap((task) => task.target ?? []))].map((each) => tipOf(git, each)),
-  );
-  const below = [onto, readManifest(tree).start, ...targets].filter(isString);
-  const isAgents = await isAgentWorktree(tree, env);
-  const start: Start = {
-    target,
-    branch,
-    tree: isAgents ? tree : undefined,
-    cannot_commit: (isAgents && request.isUnattended && hasGitSandbox(assignee)) || undefined,
-    base: continues?.base ?? (await git.ask('merge-base', head, ...below)) ?? onto,
-    abandoned: failed && { task: failed.id, commit: head, order: nextOrder(all) },
-    ...inherited,
+  const inTurn = async (): Promise<Task | undefined> => {
+    if (!request.isWanted()) return undefined;
+    if (!worktree || !source || !onto || target === branchOfWorktree(worktree))
+      return record({ ...aim, ...(await startInCheckout(context, tree, request, onto)) });
+    if (!isWorktreeFree(context, assignee, worktree, request)) return undefined;
+    return record({ ...aim, ...(await startInWorktree(context, assignee, { tree, source, onto }, request)) });
   };
-  const range = await rangeOf(git, all, { id, run, ...start }, { commit: head, into: target, onto });
-  const brought =
-    hasManifest(tree) && !start.cannot_commit ? (await sortChanges(tree, env)).brought.map(({ path }) => path) : [];
-  const afresh = async (): Promise<string> =>
-    (await clearingCommand(tree, env, head, onto)) + startAfreshCommand(branch, head, target);
-  const found_files = request.isUnattended ? await findFiles(tree, env) : undefined;
-  const advice = [
-    ...(await leftOutAdvice(range, afresh, target)),
-    ...broughtAdvice(brought),
-    ...foundAdvice(found_files),
-  ];
-  return { ...start, found_files, advice };
+  return exclusively(context.store, `start-${digest(tree)}`, inTurn, START_TIME_LIMIT);
 }
 
-export function hasGitSandbox(party: Party): boolean {
-  const program = isPane(party) ? programIn(party.pid) : undefined;
-  return program?.kind === 'client' && program.client.cannotCommit === true;
+const unlandedPredecessor = ({ follows }: StartRequest): Task | undefined =>
+  follows && !isLanded(follows) ? follows : undefined;
+
+/** The task starts from whatever the checkout holds. The advice gives the commands that bring in the rest. */
+async function startInCheckout(
+  context: LiveContext,
+  checkout: string,
+  request: StartRequest,
+  onto: string | undefined,
+): Promise<Start> {
+  const { env } = context;
+  const git = gitIn(checkout, env);
+  const [head, branch = null] = await Promise.all([headOf(git), branchOf(git)]);
+  if (!head) return { base: onto };
+  const predecessor = [unlandedPredecessor(request)].find((task) => task?.branch === branch);
+  const base = predecessor?.base ?? head;
+  const found_files = request.isUnattended ? await findFiles(checkout, env) : undefined;
+  const shares = taskReader()(context).flatMap((task) =>
+    task.isOpen && task.checkout === checkout && task.id !== request.id ? task.id : [],
+  );
+  const advice = found_files
+    ? [`These were uncommitted before this task. Leave them out of it: ${someOf(Object.keys(found_files), 10)}`]
+    : [];
+  const earlier = onto && onto !== base ? await commitsBetween(git, onto, base) : 0;
+  if (earlier > 0)
+    advice.push(
+      `Your branch has ${plural(earlier, 'commit')} that the target lacks. Only what you add to that is merged.`,
+    );
+  const needed = [request.returning ?? [], request.after].flat().flatMap((task) => workOf(task, request.target) ?? []);
+  for (const commit of onto && request.isUnattended ? [onto, ...needed] : [])
+    if (!(await isAncestor(git, commit, head))) advice.push(await catchUpAdvice(checkout, env, commit));
+  return { base, branch, checkout, shares, found_files, advice: advice.map(oneLine) };
 }
 
-export function treeOfParty({ tmux }: LiveContext, party: Party | undefined): string | undefined {
+async function catchUpAdvice(tree: string, env: NodeJS.ProcessEnv, commit: string): Promise<string> {
+  const files = await filesInTheWay(tree, env, commit);
+  const warning = `It would write to ${someOf(files, 10)}, which may be somebody else's. Move those to other names, and do not delete them. `;
+  return `Your branch lacks newer work that this task builds on. ${files.length > 0 ? `${warning}Then` : 'First'} run: git merge --no-overwrite-ignore ${commit}`;
+}
+
+function treeOfParty({ tmux }: LiveContext, party: Party | undefined): string | undefined {
   const folder = party && isPane(party) ? folderOfPane(tmux, party.id) : undefined;
   return folder && findWorkingTree(folder);
 }
 
-/** The branch that is checked out in this tree. If the caller is only visiting an agent's, it is that of its own. */
-export async function targetFor(context: LiveContext, tree: string): Promise<string | undefined> {
+/** The worktree that `spawn` made for this agent, whichever folder it has changed to. */
+function ownWorktreeOf(context: LiveContext, party: Party): string | undefined {
+  const [tagged] = isPane(party) ? tagsOf(party, 'worktree') : [];
+  const tree = tagged && worktreeNow(context.store, tagged);
+  return tree && hasManifest(tree) ? tree : undefined;
+}
+
+/** The branch that is checked out in this folder. If the caller is only visiting an agent's worktree, it is that of its own. */
+export async function targetFor(context: LiveContext, folder: string): Promise<string | undefined> {
   const { env, pane } = context;
-  const branch = await branchOf(gitIn(tree, env));
+  const tree = findWorkingTree(folder);
+  const branch = tree && (await branchOf(gitIn(tree, env)));
   const [ownWorktree] = pane ? tagsOf(pane, 'worktree') : [];
-  if (!branch?.startsWith(BRANCH_PREFIX) || (ownWorktree && basename(ownWorktree) === basename(tree))) return branch;
+  if (!tree || !branch?.startsWith(BRANCH_PREFIX) || (ownWorktree && basename(ownWorktree) === basename(tree)))
+    return branch;
   const home = [ownWorktree, treeOfParty(context, pane), mainCheckoutOf(tree)].find(
     (each) => each && each !== tree && existsSync(join(each, '.git')) && isSameRepository(each, tree),
   );
   const target = home ? await branchOf(gitIn(home, env)) : branch;
   if (target && target !== branch) context.warn(oneLine(`${tree} is an agent's worktree, so the target is ${target}`));
   return target;
-}
-
-/** It may have changed its branch since, or have been spawned again. Version 2 noted no branch. */
-export function isSameWorker(
-  task: Task,
-  { key, address }: Pick<Party, 'key' | 'address'>,
-  branch: string | null | undefined,
-): boolean {
-  if (task.queue && !task.dispatched_at) return false;
-  const isRespawned = task.assignee.address === address && branch?.startsWith(BRANCH_PREFIX) === true;
-  return task.assignee.key === key || isRespawned || (Boolean(branch) && task.branch === branch);
-}
-
-/** What its assignee has committed as it is cancelled, unless that has an older task to do first. */
-export async function stakeAtEnd(context: LiveContext, all: Task[], task: Task): Promise<Stake | undefined> {
-  const isAhead = (other: Task): boolean =>
-    awaitsReport(other) && startedAtOf(other) < startedAtOf(task) && isSameWorker(other, task.assignee, task.branch);
-  const tree = treeOfParty(context, findParty(context, task.assignee.key));
-  if (!tree || !awaitsReport(task) || all.some(isAhead)) return undefined;
-  const git = gitIn(tree, context.env);
-  const [commit, branch] = await Promise.all([headOf(git), branchOf(git)]);
-  // In a checkout that it shares with the person, the commits may be anyone's.
-  const isShared = branch === task.target || tree === mainCheckoutOf(tree);
-  return commit && !isShared ? { task: task.id, commit, order: nextOrder(all) } : undefined;
-}
-
-/** What a branch holds after a failed task is that task's, reported or not. */
-function lastIfFailed(tasks: Task[]): Task | undefined {
-  const last = tasks.toSorted((a, b) => startedAtOf(a).localeCompare(startedAtOf(b))).at(-1);
-  return last?.state === 'failed' && !tasks.some(isOpen) ? last : undefined;
-}
-
-async function leftOutAdvice(range: Range, afresh: () => Promise<string>, target: string): Promise<string[]> {
-  const leftOut = leftOutText(withoutAccepted(range));
-  if (!leftOut) return [];
-  const lines = [
-    `Your branch has ${leftOut}. That work will not be merged with yours.`,
-    `To start without it: ${await afresh()}`,
-    `If this task needs it, commit it as your own, after: ${adoptCommand(target)}`,
-  ];
-  return [lines.map(oneLine).join('\n')];
-}
-
-function broughtAdvice(paths: string[]): string[] {
-  if (paths.length === 0) return [];
-  return [
-    oneLine(`Add your files by name. Do not commit these, which agentmail put in your worktree: ${someOf(paths, 10)}`),
-  ];
-}
-
-function foundAdvice(found: FoundFiles | undefined): string[] {
-  if (!found) return [];
-  return [oneLine(`These were uncommitted before this task. Leave them out of it: ${someOf(Object.keys(found), 10)}`)];
 }

@@ -9,7 +9,7 @@ import { HOUR } from '../system/time.js';
 import { type JournalRules, openJournalReader, type Stage } from './journal-reader.js';
 import { loadTask, partiesAwaited, partiesToAct } from './ledger.js';
 import type { Task } from './task.js';
-import { awaitsDriver, awaitsMerge, isOpen, startedAtOf } from './task-state.js';
+import { awaitsDriver, awaitsMerge, isOpen, keepsAssigneeBusy, needsSalvage, startedAtOf } from './task-state.js';
 
 export interface TaskSummary
   extends Pick<
@@ -28,12 +28,15 @@ export interface TaskSummary
     | 'hold'
     | 'reason'
     | 'needs_person'
+    | 'checkout'
+    | 'is_returning'
   > {
   participants: Participant[];
   createdAt: number;
   /** When its assignee got it. */
   startedAt: number;
   awaitsDriver: boolean;
+  keepsAssigneeBusy: boolean;
   /** It is accepted, and `task merge` is all that is left. */
   awaitsMerge: boolean;
   /** An agent was lost with it, and its work has not been looked for yet. */
@@ -44,7 +47,7 @@ export interface TaskSummary
   hasUnsent: boolean;
   /** The assignee or reviewers whose turn it is. */
   toAct: Participant[];
-  /** Those, or the assigner. */
+  /** The participants whose pane must not close without somebody being told. */
   awaited: Participant[];
   /** The start of its description. */
   title: string;
@@ -55,16 +58,19 @@ function summariseTask(journal: Journal): TaskSummary | undefined {
   const { task, unsent } = loadTask(journal);
   if (!task) return undefined;
   const { id, state, closed_pane, assigner, assignee, run, turn, stalls, deadline_seconds, merged } = task;
-  const { queue, hold, reason, needs_person } = task;
+  const { queue, hold, reason, needs_person, checkout, is_returning } = task;
   const rest = {
     queue,
     hold,
     reason,
     needs_person,
+    checkout,
+    is_returning,
     startedAt: Date.parse(startedAtOf(task)),
     awaitsDriver: awaitsDriver(task),
+    keepsAssigneeBusy: keepsAssigneeBusy(task),
     awaitsMerge: awaitsMerge(task),
-    needsSalvage: task.losses?.some(({ note }) => note === undefined) === true,
+    needsSalvage: needsSalvage(task),
     round: task.rounds.length,
     participants: [assigner, assignee, ...task.reviewers],
     createdAt: Date.parse(task.created_at),

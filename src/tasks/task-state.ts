@@ -1,7 +1,7 @@
 // What a task's record says about it. Nothing here touches the world.
 
 import type { Participant } from '../agents/participant.js';
-import { keyOfName } from '../agents/party.js';
+import { HUMAN_KEY, keyOfName } from '../agents/party.js';
 import type { Brief, Check, ReportedTree, Review, Task, Terms } from './task.js';
 
 export const isOpen = ({ state }: Pick<Task, 'state'>): boolean => state !== 'done' && state !== 'failed';
@@ -13,13 +13,34 @@ export const mayBeMerged = ({ checks, reviewers }: Pick<Brief, 'checks' | 'revie
 /** A merge has nothing more to do for it. */
 export const isLanded = ({ merged, nothing_to_merge }: Task): boolean => merged !== null || nothing_to_merge === true;
 
+/** The commit with which the target got the task: reverting it takes back no other task. */
+export const landedCommit = ({ commit, onto, result }: NonNullable<Task['merged']>): string =>
+  result && result !== onto ? result : commit;
+
 export const awaitsMerge = (task: Task): boolean =>
   task.state === 'done' && task.target !== undefined && mayBeMerged(task) && !isLanded(task);
 
 export const isDriven = ({ team }: Pick<Terms, 'team'>): boolean => team?.is_driven === true;
 
-export const awaitsDriver = (task: Task): boolean =>
-  isDriven(task) && (task.state === 'reported' || (task.state === 'done' && !isLanded(task)));
+/** What has to happen to the task next, whoever does it. `wait` is for an agent or the person, and for a task that is over. */
+export function nextStep(task: Task): 'commit' | 'check' | 'land' | 'wait' {
+  if (task.state === 'reported') return task.rounds.at(-1)?.report.needs_commit ? 'commit' : 'check';
+  return task.state === 'done' && mayBeMerged(task) && !isLanded(task) ? 'land' : 'wait';
+}
+
+export const awaitsDriver = (task: Task): boolean => isDriven(task) && nextStep(task) !== 'wait';
+
+/** It may yet go back to its assignee at any moment. One that waits for the person alone may wait all night, and does not. */
+export function keepsAssigneeBusy(task: Task): boolean {
+  const waitsForPerson =
+    task.state === 'under_review' &&
+    task.needs_person !== undefined &&
+    pendingReviewers(task).every(({ key }) => key === HUMAN_KEY);
+  return (isOpen(task) && task.state !== 'queued' && !waitsForPerson) || awaitsDriver(task);
+}
+
+/** An agent was lost with it, and what that left has not been looked for yet. */
+export const needsSalvage = ({ losses = [] }: Task): boolean => losses.some(({ note }) => note === undefined);
 
 /** When its assignee got it. */
 export const startedAtOf = ({ dispatched_at, created_at }: Task): string => dispatched_at ?? created_at;
@@ -27,12 +48,15 @@ export const startedAtOf = ({ dispatched_at, created_at }: Task): string => disp
 /** It stands in for the assignee of a task that is queued. No party has its key. */
 export const groupAsAssignee = (group: string): Participant => ({ address: group, key: keyOfName(group), pid: 0 });
 
-/** Its sandbox is known to forbid a commit, or it has been asked for one in vain. */
-export const isCommittedForAssignee = (task: Task): boolean =>
-  task.cannot_commit === true || (task.tree !== undefined && wasAskedToCommit(task));
+/** The ref under which its last reported work is kept. */
+export const refOfTask = (id: string): string => `refs/agentmail/tasks/${id}`;
 
-export const wasAskedToCommit = ({ team, rounds }: Task): boolean =>
-  team !== undefined && rounds.some(({ returned }) => returned?.cause === 'uncommitted');
+/** Whether the person has approved its latest report. */
+export const isApprovedByPerson = ({ rounds, reviewers }: Task): boolean =>
+  rounds.at(-1)?.reviews.some((review) => review.approved && isPersons(review, reviewers)) === true;
+
+export const isPersons = ({ seat, is_final }: Review, reviewers: Participant[]): boolean =>
+  is_final === true || reviewers[seat]?.key === HUMAN_KEY;
 
 export const awaitsApproval = (task: Task): boolean =>
   task.needs_approval === true && task.approved?.commit !== acceptedTree(task)?.commit;

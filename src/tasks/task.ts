@@ -1,8 +1,7 @@
 // What a task is. Nothing here touches the world.
 
 import type { Participant } from '../agents/participant.js';
-import type { TreeState } from '../git/changes.js';
-import type { FoundFiles } from '../git/for-agent.js';
+import type { FoundFiles } from '../git/save-work.js';
 import type { Pattern } from '../reservations/register.js';
 import type { Fields, FieldValue } from './fields.js';
 
@@ -68,49 +67,44 @@ export interface Loss extends Pick<Start, 'branch' | 'tree' | 'found_files'> {
   at: string;
   /** What it left, for the next assignee. Undefined until that has been looked at. */
   note?: string | undefined;
-  stake?: Stake | undefined;
 }
 
-/** All that this commit reaches is the task's, unless an earlier stake has it. */
-export interface Stake {
-  task: string;
-  commit: string;
-  /** Its place among the store's stakes. */
-  order: number;
-}
-
-/** Where its commits begin, and where they are to go. A task of version 2, or one outside git, has none of it. */
+/** Where its work begins, and where it is to go. A task outside git has none of it. */
 export interface Start {
   /** The branch to merge into. */
   target?: string | undefined;
-  /** Nothing that this commit reaches is the task's. */
+  /** The task's change is the reported tree against this commit. */
   base?: string | undefined;
-  /** The assignee's, at the assignment. */
+  /** The assignee's, at the start. */
   branch?: string | null | undefined;
-  /** What a failed task has left on that branch. */
-  abandoned?: Stake | undefined;
-  /** The tasks whose commits it takes over, oldest first. */
-  continues?: string[] | undefined;
-  /** What the assignee should know of its worktree. */
-  advice?: string[] | undefined;
   /** The assignee's worktree, if agentmail made it. */
   tree?: string | undefined;
-  /** What was uncommitted in the assignee's folder when it began, or was left by its checks. While unchanged, those files are not the task's. */
+  /** The assignee's working tree, if it is any other. */
+  checkout?: string | undefined;
+  /** The tasks that were open in that checkout at the start. Only a task of an earlier release has no such list. */
+  shares?: string[] | undefined;
+  /** What was uncommitted in that checkout at the start. While unchanged, those files are not the task's. */
   found_files?: FoundFiles | undefined;
+  /** The tasks whose unmerged work it began with. That work is part of its change. */
+  stands_on?: string[] | undefined;
+  /** How many entries the reflog of its worktree had at the start. */
+  reflog_length?: number | undefined;
   /** The assignee's client has a sandbox that forbids it. */
   cannot_commit?: boolean | undefined;
+  /** What the assignee should know of its worktree. */
+  advice?: string[] | undefined;
 }
 
-export interface ReportedTree extends TreeState {
-  /** Of the stake that it makes. */
-  order?: number | undefined;
-  /** It had ignored files that agentmail did not put there. */
-  has_ignored_files?: boolean | undefined;
+export interface ReportedTree {
+  /** All three are null outside a git repository. */
+  commit: string | null;
+  branch?: string | null;
+  dirty: boolean | null;
   /** Where the target was then. */
   target_commit?: string | undefined;
-  /** The assignee's folder, from the root of its working tree. */
-  subfolder?: string | undefined;
-  /** The command that prepared that tree. */
+  /** The other commits that its worktree has been at during the task. */
+  visited?: string[] | undefined;
+  /** The command that prepared that worktree. */
   prepare?: string | undefined;
 }
 
@@ -120,6 +114,8 @@ export interface Brief extends Terms, Start {
   assignee: Participant;
   reviewers: Participant[];
   queue?: Queue | undefined;
+  /** In a workflow, the same worker's task whose work it goes on from. */
+  follows?: string | undefined;
 }
 
 export interface Report extends ReportedTree {
@@ -134,6 +130,8 @@ export interface Report extends ReportedTree {
   pane?: string | undefined;
   /** Its changes are to be committed for the assignee, before they are checked. */
   needs_commit?: boolean | undefined;
+  /** A scaffold with the uncommitted changes of an assignee that cannot commit. */
+  snapshot?: string | undefined;
 }
 
 export interface CheckResult {
@@ -159,27 +157,37 @@ export interface Review {
   is_final?: boolean | undefined;
 }
 
-/** Why an accepted task has gone back to its assignee. */
+/** Why a task has gone back to its assignee, at the cost of no round. */
 export interface MergeRefusal {
-  cause: 'conflict' | 'checks' | 'ignored_files' | 'not_linear' | 'entangled' | 'uncommitted' | 'unreviewed';
+  cause: 'conflict' | 'doubt' | 'checks' | 'ignored_files' | 'markers' | 'not_whole' | 'uncommitted' | 'unreviewed';
   into: string;
   files?: string[];
   results?: CheckResult[];
-  /** The git commands to begin with. */
+  /** The git commands to begin with, for an assignee whose working tree agentmail does not touch. */
   remedy?: string;
-  /** In place of that, the work has been put on top of the target for the assignee, uncommitted. */
-  is_reapplied?: boolean;
   /** The assignee's folder is no worktree of its own, so what is uncommitted there may be anybody's. */
   is_shared?: boolean;
 }
 
+/** The target as it would be with these tasks merged, and what the checks made of that. */
+export interface Candidate {
+  onto: string;
+  /** The commit of each task, by its id. */
+  tasks: Record<string, string>;
+  /** The one that was checked. A commit with the same tree lands without another check. */
+  commit: string;
+  tree: string;
+  prepare?: string | undefined;
+  result: 'passed' | 'failed';
+}
+
 /** A merge that is about to move the target from `onto` to `result`. */
 export interface PlannedLanding {
+  /** The task's. */
   commit: string;
+  into?: string | undefined;
   onto: string;
   result: string;
-  /** The other tasks that land with it. */
-  carried: string[];
 }
 
 /** Why a task is not moving, as its assigner has been told. */
@@ -201,19 +209,20 @@ export interface Hold {
   next?: string | undefined;
 }
 
-export type TaskEvent =
+/** With `requeues`, a task that the event sends back first waits in the queue, for its worktree to be readied. */
+export type TaskEvent = { requeues?: boolean | undefined } & (
   | { type: 'assigned'; brief: Brief }
   /** It leaves the queue. */
   | { type: 'dispatched'; assignee: Participant; start: Start }
   | { type: 'requeued'; reason: string }
   /** About the last loss. */
-  | { type: 'salvaged'; note: string; stake?: Stake | undefined }
+  | { type: 'salvaged'; note: string }
   | { type: 'terms_changed'; checks: Check[]; team: TeamPart | undefined }
   /** The person becomes one of its reviewers. */
   | { type: 'needs_person'; person: Participant; reason: string }
   | { type: 'held'; hold: Hold }
-  /** Its checks have left uncommitted files. */
-  | { type: 'files_found'; files: FoundFiles }
+  /** A report was refused, to show the assignee the new files in this snapshot. */
+  | { type: 'files_shown'; snapshot: string }
   /** With `amends` it replaces a report that was not sent back: by the assignee's wish, or as `verify` found a later commit. */
   | { type: 'reported'; report: Report; amends?: 'assignee' | 'verify' | undefined }
   | { type: 'checked'; results: CheckResult[]; tree?: ReportedTree }
@@ -223,15 +232,15 @@ export type TaskEvent =
   | { type: 'reminded'; key: string }
   | { type: 'stalled'; stall: Stall; is_told?: boolean }
   | { type: 'recovered'; key: string }
-  /** The checks have passed on this git tree, aside. */
-  | { type: 'passed'; tree: string }
+  | { type: 'tried'; candidate: Candidate }
   | { type: 'landing'; landing: PlannedLanding }
   | { type: 'merged'; commit: string; into: string; onto?: string; result?: string }
   /** By the person, in a workflow. */
   | { type: 'approved'; commit: string | null }
   | { type: 'nothing_to_merge' }
   | { type: 'returned'; refusal: MergeRefusal }
-  | { type: 'ended'; reason: string; closed_pane?: ClosedPane | undefined; left_behind?: Stake | undefined };
+  | { type: 'ended'; reason: string; closed_pane?: ClosedPane | undefined }
+);
 
 export interface Round {
   round: number;
@@ -266,13 +275,21 @@ export interface Task extends Brief {
   /** The target moved from `onto` to `result`. */
   merged: { commit: string; into: string; onto?: string | undefined; result?: string | undefined } | null;
   approved?: { commit: string | null };
-  /** What its branch held when it was cancelled. */
-  left_behind?: Stake | undefined;
   nothing_to_merge?: boolean;
-  passed_trees?: string[];
+  /** The last that was checked. */
+  candidate?: Candidate | undefined;
+  /** It is in the queue because it was sent back. */
+  is_returning?: boolean | undefined;
+  /** The last snapshot whose new files the assignee was shown. */
+  shown_snapshot?: string;
+  /** Since it last got a base: the files whose conflicts the assignee was asked to resolve, and whether it was asked to commit. */
+  resolving?: string[] | undefined;
+  was_asked_to_commit?: boolean | undefined;
   landing?: PlannedLanding;
   losses?: Loss[];
   hold?: Hold | undefined;
   /** Why the person is among its reviewers. */
   needs_person?: string;
+  /** Each reason for which the person has been asked. */
+  asked?: string[];
 }

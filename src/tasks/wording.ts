@@ -1,6 +1,5 @@
 // How tasks read, in mail and on the screen. Whatever an agent or a command wrote is quoted.
 
-import type { TreeState } from '../git/changes.js';
 import { startOf } from '../mail/format.js';
 import { SECOND } from '../system/time.js';
 import { formatDuration } from '../text/duration.js';
@@ -9,9 +8,18 @@ import { oneLine, printable, quote } from '../text/printable.js';
 import { shellQuote } from '../text/shell.js';
 import { checkText } from './check-wording.js';
 import { describeField } from './fields.js';
-import { refusalLine } from './merge-wording.js';
-import type { Brief, Check, Report, Review, Round, Task, Terms } from './task.js';
-import { acceptedTree, describeCheck, isAccepted, isDriven, isLanded, isOpen, mayBeMerged } from './task-state.js';
+import { returnedText } from './merge-wording.js';
+import type { Brief, Check, Report, ReportedTree, Review, Round, Task, Terms } from './task.js';
+import {
+  acceptedTree,
+  describeCheck,
+  isAccepted,
+  isDriven,
+  isLanded,
+  isOpen,
+  landedCommit,
+  mayBeMerged,
+} from './task-state.js';
 
 /** Of a report's file, in mail, which should fit in a hook's output. */
 const EXCERPT_BYTES = 2000;
@@ -28,7 +36,7 @@ function checkAsShown(check: Check, { variables }: Terms): string {
     : `- ${text}${bounds && ` #${bounds}`}`;
 }
 
-const treeText = ({ commit, branch, dirty }: TreeState): string =>
+const treeText = ({ commit, branch, dirty }: ReportedTree): string =>
   `${commit}${branch ? ` on the branch ${branch}` : ''}${dirty ? ', with uncommitted changes' : ''}`;
 
 /** Says so when the checks did not run on what was reported. */
@@ -62,7 +70,7 @@ export function reportCommand(id: string, { evidence }: Terms): string {
 }
 
 /** A workflow's terms say it already. */
-function commitAdvice({
+export function commitAdvice({
   target,
   must_commit,
   cannot_commit,
@@ -122,7 +130,7 @@ export function objections(terms: Terms, { checks, reviews }: Round): string {
 /** For a task that `isLanded`. */
 export const landedText = ({ merged }: Task): string =>
   merged
-    ? `${merged.commit.slice(0, 12)} is merged into ${merged.into}`
+    ? `${landedCommit(merged).slice(0, 12)} is merged into ${merged.into}`
     : 'nothing to merge: it has no commit of its own';
 
 export function stateLine(task: Task): string {
@@ -156,7 +164,7 @@ export function taskText(task: Task): string {
       checkedText(round),
       (round.checks ?? []).map(checkText).join('\n'),
       ...round.reviews.map((review) => reviewText(task, review)),
-      round.returned && `It was not merged: ${refusalLine(round.returned)}`,
+      round.returned && returnedText(round.returned),
     ]),
   );
 }

@@ -20,6 +20,8 @@ export interface ApprovedTeam extends Pick<TeamTerms, 'checks' | 'merge'> {
   source: string;
   /** From the project's folder. It is another file's if the team file is a link. */
   real_path: string;
+  /** The patterns of the files that a task may not change unasked. */
+  protect?: string[];
   /** By the agent's name. */
   preparations: Record<string, string>;
   /** The tmux server that the team was started on. */
@@ -34,6 +36,7 @@ const shape = objectOf<ApprovedTeam>({
   merge: oneOf(['auto', 'manual']),
   source: isString,
   real_path: isString,
+  protect: optional(arrayOf(isString)),
   preparations: recordOf(isString),
   socket: isString,
   server_pid: isNumber,
@@ -52,12 +55,13 @@ export function approve(context: LiveContext, file: TeamFile | undefined): void 
     writeTeamTerms(context.store, undefined);
     return;
   }
-  const { checks, merge, members } = file.team;
+  const { checks, merge, members, protect } = file.team;
   const approved: ApprovedTeam = {
     checks,
     merge,
     source: file.source,
     real_path: file.realPath,
+    protect,
     preparations: Object.fromEntries(members.flatMap(({ name, prepare }) => (prepare ? [[name, prepare]] : []))),
     socket: context.tmux.socket,
     server_pid: pidOfServer(context.snapshot.server),

@@ -2,7 +2,7 @@ import { isShellWithoutAgent } from '../agents/absence.js';
 import type { Context } from '../agents/context.js';
 import { saveLabels } from '../agents/kept-labels.js';
 import { explain } from '../errors.js';
-import type { CheckOptions } from '../merge/clean-check.js';
+import type { Watcher } from '../merge/job.js';
 import { spawnedName, spawnedPanes } from '../spawn/exits.js';
 import { roster, setParked } from '../store/records/roster.js';
 import { isRunning } from '../system/processes.js';
@@ -23,7 +23,7 @@ export interface DownResult {
 /** A client may save its conversation as it goes down. */
 const TIME_TO_EXIT = 10 * SECOND;
 
-export async function downTeam(base: Context, options: CheckOptions): Promise<DownResult> {
+export async function downTeam(base: Context, options: Watcher): Promise<DownResult> {
   asPerson(base, 'down');
   return changingTeam(base.store, options, async () => {
     const { store } = base;

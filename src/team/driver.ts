@@ -1,15 +1,13 @@
 // Verifies and merges the team's tasks. Each step is decided from a task's journal, so a new driver goes on where a killed one was.
 
 import { existsSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { type Context, moveFollower } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { type AgentmailError, errorText, explain } from '../errors.js';
 import { gitIn, tipOf } from '../git/git.js';
-import { secondLookFor } from '../merge/blame.js';
-import { mergeAccepted } from '../merge/land.js';
-import { checkReport } from '../merge/verify.js';
+import { preparationOf } from '../merge/job.js';
+import { takeStep } from '../merge/runner.js';
 import { awaitChanges } from '../store/changes.js';
 import { createStore } from '../store/create.js';
 import { storeExists } from '../store/layout.js';
@@ -32,7 +30,7 @@ import { oneLine } from '../text/printable.js';
 import { tmuxEnvFromVariables } from '../tmux/environment.js';
 import { type ApprovedTeam, applyTerms, readApproved } from './approved.js';
 import { teamFolder } from './file.js';
-import { guardFor, preparationFor } from './guard.js';
+import { preparationFor, protectedFilesOf, requireApprovedCommands } from './guard.js';
 import { asPerson } from './person.js';
 
 /** A task that is held up is tried again after this, then after twice as long; and at once when its target moves. */
@@ -62,8 +60,9 @@ class TeamDriver {
   #context: Context;
   readonly #tasks = taskReader();
   readonly #ending = new AbortController();
+  /** There is one merge worktree, so it takes one step at a time. */
+  #running: Promise<void> | undefined;
   /** By task id. */
-  readonly #steps = new Map<string, { isMerge: boolean; done: Promise<void> }>();
   readonly #setbacks = new Map<string, Setback>();
 
   constructor(context: Context) {
@@ -101,7 +100,7 @@ class TeamDriver {
     } finally {
       changes.close();
       this.#ending.abort();
-      await Promise.allSettled([...this.#steps.values()].map(({ done }) => done));
+      await this.#running;
       if (storeExists(this.#context.store)) this.#log('Stopped');
       for (const claim of [DRIVER_CLAIM, ENDING_CLAIM]) bestEffort(() => releaseOwnClaim(this.#context.store, claim));
     }
@@ -138,20 +137,14 @@ class TeamDriver {
       ({ awaitsDriver, journal }) => awaitsDriver && journal.store.root === store.root,
     );
     for (const id of this.#setbacks.keys()) if (!due.some((task) => task.id === id)) this.#setbacks.delete(id);
-    for (const task of due.sort((a, b) => a.turn.since - b.turn.since)) {
-      const isMerge = task.state === 'done';
-      const running = [...this.#steps.values()].filter((step) => step.isMerge === isMerge).length;
-      if (
-        this.#steps.has(task.id) ||
-        running >= (isMerge ? 1 : Math.max(2, availableParallelism() / 2)) ||
-        !(await this.#isWorthTrying(task, approved))
-      )
-        continue;
-      const done = this.#step(task, approved).finally(() => {
-        this.#steps.delete(task.id);
+    // A task that has passed lands before the next is checked, which would otherwise have to be checked again.
+    const isAccepted = ({ state }: TaskSummary): number => Number(state === 'done');
+    for (const task of due.sort((a, b) => isAccepted(b) - isAccepted(a) || a.turn.since - b.turn.since)) {
+      if (this.#running || !(await this.#isWorthTrying(task, approved))) continue;
+      this.#running = this.#step(task, approved).finally(() => {
+        this.#running = undefined;
         ringBell(store);
       });
-      this.#steps.set(task.id, { isMerge, done });
     }
     return true;
   }
@@ -183,12 +176,11 @@ class TeamDriver {
       task = await applyTerms(live, journal, approved);
       if (!awaitsDriver(task)) return;
       onto = await this.#tipOf(task.target);
-      const guard = guardFor(live, approved);
-      const options = { folder: teamFolder(context), prepare: preparationFor(approved, task), signal, guard };
-      guard.beforeChecks(task, options);
-      const after = await (task.state === 'done'
-        ? mergeAccepted(live, journal, options)
-        : checkReport(context, journal, task, { ...options, secondLook: secondLookFor(live, options) }));
+      const folder = teamFolder(context);
+      const prepare = preparationFor(approved, task);
+      requireApprovedCommands(approved, task, preparationOf(task, { prepare }));
+      const protectedFiles = protectedFilesOf(folder, context.env, approved);
+      const after = await takeStep(context, journal, task, { folder, prepare, signal, protectedFiles });
       this.#setbacks.delete(id);
       this.#log(stateLine(after));
     } catch (error) {

@@ -29,6 +29,11 @@ const LABEL_RULE =
 
 const commandLine = text.refine((line) => !line.includes('\0'), 'must not hold a NUL');
 
+const pattern = text.refine(
+  (each) => !/^\s*[!~]|^\s*\.?\/*\s*$|(^|\/)\.\.(\/|$)|\\\w|\p{Cc}/u.test(each),
+  'must name files of the repository, with `/` between folders and no `!` or `..`',
+);
+
 const agent = z.strictObject({
   command: commandLine,
   count: z.number().int().min(1, COUNT_RULE).max(MOST_AGENTS, COUNT_RULE).optional(),
@@ -38,7 +43,7 @@ const agent = z.strictObject({
       `is over ${ROLE_LIMIT_BYTES} bytes; move it into a file, and name that`,
     )
     .optional(),
-  worktree: z.boolean().default(false),
+  worktree: z.boolean().optional(),
   prepare: commandLine.optional(),
   groups: oneOrMany(text.transform((group) => group.replace(/^@/, '')).refine(isLabel, LABEL_RULE)).default([]),
 });
@@ -57,6 +62,7 @@ export interface Team {
   members: Member[];
   checks: Check[];
   merge: 'auto' | 'manual';
+  protect: string[];
 }
 
 const namesOf = (name: string, count: number | undefined): string[] =>
@@ -67,6 +73,7 @@ const schema = z
     agents: z.record(z.string(), agent),
     checks: oneOrMany(check).default([]),
     merge: z.enum(['auto', 'manual']).default('manual'),
+    protect: oneOrMany(pattern).default([]),
   })
   .superRefine(({ agents }, { addIssue }) => {
     const complain = (message: string, ...path: string[]): void =>
@@ -87,9 +94,11 @@ const schema = z
   .transform(
     ({ agents, ...rest }): Team => ({
       ...rest,
-      members: Object.entries(agents).flatMap(([key, { count, ...member }]) =>
-        namesOf(key, count).map((name) => ({ ...member, name })),
-      ),
+      members: Object.entries(agents).flatMap(([key, { count, ...member }]) => {
+        // Without a worktree it would commit straight to the person's branch, before any check.
+        const worktree = member.worktree ?? (rest.merge === 'auto' && member.groups.length > 0);
+        return namesOf(key, count).map((name) => ({ ...member, worktree, name }));
+      }),
     }),
   );
 

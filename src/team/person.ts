@@ -2,8 +2,8 @@ import { isUnderKnownAgent } from '../agents/act-as.js';
 import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
-import type { CheckOptions } from '../merge/clean-check.js';
-import { inTurn } from '../merge/clean-check.js';
+import type { Watcher } from '../merge/job.js';
+import { inTurn } from '../merge/job.js';
 import type { Store } from '../store/layout.js';
 /** `up` and `down` work outside tmux too, and are for the person alone. */
 export function asPerson(base: Context, command: string): LiveContext {
@@ -17,5 +17,5 @@ export function asPerson(base: Context, command: string): LiveContext {
 }
 
 /** So that two of them do not start and close the same agents. */
-export const changingTeam = <T>(store: Store, options: CheckOptions, work: () => Promise<T>): Promise<T> =>
+export const changingTeam = <T>(store: Store, options: Watcher, work: () => Promise<T>): Promise<T> =>
   inTurn(store, 'team', '`agentmail up` or `down`', options, work);

@@ -70,7 +70,7 @@ export function previewTeam(base: Context, options: UpOptions): TeamPreview {
   const inCheckout = file?.team.members.filter(({ worktree, groups }) => !worktree && groups.length > 0) ?? [];
   if (file?.team.merge === 'auto' && inCheckout.length > 0)
     context.warn(
-      `with no worktree, ${someOf(inCheckout.map(({ name }) => name))} would commit straight to your branch, before any check; add \`worktree: true\``,
+      `with no worktree, ${someOf(inCheckout.map(({ name }) => name))} would commit straight to your branch, before any check; remove \`worktree: false\``,
     );
   return { ...plan, file };
 }

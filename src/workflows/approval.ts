@@ -11,6 +11,7 @@ import { isRunBy } from '../tasks/roles.js';
 import type { Task } from '../tasks/task.js';
 import { fill } from './parameters.js';
 import { findRun, type Run, recordEvent, requireRun, stateOf, tasksOfPhase } from './run.js';
+import type { Phase } from './schema.js';
 
 function refusal({ journal }: Run, action: string): AgentmailError {
   return new AgentmailError(
@@ -68,11 +69,24 @@ export async function decideRun(
   });
 }
 
-/** Whether the work of the phase under way waits for the person, in that phase or in the next. */
-export function needsApproval({ workflow: { phases }, phase: at }: Run): boolean {
-  const [phase, next] = [phases[at], phases[at + 1]];
-  return Boolean(phase?.approval || (!phase?.merge && next?.approval && next.to.length === 0));
+/** The next phase is only an approval. */
+export const isFollowedByApproval = ({ workflow, phase }: Run): boolean => workflow.phases[phase + 1]?.to.length === 0;
+
+/** The index of the last phase before the one under way that had work to do. */
+export const lastWorkPhase = ({ workflow, phase }: Run): number =>
+  workflow.phases.slice(0, phase).findLastIndex(({ to }) => to.length > 0);
+
+/** A merge waits for the approvals that follow its phase, so the last of those has that phase's work and its `merge`. */
+export function phaseUnderWay(run: Run): Phase | undefined {
+  const phase = run.workflow.phases[run.phase];
+  if (!phase || isFollowedByApproval(run)) return phase;
+  const before = run.workflow.phases[lastWorkPhase(run)];
+  return phase.to.length === 0 && before?.merge ? { ...before, name: phase.name, approval: true } : phase;
 }
+
+/** Whether the work of the phase under way waits for the person, in that phase or in the next. */
+export const needsApproval = (run: Run): boolean =>
+  run.workflow.phases[run.phase]?.approval || isFollowedByApproval(run);
 
 /** A commit that came after the person's approval needs another. */
 export function isApproved({ decision, events }: Run, commits: string[] | undefined): boolean {

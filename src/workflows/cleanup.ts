@@ -1,13 +1,14 @@
 import type { Context } from '../agents/context.js';
+import { withoutHooks } from '../git/environment.js';
 import { gitIn } from '../git/git.js';
 import { exclusively } from '../store/locks/lock.js';
 import { type Journal, journalFile } from '../store/records/journal.js';
 import { HOUR } from '../system/time.js';
 import { summariseAll } from '../tasks/journal-reader.js';
 import { loadTask } from '../tasks/ledger.js';
-import { holdsCommitsBack } from '../tasks/stakes.js';
-import type { TaskSummary } from '../tasks/summaries.js';
 import { TASK_RULES } from '../tasks/summaries.js';
+import type { Task } from '../tasks/task.js';
+import { isLanded, refOfTask } from '../tasks/task-state.js';
 import { RUN_RULES } from './outlines.js';
 
 /** Removes the tasks and runs that ended more than so many days ago. A run keeps its tasks for as long as it stays. */
@@ -30,18 +31,33 @@ export async function cleanUpWork(
     ({ id, isOpen, hasUnsent, awaitsDriver, updatedAt, run }) =>
       !isOpen && !hasUnsent && !awaitsDriver && !awaited.has(id) && updatedAt <= cutOff && !staying.has(run),
   );
-  const git = context.root === undefined ? undefined : gitIn(context.root, context.env);
-  const tasks: TaskSummary[] = [];
-  for (const summary of old) {
-    const { task } = loadTask(summary.journal);
-    if (!git || !task || !(await holdsCommitsBack(git, task))) tasks.push(summary);
-  }
+  const tasks = old.flatMap(({ journal }) => loadTask(journal).task ?? []);
+  const unsettled = allTasks.flatMap(({ isOpen, awaitsMerge, id, journal }) =>
+    isOpen || (awaitsMerge && !tasks.some((task) => task.id === id)) ? (loadTask(journal).task ?? []) : [],
+  );
+  const removable = tasks.filter((task) => !unsettled.some((other) => mayHoldWorkOf(other, task)));
   const remove = (journal: Journal): Promise<void> =>
     exclusively(
       journal.store,
       `${journal.kind === 'runs' ? 'run' : 'task'}-${journal.id}`,
       async () => void journalFile(journal).remove(),
     );
-  for (const { journal } of dryRun ? [] : [...runs, ...tasks]) await remove(journal);
-  return { tasks: tasks.length, runs: runs.length };
+  if (dryRun) return { tasks: removable.length, runs: runs.length };
+  // The ref of a task that did not land may be all that keeps its work.
+  const deletions = removable.filter(isLanded).map(({ id }) => `delete ${refOfTask(id)}\n`);
+  if (context.root && deletions.length > 0)
+    await gitIn(context.root, withoutHooks(context.env))
+      .feed(deletions.join(''), 'update-ref', '--stdin')
+      .catch(() => undefined);
+  for (const { journal } of runs) await remove(journal);
+  for (const { id } of removable) await remove({ store: context.store, kind: 'tasks', id });
+  return { tasks: removable.length, runs: runs.length };
+}
+
+/** A merge of the first task needs the second's record, to know that it failed. */
+function mayHoldWorkOf(task: Task, other: Task): boolean {
+  if (other.state !== 'failed' || task.state === 'queued') return false;
+  return task.shares
+    ? task.checkout !== undefined && task.checkout === other.checkout
+    : task.assignee.address === other.assignee.address;
 }

@@ -1,17 +1,17 @@
 import type { Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
-import { gitIn, headOf } from '../git/git.js';
+import { gitIn, headOf, isAncestor } from '../git/git.js';
 import { findRecipient } from '../mail/send.js';
-import { mergeAccepted } from '../merge/land.js';
-import { checkReport, followTask, type VerifyOptions } from '../merge/verify.js';
+import type { RunOptions } from '../merge/job.js';
+import { checkReport, mergeAccepted } from '../merge/runner.js';
 import { awaitChanges } from '../store/changes.js';
 import { claimDriver, type Journal } from '../store/records/journal.js';
-import { findWorkingTree } from '../store/repository.js';
 import { bestEffort } from '../system/files.js';
 import { randomId } from '../system/random.js';
 import { SECOND } from '../system/time.js';
 import { assignTask } from '../tasks/assign.js';
+import { followTask } from '../tasks/follow.js';
 import { changeTask, handOverTask } from '../tasks/ledger.js';
 import { refusalLine } from '../tasks/merge-wording.js';
 import { targetFor } from '../tasks/start.js';
@@ -20,7 +20,14 @@ import { acceptedTree, awaitsApproval, isLanded, isOpen } from '../tasks/task-st
 import { landedText, reportText } from '../tasks/wording.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine, quote } from '../text/printable.js';
-import { isApproved, needsApproval, refuseWorkers } from './approval.js';
+import {
+  isApproved,
+  isFollowedByApproval,
+  lastWorkPhase,
+  needsApproval,
+  phaseUnderWay,
+  refuseWorkers,
+} from './approval.js';
 import { assignmentOf, fill, type Values } from './parameters.js';
 import {
   catchUp,
@@ -34,15 +41,7 @@ import {
   tasksOfPhase,
 } from './run.js';
 import type { Phase, Workflow } from './schema.js';
-import {
-  catchUpAgent,
-  checkAgents,
-  ensureAgent,
-  inPhase,
-  requireOwn,
-  requirePresent,
-  spawningPhase,
-} from './workers.js';
+import { checkAgents, ensureAgent, inPhase, requireOwn, requirePresent, spawningPhase } from './workers.js';
 
 export interface Observer {
   onEvent(run: Run, event: LoggedEvent): void;
@@ -58,8 +57,7 @@ export async function startRun(
 ): Promise<Run> {
   checkAgents(context, workflow, values);
   const journal: Journal = { store: context.store, kind: 'runs', id: randomId() };
-  const tree = findWorkingTree(folder);
-  const target = tree && (await headOf(gitIn(tree, context.env))) && (await targetFor(locateCaller(context), tree));
+  const target = (await headOf(gitIn(folder, context.env))) && (await targetFor(locateCaller(context), folder));
   return new Driver(context, journal, observer).drive(() => ({ type: 'started', workflow, values, folder, target }));
 }
 
@@ -111,12 +109,18 @@ class Driver {
   }
 
   async #step(run: Run): Promise<Run> {
-    const phase = run.workflow.phases[run.phase];
+    const phase = phaseUnderWay(run);
     if (!phase) return this.#record({ type: 'ended', state: 'done', reason: null });
     if (run.state === 'awaiting_approval') return this.#awaitDecision();
     const fail = (cause: string): Run =>
       this.#record({ type: 'ended', state: 'failed', reason: `phase ${phase.name}: ${cause}` });
     if (run.decision?.approved === false) return fail(`rejected by ${run.decision.by}`);
+
+    // An approval that holds back the merge of an earlier phase takes over that phase's tasks.
+    const held =
+      run.workflow.phases[run.phase]?.to.length === 0 && phase.merge ? run.tasks[lastWorkPhase(run)] : undefined;
+    for (const [to, task] of held ?? [])
+      if (!run.tasks[run.phase]?.has(to)) this.#record({ type: 'planned', phase: run.phase, to, task });
 
     // Everyone is given the task before anyone is waited for, and all are waited for even when one fails.
     const started: [string, Task][] = [];
@@ -136,13 +140,13 @@ class Driver {
     const commits = phase.merge ? tasks.map((task) => acceptedTree(task)?.commit ?? '') : undefined;
     if (phase.approval && !isApproved(run, commits)) return this.#record({ type: 'paused', phase: run.phase, commits });
     // A phase that is only an approval is that of the work before it.
-    const approved = phase.to.length > 0 ? tasks : tasksOfPhase(run, run.phase - 1);
-    for (const task of phase.approval ? approved.filter(awaitsApproval) : []) {
+    const approved = phase.to.length > 0 ? tasks : tasksOfPhase(run, lastWorkPhase(run));
+    for (const task of phase.approval && !isFollowedByApproval(run) ? approved.filter(awaitsApproval) : []) {
       const commit = acceptedTree(task)?.commit ?? null;
       await changeTask(locateCaller(this.#context), this.#journalOf(task.id), () => ({ type: 'approved', commit }));
     }
     const accepted = started.map(([to], at): [string, Task] => [to, tasks[at] as Task]);
-    const isSentBack = phase.merge && !(await this.#mergeAll(run, accepted));
+    const isSentBack = phase.merge && !isFollowedByApproval(run) && !(await this.#mergeAll(run, accepted));
     return isSentBack ? this.#show() : this.#record({ type: 'phase_done', phase: run.phase });
   }
 
@@ -166,15 +170,34 @@ class Driver {
       const refusal = task.rounds.at(-1)?.returned;
       if (refusal) this.#note(run, to, refusalLine(refusal));
       else if (isLanded(task)) this.#note(run, to, landedText(task));
+      else this.#note(run, to, `task ${task.id} waits for the person, because ${task.needs_person}`);
       areMerged &&= isLanded(task);
     }
+    for (const [, { id }] of tasks) await this.#noteCarried(run, taskOf(run, id));
     return areMerged;
   }
 
-  #checkOptions(run: Run, to: string, task: Task): VerifyOptions {
+  /** Records as merged each earlier phase whose work has landed as part of this task's. */
+  async #noteCarried(run: Run, task: Task | undefined): Promise<void> {
+    const { merged, stands_on = [] } = task ?? {};
+    if (!merged) return;
+    const git = gitIn(run.folder, this.#context.env);
+    for (const earlier of run.tasks.slice(0, run.phase).flatMap((_, phase) => tasksOfPhase(run, phase))) {
+      const { commit } = acceptedTree(earlier) ?? {};
+      if (!commit || commit === earlier.base || isLanded(earlier)) continue;
+      if (stands_on.includes(earlier.id) || (await isAncestor(git, commit, merged.commit)))
+        await changeTask(locateCaller(this.#context), this.#journalOf(earlier.id), () => ({
+          type: 'merged',
+          ...merged,
+          commit,
+        }));
+    }
+  }
+
+  #checkOptions(run: Run, to: string, task: Task): RunOptions {
     return {
       folder: run.folder,
-      // A worktree of version 2 has no note of how it was prepared.
+      // Only a worktree has a note of how it was prepared.
       prepare: acceptedTree(task)?.prepare ?? spawningPhase(run, to)?.prepare,
       signal: this.#observer.signal,
       onProgress: (text) => this.#note(run, to, text),
@@ -213,19 +236,14 @@ class Driver {
     }
     for (const name of names) requireOwn(context, name, { allowSelf: name !== to });
     const objection = run.objection && `An earlier attempt was rejected:\n${quote(run.objection)}`;
-    const description = paragraphs(
-      assignment.description.trimEnd(),
-      await catchUpAgent(context, run, to),
-      ...earlierResults(run),
-      objection,
-    );
+    const description = paragraphs(assignment.description.trimEnd(), ...earlierResults(run), objection);
     const { folder, target } = run;
-    const continues = taskToContinue(run, to, id);
+    const follows = taskToFollow(run, to, id);
     const needs_approval = needsApproval(run) || undefined;
     return assignTask(
       context,
       to,
-      { ...assignment, description, run: this.#journal.id, folder, target, continues, needs_approval },
+      { ...assignment, description, run: this.#journal.id, folder, target, follows, needs_approval },
       id,
     );
   }
@@ -292,14 +310,13 @@ class Driver {
   }
 }
 
-/** The agent's last try at this phase, unless its checks or its reviewers turned that down. Its commits are taken over. */
-function taskToContinue(run: Run, to: string, id: string): Task | undefined {
-  const planned = run.events.flatMap((event) =>
-    event.type === 'planned' && event.phase === run.phase && event.to === to && event.task !== id ? event.task : [],
-  );
-  const task = planned.length > 0 ? taskOf(run, planned.at(-1) as string) : undefined;
-  const wasTurnedDown = task?.state === 'failed' && task.rounds.length >= task.max_rounds;
-  return wasTurnedDown ? undefined : task;
+/** The agent's last task in this run, leaving out any that its checks or its reviewers turned down. */
+function taskToFollow(run: Run, to: string, id: string): string | undefined {
+  const wasTurnedDown = (task: Task | undefined): boolean =>
+    !task || (task.state === 'failed' && task.rounds.length >= task.max_rounds);
+  return run.events
+    .flatMap((event) => (event.type === 'planned' && event.to === to && event.task !== id ? event.task : []))
+    .findLast((each) => !wasTurnedDown(taskOf(run, each)));
 }
 
 /** It failed, with no driver there to see that, only because a pane closed whose agent can be started again. */
@@ -314,7 +331,7 @@ function wasLostWithItsAgent(run: Run, to: string, task: Task): boolean {
 
 /** The reports of the last phase that had any, and what its approver added. */
 function earlierResults(run: Run): string[] {
-  const source = run.workflow.phases.slice(0, run.phase).findLastIndex(({ to }) => to.length > 0);
+  const source = lastWorkPhase(run);
   const name = run.workflow.phases[source]?.name;
   const reports = tasksOfPhase(run, source).flatMap(({ id, assignee, rounds }) =>
     rounds

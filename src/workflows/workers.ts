@@ -1,6 +1,5 @@
 // The agents that a run needs: finding them, and starting those that a phase says how to start.
 
-import { basename } from 'node:path';
 import { isShellWithoutAgent } from '../agents/absence.js';
 import type { Context } from '../agents/context.js';
 import { programIn } from '../agents/foreground.js';
@@ -10,20 +9,15 @@ import { isPane, type Party } from '../agents/party.js';
 import { addressScopeOf, matchParties } from '../agents/resolve.js';
 import { enrol } from '../agents/stores.js';
 import { AgentmailError, explain } from '../errors.js';
-import { commitAt, gitIn } from '../git/git.js';
-import { copyIntoWorktree } from '../git/populate.js';
-import { catchUpWorktree, findWorktree } from '../git/worktrees.js';
 import { findRecipient } from '../mail/send.js';
 import { shellCommand } from '../spawn/command.js';
 import { spawnedName } from '../spawn/exits.js';
 import type { SpawnRequest } from '../spawn/request.js';
 import { spawnAgent } from '../spawn/spawn.js';
-import { findWorkingTree } from '../store/repository.js';
 import type { Task } from '../tasks/task.js';
 import { awaitsReport, pendingReviewers } from '../tasks/task-state.js';
-import { oneLine, plural } from '../text/printable.js';
+import { oneLine } from '../text/printable.js';
 import { isPaneId, parseAddress } from '../tmux/address.js';
-import { tagsOf } from '../tmux/tags.js';
 import { closePane } from '../tmux/windows.js';
 import { fill, type Values, variablesOf } from './parameters.js';
 import type { Run } from './run.js';
@@ -107,22 +101,6 @@ export async function ensureAgent(
     variables: variablesOf(run.values),
     ...options,
   });
-}
-
-/** Once a phase has merged, the next starts from that work. Returns what to tell a worker whose worktree could not be moved. */
-export async function catchUpAgent(context: Context, run: Run, name: string): Promise<string | undefined> {
-  const [found] = run.workflow.phases.slice(0, run.phase).some(({ merge }) => merge) ? ownMatches(context, name) : [];
-  const [worktree] = found && isPane(found) ? tagsOf(found, 'worktree') : [];
-  if (!worktree) return undefined;
-  const head = await commitAt(gitIn(run.folder, context.env), run.target ? `refs/heads/${run.target}` : 'HEAD');
-  const source = findWorkingTree(run.folder);
-  const tree = source && (await findWorktree(context, source, basename(worktree)));
-  if (!head || !tree) return undefined;
-  const behind = await catchUpWorktree(tree, head, context.env);
-  await copyIntoWorktree(context, source, tree);
-  return behind > 0
-    ? `Your branch lacks ${plural(behind, 'commit')} of earlier phases. First run: git merge ${head}`
-    : undefined;
 }
 
 /** After a restart of tmux, a task may wait for somebody who is no longer there, and whom no phase starts. */

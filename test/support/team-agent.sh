@@ -17,7 +17,9 @@ codex) printf '\033]2;codex\007\n%s\n› \033[2mDescribe a task\033[0m\n%s\n foo
 *) echo "$AGENTMAIL_NAME is at work" ;;
 esac
 save() { git add -A && git commit -qm "Task $id"; }
-report() { agentmail task report "$id" --summary "Did $work" "$@"; }
+report_once() { agentmail task report "$id" --summary "Did $work" "$@"; }
+# A second report confirms the new files that the first was refused for.
+report() { report_once "$@" || report_once "$@"; }
 while mail=$(agentmail receive --wait); do
   printf '%s\n' "$mail" >> "$notes.mail"
   [[ $mail =~ Task\ ([A-Za-z0-9]{8})\ (is\ assigned|needs) ]] || continue

@@ -6,6 +6,11 @@ import { commit } from './repository.js';
 export async function hire(world, lead, name, ...flags) {
   const { pane_id, worktree } = await world.json(lead, 'spawn', name, '--worktree', ...flags, 'cat');
   const pane = { id: pane_id, cwd: worktree, env: { ...lead.env, TMUX_PANE: pane_id } };
+  return workerIn(world, lead, name, pane);
+}
+
+function workerIn(world, lead, name, pane) {
+  const worktree = pane.cwd;
   const assign = async (...more) => (await world.json(lead, 'task', 'assign', name, 'Do it', ...more)).id;
   const report = (id, ...more) => world.ok(pane, 'task', 'report', id, '--summary', 'Did it', ...more);
   const finish = async (id) => {
@@ -35,6 +40,13 @@ export function project(world, files = {}) {
 export async function team(world, files = {}, ...flags) {
   const lead = project(world, files);
   return { lead, ...(await hire(world, lead, 'impl', ...flags)) };
+}
+
+/** A worker in a worktree that the person made, on a branch of this name. */
+export function guest(world, lead, name) {
+  const worktree = join(world.root, name);
+  world.git(world.repo, 'worktree', 'add', worktree);
+  return workerIn(world, lead, name, world.window(name, { cwd: worktree }));
 }
 
 export const filesOn = (world, branch = 'main') =>

@@ -1,9 +1,10 @@
 // Rule 2: only accepted work lands, where it was meant to. And from every state there is a way on.
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { waitFor } from '../support/crew.js';
 import { connect } from '../support/mcp.js';
 import { commit } from '../support/repository.js';
-import { filesOn, hire, project, team } from '../support/team.js';
+import { exists, filesOn, gitHook, hire, project, team } from '../support/team.js';
 import { errorOf, test, until } from '../support/world.js';
 
 const stateOf = async (world, id) => (await world.json(world.outside, 'task', 'show', id)).state;
@@ -12,53 +13,31 @@ const nextTask = async (world, pane) => /Task (\w{8})/.exec(await world.ok(pane,
 const awaitsApproval = (world, lead) =>
   until('the pause', async () => (await world.ok(lead, 'workflow', 'list')).includes('awaiting_approval'));
 
-test.for(['rejected', 'cancelled', 'rebased'])(
+test.for(['rejected', 'cancelled'])(
   "the commits of a task that was %s stay out of the next one's merge",
   async (how, { world }) => {
-    const { lead, impl, worktree, assign, report, finish, deliver } = await team(world);
+    const { lead, worktree, assign, report, finish, deliver } = await team(world);
     const failed = await assign('--reviewer', 'lead', '--max-rounds', '1');
     const bad = commit(world, worktree, { bad: '1' });
     if (how !== 'cancelled') await report(failed);
     await world.ok(lead, 'task', ...(how === 'cancelled' ? ['cancel', failed] : ['review', failed, '--reject']));
     await world.ok(lead, 'cleanup', '--tasks-days', '0');
     const id = await assign('--check', 'true');
-    expect((await world.drain(impl)).at(-1)).toContain(`${bad.slice(0, 12)} (of task ${failed})`);
     commit(world, worktree, { good: '1' });
     commit(world, world.repo, { theirs: '1' });
-    if (how === 'rebased') world.git(worktree, 'rebase', 'main');
+    world.git(worktree, 'rebase', 'main');
     await finish(id);
     expect(await world.ok(lead, 'task', 'diff', id, '--stat')).toMatch(/^ good \| 1 \+\n 1 file changed/);
-    expect((await world.run(lead, ['task', 'merge', id])).stderr).toContain('leaves out 1 commit');
+    await world.ok(lead, 'task', 'merge', id);
     await world.ok(lead, 'task', 'merge', await deliver({ third: '1' }));
-    expect(filesOn(world)).toEqual(['a', 'b', 'good', 'theirs', 'third']);
     expect(world.git(world.repo, 'log', '--format=%s').split('\n')).toEqual(['third', 'good', 'theirs', 'a b']);
+    expect(world.git(world.repo, 'branch', '--contains', bad)).toContain('agentmail/impl-');
+    await world.ok(lead, 'cleanup', '--tasks-days', '0');
+    expect(world.git(world.repo, 'for-each-ref', 'refs/agentmail').split('\n').filter(Boolean)).toHaveLength(
+      how === 'cancelled' ? 0 : 1,
+    );
   },
 );
-
-test('work that stands on rejected work goes back, with the commands that part the two', async ({ world }) => {
-  const { lead, impl, worktree, assign, finish, deliver } = await team(world);
-  const failed = await assign();
-  const bad = commit(world, worktree, { a: 'bad\n', bad: '1' });
-  await world.ok(lead, 'task', 'cancel', failed);
-  const id = await deliver({ a: 'good\n' });
-  expect((await errorOf(world, lead, 'task', 'merge', id)).code).toBe('merge_conflict');
-  const [, remedy] = /Run `(.*?)`/.exec((await world.drain(impl)).at(-1));
-  await world.shell(impl, `${remedy}; echo good > a; git commit -am resolved`);
-  await world.ok(lead, 'task', 'merge', await finish(id));
-  expect([filesOn(world), world.read(join(world.repo, 'a'))]).toEqual([['a', 'b'], 'good\n']);
-  expect(world.git(world.repo, 'branch', '--contains', bad)).toContain('agentmail/impl-');
-});
-
-test('an accepted task under another lands with it, and an open one does not', async ({ world }) => {
-  const { lead, worktree, assign, report, deliver } = await team(world);
-  const first = await deliver({ first: '1' });
-  const open = await assign('--reviewer', 'lead');
-  commit(world, worktree, { open: '1' });
-  await report(open);
-  await world.ok(lead, 'task', 'merge', await deliver({ last: '1' }));
-  expect(filesOn(world)).toEqual(['a', 'b', 'first', 'last']);
-  expect(await world.ok(lead, 'task', 'list')).toMatch(new RegExp(`${first} +merged .*\n${open} +under_review`));
-});
 
 test('a commit after the approval needs another', async ({ world }) => {
   const { lead, worktree, assign, report } = await team(world);
@@ -96,17 +75,6 @@ test('a check that fails aside, for want of what the worker installed, costs no 
   await world.ok(lead, 'dismiss', 'impl', '--force');
   expect((await errorOf(world, lead, 'task', 'verify', id)).hint).toContain('--prepare COMMAND');
   expect((await world.json(lead, 'task', 'verify', id, '--prepare', 'touch installed')).state).toBe('done');
-});
-
-test("the next task's half-done work is not verified as this one's", async ({ world }) => {
-  const { lead, worktree, assign, report } = await team(world);
-  const id = await assign('--check', 'test ! -f half');
-  commit(world, worktree, { whole: '1' });
-  await report(id);
-  await assign();
-  commit(world, worktree, { half: '1' });
-  for (const step of ['verify', 'merge']) await world.ok(lead, 'task', step, id);
-  expect(filesOn(world)).toEqual(['a', 'b', 'whole']);
 });
 
 test('the assignee accepts its work under no name', async ({ world }) => {
@@ -208,7 +176,7 @@ test('a worker that forgets to commit is told, and mends that within the task', 
   );
   await world.ok(lead, 'task', 'verify', id);
   expect((await errorOf(world, lead, 'task', 'merge', id)).hint).toContain('has gone back');
-  expect(await world.text(impl)).toMatch(/uncommitted changes.*Commit them/);
+  expect(await world.text(impl)).toMatch(/uncommitted changes.*Commit those/);
   commit(world, worktree, { forgotten: '1' });
   await world.ok(lead, 'task', 'merge', await finish(id));
   expect(filesOn(world)).toContain('forgotten');
@@ -283,23 +251,50 @@ test('the diff is the same whatever the target does, and MCP gives it in pieces'
   expect((await client.call('task', { action: 'list' })).tasks).toMatch(new RegExp(`^${id} merged `));
 });
 
-test('work that the person rejects in a phase of its own cannot be merged', async ({ world }) => {
-  const { lead, impl, worktree, report } = await team(world);
-  const build = { name: 'build', to: 'impl', instructions: 'Go', checks: ['true'] };
-  const running = world.run(lead, ['workflow', 'run', flow(world, build, { name: 'ok', approval: true })]);
-  const id = await nextTask(world, impl);
-  commit(world, worktree, { work: '' });
-  await report(id);
-  await awaitsApproval(world, lead);
-  await world.ok(lead, 'workflow', 'reject');
-  await running;
-  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain('approval');
-  const retry = world.run(lead, ['workflow', 'resume', '--retry']);
-  await awaitsApproval(world, lead);
-  await world.ok(lead, 'workflow', 'approve');
-  await retry;
-  expect(await world.ok(lead, 'task', 'merge', id)).toContain('is merged');
-});
+test.for([{ merge: false }, { merge: true }])(
+  'work that the person rejects in a phase of its own is not merged (merge: $merge)',
+  async ({ merge }, { world }) => {
+    const { lead, impl, worktree, report } = await team(world);
+    const build = { name: 'build', to: 'impl', instructions: 'Go', checks: ['true'], merge };
+    const running = world.run(lead, ['workflow', 'run', flow(world, build, { name: 'ok', approval: true })]);
+    const id = await nextTask(world, impl);
+    commit(world, worktree, { work: '' });
+    await report(id);
+    await awaitsApproval(world, lead);
+    await world.ok(lead, 'workflow', 'reject', 'Not like that');
+    await running;
+    expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain('approval');
+    expect(filesOn(world)).toEqual(['a', 'b']);
+    const retry = world.run(lead, ['workflow', 'resume', '--retry']);
+    if (merge) await report(await nextTask(world, impl));
+    await awaitsApproval(world, lead);
+    await world.ok(lead, 'workflow', 'approve');
+    expect((await retry).exitCode).toBe(0);
+    if (!merge) await world.ok(lead, 'task', 'merge', id);
+    expect(filesOn(world)).toEqual(['a', 'b', 'work']);
+  },
+);
+
+test.for(['by hand', 'by a merge that was killed'])(
+  'a task that has landed %s cannot be cancelled',
+  async (how, { world }) => {
+    const { lead, deliver } = await team(world);
+    const id = await deliver({ c: '' });
+    if (how === 'by hand') world.git(world.repo, 'merge', 'agentmail/impl');
+    else {
+      gitHook(world, 'reference-transaction', `grep -q refs/heads/main || exit 0; touch ~/moving; ${waitFor('go')}`);
+      const merging = world.run(lead, ['task', 'merge', id]);
+      await until('the landing', () => exists(world.home, 'moving'));
+      merging.kill('SIGKILL');
+    }
+    const refusal = errorOf(world, lead, 'task', 'cancel', id);
+    world.write(join(world.home, 'go'), '');
+    expect([(await refusal).message, filesOn(world)]).toEqual([
+      expect.stringContaining('is merged into main'),
+      ['a', 'b', 'c'],
+    ]);
+  },
+);
 
 test('an accepted task that comes back from a conflict outlives its reviewer', async ({ world }) => {
   const { lead, worktree, assign, report } = await team(world);
@@ -311,7 +306,7 @@ test('an accepted task that comes back from a conflict outlives its reviewer', a
   world.tmux('kill-pane', '-t', qa.id);
   commit(world, world.repo, { a: 'theirs' });
   await world.run(lead, ['task', 'merge', id]);
-  world.git(worktree, 'merge', '-X', 'ours', 'main');
+  commit(world, worktree, { a: 'both' });
   await report(id);
   expect((await world.drain(lead)).filter((text) => text.includes('--approve --as human'))).toHaveLength(1);
   await world.ok(lead, 'task', 'review', id, '--approve', '--as', 'human');

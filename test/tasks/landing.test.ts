@@ -2,6 +2,7 @@
 import { renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { waitFor } from '../support/crew.js';
 import { commit } from '../support/repository.js';
 import { exists, filesOn, gitHook, hire, project, script, team } from '../support/team.js';
 import { errorOf, isAlive, test, until } from '../support/world.js';
@@ -24,9 +25,8 @@ test('of two tasks that pass only apart, one lands and the other goes back with 
 
   const worker = [one, two][loser];
   expect((await world.drain(worker.impl)).at(-1)).toMatch(
-    /fails its checks once it is merged.*git merge main.*> no a/s,
+    /fails its checks once it is merged.*> no a.*now at the tip of main/s,
   );
-  world.git(worker.worktree, 'merge', 'main');
   commit(world, worker.worktree, { uses: 'renamed' });
   await world.ok(lead, 'task', 'merge', await worker.finish(ids[loser]));
   expect(world.read(join(world.repo, 'uses'))).toBe('renamed');
@@ -43,24 +43,75 @@ test('a target that fails by itself is told to the assigner, and --no-check merg
   expect(filesOn(world)).toContain('c');
 });
 
-test('each tree is checked once, in one place that is prepared for it', async ({ world }) => {
+test('each tree is checked once for its merge, in one place that is prepared for it from nothing', async ({
+  world,
+}) => {
   const lead = project(world, { '.gitignore': '.env\nmade/\n', '.worktreeinclude': '.env\n' });
   world.write(join(world.repo, '.env'), 'x');
-  const { deliver } = await hire(world, lead, 'impl', '--prepare', 'mkdir -p made; cp b made; echo >> made/times');
-  const check = `test -f .env && cmp b made/b && touch litter && echo "\${PWD##*/} $(wc -l < made/times)" >> ${world.root}/ran; rm litter`;
+  const { deliver } = await hire(world, lead, 'impl', '--prepare', 'mkdir made; cp b made');
+  const check = `test -f .env && cmp b made/b && echo "\${PWD##*/}" >> ${world.root}/ran`;
   await world.ok(lead, 'task', 'merge', await deliver({ c: '' }, check));
   const second = await deliver({ a: 'second' }, check);
+  const third = await deliver({ d: '' }, check);
   commit(world, world.repo, { b: 'new' });
   world.write(join(world.repo, 'a'), 'in the way');
   expect((await errorOf(world, lead, 'task', 'merge', second)).message).toContain('uncommitted changes in a');
   world.git(world.repo, 'restore', 'a');
   await world.ok(lead, 'task', 'merge', second);
 
-  const note = world.write(join(world.root, 'repo.worktrees/_merge/note'), 'mine');
-  const { stderr } = await world.run(lead, ['task', 'merge', await deliver({ d: '' }, check)]);
-  expect([exists(note), world.read(join(/moved to (.*)/.exec(stderr)[1], 'note'))]).toEqual([false, 'mine']);
-  expect(linesIn(world, 'ran')).toEqual(['impl 1', 'impl 1', '_merge 1', 'impl 1', '_merge 2']);
+  const notes = ['note', 'made/note'].map((path) =>
+    world.write(join(world.root, 'repo.worktrees/_merge', path), 'mine'),
+  );
+  const [, saved] = /moved to (.*)/.exec((await world.run(lead, ['task', 'merge', third])).stderr);
+  expect([...notes, join(saved, 'note'), join(saved, 'made/note')].map(world.read)).toEqual(['', '', 'mine', 'mine']);
+  expect(linesIn(world, 'ran')).toEqual(['impl', '_merge', 'impl', 'impl', '_merge', '_merge']);
 });
+
+test('a task that drops a dependency does not land on what earlier preparations installed', async ({ world }) => {
+  const files = { '.gitignore': 'installed/\n', needs: 'left-pad' };
+  const { lead, deliver } = await team(world, files, '--prepare', 'mkdir -p installed; touch installed/"$(cat needs)"');
+  const check = 'test -f installed/left-pad';
+  await world.ok(lead, 'task', 'merge', await deliver({ c: '' }, check));
+  expect((await errorOf(world, lead, 'task', 'merge', await deliver({ needs: 'other' }, check))).hint).toContain(
+    'has gone back',
+  );
+});
+
+test('nor does one that is mended, uncommitted, while it is verified', async ({ world }) => {
+  const { lead, worktree, deliver } = await team(world);
+  const id = await deliver({ uses: 'nothing' }, `[ $PWD = ${worktree} ] && echo a > uses; ${USES}`);
+  expect([(await errorOf(world, lead, 'task', 'merge', id)).code, filesOn(world)]).toEqual([
+    'check_failed',
+    ['a', 'b'],
+  ]);
+});
+
+test.for(['a pane in a subfolder', 'a sparse checkout'])(
+  'the merge is checked at the root of all the files, despite %s',
+  async (what, { world }) => {
+    const lead = project(world, { 'pkg/x': '', 'far/uses': 'pkg/x' });
+    if (what === 'a sparse checkout') world.git(world.repo, 'sparse-checkout', 'set', 'pkg');
+    const command = ['sh', '-c', `${what === 'a sparse checkout' ? '' : 'cd pkg;'} exec cat`];
+    const { pane_id, worktree } = JSON.parse(
+      await world.ok(lead, 'spawn', 'impl', '--json', '--worktree', '--', ...command),
+    );
+    const { id } = await world.json(
+      lead,
+      'task',
+      'assign',
+      'impl',
+      'Do it',
+      '--check',
+      USES.replaceAll('uses', 'far/uses'),
+    );
+    world.git(worktree, 'mv', 'pkg/x', 'pkg/y');
+    commit(world, worktree, { c: '' });
+    await world.ok({ cwd: worktree, env: { ...lead.env, TMUX_PANE: pane_id } }, 'task', 'report', id, '--summary', 'x');
+    await world.ok(lead, 'task', 'verify', id);
+    expect((await errorOf(world, lead, 'task', 'merge', id)).hint).toContain('has gone back');
+    expect(exists(world.repo, 'far')).toBe(what !== 'a sparse checkout');
+  },
+);
 
 test('if the target moves during the checks, the merge is built and checked again', async ({ world }) => {
   const { lead, deliver } = await team(world);
@@ -100,7 +151,7 @@ test('staged work is neither in the way nor committed, and a rebase of the targe
 });
 
 test("the repository's hooks and settings decide how it is merged", async ({ world }) => {
-  const { lead, impl, deliver } = await team(world);
+  const { lead, deliver } = await team(world);
   const id = await deliver({ c: '' });
   world.git(world.repo, 'config', 'merge.ff', 'false');
   // As husky has it: a folder that only the main checkout has.
@@ -114,10 +165,109 @@ test("the repository's hooks and settings decide how it is merged", async ({ wor
   );
 
   world.git(world.repo, 'config', 'merge.ff', 'only');
-  expect((await errorOf(world, lead, 'task', 'merge', await deliver({ d: '' }))).message).toContain(
-    'only fast-forwards',
+  const behind = await deliver({ d: '' });
+  commit(world, world.repo, { e: '' });
+  await world.ok(lead, 'task', 'merge', behind);
+  expect(world.git(world.repo, 'log', '-2', '--format=%s')).toBe('d Ticket: 7\ne Ticket: 7');
+  expect(world.git(world.repo, 'log', '-1', '--format=%p')).not.toContain(' ');
+});
+
+test("a worker's merge of the target is not fast-forwarded to, and reverting the named commit takes back that task alone", async ({
+  world,
+}) => {
+  const { lead, worktree, assign, finish } = await team(world);
+  const id = await assign('--check', 'true');
+  commit(world, worktree, { c: '' });
+  const before = commit(world, world.repo, { theirs: '' });
+  world.git(worktree, 'merge', 'main');
+  const [, named] = /(\w{12}) is merged/.exec(await world.ok(lead, 'task', 'merge', await finish(id)));
+  expect((await world.json(lead, 'task', 'show', id)).merged.commit).toBe(head(world));
+  expect(world.git(world.repo, 'rev-parse', 'main^1')).toBe(before);
+  world.git(world.repo, 'revert', '-m', '1', named);
+  expect(filesOn(world)).toEqual(['a', 'b', 'theirs']);
+});
+
+test("every commit that lands is signed, and the person's, also one that stands on two tasks", async ({ world }) => {
+  const { lead, ...one } = await team(world);
+  const two = await hire(world, lead, 'two');
+  const signer = `cat > /dev/null; printf '\\n[GNUPG:] SIG_CREATED \\n' >&2; echo signature`;
+  world.git(world.repo, 'config', 'gpg.program', script(world, join(world.root, 'sign'), signer));
+  world.git(world.repo, 'config', 'commit.gpgSign', 'true');
+  const before = head(world);
+  const after = [];
+  for (const [name, worker] of Object.entries({ one, two })) {
+    const id = await worker.assign();
+    commit(world, worker.worktree, { [name]: name });
+    await worker.report(id);
+    after.push('--after', id);
+  }
+  await world.ok(one.impl, 'status', 'ready');
+  const id = await one.assign('--check', 'true', ...after);
+  await until(
+    'its start',
+    () => exists(one.worktree, 'two') && world.read(join(world.store, `tasks/${id}.jsonl`)).includes('dispatched'),
   );
-  expect((await world.drain(impl)).at(-1)).toContain('git rebase --autostash main');
+  await world.ok(lead, 'task', 'merge', await one.finish(id));
+  const unsigned = await two.assign('--check', 'true');
+  await world.shell(two.impl, 'touch c; git add c; git commit --no-gpg-sign -m c');
+  await world.ok(lead, 'task', 'merge', await two.finish(unsigned));
+  const landed = world.git(world.repo, 'log', '--format=raw', `${before}..main`);
+  expect([landed.match(/^commit /gm).length, landed.match(/^gpgsig/gm).length]).toEqual([2, 2]);
+  expect([landed.includes('agentmail@'), filesOn(world)]).toEqual([false, ['a', 'b', 'c', 'one', 'two']]);
+});
+
+test.for([
+  ['other', 'main'],
+  ['main', 'other'],
+])("a merge waits for the person's slow switch from %s to %s", async ([from, to], { world }) => {
+  const { lead, deliver } = await team(world, { '.gitattributes': 'slow filter=slow\n', slow: '1' });
+  const id = await deliver({ c: '' });
+  world.git(world.repo, 'switch', '-c', 'other');
+  commit(world, world.repo, { slow: '2' });
+  world.git(world.repo, 'switch', from);
+  const filter = `[ $PWD = ${world.repo} ] || exec cat; touch ~/switching; ${waitFor('go')}; cat`;
+  world.git(world.repo, 'config', 'filter.slow.smudge', filter);
+  const switching = world.shell(lead, `git switch ${to}`);
+  await until('the switch', () => exists(world.home, 'switching'));
+  const merging = world.run(lead, ['task', 'merge', id]);
+  await until('the checks', () => world.read(join(world.store, `tasks/${id}.jsonl`)).includes('"tried"'));
+  // With the switch still held up, it gives up.
+  expect((await merging).stderr).toContain('another git command holds');
+  world.write(join(world.home, 'go'), '');
+  await world.ok(lead, 'task', 'merge', id);
+  expect([(await switching).exitCode, status(world), exists(world.repo, 'c')]).toEqual([0, '', to === 'main']);
+  expect(filesOn(world)).toContain('c');
+});
+
+test('a switch cannot begin while a branch that is not checked out is being moved', async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  const id = await deliver({ c: '' });
+  world.git(world.repo, 'switch', '-c', 'other');
+  commit(world, world.repo, { d: '' });
+  gitHook(world, 'reference-transaction', `grep -q refs/heads/main || exit 0; touch ~/moving; ${waitFor('go')}`);
+  const merging = world.run(lead, ['task', 'merge', id]);
+  await until('the landing', () => exists(world.home, 'moving'));
+  expect((await world.shell(lead, 'git -c core.hooksPath=/dev/null switch main')).stderr).toContain('index.lock');
+  merging.kill('SIGKILL');
+  await until('the lock to go', () => !exists(world.repo, '.git/index.lock'));
+  world.write(join(world.home, 'go'), '');
+  await until('the move', () => filesOn(world).includes('c'));
+  expect(await world.ok(lead, 'task', 'merge', id)).toContain('is merged');
+});
+
+test("a filter that fails in the person's checkout leaves every file as it was", async ({ world }) => {
+  const { lead, worktree, deliver } = await team(world, { '.gitattributes': 'large filter=large\n', large: 'old' });
+  rmSync(join(worktree, 'b'));
+  const id = await deliver({ a: 'second', 'b/folder': 'now', large: 'new', z: '' });
+  for (const [key, value] of Object.entries({
+    smudge: `[ $PWD != ${world.repo} ] && cat`,
+    clean: 'cat',
+    required: 'true',
+  }))
+    world.git(world.repo, 'config', `filter.large.${key}`, value);
+  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain('could not move main');
+  expect(['a', 'b', 'large'].map((name) => world.read(join(world.repo, name)))).toEqual(['first\n', 'first\n', 'old']);
+  expect(status(world)).toBe('');
 });
 
 test('what a hook changes is checked too', async ({ world }) => {
@@ -143,7 +293,7 @@ test.for(['its group', 'git too'])(
     const { lead, deliver } = await team(world, { '.gitattributes': 'slow filter=slow\n' });
     const id = await deliver({ a: 'second', c: '', slow: 'x', z: '' });
     const [pid, go] = ['pid', 'go'].map((name) => join(world.root, name));
-    const filter = `ps -o pgid= -p $$ > ${pid}; until [ -f ${go} ]; do sleep 0.05; done; cat`;
+    const filter = `[ $PWD = ${world.repo} ] || exec cat; ps -o pgid= -p $$ > ${pid}; until [ -f ${go} ]; do sleep 0.05; done; cat`;
     world.git(world.repo, 'config', 'filter.slow.smudge', filter);
     const merging = world.run(lead, ['task', 'merge', id], { detached: true });
     const git = await until('the filter', () => Number(world.read(pid)));
@@ -198,13 +348,14 @@ test.for([[[]], [['--prepare', 'true']]])(
   },
 );
 
-test('but one that needs what the worker installed by itself does, with a warning', async ({ world }) => {
+test('nor does one that needs what the worker installed by itself, until the merge is prepared', async ({ world }) => {
   const { lead, deliver } = await team(world, { '.gitignore': 'installed\n' });
   const id = await deliver({ c: '', installed: '' }, 'cat installed');
-  expect(await world.run(lead, ['task', 'merge', id])).toMatchObject({
-    exitCode: 0,
-    stderr: expect.stringContaining('spawn --prepare'),
-  });
+  expect([(await errorOf(world, lead, 'task', 'merge', id)).hint, filesOn(world).includes('c')]).toEqual([
+    expect.stringContaining('--prepare COMMAND'),
+    false,
+  ]);
+  await world.ok(lead, 'task', 'merge', id, '--prepare', 'touch installed');
 });
 
 test("what one merge's checks have built or edited does not decide the next", async ({ world }) => {
@@ -221,7 +372,7 @@ test("what one merge's checks have built or edited does not decide the next", as
   expect((await errorOf(world, lead, 'task', 'merge', ids[1])).hint).toContain('has gone back');
 });
 
-test('the command in a conflict works although the preparation changed a file that the target has too', async ({
+test('a conflict is put before the worker although the preparation changed a file that the target has too', async ({
   world,
 }) => {
   const { lead, impl, worktree, assign, finish } = await team(world, {}, '--prepare', 'echo prepared > b; touch made');
@@ -229,7 +380,6 @@ test('the command in a conflict works although the preparation changed a file th
   await world.shell(impl, 'echo mine > a; git commit -m mine a');
   commit(world, world.repo, { a: 'theirs\n', b: 'theirs\n', made: 'theirs' });
   await world.run(lead, ['task', 'merge', await finish(id)]);
-  await world.shell(impl, /Run `(.*?)`/.exec((await world.drain(impl)).at(-1))[1]);
   expect(world.git(worktree, 'diff', '--name-only', '--diff-filter=U')).toBe('a');
 });
 

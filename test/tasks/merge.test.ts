@@ -1,4 +1,4 @@
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { commit } from '../support/repository.js';
@@ -35,16 +35,17 @@ test('unchecked work, uncommitted work and a tree in the way are refused', async
   const { lead, worktree, assign, report, finish } = await team(world);
   const refusal = async (id) => (await errorOf(world, lead, 'task', 'merge', id)).message;
   const head = world.git(world.repo, 'rev-parse', 'HEAD');
-  commit(world, worktree, { a: 'second\n', 'new file': 'theirs' });
+  commit(world, worktree, { a: 'second\n' });
   const unchecked = await assign();
   await report(unchecked);
   expect(await refusal(unchecked)).toContain('is unchecked');
 
-  world.write(join(worktree, 'forgotten'), 'x');
-  expect(await refusal(await finish(await assign('--check', 'true')))).toContain('uncommitted changes');
-  rmSync(join(worktree, 'forgotten'));
+  const id = await assign('--check', 'true');
+  world.write(join(worktree, 'new file'), 'theirs');
+  for (const _ of [1, 2]) expect(await refusal(await finish(id))).toContain('uncommitted changes');
 
-  const id = await finish(await assign('--check', 'true'));
+  commit(world, worktree, { a: 'second\n' });
+  await finish(id);
   for (const path of ['a', 'new file']) world.write(join(world.repo, path), 'mine');
   expect(await refusal(id)).toContain('would touch uncommitted changes in a, new file');
   expect([world.git(world.repo, 'rev-parse', 'HEAD'), world.read(join(world.repo, 'a'))]).toEqual([head, 'mine']);
@@ -63,7 +64,7 @@ test('a conflict leaves the tree as it was, and sends the task back with the fil
   ]);
   expect((await world.drain(impl)).at(-1)).toMatch(/could not be merged.*conflicts with the branch \w+ in a\./s);
 
-  world.git(worktree, 'merge', '-X', 'ours', '-m', 'resolved', head);
+  commit(world, worktree, { a: 'theirs\n' });
   await world.ok(lead, 'task', 'merge', await finish(id));
   expect(world.read(join(world.repo, 'a'))).toBe('theirs\n');
 });

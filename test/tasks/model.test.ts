@@ -8,7 +8,7 @@ const given = JSON.parse(process.env.AGENTMAIL_TEST_MODEL ?? '{}');
 const {
   seed = 1,
   runs = 2,
-  steps = 45,
+  steps = 60,
 } = Object.fromEntries(Object.entries(given).map(([key, value]) => [key, +value]));
 
 // Each number picks one of the steps that are possible at that moment, so that none is wasted.
@@ -22,16 +22,17 @@ test('no work is lost, only accepted work lands, and the target stays green', {
     const world = new World();
     const day = new Day(world, tally);
     try {
+      await day.begin();
       for (const number of numbers) await day.step(number);
       await day.end();
     } catch (error) {
-      throw new Error(`${error.message}\nafter:\n${day.log.join('\n')}`, { cause: error });
+      throw new Error(`${error.message}\nafter:\n${day.log.slice(-300).join('\n')}`, { cause: error });
     } finally {
       await world.dispose();
     }
   });
   // Shrinking would take hours, and the log says what happened.
   await fc.assert(property, { seed, numRuns: runs, endOnFailure: true });
-  console.log(`seed ${seed}, ${runs} runs: ${JSON.stringify(tally)}`);
+  console.log(`seed ${seed}, ${runs} runs: ${JSON.stringify(tally, Object.keys(tally).sort())}`);
   expect(tally.landed).toBeGreaterThan(0);
 });

@@ -206,3 +206,12 @@ test('uninstall does not advise a command that would delete ignored work', async
   expect(await advice()).toContain('with ignored files');
   expect(await advice()).not.toContain('git worktree remove');
 });
+
+test('a worktree in which another agent is working stays, even with --force', async ({ world }) => {
+  const { lead, impl, worktree } = await team(world);
+  await world.ok(impl, 'spawn', 'helper', 'cat');
+  world.window('shell', { cwd: worktree, command: ['sh'] });
+  expect((await world.json(lead, 'dismiss', 'impl', '--force')).kept_because).toBe('another agent is working in it');
+  await world.ok(lead, 'dismiss', 'helper');
+  expect((await world.json(lead, 'dismiss', 'impl')).kept_because).toBeNull();
+});

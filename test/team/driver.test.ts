@@ -1,10 +1,10 @@
-import { rmSync } from 'node:fs';
+import { rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { ADD_FILE, auto, builders, crew, waitFor } from '../support/crew.js';
 import { connect } from '../support/mcp.js';
 import { commit } from '../support/repository.js';
-import { exists, filesOn, gitHook } from '../support/team.js';
+import { exists, filesOn, script } from '../support/team.js';
 import { isAlive, test, until } from '../support/world.js';
 
 const toldHuman = (world, pattern) =>
@@ -66,7 +66,9 @@ test('it runs only what the file had at the last up', async ({ world }) => {
   );
 });
 
-test('a task that changes the team file waits for the person, also under another task', async ({ world }) => {
+test('a task that changes the team file waits for the person, and its worker goes on with another', async ({
+  world,
+}) => {
   const team = crew(world, builders(1, auto()), {
     act: `[ $work = edit ] && echo "# more" >> agentmail.yaml; ${ADD_FILE}`,
   });
@@ -149,34 +151,102 @@ test('after a reboot, summary says how to bring back the agent of a task, and a 
     expect(await nextFor(world, team, detail)).toBe('agentmail up');
 });
 
-test("Codex's work is committed for it, through a conflict and a hook that refuses, and without what was there before", async ({
-  world,
-}) => {
+test("Codex's work is committed for it, through a conflict and a hook that refuses", async ({ world }) => {
   const act = `${BOTH}
     case "$mail" in
-      *"conflict markers are still"*) printf 'one\\ntwo\\n' > a ;;
+      *"adds conflict markers"*) printf 'one\\ntwo\\n' > a ;;
       *"conflicts with"*) cp a "$HOME/marked" ;;
       *"no secrets"*) rm secret ;;
       *) echo $work > a; [ $work = one ] && touch secret ;;
     esac; report`;
   const team = crew(world, builders(2, auto(), 'codex'), { act });
-  gitHook(world, 'pre-commit', 'if [ -e secret ]; then echo no secrets; exit 1; fi');
+  // As husky has it: a folder that only the main checkout has.
+  world.git(world.repo, 'config', 'core.hooksPath', '.husky/_');
+  script(world, join(world.repo, '.husky/_/pre-commit'), 'if [ -e secret ]; then echo no secrets; exit 1; fi');
   await team.up();
-  for (const name of ['b-1', 'b-2']) world.write(join(team.treeOf(name), 'notes'), 'mine');
   const ids = [await team.assign('@builders', 'one', '--max-rounds', '4'), await team.assign('@builders', 'two')];
   for (const id of ids) await team.has(id, 'merged');
   expect([world.read(join(world.repo, 'a')), filesOn(world)]).toEqual(['one\ntwo\n', ['a', 'agentmail.yaml', 'b']]);
   expect(world.read(join(world.home, 'marked'))).toContain('<<<<<<<');
   expect(team.notes('b-1', 'mail')).toContain('Do not commit');
-  expect(['b-1', 'b-2'].map((name) => world.read(join(team.treeOf(name), 'notes')))).toEqual(['mine', 'mine']);
+  expect(exists(team.treeOf('_saved'))).toBe(false);
 });
 
-test('any other worker is asked to commit first, and then it is done for it', async ({ world }) => {
-  const team = crew(world, builders(1, auto()), { act: 'echo x > $work; report' });
+test("Codex's report is refused once with its new files, and again for any that it adds after that", async ({
+  world,
+}) => {
+  const act = 'touch .env $work; report_once; rm .env; touch later; report_once; report_once';
+  const team = crew(world, builders(1, auto(), 'codex'), { act });
   await team.up();
   await team.has(await team.assign('@builders', 'one'), 'merged');
-  expect(team.notes('b-1', 'mail')).toContain('Commit them, or remove them.');
-  expect(filesOn(world)).toContain('one');
+  expect(team.notes('b-1', 'log').match(/new files.*/g)).toEqual(['new files: .env, one', 'new files: later']);
+  expect(filesOn(world)).toEqual(['a', 'agentmail.yaml', 'b', 'later', 'one']);
+});
+
+test('what any other worker leaves uncommitted twice stays out, and is saved', async ({ world }) => {
+  const team = crew(world, builders(1, auto()), {
+    act: '[ $work = one ] && echo key > .env; touch $work; git add $work; git commit -qm x; report',
+  });
+  await team.up();
+  for (const work of ['one', 'two']) await team.has(await team.assign('@builders', work), 'merged');
+  expect([team.notes('b-1', 'work'), filesOn(world)]).toEqual([
+    'one\none\ntwo\n',
+    ['a', 'agentmail.yaml', 'b', 'one', 'two'],
+  ]);
+  expect(world.read(join(/saved in (.*)\./.exec(team.notes('b-1', 'mail'))[1], '.env'))).toBe('key\n');
+});
+
+test('work that is never committed is not done', async ({ world }) => {
+  const team = crew(world, builders(1, auto()), { act: 'echo x > $work; report' });
+  await team.up();
+  const id = await team.assign('@builders', 'one');
+  expect((await team.has(id, 'held')).hold.problem).toMatch(/has uncommitted changes.*gone back 10 times/);
+  expect([(await team.show(id)).state, filesOn(world).includes('one')]).toEqual(['reported', false]);
+});
+
+test("the team's checks run once for a task, and not in the worker's folder", async ({ world }) => {
+  const yaml = `agents:\n  b: {command: stand-in, groups: [builders]}\n${auto('pwd >> ~/ran')}`;
+  const team = crew(world, yaml);
+  await team.up();
+  await team.has(await team.assign('@builders', 'one'), 'merged');
+  expect([world.read(join(world.home, 'ran')), exists(team.treeOf('b'), 'one')]).toEqual([
+    `${team.treeOf('_merge')}\n`,
+    true,
+  ]);
+});
+
+test("a change to a client's settings, a git hook, CI or a protected file waits for the person", async ({ world }) => {
+  const waiting = [
+    '.claude/settings.json',
+    'web/.Claude/commands/x.md',
+    '.mcp.json',
+    'opencode.json',
+    '.codex/config.toml',
+    'config/gemini.json',
+    '.husky/pre-commit',
+    '.pre-commit-config.yaml',
+    'tools/hook',
+    '.github/workflows/ci.yml',
+    '.gitlab-ci.yml',
+    'scripts/check.sh',
+    'deep/er/key.pem',
+  ];
+  const landing = ['CLAUDE.md', '.github/ISSUE_TEMPLATE.md', 'web/scripts/check.sh'];
+  const team = crew(world, builders(2, `${auto()}protect: [/scripts/, '*.{pem,crt}']\n`), {
+    act: `mkdir -p "$(dirname $work)"; ${ADD_FILE}`,
+    files: { 'tools/hook': 'true\n', 'config/gemini.json': '{}' },
+  });
+  symlinkSync('../../tools/hook', join(world.folder('repo/.git/hooks'), 'pre-push'));
+  symlinkSync('../config/gemini.json', join(world.folder('repo/.gemini'), 'settings.json'));
+  commit(world, world.repo, { other: '' });
+  await team.up();
+  const ids = await Promise.all([...waiting, ...landing].map((path) => team.assign('@builders', path)));
+  for (const [at, path] of waiting.entries())
+    expect((await team.has(ids[at], 'needs_person')).reason).toBe(`it changes ${path}`);
+  for (const id of ids.slice(waiting.length)) await team.has(id, 'merged');
+  await world.ok(team.me, 'task', 'review', ids[0], '--reject', '--as', 'human');
+  await team.has(ids[0], 'dispatched', 2);
+  expect(filesOn(world).filter((path) => /claude\//i.test(path))).toEqual([]);
 });
 
 test('of two that pass only apart, one lands and the other goes back', async ({ world }) => {

@@ -14,7 +14,7 @@ test('a target that fails by itself holds the list up, and it goes on when that 
   const team = crew(world, builders(1, auto('test ! -e red')), { files: { red: '' } });
   await team.up();
   const ids = [await team.assign('@builders', 'one'), await team.assign('@builders', 'two')];
-  expect((await team.has(ids[0], 'held')).hold.problem).toContain('main fails the checks without task');
+  expect((await team.has(ids[0], 'held')).hold.problem).toContain('main fails them without it too');
   world.git(world.repo, 'rm', '-q', 'red');
   world.git(world.repo, 'commit', '-m', 'Mend');
   for (const id of ids) await team.has(id, 'merged');
@@ -41,7 +41,9 @@ test('a worktree that was prepared for an older lock file fails no task', async 
 
 test("a worker in the person's checkout is never told to remove their files", async ({ world }) => {
   const act = `${waitFor('go')}; echo x > $work; git add $work; git commit -qm $work; report`;
-  const team = crew(world, `agents:\n  b: {command: stand-in, groups: [builders]}\n${auto()}`, { act });
+  const team = crew(world, `agents:\n  b: {command: stand-in, worktree: false, groups: [builders]}\n${auto()}`, {
+    act,
+  });
   expect((await world.run(team.me, ['up'])).stderr).toContain('b would commit straight to your branch');
   world.write(join(world.repo, 'before'), 'mine');
   const id = await team.assign('@builders', 'one');
@@ -54,33 +56,39 @@ test("a worker in the person's checkout is never told to remove their files", as
   expect(filesOn(world)).toEqual([...BASE, 'one']);
 });
 
-test('a worktree that cannot be moved is told so once, with the file in the way', async ({ world }) => {
-  const team = crew(world, builders(1), { act: 'report', files: { '.gitignore': '.env' } });
+test("a dependant in the person's checkout is told what to merge, and which file is in the way", async ({ world }) => {
+  const team = crew(world, `${builders(1)}  here: {command: stand-in}\n`, {
+    act: '[ $work = one ] && touch .env && git add -f .env && save; report',
+    files: { '.gitignore': '.env' },
+  });
   await team.up();
-  const mine = world.write(join(team.treeOf('b-1'), '.env'), 'precious');
-  world.write(join(world.repo, '.env'), 'theirs');
-  world.git(world.repo, 'add', '-f', '.env');
-  world.git(world.repo, 'commit', '-m', 'Env');
-  await team.has(await team.assign('@builders', 'one'), 'reported');
-  const advice = team.notes('b-1', 'mail').match(/^Your branch lacks.*/gm);
+  const mine = world.write(join(world.repo, '.env'), 'precious');
+  await team.has(await team.assign('here', 'two', '--after', await team.assign('b-1', 'one')), 'reported');
+  const advice = team.notes('here', 'mail').match(/^Your branch lacks.*/gm);
   expect(advice).toEqual([expect.stringContaining('It would write to .env')]);
-  await world.shell({ ...team.me, cwd: team.treeOf('b-1') }, /run: (.*)/.exec(advice[0])[1]);
+  await world.shell(team.me, /run: (.*)/.exec(advice[0])[1]);
   expect(world.read(mine)).toBe('precious');
 });
 
-test("Codex's commit has no cancelled task's work, none of the person's, and nothing that a check wrote", async ({
-  world,
-}) => {
+test("Codex's commit has no cancelled task's work, and nothing that a check wrote", async ({ world }) => {
   const act = `echo x > $work; [ "$again" ] && touch fixed; [ $work = unwanted ] || report`;
   const team = crew(world, builders(1, auto(`'env > log; test -e fixed -o ! -e good'`), 'codex'), { act });
   await team.up();
-  world.write(join(team.treeOf('b-1'), 'notes'), 'mine');
   const unwanted = await team.assign('b-1', 'unwanted');
   await until('its file', () => world.read(join(team.treeOf('b-1'), 'unwanted')));
   const ids = [await team.assign('b-1', 'good'), await team.assign('b-1', 'next')];
   await world.ok(team.me, 'task', 'cancel', unwanted);
   for (const id of ids) await team.has(id, 'merged');
   expect(filesOn(world)).toEqual([...BASE, 'fixed', 'good', 'next']);
+});
+
+test('a dependant does not get what its parent left uncommitted', async ({ world }) => {
+  const act = `ls -A > "$HOME/saw-$work"; touch $work; git add $work; git commit -qm x; [ $work = first ] && touch .env; report`;
+  const team = crew(world, builders(1), { act });
+  await team.up();
+  await team.has(await team.assign('b-1', 'second', '--after', await team.assign('b-1', 'first')), 'reported');
+  expect(world.read(join(world.home, 'saw-second'))).toBe('.git\na\nagentmail.yaml\nb\nfirst\n');
+  expect(world.git(world.repo, 'log', '--all', '--', '.env')).toBe('');
 });
 
 test("by hand, a merge of Codex's first task does not keep its second from being committed", async ({ world }) => {
@@ -94,7 +102,7 @@ test("by hand, a merge of Codex's first task does not keep its second from being
   expect(filesOn(world)).toEqual([...BASE, 'one', 'two']);
 });
 
-test('with no checks, a dependant still starts from work that was never committed', async ({ world }) => {
+test('with no checks, a dependant still starts from the work of Codex, which cannot commit', async ({ world }) => {
   const act = `${waitFor('go')}; ls > "$HOME/saw-$work"; ${ONLY_WRITE}`;
   const team = crew(world, builders(2, '', 'codex'), { act });
   await team.up();

@@ -106,7 +106,7 @@ test('when one fails, its dependants wait and the assigner is told once; what it
   expect(world.read(join(world.repo, 'a'))).toBe('first\n');
   const [saved] = readdirSync(team.treeOf('_saved'));
   expect(['a', 'new'].map((name) => world.read(join(team.treeOf('_saved'), saved, name)))).toEqual(['2\n', '3\n']);
-  expect(filesOn(world, /on the branch (\S+),/.exec(team.notes('b-1', 'mail'))[1])).toContain('bad');
+  expect(filesOn(world, /saved on the branch (\S+)\./.exec(team.notes('b-1', 'mail'))[1])).toContain('bad');
   await world.ok(team.me, 'mailman', 'stop');
   await world.ok(team.me, 'cleanup', '--tasks-days', '0');
   await world.ok(team.me, 'mailman', 'start');

@@ -1,11 +1,10 @@
 import { invalidArgument } from '../../errors.js';
 import { ensureMailman } from '../../mailman/control.js';
-import { mergeTask } from '../../merge/land.js';
-import { verifyTask } from '../../merge/verify.js';
+import { mergeTask, verifyTask } from '../../merge/runner.js';
 import { assignTask } from '../../tasks/assign.js';
 import { checkText } from '../../tasks/check-wording.js';
 import { diffTask } from '../../tasks/diff.js';
-import { sentBack } from '../../tasks/merge-wording.js';
+import { returnedText, sentBack, waitsForPerson } from '../../tasks/merge-wording.js';
 import { cancelTask, reviewTask, tooLong } from '../../tasks/operations.js';
 import { listTaskRows, listTasks, publicTask, showTask, TASK_COLUMNS } from '../../tasks/overview.js';
 import { reportTask } from '../../tasks/report.js';
@@ -80,7 +79,7 @@ export async function runAssign(recipient: string, words: string[], flags: TaskF
   return reportState(
     flags,
     task,
-    `Task #${task.id} ${task.queue ? 'queued for' : 'assigned to'} ${oneLine(task.assignee.address)}`,
+    `Task #${task.id} ${task.state === 'queued' ? 'queued for' : 'assigned to'} ${oneLine(task.assignee.address)}`,
   );
 }
 
@@ -111,13 +110,18 @@ export function runVerify(id: string, flags: TaskFlags): Promise<number> {
     reportState(
       flags,
       task,
-      [...(round?.checks ?? []).map(checkText), round && checkedText(round), stateLine(task)]
+      [
+        ...(round?.checks ?? []).map(checkText),
+        round && checkedText(round),
+        round?.returned && returnedText(round.returned),
+        stateLine(task),
+      ]
         .filter(Boolean)
         .join('\n'),
     );
     const hint = mergeHint(task);
     if (hint && !flags.json) printError(context.as ? `${hint} --as ${context.as}` : hint);
-    return task.state === 'needs_work' || task.state === 'failed' ? 1 : 0;
+    return task.state === 'needs_work' || task.state === 'failed' || task.is_returning ? 1 : 0;
   });
 }
 
@@ -169,6 +173,7 @@ export function runMerge(id: string, flags: MergeFlags): Promise<number> {
     });
     const refusal = task.rounds.at(-1)?.returned;
     if (refusal) throw sentBack(task, refusal);
+    if (task.state === 'under_review') throw waitsForPerson(task);
     return reportState(flags, task);
   });
 }

@@ -125,7 +125,7 @@ function defineTask(task: AgentmailCommand): void {
     .examples('agentmail task diff xK7mN2pQ --stat')
     .runs(async (id: string, flags: TaskFlags) => (await tasks()).runDiff(id, flags));
 
-  withId('merge', "Merge a task's accepted commits into its target branch, if its checks pass on the result")
+  withId('merge', "Merge a task's accepted change into its target branch, if its checks pass on the result")
     .option('--no-check', 'do not run the checks on the result')
     .option('--check-timeout <seconds>', "each check's time limit, instead of the task's", checkSeconds)
     .option('--into <branch>', 'another branch than the one that it was assigned on')

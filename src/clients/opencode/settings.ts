@@ -8,6 +8,7 @@ const folder = ({ project, env }: SetupScope): string =>
 
 export const settings: ClientSettings = {
   folder,
+  alsoReads: ['opencode.json', 'opencode.jsonc'],
   files: (scope) => [
     {
       path: join(folder(scope), 'plugins/agentmail.js'),

@@ -2,70 +2,28 @@
 
 import type { LiveContext } from '../../agents/context.js';
 import { gitIn, isAncestor } from '../../git/git.js';
-import { relocator } from '../../store/project.js';
 import type { Journal } from '../../store/records/journal.js';
 import { someOf } from '../../text/printable.js';
-import { commitForAssignee, hasMovedOn } from '../assignee-tree.js';
-import { inspectWork } from '../inspect.js';
-import { BY_AGENTMAIL, changeTask, loadTask, type Step } from '../ledger.js';
+import { BY_AGENTMAIL, changeTask, loadTask } from '../ledger.js';
 import type { TaskSummary } from '../summaries.js';
-import type { Round, Task } from '../task.js';
+import type { Task } from '../task.js';
 import { acceptedTree, isLanded, mayBeMerged } from '../task-state.js';
 import { keyNow } from './members.js';
 
-export interface MetDependency {
-  state: 'met';
-  /** What a dependant must start from. */
-  commit?: string | undefined;
-  /** Where the work is that this commit lacks. */
-  advice?: string;
-}
-
-export type Dependency = { state: 'waiting' } | { state: 'failed'; reason: string } | MetDependency;
-
-const WAITING: Dependency = { state: 'waiting' };
+export type Dependency = { state: 'waiting' | 'met' } | { state: 'failed'; reason: string };
 
 export async function dependencyOf(context: LiveContext, journal: Journal): Promise<Dependency> {
   const { task } = loadTask(journal);
   if (!task) return { state: 'failed', reason: 'its record has been removed' };
   if (task.state === 'failed') return { state: 'failed', reason: task.reason ?? '' };
-  if (task.state !== 'done') return WAITING;
-  if (isLanded(task)) return { state: 'met', commit: task.merged?.result };
+  if (task.state !== 'done') return { state: 'waiting' };
   const { commit, dirty } = acceptedTree(task) ?? {};
-  if (!commit || !task.target || !context.root) return { state: 'met' };
-  // Unchecked work is never merged by agentmail, so it is taken from where it is.
-  if (!mayBeMerged(task)) return dirty ? commitLeftWork(context, journal, task, commit) : { state: 'met', commit };
+  // agentmail never merges unchecked work, so the dependant starts on top of it.
+  if (isLanded(task) || !mayBeMerged(task) || !commit || !task.target || !context.root) return { state: 'met' };
   // It had no commit of its own, or the person has merged it by hand.
   const isOnTarget =
     !dirty && (await isAncestor(gitIn(context.root, context.env), commit, `refs/heads/${task.target}`));
-  return isOnTarget ? { state: 'met', commit } : WAITING;
-}
-
-/** Nobody has asked its worker for a commit, and a sandbox may forbid one. */
-async function commitLeftWork(
-  context: LiveContext,
-  journal: Journal,
-  task: Task,
-  commit: string,
-): Promise<MetDependency> {
-  const { report } = task.rounds.at(-1) as Round;
-  const folder = relocator(journal.store)(report.folder);
-  const { tree } = await inspectWork(context, journal, task, folder);
-  const isCommitted =
-    !hasMovedOn(journal, task, report, tree) && (await commitForAssignee(context, task, folder)) === undefined;
-  const now = isCommitted ? (await inspectWork(context, journal, task, folder)).tree : undefined;
-  if (!now?.commit || now.dirty)
-    return {
-      state: 'met',
-      commit,
-      advice: `Task ${task.id} left uncommitted work in ${folder}. Copy what you need from there.`,
-    };
-  const step: Step = ({ rounds }) =>
-    rounds.length === task.rounds.length
-      ? { type: 'reported', amends: 'verify', report: { ...report, ...now } }
-      : undefined;
-  await changeTask(context, journal, step, BY_AGENTMAIL);
-  return { state: 'met', commit: now.commit };
+  return { state: isOnTarget ? 'met' : 'waiting' };
 }
 
 /** Marks each task that waits for the failed one. Each assigner gets one message, which names them all. */

@@ -44,9 +44,8 @@ export function isGroupOfProject(context: CallerContext, typed: string, teamGrou
 
 export const keyNow = (context: LiveContext, who: Participant): string => (partyOrSuccessor(context, who) ?? who).key;
 
-/** A task that the driver has yet to merge may still come back to its assignee. */
 export function busyKeys(context: LiveContext, tasks: TaskSummary[]): Set<string> {
-  const underWay = tasks.filter(({ state, isOpen, awaitsDriver }) => (isOpen && state !== 'queued') || awaitsDriver);
+  const underWay = tasks.filter(({ keepsAssigneeBusy }) => keepsAssigneeBusy);
   return new Set(underWay.flatMap(({ assignee, toAct }) => [assignee, ...toAct].map((who) => keyNow(context, who))));
 }
 

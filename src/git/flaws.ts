@@ -1,0 +1,94 @@
+// What makes a tree unfit to land, although its checks may pass on this machine.
+
+import { existsSync } from 'node:fs';
+import { dirname, isAbsolute, join } from 'node:path';
+import { filesBetween, type Git, gitIn } from './git.js';
+
+const MARKER = '^(<{7,}|>{7,}|[|]{7,}) ';
+
+/** The files that have more conflict markers in `to` than in `from`. */
+export async function filesWithNewMarkers(git: Git, from: string, to: string): Promise<string[]> {
+  const flags = ['-r', '-z', '--name-only', '--text', '-M', '--diff-filter=d', `-G${MARKER}`];
+  const countIn = async (tree: string, path: string): Promise<number> =>
+    (await git.ask('cat-file', 'blob', `${tree}:${path}`))?.match(new RegExp(MARKER, 'gm'))?.length ?? 0;
+  const files: string[] = [];
+  for (const path of await git.list('diff-tree', ...flags, from, to))
+    if ((await countIn(to, path)) > (await countIn(from, path))) files.push(path);
+  return files;
+}
+
+export interface Entry {
+  mode: string;
+  id: string;
+  path: string;
+}
+
+export const LINK_MODE = '120000';
+const SUBMODULE_MODE = '160000';
+
+export async function entriesOf(git: Git, tree: string): Promise<Entry[]> {
+  return (await git.list('ls-tree', '-r', '-z', '--full-tree', tree)).map((line) => {
+    const [, mode = '', id = '', path = ''] = /^(\d+) \w+ (\w+)\t(.*)$/s.exec(line) ?? [];
+    return { mode, id, path };
+  });
+}
+
+/**
+ * Why a clone could not check out what the tree changes against `from`, as a phrase for each cause. `checkouts` are the
+ * working trees whose submodules may know where a commit has been pushed.
+ */
+export async function cloneProblems(
+  git: Git,
+  from: string,
+  tree: string,
+  { checkouts, env }: { checkouts: string[]; env: NodeJS.ProcessEnv },
+): Promise<string[]> {
+  const [entries, changed] = await Promise.all([entriesOf(git, tree), filesBetween(git, from, tree)]);
+  const isChanged = new Set(changed);
+  const isAdded = new Set(await filesBetween(git, from, tree, 'A'));
+  const spellings = new Map<string, string[]>();
+  for (const { path } of entries)
+    spellings.set(path.toLowerCase(), [...(spellings.get(path.toLowerCase()) ?? []), path]);
+  const problems = [...spellings.values()].flatMap((paths) =>
+    paths.length > 1 && paths.some((path) => isAdded.has(path)) ? `${paths.join(' and ')} differ only in case` : [],
+  );
+  for (const { path, id } of entries.filter(({ mode, path }) => mode === LINK_MODE && isChanged.has(path))) {
+    const target = await git.run('cat-file', 'blob', id);
+    if (isAbsolute(target) || /^\.\.(\/|$)/.test(join(dirname(path), target)))
+      problems.push(`${path} is a link that leads out of the repository`);
+  }
+  const submodules = entries.filter(({ mode }) => mode === SUBMODULE_MODE);
+  const listed = submodules.length > 0 ? await submodulePaths(git, tree) : [];
+  for (const { path, id } of submodules) {
+    if (!listed.includes(path) && (isChanged.has(path) || isChanged.has('.gitmodules')))
+      problems.push(`${path} is a repository of its own, and .gitmodules does not name it`);
+    else if (
+      isChanged.has(path) &&
+      !(await isPushed(
+        checkouts.map((each) => join(each, path)),
+        env,
+        id,
+      ))
+    )
+      problems.push(`the commit ${id.slice(0, 12)} of the submodule ${path} has not been pushed`);
+  }
+  return problems;
+}
+
+async function submodulePaths(git: Git, tree: string): Promise<string[]> {
+  const settings = await git.ask(
+    'config',
+    '-z',
+    `--blob=${tree}:.gitmodules`,
+    '--get-regexp',
+    '^submodule\\..*\\.path$',
+  );
+  return (settings ?? '').split('\0').map((setting) => setting.slice(setting.indexOf('\n') + 1));
+}
+
+/** It goes by the remote's branches as they were last fetched, as `git push --recurse-submodules=check` does. */
+async function isPushed(repositories: string[], env: NodeJS.ProcessEnv, commit: string): Promise<boolean> {
+  for (const repository of repositories.filter((each) => existsSync(join(each, '.git'))))
+    if ((await gitIn(repository, env).ask('rev-list', '-1', commit, '--not', '--remotes')) === '') return true;
+  return false;
+}

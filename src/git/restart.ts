@@ -1,0 +1,196 @@
+// Puts a worktree that agentmail made at a commit, with chosen changes on top. Whatever else it held is saved first.
+
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { ownGitFolder } from '../store/repository.js';
+import { readIfPresent, removeFile } from '../system/files.js';
+import { isString } from '../text/shape.js';
+import { type Change, changesIn, IGNORED, isFolderIn, isUntracked, occupants, sortChanges } from './changes.js';
+import { deleteFromTree, saveChanges, undoChanges } from './clear.js';
+import { runDetached } from './detached.js';
+import { branchOf, filesBetween, type Git, gitIn, gitRefusal, headOf, tipOf } from './git.js';
+import { asOneCommit, conflictsIn, type Difference, idsBetween, joinMessages, type TreeChange } from './history.js';
+import { isUntouched, readManifest } from './manifest.js';
+import { keepOnBranch } from './save-work.js';
+import { makeScaffold } from './scaffold.js';
+import { branchOfWorktree } from './worktrees.js';
+
+export interface Restart {
+  onto: string;
+  /** Each becomes a commit, up to the first that conflicts. From that one on they are left uncommitted. */
+  changes: TreeChange[];
+  /** It is put on top of the others, uncommitted. */
+  draft?: Difference | undefined;
+  /** Commits that need no saving, since they are the person's or have been merged. */
+  safe: string[];
+  keepsUntracked: boolean;
+}
+
+export interface Restarted {
+  /** The branches that have its earlier commits, and the folders that have its earlier files. */
+  branches: string[];
+  folders: string[];
+  /** The files that have conflict markers now. */
+  conflicts: string[];
+  /** Its submodules could not all be put at their new commits. */
+  hasStaleSubmodules: boolean;
+}
+
+/** git's folders for an operation that is under way, and the command that forgets each. */
+const UNFINISHED = {
+  'rebase-merge': ['rebase', '--quit'],
+  'rebase-apply/applying': ['am', '--quit'],
+  'rebase-apply': ['rebase', '--quit'],
+  sequencer: ['cherry-pick', '--quit'],
+  BISECT_START: ['bisect', 'reset', 'HEAD'],
+};
+
+export const isRebasing = (tree: string): boolean =>
+  ['rebase-merge', 'rebase-apply'].some((name) => existsSync(join(ownGitFolder(tree), name)));
+
+/** It can be run again after a kill: that saves what the first run had got to, and builds the same result. */
+export function restartWorktree(tree: string, env: NodeJS.ProcessEnv, restart: Restart): Promise<Restarted> {
+  return new WorktreeRestart(tree, env).run(restart);
+}
+
+class WorktreeRestart {
+  readonly #tree: string;
+  readonly #env: NodeJS.ProcessEnv;
+  readonly #git: Git;
+  readonly #branch: string;
+  readonly #outcome: Restarted = { branches: [], folders: [], conflicts: [], hasStaleSubmodules: false };
+
+  constructor(tree: string, env: NodeJS.ProcessEnv) {
+    this.#tree = tree;
+    this.#env = env;
+    this.#git = gitIn(tree, env);
+    this.#branch = branchOfWorktree(tree);
+  }
+
+  async run({ onto, changes, draft, safe, keepsUntracked }: Restart): Promise<Restarted> {
+    await this.#saveCommits([onto, ...safe]);
+    await this.#saveUncommitted(keepsUntracked);
+    for (const [name, command] of Object.entries(UNFINISHED))
+      if (existsSync(join(ownGitFolder(this.#tree), name))) await this.#git.run(...command);
+    await this.#moveTo(onto);
+    for (const change of changes) await this.#add(change);
+    if (draft) await this.#pick(draft);
+    // A file that the old commit ignored may be in plain sight now.
+    if (!keepsUntracked) await this.#moveAway((await this.#work()).filter(isUntracked));
+    if (existsSync(join(this.#tree, '.gitmodules')))
+      this.#outcome.hasStaleSubmodules = (await this.#git.ask('submodule', 'update', '--no-fetch')) === undefined;
+    return this.#outcome;
+  }
+
+  /** In a rebase the branch has the commits as they were, HEAD those made so far, and a stash the uncommitted changes. */
+  async #saveCommits(safe: string[]): Promise<void> {
+    const git = this.#git;
+    const stashes = ['rebase-merge/autostash', 'rebase-apply/autostash', 'MERGE_AUTOSTASH'].map((name) =>
+      join(ownGitFolder(this.#tree), name),
+    );
+    const [tip, branch] = await Promise.all([tipOf(git, this.#branch), branchOf(git)]);
+    const commits = [
+      tip,
+      branch ? undefined : await headOf(git),
+      ...stashes.map((path) => readIfPresent(path)?.trim()),
+    ];
+    for (const commit of new Set(commits.filter(isString)))
+      if ((await idsBetween(git, [commit], safe)).length > 0)
+        this.#outcome.branches.push(await keepOnBranch(git, this.#branch, commit));
+    // git would put them on the list of stashes, which the person shares.
+    for (const path of stashes) removeFile(path);
+  }
+
+  async #work(): Promise<Change[]> {
+    return (await sortChanges(this.#tree, this.#env)).work;
+  }
+
+  async #saveUncommitted(keepsUntracked: boolean): Promise<void> {
+    const work = (await this.#work()).filter((change) => !(keepsUntracked && isUntracked(change)));
+    const submodules = work.filter(({ path }) => existsSync(join(this.#tree, path, '.git')));
+    for (const { path } of submodules) {
+      const git = gitIn(join(this.#tree, path), this.#env);
+      const own = await git.run('rev-list', '-1', 'HEAD', '--not', '--branches', '--remotes');
+      if (own) this.#outcome.branches.push(`${await keepOnBranch(git, this.#branch, own)} of ${path}`);
+    }
+    // A folder in the place of a tracked file is listed beside the files in it.
+    await this.#moveAway(work.filter(({ path }) => !isFolderIn(this.#tree, path)));
+    await this.#require('reset', '-q');
+    if (work.length === 0) return;
+    const paths = new Set(work.map(({ path }) => path));
+    const missing = (await changesIn(this.#git)).filter(({ code, path }) => code === ' D' && paths.has(path));
+    await undoChanges(this.#tree, this.#env, missing);
+  }
+
+  async #moveAway(changes: Change[]): Promise<void> {
+    if (changes.length > 0) this.#outcome.folders.push(await saveChanges(this.#tree, this.#env, changes));
+  }
+
+  /** git would refuse to write over some files that it does not track, and would destroy the ignored ones. */
+  async #makeRoom(from: string, to: string): Promise<void> {
+    const tree = this.#tree;
+    const manifest = readManifest(tree);
+    if (manifest.files.size > 0) {
+      const touched = new Set(await filesBetween(this.#git, from, to));
+      const { brought } = await sortChanges(tree, this.#env);
+      await undoChanges(
+        tree,
+        this.#env,
+        brought.filter(({ path }) => touched.has(path)),
+      );
+    }
+    const present = new Set((await filesBetween(this.#git, from, to, 'A')).flatMap((path) => occupants(tree, path)));
+    for (const path of present.size > 0 ? await this.#git.list('ls-files', '-z') : []) present.delete(path);
+    for (const path of present)
+      if (isUntouched(tree, manifest, path) && present.delete(path)) deleteFromTree(tree, path);
+    await this.#moveAway([...present].map((path) => ({ code: IGNORED, path })));
+  }
+
+  async #moveTo(commit: string): Promise<void> {
+    await this.#makeRoom('HEAD', commit);
+    await this.#require('checkout', '-q', '--no-overwrite-ignore', '-B', this.#branch, commit);
+  }
+
+  async #add(change: TreeChange): Promise<void> {
+    const git = this.#git;
+    const { conflicts } = this.#outcome;
+    const head = await git.run('rev-parse', 'HEAD');
+    const isOnHead = change.from === head && !change.bringsOthers && !change.gitsBase;
+    if (isOnHead && conflicts.length === 0) return this.#moveTo(change.commit);
+    await this.#pick(change);
+    if (conflicts.length > 0) return;
+    const parents = change.bringsOthers || change.commits.length === 0 ? [head] : [head, change.commit];
+    const message = joinMessages(change.commits) || 'Earlier work';
+    await this.#require(
+      'reset',
+      '-q',
+      '--soft',
+      await makeScaffold(git, await git.run('write-tree'), parents, message),
+    );
+  }
+
+  async #pick(change: Difference): Promise<void> {
+    const git = this.#git;
+    const { conflicts } = this.#outcome;
+    // git applies nothing to an index that has conflicts.
+    if (conflicts.length > 0)
+      await git.feed(conflicts.join('\0'), 'update-index', '--add', '--remove', '-z', '--stdin');
+    await this.#makeRoom(change.from, change.commit);
+    const command = ['-c', 'rerere.enabled=false', 'cherry-pick', '--no-commit', await asOneCommit(git, change)];
+    const failure = await runDetached(this.#tree, this.#env, command);
+    const found = failure ? await conflictsIn(git) : [];
+    if (failure && found.length === 0) throw this.#refusal(failure.output);
+    conflicts.push(...found.filter((path) => !conflicts.includes(path)));
+    // Its message is a scaffold's, and git would offer it for the agent's commit.
+    removeFile(join(ownGitFolder(this.#tree), 'MERGE_MSG'));
+  }
+
+  async #require(...args: string[]): Promise<void> {
+    const failure = await runDetached(this.#tree, this.#env, ['-c', 'submodule.recurse=false', ...args]);
+    if (failure) throw this.#refusal(failure.output);
+  }
+
+  #refusal(output: string): Error {
+    return gitRefusal(`git could not ready ${this.#tree} for the task`, output, 'Mend that, then try again.');
+  }
+}

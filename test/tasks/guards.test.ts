@@ -1,0 +1,76 @@
+// What never lands unasked, whoever committed it and whatever the checks say.
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { commit } from '../support/repository.js';
+import { filesOn, team } from '../support/team.js';
+import { errorOf, test } from '../support/world.js';
+
+const MARKED = `${'<'.repeat(7)} HEAD\nours\n${'='.repeat(7)}\ntheirs\n${'>'.repeat(7)} main\n`;
+
+test.for([
+  ['conflict markers', { c: MARKED }, 'adds conflict markers to c'],
+  ['markers with CRLF', { c: MARKED.replaceAll('\n', '\r\n') }, 'adds conflict markers to c'],
+  ['half of the markers', { a: MARKED.split('\n').slice(3).join('\n') }, 'adds conflict markers to a'],
+  ['markers in a file with no diff', { '.gitattributes': 'lock -diff', lock: MARKED }, 'markers to lock'],
+  ['a second spelling of a name', { A: 'x' }, 'A and a differ only in case'],
+])('a task with %s goes back, and if it insists the person is asked', async ([, files, cause], { world }) => {
+  const { lead, impl, deliver, finish } = await team(world);
+  const id = await deliver(files);
+  expect((await world.run(lead, ['task', 'merge', id, '--no-check'])).stderr).toContain('has gone back');
+  expect((await world.drain(impl)).at(-1)).toContain(cause);
+  expect((await errorOf(world, lead, 'task', 'merge', await finish(id))).message).toMatch(
+    new RegExp(`waits for the person.*${cause}`),
+  );
+  expect(world.git(world.repo, 'log', '--format=%s')).toBe('a b');
+  await world.ok(lead, 'task', 'review', id, '--approve', '--as', 'human');
+  expect(await world.ok(lead, 'task', 'merge', id)).toContain('is merged');
+});
+
+test("markers that the target has, also in a file that is moved or edited, are not the task's", async ({ world }) => {
+  const { lead, worktree, deliver } = await team(world, { manual: MARKED, fixture: `x\n${MARKED}` });
+  world.git(worktree, 'mv', 'manual', 'moved');
+  await world.ok(lead, 'task', 'merge', await deliver({ fixture: `y\n${MARKED}`, 'c.rst': 'Heading\n=======\n' }));
+});
+
+test("a link into the worker's folder goes back, and one within the repository lands", async ({ world }) => {
+  const { lead, impl, worktree, deliver, finish } = await team(world, { 'docs/x': '' });
+  symlinkSync(join(worktree, 'a'), join(worktree, 'absolute'));
+  symlinkSync('../../impl/a', join(worktree, 'docs/relative'));
+  symlinkSync('../a', join(worktree, 'docs/inside'));
+  const id = await deliver({ c: '' });
+  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toMatch(
+    /: absolute is a link[^,]*, docs.relative is a link[^,]*$/,
+  );
+  await world.shell(impl, 'git rm absolute docs/relative; git commit -m mended');
+  await world.ok(lead, 'task', 'merge', await finish(id));
+});
+
+test('a repository that was added by mistake goes back', async ({ world }) => {
+  const { lead, deliver } = await team(world);
+  commit(world, world.repository('repo.worktrees/impl/vendor'), { x: '1' });
+  expect((await errorOf(world, lead, 'task', 'merge', await deliver({ c: '' }))).message).toContain(
+    'vendor is a repository of its own',
+  );
+});
+
+test("a submodule's commit lands once it is pushed, and the next task has it", async ({ world }) => {
+  const library = world.repository('library');
+  commit(world, library, { x: '1' });
+  world.git(world.repo, 'submodule', 'add', library, 'lib');
+  const prepare = ['--prepare', 'git -c protocol.file.allow=always submodule update --init'];
+  const { lead, worktree, deliver, finish, assign } = await team(world, {}, ...prepare);
+  const own = commit(world, join(worktree, 'lib'), { y: '2' });
+  const id = await deliver({ c: '' });
+  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain('submodule lib has not been pushed');
+  world.git(join(worktree, 'lib'), 'push', 'origin', 'HEAD:refs/heads/pushed');
+  await world.ok(lead, 'task', 'merge', await finish(id));
+  expect(world.git(world.repo, 'rev-parse', 'main:lib')).toBe(own);
+
+  const failed = await assign();
+  const unpushed = commit(world, join(worktree, 'lib'), { z: '3' });
+  await world.ok(lead, 'task', 'cancel', failed);
+  await world.ok(lead, 'task', 'merge', await deliver({ d: '' }));
+  expect([world.git(world.repo, 'rev-parse', 'main:lib'), filesOn(world).includes('d')]).toEqual([own, true]);
+  expect(world.git(join(worktree, 'lib'), 'branch', '--contains', unpushed)).toContain('agentmail/impl-');
+});
