@@ -146,7 +146,10 @@ export class Day {
     let all = [];
     await until(
       () => `rest in ${JSON.stringify(all.filter(isDue))}\n${world.log}`,
-      async () => !(all = await world.json(team.me, 'task', 'list')).some(isDue),
+      async () => {
+        all = await world.json(team.me, 'task', 'list');
+        return !all.some(isDue);
+      },
     );
     for (const task of all.filter(isOver)) this.conclude(task);
     this.tasks = all.filter((task) => !isOver(task));
