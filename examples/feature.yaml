@@ -7,9 +7,7 @@
 #
 # It pauses twice. From another pane, read the plan with `agentmail task show ID` or the work with
 # `agentmail task diff ID`, then run `agentmail workflow approve`.
-# Before another run, `agentmail dismiss` planner, backend and frontend. A branch with unmerged commits stays, as the
-# planner's always does, and the next run would start from it. So rename it, or delete it once you no longer need it:
-#   git branch -D agentmail/planner
+# Before another run, `agentmail dismiss` planner, backend and frontend.
 name: feature
 parameters:
   feature:

@@ -5,9 +5,7 @@
 #   agentmail spawn reviewer -- claude
 #   agentmail workflow run test-first.yaml --set feature="Slugs for post titles"
 #
-# Before another run, `agentmail dismiss` tester and impl. If a run did not reach its merge, their branches stay, and the
-# next run would start from them. So rename them, or delete them once you no longer need them:
-#   git branch -D agentmail/tester agentmail/impl
+# Before another run, `agentmail dismiss` tester and impl.
 name: test-first
 parameters:
   feature:

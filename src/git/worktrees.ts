@@ -30,6 +30,10 @@ import { hasManifest, manifestPath, readManifest, updateManifest } from './manif
 import { isLinked, type WorktreeRecord, worktreeRecords, worktreeRecordsIn } from './worktree-records.js';
 
 export const BRANCH_PREFIX = 'agentmail/';
+export const TASK_REFS = 'refs/agentmail/tasks';
+
+/** The ref under which a task's last reported work is kept. */
+export const refOfTask = (id: string): string => `${TASK_REFS}/${id}`;
 
 export const branchOfWorktree = (tree: string): string => BRANCH_PREFIX + basename(tree);
 
@@ -79,7 +83,7 @@ export function worktreeNow({ repository }: Store, recorded: string): string | u
 export async function spawnedWorktrees(
   tree: string,
   env: NodeJS.ProcessEnv,
-): Promise<{ trees: string[]; branches: string[]; folder: string }> {
+): Promise<{ trees: string[]; branches: string[]; hasTaskRefs: boolean; folder: string }> {
   const records = worktreeRecords(tree).filter((each) => isLinked(each) && isMadeFor(each, basename(each.path)));
   const refs = await gitIn(tree, env).ask(
     'for-each-ref',
@@ -89,6 +93,7 @@ export async function spawnedWorktrees(
   return {
     trees: records.map(({ path }) => path),
     branches: refs ? refs.split('\n') : [],
+    hasTaskRefs: Boolean(await gitIn(tree, env).ask('for-each-ref', '--count=1', TASK_REFS)),
     folder: await worktreesFolder(tree, env),
   };
 }

@@ -9,7 +9,7 @@ import { CLIENTS } from '../clients/index.js';
 import { explain } from '../errors.js';
 import { hasOwnIgnoredFiles } from '../git/changes.js';
 import { SAVED_FOLDER, takeBackVisibleFiles } from '../git/clear.js';
-import { spawnedWorktrees } from '../git/worktrees.js';
+import { spawnedWorktrees, TASK_REFS } from '../git/worktrees.js';
 import { idleLinkFolders, removeIdleLinks } from '../hooks/idle.js';
 import { stopMailman } from '../mailman/control.js';
 import { spawnedName } from '../spawn/exits.js';
@@ -129,7 +129,7 @@ function mailman(context: Context): Part {
 
 async function worktrees({ root, env }: Context): Promise<Part> {
   if (root === undefined) return {};
-  const { trees, branches, folder } = await spawnedWorktrees(root, env);
+  const { trees, branches, hasTaskRefs, folder } = await spawnedWorktrees(root, env);
   const steps: UninstallStep[] = trees.map((tree) => ({
     action: `take back the untouched files that \`spawn\` put in ${tree}`,
     apply: () => takeBackVisibleFiles(tree, env),
@@ -140,6 +140,7 @@ async function worktrees({ root, env }: Context): Promise<Part> {
     ...(await Promise.all(trees.map((tree) => keptWorktree(tree, env)))),
     ...(existsSync(join(folder, SAVED_FOLDER)) ? [`the files that were saved in ${join(folder, SAVED_FOLDER)}`] : []),
     ...branches.map((branch) => `the branch ${branch}`),
+    ...(hasTaskRefs ? [`the tasks' commits; to list them, run \`git for-each-ref ${TASK_REFS}\``] : []),
   ];
   return { steps, left };
 }

@@ -9,6 +9,7 @@ import { branchOf, filesBetween, type Git, gitIn, headOf, tipOf } from '../git/g
 import { filesChangedBy, reflogOf, type TreeChange } from '../git/history.js';
 import { isUntouched, type Manifest, readManifest } from '../git/manifest.js';
 import { uncommittedWork } from '../git/save-work.js';
+import { refOfTask } from '../git/worktrees.js';
 import type { Store } from '../store/layout.js';
 import { findWorkingTree } from '../store/repository.js';
 import { oneLine, someOf } from '../text/printable.js';
@@ -16,7 +17,7 @@ import { shellQuote } from '../text/shell.js';
 import { changeOfTask } from './change.js';
 import type { FieldValue } from './fields.js';
 import type { ReportedTree, Task } from './task.js';
-import { mayBeMerged, refOfTask } from './task-state.js';
+import { mayBeMerged } from './task-state.js';
 
 /** The evidence that names files of agentmail's which the task is meant to commit. */
 export const INCLUDE_EVIDENCE = 'include';

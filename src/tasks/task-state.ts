@@ -48,9 +48,6 @@ export const startedAtOf = ({ dispatched_at, created_at }: Task): string => disp
 /** It stands in for the assignee of a task that is queued. No party has its key. */
 export const groupAsAssignee = (group: string): Participant => ({ address: group, key: keyOfName(group), pid: 0 });
 
-/** The ref under which its last reported work is kept. */
-export const refOfTask = (id: string): string => `refs/agentmail/tasks/${id}`;
-
 /** Whether the person has approved its latest report. */
 export const isApprovedByPerson = ({ rounds, reviewers }: Task): boolean =>
   rounds.at(-1)?.reviews.some((review) => review.approved && isPersons(review, reviewers)) === true;

@@ -42,5 +42,8 @@ ${(others.length > 0 ? others : [lead]).map(builder).join('')}
 
 # Verify and merge each task with nobody approving the steps. It needs checks.
 # merge: auto
+
+# A task that changes one of these waits for you, as it does for CI's files and the clients' settings.
+# protect: [scripts/check.sh]
 `;
 }

@@ -1,6 +1,7 @@
 import type { Context } from '../agents/context.js';
 import { withoutHooks } from '../git/environment.js';
 import { gitIn } from '../git/git.js';
+import { refOfTask } from '../git/worktrees.js';
 import { exclusively } from '../store/locks/lock.js';
 import { type Journal, journalFile } from '../store/records/journal.js';
 import { HOUR } from '../system/time.js';
@@ -8,7 +9,7 @@ import { summariseAll } from '../tasks/journal-reader.js';
 import { loadTask } from '../tasks/ledger.js';
 import { TASK_RULES } from '../tasks/summaries.js';
 import type { Task } from '../tasks/task.js';
-import { isLanded, refOfTask } from '../tasks/task-state.js';
+import { isLanded } from '../tasks/task-state.js';
 import { RUN_RULES } from './outlines.js';
 
 /** Removes the tasks and runs that ended more than so many days ago. A run keeps its tasks for as long as it stays. */

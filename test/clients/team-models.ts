@@ -50,7 +50,9 @@ export const workerPolicy = (parts, faults) =>
   reading(async (json) => {
     const turn = [...json.matchAll(/Task (\w{8}) (is assigned|needs more work)/g)].at(-1);
     const since = json.slice(turn?.index);
-    if (!turn || since.includes(`REPORTED-${turn[1]}`)) return {};
+    const countOf = (text) => since.split(text).length - 1;
+    // A report that is refused for its new files is made again.
+    if (!turn || countOf(`REPORTED-${turn[1]}`) > countOf('would commit new files')) return {};
     const [, id, kind] = turn;
     if (since.includes(`WORKED-${id}`))
       return { tool: 'task', input: { action: 'report', id, text: `REPORTED-${id}` } };
@@ -67,7 +69,6 @@ export const workerPolicy = (parts, faults) =>
       part.failsFirst && `echo > broken-${name}`,
     ];
     const mend = [
-      mayCommit && since.includes('git merge') && 'git merge -q --no-edit main',
       `test -e broken-${name} && unlink broken-${name}`,
       since.includes('conflicts with') && 'echo both > shared',
       since.includes('need a truce') && 'echo > truce',
