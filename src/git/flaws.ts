@@ -24,7 +24,7 @@ export interface Entry {
 }
 
 export const LINK_MODE = '120000';
-const SUBMODULE_MODE = '160000';
+export const SUBMODULE_MODE = '160000';
 
 export async function entriesOf(git: Git, tree: string): Promise<Entry[]> {
   return (await git.list('ls-tree', '-r', '-z', '--full-tree', tree)).map((line) => {

@@ -73,6 +73,8 @@ export interface TreeChange extends Difference {
   bringsOthers: boolean;
   /** The base that git's own merge would take, if a merge, a rebase or a reset has made that another than `from`. */
   gitsBase: string | undefined;
+  /** The files that it has as they were before the base. It may mean to change them back, or only be behind. */
+  older: string[];
 }
 
 export async function changeOf(git: Git, { base, commit, onto, resolved = [] }: ChangeEnds): Promise<TreeChange> {
@@ -87,18 +89,39 @@ export async function changeOf(git: Git, { base, commit, onto, resolved = [] }: 
     commits,
     bringsOthers: !shared || incoming > commits.length,
     gitsBase: undefined,
+    older: [],
   };
   if (!shared || shared === base) return change;
-  if ((await isAncestor(git, shared, base)) && (await isAncestor(git, base, commit))) return change;
+  const isBelowBase = await isAncestor(git, shared, base);
+  if (isBelowBase && (await isAncestor(git, base, commit))) return change;
 
   const [theTargets, differing] = await Promise.all([
     filesBetween(git, base, shared),
     filesBetween(git, shared, commit).then((files) => new Set(files)),
   ]);
   const taken = theTargets.filter((path) => !differing.has(path) || resolved.includes(path));
-  if (taken.length === theTargets.length) return { ...change, from: shared };
+  const older = isBelowBase ? await changedAmong(git, onto, commit, taken) : [];
+  if (taken.length === theTargets.length) return { ...change, from: shared, older };
   const from = await editCommit(git, base, 'The base', (scratch) => resetIndex(scratch, shared, taken));
-  return { ...change, from, gitsBase: shared };
+  return { ...change, from, gitsBase: shared, older };
+}
+
+/** Those of the files that differ between the two commits. */
+export async function changedAmong(git: Git, from: string, to: string, files: string[]): Promise<string[]> {
+  const changed = new Set(await filesBetween(git, from, to));
+  return files.filter((path) => changed.has(path));
+}
+
+/** Those of the commits, which are given newest first, of which `onto` has no copy, such as a rebase makes. */
+export async function withoutCopiesIn(git: Git, onto: string, commits: string[]): Promise<string[]> {
+  const marks = new Map<string, string>();
+  for (const commit of commits) {
+    const lines = marks.has(commit)
+      ? ''
+      : await git.run('rev-list', '--cherry-mark', '--right-only', `${onto}...${commit}`);
+    for (const line of lines.split('\n')) marks.set(line.slice(1), line.charAt(0));
+  }
+  return commits.filter((commit) => marks.get(commit) !== '=');
 }
 
 /** A scaffold that makes the change and no other, for `git cherry-pick`. */

@@ -39,7 +39,12 @@ const isFile = (path: string): boolean => statIfPresent(path)?.isDirectory() ===
 const copyFile = (from: string, to: string): void =>
   cpSync(from, to, { verbatimSymlinks: true, preserveTimestamps: true, recursive: true });
 
-/** It does nothing if the checkout has left the branch. */
+async function isAtStart(git: Git, { branch, from }: Pick<Landing, 'branch' | 'from'>): Promise<boolean> {
+  const [current, tip] = await Promise.all([branchOf(git), tipOf(git, branch)]);
+  return current === branch && tip === from;
+}
+
+/** It does nothing if the checkout has left the branch, or the branch has moved. */
 export async function moveCheckout(
   checkout: string,
   env: NodeJS.ProcessEnv,
@@ -50,7 +55,7 @@ export async function moveCheckout(
   rmSync(copies, { recursive: true, force: true });
   for (const path of await filesBetween(git, landing.from, landing.to, 'DMT'))
     if (isFile(join(checkout, path))) copyFile(join(checkout, path), join(copies, path));
-  if (lockIn(checkout) || (await branchOf(git)) !== landing.branch) return void forgetLanding(checkout);
+  if (!(await isAtStart(git, landing)) || lockIn(checkout)) return void forgetLanding(checkout);
   const note: LandingNote = { ...landing, at: Date.now() };
   const write = (pid?: number): void => replaceFile(notePath(checkout), JSON.stringify({ ...note, pid }));
   write();
@@ -65,9 +70,9 @@ function forgetLanding(checkout: string): void {
   rmSync(copiesFolder(checkout), { recursive: true, force: true });
 }
 
-/** Puts the checkout right if a landing in it was killed part of the way. */
-export async function recoverCheckout(checkout: string, env: NodeJS.ProcessEnv): Promise<void> {
-  if (!existsSync(notePath(checkout))) return;
+/** Puts the checkout right if a landing in it was killed part of the way. With `to`, only if it was the landing of that commit. */
+export async function recoverCheckout(checkout: string, env: NodeJS.ProcessEnv, to?: string): Promise<void> {
+  if (!existsSync(notePath(checkout)) || (to && readJsonFile(notePath(checkout)).to !== to)) return;
   await settleLanding(checkout, env, { mayHaveLocks: true });
   forgetLanding(checkout);
 }
@@ -81,8 +86,7 @@ async function settleLanding(
   const { branch, from, to, at, pid } = readJsonFile(notePath(checkout)) as Partial<LandingNote>;
   if (!branch || !from || !to || !at) return;
   const git = gitIn(checkout, env);
-  const isUnfinished = async (): Promise<boolean> =>
-    (await branchOf(git)) === branch && (await tipOf(git, branch)) === from;
+  const isUnfinished = (): Promise<boolean> => isAtStart(git, { branch, from });
   if (!(await isUnfinished())) return;
   // With no PID, its git may have been started all the same.
   const hasEnded = pid ? await poll(() => !isRunning(pid), 30 * MINUTE) : await sleep(SECOND);

@@ -29,8 +29,8 @@ export function localTarget(tree: string, env: NodeJS.ProcessEnv, branch: string
     name: branch,
     tip: () => tipOf(git, branch),
     formerTips: () => reflogOf(git, `refs/heads/${branch}`, `--max-count=${MOST_FORMER_TIPS}`),
-    async recover() {
-      for (const checkout of checkoutsOf(tree)) await recoverCheckout(checkout, env);
+    async recover(to) {
+      for (const checkout of checkoutsOf(tree)) await recoverCheckout(checkout, env, to);
     },
     requireRoom: async (from, to) => void (await requireRoomFor(tree, env, { branch, from, to })),
     advance: (from, to) => advance(tree, env, { branch, from, to }),

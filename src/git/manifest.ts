@@ -20,6 +20,8 @@ export interface Manifest {
   unused_since?: string | undefined;
   /** The id of the task that it was last readied for. */
   task?: string | undefined;
+  /** The ids of the tasks that other agents have been given in it since. */
+  guests?: string[] | undefined;
 }
 
 /** In the worktree's own git folder, where no checkout can write, and which goes when the worktree does. */
@@ -33,7 +35,8 @@ export function readManifest(tree: string): Manifest {
   const [prepare, prepared, start, unused_since, task] = ['prepare', 'prepared', 'start', 'unused_since', 'task'].map(
     (name) => [stored[name]].find(isString),
   );
-  return { files: new Map(entries), prepare, prepared, start, unused_since, task };
+  const guests = Array.isArray(stored.guests) ? stored.guests.filter(isString) : undefined;
+  return { files: new Map(entries), prepare, prepared, start, unused_since, task, guests };
 }
 
 export function updateManifest(tree: string, changes: Partial<Manifest>): void {

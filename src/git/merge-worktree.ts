@@ -1,6 +1,6 @@
 // The worktree in which merges are built and checked, away from anyone's files. Its user holds the claim `merge`.
 
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ownGitFolder } from '../store/repository.js';
 import { removeFile, replaceFile } from '../system/files.js';
@@ -12,6 +12,7 @@ import { IGNORED, ignoredFiles, isFolderIn, sortChanges } from './changes.js';
 import { checkoutOfBranch, mainCheckoutOf } from './checkouts.js';
 import { saveChanges } from './clear.js';
 import { withoutGitLocation } from './environment.js';
+import { entriesOf, SUBMODULE_MODE } from './flaws.js';
 import { type Git, type GitScope, gitIn, gitRefusal, hooksFolderOf } from './git.js';
 import { asOneCommit, conflictsIn, type Difference } from './history.js';
 import { hasManifest, updateManifest } from './manifest.js';
@@ -31,14 +32,14 @@ export type Committed = { commit: string } | { refusal: string };
 export class MergeWorktree {
   readonly path: string;
   /** The person's checkout, whose ignored files and hooks it gets. */
-  readonly source: string;
+  readonly #source: string;
   readonly #scope: GitScope;
   readonly #git: Git;
   readonly #signal: AbortSignal | undefined;
 
   private constructor(scope: GitScope, source: string, path: string, signal: AbortSignal | undefined) {
     this.path = path;
-    this.source = source;
+    this.#source = source;
     this.#scope = scope;
     this.#git = gitIn(path, scope.env);
     this.#signal = signal;
@@ -96,7 +97,17 @@ export class MergeWorktree {
   async checkOut(commit: string): Promise<void> {
     await this.#switchTo(commit);
     await this.#require('clean', '-ffdxq');
-    await copyIntoWorktree(this.#scope, this.source, this.path, []);
+    await this.#emptySubmodules();
+    await copyIntoWorktree(this.#scope, this.#source, this.path, []);
+  }
+
+  /** `git clean` leaves them alone, and `git submodule deinit` would change the configuration that the person shares. */
+  async #emptySubmodules(): Promise<void> {
+    const entries = existsSync(join(this.path, '.gitmodules')) ? await entriesOf(this.#git, 'HEAD') : [];
+    for (const { path } of entries.filter(({ mode }) => mode === SUBMODULE_MODE)) {
+      rmSync(join(this.path, path), { recursive: true, force: true });
+      mkdirSync(join(this.path, path), { recursive: true });
+    }
   }
 
   head(): Promise<string> {
@@ -145,7 +156,7 @@ export class MergeWorktree {
   }
 
   async hasCommitHooks(): Promise<boolean> {
-    const folder = await hooksFolderOf(this.source, this.#scope.env);
+    const folder = await hooksFolderOf(this.#source, this.#scope.env);
     return COMMIT_HOOKS.some((name) => existsSync(join(folder, name)));
   }
 
@@ -159,7 +170,7 @@ export class MergeWorktree {
   async #withHooks(...args: string[]): Promise<Committed> {
     const refusal = await this.#attempt([
       '-c',
-      `core.hooksPath=${await hooksFolderOf(this.source, this.#scope.env)}`,
+      `core.hooksPath=${await hooksFolderOf(this.#source, this.#scope.env)}`,
       ...args,
     ]);
     return refusal === undefined ? { commit: await this.head() } : { refusal };

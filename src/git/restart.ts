@@ -3,15 +3,24 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { ownGitFolder } from '../store/repository.js';
-import { readIfPresent, removeFile } from '../system/files.js';
-import { isString } from '../text/shape.js';
+import { readIfPresent, removeFile, replaceFile } from '../system/files.js';
+import { arrayOf, isString, objectOf, optional, parseAs } from '../text/shape.js';
 import { type Change, changesIn, IGNORED, isFolderIn, isUntracked, occupants, sortChanges } from './changes.js';
+import { checkoutOfBranch } from './checkouts.js';
 import { deleteFromTree, saveChanges, undoChanges } from './clear.js';
 import { runDetached } from './detached.js';
 import { branchOf, filesBetween, type Git, gitIn, gitRefusal, headOf, tipOf } from './git.js';
-import { asOneCommit, conflictsIn, type Difference, idsBetween, joinMessages, type TreeChange } from './history.js';
+import {
+  asOneCommit,
+  changeOf,
+  conflictsIn,
+  type Difference,
+  idsBetween,
+  joinMessages,
+  type TreeChange,
+} from './history.js';
 import { isUntouched, readManifest } from './manifest.js';
-import { keepOnBranch } from './save-work.js';
+import { keepOnBranch, snapshotWork } from './save-work.js';
 import { makeScaffold } from './scaffold.js';
 import { branchOfWorktree } from './worktrees.js';
 
@@ -19,11 +28,10 @@ export interface Restart {
   onto: string;
   /** Each becomes a commit, up to the first that conflicts. From that one on they are left uncommitted. */
   changes: TreeChange[];
-  /** It is put on top of the others, uncommitted. */
-  draft?: Difference | undefined;
+  /** All that the agent has done since this commit stays: its commits go under the changes, and its edits on top. */
+  keepsSince?: string | undefined;
   /** Commits that need no saving, since they are the person's or have been merged. */
   safe: string[];
-  keepsUntracked: boolean;
 }
 
 export interface Restarted {
@@ -36,6 +44,18 @@ export interface Restarted {
   hasStaleSubmodules: boolean;
 }
 
+/** What a restart has done so far. It is on disk until the restart ends, so that one which failed or was killed loses nothing. */
+interface RestartNote extends Pick<Restarted, 'branches' | 'folders'> {
+  /** The agent's last commit, and a scaffold on that with its edits, from before any file was moved. */
+  kept?: Difference;
+}
+
+const noteShape = objectOf<RestartNote>({
+  branches: arrayOf(isString),
+  folders: arrayOf(isString),
+  kept: optional(objectOf<Difference>({ from: isString, commit: isString })),
+});
+
 /** git's folders for an operation that is under way, and the command that forgets each. */
 const UNFINISHED = {
   'rebase-merge': ['rebase', '--quit'],
@@ -45,10 +65,14 @@ const UNFINISHED = {
   BISECT_START: ['bisect', 'reset', 'HEAD'],
 };
 
+const notePathOf = (tree: string): string => join(ownGitFolder(tree), 'agentmail-restart.json');
+
+/** A restart has begun, and has failed or been killed. */
+export const isRestarting = (tree: string): boolean => existsSync(notePathOf(tree));
+
 export const isRebasing = (tree: string): boolean =>
   ['rebase-merge', 'rebase-apply'].some((name) => existsSync(join(ownGitFolder(tree), name)));
 
-/** It can be run again after a kill: that saves what the first run had got to, and builds the same result. */
 export function restartWorktree(tree: string, env: NodeJS.ProcessEnv, restart: Restart): Promise<Restarted> {
   return new WorktreeRestart(tree, env).run(restart);
 }
@@ -58,37 +82,73 @@ class WorktreeRestart {
   readonly #env: NodeJS.ProcessEnv;
   readonly #git: Git;
   readonly #branch: string;
-  readonly #outcome: Restarted = { branches: [], folders: [], conflicts: [], hasStaleSubmodules: false };
+  readonly #notePath: string;
+  readonly #note: RestartNote;
+  readonly #conflicts: string[] = [];
 
   constructor(tree: string, env: NodeJS.ProcessEnv) {
     this.#tree = tree;
     this.#env = env;
     this.#git = gitIn(tree, env);
     this.#branch = branchOfWorktree(tree);
+    this.#notePath = notePathOf(tree);
+    this.#note = parseAs(noteShape, readIfPresent(this.#notePath)) ?? { branches: [], folders: [] };
   }
 
-  async run({ onto, changes, draft, safe, keepsUntracked }: Restart): Promise<Restarted> {
-    await this.#saveCommits([onto, ...safe]);
-    await this.#saveUncommitted(keepsUntracked);
+  async run({ onto, changes, safe, keepsSince }: Restart): Promise<Restarted> {
+    const git = this.#git;
+    const branch = await branchOf(git);
+    const elsewhere = branch !== this.#branch && (await checkoutOfBranch(this.#tree, this.#branch, this.#env));
+    if (elsewhere) throw this.#refusal(`The branch ${this.#branch} is checked out at ${elsewhere}.`);
+    const kept = keepsSince ? await this.#workToKeep(branch, keepsSince) : undefined;
+    await this.#saveCommits([onto, ...safe], branch);
+    await this.#saveUncommitted({ keepsUntracked: kept !== undefined });
     for (const [name, command] of Object.entries(UNFINISHED))
-      if (existsSync(join(ownGitFolder(this.#tree), name))) await this.#git.run(...command);
+      if (existsSync(join(ownGitFolder(this.#tree), name))) await git.run(...command);
     await this.#moveTo(onto);
-    for (const change of changes) await this.#add(change);
-    if (draft) await this.#pick(draft);
+
+    const own = keepsSince && kept ? await changeOf(git, { base: keepsSince, commit: kept.from, onto }) : undefined;
+    for (const change of own?.commits.length ? [own, ...changes] : changes) await this.#add(change);
+    if (kept && kept.commit !== kept.from) await this.#pick(kept);
     // A file that the old commit ignored may be in plain sight now.
-    if (!keepsUntracked) await this.#moveAway((await this.#work()).filter(isUntracked));
-    if (existsSync(join(this.#tree, '.gitmodules')))
-      this.#outcome.hasStaleSubmodules = (await this.#git.ask('submodule', 'update', '--no-fetch')) === undefined;
-    return this.#outcome;
+    if (!kept) await this.#moveAway((await this.#work()).filter(isUntracked));
+    const hasStaleSubmodules =
+      existsSync(join(this.#tree, '.gitmodules')) && (await git.ask('submodule', 'update', '--no-fetch')) === undefined;
+    removeFile(this.#notePath);
+    return {
+      branches: this.#note.branches,
+      folders: this.#note.folders,
+      conflicts: this.#conflicts,
+      hasStaleSubmodules,
+    };
+  }
+
+  #writeNote(changes: Partial<RestartNote>): void {
+    replaceFile(this.#notePath, JSON.stringify(Object.assign(this.#note, changes)));
+  }
+
+  #noteBranch(branch: string): void {
+    this.#writeNote({ branches: [...new Set([...this.#note.branches, branch])] });
+  }
+
+  /** Untracked files are not part of it, since they stay where they are. */
+  async #workToKeep(branch: string | undefined, since: string): Promise<Difference> {
+    if (this.#note.kept) return this.#note.kept;
+    // On no branch it may be half-way through a rebase.
+    const from = (await tipOf(this.#git, branch ?? this.#branch)) ?? since;
+    const edits = branch ? (await this.#work()).filter((change) => !isUntracked(change)) : [];
+    const kept = { from, commit: await snapshotWork(this.#git, from, edits) };
+    this.#writeNote({ kept });
+    return kept;
   }
 
   /** In a rebase the branch has the commits as they were, HEAD those made so far, and a stash the uncommitted changes. */
-  async #saveCommits(safe: string[]): Promise<void> {
+  async #saveCommits(safe: string[], branch: string | undefined): Promise<void> {
     const git = this.#git;
     const stashes = ['rebase-merge/autostash', 'rebase-apply/autostash', 'MERGE_AUTOSTASH'].map((name) =>
       join(ownGitFolder(this.#tree), name),
     );
-    const [tip, branch] = await Promise.all([tipOf(git, this.#branch), branchOf(git)]);
+    const tip = await tipOf(git, this.#branch);
     const commits = [
       tip,
       branch ? undefined : await headOf(git),
@@ -96,7 +156,7 @@ class WorktreeRestart {
     ];
     for (const commit of new Set(commits.filter(isString)))
       if ((await idsBetween(git, [commit], safe)).length > 0)
-        this.#outcome.branches.push(await keepOnBranch(git, this.#branch, commit));
+        this.#noteBranch(await keepOnBranch(git, this.#branch, commit));
     // git would put them on the list of stashes, which the person shares.
     for (const path of stashes) removeFile(path);
   }
@@ -105,13 +165,13 @@ class WorktreeRestart {
     return (await sortChanges(this.#tree, this.#env)).work;
   }
 
-  async #saveUncommitted(keepsUntracked: boolean): Promise<void> {
+  async #saveUncommitted({ keepsUntracked }: { keepsUntracked: boolean }): Promise<void> {
     const work = (await this.#work()).filter((change) => !(keepsUntracked && isUntracked(change)));
     const submodules = work.filter(({ path }) => existsSync(join(this.#tree, path, '.git')));
     for (const { path } of submodules) {
       const git = gitIn(join(this.#tree, path), this.#env);
       const own = await git.run('rev-list', '-1', 'HEAD', '--not', '--branches', '--remotes');
-      if (own) this.#outcome.branches.push(`${await keepOnBranch(git, this.#branch, own)} of ${path}`);
+      if (own) this.#noteBranch(`${await keepOnBranch(git, this.#branch, own)} of ${path}`);
     }
     // A folder in the place of a tracked file is listed beside the files in it.
     await this.#moveAway(work.filter(({ path }) => !isFolderIn(this.#tree, path)));
@@ -123,7 +183,8 @@ class WorktreeRestart {
   }
 
   async #moveAway(changes: Change[]): Promise<void> {
-    if (changes.length > 0) this.#outcome.folders.push(await saveChanges(this.#tree, this.#env, changes));
+    if (changes.every(({ code }) => code === ' D')) return;
+    this.#writeNote({ folders: [...this.#note.folders, await saveChanges(this.#tree, this.#env, changes)] });
   }
 
   /** git would refuse to write over some files that it does not track, and would destroy the ignored ones. */
@@ -141,9 +202,9 @@ class WorktreeRestart {
     }
     const present = new Set((await filesBetween(this.#git, from, to, 'A')).flatMap((path) => occupants(tree, path)));
     for (const path of present.size > 0 ? await this.#git.list('ls-files', '-z') : []) present.delete(path);
-    for (const path of present)
-      if (isUntouched(tree, manifest, path) && present.delete(path)) deleteFromTree(tree, path);
-    await this.#moveAway([...present].map((path) => ({ code: IGNORED, path })));
+    const copies = new Set([...present].filter((path) => isUntouched(tree, manifest, path)));
+    for (const path of copies) deleteFromTree(tree, path);
+    await this.#moveAway([...present].flatMap((path) => (copies.has(path) ? [] : { code: IGNORED, path })));
   }
 
   async #moveTo(commit: string): Promise<void> {
@@ -153,7 +214,7 @@ class WorktreeRestart {
 
   async #add(change: TreeChange): Promise<void> {
     const git = this.#git;
-    const { conflicts } = this.#outcome;
+    const conflicts = this.#conflicts;
     const head = await git.run('rev-parse', 'HEAD');
     const isOnHead = change.from === head && !change.bringsOthers && !change.gitsBase;
     if (isOnHead && conflicts.length === 0) return this.#moveTo(change.commit);
@@ -171,7 +232,7 @@ class WorktreeRestart {
 
   async #pick(change: Difference): Promise<void> {
     const git = this.#git;
-    const { conflicts } = this.#outcome;
+    const conflicts = this.#conflicts;
     // git applies nothing to an index that has conflicts.
     if (conflicts.length > 0)
       await git.feed(conflicts.join('\0'), 'update-index', '--add', '--remove', '-z', '--stdin');

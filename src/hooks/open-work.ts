@@ -30,7 +30,10 @@ function assignedLines(context: CallerContext, all: TaskSummary[]): string[] {
 
 function taskLines(context: CallerContext, all: TaskSummary[]): string[] {
   const tasks = all
-    .filter(({ isOpen, toAct, awaited }) => isOpen && [...toAct, ...awaited].some((who) => isOwn(context, who)))
+    .filter(
+      ({ isOpen, state, toAct, awaited }) =>
+        isOpen && state !== 'queued' && [...toAct, ...awaited].some((who) => isOwn(context, who)),
+    )
     .sort((a, b) => a.createdAt - b.createdAt);
   if (tasks.length === 0) return [];
   const more = tasks.length - MOST_TASKS;

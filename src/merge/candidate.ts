@@ -10,7 +10,7 @@ import { changeOfTask } from '../tasks/change.js';
 import { targetFails } from '../tasks/merge-wording.js';
 import type { Candidate, CheckResult, MergeRefusal } from '../tasks/task.js';
 import { oneLine } from '../text/printable.js';
-import { type Blame, blame } from './blame.js';
+import { type Blame, blame, type Failures } from './blame.js';
 import { checkClean, failuresOf } from './clean-check.js';
 import { type Job, preparationOf } from './job.js';
 
@@ -39,6 +39,8 @@ export async function mergeOnto(job: Job, target: Target): Promise<Merge> {
 export async function buildCandidate(job: Job, { onto, change, settings }: Merge): Promise<Built | Obstacle> {
   const { git } = job;
   const { from, commit, gitsBase } = change;
+  // A worktree that agentmail made began at the base, so its worker has gone back by itself.
+  if (job.task.tree && change.older.length > 0) return { cause: 'doubt', files: change.older };
   if (from === onto) return { commit, tree: await treeOf(git, commit) };
   const worktree = await job.worktree();
   const ours = await worktree.mergeTrees(onto, change, settings.strategyOptions);
@@ -80,10 +82,12 @@ export async function checkCandidate(job: Job, { target, onto }: Merge, built: B
   const isBehind = built.tree !== (await treeOf(git, work.commit));
   const isAccepted = task.state === 'done';
   const rule = { mayTryAgain: !isAccepted && task.rounds.length < task.max_rounds };
-  // An accepted task goes back at no cost either way, so it is not tried alone.
-  const failures = { merged, target: without, alone: isBehind ? (isAccepted ? [] : undefined) : merged };
-  if (blame(failures, rule) === 'unknown')
+  const failures: Failures = { merged, target: without, alone: isBehind ? undefined : merged };
+  if (blame(failures, rule) === 'unknown') {
+    // An accepted task goes back at no cost either way, so it is not tried alone.
+    if (isAccepted) return { results, fault: 'together', isBehind };
     failures.alone = failuresOf(await checkClean(job, work.commit, 'the task alone'));
+  }
   const fault = blame(failures, rule);
   if (fault === 'task' || fault === 'together') return { results, fault, isBehind };
   throw targetFails(task, target.name, merged, job.command(isAccepted ? 'merge' : 'verify'));

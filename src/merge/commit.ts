@@ -17,7 +17,7 @@ export async function commitForAssignee(job: Job): Promise<void> {
   }
   const message = `${preview(report.summary.trim().split('\n')[0] ?? '', 72)}\n\nTask ${task.id}`;
   await job.inMergeQueue(async () => {
-    if (!(await job.record(undefined))) return;
+    if (!(await job.isCurrent())) return;
     const made = await (await worktreeForHooks(job, snapshot)).commit(work.commit, snapshot, message);
     if ('refusal' in made) {
       const check = "the work can be committed, with the summary's first line as its message";

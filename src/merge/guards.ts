@@ -2,23 +2,33 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import { cloneProblems, filesWithNewMarkers } from '../git/flaws.js';
-import { filesBetween } from '../git/git.js';
-import { filesChangedBy, idsBetween } from '../git/history.js';
+import { changedAmong, filesChangedBy, idsBetween, withoutCopiesIn } from '../git/history.js';
 import { relocator } from '../store/project.js';
 import { findWorkingTree } from '../store/repository.js';
-import { allTasksIn } from '../tasks/ledger.js';
+import { allTasksIn, taskIn } from '../tasks/ledger.js';
 import { refusalLine } from '../tasks/merge-wording.js';
 import type { Round, Task } from '../tasks/task.js';
-import { awaitsApproval, isApprovedByPerson, isOpen } from '../tasks/task-state.js';
+import { awaitsApproval, awaitsReport, isApprovedByPerson, isFromEarlierRelease, isOpen } from '../tasks/task-state.js';
 import { worktreeOfTask } from '../tasks/worktree-of-task.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';
 import type { Merge, Obstacle } from './candidate.js';
 import type { Job } from './job.js';
 
-/** Whether the person has approved this very report, knowing the reason. */
-export const isAllowed = (task: Task, reason: string): boolean =>
-  task.asked?.includes(oneLine(reason)) === true && isApprovedByPerson(task);
+/** What stands in a landing's way, for the person to approve. */
+export interface Question {
+  question: string;
+}
+
+/** The first of these reasons for which the person has not approved this very report. They are asked one at a time. */
+export function firstQuestion(task: Task, reasons: (string | false | undefined)[]): Question | undefined {
+  const isAnswered = (reason: string): boolean => task.asked?.includes(reason) === true && isApprovedByPerson(task);
+  const question = reasons
+    .filter(isString)
+    .map(oneLine)
+    .find((reason) => !isAnswered(reason));
+  return question ? { question } : undefined;
+}
 
 /** Files that appeared only after the report are no part of it. */
 export function hasLeftovers({ rounds }: Task): boolean {
@@ -35,20 +45,19 @@ export interface Dropped {
 
 export async function droppedCommits(job: Job, { target, onto, change }: Merge): Promise<Dropped> {
   const { git, task, work } = job;
-  const tips = [work.commit, ...(work.visited ?? [])];
+  // Earlier rounds count too, since going back gives a task a new base and a new history.
+  const trees = task.rounds.flatMap(({ report, checked }) => (checked ? [report, checked] : report));
+  const tips = trees.flatMap(({ commit, visited = [] }) => [commit, ...visited]).filter(isString);
   const stops = [onto, task.base ?? onto];
-  const former = [...(await target.formerTips()), work.target_commit].filter(isString);
+  const former = [...(await target.formerTips()), ...trees.map(({ target_commit }) => target_commit)].filter(isString);
   const [all, own] = await Promise.all([idsBetween(git, tips, stops), idsBetween(git, tips, [...stops, ...former])]);
   const commits = all.filter((id) => !own.includes(id));
   if (commits.length === 0) return { commits, reason: undefined };
-  const [theirs, changed, differing] = await Promise.all([
-    filesChangedBy(git, commits),
-    filesBetween(git, change.from, work.commit).then((files) => new Set(files)),
-    filesBetween(git, onto, work.commit).then((files) => new Set(files)),
-  ]);
-  const files = theirs.filter((path) => changed.has(path) && differing.has(path));
+  const gone = await withoutCopiesIn(git, onto, commits);
+  const inChange = await changedAmong(git, change.from, work.commit, await filesChangedBy(git, gone));
+  const files = await changedAmong(git, onto, work.commit, inChange);
   const names = someOf(
-    commits.map((id) => id.slice(0, 12)),
+    gone.map((id) => id.slice(0, 12)),
     3,
   );
   const reason = `it has taken in ${names}, which ${target.name} has since dropped, and may bring that back in ${someOf(files)}`;
@@ -57,13 +66,16 @@ export async function droppedCommits(job: Job, { target, onto, change }: Merge):
 
 /** The other tasks whose commits may be among this one's, because they worked in the same checkout. */
 export function sharersOf({ task, journal, work }: Job, { change }: Merge): Task[] {
-  if (task.shares && !task.checkout) return [];
+  if (!isFromEarlierRelease(task) && !task.checkout)
+    return (work.guests ?? []).flatMap((id) => taskIn(journal.store, id) ?? []);
   const commits = new Set(change.commits.map(({ id }) => id));
-  const isSharer = ({ id, shares, base = '', checkout, rounds, run, state }: Task): boolean => {
+  const isSharer = (other: Task): boolean => {
+    const { id, shares, base = '', checkout, rounds, run, state } = other;
     // A workflow's later phase is meant to take over the work of an earlier one, or of its own earlier try.
     if (id === task.id || id === task.follows || (run && run === task.run && state === 'done')) return false;
     if (task.shares?.includes(id) || shares?.includes(task.id)) return true;
     if (task.checkout && checkout !== task.checkout) return false;
+    if (isFromEarlierRelease(other) && awaitsReport(other) && other.branch && other.branch === task.branch) return true;
     const beganOnTop = commits.has(base) && base !== work.commit && checkout !== undefined;
     return beganOnTop || rounds.some(({ report }) => commits.has(report.commit ?? ''));
   };

@@ -33,8 +33,11 @@ export interface RunOptions extends Watcher {
   /** Another branch than the task's target. */
   into?: string | undefined;
   skipChecks?: boolean | undefined;
-  /** For a host that nobody watches: gives those of the files changed between two trees that only the person may approve. */
-  protectedFiles?: (git: Git, from: string, to: string) => Promise<string[]>;
+  /** For a host that nobody watches. */
+  unattended?: {
+    /** Those of the files changed between two trees that only the person may approve. */
+    protectedFiles(git: Git, from: string, to: string): Promise<string[]>;
+  };
 }
 
 /** Waits for as long as another process has this turn, and says so once. */
@@ -105,7 +108,7 @@ export class Job {
 
   /** A command for a hint. When nobody watches the host, its hints are read by the person. */
   command(action: 'verify' | 'merge'): string {
-    return `agentmail task ${action} ${this.task.id}${this.options.protectedFiles ? ' --as human' : ''}`;
+    return `agentmail task ${action} ${this.task.id}${this.options.unattended ? ' --as human' : ''}`;
   }
 
   async target(): Promise<Target> {
@@ -129,7 +132,12 @@ export class Job {
     return this.#worktree;
   }
 
-  /** False, with nothing recorded, if the task has been cancelled, reported again, judged or given other checks meanwhile. */
+  /** False if the task has been cancelled, reported again, judged or given other checks meanwhile. */
+  isCurrent(): Promise<boolean> {
+    return this.record(undefined);
+  }
+
+  /** False, with nothing recorded, unless the task `isCurrent`. */
   async record(event: TaskEvent | undefined): Promise<boolean> {
     const { state, rounds, checks } = this.task;
     let isCurrent = false;

@@ -4,19 +4,19 @@ import { withSnapshot } from '../agents/locate.js';
 import { participantOf } from '../agents/participant.js';
 import { humanOf } from '../agents/party.js';
 import { AgentmailError } from '../errors.js';
-import { treeOf } from '../git/git.js';
+import { isAncestor, treeOf } from '../git/git.js';
 import { requireCommit } from '../git/history.js';
 import type { Target } from '../git/target.js';
 import { landedEvent, whileLanding } from '../tasks/landed.js';
 import { requireTask } from '../tasks/ledger.js';
 import { wrongState } from '../tasks/operations.js';
 import type { Round, Task, TaskEvent } from '../tasks/task.js';
-import { acceptedTree, awaitsApproval, isApprovedByPerson, mayBeMerged } from '../tasks/task-state.js';
+import { acceptedTree, awaitsApproval, isApprovedByPerson, landedCommit, mayBeMerged } from '../tasks/task-state.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { type Built, checkCandidate, hasPassed, type Merge, mergeOnto, type Obstacle } from './candidate.js';
 import { failuresOf } from './clean-check.js';
 import { examine } from './examine.js';
-import { hasLeftovers, isAllowed, isUndecided, sharersOf } from './guards.js';
+import { firstQuestion, hasLeftovers, isUndecided, type Question, sharersOf } from './guards.js';
 import type { Job } from './job.js';
 import { makeLandingCommit } from './landing-commit.js';
 import { sendBack } from './send-back.js';
@@ -47,11 +47,11 @@ export function land(job: Job): Promise<void> {
   requireAccepted(job.task);
   return job.inMergeQueue(async () => {
     // Another merge may have dealt with it while this one waited.
-    await record(job, undefined);
+    if (!(await job.isCurrent())) throw changedMeanwhile(job);
     await requireCommit(job.git, job.work.commit, job.options.folder);
     const target = await job.target();
     await target.recover();
-    if (job.task.merged?.into === target.name) return;
+    if (job.task.merged?.into === target.name) return warnIfRewritten(job, target, landedCommit(job.task.merged));
     for (let count = 0; count < MOST_REBUILDS; count++) {
       if ((await landOnTip(job, target)) === 'settled') return;
       job.options.onProgress?.(`${target.name} has moved, so the merge is built again`);
@@ -64,48 +64,64 @@ export function land(job: Job): Promise<void> {
   });
 }
 
-async function record(job: Job, event: TaskEvent | undefined): Promise<'settled'> {
+async function warnIfRewritten({ git, task, context }: Job, target: Target, commit: string): Promise<void> {
+  const tip = await target.tip();
+  if (tip && !(await isAncestor(git, commit, tip)))
+    context.warn(
+      oneLine(
+        `${target.name} has been rewritten since, and may no longer have this task's change. \`agentmail task diff ${task.id}\` shows it.`,
+      ),
+    );
+}
+
+const changedMeanwhile = ({ journal }: Job): AgentmailError =>
+  wrongState(requireTask(journal), 'its merge has stopped: it was changed meanwhile');
+
+async function record(job: Job, event: TaskEvent): Promise<'settled'> {
   if (await job.record(event)) return 'settled';
-  throw wrongState(requireTask(job.journal), 'its merge has stopped: it was changed meanwhile');
+  throw changedMeanwhile(job);
+}
+
+/** Sends the task back to its assignee, or asks the person. */
+async function stop(job: Job, merge: Merge, why: Obstacle | Question): Promise<'settled'> {
+  if ('cause' in why) return sendBack(job, merge, why).then(() => 'settled');
+  const person = participantOf(withSnapshot(job.context), humanOf(job.journal.store));
+  return record(job, { type: 'needs_person', person, reason: why.question });
 }
 
 async function landOnTip(job: Job, target: Target): Promise<'settled' | 'target moved'> {
   const { git, task, work } = job;
   const merge = await mergeOnto(job, target);
   const { onto } = merge;
-  const goBack = (obstacle: Obstacle): Promise<'settled'> => sendBack(job, merge, obstacle).then(() => 'settled');
   const landed = await landedEvent(git, task, target.name, onto);
-  const isAllThere = !hasLeftovers(task) || (task.was_asked_to_commit && landed?.type === 'merged');
-  if (landed && isAllThere) return record(job, landed);
-  if (!landed && (task.rounds.at(-1) as Round).reviews.some(({ commit }) => commit !== work.commit))
-    return goBack({ cause: 'unreviewed' });
+  // Work that is on the target already may still lack what its assignee forgot to commit.
+  if (landed && (!hasLeftovers(task) || (task.was_asked_to_commit && landed.type === 'merged')))
+    return record(job, landed);
 
-  const failedSharers = landed ? [] : requireSharersDecided(job, merge);
-  const examined = await examine(job, merge);
-  if ('cause' in examined) return goBack(examined);
+  const examined = (landed ? undefined : doubtAcceptance(job, merge)) ?? (await examine(job, merge));
+  if (!('built' in examined)) return stop(job, merge, examined);
   const { built, dropped, isEmpty } = examined;
-  const questions = [...failedSharers, ...examined.questions];
-  if (!built || questions.length > 0) return ask(job, questions);
   if (built.tree === (await treeOf(git, onto)))
     return record(
       job,
       isEmpty ? { type: 'nothing_to_merge' } : { type: 'merged', commit: work.commit, into: target.name },
     );
 
-  const unfit = await vouchFor(job, merge, built);
-  if (unfit) return Array.isArray(unfit) ? ask(job, unfit) : goBack(unfit);
+  const objection = await objectionTo(job, merge, built);
+  if (objection) return stop(job, merge, objection);
   // No hook should hear of a merge that cannot land.
   await target.requireRoom(onto, built.commit);
   const commit = await makeLandingCommit(job, merge, built, dropped);
   const tree = await treeOf(git, commit);
-  const unfitNow = tree === built.tree ? undefined : await vouchFor(job, merge, { commit, tree });
-  if (unfitNow) return Array.isArray(unfitNow) ? ask(job, unfitNow) : goBack(unfitNow);
-  return advance(job, merge, commit);
+  const toHooksChanges = tree === built.tree ? undefined : await objectionTo(job, merge, { commit, tree });
+  return toHooksChanges ? stop(job, merge, toHooksChanges) : advance(job, merge, commit);
 }
 
-/** Throws while another task in the same checkout is undecided. Returns a question for each that has failed. */
-function requireSharersDecided(job: Job, merge: Merge): string[] {
-  const { task } = job;
+/** Its commit may hold more than was accepted. It throws while another task in the same working tree is undecided. */
+function doubtAcceptance(job: Job, merge: Merge): Obstacle | Question | undefined {
+  const { task, work } = job;
+  if ((task.rounds.at(-1) as Round).reviews.some(({ commit }) => commit !== work.commit))
+    return { cause: 'unreviewed' };
   const sharers = sharersOf(job, merge);
   const undecided = sharers.filter(isUndecided).map(({ id }) => id);
   if (undecided.length > 0)
@@ -114,33 +130,30 @@ function requireSharersDecided(job: Job, merge: Merge): string[] {
       `task ${task.id} shares its working tree with task ${someOf(undecided)}, which is not accepted yet`,
       'Their commits cannot be told apart, so neither is merged until both are accepted.',
     );
-  return sharers
-    .filter(({ state }) => state === 'failed')
-    .map(({ id }) => `it shares its working tree with task ${id}, which has failed, and may hold that task's work`)
-    .filter((reason) => !isAllowed(task, reason));
+  const reasons = sharers.map(
+    ({ id, state }) =>
+      state === 'failed' &&
+      `it shares its working tree with task ${id}, which has failed, and may hold that task's work`,
+  );
+  return firstQuestion(task, reasons);
 }
 
-/** Undefined if the target may move to these files. Otherwise it gives what to mend, or what to ask the person. */
-async function vouchFor(job: Job, merge: Merge, built: Built): Promise<Obstacle | string[] | undefined> {
+/** Undefined if the target may move to these files. */
+async function objectionTo(job: Job, merge: Merge, built: Built): Promise<Obstacle | Question | undefined> {
   const { git, task, options, work } = job;
   if (task.checks.length > 0 && !options.skipChecks && !hasPassed(job, built.tree)) {
     const { results, fault, isBehind } = await checkCandidate(job, merge, built);
     if (fault) return { cause: isBehind ? 'checks' : 'ignored_files', results: failuresOf(results) };
   }
-  if (!options.protectedFiles || isApprovedByPerson(task)) return undefined;
-  const files = await options.protectedFiles(git, merge.onto, built.tree);
-  if (files.length > 0) return [`it changes ${someOf(files)}`];
+  // A person who reviewed it of their own accord has read its diff. One who was asked has answered only that.
+  if (!options.unattended || (isApprovedByPerson(task) && !task.asked)) return undefined;
+  const files = await options.unattended.protectedFiles(git, merge.onto, built.tree);
   // The person may have switched a checkout that the assignee works in.
   const hasOtherBranch = task.checkout !== undefined && task.branch === task.target && work.branch !== task.branch;
-  return hasOtherBranch
-    ? [`it began on ${task.branch}, and was reported from ${work.branch ?? 'no branch'}`]
-    : undefined;
-}
-
-/** One reason at a time, so that each is approved knowingly. */
-function ask(job: Job, [reason = '']: string[]): Promise<'settled'> {
-  const person = participantOf(withSnapshot(job.context), humanOf(job.journal.store));
-  return record(job, { type: 'needs_person', person, reason: oneLine(reason) });
+  return firstQuestion(task, [
+    files.length > 0 && `it changes ${someOf(files)}`,
+    hasOtherBranch && `it began on ${task.branch}, and was reported from ${work.branch ?? 'no branch'}`,
+  ]);
 }
 
 function advance(job: Job, { target, onto }: Merge, result: string): Promise<'settled' | 'target moved'> {

@@ -21,7 +21,7 @@ export async function takeStep(context: Context, journal: Journal, task: Task, o
   const step = nextStep(task);
   if (step === 'commit') await commitForAssignee(job);
   else if (step === 'check') await (isDriven(task) && job.report.commit ? checkOnTarget(job) : checkInFolder(job));
-  else await land(job);
+  else if (step === 'land') await land(job);
   return requireTask(journal);
 }
 

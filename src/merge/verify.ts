@@ -20,7 +20,7 @@ import { sendBack } from './send-back.js';
 /** For a task of the driver's: the checks run on the target with the task merged, and never in the assignee's folder. */
 export function checkOnTarget(job: Job): Promise<void> {
   return job.inMergeQueue(async () => {
-    if (!(await job.record(undefined))) return;
+    if (!(await job.isCurrent())) return;
     const { git, work, options } = job;
     await requireCommit(git, work.commit, options.folder);
     const target = await job.target();
@@ -29,7 +29,8 @@ export function checkOnTarget(job: Job): Promise<void> {
     const merge = await mergeOnto(job, target);
     const examined = await examine(job, merge);
     if ('cause' in examined) return sendBack(job, merge, examined);
-    const built = examined.built ?? { commit: work.commit, tree: await treeOf(git, work.commit) };
+    // The person is asked only once it has passed, and until then it is checked by itself.
+    const built = 'built' in examined ? examined.built : { commit: work.commit, tree: await treeOf(git, work.commit) };
     const { results, fault } = await checkCandidate(job, merge, built);
     if (fault === 'together') return sendBack(job, merge, { cause: 'checks', results: failuresOf(results) });
     await job.record({ type: 'checked', results });
@@ -86,6 +87,10 @@ async function checkCommit(job: Job): Promise<void> {
       [...failures.map(checkText), next].join('\n'),
     );
   }
-  const { commit, branch, dirty, target_commit, visited } = work;
-  await job.record({ type: 'checked', results, tree: { commit, branch, dirty, target_commit, visited, prepare } });
+  const { commit, branch, dirty, target_commit, visited, guests } = work;
+  await job.record({
+    type: 'checked',
+    results,
+    tree: { commit, branch, dirty, target_commit, visited, guests, prepare },
+  });
 }

@@ -79,9 +79,7 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
       const isSeated = task.reviewers.some(({ key }) => key === event.person.key);
       const reviewers = isSeated ? task.reviewers : [...task.reviewers, event.person];
       const asked = { reviewers, needs_person: event.reason, asked: [...(task.asked ?? []), event.reason] };
-      // The person may have approved it without knowing this.
-      const reviews = last.reviews.filter((review) => !isPersons(review, reviewers));
-      return judge({ ...next, ...asked }, earlier, { ...last, reviews });
+      return judge({ ...next, ...asked }, earlier, { ...last, awaits_person: true });
     }
     case 'files_shown':
       return { ...next, shown_snapshot: event.snapshot };
@@ -109,7 +107,9 @@ function apply(task: Task, event: TaskEvent, at: string): Task {
       return last ? judge(next, earlier, { ...last, checks: event.results, checked: event.tree }) : task;
     case 'reviewed': {
       const review = { ...event.review, commit: acceptedTree(task)?.commit };
-      return last ? judge(next, earlier, { ...last, reviews: [...last.reviews, review] }) : task;
+      if (!last) return task;
+      const awaits_person = (last.awaits_person && !isPersons(review, task.reviewers)) || undefined;
+      return judge(next, earlier, { ...last, reviews: [...last.reviews, review], awaits_person });
     }
     case 'replaced': {
       const swap = (party: Participant): Participant => (party.key === event.key ? event.by : party);
@@ -224,7 +224,7 @@ function judge(task: Task, earlier: Round[], round: Round): Task {
   // Checks that ran on another commit say nothing of the reported one.
   const passed = round.checked && round.checked.commit !== round.report.commit ? 'unverified' : 'verified';
   if (round.report.needs_commit || (task.checks.length > 0 && !round.checks)) return settle('reported', 'unverified');
-  const isReviewed = round.reviews.length >= task.reviewers.length || round.reviews.some(({ is_final }) => is_final);
-  if (!isReviewed) return settle('under_review', round.checks ? passed : 'unverified');
+  if (pendingReviewers({ reviewers: task.reviewers, rounds: [round] }).length > 0)
+    return settle('under_review', round.checks ? passed : 'unverified');
   return settle('done', round.checks || round.reviews.length > 0 ? passed : 'unverified');
 }

@@ -6,7 +6,7 @@ import type { Store } from '../store/layout.js';
 import { baseAboveOthers } from '../upgrade/task-base.js';
 import { taskIn } from './ledger.js';
 import type { Task } from './task.js';
-import { mayBeMerged } from './task-state.js';
+import { isFromEarlierRelease, mayBeMerged } from './task-state.js';
 
 /** `onto` is where the target is. */
 export async function changeOfTask(
@@ -16,7 +16,7 @@ export async function changeOfTask(
   { commit, onto }: { commit: string; onto: string },
 ): Promise<TreeChange> {
   const base =
-    (task.shares ? undefined : await baseOfEarlierRelease(git, store, task, commit, onto)) ??
+    (isFromEarlierRelease(task) ? await baseOfEarlierRelease(git, store, task, commit, onto) : undefined) ??
     task.base ??
     (await git.ask('merge-base', onto, commit)) ??
     onto;

@@ -1,26 +1,23 @@
 // Starts a task in a worktree that agentmail made: at the target's tip, with only the work that the task stands on.
 
-import { basename, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { LiveContext } from '../agents/context.js';
 import { programIn } from '../agents/foreground.js';
 import { isPane, type Party } from '../agents/party.js';
-import { stateReader } from '../agents/state.js';
-import { isUntracked, sortChanges } from '../git/changes.js';
+import { sortChanges } from '../git/changes.js';
 import { SAVED_FOLDER } from '../git/clear.js';
-import { branchOf, commitAt, gitIn, headOf, isAncestor, tipOf } from '../git/git.js';
-import { changeOf, reflogOf, type TreeChange } from '../git/history.js';
-import { readManifest, updateManifest } from '../git/manifest.js';
+import { branchOf, commitAt, gitIn, headOf, isAncestor } from '../git/git.js';
+import { reflogOf, type TreeChange } from '../git/history.js';
+import { type Manifest, readManifest, updateManifest } from '../git/manifest.js';
 import { copyIntoWorktree } from '../git/populate.js';
-import { type Restart, type Restarted, restartWorktree } from '../git/restart.js';
-import { snapshotWork, uncommittedWork } from '../git/save-work.js';
+import { isRestarting, type Restart, type Restarted, restartWorktree } from '../git/restart.js';
 import { branchOfWorktree } from '../git/worktrees.js';
-import { waitsOfParty } from '../mail/wait.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';
 import { changeOfTask } from './change.js';
-import { allTasksIn, taskIn } from './ledger.js';
+import { claimWorktree } from './claim-worktree.js';
 import type { Start, Task } from './task.js';
-import { acceptedTree, isLanded, keepsAssigneeBusy, needsSalvage } from './task-state.js';
+import { acceptedTree, isLanded } from './task-state.js';
 
 export interface StartRequest {
   id: string;
@@ -48,26 +45,6 @@ export function workOf(task: Task, target: string | undefined): string | undefin
   return checked?.commit ?? report?.snapshot ?? report?.commit ?? undefined;
 }
 
-/** The task that the worktree was last readied for. An earlier release noted none, and let it have several at once. */
-function lastTasksIn({ store }: LiveContext, { key }: Party, tree: string): Task[] {
-  const { task, unused_since } = readManifest(tree);
-  if (task) return [taskIn(store, task) ?? []].flat();
-  const isThere = (each: Task): boolean => each.assignee.key === key || each.branch === branchOfWorktree(tree);
-  return unused_since ? [] : allTasksIn(store).filter(isThere);
-}
-
-/** No other task needs its files, and its agent is not in the middle of a turn. */
-export function isWorktreeFree(context: LiveContext, agent: Party, tree: string, { id }: StartRequest): boolean {
-  const needsIt = (task: Task): boolean => {
-    if (task.state === 'queued') return needsSalvage(task);
-    const hasLeft = task.shares !== undefined && basename(task.tree ?? '') !== basename(tree);
-    return !hasLeft && keepsAssigneeBusy(task);
-  };
-  if (lastTasksIn(context, agent, tree).some((task) => task.id !== id && needsIt(task))) return false;
-  const { state } = stateReader(context)(agent);
-  return (state !== 'working' && state !== 'dialog') || waitsOfParty(context, agent).some(({ question }) => !question);
-}
-
 interface Place {
   tree: string;
   /** The working tree to copy files from. */
@@ -75,20 +52,29 @@ interface Place {
   onto: string;
 }
 
+/** Undefined, with nothing changed, if the worktree is busy. */
 export async function startInWorktree(
   context: LiveContext,
   agent: Party,
   place: Place,
   request: StartRequest,
-): Promise<Start> {
+): Promise<Start | undefined> {
   const { env } = context;
   const { tree, source, onto } = place;
+  const manifest = readManifest(tree);
+  const earlier = await claimWorktree(context, agent, tree, request.id);
+  if (!earlier) return undefined;
   const git = gitIn(tree, env);
   const before = await headOf(git);
-  const { restart, stands_on } = await planRestart(context, agent, place, request);
-  // First, so that the last task can no longer be reported from files that are being replaced.
-  updateManifest(tree, { task: request.id });
-  const restarted = restart && (await restartWorktree(tree, env, restart));
+  const { changes, keepsSince, stands_on } = await workToStandOn(context, place, request, manifest);
+  const merged = earlier.map((task) => task.merged && acceptedTree(task)?.commit);
+  const restart = { onto, changes, keepsSince, safe: [manifest.start, ...merged].filter(isString) };
+  const isInPlace =
+    keepsSince === onto &&
+    changes.length === 0 &&
+    (await branchOf(git)) === branchOfWorktree(tree) &&
+    !isRestarting(tree);
+  const restarted = isInPlace ? undefined : await restartWorktree(tree, env, restart);
   updateManifest(tree, { start: onto, unused_since: undefined });
   await copyIntoWorktree(context, source, tree);
 
@@ -126,7 +112,7 @@ export async function startInWorktree(
 function restartAdvice({ branches, folders, conflicts, hasStaleSubmodules }: Restarted): (string | false)[] {
   return [
     conflicts.length > 0 &&
-      `That work is not committed, since it conflicts in ${someOf(conflicts)}. Resolve that, and remove the conflict markers.`,
+      `That work is not committed, since it conflicts in ${someOf(conflicts)}. Resolve that, and remove the conflict markers. A file with none was deleted on one side, as \`git status\` shows.`,
     branches.length > 0 &&
       `The commits that your worktree had before are saved on the branch ${branches.join(' and ')}.`,
     folders.length > 0 && `The uncommitted files that it had before are saved in ${folders.join(' and ')}.`,
@@ -134,22 +120,20 @@ function restartAdvice({ branches, folders, conflicts, hasStaleSubmodules }: Res
   ];
 }
 
-/** `restart` is undefined if the worktree is right as it is. */
-async function planRestart(
-  context: LiveContext,
-  agent: Party,
+/** `manifest` is from before the worktree was claimed. */
+async function workToStandOn(
+  { env, store }: LiveContext,
   { tree, onto }: Place,
   { target, after, follows, returning }: StartRequest,
-): Promise<{ restart: Restart | undefined; stands_on: string[] }> {
-  const { env, store } = context;
+  { task: lastId, unused_since }: Manifest,
+): Promise<Pick<Restart, 'changes' | 'keepsSince'> & { stands_on: string[] }> {
   const git = gitIn(tree, env);
-  const { task: lastId, unused_since, start } = readManifest(tree);
   const goesOnInPlace =
     !returning &&
     follows?.branch === branchOfWorktree(tree) &&
     !isLanded(follows) &&
     (lastId ?? follows.id) === follows.id;
-  const keptSince = goesOnInPlace ? follows.base : returning ? undefined : unused_since;
+  const keepsSince = goesOnInPlace ? follows.base : returning ? undefined : unused_since;
 
   const sources = returning ? [returning] : [...(follows && !goesOnInPlace ? [follows] : []), ...after];
   const stands_on = new Set(goesOnInPlace ? [...(follows.stands_on ?? []), follows.id] : []);
@@ -163,28 +147,5 @@ async function planRestart(
     for (const id of [...(task.stands_on ?? []), ...(returning ? [] : [task.id])]) stands_on.add(id);
   }
 
-  const merged = lastTasksIn(context, agent, tree).flatMap((task) => (task.merged && acceptedTree(task)?.commit) || []);
-  const restart = { onto, changes, safe: [start, ...merged].filter(isString), keepsUntracked: false };
-  if (!keptSince) return { restart, stands_on: [...stands_on] };
-  const isInPlace = keptSince === onto && changes.length === 0 && (await branchOf(git)) === branchOfWorktree(tree);
-  return {
-    restart: isInPlace ? undefined : await keepingWork(tree, env, restart, keptSince),
-    stands_on: [...stands_on],
-  };
-}
-
-/** Adds all that the agent has done since this commit, committed or not. */
-async function keepingWork(tree: string, env: NodeJS.ProcessEnv, restart: Restart, since: string): Promise<Restart> {
-  const git = gitIn(tree, env);
-  const branch = await branchOf(git);
-  // On no branch it may be half-way through a rebase.
-  const commit = (await tipOf(git, branch ?? branchOfWorktree(tree))) ?? since;
-  const change = await changeOf(git, { base: since, commit, onto: restart.onto });
-  const edits = branch ? (await uncommittedWork(tree, env)).filter((each) => !isUntracked(each)) : [];
-  return {
-    ...restart,
-    changes: change.commits.length > 0 ? [change, ...restart.changes] : restart.changes,
-    draft: edits.length > 0 ? { from: commit, commit: await snapshotWork(git, commit, edits) } : undefined,
-    keepsUntracked: true,
-  };
+  return { changes, keepsSince, stands_on: [...stands_on] };
 }

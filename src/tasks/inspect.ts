@@ -51,7 +51,13 @@ export async function inspectWork(
   if (!root || !commit) return { tree: state, uncommitted };
   const manifest = readManifest(root);
   const [onto, visited] = await Promise.all([targetCommitOf(task, root, env), visitedBy(git, task, commit)]);
-  const tree = { ...state, target_commit: onto, visited, prepare: manifest.prepare };
+  const tree = {
+    ...state,
+    target_commit: onto,
+    visited,
+    guests: task.tree ? manifest.guests : undefined,
+    prepare: manifest.prepare,
+  };
   if (!onto || manifest.files.size === 0 || (!mayBeMerged(task) && !task.run)) return { tree, uncommitted };
   const rootGit = gitIn(root, env);
   const change = await changeOfTask(rootGit, store, task, { commit, onto });

@@ -36,7 +36,7 @@ export async function noticeMerge(context: LiveContext, journal: Journal): Promi
   if (!task || !awaitsMerge(task) || !tree || !into) return;
   const env = withoutHooks(context.env);
   const target = localTarget(tree, env, into);
-  if (task.landing) await target.recover();
+  if (task.landing) await target.recover(task.landing.result);
   const onto = await target.tip();
   const event = onto && (await landedEvent(gitIn(tree, env), task, into, onto));
   if (event && event.type === 'merged')

@@ -30,7 +30,8 @@ import { currentTaskEvent } from '../upgrade/records.js';
 import { advance } from './advance.js';
 import { assignerAwayText, type Notice, noticesFor } from './notices.js';
 import type { Task, TaskEvent } from './task.js';
-import { awaitsDriver, awaitsReport, isDriven, isOpen, pendingReviewers } from './task-state.js';
+import { awaitsDriver, awaitsReport, isOpen } from './task-state.js';
+import { awaitsAssigner, isToldOfExit, partiesNeeded, wasAcceptedOnce } from './turns.js';
 import { hasLostWorktree } from './worktree-of-task.js';
 
 type TaskLetter = Letter & Notice;
@@ -124,6 +125,11 @@ export function handOverTask(context: LiveContext, journal: Journal, parties: (P
   });
 }
 
+/** No event is recorded for any of these tasks while `work` runs. */
+export async function whileUnchanged<T>([journal, ...others]: Journal[], work: () => T): Promise<T> {
+  return journal ? exclusively(journal.store, `task-${journal.id}`, () => whileUnchanged(others, work)) : work();
+}
+
 function withTask(context: LiveContext, journal: Journal, work: (ledger: Ledger) => Promise<Task>): Promise<Task> {
   return exclusively(journal.store, `task-${journal.id}`, async () => {
     // Looked at again, because a pane that is newer than the snapshot would seem to have closed.
@@ -205,7 +211,7 @@ class Ledger {
       const takeover = this.#takeover(party);
       if (takeover) task = await this.record(takeover, party.key === task.assigner.key ? task.assignee : task.assigner);
     }
-    const closed = partiesToAct(task).find((party) => this.#hasClosed(party) && !this.#mayBeRestored(party));
+    const closed = partiesNeeded(task).find((party) => this.#hasClosed(party) && !this.#mayBeRestored(party));
     if (!closed) return this.#callPersonIfNeeded(task);
     const role = closed.key === task.assignee.key ? 'assignee' : 'reviewer';
     const reason = closed.pid
@@ -286,27 +292,4 @@ class Ledger {
     appendEvent(this.#journal, { type: 'mailed', id });
     if (party) await followUp(this.#context, [party]);
   }
-}
-
-/** The assignee or reviewers that the task is waiting for. */
-export function partiesToAct(task: Task): Participant[] {
-  if (awaitsReport(task)) return [task.assignee];
-  return task.state === 'under_review' ? pendingReviewers(task) : [];
-}
-
-const isToldOfExit = ({ stalls }: Task, who: Participant): boolean =>
-  stalls.some(({ key, kind }) => key === who.key && kind === 'exited');
-
-/** Such work must not fail only because its reviewer has left since. */
-const wasAcceptedOnce = ({ rounds }: Task): boolean => rounds.some(({ returned }) => returned);
-
-/** It is the assigner's turn, and nobody has been told that it is away. A workflow's driver is looked after by its run. */
-const awaitsAssigner = (task: Task): boolean =>
-  task.state === 'reported' && !task.run && !isDriven(task) && !isToldOfExit(task, task.assigner);
-
-/** The participants whose pane must not close without somebody being told. */
-export function partiesAwaited(task: Task): Participant[] {
-  if (awaitsAssigner(task)) return [task.assigner];
-  const mayStall = task.state === 'under_review' && wasAcceptedOnce(task);
-  return partiesToAct(task).filter((who) => !mayStall || !isToldOfExit(task, who));
 }

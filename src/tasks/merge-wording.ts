@@ -44,7 +44,7 @@ export function refusalText(refusal: MergeRefusal, { cannot_commit }: Pick<Task,
   const ifMeant = 'If that is meant, report it again, and the person is asked.';
   const toCommit = refusal.is_shared
     ? "Commit those that you made. Leave any others as they are: they may be somebody else's."
-    : 'Commit those that are part of the task. The others stay out of it.';
+    : 'Commit those that are part of the task. The others stay out of it. If the task needs no commit at all, remove them.';
   const next: Record<MergeRefusal['cause'], string> = {
     conflict: after('resolve that'),
     doubt: after('see that those files are right,') || 'See that those files are as you mean them.',

@@ -1,5 +1,6 @@
 import type { Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
+import { HUMAN_KEY } from '../agents/party.js';
 import { AgentmailError, invalidArgument } from '../errors.js';
 import { oneLine } from '../text/printable.js';
 import { noticeMerge, whileLanding } from './landed.js';
@@ -52,8 +53,11 @@ export async function reviewTask(
     if (round !== undefined && round !== task.rounds.length)
       throw wrongState(task, `the report to review is round ${task.rounds.length}'s`);
     const seat = task.reviewers.findIndex((who) => isCaller(context, who));
-    if (task.rounds.at(-1)?.reviews.some((review) => review.seat === seat))
-      throw wrongState(task, 'your review of this round stands');
+    const { reviews = [], awaits_person } = task.rounds.at(-1) ?? {};
+    const isRepeated = reviews.some((review) => review.seat === seat);
+    // The person may be asked a second thing, or answer again in the place of a reviewer that has gone.
+    const mayRepeat = context.caller.key === HUMAN_KEY && (awaits_person || !reviews.some(({ is_final }) => is_final));
+    if (isRepeated && !mayRepeat) throw wrongState(task, 'your review of this round stands');
     if (approved && round === undefined && task.rounds.at(-1)?.interrupted?.includes(seat))
       throw new AgentmailError(
         'wrong_state',
@@ -74,7 +78,7 @@ export async function reviewTask(
         approved,
         score: score ?? null,
         feedback,
-        is_final: seat < 0 || undefined,
+        is_final: seat < 0 || (isRepeated && !awaits_person) || undefined,
       },
     };
   });

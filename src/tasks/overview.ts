@@ -8,9 +8,10 @@ import { preview } from '../mail/format.js';
 import { type Journal, listJournals } from '../store/records/journal.js';
 import { formatAge } from '../text/duration.js';
 import { oneLine } from '../text/printable.js';
-import { changeTask, findTask, loadTask, partiesAwaited } from './ledger.js';
+import { changeTask, findTask, loadTask } from './ledger.js';
 import type { Task } from './task.js';
 import { isOpen, landedCommit } from './task-state.js';
+import { partiesAwaited } from './turns.js';
 
 /** The task as it stands, having first noticed a closed pane or mail left unsent. Outside tmux it is only read. */
 export async function currentTask(live: LiveContext | undefined, journal: Journal): Promise<Task | undefined> {

@@ -5,11 +5,14 @@ import { AgentmailError, invalidArgument } from '../errors.js';
 import type { Change } from '../git/changes.js';
 import { withoutHooks } from '../git/environment.js';
 import { commitAt, filesBetween, gitIn } from '../git/git.js';
+import { idsBetween } from '../git/history.js';
 import { isRebasing } from '../git/restart.js';
 import { snapshotWork } from '../git/save-work.js';
+import { branchOfWorktree } from '../git/worktrees.js';
 import { findWorkingTree } from '../store/repository.js';
 import { findWorkspace } from '../store/workspace.js';
 import { oneLine, someOf } from '../text/printable.js';
+import { isString } from '../text/shape.js';
 import { folderOfPane } from '../tmux/windows.js';
 import { parseValues } from './fields.js';
 import { INCLUDE_EVIDENCE, inspectWork, keepUnderRef } from './inspect.js';
@@ -42,14 +45,16 @@ export async function reportTask(base: Context, id: string, submission: Submissi
   const { tree, uncommitted, refusal } = await inspectWork(context, store, found, folder, given[INCLUDE_EVIDENCE]);
   const isCommittedFor = worktree !== undefined && found.cannot_commit && !failed && uncommitted.length > 0;
   const snapshot = isCommittedFor ? await takeSnapshot(context, worktree, found, uncommitted) : undefined;
+  const misplaced = worktree && !snapshot ? await refuseWrongBranch(context, worktree, found, tree) : undefined;
   let isTaken = true;
   const reported = await changeTask(context, journal, (task) => {
     requireRole(context, task, 'the assignee', [task.assignee]);
     const amends = awaitsReport(task) ? undefined : 'assignee';
-    if (amends && (failed || hasLostWorktree(store, task) || !isAmendedBy(task, tree))) throw takesNoReport(task);
+    if (amends && (failed || !isAmendedBy(task, tree))) throw takesNoReport(task);
+    if (!failed && hasLostWorktree(store, task)) throw takesNoReport(task);
     if (task.base !== found.base || found.state === 'queued')
       throw wrongState(task, 'its worktree has just been readied');
-    const obstacle = failed ? undefined : (obstacleIn(folder, worktree, task, tree) ?? refusal);
+    const obstacle = failed ? undefined : (obstacleIn(folder, worktree, task, tree) ?? refusal ?? misplaced);
     if (obstacle) throw obstacle;
     const { values: evidence, problems } = parseValues(failed ? {} : task.evidence, given);
     if (problems.length > 0) {
@@ -101,6 +106,22 @@ function obstacleIn(
     `task ${task.id} is going to be merged, and ${folder} has uncommitted changes`,
     'Commit or remove them, then report again.',
   );
+}
+
+/** The worktree is at a commit of the target's, while the task's own branch has work. */
+async function refuseWrongBranch(
+  { env }: Context,
+  worktree: string,
+  { base }: Task,
+  { commit, branch, target_commit }: ReportedTree,
+): Promise<AgentmailError | undefined> {
+  const own = branchOfWorktree(worktree);
+  if (branch === own || !commit) return undefined;
+  const hasWork = async (tip: string): Promise<boolean> =>
+    (await idsBetween(gitIn(worktree, env), [tip], [base, target_commit].filter(isString))).length > 0;
+  if ((await hasWork(commit)) || !(await hasWork(`refs/heads/${own}`))) return undefined;
+  const cause = `the task's commits are on the branch ${own}, and ${worktree} is no longer on it`;
+  return new AgentmailError('invalid_report', cause, `Run \`git switch ${own}\`, then report again.`);
 }
 
 /** `newFiles` are those that it adds, and that the assignee has not been shown. */

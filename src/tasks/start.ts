@@ -8,17 +8,18 @@ import { isSameRepository, mainCheckoutOf } from '../git/checkouts.js';
 import { withoutHooks } from '../git/environment.js';
 import { branchOf, commitsBetween, gitIn, headOf, isAncestor } from '../git/git.js';
 import { localTarget } from '../git/local-target.js';
-import { hasManifest } from '../git/manifest.js';
+import { hasManifest, readManifest, updateManifest } from '../git/manifest.js';
 import { filesInTheWay, findFiles } from '../git/save-work.js';
 import { BRANCH_PREFIX, branchOfWorktree, worktreeNow } from '../git/worktrees.js';
 import { exclusively } from '../store/locks/lock.js';
+import { isTaskOver } from '../store/records/journal.js';
 import { findWorkingTree } from '../store/repository.js';
 import { MINUTE } from '../system/time.js';
 import { digest } from '../text/digest.js';
 import { oneLine, plural, someOf } from '../text/printable.js';
 import { tagsOf } from '../tmux/tags.js';
 import { folderOfPane } from '../tmux/windows.js';
-import { isWorktreeFree, type StartRequest, startInWorktree, workOf } from './clean-start.js';
+import { type StartRequest, startInWorktree, workOf } from './clean-start.js';
 import { taskReader } from './summaries.js';
 import type { Start, Task } from './task.js';
 import { isLanded } from './task-state.js';
@@ -37,30 +38,35 @@ export async function startTask(
   record: (start: Start) => Promise<Task>,
 ): Promise<Task | undefined> {
   const context = { ...base, env: withoutHooks(base.env) };
-  const source = findWorkingTree(request.folder);
   const worktree = ownWorktreeOf(context, assignee);
   const tree = worktree ?? treeOfParty(context, assignee);
-  const isOneRepository = source !== undefined && (!tree || isSameRepository(source, tree));
+  const assigners = findWorkingTree(request.folder);
+  const isOneRepository = assigners !== undefined && (!tree || isSameRepository(assigners, tree));
+  // A task from elsewhere has no target, and starts from the main checkout of its assignee's repository.
+  const source = isOneRepository ? assigners : worktree && mainCheckoutOf(worktree);
   const target = isOneRepository ? request.target : undefined;
-  const tip = source && target && (await localTarget(source, context.env, target).tip());
-  // An assigner that is on no branch gives its commit.
-  const onto = isOneRepository
-    ? target
-      ? (tip ?? request.lastTip)
-      : await headOf(gitIn(source, context.env))
-    : undefined;
-  const aim = { ...(onto && target && { target }), shares: [] };
-  if (!tree)
-    return request.isWanted() ? record({ ...aim, base: unlandedPredecessor(request)?.base ?? onto }) : undefined;
+  const aimAt = (onto: string | undefined): Start => ({ ...(onto && target && { target }), shares: [] });
 
-  const inTurn = async (): Promise<Task | undefined> => {
+  const start = async (): Promise<Task | undefined> => {
+    const onto = source && (await startingPoint(source, context.env, target, request.lastTip));
     if (!request.isWanted()) return undefined;
-    if (!worktree || !source || !onto || target === branchOfWorktree(worktree))
-      return record({ ...aim, ...(await startInCheckout(context, tree, request, onto)) });
-    if (!isWorktreeFree(context, assignee, worktree, request)) return undefined;
-    return record({ ...aim, ...(await startInWorktree(context, assignee, { tree, source, onto }, request)) });
+    if (!tree) return record({ ...aimAt(onto), base: unlandedPredecessor(request)?.base ?? onto });
+    const found =
+      worktree && source && onto && target !== branchOfWorktree(worktree)
+        ? await startInWorktree(context, assignee, { tree, source, onto }, request)
+        : await startInCheckout(context, tree, request, onto);
+    return found && record({ ...aimAt(onto), ...found });
   };
-  return exclusively(context.store, `start-${digest(tree)}`, inTurn, START_TIME_LIMIT);
+  return tree ? exclusively(context.store, `start-${digest(tree)}`, start, START_TIME_LIMIT) : start();
+}
+
+async function startingPoint(
+  source: string,
+  env: NodeJS.ProcessEnv,
+  target: string | undefined,
+  lastTip: string | undefined,
+): Promise<string | undefined> {
+  return target ? ((await localTarget(source, env, target).tip()) ?? lastTip) : headOf(gitIn(source, env));
 }
 
 const unlandedPredecessor = ({ follows }: StartRequest): Task | undefined =>
@@ -83,6 +89,10 @@ async function startInCheckout(
   const shares = taskReader()(context).flatMap((task) =>
     task.isOpen && task.checkout === checkout && task.id !== request.id ? task.id : [],
   );
+  // It may be another agent's worktree, whose own task must learn of this one.
+  const { task: hosts, guests = [] } = readManifest(checkout);
+  if (hasManifest(checkout)) updateManifest(checkout, { guests: [...guests, request.id] });
+  if (hosts && !isTaskOver(context.store, hosts)) shares.push(hosts);
   const advice = found_files
     ? [`These were uncommitted before this task. Leave them out of it: ${someOf(Object.keys(found_files), 10)}`]
     : [];

@@ -7,9 +7,10 @@ import type { Journal } from '../store/records/journal.js';
 import { steadyNow, steadyTime } from '../system/clock.js';
 import { HOUR } from '../system/time.js';
 import { type JournalRules, openJournalReader, type Stage } from './journal-reader.js';
-import { loadTask, partiesAwaited, partiesToAct } from './ledger.js';
+import { loadTask } from './ledger.js';
 import type { Task } from './task.js';
 import { awaitsDriver, awaitsMerge, isOpen, keepsAssigneeBusy, needsSalvage, startedAtOf } from './task-state.js';
+import { partiesAwaited, partiesToAct } from './turns.js';
 
 export interface TaskSummary
   extends Pick<

@@ -30,14 +30,17 @@ export function nextStep(task: Task): 'commit' | 'check' | 'land' | 'wait' {
 
 export const awaitsDriver = (task: Task): boolean => isDriven(task) && nextStep(task) !== 'wait';
 
-/** It may yet go back to its assignee at any moment. One that waits for the person alone may wait all night, and does not. */
+/** It may go back to its assignee at any moment. One that is held up or waits for the person alone may wait all night. */
 export function keepsAssigneeBusy(task: Task): boolean {
   const waitsForPerson =
     task.state === 'under_review' &&
     task.needs_person !== undefined &&
     pendingReviewers(task).every(({ key }) => key === HUMAN_KEY);
-  return (isOpen(task) && task.state !== 'queued' && !waitsForPerson) || awaitsDriver(task);
+  return !task.hold && !waitsForPerson && ((isOpen(task) && task.state !== 'queued') || awaitsDriver(task));
 }
+
+/** Such a task may have begun on top of other tasks' commits, or beside them. */
+export const isFromEarlierRelease = ({ shares }: Task): boolean => shares === undefined;
 
 /** An agent was lost with it, and what that left has not been looked for yet. */
 export const needsSalvage = ({ losses = [] }: Task): boolean => losses.some(({ note }) => note === undefined);
@@ -62,10 +65,10 @@ export function isAccepted({ min_score }: Terms, { approved, score }: Review): b
   return approved && (min_score === null || (score ?? 0) >= min_score);
 }
 
-export function pendingReviewers({ reviewers, rounds }: Task): Participant[] {
-  return reviewers.filter(
-    (_, seat) => !rounds.at(-1)?.reviews.some((review) => review.seat === seat || review.is_final),
-  );
+export function pendingReviewers({ reviewers, rounds }: Pick<Task, 'reviewers' | 'rounds'>): Participant[] {
+  const { reviews = [], awaits_person } = rounds.at(-1) ?? {};
+  const hasAnswered = (seat: number): boolean => reviews.some((review) => review.seat === seat || review.is_final);
+  return reviewers.filter(({ key }, seat) => !hasAnswered(seat) || (awaits_person && key === HUMAN_KEY));
 }
 
 /** What the checks ran on; with none, what was reported. */

@@ -104,6 +104,8 @@ export interface ReportedTree {
   target_commit?: string | undefined;
   /** The other commits that its worktree has been at during the task. */
   visited?: string[] | undefined;
+  /** The tasks that other agents were given in that worktree meanwhile. */
+  guests?: string[] | undefined;
   /** The command that prepared that worktree. */
   prepare?: string | undefined;
 }
@@ -250,6 +252,8 @@ export interface Round {
   /** What they ran on. */
   checked?: ReportedTree | undefined;
   reviews: Review[];
+  /** The person has been asked about it, and has not answered since. */
+  awaits_person?: boolean | undefined;
   /** The seats of the reviewers that were reading the report which this one replaced. */
   interrupted?: number[] | undefined;
   /** It was accepted, but could not be merged. */

@@ -179,8 +179,8 @@ class TeamDriver {
       const folder = teamFolder(context);
       const prepare = preparationFor(approved, task);
       requireApprovedCommands(approved, task, preparationOf(task, { prepare }));
-      const protectedFiles = protectedFilesOf(folder, context.env, approved);
-      const after = await takeStep(context, journal, task, { folder, prepare, signal, protectedFiles });
+      const unattended = { protectedFiles: protectedFilesOf(folder, context.env, approved) };
+      const after = await takeStep(context, journal, task, { folder, prepare, signal, unattended });
       this.#setbacks.delete(id);
       this.#log(stateLine(after));
     } catch (error) {

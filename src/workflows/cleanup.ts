@@ -9,7 +9,7 @@ import { summariseAll } from '../tasks/journal-reader.js';
 import { loadTask } from '../tasks/ledger.js';
 import { TASK_RULES } from '../tasks/summaries.js';
 import type { Task } from '../tasks/task.js';
-import { isLanded } from '../tasks/task-state.js';
+import { isFromEarlierRelease, isLanded } from '../tasks/task-state.js';
 import { RUN_RULES } from './outlines.js';
 
 /** Removes the tasks and runs that ended more than so many days ago. A run keeps its tasks for as long as it stays. */
@@ -58,7 +58,6 @@ export async function cleanUpWork(
 /** A merge of the first task needs the second's record, to know that it failed. */
 function mayHoldWorkOf(task: Task, other: Task): boolean {
   if (other.state !== 'failed' || task.state === 'queued') return false;
-  return task.shares
-    ? task.checkout !== undefined && task.checkout === other.checkout
-    : task.assignee.address === other.assignee.address;
+  if (isFromEarlierRelease(task)) return task.assignee.address === other.assignee.address;
+  return other.checkout !== undefined && other.checkout === (task.checkout ?? task.tree);
 }

@@ -74,3 +74,35 @@ test("a submodule's commit lands once it is pushed, and the next task has it", a
   expect([world.git(world.repo, 'rev-parse', 'main:lib'), filesOn(world).includes('d')]).toEqual([own, true]);
   expect(world.git(join(worktree, 'lib'), 'branch', '--contains', unpushed)).toContain('agentmail/impl-');
 });
+
+test('the person who has reviewed in the place of a reviewer that is gone is the only one to be asked', async ({
+  world,
+}) => {
+  const { lead, worktree, assign, report } = await team(world);
+  const qa = world.window('qa');
+  const id = await assign('--reviewer', 'qa');
+  commit(world, worktree, { c: MARKED });
+  const approve = () => world.ok(lead, 'task', 'review', id, '--approve', '--as', 'human');
+  for (const outcome of ['adds conflict markers', 'waits for the person']) {
+    await report(id);
+    await approve();
+    if (outcome.startsWith('waits')) world.tmux('kill-pane', '-t', qa.id);
+    expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain(outcome);
+  }
+  await approve();
+  expect(await world.ok(lead, 'task', 'merge', id)).toContain('is merged');
+});
+
+test("what one merge's checks have left in a submodule does not decide the next", async ({ world }) => {
+  commit(world, world.repository('library'), { x: '1' });
+  world.git(world.repo, 'submodule', 'add', join(world.root, 'library'), 'lib');
+  const { lead, deliver } = await team(
+    world,
+    {},
+    '--prepare',
+    'git -c protocol.file.allow=always submodule update --init',
+  );
+  const check = 'test -f lib/x && case $PWD in *_merge) test ! -e lib/built && touch lib/built ;; esac';
+  for (const name of ['c', 'd']) await world.ok(lead, 'task', 'merge', await deliver({ [name]: '' }, check));
+  expect(filesOn(world)).toContain('d');
+});

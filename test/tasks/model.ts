@@ -109,7 +109,8 @@ export class Day {
 
   async step(number) {
     this.number = number + 1;
-    const task = this.tasks[this.draw(Math.max(1, this.tasks.length))];
+    const tasks = this.tasks.filter(({ state }) => state !== 'queued' || this.draw(8) === 0);
+    const task = tasks[this.draw(Math.max(1, tasks.length))];
     const plan = task && this.plans.get(task.description);
     const isTurn = task && isWorking(task);
     const canCommit = isTurn && workerOf(task) !== 'sandboxed';
@@ -117,9 +118,9 @@ export class Day {
       task ? `${task.description} (${task.id}, ${task.state}, ${workerOf(task)}, for ${plan.target})` : 'no task',
     );
     const action = this.pick({
-      assign: this.tasks.length < 5 && (task ? 8 : 40),
+      assign: this.tasks.length < 5 && (this.tasks.length > 2 ? 5 : 40),
       work: isTurn && (plan.isReady ? 2 : 30),
-      habit: canCommit && plan.isReady && 16,
+      habit: canCommit && plan.isReady && 20,
       report: isTurn && (plan.isReady ? 20 : 1),
       giveUp: isTurn && 2,
       review: task?.state === 'under_review' && 30,

@@ -172,6 +172,13 @@ test('of six tasks that are assigned at once, one starts', async ({ world }) => 
   expect(states.sort()).toEqual(['assigned', ...Array(5).fill('queued')]);
 });
 
+test('a task that only waits for its worker fails when that worker is dismissed', async ({ world }) => {
+  const { lead, assign } = await team(world);
+  const ids = [await assign(), await assign()];
+  await world.ok(lead, 'dismiss', 'impl');
+  expect(await Promise.all(ids.map((id) => stateOf(world, id)))).toEqual(['failed', 'failed']);
+});
+
 test('files are not replaced under an agent that is in the middle of a turn', async ({ world }) => {
   const { impl, assign } = await team(world);
   await world.ok(impl, 'status', 'work');
@@ -243,6 +250,103 @@ test.for([{ hasMoved: false }, { hasMoved: true }])(
     expect(world.read(join(world.repo, 'a'))).toBe('edited\n');
   },
 );
+
+test('a first task whose start fails part of the way still gets that work, and is told of the copy', async ({
+  world,
+}) => {
+  const { lead, worktree, assign, finish } = await team(world);
+  commit(world, worktree, { early: 'x' });
+  world.write(join(worktree, 'a'), 'edited');
+  commit(world, world.repo, { theirs: 'y' });
+  const lock = world.write(join(world.repo, '.git/worktrees/impl/index.lock'), '');
+  expect((await errorOf(world, lead, 'task', 'assign', 'impl', 'Do it')).hint).toContain('index.lock');
+  rmSync(lock);
+  const id = await assign('--check', 'true');
+  commit(world, worktree, { c: '' });
+  await merge(world, lead, await finish(id));
+  expect([filesOn(world), world.read(join(world.repo, 'a'))]).toEqual([['a', 'b', 'c', 'early', 'theirs'], 'edited']);
+  const [, saved] = /saved in (\S+)\./.exec(world.read(join(world.store, `tasks/${id}.jsonl`)).replaceAll('"', ' '));
+  expect(world.read(join(saved, 'a'))).toBe('edited');
+});
+
+test('going back does not hide that a task holds what the person has dropped', async ({ world }) => {
+  const { lead, impl, worktree, assign, finish } = await team(world);
+  await world.ok(impl, 'status', 'ready');
+  const id = await assign('--check', 'true');
+  commit(world, worktree, { c: 'mine' });
+  commit(world, world.repo, { secret: 'hush' });
+  world.git(worktree, 'rebase', 'main');
+  removeSecret(world, 'amend');
+  await world.shell(impl, 'git rebase main; touch junk');
+  await finish(id);
+  await world.ok(lead, 'task', 'cancel', await assign());
+  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain('uncommitted');
+  expect((await errorOf(world, lead, 'task', 'merge', await finish(id))).message).toMatch(/has since dropped.*secret/);
+});
+
+test('nor does a conflict in a file of a base that the person has dropped', async ({ world }) => {
+  const lead = project(world);
+  commit(world, world.repo, { secret: 'key\n' });
+  const { worktree, deliver, finish } = await hire(world, lead, 'impl');
+  const id = await deliver({ secret: 'key\nmore\n' });
+  removeSecret(world, 'reset');
+  expect((await errorOf(world, lead, 'task', 'merge', id)).code).toBe('merge_conflict');
+  commit(world, worktree, { c: '' });
+  expect((await errorOf(world, lead, 'task', 'merge', await finish(id))).message).toMatch(/has since dropped.*secret/);
+});
+
+test('a worker that amends its base is asked about the file that it took out', async ({ world }) => {
+  const lead = project(world);
+  commit(world, world.repo, { debug: 'x' });
+  const { impl, assign, finish } = await hire(world, lead, 'impl');
+  const id = await assign('--check', 'true');
+  await world.shell(impl, 'git rm debug; touch c; git add c; git commit --amend -m mine');
+  expect((await errorOf(world, lead, 'task', 'merge', await finish(id))).message).toContain('means to change debug');
+  await world.shell(impl, 'git rm debug; git commit -m again');
+  await merge(world, lead, await finish(id));
+  expect(filesOn(world)).toEqual(['a', 'b', 'c']);
+});
+
+test("a report is refused while the task's commits are on a branch that the worker has left", async ({ world }) => {
+  const { impl, worktree, assign } = await team(world);
+  const id = await assign('--check', 'true');
+  commit(world, worktree, { c: '' });
+  world.git(worktree, 'switch', '--detach', 'main');
+  expect((await errorOf(world, impl, 'task', 'report', id, '--summary', 'x')).hint).toContain(
+    'git switch agentmail/impl',
+  );
+});
+
+test("a task does not start while the person has its worker's branch checked out", async ({ world }) => {
+  const { lead, worktree, assign } = await team(world);
+  await world.ok(lead, 'task', 'cancel', await assign());
+  world.git(worktree, 'switch', '-c', 'fix');
+  const look = join(world.root, 'look');
+  world.git(world.repo, 'worktree', 'add', look, 'agentmail/impl');
+  const own = commit(world, look, { persons: '' });
+  expect((await errorOf(world, lead, 'task', 'assign', 'impl', 'Do it')).hint).toContain(`checked out at ${look}`);
+  expect(world.git(look, 'rev-parse', 'HEAD')).toBe(own);
+});
+
+test("a task from another repository has the worker's worktree to itself too", async ({ world }) => {
+  const { impl, assign } = await team(world);
+  const stranger = world.window('stranger', { cwd: world.repository('other') });
+  const { id } = await world.json(stranger, 'task', 'assign', impl.id, 'Do it');
+  expect(await stateOf(world, await assign())).toBe('queued');
+  await world.ok(stranger, 'task', 'cancel', id);
+  await world.ok(stranger, 'mailman', 'stop');
+});
+
+test("a second agent's task in a worker's worktree holds back that worker's merge", async ({ world }) => {
+  const { lead, impl } = await team(world);
+  await world.ok(impl, 'spawn', 'helper', 'cat');
+  const { id } = await world.json(lead, 'task', 'assign', 'impl', 'Do it', '--check', 'true');
+  const other = (await world.json(lead, 'task', 'assign', 'helper', 'Help')).id;
+  commit(world, impl.cwd, { helpers: '' });
+  await world.ok(impl, 'task', 'report', id, '--summary', 'x');
+  await world.ok(lead, 'task', 'verify', id);
+  expect((await errorOf(world, lead, 'task', 'merge', id)).message).toContain(`${other}, which is not accepted`);
+});
 
 test("a worker that is spawned again does not bring its failed task's work, and does not lose it", async ({
   world,

@@ -83,6 +83,18 @@ test('a task that changes the team file waits for the person, and its worker goe
   expect(world.read(join(world.repo, 'agentmail.yaml'))).toContain('# more');
 });
 
+test('an approval for one reason does not let a protected file through', async ({ world }) => {
+  const act = `[ "$again" ] || { echo "# more" >> agentmail.yaml; printf '%s x\\n' '${'<'.repeat(7)}' > $work; save; }; report`;
+  const team = crew(world, builders(1, auto()), { act });
+  await team.up();
+  const id = await team.assign('b-1', 'one');
+  for (const [at, reason] of ['it adds conflict markers to one', 'it changes agentmail.yaml'].entries()) {
+    expect((await team.has(id, 'needs_person', at + 1)).reason).toBe(reason);
+    await world.ok(team.me, 'task', 'review', id, '--approve', '--as', 'human');
+  }
+  await team.has(id, 'merged');
+});
+
 test('killed in a check, it repeats no merge; human hears that it is down; down stops it', async ({ world }) => {
   const team = crew(world, builders(1, auto(`'touch $HOME/checking; until [ -e $HOME/go ]; do sleep 0.05; done'`)));
   await team.up();

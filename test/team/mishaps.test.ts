@@ -29,6 +29,17 @@ test('a task that mends a failing target is merged', async ({ world }) => {
   expect(filesOn(world)).toEqual(BASE);
 });
 
+test('a task that is held up frees its worker, who can mend the target', async ({ world }) => {
+  const team = crew(world, builders(1, auto('test ! -e red')), {
+    act: `[ $work = mend ] && git rm -q red; ${ADD_FILE}`,
+    files: { red: '' },
+  });
+  await team.up();
+  for (const id of [await team.assign('@builders', 'one'), await team.assign('@builders', 'mend')])
+    await team.has(id, 'merged');
+  expect(filesOn(world)).toEqual([...BASE, 'mend', 'one']);
+});
+
 test('a worktree that was prepared for an older lock file fails no task', async ({ world }) => {
   const yaml = builders(1, auto('cmp lock installed')).replace('groups', 'prepare: cp lock installed, groups');
   const team = crew(world, yaml, { files: { lock: '1', '.gitignore': 'installed' } });

@@ -5,11 +5,11 @@ import { assignTask } from '../../tasks/assign.js';
 import { checkText } from '../../tasks/check-wording.js';
 import { diffTask } from '../../tasks/diff.js';
 import { returnedText, sentBack, waitsForPerson } from '../../tasks/merge-wording.js';
-import { cancelTask, reviewTask, tooLong } from '../../tasks/operations.js';
+import { cancelTask, reviewTask, tooLong, wrongState } from '../../tasks/operations.js';
 import { listTaskRows, listTasks, publicTask, showTask, TASK_COLUMNS } from '../../tasks/overview.js';
 import { reportTask } from '../../tasks/report.js';
 import { type Report, type Task, TEXT_LIMIT_BYTES } from '../../tasks/task.js';
-import { isOpen } from '../../tasks/task-state.js';
+import { isLanded, isOpen } from '../../tasks/task-state.js';
 import { checkedText, mergeHint, stateLine, taskText } from '../../tasks/wording.js';
 import { table } from '../../text/columns.js';
 import { parseSeconds } from '../../text/duration.js';
@@ -174,6 +174,7 @@ export function runMerge(id: string, flags: MergeFlags): Promise<number> {
     const refusal = task.rounds.at(-1)?.returned;
     if (refusal) throw sentBack(task, refusal);
     if (task.state === 'under_review') throw waitsForPerson(task);
+    if (!isLanded(task)) throw wrongState(task, 'it was not merged');
     return reportState(flags, task);
   });
 }
