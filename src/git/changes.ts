@@ -14,6 +14,7 @@ export interface Change {
 
 export const IGNORED = '!!';
 export const isUntracked = ({ code }: Change): boolean => code === '??' || code === IGNORED;
+export const isUnmerged = ({ code }: Change): boolean => /U|AA|DD/.test(code);
 export const isStaged = ({ code }: Change): boolean => /^[^ ?!]/.test(code);
 
 /** As `git status` has them, whatever the user's settings for it. */

@@ -36,6 +36,13 @@ export function checkoutsOf(tree: string): string[] {
   return [...new Set([main, ...linked, own].filter(isString).map(canonicalPath))];
 }
 
+/** The branch that a rebase or a bisection has left for a while, and expects to find unmoved. */
+export function branchLeftBy(checkout: string): string | undefined {
+  const read = (name: string): string | undefined => readIfPresent(join(ownGitFolder(checkout), name))?.trim();
+  const rebased = /^refs\/heads\/(.+)/.exec(read('rebase-merge/head-name') ?? read('rebase-apply/head-name') ?? '');
+  return rebased?.[1] ?? read('BISECT_START');
+}
+
 /** False when its files plainly name another branch. That saves running git in each of a large team's trees. */
 function mayBeOnBranch(checkout: string, branch: string): boolean {
   const pointerIn = (folder: string, ref: string): string | undefined =>

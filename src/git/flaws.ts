@@ -2,7 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
-import { filesBetween, type Git, gitIn } from './git.js';
+import { filesBetween, type Git, gitIn, isAncestor } from './git.js';
 
 const MARKER = '^(<{7,}|>{7,}|[|]{7,}) ';
 
@@ -33,15 +33,18 @@ export async function entriesOf(git: Git, tree: string): Promise<Entry[]> {
   });
 }
 
-/**
- * Why a clone could not check out what the tree changes against `from`, as a phrase for each cause. `checkouts` are the
- * working trees whose submodules may know where a commit has been pushed.
- */
+/** The working trees whose submodules may have a commit, and know where it has been pushed. */
+interface Checkouts {
+  checkouts: string[];
+  env: NodeJS.ProcessEnv;
+}
+
+/** Why a clone could not check out what the tree changes against `from`, as a phrase for each cause. */
 export async function cloneProblems(
   git: Git,
   from: string,
   tree: string,
-  { checkouts, env }: { checkouts: string[]; env: NodeJS.ProcessEnv },
+  { checkouts, env }: Checkouts,
 ): Promise<string[]> {
   const [entries, changed] = await Promise.all([entriesOf(git, tree), filesBetween(git, from, tree)]);
   const isChanged = new Set(changed);
@@ -73,6 +76,26 @@ export async function cloneProblems(
       problems.push(`the commit ${id.slice(0, 12)} of the submodule ${path} has not been pushed`);
   }
   return problems;
+}
+
+/** The submodules whose new commit lacks their old one. `git add -A` does that in a tree whose submodule was not updated. */
+export async function rewoundSubmodules(
+  git: Git,
+  from: string,
+  tree: string,
+  { checkouts, env }: Checkouts,
+): Promise<string[]> {
+  const fields = await git.list('diff-tree', '-r', '-z', '--no-renames', '--diff-filter=M', from, tree);
+  const rewound: string[] = [];
+  for (let at = 0; at < fields.length; at += 2) {
+    const [, mode, before = '', after = ''] = fields[at]?.split(' ') ?? [];
+    const path = fields[at + 1] ?? '';
+    if (mode !== SUBMODULE_MODE) continue;
+    const repositories = checkouts.map((each) => join(each, path)).filter((each) => existsSync(join(each, '.git')));
+    const answers = await Promise.all(repositories.map((each) => isAncestor(gitIn(each, env), before, after)));
+    if (!answers.includes(true)) rewound.push(path);
+  }
+  return rewound;
 }
 
 async function submodulePaths(git: Git, tree: string): Promise<string[]> {

@@ -132,10 +132,15 @@ export const conflictsIn = async (git: Git): Promise<string[]> => [
   ...new Set(await git.list('diff', '--name-only', '--diff-filter=U', '-z')),
 ];
 
-/** The files that any of these commits changes. */
-export async function filesChangedBy(git: Git, commits: string[]): Promise<string[]> {
+/** The files that any of these commits changes. `filter` is git's, such as `A` for what they add. */
+export async function filesChangedBy(git: Git, commits: string[], filter = 'ADMT'): Promise<string[]> {
   const flags = ['--stdin', '--root', '-r', '-z', '--name-only', '--no-renames', '--no-commit-id'];
-  const output = await git.feed(commits.map((id) => `${id}\n`).join(''), 'diff-tree', ...flags);
+  const output = await git.feed(
+    commits.map((id) => `${id}\n`).join(''),
+    'diff-tree',
+    ...flags,
+    `--diff-filter=${filter}`,
+  );
   return [...new Set(output.split('\0').filter(Boolean))];
 }
 

@@ -1,14 +1,11 @@
 // A local branch as a target. The checkout that is on it, if there is one, moves with it.
 
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { AgentmailError } from '../errors.js';
-import { ownGitFolder } from '../store/repository.js';
-import { readIfPresent } from '../system/files.js';
 import { poll, SECOND } from '../system/time.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { type Change, changesIn, isFolderIn, occupants } from './changes.js';
-import { checkoutOfBranch, checkoutsOf, isOnBranch } from './checkouts.js';
+import { branchLeftBy, checkoutOfBranch, checkoutsOf, isOnBranch } from './checkouts.js';
 import { type Failure, runDetached } from './detached.js';
 import { filesBetween, gitIn, gitRefusal, headOf, isAncestor, tipOf } from './git.js';
 import { reflogOf } from './history.js';
@@ -72,7 +69,8 @@ async function requireRoomFor(tree: string, env: NodeJS.ProcessEnv, landing: Lan
   const lock = findLock();
   if (lock && (await poll(() => !findLock(), PATIENCE))) return requireRoomFor(tree, env, landing);
   if (lock) throw refusal(`another git command holds ${lock}`, 'Let it finish. If none is running, delete that file');
-  requireAtRest(tree, branch);
+  const busy = checkoutsOf(tree).find((each) => branchLeftBy(each) === branch);
+  if (busy) throw refusal(`${branch} is being rebased or bisected in ${busy}`, 'Finish or abort that');
   const lost = !checkout && worktreeRecords(tree).find((each) => isOnBranch(each, branch) && !existsSync(each.path));
   if (lost)
     throw refusal(
@@ -82,17 +80,6 @@ async function requireRoomFor(tree: string, env: NodeJS.ProcessEnv, landing: Lan
   // If the branch has moved, the checkout's files say nothing of this landing.
   if (checkout && (await headOf(gitIn(checkout, env))) === from) await requireFreeFiles(checkout, env, landing);
   return checkout;
-}
-
-/** A rebase or a bisection leaves the branch, and expects to find it unmoved. */
-function requireAtRest(tree: string, branch: string): void {
-  for (const checkout of checkoutsOf(tree)) {
-    const names = ['rebase-merge/head-name', 'rebase-apply/head-name', 'BISECT_START'].map((name) =>
-      readIfPresent(join(ownGitFolder(checkout), name))?.trim(),
-    );
-    if (names.includes(branch) || names.includes(`refs/heads/${branch}`))
-      throw refusal(`${branch} is being rebased or bisected in ${checkout}`, 'Finish or abort that');
-  }
 }
 
 async function requireFreeFiles(checkout: string, env: NodeJS.ProcessEnv, { from, to }: Landing): Promise<void> {

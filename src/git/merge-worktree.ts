@@ -110,6 +110,11 @@ export class MergeWorktree {
     }
   }
 
+  /** A preparation may rewrite files that git tracks, such as a lock file, and the checks must see them as they will land. */
+  restoreTracked(): Promise<void> {
+    return this.#require('reset', '-q', '--hard');
+  }
+
   head(): Promise<string> {
     return this.#git.run('rev-parse', 'HEAD');
   }

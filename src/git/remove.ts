@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { ownGitFolder } from '../store/repository.js';
-import { type Change, IGNORED, sortChanges } from './changes.js';
+import { type Change, IGNORED, isUnmerged, sortChanges } from './changes.js';
 import { pathsOfChanges, saveChanges, undoChanges } from './clear.js';
 import { runDetached } from './detached.js';
 import { branchOf, type GitScope, gitIn, headOf, reasonIn, tipOf } from './git.js';
@@ -48,11 +48,9 @@ export async function removeWorktree(scope: GitScope, tree: string, force: boole
   // Something may have written there meanwhile. A tracked file that has been moved away is no loss.
   const after = await sortChanges(tree, env, { everything: true });
   const left = [...after.work, ...after.client, ...after.brought].filter(
-    ({ code }) => !code.includes('D') && !isUnmerged(code),
+    (change) => !change.code.includes('D') && !isUnmerged(change),
   );
   if (left.length > 0) return { branch, savedTo, kept: keptFor(left) };
   const failure = await changingWorktrees(scope, () => runDetached(tree, env, ['worktree', 'remove', '--force', tree]));
   return failure ? { ...keep(`git failed: ${reasonIn(failure.output)}`), savedTo } : { branch, savedTo };
 }
-
-const isUnmerged = (code: string): boolean => code.includes('U') || code === 'AA';

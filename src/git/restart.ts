@@ -9,6 +9,7 @@ import { type Change, changesIn, IGNORED, isFolderIn, isUntracked, occupants, so
 import { checkoutOfBranch } from './checkouts.js';
 import { deleteFromTree, saveChanges, undoChanges } from './clear.js';
 import { runDetached } from './detached.js';
+import { entriesOf, SUBMODULE_MODE } from './flaws.js';
 import { branchOf, filesBetween, type Git, gitIn, gitRefusal, headOf, tipOf } from './git.js';
 import {
   asOneCommit,
@@ -102,6 +103,8 @@ class WorktreeRestart {
     if (elsewhere) throw this.#refusal(`The branch ${this.#branch} is checked out at ${elsewhere}.`);
     const kept = keepsSince ? await this.#workToKeep(branch, keepsSince) : undefined;
     await this.#saveCommits([onto, ...safe], branch);
+    const hasSubmodules = (): boolean => existsSync(join(this.#tree, '.gitmodules'));
+    if (hasSubmodules()) await this.#saveSubmodules({ keepsFiles: kept !== undefined });
     await this.#saveUncommitted({ keepsUntracked: kept !== undefined });
     for (const [name, command] of Object.entries(UNFINISHED))
       if (existsSync(join(ownGitFolder(this.#tree), name))) await git.run(...command);
@@ -112,8 +115,7 @@ class WorktreeRestart {
     if (kept && kept.commit !== kept.from) await this.#pick(kept);
     // A file that the old commit ignored may be in plain sight now.
     if (!kept) await this.#moveAway((await this.#work()).filter(isUntracked));
-    const hasStaleSubmodules =
-      existsSync(join(this.#tree, '.gitmodules')) && (await git.ask('submodule', 'update', '--no-fetch')) === undefined;
+    const hasStaleSubmodules = hasSubmodules() && (await git.ask('submodule', 'update', '--no-fetch')) === undefined;
     removeFile(this.#notePath);
     return {
       branches: this.#note.branches,
@@ -167,12 +169,6 @@ class WorktreeRestart {
 
   async #saveUncommitted({ keepsUntracked }: { keepsUntracked: boolean }): Promise<void> {
     const work = (await this.#work()).filter((change) => !(keepsUntracked && isUntracked(change)));
-    const submodules = work.filter(({ path }) => existsSync(join(this.#tree, path, '.git')));
-    for (const { path } of submodules) {
-      const git = gitIn(join(this.#tree, path), this.#env);
-      const own = await git.run('rev-list', '-1', 'HEAD', '--not', '--branches', '--remotes');
-      if (own) this.#noteBranch(`${await keepOnBranch(git, this.#branch, own)} of ${path}`);
-    }
     // A folder in the place of a tracked file is listed beside the files in it.
     await this.#moveAway(work.filter(({ path }) => !isFolderIn(this.#tree, path)));
     await this.#require('reset', '-q');
@@ -180,6 +176,20 @@ class WorktreeRestart {
     const paths = new Set(work.map(({ path }) => path));
     const missing = (await changesIn(this.#git)).filter(({ code, path }) => code === ' D' && paths.has(path));
     await undoChanges(this.#tree, this.#env, missing);
+  }
+
+  /** A submodule is usually on no branch, so nothing would keep its own commits once it is updated. */
+  async #saveSubmodules({ keepsFiles }: { keepsFiles: boolean }): Promise<void> {
+    for (const { path, mode } of await entriesOf(this.#git, 'HEAD')) {
+      if (mode !== SUBMODULE_MODE || !existsSync(join(this.#tree, path, '.git'))) continue;
+      const git = gitIn(join(this.#tree, path), this.#env);
+      const own = await git.run('rev-list', '-1', 'HEAD', '--not', '--branches', '--remotes');
+      if (own) this.#noteBranch(`${await keepOnBranch(git, this.#branch, own)} of ${path}`);
+      const changes = keepsFiles ? [] : await changesIn(git, '--ignore-submodules=all');
+      if (changes.length === 0) continue;
+      await this.#moveAway(changes.map((change) => ({ code: IGNORED, path: join(path, change.path) })));
+      await git.run('reset', '-q', '--hard');
+    }
   }
 
   async #moveAway(changes: Change[]): Promise<void> {

@@ -38,7 +38,7 @@ async function prepare(job: Job, commit: string): Promise<CheckResult[]> {
   const { env, ...rest } = checkEnvOf(job, worktree.path);
   const variables = { ...env, AGENTMAIL_NAME: basename(worktree.path) };
   const results = await runChecks([{ command, timeout: PREPARE_SECONDS }], { ...rest, env: variables });
-  options.signal?.throwIfAborted();
+  await worktree.restoreTracked();
   return failuresOf(results).map((result) => ({ ...result, check: `preparing with ${command}`, is_preparation: true }));
 }
 

@@ -26,7 +26,14 @@ export async function commitForAssignee(job: Job): Promise<void> {
     }
     const { commit } = made;
     await moveBranch(job, snapshot, commit);
-    const committed = { ...report, commit, dirty: false, snapshot: undefined, needs_commit: undefined };
+    const committed = {
+      ...report,
+      commit,
+      dirty: false,
+      leftovers: undefined,
+      snapshot: undefined,
+      needs_commit: undefined,
+    };
     if (await job.record({ type: 'reported', amends: 'verify', report: committed }))
       await keepUnderRef(job.context, job.tree, task, commit);
   });

@@ -16,7 +16,15 @@ import { oneLine, someOf } from '../text/printable.js';
 import { type Built, checkCandidate, hasPassed, type Merge, mergeOnto, type Obstacle } from './candidate.js';
 import { failuresOf } from './clean-check.js';
 import { examine } from './examine.js';
-import { firstQuestion, hasLeftovers, isUndecided, type Question, sharersOf } from './guards.js';
+import {
+  firstQuestion,
+  hadChange,
+  hasLeftovers,
+  isUndecided,
+  otherBranchIn,
+  type Question,
+  sharersOf,
+} from './guards.js';
 import type { Job } from './job.js';
 import { makeLandingCommit } from './landing-commit.js';
 import { sendBack } from './send-back.js';
@@ -94,9 +102,12 @@ async function landOnTip(job: Job, target: Target): Promise<'settled' | 'target 
   const merge = await mergeOnto(job, target);
   const { onto } = merge;
   const landed = await landedEvent(git, task, target.name, onto);
-  // Work that is on the target already may still lack what its assignee forgot to commit.
-  if (landed && (!hasLeftovers(task) || (task.was_asked_to_commit && landed.type === 'merged')))
-    return record(job, landed);
+  // What is on the target may lack what its assignee forgot to commit, or has given up.
+  const isWhole =
+    landed?.type === 'merged'
+      ? !hasLeftovers(task) || task.was_asked_to_commit
+      : !hasLeftovers(task) && !hadChange(task);
+  if (landed && isWhole) return record(job, landed);
 
   const examined = (landed ? undefined : doubtAcceptance(job, merge)) ?? (await examine(job, merge));
   if (!('built' in examined)) return stop(job, merge, examined);
@@ -113,7 +124,8 @@ async function landOnTip(job: Job, target: Target): Promise<'settled' | 'target 
   await target.requireRoom(onto, built.commit);
   const commit = await makeLandingCommit(job, merge, built, dropped);
   const tree = await treeOf(git, commit);
-  const toHooksChanges = tree === built.tree ? undefined : await objectionTo(job, merge, { commit, tree });
+  const toHooksChanges =
+    tree === built.tree ? undefined : await objectionTo(job, merge, { commit, tree }, ", once git's hooks have run");
   return toHooksChanges ? stop(job, merge, toHooksChanges) : advance(job, merge, commit);
 }
 
@@ -138,20 +150,23 @@ function doubtAcceptance(job: Job, merge: Merge): Obstacle | Question | undefine
   return firstQuestion(task, reasons);
 }
 
-/** Undefined if the target may move to these files. */
-async function objectionTo(job: Job, merge: Merge, built: Built): Promise<Obstacle | Question | undefined> {
+/** Undefined if the target may move to these files. `when` ends a question about files that the task's diff may not show. */
+async function objectionTo(job: Job, merge: Merge, built: Built, when = ''): Promise<Obstacle | Question | undefined> {
   const { git, task, options, work } = job;
   if (task.checks.length > 0 && !options.skipChecks && !hasPassed(job, built.tree)) {
     const { results, fault, isBehind } = await checkCandidate(job, merge, built);
     if (fault) return { cause: isBehind ? 'checks' : 'ignored_files', results: failuresOf(results) };
   }
+  const otherBranch = await otherBranchIn(job, merge);
+  if (otherBranch && !options.unattended && !when) job.context.warn(oneLine(`task ${task.id}: ${otherBranch}`));
   // A person who reviewed it of their own accord has read its diff. One who was asked has answered only that.
   if (!options.unattended || (isApprovedByPerson(task) && !task.asked)) return undefined;
   const files = await options.unattended.protectedFiles(git, merge.onto, built.tree);
   // The person may have switched a checkout that the assignee works in.
   const hasOtherBranch = task.checkout !== undefined && task.branch === task.target && work.branch !== task.branch;
   return firstQuestion(task, [
-    files.length > 0 && `it changes ${someOf(files)}`,
+    files.length > 0 && `it changes ${someOf(files)}${when}`,
+    otherBranch,
     hasOtherBranch && `it began on ${task.branch}, and was reported from ${work.branch ?? 'no branch'}`,
   ]);
 }

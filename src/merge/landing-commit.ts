@@ -1,7 +1,7 @@
 // Makes the commit that the target moves to, under the repository's own settings and hooks.
 
 import { gitRefusal } from '../git/git.js';
-import { type Commit, isMerge, isScaffold, joinMessages } from '../git/history.js';
+import { type Commit, changedAmong, filesChangedBy, isMerge, isScaffold, joinMessages } from '../git/history.js';
 import type { Committed } from '../git/merge-worktree.js';
 import { preview } from '../mail/format.js';
 import type { Built, Merge } from './candidate.js';
@@ -17,12 +17,26 @@ export async function makeLandingCommit(job: Job, merge: Merge, built: Built, dr
   const isUnfit = (commit: Commit): boolean => isScaffold(commit) || (settings.signsCommits && !commit.isSigned);
   // A rebase may have left copies of what was dropped among its commits.
   const bringsOthers = change.bringsOthers || dropped.length > 0;
-  const isCopied = bringsOthers || commits.some(isUnfit) || (settings.isLinearOnly && !isAhead);
+  const isCopied =
+    bringsOthers || commits.some(isUnfit) || (settings.isLinearOnly && !isAhead) || (await hasTakenBack(job, merge));
   const commit = isCopied ? await copy(job, merge, built, dropped) : change.commit;
   if ((isCopied || isAhead) && settings.isPlain) return commit;
   const options = [...settings.options, ...(isCopied || isAhead ? [] : ['--no-ff'])];
   const worktree = await worktreeForHooks(job, built.commit);
   return required(job, await worktree.merge(onto, commit, mergeMessage(job, merge), options));
+}
+
+/** One of its commits has a file that its change lacks, which may be a secret, or has conflict markers. */
+async function hasTakenBack({ git, task }: Job, { change }: Merge): Promise<boolean> {
+  if (change.commits.length < 2) return false;
+  if (task.rounds.some(({ returned }) => returned?.cause === 'markers')) return true;
+  const added = await filesChangedBy(
+    git,
+    change.commits.map(({ id }) => id),
+    'A',
+  );
+  const kept = await changedAmong(git, change.from, change.commit, added);
+  return kept.length < added.length;
 }
 
 /** One commit on the target with the task's change, and the messages of the commits that it stands for. */

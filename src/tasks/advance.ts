@@ -164,6 +164,7 @@ const NO_START: Partial<Task> = {
   branch: undefined,
   tree: undefined,
   checkout: undefined,
+  other_tips: undefined,
   reflog_length: undefined,
   resolving: undefined,
   was_asked_to_commit: undefined,

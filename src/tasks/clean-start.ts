@@ -6,12 +6,12 @@ import { programIn } from '../agents/foreground.js';
 import { isPane, type Party } from '../agents/party.js';
 import { sortChanges } from '../git/changes.js';
 import { SAVED_FOLDER } from '../git/clear.js';
-import { branchOf, commitAt, gitIn, headOf, isAncestor } from '../git/git.js';
+import { branchOf, commitAt, type Git, gitIn, headOf, isAncestor } from '../git/git.js';
 import { reflogOf, type TreeChange } from '../git/history.js';
 import { type Manifest, readManifest, updateManifest } from '../git/manifest.js';
 import { copyIntoWorktree } from '../git/populate.js';
 import { isRestarting, type Restart, type Restarted, restartWorktree } from '../git/restart.js';
-import { branchOfWorktree } from '../git/worktrees.js';
+import { BRANCH_PREFIX, branchOfWorktree } from '../git/worktrees.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';
 import { changeOfTask } from './change.js';
@@ -104,9 +104,22 @@ export async function startInWorktree(
     tree,
     stands_on,
     cannot_commit,
+    other_tips: await otherTips(git, onto),
     reflog_length: Number((await reflogOf(git, 'HEAD', '--count'))[0] ?? 0),
     advice: advice.filter(isString).map(oneLine),
   };
+}
+
+const MOST_OTHER_TIPS = 50;
+
+/** Of the branches that were last worked on. */
+async function otherTips(git: Git, onto: string): Promise<string[] | undefined> {
+  const format = '--format=%(objectname) %(refname:lstrip=2)';
+  const lines = await git.run('for-each-ref', format, '--sort=-committerdate', `--no-merged=${onto}`, 'refs/heads');
+  const tips = [...lines.matchAll(/^(\w+) (.*)$/gm)].flatMap(([, tip, name]) =>
+    tip && !name?.startsWith(BRANCH_PREFIX) ? tip : [],
+  );
+  return tips.length > 0 ? tips.slice(0, MOST_OTHER_TIPS) : undefined;
 }
 
 function restartAdvice({ branches, folders, conflicts, hasStaleSubmodules }: Restarted): (string | false)[] {

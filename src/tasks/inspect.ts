@@ -23,6 +23,7 @@ import { mayBeMerged } from './task-state.js';
 export const INCLUDE_EVIDENCE = 'include';
 /** In a command that takes files out of a commit. */
 const MOST_NAMED = 100;
+const MOST_LEFTOVERS = 10;
 const MOST_VISITED = 200;
 
 export interface Inspection {
@@ -46,8 +47,9 @@ export async function inspectWork(
     branchOf(git),
     root ? uncommittedWork(root, env, task.found_files).catch(() => undefined) : undefined,
   ]);
-  const state = { commit, branch, dirty: changes ? changes.length > 0 : null };
   const uncommitted = changes ?? [];
+  const leftovers = uncommitted.length > 0 ? uncommitted.slice(0, MOST_LEFTOVERS).map(({ path }) => path) : undefined;
+  const state = { commit, branch, dirty: changes ? changes.length > 0 : null, leftovers };
   if (!root || !commit) return { tree: state, uncommitted };
   const manifest = readManifest(root);
   const [onto, visited] = await Promise.all([targetCommitOf(task, root, env), visitedBy(git, task, commit)]);
@@ -106,7 +108,7 @@ async function refuseBroughtFiles(
 
   const earlier = commits.slice(0, -1).map(({ id }) => id);
   const inEarlier = new Set(await filesChangedBy(git, earlier));
-  // Amending keeps a secret out of the history too.
+  // Amending keeps a secret out of the branch's history too. The target gets one new commit otherwise.
   const how = files.some((path) => inEarlier.has(path))
     ? '-m "Leave out local files"'
     : '--amend --no-edit --allow-empty';

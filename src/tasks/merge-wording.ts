@@ -4,6 +4,7 @@ import { AgentmailError, type ErrorCode } from '../errors.js';
 import { preview } from '../mail/format.js';
 import { paragraphs } from '../text/paragraphs.js';
 import { oneLine, someOf } from '../text/printable.js';
+import { shellQuote } from '../text/shell.js';
 import { checkText } from './check-wording.js';
 import type { CheckResult, MergeRefusal, Task } from './task.js';
 
@@ -16,7 +17,8 @@ function problemOf({ cause, into, files = [] }: MergeRefusal): string {
     ignored_files: 'fails its checks in a clean checkout',
     markers: `adds conflict markers to ${someOf(files)}`,
     not_whole: `could not be checked out whole from a clone: ${someOf(files)}`,
-    uncommitted: 'has uncommitted changes, which a merge would leave out',
+    submodule: `moves the submodule ${someOf(files)} to a commit that lacks the one which ${into} has`,
+    uncommitted: `has uncommitted changes${files.length > 0 ? ` in ${someOf(files)}` : ''}, which a merge would leave out`,
     unreviewed: 'was checked on a commit that its reviewers did not see',
   };
   // A journal of an earlier release may name a cause that no longer arises.
@@ -47,12 +49,15 @@ export function refusalText(refusal: MergeRefusal, { cannot_commit }: Pick<Task,
     : 'Commit those that are part of the task. The others stay out of it. If the task needs no commit at all, remove them.';
   const next: Record<MergeRefusal['cause'], string> = {
     conflict: after('resolve that'),
-    doubt: after('see that those files are right,') || 'See that those files are as you mean them.',
+    doubt:
+      after('see that those files are right,') ||
+      'If the task itself must change them, see that it does. Otherwise only report it again.',
     checks: after('mend that'),
     ignored_files:
       'They may need something that only your folder has. See `git status --ignored`: if a source file is there, commit it with `git add -f`, but no secret or installed package.',
     markers: `Remove them. ${ifMeant}`,
-    not_whole: `Mend that. ${ifMeant}`,
+    not_whole: `Take that out of your commits, unless the task asked you to mend or push it. ${ifMeant}`,
+    submodule: `Put it back with \`git reset ${shellQuote(into)} -- PATH\`, commit, and run \`git submodule update\`. ${ifMeant}`,
     uncommitted: cannot_commit ? 'Report it again, and they are committed for you.' : toCommit,
     unreviewed: 'Report it again, so that they do.',
   };

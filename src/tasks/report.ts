@@ -2,7 +2,7 @@ import type { CallerContext, Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { isPane } from '../agents/party.js';
 import { AgentmailError, invalidArgument } from '../errors.js';
-import type { Change } from '../git/changes.js';
+import { type Change, isUnmerged } from '../git/changes.js';
 import { withoutHooks } from '../git/environment.js';
 import { commitAt, filesBetween, gitIn } from '../git/git.js';
 import { idsBetween } from '../git/history.js';
@@ -20,7 +20,7 @@ import { changeTask, findTask } from './ledger.js';
 import { checkSize, wrongState } from './operations.js';
 import { requireRole } from './roles.js';
 import type { Report, ReportedTree, Task } from './task.js';
-import { acceptedTree, awaitsReport, mayBeMerged } from './task-state.js';
+import { acceptedTree, awaitsReport, isLanded, mayBeMerged } from './task-state.js';
 import { reportCommand } from './wording.js';
 import { hasLostWorktree, worktreeOfTask } from './worktree-of-task.js';
 
@@ -54,7 +54,7 @@ export async function reportTask(base: Context, id: string, submission: Submissi
     if (!failed && hasLostWorktree(store, task)) throw takesNoReport(task);
     if (task.base !== found.base || found.state === 'queued')
       throw wrongState(task, 'its worktree has just been readied');
-    const obstacle = failed ? undefined : (obstacleIn(folder, worktree, task, tree) ?? refusal ?? misplaced);
+    const obstacle = failed ? undefined : (obstacleIn(folder, worktree, task, uncommitted) ?? refusal ?? misplaced);
     if (obstacle) throw obstacle;
     const { values: evidence, problems } = parseValues(failed ? {} : task.evidence, given);
     if (problems.length > 0) {
@@ -92,7 +92,7 @@ function obstacleIn(
   folder: string,
   worktree: string | undefined,
   task: Task,
-  tree: ReportedTree,
+  uncommitted: Change[],
 ): AgentmailError | undefined {
   if (worktree && isRebasing(worktree))
     return new AgentmailError(
@@ -100,7 +100,14 @@ function obstacleIn(
       `a rebase is under way in ${worktree}`,
       'Finish or abort it, then report again.',
     );
-  if (!task.must_commit || !tree.dirty) return undefined;
+  const unresolved = uncommitted.filter(isUnmerged).map(({ path }) => path);
+  if (worktree && !task.cannot_commit && unresolved.length > 0)
+    return new AgentmailError(
+      'invalid_report',
+      oneLine(`the conflicts in ${someOf(unresolved)} are not resolved`),
+      'Resolve them, `git add` those files and commit, then report again. To give up, add --failed.',
+    );
+  if (!task.must_commit || uncommitted.length === 0) return undefined;
   return new AgentmailError(
     'invalid_report',
     `task ${task.id} is going to be merged, and ${folder} has uncommitted changes`,
@@ -155,7 +162,11 @@ function takesNoReport(task: Task): AgentmailError {
   const { message, hint } = wrongState(task, 'it takes no report');
   const isIn = 'Your report is in. If more is needed, you will get mail.';
   const advice = task.state === 'queued' ? 'You will get mail when it is your turn.' : isIn;
-  return new AgentmailError('wrong_state', message, task.state === 'failed' ? hint : `${advice} ${hint}`);
+  return new AgentmailError(
+    'wrong_state',
+    message,
+    task.state === 'failed' || isLanded(task) ? hint : `${advice} ${hint}`,
+  );
 }
 
 /** Until it is merged, other work may be reported in place of what was. A workflow goes on from a phase that does not merge. */

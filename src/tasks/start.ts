@@ -4,13 +4,14 @@ import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { LiveContext } from '../agents/context.js';
 import { isPane, type Party } from '../agents/party.js';
-import { isSameRepository, mainCheckoutOf } from '../git/checkouts.js';
+import { usesStore } from '../agents/stores.js';
+import { branchLeftBy, isSameRepository, mainCheckoutOf } from '../git/checkouts.js';
 import { withoutHooks } from '../git/environment.js';
 import { branchOf, commitsBetween, gitIn, headOf, isAncestor } from '../git/git.js';
 import { localTarget } from '../git/local-target.js';
 import { hasManifest, readManifest, updateManifest } from '../git/manifest.js';
 import { filesInTheWay, findFiles } from '../git/save-work.js';
-import { BRANCH_PREFIX, branchOfWorktree, worktreeNow } from '../git/worktrees.js';
+import { BRANCH_PREFIX, branchOfWorktree, findWorktree, worktreeNow } from '../git/worktrees.js';
 import { exclusively } from '../store/locks/lock.js';
 import { isTaskOver } from '../store/records/journal.js';
 import { findWorkingTree } from '../store/repository.js';
@@ -38,9 +39,9 @@ export async function startTask(
   record: (start: Start) => Promise<Task>,
 ): Promise<Task | undefined> {
   const context = { ...base, env: withoutHooks(base.env) };
-  const worktree = ownWorktreeOf(context, assignee);
-  const tree = worktree ?? treeOfParty(context, assignee);
   const assigners = findWorkingTree(request.folder);
+  const worktree = await ownWorktreeOf(context, assignee, assigners);
+  const tree = worktree ?? treeOfParty(context, assignee);
   const isOneRepository = assigners !== undefined && (!tree || isSameRepository(assigners, tree));
   // A task from elsewhere has no target, and starts from the main checkout of its assignee's repository.
   const source = isOneRepository ? assigners : worktree && mainCheckoutOf(worktree);
@@ -118,18 +119,26 @@ function treeOfParty({ tmux }: LiveContext, party: Party | undefined): string | 
   return folder && findWorkingTree(folder);
 }
 
-/** The worktree that `spawn` made for this agent, whichever folder it has changed to. */
-function ownWorktreeOf(context: LiveContext, party: Party): string | undefined {
+/** The worktree that `spawn` made for this agent, whichever folder it has changed to. After a move it is linked again. */
+async function ownWorktreeOf(
+  context: LiveContext,
+  party: Party,
+  assigners: string | undefined,
+): Promise<string | undefined> {
   const [tagged] = isPane(party) ? tagsOf(party, 'worktree') : [];
-  const tree = tagged && worktreeNow(context.store, tagged);
-  return tree && hasManifest(tree) ? tree : undefined;
+  if (!tagged) return undefined;
+  const known = worktreeNow(context.store, tagged);
+  if (known && hasManifest(known)) return known;
+  const found =
+    assigners && usesStore(party, context.store) && (await findWorktree(context, assigners, basename(tagged)));
+  return found && hasManifest(found) ? found : undefined;
 }
 
 /** The branch that is checked out in this folder. If the caller is only visiting an agent's worktree, it is that of its own. */
 export async function targetFor(context: LiveContext, folder: string): Promise<string | undefined> {
   const { env, pane } = context;
   const tree = findWorkingTree(folder);
-  const branch = tree && (await branchOf(gitIn(tree, env)));
+  const branch = tree && ((await branchOf(gitIn(tree, env))) ?? branchLeftBy(tree));
   const [ownWorktree] = pane ? tagsOf(pane, 'worktree') : [];
   if (!tree || !branch?.startsWith(BRANCH_PREFIX) || (ownWorktree && basename(ownWorktree) === basename(tree)))
     return branch;

@@ -87,6 +87,8 @@ export interface Start {
   found_files?: FoundFiles | undefined;
   /** The tasks whose unmerged work it began with. That work is part of its change. */
   stands_on?: string[] | undefined;
+  /** The tips of the person's branches that the target lacked at the start. */
+  other_tips?: string[] | undefined;
   /** How many entries the reflog of its worktree had at the start. */
   reflog_length?: number | undefined;
   /** The assignee's client has a sandbox that forbids it. */
@@ -100,6 +102,8 @@ export interface ReportedTree {
   commit: string | null;
   branch?: string | null;
   dirty: boolean | null;
+  /** The first few of the uncommitted files. */
+  leftovers?: string[] | undefined;
   /** Where the target was then. */
   target_commit?: string | undefined;
   /** The other commits that its worktree has been at during the task. */
@@ -161,7 +165,16 @@ export interface Review {
 
 /** Why a task has gone back to its assignee, at the cost of no round. */
 export interface MergeRefusal {
-  cause: 'conflict' | 'doubt' | 'checks' | 'ignored_files' | 'markers' | 'not_whole' | 'uncommitted' | 'unreviewed';
+  cause:
+    | 'conflict'
+    | 'doubt'
+    | 'checks'
+    | 'ignored_files'
+    | 'markers'
+    | 'not_whole'
+    | 'submodule'
+    | 'uncommitted'
+    | 'unreviewed';
   into: string;
   files?: string[];
   results?: CheckResult[];

@@ -1,6 +1,7 @@
 import type { Context, LiveContext } from '../agents/context.js';
 import { withSnapshot } from '../agents/locate.js';
 import { AgentmailError, explain } from '../errors.js';
+import { findWorktree } from '../git/worktrees.js';
 import { ensureMailman, startDetached } from '../mailman/control.js';
 import { commandText } from '../spawn/command.js';
 import { reportExits } from '../spawn/exits.js';
@@ -106,6 +107,10 @@ async function bringUp(base: Context, options: UpOptions): Promise<UpResult> {
   const driver = approved?.merge === 'auto';
   if (driver) await startDriver(context, folder);
   await reportExits(live);
+  // After the project has been moved, this links the worktrees of the running agents to it again.
+  for (const { pane, launch } of agents)
+    if (pane && launch.worktree)
+      await findWorktree(live, folder, launch.name).catch((error: unknown) => context.warn(explain(error).message));
   const outcomes = new Map(
     agents.flatMap((agent) => (agent.pane ? [[agent, updateRunningAgent(live, agent, agent.pane)] as const] : [])),
   );

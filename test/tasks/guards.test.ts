@@ -106,3 +106,61 @@ test("what one merge's checks have left in a submodule does not decide the next"
   for (const name of ['c', 'd']) await world.ok(lead, 'task', 'merge', await deliver({ [name]: '' }, check));
   expect(filesOn(world)).toContain('d');
 });
+
+test('a file that one commit adds and a later one takes out stays out of the history', async ({ world }) => {
+  const { lead, worktree, deliver } = await team(world);
+  commit(world, worktree, { '.env': 'key', c: '1' });
+  world.git(worktree, 'rm', '.env');
+  await world.ok(lead, 'task', 'merge', await deliver({ d: '2' }));
+  expect([filesOn(world), world.git(world.repo, 'log', '--', '.env')]).toEqual([['a', 'b', 'c', 'd'], '']);
+});
+
+test('the checks see a tracked file as it will land, although the preparation rewrites it', async ({ world }) => {
+  const { lead, deliver } = await team(world, { version: '1', lock: '1' }, '--prepare', 'cp version lock');
+  const id = await deliver({ version: '2' }, 'case $PWD in *_merge) cmp version lock ;; esac');
+  expect((await errorOf(world, lead, 'task', 'merge', id)).code).toBe('check_failed');
+});
+
+test('a worker that answers a conflict by throwing its work away is not done', async ({ world }) => {
+  const { lead, impl, worktree, deliver, finish } = await team(world);
+  const id = await deliver({ a: 'mine' });
+  commit(world, world.repo, { a: 'theirs' });
+  await world.run(lead, ['task', 'merge', id]);
+  expect((await errorOf(world, impl, 'task', 'report', id, '--summary', 'x')).message).toBe(
+    'the conflicts in a are not resolved',
+  );
+  world.git(worktree, 'reset', '--hard');
+  expect((await errorOf(world, lead, 'task', 'merge', await finish(id))).message).toMatch(
+    /waits for the person.*no change at all/,
+  );
+});
+
+test("a submodule that was not updated does not undo the person's bump, and a cancelled task's work in it is saved", async ({
+  world,
+}) => {
+  const library = world.repository('library');
+  commit(world, library, { x: '1' });
+  world.git(world.repo, 'submodule', 'add', library, 'lib');
+  const { lead, impl, worktree, assign, deliver } = await team(
+    world,
+    {},
+    '--prepare',
+    'git -c protocol.file.allow=always submodule update --init',
+  );
+  const cancelled = await assign();
+  const unpushed = commit(world, join(worktree, 'lib'), { y: '2' });
+  commit(world, worktree, { c: '' });
+  world.write(join(worktree, 'lib/x'), 'draft');
+  await world.ok(lead, 'task', 'cancel', cancelled);
+  await world.ok(lead, 'task', 'cancel', await assign());
+  const [, saved] = /saved in (.*)\./.exec((await world.drain(impl)).join('\n'));
+  expect([world.read(join(saved, 'lib/x')), world.git(worktree, 'status', '--short')]).toEqual(['draft', '']);
+  expect(world.git(join(worktree, 'lib'), 'branch', '--contains', unpushed)).toContain('agentmail/impl-');
+
+  commit(world, library, { x: '2' });
+  world.git(join(world.repo, 'lib'), 'pull');
+  commit(world, world.repo, { bump: '' });
+  expect((await errorOf(world, lead, 'task', 'merge', await deliver({ d: '' }))).message).toContain(
+    'moves the submodule lib',
+  );
+});

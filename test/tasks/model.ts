@@ -156,8 +156,10 @@ export class Day {
     this.tasks = all.filter((task) => !isOver(task));
     const stuck = this.tasks.find((task) => task.hold || task.needs_person);
     if (!stuck) return;
-    // The person is asked only about what they have dropped, and then does without the task.
-    expect(stuck.hold?.problem ?? stuck.needs_person).toMatch(/has since dropped|has gone back 10 times/);
+    // The person is asked only about their own commits, and then does without the task.
+    expect(stuck.hold?.problem ?? stuck.needs_person).toMatch(
+      /has since dropped|another branch|has gone back 10 times/,
+    );
     this.note('held for the person');
     await this.cancel(stuck);
     await this.settle();

@@ -531,3 +531,22 @@ test("a lead that assigns from inside a worker's worktree still means its own br
   const { stdout, stderr } = await world.run({ ...lead, cwd: worktree }, ['task', 'assign', 'impl', 'Do it', '--json']);
   expect([JSON.parse(stdout).target, stderr]).toEqual(['main', expect.stringContaining('the target is main')]);
 });
+
+test('a task that is assigned while the person rebases is for the branch that they rebase', async ({ world }) => {
+  const { lead, assign } = await team(world);
+  commit(world, world.repo, { c: '' });
+  await world.shell(lead, 'git rebase --exec false HEAD~');
+  expect((await world.json(lead, 'task', 'show', await assign())).target).toBe('main');
+});
+
+test('a project that is moved while its worker runs still starts a task clean', async ({ world }) => {
+  const lead = project(world);
+  commit(world, world.repo, { secret: 'hush' });
+  await hire(world, lead, 'impl');
+  removeSecret(world, 'reset');
+  await world.shell({ ...lead, cwd: world.root }, 'mkdir new; mv repo repo.worktrees new; mkdir repo');
+  const moved = { ...lead, cwd: join(world.root, 'new/repo') };
+  expect((await world.json(moved, 'task', 'assign', 'impl', 'Do it')).target).toBe('main');
+  expect(filesIn(join(world.root, 'new/repo.worktrees/impl'))).toEqual(['a', 'b']);
+  await world.ok(moved, 'mailman', 'stop');
+});

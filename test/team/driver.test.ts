@@ -83,6 +83,20 @@ test('a task that changes the team file waits for the person, and its worker goe
   expect(world.read(join(world.repo, 'agentmail.yaml'))).toContain('# more');
 });
 
+test.for(['git merge wip', 'git switch wip', 'git reset --hard wip'])(
+  "a task waits for the person after `%s`, which takes in a branch of the person's",
+  async (habit, { world }) => {
+    const team = crew(world, builders(1, auto()), { act: `${habit}; ${ADD_FILE}` });
+    world.git(world.repo, 'switch', '-c', 'wip');
+    commit(world, world.repo, { unfinished: '' });
+    world.git(world.repo, 'switch', 'main');
+    await team.up();
+    expect((await team.has(await team.assign('b-1', 'one'), 'needs_person')).reason).toMatch(
+      /another branch.*unfinished/,
+    );
+  },
+);
+
 test('an approval for one reason does not let a protected file through', async ({ world }) => {
   const act = `[ "$again" ] || { echo "# more" >> agentmail.yaml; printf '%s x\\n' '${'<'.repeat(7)}' > $work; save; }; report`;
   const team = crew(world, builders(1, auto()), { act });
