@@ -1,7 +1,7 @@
 import type { Context } from '../agents/context.js';
 import { locateCaller } from '../agents/locate.js';
 import { AgentmailError } from '../errors.js';
-import { gitIn, headOf, isAncestor } from '../git/git.js';
+import { gitIn, headOf } from '../git/git.js';
 import { findRecipient } from '../mail/send.js';
 import type { RunOptions } from '../merge/job.js';
 import { checkReport, mergeAccepted } from '../merge/runner.js';
@@ -17,9 +17,9 @@ import { refusalLine } from '../tasks/merge-wording.js';
 import { targetFor } from '../tasks/start.js';
 import type { Task } from '../tasks/task.js';
 import { acceptedTree, awaitsApproval, isLanded, isOpen } from '../tasks/task-state.js';
-import { landedText, reportText } from '../tasks/wording.js';
+import { landedText } from '../tasks/wording.js';
 import { paragraphs } from '../text/paragraphs.js';
-import { oneLine, quote } from '../text/printable.js';
+import { quote } from '../text/printable.js';
 import {
   isApproved,
   isFollowedByApproval,
@@ -28,6 +28,7 @@ import {
   phaseUnderWay,
   refuseWorkers,
 } from './approval.js';
+import { earlierResults, recordCarriedPhases, taskToFollow, wasLostWithItsAgent } from './earlier-tasks.js';
 import { assignmentOf, fill, type Values } from './parameters.js';
 import {
   catchUp,
@@ -173,25 +174,8 @@ class Driver {
       else this.#note(run, to, `task ${task.id} waits for the person, because ${task.needs_person}`);
       areMerged &&= isLanded(task);
     }
-    for (const [, { id }] of tasks) await this.#noteCarried(run, taskOf(run, id));
+    for (const [, { id }] of tasks) await recordCarriedPhases(this.#context, run, id);
     return areMerged;
-  }
-
-  /** Records as merged each earlier phase whose work has landed as part of this task's. */
-  async #noteCarried(run: Run, task: Task | undefined): Promise<void> {
-    const { merged, stands_on = [] } = task ?? {};
-    if (!merged) return;
-    const git = gitIn(run.folder, this.#context.env);
-    for (const earlier of run.tasks.slice(0, run.phase).flatMap((_, phase) => tasksOfPhase(run, phase))) {
-      const { commit } = acceptedTree(earlier) ?? {};
-      if (!commit || commit === earlier.base || isLanded(earlier)) continue;
-      if (stands_on.includes(earlier.id) || (await isAncestor(git, commit, merged.commit)))
-        await changeTask(locateCaller(this.#context), this.#journalOf(earlier.id), () => ({
-          type: 'merged',
-          ...merged,
-          commit,
-        }));
-    }
   }
 
   #checkOptions(run: Run, to: string, task: Task): RunOptions {
@@ -308,43 +292,4 @@ class Driver {
     this.#shown = run.events.length;
     return run;
   }
-}
-
-/** The agent's last task in this run, leaving out any that its checks or its reviewers turned down. */
-function taskToFollow(run: Run, to: string, id: string): string | undefined {
-  const wasTurnedDown = (task: Task | undefined): boolean =>
-    !task || (task.state === 'failed' && task.rounds.length >= task.max_rounds);
-  return run.events
-    .flatMap((event) => (event.type === 'planned' && event.to === to && event.task !== id ? event.task : []))
-    .findLast((each) => !wasTurnedDown(taskOf(run, each)));
-}
-
-/** It failed, with no driver there to see that, only because a pane closed whose agent can be started again. */
-function wasLostWithItsAgent(run: Run, to: string, task: Task): boolean {
-  return (
-    task.state === 'failed' &&
-    !run.failedTasks.has(task.id) &&
-    task.closed_pane !== undefined &&
-    spawningPhase(run, to) !== undefined
-  );
-}
-
-/** The reports of the last phase that had any, and what its approver added. */
-function earlierResults(run: Run): string[] {
-  const source = lastWorkPhase(run);
-  const name = run.workflow.phases[source]?.name;
-  const reports = tasksOfPhase(run, source).flatMap(({ id, assignee, rounds }) =>
-    rounds
-      .slice(-1)
-      .map(
-        ({ report }) =>
-          `Report from ${oneLine(assignee.address)} in phase ${name} (task ${id}):\n${reportText(id, report)}`,
-      ),
-  );
-  const notes = run.events.flatMap((event) =>
-    event.type === 'decided' && event.approved && event.note && event.phase >= source
-      ? [`Approved with this note:\n${quote(event.note)}`]
-      : [],
-  );
-  return [...reports, ...notes];
 }
