@@ -237,3 +237,11 @@ test('a client that starts before its pane is tagged still gets its role', async
   await world.run(team.me, ['up'], { env: { PATH: `${folder}:${world.env.PATH}` } });
   expect(await until('its first hook', () => team.notes('lead', 'hooks'))).toContain('Your role in this team');
 });
+
+test.for(['../outside', '!keep', 'scripts\\check.sh', '/'])(
+  'protect refuses %s by its line',
+  async (pattern, { world }) => {
+    const team = crew(world, `${builders(1)}protect: ['${pattern}']\n`);
+    expect((await world.run(team.me, ['up'])).stderr).toMatch(/agentmail.yaml:3:\d+: protect\[0\]: must name files/);
+  },
+);
