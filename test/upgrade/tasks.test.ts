@@ -80,6 +80,8 @@ test("Codex's task that waits to be committed, and the queue behind it, go on un
   );
   const ids = [await team.assign('@builders', 'one'), await team.assign('@builders', 'two')];
   await until('its report', async () => (await team.show(ids[0])).state === 'reported');
+  // The stand-in is a script that waits for mail, which an upgrade asks to restart.
+  await world.ok(team.me, 'down');
   upgrade();
   await team.up();
   for (const id of ids) await team.has(id, 'merged');
