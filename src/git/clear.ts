@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, renameSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { PRIVATE_FOLDER, removeFile, removeIfEmpty, statIfPresent } from '../system/files.js';
 import { type Change, isStaged, isUntracked, sortChanges } from './changes.js';
-import { gitIn, resetIndex } from './git.js';
+import { filesBetween, gitIn, resetIndex } from './git.js';
 import { isBeyondLink, pathInTree, SUBMODULE_REPOSITORIES } from './manifest.js';
 
 /** Also the folders that this leaves empty. */
@@ -28,6 +28,18 @@ export async function undoChanges(tree: string, env: NodeJS.ProcessEnv, changes:
   for (const path of pathsOf(isNew)) deleteFromTree(tree, path);
   const tracked = pathsOf((change) => !isNew(change));
   if (tracked.length > 0) await git.feed(tracked.join('\0'), 'checkout-index', '-f', '-u', '-z', '--stdin');
+}
+
+/** Undoes only those changes that are to files which differ between the two commits. */
+export async function undoChangesInTheWay(
+  tree: string,
+  env: NodeJS.ProcessEnv,
+  changes: Change[],
+  { from, to }: { from: string; to: string },
+): Promise<void> {
+  const touched = new Set(await filesBetween(gitIn(tree, env), from, to));
+  const inTheWay = changes.filter(({ path }) => touched.has(path));
+  await undoChanges(tree, env, inTheWay);
 }
 
 /** Takes back what agentmail put there and nobody has touched, as far as git shows it. */

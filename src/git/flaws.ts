@@ -1,8 +1,8 @@
 // What makes a tree unfit to land, although its checks may pass on this machine.
 
-import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
-import { filesBetween, type Git, gitIn, isAncestor } from './git.js';
+import { entriesOf, gitInSubmodule, LINK_MODE, SUBMODULE_MODE } from './entries.js';
+import { filesBetween, type Git, isAncestor } from './git.js';
 
 const MARKER = '^(<{7,}|>{7,}|[|]{7,}) ';
 
@@ -17,35 +17,17 @@ export async function filesWithNewMarkers(git: Git, from: string, to: string): P
   return files;
 }
 
-export interface Entry {
-  mode: string;
-  id: string;
-  path: string;
-}
-
-export const LINK_MODE = '120000';
-export const SUBMODULE_MODE = '160000';
-
-export async function entriesOf(git: Git, tree: string): Promise<Entry[]> {
-  return (await git.list('ls-tree', '-r', '-z', '--full-tree', tree)).map((line) => {
-    const [, mode = '', id = '', path = ''] = /^(\d+) \w+ (\w+)\t(.*)$/s.exec(line) ?? [];
-    return { mode, id, path };
-  });
-}
-
 /** The working trees whose submodules may have a commit, and know where it has been pushed. */
 interface Checkouts {
   checkouts: string[];
   env: NodeJS.ProcessEnv;
 }
 
+const repositoriesOf = (submodule: string, { checkouts, env }: Checkouts): Git[] =>
+  checkouts.flatMap((checkout) => gitInSubmodule(checkout, submodule, env) ?? []);
+
 /** Why a clone could not check out what the tree changes against `from`, as a phrase for each cause. */
-export async function cloneProblems(
-  git: Git,
-  from: string,
-  tree: string,
-  { checkouts, env }: Checkouts,
-): Promise<string[]> {
+export async function cloneProblems(git: Git, from: string, tree: string, checkouts: Checkouts): Promise<string[]> {
   const [entries, changed] = await Promise.all([entriesOf(git, tree), filesBetween(git, from, tree)]);
   const isChanged = new Set(changed);
   const isAdded = new Set(await filesBetween(git, from, tree, 'A'));
@@ -65,34 +47,21 @@ export async function cloneProblems(
   for (const { path, id } of submodules) {
     if (!listed.includes(path) && (isChanged.has(path) || isChanged.has('.gitmodules')))
       problems.push(`${path} is a repository of its own, and .gitmodules does not name it`);
-    else if (
-      isChanged.has(path) &&
-      !(await isPushed(
-        checkouts.map((each) => join(each, path)),
-        env,
-        id,
-      ))
-    )
+    else if (isChanged.has(path) && !(await isPushed(repositoriesOf(path, checkouts), id)))
       problems.push(`the commit ${id.slice(0, 12)} of the submodule ${path} has not been pushed`);
   }
   return problems;
 }
 
 /** The submodules whose new commit lacks their old one. `git add -A` does that in a tree whose submodule was not updated. */
-export async function rewoundSubmodules(
-  git: Git,
-  from: string,
-  tree: string,
-  { checkouts, env }: Checkouts,
-): Promise<string[]> {
+export async function rewoundSubmodules(git: Git, from: string, tree: string, checkouts: Checkouts): Promise<string[]> {
   const fields = await git.list('diff-tree', '-r', '-z', '--no-renames', '--diff-filter=M', from, tree);
   const rewound: string[] = [];
   for (let at = 0; at < fields.length; at += 2) {
     const [, mode, before = '', after = ''] = fields[at]?.split(' ') ?? [];
     const path = fields[at + 1] ?? '';
     if (mode !== SUBMODULE_MODE) continue;
-    const repositories = checkouts.map((each) => join(each, path)).filter((each) => existsSync(join(each, '.git')));
-    const answers = await Promise.all(repositories.map((each) => isAncestor(gitIn(each, env), before, after)));
+    const answers = await Promise.all(repositoriesOf(path, checkouts).map((each) => isAncestor(each, before, after)));
     if (!answers.includes(true)) rewound.push(path);
   }
   return rewound;
@@ -110,8 +79,8 @@ async function submodulePaths(git: Git, tree: string): Promise<string[]> {
 }
 
 /** It goes by the remote's branches as they were last fetched, as `git push --recurse-submodules=check` does. */
-async function isPushed(repositories: string[], env: NodeJS.ProcessEnv, commit: string): Promise<boolean> {
-  for (const repository of repositories.filter((each) => existsSync(join(each, '.git'))))
-    if ((await gitIn(repository, env).ask('rev-list', '-1', commit, '--not', '--remotes')) === '') return true;
+async function isPushed(repositories: Git[], commit: string): Promise<boolean> {
+  for (const git of repositories)
+    if ((await git.ask('rev-list', '-1', commit, '--not', '--remotes')) === '') return true;
   return false;
 }

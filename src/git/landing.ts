@@ -12,6 +12,7 @@ import { deleteFromTree } from './clear.js';
 import { type Failure, fastForward, runDetached } from './detached.js';
 import { branchOf, filesBetween, type Git, gitIn, resetIndex, tipOf } from './git.js';
 import { lockIn } from './index-lock.js';
+import { withScratchIndex } from './scratch-index.js';
 
 export interface Landing {
   branch: string;
@@ -136,12 +137,11 @@ async function undoLanding(checkout: string, git: Git, { from, to }: Landing): P
   );
 }
 
-async function filesThatDiffer(checkout: string, git: Git, commit: string): Promise<Set<string>> {
-  const index = `${notePath(checkout)}.index`;
-  const scratch = git.withVariables({ GIT_INDEX_FILE: index });
-  await scratch.run('read-tree', commit);
-  await scratch.ask('update-index', '-q', '--refresh');
-  return new Set(await scratch.list('diff-files', '--name-only', '-z').finally(() => removeFile(index)));
+function filesThatDiffer(checkout: string, git: Git, commit: string): Promise<Set<string>> {
+  return withScratchIndex(git, { index: `${notePath(checkout)}.index`, commit }, async (scratch) => {
+    await scratch.ask('update-index', '-q', '--refresh');
+    return new Set(await scratch.list('diff-files', '--name-only', '-z'));
+  });
 }
 
 /** A rename works on a full disk. */

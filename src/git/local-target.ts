@@ -99,8 +99,9 @@ async function requireFreeFiles(checkout: string, env: NodeJS.ProcessEnv, { from
     );
   const present = (await filesBetween(git, from, to, 'A')).flatMap((path) => occupants(checkout, path));
   // In lower case, since on some disks a file that is renamed to that is already there.
-  const deleted = present.length > 0 ? (await filesBetween(git, from, to, 'D')).map((path) => path.toLowerCase()) : [];
-  const inTheWay = present.filter((path) => !deleted.includes(path.toLowerCase()));
+  const removed = present.length > 0 ? await filesBetween(git, from, to, 'D') : [];
+  const deleted = new Set(removed.map((path) => path.toLowerCase()));
+  const inTheWay = present.filter((path) => !deleted.has(path.toLowerCase()));
   if (inTheWay.length > 0)
     throw refusal(
       `the merge would overwrite files that git does not track: ${someOf([...new Set(inTheWay)])}`,

@@ -33,7 +33,7 @@ export function readManifest(tree: string): Manifest {
   const stored = readJsonFile(manifestPath(ownGitFolder(tree)));
   const entries = Object.entries(stored.files ?? {}).filter((entry): entry is [string, string] => isString(entry[1]));
   const [prepare, prepared, start, unused_since, task] = ['prepare', 'prepared', 'start', 'unused_since', 'task'].map(
-    (name) => [stored[name]].find(isString),
+    (name) => (isString(stored[name]) ? stored[name] : undefined),
   );
   const guests = Array.isArray(stored.guests) ? stored.guests.filter(isString) : undefined;
   return { files: new Map(entries), prepare, prepared, start, unused_since, task, guests };

@@ -11,8 +11,8 @@ import { shellQuote } from '../text/shell.js';
 import { IGNORED, ignoredFiles, isFolderIn, sortChanges } from './changes.js';
 import { checkoutOfBranch, mainCheckoutOf } from './checkouts.js';
 import { saveChanges } from './clear.js';
+import { submodulesOf } from './entries.js';
 import { withoutGitLocation } from './environment.js';
-import { entriesOf, SUBMODULE_MODE } from './flaws.js';
 import { type Git, type GitScope, gitIn, gitRefusal, hooksFolderOf } from './git.js';
 import { asOneCommit, conflictsIn, type Difference } from './history.js';
 import { hasManifest, updateManifest } from './manifest.js';
@@ -103,8 +103,7 @@ export class MergeWorktree {
 
   /** `git clean` leaves them alone, and `git submodule deinit` would change the configuration that the person shares. */
   async #emptySubmodules(): Promise<void> {
-    const entries = existsSync(join(this.path, '.gitmodules')) ? await entriesOf(this.#git, 'HEAD') : [];
-    for (const { path } of entries.filter(({ mode }) => mode === SUBMODULE_MODE)) {
+    for (const path of await submodulesOf(this.path, this.#scope.env)) {
       rmSync(join(this.path, path), { recursive: true, force: true });
       mkdirSync(join(this.path, path), { recursive: true });
     }

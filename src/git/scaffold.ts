@@ -2,9 +2,9 @@
 
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { removeFile } from '../system/files.js';
 import { randomId } from '../system/random.js';
 import type { Git } from './git.js';
+import { withScratchIndex } from './scratch-index.js';
 
 export const SCAFFOLD_EMAIL = 'agentmail@localhost';
 
@@ -22,19 +22,15 @@ export function makeScaffold(git: Git, files: string, parents: string[], message
 }
 
 /** A scaffold on top of `parent`, with whatever `edit` does to an index of its own. */
-export async function editCommit(
+export function editCommit(
   git: Git,
   parent: string,
   message: string,
   edit: (git: Git) => Promise<unknown>,
 ): Promise<string> {
   const index = join(tmpdir(), `agentmail-index-${randomId()}`);
-  const scratch = git.withVariables({ GIT_INDEX_FILE: index });
-  try {
-    await scratch.run('read-tree', parent);
+  return withScratchIndex(git, { index, commit: parent }, async (scratch) => {
     await edit(scratch);
-    return await makeScaffold(git, await scratch.run('write-tree'), [parent], message);
-  } finally {
-    removeFile(index);
-  }
+    return makeScaffold(git, await scratch.run('write-tree'), [parent], message);
+  });
 }

@@ -12,13 +12,12 @@ import { MINUTE, poll, SECOND } from '../system/time.js';
 import { oneLine } from '../text/printable.js';
 import { sortChanges } from './changes.js';
 import { checkoutOfBranch, checkoutsOf, isOnBranch, relink } from './checkouts.js';
-import { undoChanges } from './clear.js';
+import { undoChangesInTheWay } from './clear.js';
 import { fastForward, runDetached } from './detached.js';
 import {
   branchOf,
   commitAt,
   commitsBetween,
-  filesBetween,
   type GitScope,
   gitIn,
   gitRefusal,
@@ -200,11 +199,6 @@ async function catchUpWorktree(tree: string, commit: string, env: NodeJS.Process
   const [branch, { work, brought }] = await Promise.all([branchOf(git), sortChanges(tree, env)]);
   if (branch === undefined || work.length > 0) return behind;
   // A file that was copied in may have been committed since.
-  const touched = new Set(await filesBetween(git, 'HEAD', commit));
-  await undoChanges(
-    tree,
-    env,
-    brought.filter(({ path }) => touched.has(path)),
-  );
+  await undoChangesInTheWay(tree, env, brought, { from: 'HEAD', to: commit });
   return (await runDetached(tree, env, fastForward(branch, commit))) ? behind : 0;
 }

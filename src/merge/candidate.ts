@@ -45,10 +45,11 @@ export async function buildCandidate(job: Job, { onto, change, settings }: Merge
   const worktree = await job.worktree();
   const ours = await worktree.mergeTrees(onto, change, settings.strategyOptions);
   if ('conflicts' in ours) return { cause: 'conflict', files: ours.conflicts };
-  const gits = gitsBase ? await worktree.mergeTrees(onto, { from: gitsBase, commit }, settings.strategyOptions) : ours;
-  const files =
-    'conflicts' in gits ? gits.conflicts : gits === ours ? [] : await filesBetween(git, ours.tree, gits.tree);
-  if (files.length > 0) return { cause: 'doubt', files };
+  if (gitsBase) {
+    const gits = await worktree.mergeTrees(onto, { from: gitsBase, commit }, settings.strategyOptions);
+    const files = 'conflicts' in gits ? gits.conflicts : await filesBetween(git, ours.tree, gits.tree);
+    if (files.length > 0) return { cause: 'doubt', files };
+  }
   return { tree: ours.tree, commit: await makeScaffold(git, ours.tree, [onto, commit], 'A trial merge') };
 }
 

@@ -50,7 +50,8 @@ async function takenFrom({ git, task }: Job, onto: string, tips: string[]): Prom
     .filter(isString);
   const stops = [onto, task.base ?? onto];
   const [all, own] = await Promise.all([idsBetween(git, held, stops), idsBetween(git, held, [...stops, ...tips])]);
-  return all.filter((id) => !own.includes(id));
+  const isOwn = new Set(own);
+  return all.filter((id) => !isOwn.has(id));
 }
 
 /** The files that these commits changed, and that merging the task would change too. */

@@ -10,7 +10,8 @@ import { branchOf, commitAt, type Git, gitIn, headOf, isAncestor } from '../git/
 import { reflogOf, type TreeChange } from '../git/history.js';
 import { type Manifest, readManifest, updateManifest } from '../git/manifest.js';
 import { copyIntoWorktree } from '../git/populate.js';
-import { isRestarting, type Restart, type Restarted, restartWorktree } from '../git/restart.js';
+import { isRestarting } from '../git/rescue.js';
+import { type Restart, type Restarted, restartWorktree } from '../git/restart.js';
 import { BRANCH_PREFIX, branchOfWorktree } from '../git/worktrees.js';
 import { oneLine, someOf } from '../text/printable.js';
 import { isString } from '../text/shape.js';

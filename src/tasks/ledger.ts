@@ -125,13 +125,16 @@ export function handOverTask(context: LiveContext, journal: Journal, parties: (P
   });
 }
 
+const withTaskLock = <T>({ store, id }: Journal, work: () => Promise<T>): Promise<T> =>
+  exclusively(store, `task-${id}`, work);
+
 /** No event is recorded for any of these tasks while `work` runs. */
 export async function whileUnchanged<T>([journal, ...others]: Journal[], work: () => T): Promise<T> {
-  return journal ? exclusively(journal.store, `task-${journal.id}`, () => whileUnchanged(others, work)) : work();
+  return journal ? withTaskLock(journal, () => whileUnchanged(others, work)) : work();
 }
 
 function withTask(context: LiveContext, journal: Journal, work: (ledger: Ledger) => Promise<Task>): Promise<Task> {
-  return exclusively(journal.store, `task-${journal.id}`, async () => {
+  return withTaskLock(journal, async () => {
     // Looked at again, because a pane that is newer than the snapshot would seem to have closed.
     const ledger = new Ledger(withSnapshot({ ...context, store: journal.store }), journal);
     await ledger.sendLeftovers();

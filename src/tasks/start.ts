@@ -84,7 +84,8 @@ async function startInCheckout(
   const git = gitIn(checkout, env);
   const [head, branch = null] = await Promise.all([headOf(git), branchOf(git)]);
   if (!head) return { base: onto };
-  const predecessor = [unlandedPredecessor(request)].find((task) => task?.branch === branch);
+  const unlanded = unlandedPredecessor(request);
+  const predecessor = unlanded?.branch === branch ? unlanded : undefined;
   const base = predecessor?.base ?? head;
   const found_files = request.isUnattended ? await findFiles(checkout, env) : undefined;
   const shares = taskReader()(context).flatMap((task) =>

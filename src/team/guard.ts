@@ -3,7 +3,7 @@
 import { basename, join, relative } from 'node:path';
 import { AgentmailError } from '../errors.js';
 import { settingsPaths } from '../git/client-files.js';
-import { entriesOf, LINK_MODE } from '../git/flaws.js';
+import { entriesOf, LINK_MODE } from '../git/entries.js';
 import { type Git, hooksFolderOf } from '../git/git.js';
 import { preview } from '../mail/format.js';
 import { alternativesOf } from '../reservations/overlap.js';

@@ -33,8 +33,9 @@ export async function cleanUpWork(
       !isOpen && !hasUnsent && !awaitsDriver && !awaited.has(id) && updatedAt <= cutOff && !staying.has(run),
   );
   const tasks = old.flatMap(({ journal }) => loadTask(journal).task ?? []);
+  const oldIds = new Set(tasks.map(({ id }) => id));
   const unsettled = allTasks.flatMap(({ isOpen, awaitsMerge, id, journal }) =>
-    isOpen || (awaitsMerge && !tasks.some((task) => task.id === id)) ? (loadTask(journal).task ?? []) : [],
+    isOpen || (awaitsMerge && !oldIds.has(id)) ? (loadTask(journal).task ?? []) : [],
   );
   const removable = tasks.filter((task) => !unsettled.some((other) => mayHoldWorkOf(other, task)));
   const remove = (journal: Journal): Promise<void> =>

@@ -16,7 +16,7 @@ import {
   readJournal,
 } from '../store/records/journal.js';
 import { noteReopened } from '../store/records/journal-index.js';
-import { loadTask } from '../tasks/ledger.js';
+import { taskIn } from '../tasks/ledger.js';
 import type { Task, TaskState } from '../tasks/task.js';
 import { oneLine } from '../text/printable.js';
 import type { Values } from './parameters.js';
@@ -63,7 +63,7 @@ export interface Run {
 }
 
 export function taskOf({ journal }: Run, id: string): Task | undefined {
-  return loadTask({ store: journal.store, kind: 'tasks', id }).task;
+  return taskIn(journal.store, id);
 }
 
 export function tasksOfPhase(run: Run, phase: number): Task[] {
