@@ -42,11 +42,9 @@ export async function inspectWork(
 ): Promise<Inspection> {
   const root = findWorkingTree(folder);
   const git = gitIn(folder, env);
-  const [commit = null, branch = null, changes] = await Promise.all([
-    headOf(git),
-    branchOf(git),
-    root ? uncommittedWork(root, env, task.found_files).catch(() => undefined) : undefined,
-  ]);
+  const changes = root ? await uncommittedWork(root, env, task.found_files).catch(() => undefined) : undefined;
+  // HEAD is read last. Otherwise a commit made in between would be neither reported nor seen as uncommitted.
+  const [commit = null, branch = null] = await Promise.all([headOf(git), branchOf(git)]);
   const uncommitted = changes ?? [];
   const leftovers = uncommitted.length > 0 ? uncommitted.slice(0, MOST_LEFTOVERS).map(({ path }) => path) : undefined;
   const state = { commit, branch, dirty: changes ? changes.length > 0 : null, leftovers };

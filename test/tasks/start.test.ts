@@ -1,5 +1,5 @@
 // A task starts from its target's tip, and its change is the reported tree against that base.
-import { readdirSync, rmSync } from 'node:fs';
+import { chmodSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { commit } from '../support/repository.js';
@@ -549,4 +549,27 @@ test('a project that is moved while its worker runs still starts a task clean', 
   expect((await world.json(moved, 'task', 'assign', 'impl', 'Do it')).target).toBe('main');
   expect(filesIn(join(world.root, 'new/repo.worktrees/impl'))).toEqual(['a', 'b']);
   await world.ok(moved, 'mailman', 'stop');
+});
+
+test('a commit that is made while a report looks at the worktree is the one that is reported', async ({ world }) => {
+  const { lead, impl, worktree, assign } = await team(world);
+  const id = await assign('--check', 'true');
+  world.write(join(worktree, 'c'), '1');
+  const shims = join(world.root, 'shims');
+  const script = [
+    '#!/bin/sh',
+    'PATH=$(echo "$PATH" | cut -d: -f2-)',
+    'case " $* " in *" status "*) { git add -A && git commit -m late; } > /dev/null ;; esac',
+    'exec git "$@"',
+  ];
+  world.write(join(shims, 'git'), script.join('\n'));
+  chmodSync(join(shims, 'git'), 0o755);
+  const env = { ...impl.env, PATH: `${shims}:${impl.env.PATH}` };
+  await world.ok({ ...impl, env }, 'task', 'report', id, '--summary', 'Did it');
+  expect((await world.json(lead, 'task', 'show', id)).rounds[0].report.commit).toBe(
+    world.git(worktree, 'rev-parse', 'HEAD'),
+  );
+  await world.ok(lead, 'task', 'verify', id);
+  await merge(world, lead, id);
+  expect(filesOn(world)).toEqual(['a', 'b', 'c']);
 });
